@@ -1,0 +1,21 @@
+"""Errors that a user can act on, and their wording."""
+
+from pydantic import ValidationError
+
+
+class UsageError(Exception):
+    """A wrong call, setting or deployment. The message says what to change."""
+
+
+def explain(error: Exception) -> str:
+    """Say in one line what is wrong, naming each field that failed validation."""
+    if not isinstance(error, ValidationError):
+        return str(error)
+    causes = []
+    for failure in error.errors()[:5]:
+        field = ".".join(map(str, failure["loc"]))
+        cause = failure["msg"].removeprefix("Value error, ")
+        if isinstance(failure["input"], int | float):
+            cause += f", not {failure['input']}"
+        causes.append(f"{field}: {cause}" if field else cause)
+    return "; ".join(causes)

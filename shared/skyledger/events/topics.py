@@ -1,0 +1,63 @@
+"""The topic table. Kafka's topics, the embedded log and `schemas/` all follow it."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import or_
+from typing import Annotated, Any
+
+from pydantic import Field, TypeAdapter
+
+from .alerts import ManoeuvreAlert, ReentryAlert, ReentryWithheld
+from .base import EndOfInput, Event, Reject
+from .catalogue import CatalogueUpdate
+from .elements import ElementsReceived, ElementsScreened
+from .weather import WeatherUpdated
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    event: type[Event]
+    keyed_by: str
+    compacted: bool = False
+    """The last event of each key is kept for good."""
+    broadcast: bool = False
+    """Its events concern every key of a reader's state. It has one partition."""
+
+    def decode(self, payload: bytes | str) -> Event:
+        """Raises `pydantic.ValidationError` for anything but this topic's event or a marker."""
+        return self._adapter.validate_json(payload)
+
+    @cached_property
+    def _adapter(self) -> TypeAdapter[Event]:
+        either: Any = reduce(or_, (self.event, EndOfInput))
+        return TypeAdapter(Annotated[either, Field(discriminator="type")])
+
+
+ELEMENTS_RECEIVED = Topic("elements.received", ElementsReceived, "object")
+ELEMENTS_SCREENED = Topic("elements.screened", ElementsScreened, "object")
+WEATHER_UPDATED = Topic("weather.updated", WeatherUpdated, "span", compacted=True, broadcast=True)
+MANOEUVRE_ALERTS = Topic("alerts.manoeuvres", ManoeuvreAlert, "object")
+REENTRY_ALERTS = Topic("alerts.reentries", ReentryAlert, "object")
+REENTRIES_WITHHELD = Topic("reentries.withheld", ReentryWithheld, "object")
+CATALOGUE_UPDATES = Topic("catalogue.updates", CatalogueUpdate, "object", compacted=True)
+REJECTS = Topic("rejects", Reject, "id")
+
+TOPICS = {
+    topic.name: topic
+    for topic in (
+        ELEMENTS_RECEIVED,
+        ELEMENTS_SCREENED,
+        WEATHER_UPDATED,
+        MANOEUVRE_ALERTS,
+        REENTRY_ALERTS,
+        REENTRIES_WITHHELD,
+        CATALOGUE_UPDATES,
+        REJECTS,
+    )
+}
+_TOPIC_OF_EVENT = {topic.event: topic for topic in TOPICS.values()}
+
+
+def topic_of(event: Event) -> Topic:
+    return _TOPIC_OF_EVENT[type(event)]

@@ -1,0 +1,126 @@
+"""CelesTrak's space-weather files, as CSV or in the older text form.
+
+Their 81-day means are not read: the centred ones hold 40 days of future.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from itertools import groupby
+from typing import Literal, TypeAlias
+
+from skyledger.errors import explain
+from skyledger.events import WeatherBulletin, WeatherDay
+
+from .fields import optional, parse_date, parse_number, parse_time, required
+from .tables import Header, find_header, read_rows
+from .text import Reading, Refusal, numbered_lines
+
+Kind: TypeAlias = Literal["observed", "forecast"]
+_CSV_KINDS: dict[str, Kind] = {
+    "OBS": "observed",
+    "INT": "observed",
+    "PRD": "forecast",
+    "PRM": "forecast",
+}
+_TEXT_KINDS: dict[str, Kind | None] = {
+    "OBSERVED": "observed",
+    "DAILY_PREDICTED": "forecast",
+    "MONTHLY_PREDICTED": "forecast",
+    "MONTHLY_FIT": None,
+}
+_TEXT_LINE_LENGTH = 130
+
+
+def is_space_weather(text: str) -> bool:
+    return _is_text_form(text) or _csv_header(text) is not None
+
+
+def read_space_weather(text: str) -> Reading[WeatherBulletin]:
+    """The observations by month, then the forecast.
+
+    A file that does not say when it was issued dates from the day after its last observation.
+    """
+    header = _csv_header(text)
+    days: dict[Kind, dict[date, WeatherDay]] = {"observed": {}, "forecast": {}}
+    for item in _csv_days(text, header) if header else _text_days(text):
+        if isinstance(item, Refusal):
+            yield item
+        else:
+            days[item[0]][item[1].day] = item[1]
+    observed, forecast = ([by_day[day] for day in sorted(by_day)] for by_day in days.values())
+    if not observed and not forecast:
+        return
+    first_unobserved = observed[-1].day + timedelta(days=1) if observed else forecast[0].day
+    try:
+        issued = _stated_issue(text) or datetime.combine(first_unobserved, time(), UTC)
+        yield from _bulletins(observed, forecast, issued)
+    except ValueError as error:
+        yield Refusal("", explain(error), text)
+
+
+def _bulletins(
+    observed: Iterable[WeatherDay], forecast: list[WeatherDay], issued: datetime
+) -> Reading[WeatherBulletin]:
+    for month, days in groupby(observed, lambda one: one.day.isoformat()[:7]):
+        yield month, WeatherBulletin(kind="observed", issued=issued, days=tuple(days))
+    if forecast:
+        yield "forecast", WeatherBulletin(kind="forecast", issued=issued, days=tuple(forecast))
+
+
+def _is_text_form(text: str) -> bool:
+    return bool(re.search(r"(?im)^(DATATYPE +CssiSpaceWeather|BEGIN OBSERVED)", text[:10_000]))
+
+
+def _csv_header(text: str) -> Header | None:
+    return find_header(text, {"DATE", "AP_AVG", "F10.7_OBS"})
+
+
+def _stated_issue(text: str) -> datetime | None:
+    match = re.search(r"(?m)^UPDATED +(.+)$", text[:10_000])
+    return required({"UPDATED": match[1].strip()}, "UPDATED", parse_time) if match else None
+
+
+def _weather_day(fields: dict[str, str], kind: Kind) -> WeatherDay:
+    read_ap = required if kind == "observed" else optional
+    return WeatherDay(
+        day=required(fields, "DATE", parse_date),
+        f107_sfu=required(fields, "F10.7_OBS", parse_number),
+        ap=read_ap(fields, "AP_AVG", parse_number),
+    )
+
+
+def _csv_days(text: str, header: Header) -> Iterator[tuple[Kind, WeatherDay] | Refusal]:
+    for item in read_rows(text, header):
+        if isinstance(item, Refusal):
+            yield item
+            continue
+        place, row = item
+        try:
+            data_type = row.fields.get("F10.7_DATA_TYPE", "OBS").upper()
+            if (kind := _CSV_KINDS.get(data_type)) is None:
+                raise ValueError(f"F10.7_DATA_TYPE {data_type!r} is not OBS, INT, PRD or PRM")
+            yield kind, _weather_day(row.fields, kind)
+        except ValueError as error:
+            yield Refusal(place, explain(error), row.text)
+
+
+def _text_days(text: str) -> Iterator[tuple[Kind, WeatherDay] | Refusal]:
+    section, number = None, 0
+    for number, line in numbered_lines(text):
+        if line.startswith(("BEGIN ", "END ")):
+            section = line[6:] if line.startswith("BEGIN") else None
+        elif (kind := _TEXT_KINDS.get(section or "")) and not line.startswith("#"):
+            try:
+                if len(line) != _TEXT_LINE_LENGTH:
+                    raise ValueError(f"it has {len(line)} characters, not {_TEXT_LINE_LENGTH}")
+                fields = {
+                    "DATE": "-".join(line[:10].split()),
+                    "AP_AVG": line[78:82].strip(),
+                    "F10.7_OBS": line[112:118].strip(),
+                }
+                yield kind, _weather_day(fields, kind)
+            except ValueError as error:
+                yield Refusal(f"line {number}", explain(error), line)
+    if section:
+        yield Refusal(f"line {number}", f"the file is cut short: there is no END {section}")
