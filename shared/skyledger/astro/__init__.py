@@ -1,0 +1,1 @@
+"""Astrodynamics. SI units inside; times are UTC days since 1970 unless they are datetimes."""

@@ -1,0 +1,232 @@
+"""The rates of the mean equinoctial elements: Gauss's equations, averaged over a revolution.
+
+Each force is sampled on the Keplerian ellipse, in the anomaly that makes it smoothest. That
+needs no series in eccentricity, so it holds from circular orbits to e = 0.9.
+"""
+
+import math
+from typing import NamedTuple
+
+from .arrays import Floats, Vector, compiled
+from .atmosphere import HIGHEST_M, look_up
+from .constants import (
+    ASTRONOMICAL_UNIT_M,
+    EARTH_FLATTENING,
+    EARTH_MU_M3_S2,
+    EARTH_RADIUS_M,
+    EARTH_ROTATION_RAD_S,
+    J2,
+    MOON_MU_M3_S2,
+    SOLAR_PRESSURE_N_M2,
+    SUN_MU_M3_S2,
+    ZONAL_HARMONICS,
+)
+
+NODES = 16  # exact for zonal terms to J6, which are polynomials in the true anomaly
+REFLECTIVITY = 1.5  # midway between a black body and a mirror facing the Sun
+_STEP = 2 * math.pi / NODES
+_COS = tuple(math.cos((k + 0.5) * _STEP) for k in range(NODES))
+_SIN = tuple(math.sin((k + 0.5) * _STEP) for k in range(NODES))
+
+
+class Ellipse(NamedTuple):
+    """What every node of one orbit shares. (f, g, w) is the equinoctial frame."""
+
+    a: float
+    ex: float
+    ey: float
+    hx: float
+    hy: float
+    e: float
+    eta: float  # √(1 − e²)
+    cos_perigee: float  # of the longitude of perigee
+    sin_perigee: float
+    speed: float  # √(μ / p)
+    f: Vector
+    g: Vector
+    w: Vector
+
+
+class Node(NamedTuple):
+    """A point of the orbit: (x, y, vx, vy) along f and g, then the same in TEME."""
+
+    x: float
+    y: float
+    vx: float
+    vy: float
+    radius: float
+    position: Vector
+    velocity: Vector
+
+
+@compiled
+def _dot(u: Vector, v: Vector) -> float:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+
+
+@compiled
+def _mix(a: float, u: Vector, b: float, v: Vector) -> Vector:
+    return a * u[0] + b * v[0], a * u[1] + b * v[1], a * u[2] + b * v[2]
+
+
+@compiled
+def ellipse_of(orbit: Floats) -> Ellipse:
+    a, ex, ey, hx, hy = orbit[0], orbit[1], orbit[2], orbit[3], orbit[4]
+    e = math.hypot(ex, ey)
+    eta = math.sqrt(1 - e * e)
+    cos, sin = (ex / e, ey / e) if e > 0 else (1.0, 0.0)
+    c = 1 / (1 + hx * hx + hy * hy)
+    f = ((1 + hx * hx - hy * hy) * c, 2 * hx * hy * c, -2 * hy * c)
+    g = (2 * hx * hy * c, (1 - hx * hx + hy * hy) * c, 2 * hx * c)
+    w = (2 * hy * c, -2 * hx * c, 2 * c - 1)
+    speed = math.sqrt(EARTH_MU_M3_S2 / a) / eta
+    return Ellipse(a, ex, ey, hx, hy, e, eta, cos, sin, speed, f, g, w)
+
+
+@compiled
+def _at_true_anomaly(o: Ellipse, cos: float, sin: float) -> Node:
+    radius = o.a * o.eta * o.eta / (1 + o.e * cos)
+    cos_l = cos * o.cos_perigee - sin * o.sin_perigee
+    sin_l = sin * o.cos_perigee + cos * o.sin_perigee
+    x, y = radius * cos_l, radius * sin_l
+    vx, vy = -o.speed * (o.ey + sin_l), o.speed * (o.ex + cos_l)
+    return Node(x, y, vx, vy, radius, _mix(x, o.f, y, o.g), _mix(vx, o.f, vy, o.g))
+
+
+@compiled
+def _at_eccentric_anomaly(o: Ellipse, cos: float, sin: float) -> Node:
+    scale = 1 / (1 - o.e * cos)
+    return _at_true_anomaly(o, (cos - o.e) * scale, o.eta * sin * scale)
+
+
+@compiled
+def _add_gauss(rates: Floats, o: Ellipse, n: Node, force: Vector, share: float) -> None:
+    """Add ∂(elements)/∂(velocity) · force, for a node that stands for `share` of the period."""
+    along_f, along_g = _dot(force, o.f) * share, _dot(force, o.g) * share
+    momentum = EARTH_MU_M3_S2 / o.speed
+    normal = _dot(force, o.w) * share / momentum
+    tilt = (o.hx * n.y - o.hy * n.x) * normal
+    ex_rate = ((2 * n.x * n.vy - n.vx * n.y) * along_g - n.y * n.vy * along_f) / EARTH_MU_M3_S2
+    ey_rate = ((2 * n.vx * n.y - n.x * n.vy) * along_f - n.x * n.vx * along_g) / EARTH_MU_M3_S2
+    ex_rate -= o.ey * tilt
+    ey_rate += o.ex * tilt
+    half_c = (1 + o.hx * o.hx + o.hy * o.hy) / 2
+    rates[0] += 2 * o.a * o.a / EARTH_MU_M3_S2 * (n.vx * along_f + n.vy * along_g)
+    rates[1] += ex_rate
+    rates[2] += ey_rate
+    rates[3] += half_c * n.x * normal
+    rates[4] += half_c * n.y * normal
+    rates[5] += (o.ex * ey_rate - o.ey * ex_rate) / (1 + o.eta) + o.eta * (
+        tilt - 2 * (n.x * along_f + n.y * along_g) / momentum
+    )
+
+
+@compiled
+def add_gravity_field(rates: Floats, o: Ellipse) -> None:
+    """Kepler's motion, J2 to J6 to first order, and Brouwer's secular terms in J2²."""
+    for k in range(NODES):
+        node = _at_true_anomaly(o, _COS[k], _SIN[k])
+        sine, ratio = node.position[2] / node.radius, EARTH_RADIUS_M / node.radius
+        before, legendre, slope, power = 1.0, sine, 1.0, ratio
+        radial = polar = 0.0
+        for index in range(len(ZONAL_HARMONICS)):
+            degree = index + 2
+            slope = sine * slope + degree * legendre
+            following = ((2 * degree - 1) * sine * legendre - (degree - 1) * before) / degree
+            before, legendre, power = legendre, following, power * ratio
+            radial += ZONAL_HARMONICS[index] * power * ((degree + 1) * legendre + sine * slope)
+            polar -= ZONAL_HARMONICS[index] * power * slope
+        force = _mix(radial / node.radius, node.position, polar, (0.0, 0.0, 1.0))
+        # Gravity's μ / r² cancels the r² of the time spent at each true anomaly.
+        _add_gauss(rates, o, node, force, EARTH_MU_M3_S2 / (o.a * o.a * o.eta * NODES))
+
+    motion, eta, c = math.sqrt(EARTH_MU_M3_S2 / o.a**3), o.eta, o.w[2]
+    scale = 3 / 32 * motion * (J2 / 2 * (EARTH_RADIUS_M / (o.a * eta * eta)) ** 2) ** 2
+    e2, c2 = eta * eta, c * c
+    node_rate = 4 * scale * c * (-5 + 12 * eta + 9 * e2 - (35 + 36 * eta + 5 * e2) * c2)
+    perigee = -35 + 24 * eta + 25 * e2 + (90 - 192 * eta - 126 * e2) * c2
+    perigee_rate = node_rate + scale * (perigee + (385 + 360 * eta + 45 * e2) * c2 * c2)
+    anomaly = -15 + 16 * eta + 25 * e2 + (30 - 96 * eta - 90 * e2) * c2
+    anomaly_rate = scale * eta * (anomaly + (105 + 144 * eta + 25 * e2) * c2 * c2)
+    rates[1] -= o.ey * perigee_rate
+    rates[2] += o.ex * perigee_rate
+    rates[3] -= o.hy * node_rate
+    rates[4] += o.hx * node_rate
+    rates[5] += motion + perigee_rate + anomaly_rate
+
+
+@compiled
+def _tide(position: Vector, body: Vector, mu: float) -> Vector:
+    apart = _mix(1.0, body, -1.0, position)
+    near, far = _dot(apart, apart), _dot(body, body)
+    return _mix(mu / (near * math.sqrt(near)), apart, -mu / (far * math.sqrt(far)), body)
+
+
+@compiled
+def _sunlit_share(o: Ellipse, node: Node, to_sun: Vector) -> float:
+    """How much of a node's arc is outside the Earth's cylindrical shadow."""
+    along = _dot(node.position, to_sun)
+    if along >= 0:
+        return 1.0
+    off_axis = math.sqrt(max(node.radius**2 - along**2, 1.0))
+    outward = (_dot(node.position, node.velocity) - along * _dot(node.velocity, to_sun)) / off_axis
+    swept = abs(outward) * _STEP * node.radius / (o.speed * o.eta) + 1.0
+    return min(max(0.5 + (off_axis - EARTH_RADIUS_M) / swept, 0.0), 1.0)
+
+
+@compiled
+def add_sun_and_moon(
+    rates: Floats, o: Ellipse, sun: Vector, moon: Vector, area_to_mass: float
+) -> None:
+    """Their attraction as point masses, and radiation pressure on a sphere."""
+    distance = math.sqrt(_dot(sun, sun))
+    to_sun = _mix(1 / distance, sun, 0.0, sun)
+    push = SOLAR_PRESSURE_N_M2 * (ASTRONOMICAL_UNIT_M / distance) ** 2 * REFLECTIVITY * area_to_mass
+    for k in range(NODES):
+        node = _at_eccentric_anomaly(o, _COS[k], _SIN[k])
+        by_sun = _tide(node.position, sun, SUN_MU_M3_S2)
+        force = _mix(1.0, by_sun, 1.0, _tide(node.position, moon, MOON_MU_M3_S2))
+        force = _mix(1.0, force, -push * _sunlit_share(o, node, to_sun), to_sun)
+        _add_gauss(rates, o, node, force, node.radius / (o.a * NODES))
+
+
+@compiled
+def _height_m(o: Ellipse, node: Node) -> float:
+    """Above the ellipsoid, with J2's short-period change of the radius (Kozai).
+
+    That change reaches 10 km, which is a quarter of a scale height.
+    """
+    p = o.a * o.eta * o.eta
+    e_cos = p / node.radius - 1
+    sin2_i, sin2_latitude = 1 - o.w[2] ** 2, (node.position[2] / node.radius) ** 2
+    shape = 1 + e_cos / (1 + o.eta) + 2 * o.eta / (1 + e_cos)
+    swing = (sin2_i - 2 * sin2_latitude) / 4 - (1 - 1.5 * sin2_i) * shape / 2
+    radius = node.radius + J2 * EARTH_RADIUS_M**2 / p * swing
+    return radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sin2_latitude)
+
+
+@compiled
+def perigee_height_m(o: Ellipse) -> float:
+    return _height_m(o, _at_true_anomaly(o, 1.0, 0.0))
+
+
+@compiled
+def add_drag(
+    rates: Floats, o: Ellipse, table: Floats, sun_right_ascension: float, area_to_mass: float
+) -> None:
+    """Drag in air that turns with the Earth. `table` holds ln(density × drag coefficient)."""
+    lowest_m = o.a * (1 - o.e) - EARTH_RADIUS_M
+    if not lowest_m < HIGHEST_M:
+        return
+    # All nodes go on the arc that dips into the air: about eight scale heights above perigee.
+    depth_m = max(200e3, 3.0 * (lowest_m - 100e3))
+    arc = math.pi if depth_m >= 2 * o.a * o.e else math.acos(1 - depth_m / (o.a * o.e))
+    for k in range(NODES):
+        anomaly = arc * ((2 * k + 1) / NODES - 1)
+        node = _at_eccentric_anomaly(o, math.cos(anomaly), math.sin(anomaly))
+        x, y, z = node.position
+        hour_angle = math.atan2(y, x) - sun_right_ascension
+        density = look_up(table, _height_m(o, node), math.asin(z / node.radius), hour_angle)
+        wind = _mix(1.0, node.velocity, EARTH_ROTATION_RAD_S, (y, -x, 0.0))
+        slowing = -0.5 * density * area_to_mass * math.sqrt(_dot(wind, wind))
+        _add_gauss(rates, o, node, wind, slowing * node.radius / o.a * arc / (math.pi * NODES))

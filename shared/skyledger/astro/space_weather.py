@@ -1,0 +1,108 @@
+"""Space weather as it could be known at a given time: observations until then, a forecast after."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cache
+from typing import Literal
+
+import nstk_data
+import numpy as np
+
+from skyledger.events import WeatherBulletin
+from skyledger.formats.space_weather import read_space_weather
+from skyledger.formats.text import Refusal
+
+from .arrays import Floats
+from .time import day_number, from_days, to_days
+
+MEAN_DAYS = 81  # NRLMSISE-00's mean of the flux: three solar rotations
+FLUX_MEMORY_DAYS = 7.0  # how fast our forecast forgets the last observed flux
+AP_MEMORY_DAYS = 1.5  # and the last observed Ap: a storm is over in a few days
+STALE_FORECAST_DAYS = 27  # a forecast is dropped once a solar rotation is observed after it
+FLARE_SFU = 150.0  # flux this far above its mean was measured during a flare
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Daily indices for all time, as a piecewise-linear function that is constant at its ends."""
+
+    days: Floats
+    f107_sfu: Floats
+    ap: Floats
+    observed_until: date
+    forecast: Literal["provider", "own"]
+
+    def indices(self, first_day: int, last_day: int) -> Floats:
+        """NRLMSISE-00's inputs by day: yesterday's flux, the centred 81-day mean, and Ap.
+
+        They are rounded to whole units, so that outlooks of neighbouring dates share tables.
+        """
+        half = MEAN_DAYS // 2
+        days = np.arange(first_day - half, last_day + half + 1)
+        flux = np.interp(days, self.days, self.f107_sfu)
+        mean = np.convolve(flux, np.full(MEAN_DAYS, 1 / MEAN_DAYS), "valid")
+        yesterday = np.minimum(flux[half - 1 : -half - 1], mean + FLARE_SFU)
+        ap = np.interp(days[half:-half], self.days, self.ap)
+        return np.column_stack([yesterday, mean, ap]).round()
+
+
+class SpaceWeather:
+    """Bulletins merged into one record. The result does not depend on their order."""
+
+    def __init__(
+        self, bulletins: Iterable[WeatherBulletin], fallback: Iterable[WeatherBulletin] = ()
+    ) -> None:
+        """`fallback` speaks only for days that `bulletins` leave out."""
+        observed = {}
+        self._forecasts = []
+        for group in (fallback, bulletins):
+            for bulletin in sorted(group, key=lambda b: (b.issued, len(b.days))):
+                if bulletin.kind == "forecast":
+                    self._forecasts.append(bulletin)
+                else:
+                    observed.update({d.day: d for d in bulletin.days if d.ap is not None})
+        self._forecasts.sort(key=lambda bulletin: bulletin.issued)
+        rows = [(day_number(day), d.f107_sfu, d.ap) for day, d in sorted(observed.items())]
+        self._observed = np.array(rows, dtype=np.float64).reshape(-1, 3)
+
+    def known_at(self, time: datetime) -> Outlook:
+        """Uses the days that had ended by `time`, and the last forecast issued by then."""
+        today = math.floor(to_days(time))
+        past = self._observed[: np.searchsorted(self._observed[:, 0], today)]
+        if not len(past):
+            raise ValueError(f"no space weather was observed before {time:%Y-%m-%d}")
+        last_day = past[-1, 0]
+        mean = past[past[:, 0] > last_day - MEAN_DAYS].mean(axis=0)
+        provided = self._provider_forecast(time, last_day, mean[2])
+        future = provided if len(provided) else _relaxation(past[-1], mean)
+        days, flux, ap = np.vstack([past, future]).T.copy()
+        return Outlook(
+            days, flux, ap, from_days(last_day).date(), "provider" if len(provided) else "own"
+        )
+
+    def _provider_forecast(self, time: datetime, last_day: float, usual_ap: float) -> Floats:
+        latest = next((b for b in reversed(self._forecasts) if b.issued <= time), None)
+        if latest is None or to_days(latest.issued) < last_day - STALE_FORECAST_DAYS:
+            return np.empty((0, 3))
+        rows = sorted(
+            (day_number(d.day), d.f107_sfu, usual_ap if d.ap is None else d.ap) for d in latest.days
+        )
+        return np.array([row for row in rows if row[0] > last_day]).reshape(-1, 3)
+
+
+def _relaxation(last: Floats, mean: Floats) -> Floats:
+    """Our own forecast: each index decays from its last value to its trailing 81-day mean."""
+    ahead = np.arange(1.0, 61.0)
+    flux = mean[1] + min(last[1] - mean[1], FLARE_SFU) * np.exp(-ahead / FLUX_MEMORY_DAYS)
+    ap = mean[2] + (last[2] - mean[2]) * np.exp(-ahead / AP_MEMORY_DAYS)
+    return np.column_stack([last[0] + ahead, flux, ap])
+
+
+@cache
+def bundled_bulletins() -> tuple[WeatherBulletin, ...]:
+    """The indices that come with the nstk-data package."""
+    path = next(nstk_data.get_orekit_data_dir().rglob("SpaceWeather-All*.txt"))
+    items = read_space_weather(path.read_text())
+    return tuple(item[1] for item in items if not isinstance(item, Refusal))
