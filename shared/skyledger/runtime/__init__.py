@@ -1,0 +1,1 @@
+"""What runs a stage: its state, the two runners, metrics and logs."""

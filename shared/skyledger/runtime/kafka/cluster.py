@@ -1,0 +1,153 @@
+"""Connecting to the cluster, creating our topics, and reading lag as the broker sees it."""
+
+import ssl
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from functools import lru_cache
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.helpers import create_ssl_context
+from aiokafka.partitioner import murmur2
+
+from skyledger.astro.constants import DAY_S
+from skyledger.errors import UsageError
+from skyledger.events.topics import TOPICS, Topic
+
+from ..event_log import Partitioning
+from ..settings import KafkaSettings
+
+
+def partitioning(settings: KafkaSettings) -> Partitioning:
+    """The Java client's default partitioner."""
+
+    @lru_cache(maxsize=200_000)
+    def of_key(key: str) -> int:
+        return int(murmur2(key.encode()) & 0x7FFFFFFF) % settings.partitions
+
+    return Partitioning(settings.partitions, of_key)
+
+
+def group_id(settings: KafkaSettings, stage: str) -> str:
+    return f"{settings.prefix}skyledger-{stage}"
+
+
+def tls_context(settings: KafkaSettings) -> ssl.SSLContext | None:
+    if not settings.uses_tls:
+        return None
+    password = settings.ssl_key_password
+    try:
+        context: ssl.SSLContext = create_ssl_context(
+            cafile=settings.ssl_ca_file,
+            certfile=settings.ssl_certificate_file,
+            keyfile=settings.ssl_key_file,
+            password=password.get_secret_value() if password else None,
+        )
+    except ssl.SSLError as error:
+        raise UsageError(f"the kafka.ssl_* files cannot be loaded: {error}") from None
+    return context
+
+
+def client_options(settings: KafkaSettings) -> dict[str, Any]:
+    password = settings.sasl_password
+    return {
+        "bootstrap_servers": settings.bootstrap_servers.split(","),
+        "client_id": "skyledger",
+        "security_protocol": settings.security_protocol,
+        "ssl_context": tls_context(settings),
+        "sasl_mechanism": settings.sasl_mechanism,
+        "sasl_plain_username": settings.sasl_username,
+        "sasl_plain_password": password.get_secret_value() if password else None,
+    }
+
+
+@asynccontextmanager
+async def _admin(settings: KafkaSettings) -> AsyncIterator[Any]:
+    admin = AIOKafkaAdminClient(**client_options(settings))
+    try:
+        await admin.start()
+        yield admin
+    finally:
+        await admin.close()
+
+
+async def ensure_topics(settings: KafkaSettings, retention_days: float) -> None:
+    """Create the topics that are missing. Those that exist are checked, and left as they are."""
+    layout = partitioning(settings)
+    ours = {settings.prefix + name: topic for name, topic in TOPICS.items()}
+    async with _admin(settings) as admin:
+        present = ours.keys() & set(await admin.list_topics())
+        for found in await admin.describe_topics(sorted(present)) if present else ():
+            count, wanted = len(found["partitions"]), layout.count_for(ours[found["topic"]])
+            if count and count != wanted:
+                raise UsageError(
+                    f"topic {found['topic']} has {count} partitions, and the settings ask for "
+                    f"{wanted}; kafka.partitions must match the existing topics"
+                )
+        if missing := sorted(ours.keys() - present):
+            brokers = len((await admin.describe_cluster())["brokers"])
+            replicas = settings.replication_factor or min(brokers, 3)
+            reply = await admin.create_topics(
+                [
+                    NewTopic(
+                        name,
+                        layout.count_for(ours[name]),
+                        replicas,
+                        topic_configs=_topic_configs(ours[name], replicas, retention_days),
+                    )
+                    for name in missing
+                ]
+            )
+            for name, code, *detail in reply.topic_errors:
+                error = for_code(code)
+                if code and error is not TopicAlreadyExistsError:
+                    cause = f"topic {name} cannot be created: {error.__name__} {detail}"
+                    raise error(cause) if error.retriable else UsageError(cause)
+
+
+def _topic_configs(topic: Topic, replicas: int, retention_days: float) -> dict[str, str]:
+    configs = {"min.insync.replicas": "2" if replicas > 2 else "1"}
+    if topic.compacted:
+        return configs | {"cleanup.policy": "compact"}
+    return configs | {"retention.ms": str(round(retention_days * DAY_S * 1000))}
+
+
+class LagReader:
+    """The end of each partition less the group's committed offset. It never joins the group."""
+
+    def __init__(self, settings: KafkaSettings, stage: str, topics: Sequence[Topic]) -> None:
+        layout = partitioning(settings)
+        self._partitions = {
+            TopicPartition(settings.prefix + topic.name, number): topic.name
+            for topic in topics
+            for number in range(layout.count_for(topic))
+        }
+        self._group = group_id(settings, stage)
+        self._admin = AIOKafkaAdminClient(**client_options(settings))
+        self._consumer = AIOKafkaConsumer(**client_options(settings))
+
+    async def __aenter__(self) -> "LagReader":
+        try:
+            await self._admin.start()
+            await self._consumer.start()
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *_exception: object) -> None:
+        await self._consumer.stop()
+        await self._admin.close()
+
+    async def by_topic(self) -> dict[str, int]:
+        partitions = list(self._partitions)
+        committed = await self._admin.list_consumer_group_offsets(self._group)
+        starts = await self._consumer.beginning_offsets(partitions)
+        ends = await self._consumer.end_offsets(partitions)
+        lags = dict.fromkeys(self._partitions.values(), 0)
+        for partition, topic in self._partitions.items():
+            reached = committed[partition].offset if partition in committed else 0
+            lags[topic] += max(ends[partition] - max(reached, starts[partition]), 0)
+        return lags

@@ -1,0 +1,55 @@
+"""The Stage, which is all that a service writes, and the state that it is handed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, TypeVar
+
+from pydantic import BaseModel
+from sqlalchemy import Connection
+
+from skyledger.events import Event
+from skyledger.events.topics import Topic
+
+from .records import Records
+
+R = TypeVar("R", bound=BaseModel)
+
+
+@dataclass
+class State:
+    """One transaction. What a stage stores and what it returns commit together, or not at all."""
+
+    stage: str
+    connection: Connection
+    """For a service with tables of its own."""
+    deferred: set[str] = field(default_factory=set)
+
+    def records(self, name: str, model: type[R]) -> Records[R]:
+        return Records(self.connection, f"{self.stage}/{name}", model)
+
+    def defer(self, keys: Iterable[str]) -> None:
+        """Have `Stage.settle` called once for these keys, when the input pauses."""
+        self.deferred.update(keys)
+
+
+class Stage(ABC):
+    """Events and keyed state in, events out. A stage does not know which runner calls it.
+
+    It sees an event id once, and no two calls hold the same key at a time. It may touch other
+    keys than its events' only for the events of a broadcast topic. Its final state must not
+    depend on the order of its input. If it raises, the event or key at fault goes to `rejects`.
+    """
+
+    name: ClassVar[str]
+    reads: ClassVar[tuple[Topic, ...]]
+    writes: ClassVar[tuple[Topic, ...]] = ()
+    keys_at_a_time: ClassVar[int] = 500
+    """For `settle`. It should come to a few seconds of work at most."""
+
+    @abstractmethod
+    def process(self, events: Sequence[Event], state: State) -> Iterable[Event]: ...
+
+    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+        """Do the work that was deferred, so that a backlog costs one computation for each key."""
+        return ()

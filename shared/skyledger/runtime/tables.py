@@ -1,0 +1,65 @@
+"""The runtime's own tables. A change here needs a migration."""
+
+from sqlalchemy import BigInteger, Column, Double, Integer, MetaData, Table, Text
+
+metadata = MetaData()
+
+# What stages wrote. The embedded runner reads from it; on Kafka it is the outbox.
+event_log = Table(
+    "event_log",
+    metadata,
+    Column("position", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("stage", Text, nullable=False),
+    Column("shard", Integer, nullable=False),
+    Column("topic", Text, nullable=False),
+    Column("partition", Integer, nullable=False),
+    Column("key", Text, nullable=False),
+    Column("payload", Text, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+# How far each stage has read the log. Only the embedded runner uses it.
+log_offsets = Table(
+    "log_offsets",
+    metadata,
+    Column("stage", Text, primary_key=True),
+    Column("position", BigInteger, nullable=False),
+)
+
+seen = Table(
+    "seen",
+    metadata,
+    Column("stage", Text, primary_key=True),
+    Column("event_id", Text, primary_key=True),
+    Column("seen_at_s", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# A shard is the keys of one partition number. Its row is the lock on their state.
+shards = Table(
+    "shards",
+    metadata,
+    Column("stage", Text, primary_key=True),
+    Column("shard", Integer, primary_key=True),
+    Column("due_at_s", Double),  # when to settle its backlog; null if it has none
+    Column("unclosed", Text, nullable=False),  # JSON: the partitions that are owed a marker
+)
+
+backlog = Table(
+    "backlog",
+    metadata,
+    Column("stage", Text, primary_key=True),
+    Column("shard", Integer, primary_key=True),
+    Column("key", Text, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+stage_state = Table(
+    "stage_state",
+    metadata,
+    Column("collection", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("item", Text, primary_key=True),
+    Column("revision", BigInteger, nullable=False),
+    Column("value", Text, nullable=False),
+)

@@ -1,0 +1,174 @@
+"""Runs one stage against the SQL store, for both runners.
+
+Delivery is at least once and the effect exactly once: a batch's state, outputs and "seen" marks
+commit in one transaction, under the lock of its shard. A runner acknowledges only after that.
+"""
+
+import logging
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+from pydantic import ValidationError
+from sqlalchemy import Connection, Engine, delete, select
+
+from skyledger.astro.constants import DAY_S
+from skyledger.errors import explain
+from skyledger.events import EndOfInput, Event, Reject
+
+from . import metrics
+from .database import OUTAGE_ERRORS, insert_new
+from .event_log import Delivery, Partitioning
+from .settings import RuntimeSettings
+from .shard import AT_ONCE, Shard, backlog_size, create_shards
+from .stage import Stage, State
+from .tables import seen
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+_Input = tuple[Delivery, Event]
+_MACHINE_FAULTS = (*OUTAGE_ERRORS, OSError, MemoryError)
+
+
+class Worker:
+    def __init__(
+        self, stage: Stage, engine: Engine, settings: RuntimeSettings, partitioning: Partitioning
+    ) -> None:
+        self.stage, self.name, self.engine = stage, stage.name, engine
+        self._settings, self._partitioning = settings, partitioning
+        with engine.begin() as connection:
+            create_shards(connection, self.name, partitioning.count)
+        metrics.declare(stage)
+
+    def process(self, deliveries: Sequence[Delivery]) -> list[Event]:
+        """Apply a batch, and return what was written. Safe to repeat after any failure."""
+        # By the key's own shard, so that a producer with another partitioner does no harm.
+        by_shard: defaultdict[int | None, list[_Input]] = defaultdict(list)
+        unreadable: defaultdict[int | None, list[Event]] = defaultdict(list)
+        for delivery in deliveries:
+            shard = None if delivery.topic.broadcast else delivery.partition
+            try:
+                event = delivery.topic.decode(delivery.payload)
+            except ValidationError as error:
+                reason = _why_unreadable(error)
+                unreadable[shard].append(
+                    Reject.of(self.name, delivery.place, reason, delivery.payload)
+                )
+                continue
+            if shard is not None and not isinstance(event, EndOfInput):
+                shard = self._partitioning.of_key(event.key)
+            by_shard[shard].append((delivery, event))
+        written = []
+        for shard in by_shard.keys() | unreadable.keys():
+            written += self._process_shard(shard, by_shard[shard], unreadable[shard])
+        for topic, count in Counter(delivery.topic.name for delivery in deliveries).items():
+            metrics.EVENTS_IN.labels(self.name, topic).inc(count)
+        return written
+
+    def _process_shard(
+        self, number: int | None, inputs: list[_Input], outputs: list[Event]
+    ) -> list[Event]:
+        started = time.perf_counter()
+        events = [pair for pair in inputs if not isinstance(pair[1], EndOfInput)]
+        with self.engine.begin() as connection:
+            shard = Shard.lock(connection, self.name, number)
+            fresh = self._unseen(connection, events)
+
+            def apply(part: Sequence[_Input], state: State) -> Iterable[Event]:
+                now_s = int(time.time())
+                marks = [
+                    {"stage": self.name, "event_id": e.id, "seen_at_s": now_s} for _, e in part
+                ]
+                insert_new(connection, seen, marks)
+                return self.stage.process([event for _, event in part], state)
+
+            outputs += self._isolating(
+                connection, shard, fresh, apply, lambda pair: (pair[0].place, pair[0].payload)
+            )
+            shard.write(outputs, self._partitioning)
+            ended = len(events) < len(inputs)
+            shard.fall_due(AT_ONCE if ended else time.time() + self._settings.idle_s)
+        metrics.EVENTS_REPEATED.labels(self.name).inc(len(events) - len(fresh))
+        self._account("process", started, len(fresh), outputs)
+        return outputs
+
+    def _unseen(self, connection: Connection, inputs: list[_Input]) -> list[_Input]:
+        by_id = {event.id: (delivery, event) for delivery, event in inputs}
+        known = select(seen.c.event_id).where(seen.c.stage == self.name, seen.c.event_id.in_(by_id))
+        for event_id in connection.scalars(known).all():
+            del by_id[event_id]
+        return list(by_id.values())
+
+    def settle(self) -> list[Event] | None:
+        """Do one transaction of deferred work, and return what was written. None if none is due."""
+        started = time.perf_counter()
+        with self.engine.begin() as connection:
+            shard = Shard.lock_next_due(connection, self.name)
+            if shard is None:
+                return None
+            keys = shard.take_backlog(self.stage.keys_at_a_time)
+            outputs = self._isolating(
+                connection, shard, keys, self.stage.settle, lambda key: (f"key {key}", "")
+            )
+            shard.write(outputs, self._partitioning)
+            if not keys:
+                shard.close()
+        self._account("settle", started, len(keys), outputs)
+        return outputs
+
+    def _isolating(
+        self,
+        connection: Connection,
+        shard: Shard,
+        items: Sequence[T],
+        call: Callable[[Sequence[T], State], Iterable[Event]],
+        describe: Callable[[T], tuple[str, str | bytes]],
+    ) -> list[Event]:
+        """Call the stage. If it raises, undo that and halve the items until one is at fault."""
+        if not items:
+            return []
+        try:
+            with connection.begin_nested():
+                state = State(self.name, connection)
+                outputs = list(call(items, state))
+                shard.defer(state.deferred, self._partitioning)
+                return outputs
+        except _MACHINE_FAULTS:
+            raise
+        except Exception as error:
+            if len(items) == 1:
+                source, payload = describe(items[0])
+                log.exception("stage failed", extra={"stage": self.name, "source": source})
+                reason = f"{type(error).__name__}: {explain(error)}"
+                return [Reject.of(self.name, source, reason, payload)]
+        halves = items[: len(items) // 2], items[len(items) // 2 :]
+        return [
+            e for part in halves for e in self._isolating(connection, shard, part, call, describe)
+        ]
+
+    def _account(self, phase: str, started: float, inputs: int, outputs: list[Event]) -> None:
+        seconds = time.perf_counter() - started
+        metrics.PROCESSING.labels(self.name, phase).observe(seconds)
+        metrics.count_written(self.name, outputs)
+        if inputs or outputs:
+            counts = {"inputs": inputs, "outputs": len(outputs), "seconds": round(seconds, 3)}
+            log.info("committed", extra={"stage": self.name, "phase": phase, **counts})
+
+    def measure_backlog(self) -> int:
+        with self.engine.connect() as connection:
+            size = backlog_size(connection, self.name)
+        metrics.BACKLOG.labels(self.name).set(size)
+        return size
+
+    def forget_old_marks(self) -> None:
+        expired = seen.c.seen_at_s < time.time() - self._settings.retention_days * DAY_S
+        with self.engine.begin() as connection:
+            connection.execute(delete(seen).where(seen.c.stage == self.name, expired))
+
+
+def _why_unreadable(error: ValidationError) -> str:
+    for failure in error.errors():
+        if failure["loc"][-1:] == ("schema_version",):
+            return f"schema version {failure['input']!r} is not one that this release reads"
+    return explain(error)
