@@ -1,0 +1,1 @@
+"""The catalogue of objects, and the archive of what was refused."""

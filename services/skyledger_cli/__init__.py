@@ -1,0 +1,1 @@
+"""The `skyledger` command: the only package that wires services together."""

@@ -1,0 +1,32 @@
+"""`skyledger ingest`."""
+
+import asyncio
+import time
+
+from aiokafka.errors import KafkaError
+
+from skyledger.errors import UsageError
+from skyledger.runtime.kafka.publisher import publish_input
+
+from ..exits import DONE, SOME_REFUSED, CommandError
+from ..inputs import Inputs, Tally
+from ..settings import Settings
+from ..summary import print_input
+from ..terminal import progress_bars
+
+
+def ingest_files(inputs: Inputs, settings: Settings) -> int:
+    if not inputs.files:
+        raise UsageError("give at least one file")
+    started, tally = time.perf_counter(), Tally()
+    try:
+        with progress_bars() as progress:
+            events = inputs.events(settings.ingest, progress)
+            asyncio.run(publish_input(events, settings.kafka, settings.runtime, tally.add))
+    except (KafkaError, OSError) as error:
+        raise CommandError(
+            f"publishing to {settings.kafka.bootstrap_servers} failed: {error!r}. "
+            "It is safe to send the same files again."
+        ) from None
+    print_input(tally, len(inputs.files), time.perf_counter() - started)
+    return SOME_REFUSED if tally.refused else DONE

@@ -1,0 +1,53 @@
+"""`skyledger run`."""
+
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from skyledger.runtime.embedded import Watcher, open_home
+from skyledger_catalogue.reader import CatalogueReader
+
+from ..exits import DONE, SOME_REFUSED, CommandError
+from ..inputs import Inputs, Tally
+from ..pipeline import build_stages
+from ..settings import Settings
+from ..store import explaining_store_errors
+from ..summary import print_catalogue, print_input
+from ..terminal import progress_bars
+
+_RESUME = "Nothing is lost: the same command carries on from here."
+
+
+def run_files(inputs: Inputs, home: Path, settings: Settings) -> int:
+    started, tally = time.perf_counter(), Tally()
+    with _stop_signals() as signals, explaining_store_errors(str(home), _RESUME):
+        watcher = Watcher(written=tally.add, should_stop=lambda: bool(signals))
+        with open_home(home, build_stages(settings), settings.runtime, watcher) as runner:
+            with progress_bars() as watcher.progress:
+                runner.publish(inputs.events(settings.ingest, watcher.progress))
+                runner.drain()
+            if signals:
+                raise CommandError(f"stopped. {_RESUME}", 128 + signals[0])
+            print_input(tally, len(inputs.files), time.perf_counter() - started)
+            with runner.engine.connect() as connection:
+                print_catalogue(CatalogueReader(connection))
+    return SOME_REFUSED if tally.refused else DONE
+
+
+@contextmanager
+def _stop_signals() -> Iterator[list[int]]:
+    """The first signal lets the transaction in hand finish. A second ends the process."""
+    received: list[int] = []
+
+    def note(number: int, _frame: object) -> None:
+        received.append(number)
+        signal.signal(number, signal.SIG_DFL)
+
+    before = {number: signal.signal(number, note) for number in (signal.SIGTERM, signal.SIGINT)}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,36 @@
+"""`skyledger demo`."""
+
+import shlex
+import tempfile
+from pathlib import Path
+
+from skyledger.errors import UsageError
+
+from ..commands.run import run_files
+from ..exits import DONE
+from ..inputs import Inputs
+from ..settings import Settings
+from ..store import read_catalogue
+from .element_sets import DAYS, PLANS, simulate
+from .findings import print_findings
+
+
+def run_demo(seed: int, home: Path | None) -> int:
+    home = home or Path(tempfile.mkdtemp(prefix="skyledger-demo-"))
+    if home.exists() and any(home.iterdir()):
+        raise UsageError(f"{home} is not empty, and simulated objects must not mix with real ones")
+    print(f"Simulating {len(PLANS)} objects for {DAYS} days: shuffled, repeated, one line damaged.")
+    print(
+        "The first run on a machine compiles the numerical code, in about a minute.\n", flush=True
+    )
+    (home / "input").mkdir(parents=True)
+    truths, files = simulate(seed, home / "input")
+    settings = Settings.model_construct()  # the defaults, whatever the environment says
+    run_files(Inputs(files), home, settings)
+    print("\n" + " Found beside the truth ".center(80, "="))
+    with read_catalogue(home, settings) as reader:
+        print_findings(truths, reader)
+    print(
+        f"\nLook further: skyledger export objects --format table --home {shlex.quote(str(home))}"
+    )
+    return DONE

@@ -1,0 +1,73 @@
+"""Every setting, from a TOML file and from the environment."""
+
+import tomllib
+from pathlib import Path
+
+from pydantic import SecretStr, ValidationError
+from pydantic_settings import (
+    BaseSettings,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+    SettingsError,
+)
+from sqlalchemy import URL
+
+from skyledger.errors import UsageError, explain
+from skyledger.formats.text import UnreadableError, read_text
+from skyledger.runtime.database import postgresql_url
+from skyledger.runtime.logs import configure_logs
+from skyledger.runtime.settings import KafkaSettings, LogSettings, MetricsSettings, RuntimeSettings
+from skyledger_catalogue.status import CatalogueSettings
+from skyledger_decay.settings import ReentrySettings, ScreeningSettings
+from skyledger_ingest import IngestSettings
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="SKYLEDGER_",
+        env_nested_delimiter="__",
+        frozen=True,
+        use_attribute_docstrings=True,
+    )
+
+    database_url: SecretStr | None = None
+    """PostgreSQL, for `serve` and for `export` without `--home`."""
+    kafka: KafkaSettings = KafkaSettings()
+    runtime: RuntimeSettings = RuntimeSettings()
+    metrics: MetricsSettings = MetricsSettings()
+    log: LogSettings = LogSettings()
+    ingest: IngestSettings = IngestSettings()
+    screening: ScreeningSettings = ScreeningSettings()
+    reentry: ReentrySettings = ReentrySettings()
+    catalogue: CatalogueSettings = CatalogueSettings()
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        """The file's values come as arguments, and the environment overrides them."""
+        return env_settings, init_settings
+
+    def database(self, otherwise: str) -> URL:
+        if self.database_url is None:
+            raise UsageError(f"{otherwise}set database_url (SKYLEDGER_DATABASE_URL)")
+        return postgresql_url(self.database_url.get_secret_value())
+
+
+def load_settings(path: Path | None, *, service: bool = False) -> Settings:
+    """Also starts the logs."""
+    try:
+        values = tomllib.loads(read_text(path, 2**20)) if path else {}
+        settings = Settings(**values)
+    except (UnreadableError, tomllib.TOMLDecodeError) as error:
+        raise UsageError(f"{path}: {error}") from None
+    except (ValidationError, SettingsError) as error:
+        where = f"{path} or the environment" if path else "the environment"
+        raise UsageError(f"wrong setting in {where}: {explain(error)}") from None
+    configure_logs(settings.log, service=service)
+    return settings

@@ -1,0 +1,40 @@
+"""Opening a catalogue to read it, and telling a user when the store fails."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy.exc import DBAPIError
+
+from skyledger.errors import UsageError
+from skyledger.runtime.database import home_url, open_database
+from skyledger_catalogue.reader import CatalogueReader
+
+from .exits import CommandError
+from .settings import Settings
+
+
+@contextmanager
+def explaining_store_errors(place: str, advice: str = "") -> Iterator[None]:
+    try:
+        yield
+    except DBAPIError as error:
+        cause = str(error.orig).strip().partition("\n")[0]
+        raise CommandError(f"the store at {place} failed: {cause}. {advice}".strip()) from None
+
+
+@contextmanager
+def read_catalogue(
+    home: Path | None, settings: Settings, norad_ids: Sequence[int] = ()
+) -> Iterator[CatalogueReader]:
+    """The catalogue of a home, or without one, of the Kafka deployment in the settings."""
+    url = home_url(home) if home else settings.database("give --home, or ")
+    if home and not Path(url.database or "").is_file():
+        raise UsageError(f"{home} holds no catalogue; `skyledger run` makes one")
+    with explaining_store_errors(str(home or url)):
+        engine = open_database(url)
+        try:
+            with engine.connect() as connection:
+                yield CatalogueReader(connection, norad_ids)
+        finally:
+            engine.dispose()

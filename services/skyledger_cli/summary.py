@@ -1,0 +1,72 @@
+"""What a person wants to know after a run."""
+
+from collections import Counter
+from itertools import islice
+
+from skyledger_catalogue.reader import CatalogueReader
+
+from .inputs import Tally
+from .terminal import counted, print_table, printable
+
+_ROWS_SHOWN = 10
+_STALE_WEATHER_DAYS = 5
+
+
+def print_input(tally: Tally, files: int, seconds: float) -> None:
+    read = [counted(tally.by_type["elements-received"], "element set")]
+    if tally.weather_days:
+        read.append(f"{counted(tally.weather_days, 'day')} of space weather")
+    print(f"Read {' and '.join(read)} from {counted(files, 'file')} in {seconds:.1f} s.")
+    if tally.refused:
+        print(f"\nRefused {counted(tally.refused, 'record')}:")
+        for reject in tally.first_rejects:
+            print(printable(f"  {reject.source}: {reject.reason}"))
+        if tally.refused > len(tally.first_rejects):
+            print("  `skyledger export rejects` lists them all.")
+
+
+def print_catalogue(reader: CatalogueReader) -> None:
+    totals = reader.totals()
+    statuses = Counter(totals.objects_by_status)
+    detail = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    print(
+        f"\nThe catalogue holds {counted(statuses.total(), 'object')}{detail and f' ({detail})'},"
+    )
+    print(
+        f"{counted(totals.element_sets, 'element set')}, {counted(totals.outliers, 'outlier')}, "
+        f"{counted(totals.manoeuvres, 'manoeuvre')} and "
+        f"{counted(totals.predictions, 're-entry prediction')}."
+    )
+    _print_reentries(reader, totals.predictions)
+    if statuses.total() <= _ROWS_SHOWN:
+        _print_reasons(reader)
+
+
+def _print_reentries(reader: CatalogueReader, count: int) -> None:
+    soonest = [(e.name, e.reentry) for e in islice(reader.reentries(), _ROWS_SHOWN) if e.reentry]
+    if not soonest:
+        return
+    print("\nThe soonest re-entries (UTC):" if count > _ROWS_SHOWN else "\nRe-entries (UTC):")
+    print_table(
+        ("object", "name", "re-entry", "90 % window from", "to"),
+        ((p.norad_id, name, p.reentry_epoch, p.window_start, p.window_end) for name, p in soonest),
+    )
+    stale = [
+        p.weather_observed_until
+        for _, p in soonest
+        if (p.orbit_epoch.date() - p.weather_observed_until).days > _STALE_WEATHER_DAYS
+    ]
+    if stale:
+        print(
+            f"\nWarning: the space weather is observed only until {max(stale)}, so these are less"
+            "\ncertain than their windows. Give CelesTrak's latest SW-All.csv as --space-weather."
+        )
+
+
+def _print_reasons(reader: CatalogueReader) -> None:
+    withheld = [entry for entry in reader.objects() if entry.no_prediction_reason]
+    if withheld:
+        print("\nNo re-entry prediction for:")
+    for entry in withheld:
+        label = f"{entry.object_id} {entry.name or ''}".strip()
+        print(printable(f"  {label}: {entry.no_prediction_reason}"))

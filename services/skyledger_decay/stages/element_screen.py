@@ -1,0 +1,110 @@
+"""element-screen: keeps each object's history, and publishes every verdict that changes."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+
+from skyledger.events import (
+    ElementSet,
+    ElementsReceived,
+    ElementsScreened,
+    Event,
+    ManoeuvreAlert,
+    topics,
+)
+from skyledger.events.alerts import action_for
+from skyledger.runtime.records import Entry, Records, time_item
+from skyledger.runtime.stage import Stage, State
+
+from ..screening import ScreeningSettings, reach, screen
+
+_UNDATED = datetime.min.replace(tzinfo=UTC)
+
+
+class ElementScreenStage(Stage):
+    name = "element-screen"
+    reads = (topics.ELEMENTS_RECEIVED,)
+    writes = (topics.ELEMENTS_SCREENED, topics.MANOEUVRE_ALERTS)
+
+    def __init__(self, settings: ScreeningSettings) -> None:
+        self._settings = settings
+
+    def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
+        arrivals = [Entry(e.key, e, e.id) for e in events if isinstance(e, ElementsReceived)]
+        state.records("arrivals", ElementsReceived).put(arrivals)
+        state.defer(entry.key for entry in arrivals)
+        return ()
+
+    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+        waiting = state.records("arrivals", ElementsReceived)
+        history = state.records("history", ElementsScreened)
+        outputs = [
+            event
+            for key, arrivals in waiting.read(keys).items()
+            for event in self._rescreen(key, arrivals, history)
+        ]
+        waiting.drop(keys)
+        history.put(
+            Entry(event.key, event, time_item(event.element_set.epoch))
+            for event in outputs
+            if isinstance(event, ElementsScreened)
+        )
+        return outputs
+
+    def _rescreen(
+        self, key: str, arrivals: list[ElementsReceived], history: Records[ElementsScreened]
+    ) -> Iterator[Event]:
+        """Only the stretch that the arrivals can affect is read, however long the history."""
+        behind, ahead = reach(self._settings)
+        earliest = min(event.element_set.epoch for event in arrivals)
+        stored = history.read_from(key, time_item(earliest), behind + ahead)
+        before = {event.element_set.epoch: event for event in stored}
+        chosen: dict[datetime, ElementsReceived | ElementsScreened] = dict(before)
+        for arrival in arrivals:
+            rival = chosen.get(arrival.element_set.epoch)
+            if rival is None or _supersedes(arrival.element_set, rival.element_set):
+                chosen[arrival.element_set.epoch] = arrival
+        ordered = [chosen[epoch] for epoch in sorted(chosen)]
+        verdicts = screen([event.element_set for event in ordered], self._settings)
+        # Where the history goes further back, the first sets read are context and no more.
+        context = behind if sum(epoch < earliest for epoch in before) == behind + ahead else 0
+        for event, (outlier, manoeuvre) in zip(ordered[context:], verdicts[context:], strict=True):
+            old = before.get(event.element_set.epoch)
+            if (
+                old is not None
+                and old is event
+                and (old.outlier, old.manoeuvre) == (outlier, manoeuvre)
+            ):
+                continue
+            new = ElementsScreened(
+                causes=old.causes if old is not None and old is event else (event.id,),
+                revision=old.revision + 1 if old else 1,
+                element_set=event.element_set,
+                source=event.source,
+                outlier=outlier,
+                manoeuvre=manoeuvre,
+            )
+            yield new
+            previous = old.manoeuvre if old else None
+            if (action := action_for(previous, manoeuvre)) and (subject := manoeuvre or previous):
+                yield ManoeuvreAlert(
+                    causes=(new.id,),
+                    alert_id=f"manoeuvre-{key}-{time_item(subject.epoch)}",
+                    revision=new.revision,
+                    action=action,
+                    manoeuvre=subject,
+                )
+
+
+def _supersedes(one: ElementSet, other: ElementSet) -> bool:
+    """Which of two sets of one epoch stands. The order is total, so arrival plays no part."""
+
+    def rank(elements: ElementSet) -> tuple[datetime, bool, bool, int, str]:
+        return (
+            elements.created or _UNDATED,
+            elements.decay_date is not None,
+            elements.name is not None,
+            elements.element_set_number,
+            elements.model_dump_json(),
+        )
+
+    return one != other and rank(one) > rank(other)

@@ -1,0 +1,129 @@
+"""reentry: one prediction for each object whose element sets or space weather changed."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
+
+from skyledger.astro.space_weather import SpaceWeather
+from skyledger.astro.time import to_days
+from skyledger.events import (
+    ElementSet,
+    ElementsScreened,
+    Event,
+    ReentryAlert,
+    ReentryPrediction,
+    ReentryWithheld,
+    WeatherUpdated,
+    topics,
+)
+from skyledger.events.alerts import action_for
+from skyledger.events.base import Record, content_id
+from skyledger.runtime.records import Entry, time_item
+from skyledger.runtime.stage import Stage, State
+
+from ..reentry import ReentrySettings, Withheld
+from ..reentry.predict import predict_from, select_element_sets
+from .weather_view import WeatherView, store_bulletins
+
+
+class _Standing(Record):
+    """What was last said of an object."""
+
+    revision: int = 0
+    outcome: ReentryPrediction | Withheld | None = None
+    inputs: str = ""
+    """A hash of all that the fit used. Empty if there was no fit."""
+
+
+class ReentryStage(Stage):
+    name = "reentry"
+    reads = (topics.ELEMENTS_SCREENED, topics.WEATHER_UPDATED)
+    writes = (topics.REENTRY_ALERTS, topics.REENTRIES_WITHHELD)
+    keys_at_a_time = 50
+
+    def __init__(self, settings: ReentrySettings) -> None:
+        self._settings = settings
+        self._view: WeatherView | None = None
+
+    def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
+        screened = [
+            Entry(event.key, event, time_item(event.element_set.epoch), event.revision)
+            for event in events
+            if isinstance(event, ElementsScreened)
+        ]
+        state.records("history", ElementsScreened).put(screened)
+        state.defer(entry.key for entry in screened)
+        if bulletins := [event for event in events if isinstance(event, WeatherUpdated)]:
+            store_bulletins(state, bulletins)
+            state.defer(state.records("standing", _Standing).keys())
+        return ()
+
+    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+        history = state.records("history", ElementsScreened)
+        standings = state.records("standing", _Standing)
+        previous = standings.read(keys)
+        self._view = WeatherView.current(state, self._view)
+        outputs: list[Event] = []
+        changed, forgettable = [], {}
+        for key, events in history.read(keys).items():
+            old = previous[key][0] if previous[key] else _Standing()
+            outcome, inputs, causes = self._assess(events, old, self._view)
+            news = list(_announce(int(key), old, outcome, causes))
+            if news or inputs != old.inputs:
+                revision = old.revision + len(news)
+                changed.append(
+                    Entry(key, _Standing(revision=revision, outcome=outcome, inputs=inputs))
+                )
+            outputs += news
+            oldest = events[-1].element_set.epoch - timedelta(days=self._settings.memory_days)
+            if events[0].element_set.epoch < oldest:
+                forgettable[key] = time_item(oldest)
+        standings.put(changed)
+        history.drop_before(forgettable)
+        return outputs
+
+    def _assess(
+        self, events: list[ElementsScreened], old: _Standing, view: WeatherView
+    ) -> tuple[ReentryPrediction | Withheld, str, tuple[str, ...]]:
+        """The outcome, the hash of its inputs, and the ids of their events."""
+        good = [event for event in events if not event.outlier]
+        manoeuvres = [event.manoeuvre.epoch for event in good if event.manoeuvre]
+        chosen = select_element_sets([e.element_set for e in good], manoeuvres, self._settings)
+        if isinstance(chosen, Withheld):
+            return chosen, "", (events[-1].id,)
+        causes = tuple(event.id for event in good[-len(chosen) :])
+        inputs = content_id(repr((causes, self._describe_weather(chosen, view.weather))))
+        if inputs == old.inputs and old.outcome is not None:
+            return old.outcome, inputs, causes
+        outcome = predict_from(chosen, view.weather, self._settings)
+        return outcome, inputs, causes + view.ids_known_at(chosen[-1].epoch)
+
+    def _describe_weather(self, chosen: Sequence[ElementSet], weather: SpaceWeather) -> object:
+        outlook = weather.known_at(chosen[-1].epoch)
+        first, last = to_days(chosen[0].epoch), to_days(chosen[-1].epoch)
+        indices = outlook.indices(int(first), int(last + self._settings.horizon_days))
+        return content_id(indices.tobytes()), outlook.observed_until, outlook.forecast
+
+
+def _announce(
+    norad_id: int, old: _Standing, outcome: ReentryPrediction | Withheld, causes: tuple[str, ...]
+) -> Iterator[Event]:
+    before = old.outcome if isinstance(old.outcome, ReentryPrediction) else None
+    after = outcome if isinstance(outcome, ReentryPrediction) else None
+    revision = old.revision + 1
+    if (action := action_for(before, after)) and (subject := after or before):
+        yield ReentryAlert(
+            causes=causes,
+            alert_id=f"reentry-{norad_id}",
+            revision=revision,
+            action=action,
+            prediction=subject,
+        )
+        revision += 1
+    if isinstance(outcome, Withheld) and outcome != old.outcome:
+        yield ReentryWithheld(
+            causes=causes,
+            revision=revision,
+            norad_id=norad_id,
+            cause=outcome.cause,
+            reason=outcome.reason,
+        )
