@@ -16,7 +16,7 @@ from skyledger.events import (
     ReentryWithheld,
     topics,
 )
-from skyledger.runtime.database import insert_new, upsert
+from skyledger.runtime.bulk import insert_new, upsert
 from skyledger.runtime.stage import Stage, State
 
 from .entries import build_entries
@@ -33,6 +33,7 @@ class CatalogueStage(Stage):
         topics.REENTRIES_WITHHELD,
     )
     writes = (topics.CATALOGUE_UPDATES,)
+    idempotent = True
 
     def __init__(self, settings: CatalogueSettings) -> None:
         self._settings = settings
@@ -105,16 +106,17 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
             )
         case _:
             raise TypeError(f"the catalogue has no table for {event.type} events")
-    return table, columns | {"revision": event.revision, "event": event.model_dump_json()}
+    return table, columns | {"revision": event.revision, "event": event.wire}
 
 
 class ArchiveStage(Stage):
     name = "archive"
     reads = (topics.REJECTS,)
+    idempotent = True
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         rows = [
-            {"id": event.id, "archived_at_ns": time_ns, "event": event.model_dump_json()}
+            {"id": event.id, "archived_at_ns": time_ns, "event": event.wire}
             for time_ns, event in enumerate(events, time.time_ns())
         ]
         insert_new(state.connection, rejects, rows)

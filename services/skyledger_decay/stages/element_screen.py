@@ -37,10 +37,11 @@ class ElementScreenStage(Stage):
     def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         waiting = state.records("arrivals", ElementsReceived)
         history = state.records("history", ElementsScreened)
+        known = history.keys(among=keys)
         outputs = [
             event
             for key, arrivals in waiting.read(keys).items()
-            for event in self._rescreen(key, arrivals, history)
+            for event in self._rescreen(key, arrivals, history if key in known else None)
         ]
         waiting.drop(keys)
         history.put(
@@ -51,12 +52,12 @@ class ElementScreenStage(Stage):
         return outputs
 
     def _rescreen(
-        self, key: str, arrivals: list[ElementsReceived], history: Records[ElementsScreened]
+        self, key: str, arrivals: list[ElementsReceived], history: Records[ElementsScreened] | None
     ) -> Iterator[Event]:
         """Only the stretch that the arrivals can affect is read, however long the history."""
         behind, ahead = reach(self._settings)
         earliest = min(event.element_set.epoch for event in arrivals)
-        stored = history.read_from(key, time_item(earliest), behind + ahead)
+        stored = history.read_from(key, time_item(earliest), behind + ahead) if history else []
         before = {event.element_set.epoch: event for event in stored}
         chosen: dict[datetime, ElementsReceived | ElementsScreened] = dict(before)
         for arrival in arrivals:

@@ -38,6 +38,7 @@ class ReentryStage(Stage):
     name = "reentry"
     reads = (topics.ELEMENTS_SCREENED, topics.WEATHER_UPDATED)
     writes = (topics.REENTRY_ALERTS, topics.REENTRIES_WITHHELD)
+    idempotent = True
     keys_at_a_time = 50
 
     def __init__(self, settings: ReentrySettings) -> None:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from datetime import UTC, datetime
+from functools import cached_property
 from hashlib import blake2b
 from typing import Annotated, Any, Literal, Self
 
@@ -13,7 +14,7 @@ MAX_REJECT_CHARACTERS = 100_000  # escaped as JSON, this still fits Kafka's 1 MB
 def _in_utc(time: datetime) -> datetime:
     if not 1957 <= time.year <= 2300:
         raise ValueError(f"the year {time.year} is outside 1957 to 2300")
-    return time.astimezone(UTC)
+    return time if time.tzinfo is UTC else time.astimezone(UTC)
 
 
 UtcTime = Annotated[AwareDatetime, AfterValidator(_in_utc)]
@@ -48,7 +49,14 @@ class Event(Record):
 
     def model_post_init(self, _context: Any, /) -> None:
         if not self.id:
-            self.__dict__["id"] = content_id(self.model_dump_json())
+            unnamed = self.model_dump_json()
+            event_id = self.__dict__["id"] = content_id(unnamed)
+            self.__dict__["wire"] = unnamed.replace('"id":""', f'"id":"{event_id}"', 1)
+
+    @cached_property
+    def wire(self) -> str:
+        """The event as JSON. It is kept, since an event is stored and sent several times."""
+        return self.model_dump_json()
 
     @property
     @abstractmethod

@@ -1,8 +1,7 @@
 """The topic table. Kafka's topics, the embedded log and `schemas/` all follow it."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from operator import or_
+from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter
@@ -26,11 +25,13 @@ class Topic:
 
     def decode(self, payload: bytes | str) -> Event:
         """Raises `pydantic.ValidationError` for anything but this topic's event or a marker."""
-        return self._adapter.validate_json(payload)
+        event = self._adapter.validate_json(payload)
+        event.__dict__.setdefault("wire", payload if isinstance(payload, str) else payload.decode())
+        return event
 
     @cached_property
     def _adapter(self) -> TypeAdapter[Event]:
-        either: Any = reduce(or_, (self.event, EndOfInput))
+        either: Any = self.event | EndOfInput
         return TypeAdapter(Annotated[either, Field(discriminator="type")])
 
 

@@ -6,6 +6,7 @@ checksum or a letter in the epoch, and reads the B* `87000-10` as 0.87.
 
 import re
 from datetime import UTC, datetime, time, timedelta
+from functools import lru_cache
 
 from skyledger.errors import explain
 from skyledger.events import ElementSet
@@ -16,7 +17,7 @@ from .text import Reading, Refusal, numbered_lines
 _LINE_LENGTH = 69
 _LONGEST_NAME = 64
 _ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # 10 to 33, without I and O
-_MICROSECONDS_PER_TICK = 864  # the epoch's last digit is 1e-8 day
+_TICK = timedelta(microseconds=864)  # the epoch's last digit is 1e-8 day
 _CHECKSUM_VALUES = bytes(
     int(c) if c in "0123456789" else int(c == "-") for c in map(chr, range(256))
 )
@@ -161,11 +162,9 @@ def _element_set(name: str, one: tuple[str, ...], two: tuple[str, ...]) -> Eleme
         raise ValueError(f"line 1 is of object {number.strip()}, line 2 of {same_number.strip()}")
     check_ephemeris_type(int(theory.strip() or 0))
     name = " ".join(name.removeprefix("0 ").split()) if len(name) <= _LONGEST_NAME else ""
-    day = day_of_year(_full_year(epoch[:2]), int(epoch[2:5]))
     return ElementSet(
         norad_id=norad_id,
-        epoch=datetime.combine(day, time(), UTC)
-        + timedelta(microseconds=int(epoch[6:]) * _MICROSECONDS_PER_TICK),
+        epoch=_midnight(epoch[:5]) + int(epoch[6:]) * _TICK,
         mean_motion_rev_day=float(motion),
         eccentricity=float("." + eccentricity.replace(" ", "0")),
         inclination_deg=float(inclination),
@@ -198,6 +197,12 @@ def check_ephemeris_type(ephemeris_type: int) -> None:
 
 def _full_year(digits: str) -> int:
     return int(digits) + (2000 if digits < "57" else 1900)
+
+
+@lru_cache(maxsize=1024)
+def _midnight(year_and_day: str) -> datetime:
+    day = day_of_year(_full_year(year_and_day[:2]), int(year_and_day[2:]))
+    return datetime.combine(day, time(), UTC)
 
 
 def _long_designator(short: str) -> str | None:
@@ -246,11 +251,10 @@ def _alpha5(norad_id: int) -> str:
 
 
 def _packed_epoch(epoch: datetime) -> str:
-    tick = timedelta(microseconds=_MICROSECONDS_PER_TICK)
-    epoch += tick / 2  # round first, so that the carry reaches the day and the year
+    epoch += _TICK / 2  # round first, so that the carry reaches the day and the year
     if epoch.year > 2056:
         raise ValueError("a TLE holds years up to 2056; use OMM")
-    ticks = (epoch - datetime.combine(epoch.date(), time(), UTC)) // tick
+    ticks = (epoch - datetime.combine(epoch.date(), time(), UTC)) // _TICK
     return f"{epoch:%y%j}.{ticks:08}"
 
 

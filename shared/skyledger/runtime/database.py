@@ -1,11 +1,9 @@
 """Opening the SQL store, SQLite or PostgreSQL, at the current format version."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, inspect, make_url, text
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, InterfaceError, OperationalError
 
 from skyledger.errors import UsageError
@@ -46,11 +44,13 @@ def open_database(url: URL) -> Engine:
 def _prepare_sqlite(connection: Any, _record: object) -> None:
     connection.isolation_level = None  # we begin transactions, so that they cover reads and DDL
     for pragma in (
-        "auto_vacuum = INCREMENTAL",
+        "page_size = 16384",
         "journal_mode = WAL",
         "synchronous = NORMAL",
         "cache_size = -200000",
-        "wal_autocheckpoint = 30000",
+        "wal_autocheckpoint = 8000",
+        "temp_store = MEMORY",  # or a savepoint copies every page that it touches to disk
+        "secure_delete = OFF",  # or pruning the log rewrites it
     ):
         connection.execute(f"PRAGMA {pragma}")
 
@@ -75,27 +75,3 @@ def _migrate(connection: Connection) -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     command.upgrade(config, "head")
-
-
-def _insert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
-    on_server = connection.dialect.name == "postgresql"
-    return postgresql.insert(table) if on_server else sqlite.insert(table)
-
-
-def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Insert the rows whose primary key is not there yet."""
-    if rows:
-        connection.execute(_insert(connection, table).on_conflict_do_nothing(), rows)
-
-
-def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Insert or replace by primary key. In a table with a `revision`, a lower one is ignored."""
-    if not rows:
-        return
-    insert = _insert(connection, table)
-    values = {c.name: insert.excluded[c.name] for c in table.columns if not c.primary_key}
-    newer = insert.excluded.revision >= table.c.revision if "revision" in values else None
-    key = list(table.primary_key)
-    connection.execute(
-        insert.on_conflict_do_update(index_elements=key, set_=values, where=newer), rows
-    )

@@ -1,29 +1,32 @@
 """The embedded runner: every stage in one process, with the log and the state in SQLite."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 from prometheus_client import write_to_textfile
-from sqlalchemy import ColumnElement, Engine, delete, func, select
+from sqlalchemy import Engine, delete, func, select
 
 from skyledger.errors import UsageError
 from skyledger.events import Event
-from skyledger.events.topics import TOPICS, Topic, topic_of
+from skyledger.events.topics import TOPICS
 
 from . import metrics
-from .database import home_url, open_database, upsert
+from .bulk import upsert
+from .database import home_url, open_database
 from .event_log import Delivery, Partitioning, append
 from .settings import RuntimeSettings
 from .stage import Stage
-from .tables import event_log, log_offsets
+from .tables import event_log, log_offset
 from .worker import Worker
 
 _LOG = event_log.c
 _ONE_PARTITION = Partitioning()
+_COMPACTED = [topic.name for topic in TOPICS.values() if topic.compacted]
 
 
 @dataclass
@@ -37,6 +40,8 @@ class Watcher:
 
 @dataclass
 class EmbeddedRunner:
+    """Events go to their readers as soon as they are written. Backlogs wait for `drain`."""
+
     engine: Engine
     workers: Sequence[Worker]
     settings: RuntimeSettings
@@ -45,62 +50,25 @@ class EmbeddedRunner:
     def publish(self, events: Iterable[Event]) -> None:
         """Append input to the log, and mark its end."""
         stream = iter(events)
-        topics: set[Topic] = set()
+        topics: set[str] = set()
         while not self.watcher.should_stop() and (
             batch := list(islice(stream, self.settings.batch_events))
         ):
+            messages = [_ONE_PARTITION.message(event) for event in batch]
             with self.engine.begin() as connection:
-                append(connection, "ingest", 0, [_ONE_PARTITION.message(e) for e in batch])
-            topics.update(map(topic_of, {type(event): event for event in batch}.values()))
+                append(connection, "ingest", 0, messages)
+            topics.update(message.topic for message in messages)
             metrics.count_written("ingest", batch)
-            self.watcher.written(batch)
+            self._deliver(batch)
         with self.engine.begin() as connection:
             append(connection, "ingest", 0, _ONE_PARTITION.markers_after(topics))
 
     def drain(self) -> None:
-        """Run the stages in turn until none has anything left to do."""
-        busy = True
-        while busy:
-            busy = False
-            for worker in self.workers:
-                busy |= self._catch_up(worker)
-                busy |= self._settle(worker)
-        self._apply_retention()
-
-    def _offset(self, stage: str) -> int:
-        with self.engine.connect() as connection:
-            query = select(log_offsets.c.position).where(log_offsets.c.stage == stage)
-            return connection.scalar(query) or 0
-
-    def _unread(self, worker: Worker) -> ColumnElement[bool]:
-        names = [topic.name for topic in worker.stage.reads]
-        return _LOG.topic.in_(names) & (_LOG.position > self._offset(worker.name))
-
-    def _measure_lag(self, worker: Worker) -> int:
-        query = select(_LOG.topic, func.count()).where(self._unread(worker)).group_by(_LOG.topic)
-        with self.engine.connect() as connection:
-            lags = {topic: count for topic, count in connection.execute(query)}  # noqa: C416
-        for topic in worker.stage.reads:
-            metrics.LAG.labels(worker.name, topic.name).set(lags.get(topic.name, 0))
-        return sum(lags.values())
-
-    def _catch_up(self, worker: Worker) -> bool:
-        task, done, total = f"{worker.name}: events", 0, self._measure_lag(worker)
-        while done < total and not self.watcher.should_stop():
-            self.watcher.progress(task, done, total)
-            query = select(_LOG.topic, _LOG.position, _LOG.payload).where(self._unread(worker))
-            query = query.order_by(_LOG.position).limit(self.settings.batch_events)
-            with self.engine.connect() as connection:
-                rows = connection.execute(query).all()
-            batch = [Delivery(TOPICS[topic], 0, offset, text) for topic, offset, text in rows]
-            self.watcher.written(worker.process(batch))
-            with self.engine.begin() as connection:
-                reached = {"stage": worker.name, "position": batch[-1].offset}
-                upsert(connection, log_offsets, [reached])
-            done += len(batch)
-        if done:
-            self.watcher.progress(task, done, total)
-        return done > 0
+        """Settle the stages in turn, until none has anything left to do."""
+        self._deliver([])
+        while sum(self._settle(worker) for worker in self.workers):
+            pass
+        self._compact()
 
     def _settle(self, worker: Worker) -> bool:
         done, total = 0, worker.measure_backlog()
@@ -109,26 +77,52 @@ class EmbeddedRunner:
                 self.watcher.progress(f"{worker.name}: backlog", min(done, total), total)
             if (outputs := worker.settle()) is None:
                 break
-            self.watcher.written(outputs)
+            self._deliver(outputs)
             done += worker.stage.keys_at_a_time
         return done > 0
 
-    def _apply_retention(self) -> None:
-        """Drop what every reader has read, but for the last of each key on a compacted topic."""
-        for topic in TOPICS.values():
-            spent = _LOG.topic == topic.name
-            if topic.compacted:
-                latest = select(func.max(_LOG.position)).where(spent).group_by(_LOG.key)
-                spent &= _LOG.position.not_in(latest.correlate(None))
+    def _deliver(self, written: Sequence[Event]) -> None:
+        """Bring every stage to the end of the log. What was just `written` is not parsed again."""
+        self.watcher.written(written)
+        parsed = {event.wire: event for event in written}
+        while not self.watcher.should_stop():
+            with self.engine.connect() as connection:
+                offset = connection.scalar(select(log_offset.c.position)) or 0
+                unread = select(_LOG.position, _LOG.topic, _LOG.payload).where(
+                    _LOG.position > offset
+                )
+                unread = unread.order_by(_LOG.position).limit(self.settings.batch_events)
+                rows = connection.execute(unread).all()
+            if not rows:
+                return
+            batch = [
+                Delivery(TOPICS[topic], 0, at, text, parsed.get(text)) for at, topic, text in rows
+            ]
             for worker in self.workers:
-                if topic in worker.stage.reads:
-                    spent &= _LOG.position <= self._offset(worker.name)
-            with self.engine.begin() as connection:
-                connection.execute(delete(event_log).where(spent))
+                names = {topic.name for topic in worker.stage.reads}
+                self.watcher.written(worker.process([d for d in batch if d.topic.name in names]))
+            self._acknowledge(offset, batch[-1].offset)
+
+    def _acknowledge(self, offset: int, reached: int) -> None:
+        """Every reader is past these events, so only the compacted topics need them still."""
+        read = _LOG.position.between(offset + 1, reached)
+        with self.engine.begin() as connection:
+            upsert(connection, log_offset, [{"id": 0, "position": reached}])
+            connection.execute(delete(event_log).where(read, _LOG.topic.not_in(_COMPACTED)))
+
+    def _compact(self) -> None:
+        with self.engine.begin() as connection:
+            offset = connection.scalar(select(log_offset.c.position)) or 0
+            latest = select(func.max(_LOG.position)).group_by(_LOG.topic, _LOG.key).correlate(None)
+            connection.execute(
+                delete(event_log).where(_LOG.position <= offset, _LOG.position.not_in(latest))
+            )
+            unread = select(_LOG.topic).where(_LOG.position > offset)
+            lags = Counter(connection.scalars(unread))
         for worker in self.workers:
             worker.forget_old_marks()
-        with closing(self.engine.raw_connection()) as raw:
-            raw.cursor().executescript("PRAGMA incremental_vacuum")
+            for topic in worker.stage.reads:
+                metrics.LAG.labels(worker.name, topic.name).set(lags[topic.name])
 
 
 @contextmanager

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection
 
 from skyledger.events import EndOfInput, Event
-from skyledger.events.topics import Topic, topic_of
+from skyledger.events.topics import TOPICS, Topic, topic_of
 
+from .bulk import insert_new
 from .tables import event_log
 
 
@@ -26,6 +27,8 @@ class Delivery(NamedTuple):
     partition: int
     offset: int
     payload: bytes | str
+    event: Event | None = None
+    """The payload, if the runner has it parsed already."""
 
     @property
     def place(self) -> str:
@@ -45,22 +48,28 @@ class Partitioning:
     def message(self, event: Event) -> Message:
         topic, key = topic_of(event), event.key
         partition = 0 if topic.broadcast else self.of_key(key)
-        return Message(topic.name, partition, key, event.model_dump_json())
+        return Message(topic.name, partition, key, event.wire)
 
-    def markers_after(self, topics: Iterable[Topic]) -> list[Message]:
+    def markers_after(self, topics: Iterable[str]) -> list[Message]:
         """End of input, for every partition of these topics."""
-        return markers((t.name, n) for t in topics for n in range(self.count_for(t)))
+        return markers((name, n) for name in topics for n in range(self.count_for(TOPICS[name])))
 
 
 def markers(partitions: Iterable[tuple[str, int]]) -> list[Message]:
     marker = EndOfInput()
-    return [Message(*place, marker.key, marker.model_dump_json()) for place in sorted(partitions)]
+    return [Message(*place, marker.key, marker.wire) for place in sorted(partitions)]
 
 
 def append(connection: Connection, stage: str, shard: int, messages: Sequence[Message]) -> None:
-    if messages:
-        rows = [
-            {"topic": topic, "partition": partition, "key": key, "payload": payload}
-            for topic, partition, key, payload in messages
-        ]
-        connection.execute(insert(event_log).values(stage=stage, shard=shard), rows)
+    rows = [
+        {
+            "stage": stage,
+            "shard": shard,
+            "topic": topic,
+            "partition": at,
+            "key": key,
+            "payload": text,
+        }
+        for topic, at, key, text in messages
+    ]
+    insert_new(connection, event_log, rows)

@@ -8,7 +8,9 @@ from typing import Generic, NamedTuple, TypeVar
 from pydantic import BaseModel
 from sqlalchemy import Connection, bindparam, delete, func, select
 
-from .database import upsert
+from skyledger.events import Event
+
+from .bulk import upsert
 from .tables import stage_state
 
 R = TypeVar("R", bound=BaseModel)
@@ -59,7 +61,7 @@ class Records(Generic[R]):
                 "key": key,
                 "item": item,
                 "revision": revision,
-                "value": value.model_dump_json(),
+                "value": value.wire if isinstance(value, Event) else value.model_dump_json(),
             }
             for key, value, item, revision in entries
         ]
@@ -76,9 +78,9 @@ class Records(Generic[R]):
         where = {"name": self._name, "one_key": key, "from_item": item, "skip": earlier - 1}
         return [self._parse(value) for value in self._connection.scalars(_READ_FROM, where).all()]
 
-    def keys(self) -> Sequence[str]:
-        query = select(_COLUMNS.key).where(_IN_COLLECTION).distinct()
-        return self._connection.scalars(query, {"name": self._name}).all()
+    def keys(self, among: Sequence[str] | None = None) -> set[str]:
+        query = select(_COLUMNS.key).where(_IN_COLLECTION if among is None else _OF_KEYS).distinct()
+        return set(self._connection.scalars(query, {"name": self._name, "keys": among}))
 
     def drop(self, keys: Sequence[str]) -> None:
         where = {"name": self._name, "keys": keys}

@@ -8,7 +8,7 @@ from skyledger.options import Options
 
 
 class RuntimeSettings(Options):
-    batch_events: int = Field(default=5000, ge=1, le=30_000)
+    batch_events: int = Field(default=20_000, ge=1, le=30_000)
     """The most events in one transaction."""
     idle_s: float = Field(default=30.0, gt=0)
     """A backlog that gets no end-of-input marker is settled after this long without input."""

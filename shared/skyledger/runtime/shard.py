@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, case, delete, func, select, up
 
 from skyledger.events import Event
 
-from .database import insert_new
+from .bulk import insert_new
 from .event_log import Partitioning, append, markers
 from .tables import backlog, shards
 
@@ -62,7 +62,9 @@ class Shard:
             self._connection.execute(update(shards).where(self._own).values(unclosed=unclosed))
 
     def defer(self, keys: set[str], partitioning: Partitioning) -> None:
-        rows = [{"stage": self._stage, "shard": partitioning.of_key(k), "key": k} for k in keys]
+        rows = [
+            {"stage": self._stage, "shard": partitioning.of_key(k), "key": k} for k in sorted(keys)
+        ]
         insert_new(self._connection, backlog, rows)
 
     def fall_due(self, at_s: float) -> None:

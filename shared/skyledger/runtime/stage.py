@@ -44,6 +44,8 @@ class Stage(ABC):
     name: ClassVar[str]
     reads: ClassVar[tuple[Topic, ...]]
     writes: ClassVar[tuple[Topic, ...]] = ()
+    idempotent: ClassVar[bool] = False
+    """True if an event that comes again changes nothing. It then costs no "seen" mark."""
     keys_at_a_time: ClassVar[int] = 500
     """For `settle`. It should come to a few seconds of work at most."""
 

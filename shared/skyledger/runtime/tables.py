@@ -18,11 +18,11 @@ event_log = Table(
     sqlite_autoincrement=True,
 )
 
-# How far each stage has read the log. Only the embedded runner uses it.
-log_offsets = Table(
-    "log_offsets",
+# One row: how far every stage has read the log. Only the embedded runner uses it.
+log_offset = Table(
+    "log_offset",
     metadata,
-    Column("stage", Text, primary_key=True),
+    Column("id", Integer, primary_key=True, autoincrement=False),
     Column("position", BigInteger, nullable=False),
 )
 

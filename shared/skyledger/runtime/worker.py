@@ -4,6 +4,7 @@ Delivery is at least once and the effect exactly once: a batch's state, outputs 
 commit in one transaction, under the lock of its shard. A runner acknowledges only after that.
 """
 
+import gc
 import logging
 import time
 from collections import Counter, defaultdict
@@ -11,30 +12,31 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from pydantic import ValidationError
-from sqlalchemy import Connection, Engine, delete, select
+from sqlalchemy import Connection, Engine
 
-from skyledger.astro.constants import DAY_S
 from skyledger.errors import explain
 from skyledger.events import EndOfInput, Event, Reject
 
-from . import metrics
-from .database import OUTAGE_ERRORS, insert_new
+from . import marks, metrics
+from .database import OUTAGE_ERRORS
 from .event_log import Delivery, Partitioning
 from .settings import RuntimeSettings
 from .shard import AT_ONCE, Shard, backlog_size, create_shards
 from .stage import Stage, State
-from .tables import seen
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _Input = tuple[Delivery, Event]
 _MACHINE_FAULTS = (*OUTAGE_ERRORS, OSError, MemoryError)
+# At Python's default of 700, searching a batch for cycles takes as long as decoding it.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 class Worker:
     def __init__(
         self, stage: Stage, engine: Engine, settings: RuntimeSettings, partitioning: Partitioning
     ) -> None:
+        gc.set_threshold(max(gc.get_threshold()[0], _OBJECTS_BETWEEN_COLLECTIONS))
         self.stage, self.name, self.engine = stage, stage.name, engine
         self._settings, self._partitioning = settings, partitioning
         with engine.begin() as connection:
@@ -49,14 +51,14 @@ class Worker:
         for delivery in deliveries:
             shard = None if delivery.topic.broadcast else delivery.partition
             try:
-                event = delivery.topic.decode(delivery.payload)
+                event = delivery.event or delivery.topic.decode(delivery.payload)
             except ValidationError as error:
                 reason = _why_unreadable(error)
                 unreadable[shard].append(
                     Reject.of(self.name, delivery.place, reason, delivery.payload)
                 )
                 continue
-            if shard is not None and not isinstance(event, EndOfInput):
+            if shard is not None and type(event) is not EndOfInput:
                 shard = self._partitioning.of_key(event.key)
             by_shard[shard].append((delivery, event))
         written = []
@@ -70,21 +72,12 @@ class Worker:
         self, number: int | None, inputs: list[_Input], outputs: list[Event]
     ) -> list[Event]:
         started = time.perf_counter()
-        events = [pair for pair in inputs if not isinstance(pair[1], EndOfInput)]
+        events = [pair for pair in inputs if type(pair[1]) is not EndOfInput]
         with self.engine.begin() as connection:
             shard = Shard.lock(connection, self.name, number)
-            fresh = self._unseen(connection, events)
-
-            def apply(part: Sequence[_Input], state: State) -> Iterable[Event]:
-                now_s = int(time.time())
-                marks = [
-                    {"stage": self.name, "event_id": e.id, "seen_at_s": now_s} for _, e in part
-                ]
-                insert_new(connection, seen, marks)
-                return self.stage.process([event for _, event in part], state)
-
+            fresh = events if self.stage.idempotent else self._unseen(connection, events)
             outputs += self._isolating(
-                connection, shard, fresh, apply, lambda pair: (pair[0].place, pair[0].payload)
+                connection, shard, fresh, self._apply, lambda pair: (pair[0].place, pair[0].payload)
             )
             shard.write(outputs, self._partitioning)
             ended = len(events) < len(inputs)
@@ -95,10 +88,16 @@ class Worker:
 
     def _unseen(self, connection: Connection, inputs: list[_Input]) -> list[_Input]:
         by_id = {event.id: (delivery, event) for delivery, event in inputs}
-        known = select(seen.c.event_id).where(seen.c.stage == self.name, seen.c.event_id.in_(by_id))
-        for event_id in connection.scalars(known).all():
+        for event_id in marks.among(connection, self.name, by_id):
             del by_id[event_id]
         return list(by_id.values())
+
+    def _apply(self, inputs: Sequence[_Input], state: State) -> Iterable[Event]:
+        """An event that is rejected leaves no mark, so that it can be sent again."""
+        events = [event for _, event in inputs]
+        if not self.stage.idempotent:
+            marks.add(state.connection, self.name, (event.id for event in events))
+        return self.stage.process(events, state)
 
     def settle(self) -> list[Event] | None:
         """Do one transaction of deferred work, and return what was written. None if none is due."""
@@ -162,9 +161,8 @@ class Worker:
         return size
 
     def forget_old_marks(self) -> None:
-        expired = seen.c.seen_at_s < time.time() - self._settings.retention_days * DAY_S
         with self.engine.begin() as connection:
-            connection.execute(delete(seen).where(seen.c.stage == self.name, expired))
+            marks.expire(connection, self.name, self._settings.retention_days)
 
 
 def _why_unreadable(error: ValidationError) -> str:

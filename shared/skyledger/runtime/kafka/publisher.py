@@ -8,7 +8,6 @@ from aiokafka import AIOKafkaProducer
 from sqlalchemy import Engine, delete, select
 
 from skyledger.events import Event
-from skyledger.events.topics import TOPICS
 
 from ..event_log import Message
 from ..settings import KafkaSettings, RuntimeSettings
@@ -80,7 +79,7 @@ async def publish_input(
             await publisher.send(messages)
             topics.update(message.topic for message in messages)
             sent(batch)
-        await publisher.send(layout.markers_after(TOPICS[name] for name in topics))
+        await publisher.send(layout.markers_after(topics))
     finally:
         await publisher.close()
 

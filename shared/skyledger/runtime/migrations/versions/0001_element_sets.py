@@ -29,7 +29,7 @@ def upgrade() -> None:
         _value("payload", Text),
         sqlite_autoincrement=True,
     )
-    op.create_table("log_offsets", _key("stage", Text), _value("position", BigInteger))
+    op.create_table("log_offset", _key("id", Integer), _value("position", BigInteger))
     op.create_table(
         "seen",
         _key("stage", Text),

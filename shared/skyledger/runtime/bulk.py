@@ -1,0 +1,49 @@
+"""Writing many rows at once, alike on SQLite and PostgreSQL. All rows name the same columns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Table
+from sqlalchemy.dialects import postgresql, sqlite
+
+Rows = Sequence[Mapping[str, Any]]
+_Insert = postgresql.Insert | sqlite.Insert
+
+
+def insert_new(connection: Connection, table: Table, rows: Rows) -> None:
+    """Insert the rows whose primary key is not there yet."""
+    if rows:
+        _execute(connection, _insert(connection, table).on_conflict_do_nothing(), rows)
+
+
+def upsert(connection: Connection, table: Table, rows: Rows) -> None:
+    """Insert or replace by primary key. In a table with a `revision`, a lower one is ignored."""
+    if not rows:
+        return
+    insert = _insert(connection, table)
+    values = {c.name: insert.excluded[c.name] for c in table.columns if not c.primary_key}
+    newer = insert.excluded.revision >= table.c.revision if "revision" in values else None
+    key = list(table.primary_key)
+    _execute(
+        connection, insert.on_conflict_do_update(index_elements=key, set_=values, where=newer), rows
+    )
+
+
+def _insert(connection: Connection, table: Table) -> _Insert:
+    on_server = connection.dialect.name == "postgresql"
+    return (postgresql.insert(table) if on_server else sqlite.insert(table)).inline()
+
+
+def _execute(connection: Connection, insert: _Insert, rows: Rows) -> None:
+    """Binds by column. SQLAlchemy binds by row, which costs more than SQLite's insert."""
+    dialect = connection.dialect
+    if dialect.name != "sqlite":
+        connection.execute(insert, rows)
+        return
+    compiled = insert.compile(dialect=dialect, column_keys=list(rows[0]))
+    columns = []
+    for name in compiled.positiontup or ():
+        values = [row[name] for row in rows]
+        convert = insert.table.c[name].type.dialect_impl(dialect).bind_processor(dialect)
+        columns.append(map(convert, values) if convert else values)
+    connection.exec_driver_sql(str(compiled), list(zip(*columns, strict=True)))
