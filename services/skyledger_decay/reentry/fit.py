@@ -93,6 +93,16 @@ def _jacobian(residuals: Callable[[Floats], Floats], point: Floats) -> Floats:
     return (np.column_stack(moved) - centre[:, None]) / step
 
 
+def _newest_looks_wrong(days: Floats, axes_m: Floats) -> bool:
+    """Whether its step is far more than the five steps before it lead one to expect."""
+    if len(days) < 4:
+        return False
+    oldest = min(6, len(days) - 1)
+    rate_m_day = abs(axes_m[oldest] - axes_m[1]) / (days[1] - days[oldest])
+    expected_m = rate_m_day * (days[0] - days[1]) + 5 * AXIS_SIGMA * axes_m[1]
+    return bool(abs(axes_m[0] - axes_m[1]) > 5 * expected_m)
+
+
 def _sigmas(days: Floats, orbits: Floats) -> Floats:
     """The a-priori weights, for orbits that run from newest to oldest.
 
@@ -100,8 +110,8 @@ def _sigmas(days: Floats, orbits: Floats) -> Floats:
     errs in proportion to it. That pins the orbit to the newest sets, and leaves the drag ratio
     to all of them.
     """
-    axis_m, ex, ey, hx, hy, _ = orbits[0]
-    model = DENSITY_SIGMA * np.maximum.accumulate(np.maximum(orbits[:, 0] / axis_m - 1, 0))
+    axis_m, ex, ey, hx, hy, _ = orbits[1 if _newest_looks_wrong(days, orbits[:, 0]) else 0]
+    model = DENSITY_SIGMA * np.abs(orbits[:, 0] / axis_m - 1)
     turned_rad = math.sqrt(EARTH_MU_M3_S2 / axis_m**3) * (days[0] - days) * DAY_S
     lag_rad = 0.75 * turned_rad * model
     axis = axis_m * np.hypot(AXIS_SIGMA / (1 - math.hypot(ex, ey)), model)

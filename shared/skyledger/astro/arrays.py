@@ -1,11 +1,19 @@
 """The array type of our numerical code, and the decorator that compiles its hot loops."""
 
+import inspect
+import sys
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import is_jitted
 from numpy.typing import NDArray
+
+from . import constants
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -16,5 +24,19 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F) -> F:
-    """Compile on first use and cache on disk. The GIL is released, so Kafka heartbeats go on."""
+    """Compile on first use and cache on disk. The GIL is released, so Kafka heartbeats go on.
+
+    numba's cache does not notice a change to a callee in another file, so the name that it
+    files the function under carries a hash of those files.
+    """
+    function.__qualname__ += f"_{_source_hash(function.__module__)}"
     return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+@cache
+def _source_hash(module_name: str) -> str:
+    module = sys.modules[module_name]
+    callees = {value.__module__ for value in vars(module).values() if is_jitted(value)}
+    others = [_source_hash(name) for name in sorted(callees - {module_name})]
+    sources = (Path(inspect.getfile(one)).read_bytes() for one in (module, constants))
+    return f"{zlib.crc32(b''.join(sources) + ''.join(others).encode()):08x}"

@@ -27,6 +27,7 @@ REFLECTIVITY = 1.5  # midway between a black body and a mirror facing the Sun
 _STEP = 2 * math.pi / NODES
 _COS = tuple(math.cos((k + 0.5) * _STEP) for k in range(NODES))
 _SIN = tuple(math.sin((k + 0.5) * _STEP) for k in range(NODES))
+_GAUSS_LEGENDRE = ((-math.sqrt(0.6), 5 / 9), (0.0, 8 / 9), (math.sqrt(0.6), 5 / 9))
 
 
 class Ellipse(NamedTuple):
@@ -163,15 +164,31 @@ def _tide(position: Vector, body: Vector, mu: float) -> Vector:
 
 
 @compiled
-def _sunlit_share(o: Ellipse, node: Node, to_sun: Vector) -> float:
-    """How much of a node's arc is outside the Earth's cylindrical shadow."""
-    along = _dot(node.position, to_sun)
-    if along >= 0:
-        return 1.0
-    off_axis = math.sqrt(max(node.radius**2 - along**2, 1.0))
-    outward = (_dot(node.position, node.velocity) - along * _dot(node.velocity, to_sun)) / off_axis
-    swept = abs(outward) * _STEP * node.radius / (o.speed * o.eta) + 1.0
-    return min(max(0.5 + (off_axis - EARTH_RADIUS_M) / swept, 0.0), 1.0)
+def _add_shadow(rates: Floats, o: Ellipse, to_sun: Vector, push: float) -> None:
+    """Take radiation pressure back over the arc in the Earth's cylindrical shadow.
+
+    The arc's ends are found by bisection, on each side of the orbit's midnight.
+    """
+    x, y = -_dot(to_sun, o.f), -_dot(to_sun, o.g)
+    cos_beta = math.hypot(x, y)
+    midnight = math.atan2(y, x) - math.atan2(o.sin_perigee, o.cos_perigee)
+    e_cos, e_sin = o.e * math.cos(midnight), o.e * math.sin(midnight)
+    size = EARTH_RADIUS_M / (o.a * o.eta * o.eta)
+    if 1 - cos_beta**2 >= (size * (1 + e_cos)) ** 2:
+        return
+    middle = half = 0.0
+    for side in (-1.0, 1.0):
+        sin, step = 0.5, 0.25
+        for _ in range(14):
+            cos = math.sqrt(1 - sin * sin)
+            dark = 1 - (cos_beta * cos) ** 2 < (size * (1 + e_cos * cos - side * e_sin * sin)) ** 2
+            sin, step = sin + (step if dark else -step), step / 2
+        middle, half = middle + side * math.asin(sin) / 2, half + math.asin(sin) / 2
+    for offset, weight in _GAUSS_LEGENDRE:
+        anomaly = midnight + middle + half * offset
+        node = _at_true_anomaly(o, math.cos(anomaly), math.sin(anomaly))
+        share = weight * half * (node.radius / o.a) ** 2 / (2 * math.pi * o.eta)
+        _add_gauss(rates, o, node, to_sun, push * share)
 
 
 @compiled
@@ -186,8 +203,9 @@ def add_sun_and_moon(
         node = _at_eccentric_anomaly(o, _COS[k], _SIN[k])
         by_sun = _tide(node.position, sun, SUN_MU_M3_S2)
         force = _mix(1.0, by_sun, 1.0, _tide(node.position, moon, MOON_MU_M3_S2))
-        force = _mix(1.0, force, -push * _sunlit_share(o, node, to_sun), to_sun)
+        force = _mix(1.0, force, -push, to_sun)
         _add_gauss(rates, o, node, force, node.radius / (o.a * NODES))
+    _add_shadow(rates, o, to_sun, push)
 
 
 @compiled

@@ -154,7 +154,7 @@ def _longest_step_days(orbit: Floats, rates: Floats) -> float:
         abs(rates[0]) / max(a - floor_m, 1e4),
         abs(rates[0] * (1 - e) - a * e_rate) / max(a * (1 - e) - floor_m, 1e4),
     )
-    return max(_STEP_DESCENT / (haste * DAY_S), _SHORTEST_STEP_DAYS)
+    return float(_STEP_DESCENT / (haste * DAY_S))
 
 
 @compiled
@@ -168,8 +168,8 @@ def _visit(
     orbits = np.empty((len(times), 6))
     orbit, trial, slopes = start.copy(), np.empty(6), np.empty((4, 6))
     for index in range(len(times)):
-        target = times[index]
-        while time != target:
+        target, caution = times[index], 1.0
+        while time != target and caution > 1e-6:
             forwards = target > time
             if forwards and not perigee_height_m(ellipse_of(orbit)) > REENTRY_HEIGHT_M:
                 break
@@ -177,7 +177,9 @@ def _visit(
             _rates(slopes[0], orbit, time, day, ratios, tables)
             if not math.isfinite(slopes[0, 0]):
                 break
-            longest = _longest_step_days(orbit, slopes[0])
+            longest = max(
+                min(_longest_step_days(orbit, slopes[0]), 1) * caution, _SHORTEST_STEP_DAYS
+            )
             if forwards:
                 end = min(target, day + 1.0, time + longest)
             else:
@@ -189,8 +191,12 @@ def _visit(
                 _rates(slopes[stage], trial, time + ahead, day, ratios, tables)
             for k in range(6):
                 slope = slopes[0, k] + 2 * (slopes[1, k] + slopes[2, k]) + slopes[3, k]
-                orbit[k] += (end - time) * DAY_S * slope / 6
-            time = end
+                trial[k] = orbit[k] + (end - time) * DAY_S * slope / 6
+            # A perigee that the Moon lowers can meet air far denser than the step was cut for.
+            if abs(trial[0] - orbit[0]) < 3 * _STEP_DESCENT * abs(orbit[0] - EARTH_RADIUS_M):
+                orbit, trial, time, caution = trial, orbit, end, 1.0
+            else:
+                caution /= 4
         for k in range(6):
             orbits[index, k] = orbit[k]
     return orbits, time

@@ -41,7 +41,7 @@ def read_kvn(text: str, kind: str) -> Reading[Message]:
     for number, line in numbered_lines(text):
         keyword, equals, value = (part.strip() for part in line.partition("="))
         keyword = field_name(keyword)
-        if keyword == opening:
+        if keyword == opening or (message is None and equals and keyword.isidentifier()):
             if message:
                 message.text = "\n".join(lines)
                 yield place, message

@@ -9,6 +9,7 @@ from typing import Any
 from .settings import LogSettings
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
+_QUIET_S = 30
 
 
 def _extras(record: logging.LogRecord) -> dict[str, Any]:
@@ -42,11 +43,29 @@ class _StandardError(logging.Handler):
         sys.stderr.write(self.format(record) + "\n")
 
 
+class _Unrepeated(logging.Filter):
+    """In an outage aiokafka repeats each complaint ten times a second. One in a while will do."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not record.name.startswith("aiokafka") or record.levelno < logging.WARNING:
+            return True
+        place = record.name, record.lineno
+        if record.created < self._said_at.get(place, 0) + _QUIET_S:
+            return False
+        self._said_at[place] = record.created
+        return True
+
+
 def configure_logs(settings: LogSettings, *, service: bool) -> None:
     level = settings.level or ("INFO" if service else "WARNING")
     as_json = settings.format == "json" if settings.format else service
     handler = _StandardError()
     handler.setFormatter(_Json() if as_json else _Text())
+    handler.addFilter(_Unrepeated())
     # Libraries speak at their own INFO of every heartbeat and fetch.
     logging.basicConfig(
         level="WARNING" if level == "INFO" else level, handlers=[handler], force=True

@@ -1,0 +1,71 @@
+"""Sixteen daily snapshots of the public catalogue through the embedded runner.
+
+The baseline is the least that any store must do: parse each set with the sgp4 package, and
+insert its two lines into SQLite.
+"""
+
+import gzip
+import sqlite3
+import tempfile
+from pathlib import Path
+
+from .measure import in_new_process, reference_data
+
+
+def baseline(files, _weather, home):
+    from sgp4.api import Satrec
+
+    store, count = sqlite3.connect(home / "baseline.sqlite"), 0
+    store.execute("CREATE TABLE sets (number, epoch, one, two, PRIMARY KEY (number, epoch))")
+    for path in files:
+        lines = gzip.decompress(path.read_bytes()).decode().splitlines()
+        rows = []
+        for one, two in zip(lines[1::3], lines[2::3], strict=True):
+            satellite = Satrec.twoline2rv(one, two)
+            rows.append((satellite.satnum, satellite.jdsatepoch + satellite.jdsatepochF, one, two))
+        with store:
+            store.executemany("INSERT OR IGNORE INTO sets VALUES (?, ?, ?, ?)", rows)
+        count += len(rows)
+    return count, 0
+
+
+def pipeline(files, weather, home):
+    """Without `weather`, the reentry stage is left out."""
+    from skyledger.runtime.embedded import Watcher, open_home
+    from skyledger_cli.inputs import Inputs, Tally
+    from skyledger_cli.pipeline import build_stages
+    from skyledger_cli.settings import Settings
+
+    settings, tally = Settings(), Tally()
+    stages = [stage for stage in build_stages(settings) if weather or stage.name != "reentry"]
+    with open_home(home, stages, settings.runtime, Watcher(tally.add)) as runner:
+        runner.publish(Inputs(files, weather).events(settings.ingest, lambda *_: None))
+        runner.drain()
+    assert not tally.refused, tally.first_rejects
+    return tally.by_type["elements-received"], tally.by_type["reentry-alert"]
+
+
+def main():
+    data = reference_data()
+    files, weather = sorted((data / "catalogue/daily").iterdir()), data / "space-weather/SW-All.csv"
+    with tempfile.TemporaryDirectory() as home:  # so that compiling is not timed
+        in_new_process(pipeline, [data / "reentries/37820.tle"], weather, Path(home))
+    baseline_s = None
+    for name, job, indices in (
+        ("baseline", baseline, None),
+        ("ingest, screening and catalogue", pipeline, None),
+        ("with predictions", pipeline, weather),
+    ):
+        with tempfile.TemporaryDirectory() as home:
+            (sets, predictions), seconds, peak_mib = in_new_process(job, files, indices, Path(home))
+            disk_mib = sum(path.stat().st_size for path in Path(home).iterdir()) / 2**20
+        baseline_s = baseline_s or seconds
+        print(
+            f"{name}: {sets:,} sets and {predictions:,} predictions in {seconds:.1f} s, "
+            f"{sets / seconds:,.0f} sets/s, {seconds / baseline_s:.1f} x the baseline, "
+            f"{peak_mib:.0f} MiB of memory, {disk_mib:.0f} MiB on disk"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,139 @@
+import asyncio
+
+import pytest
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.partitioner import DefaultPartitioner
+
+from broker import free_port
+from skyledger.events import ElementsReceived, topics
+from skyledger.runtime.kafka.cluster import ensure_topics
+from tests.support import sky
+from tests.support.command import export, skyledger, wait_for
+from tests.support.servers import SASL_PASSWORD, SASL_USER
+
+pytestmark = pytest.mark.servers
+
+
+def produce(deployment, topic, values):
+    async def send():
+        await ensure_topics(deployment.kafka, 7)
+        async with AIOKafkaProducer(
+            bootstrap_servers=deployment.kafka.bootstrap_servers
+        ) as producer:
+            for index, value in enumerate(values):
+                await producer.send_and_wait(
+                    deployment.kafka.prefix + topic, value, b"k", index % 3
+                )
+
+    asyncio.run(send())
+
+
+def consume(deployment, topic):
+    async def read():
+        async with AIOKafkaConsumer(
+            deployment.kafka.prefix + topic,
+            bootstrap_servers=deployment.kafka.bootstrap_servers,
+            auto_offset_reset="earliest",
+        ) as consumer:
+            records = []
+            while batch := await consumer.getmany(timeout_ms=1500):
+                records += [record for part in batch.values() for record in part]
+            return records
+
+    return asyncio.run(read())
+
+
+def test_a_foreign_producer_with_bad_messages_and_no_marker(deployment):
+    """It also scatters one object over every partition, as another partitioner would."""
+    good = [ElementsReceived(element_set=one, source="a feed").wire for one in sky.history(12)]
+    newer = good[0].replace('"schema_version":1', '"schema_version":2')
+    bad = [b"\xff\x00 not JSON", None, newer.encode()]
+    produce(deployment, "elements.received", [*bad, *map(str.encode, good + good[:4])])
+    worker = deployment.serve("all", SKYLEDGER_RUNTIME__IDLE_S="1")
+    deployment.wait_until_idle()
+
+    assert [row["element_set_count"] for row in export("objects", env=deployment.env)] == [12]
+    rejects = {row["payload"]: row for row in export("rejects", env=deployment.env)}
+    assert rejects.keys() == {"\\xff\x00 not JSON", "", newer}
+    assert rejects[newer]["reason"] == "schema version 2 is not one that this release reads"
+    assert rejects[newer]["source"] == "topic elements.received, partition 2, offset 0"
+
+    screen = {"stage": "element-screen"}
+    assert worker.metric("skyledger_events_in_total", **screen) == 19
+    assert worker.metric("skyledger_events_repeated_total", **screen) == 4
+    assert worker.metric("skyledger_events_rejected_total", **screen) == 3
+    assert worker.metric("skyledger_events_out_total", topic="elements.screened") == 12
+    assert worker.metric("skyledger_processing_seconds_sum", **screen) > 0
+    wait_for(lambda: worker.metric("skyledger_lag_events") == 0, "the lag to clear")
+    assert all(sample.name.startswith("skyledger_") for sample in worker.metrics())
+
+    updates = [r for r in consume(deployment, "catalogue.updates") if r.key == b"90001"]
+    assert topics.CATALOGUE_UPDATES.decode(updates[-1].value).entry.element_set_count == 12
+    assert {r.partition for r in updates} == {DefaultPartitioner()(b"90001", [0, 1, 2], [])}
+
+    assert worker.terminate() == 0
+    assert worker.entries()[-1]["message"] == "stopped"
+    assert [entry for entry in worker.entries() if entry["level"] == "ERROR"] == []
+
+
+@pytest.mark.parametrize("protocol", ["SSL", "SASL_SSL"])
+def test_tls_and_sasl(deployment, kafka, tmp_path, protocol):
+    credentials = {
+        "SSL": f'ssl_certificate_file = "{kafka.folder}/client.pem"',
+        "SASL_SSL": f'sasl_username = "{SASL_USER}"',
+    }
+    config = tmp_path / "skyledger.toml"
+    config.write_text(
+        f'[kafka]\nsecurity_protocol = "{protocol}"\nssl_ca_file = "{kafka.folder}/ca.pem"\n'
+        + credentials[protocol]
+    )
+    secure = {
+        "SKYLEDGER_CONFIG": str(config),
+        "SKYLEDGER_KAFKA__BOOTSTRAP_SERVERS": kafka.secure_addresses[protocol],
+    }
+    file = sky.write(tmp_path / "sets.tle", sky.history(3))
+    if protocol == "SASL_SSL":
+        wrong = deployment.env | secure | {"SKYLEDGER_KAFKA__SASL_PASSWORD": "wrong"}
+        assert "failed" in skyledger("ingest", file, env=wrong, expect=1).stderr
+        secure["SKYLEDGER_KAFKA__SASL_PASSWORD"] = SASL_PASSWORD
+
+    worker = deployment.serve("all", **secure)
+    skyledger("ingest", file, env=deployment.env | secure)
+    deployment.wait_until_idle()
+    assert len(export("element-sets", env=deployment.env)) == 3
+    assert worker.terminate() == 0
+    assert SASL_PASSWORD not in worker.log.read_text()
+
+
+def test_topics_follow_the_table_and_a_changed_partition_count_is_refused(deployment, tmp_path):
+    file = sky.write(tmp_path / "sets.tle", sky.history(1))
+    skyledger("ingest", file, env=deployment.env)
+
+    async def describe(name):
+        name = deployment.kafka.prefix + name
+        admin = AIOKafkaAdminClient(bootstrap_servers=deployment.kafka.bootstrap_servers)
+        await admin.start()
+        (topic,) = await admin.describe_topics([name])
+        (reply,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name)])
+        await admin.close()
+        configs = {entry[0]: entry[1] for entry in reply.resources[0][4]}
+        return len(topic["partitions"]), configs["cleanup.policy"]
+
+    assert asyncio.run(describe("elements.received")) == (3, "delete")
+    assert asyncio.run(describe("catalogue.updates")) == (3, "compact")
+    assert asyncio.run(describe("weather.updated")) == (1, "compact")
+    markers = [r for r in consume(deployment, "elements.received") if r.key == b"end-of-input"]
+    assert sorted(record.partition for record in markers) == [0, 1, 2]
+
+    changed = deployment.env | {"SKYLEDGER_KAFKA__PARTITIONS": "5"}
+    assert "has 3 partitions" in skyledger("ingest", file, env=changed, expect=2).stderr
+
+
+def test_a_worker_with_no_broker_waits_and_still_stops_cleanly(deployment):
+    worker = deployment.serve(
+        "archive", SKYLEDGER_KAFKA__BOOTSTRAP_SERVERS=f"127.0.0.1:{free_port()}"
+    )
+    worker.wait_for("outage; retrying", count=2)
+    assert worker.terminate() == 0

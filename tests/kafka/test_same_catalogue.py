@@ -1,0 +1,74 @@
+import pytest
+
+from tests.support import sky
+from tests.support.command import export, final_state, skyledger, wait_for
+
+pytestmark = pytest.mark.servers
+
+
+def test_workers_killed_midway_end_with_the_embedded_catalogue(deployment, data, tmp_path):
+    files = [
+        data / "manoeuvres/Sentinel-3A.tle",
+        data / "manoeuvres/Fengyun-4A.tle",
+        data / "formats/tle/invalid/gpconf_c1-checksum-digit.tle",
+        *sorted((data / "reentries").glob("5*.tle")),
+    ]
+    weather = data / "space-weather/SW-All.csv"
+    skyledger("run", *files, "--space-weather", weather, "--home", tmp_path / "home", expect=3)
+    expected = final_state(tmp_path / "home")
+    assert len(expected["reentries"]) >= 10
+    assert len(expected["manoeuvres"]) >= 50
+
+    small = {"SKYLEDGER_RUNTIME__BATCH_EVENTS": "100"}
+    doomed, _ = (deployment.serve("element-screen", **small) for _ in range(2))
+    catalogue = deployment.serve("catalogue", **small)
+    deployment.serve("reentry", "archive")
+    for worker in deployment.workers:
+        worker.wait_for("started")
+    skyledger("ingest", *files, env=deployment.env, expect=3)
+
+    total = len(expected["element-sets"])
+    doomed.wait_for("committed", count=3)
+    doomed.process.kill()
+    assert deployment.count("seen") < total, "the kill came too late to test anything"
+    wait_for(lambda: deployment.count("element_sets"), "the catalogue to start filling")
+    catalogue.process.kill()
+    assert deployment.count("element_sets") < total, "the kill came too late to test anything"
+    deployment.serve("catalogue")
+    wait_for(lambda: deployment.count("objects WHERE reentry_epoch IS NOT NULL"), "a prediction")
+    skyledger("ingest", weather, env=deployment.env)  # late, so that predictions are revised
+    deployment.wait_until_idle()
+
+    assert final_state(env=deployment.env) == expected
+    assert export("rejects", env=deployment.env) == export("rejects", tmp_path / "home")
+
+
+def test_outages_of_the_database_and_the_broker_are_waited_out(
+    deployment, kafka, postgresql, tmp_path
+):
+    sets = sky.history(60, steps=[(30, 1e-3)])
+    parts = [sky.write(tmp_path / f"{k}.tle", sets[k::3]) for k in range(3)]
+    skyledger("run", *parts, "--home", tmp_path / "home")
+    worker = deployment.serve("all")
+    skyledger("ingest", parts[0], env=deployment.env)
+    deployment.wait_until_idle()
+
+    postgresql.stop()
+    try:
+        skyledger("ingest", parts[1], env=deployment.env)
+        worker.wait_for("outage; retrying", count=8)
+        assert worker.metric("skyledger_outage_retries_total") >= 8
+        lag = {"stage": "element-screen", "topic": "elements.received"}
+        wait_for(lambda: worker.metric("skyledger_lag_events", **lag) >= 20, "the lag to show")
+        kafka.stop()
+    finally:
+        postgresql.start()
+    try:
+        wait_for(lambda: deployment.count("seen") == 40, "the batch in hand to be applied")
+    finally:
+        kafka.start()
+    skyledger("ingest", parts[2], env=deployment.env)
+    deployment.wait_until_idle()
+
+    assert final_state(env=deployment.env) == final_state(tmp_path / "home")
+    assert worker.terminate() == 0

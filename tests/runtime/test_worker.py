@@ -1,0 +1,181 @@
+"""The guarantees of a stage, on both stores."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import select, text
+from sqlalchemy.exc import OperationalError
+
+from skyledger.errors import UsageError
+from skyledger.events import ElementsReceived, EndOfInput, Reject, topics
+from skyledger.events.base import Record
+from skyledger.runtime import tables
+from skyledger.runtime.database import home_url, open_database, postgresql_url
+from skyledger.runtime.event_log import Delivery, Partitioning
+from skyledger.runtime.records import Entry
+from skyledger.runtime.settings import RuntimeSettings
+from skyledger.runtime.stage import Stage
+from skyledger.runtime.worker import Worker
+from skyledger_catalogue import tables as catalogue_tables
+from tests.support import sky
+
+BY_PARITY = Partitioning(2, lambda key: int(key, 16) % 2)
+
+
+class Count(Record):
+    value: int
+
+
+class Counting(Stage):
+    """Not idempotent: it would count a repeat. It reports through rejects, for want of a topic."""
+
+    name = "counting"
+    reads = (topics.ELEMENTS_RECEIVED,)
+    outage = False
+
+    def process(self, events, state):
+        counts = state.records("counts", Count)
+        for event in events:
+            before = sum(count.value for count in counts.read([event.key])[event.key])
+            counts.put([Entry(event.key, Count(value=before + 1))])
+            state.defer([event.key])
+            if event.source == "poison":
+                raise ValueError("this one breaks the stage")
+        if self.outage:
+            raise OperationalError("", None, Exception("the server went away"))
+        return ()
+
+    def settle(self, keys, state):
+        for key, (count,) in state.records("counts", Count).read(keys).items():
+            yield Reject.of("report", key, str(10 // (int(key) - 13) and count.value))
+
+
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.servers)])
+def url(request, tmp_path):
+    if request.param == "sqlite":
+        return home_url(tmp_path)
+    return postgresql_url(request.getfixturevalue("postgresql").new_database())
+
+
+@pytest.fixture
+def engine(url):
+    engine = open_database(url)
+    yield engine
+    engine.dispose()
+
+
+def worker_on(engine, **settings):
+    return Worker(Counting(), engine, RuntimeSettings(**settings), BY_PARITY)
+
+
+def batch(norad_id, *sources):
+    events = [
+        ElementsReceived(element_set=sky.element_set(norad_id=norad_id), source=s) for s in sources
+    ]
+    return [Delivery(topics.ELEMENTS_RECEIVED, 0, k, event.wire) for k, event in enumerate(events)]
+
+
+def marker(partition):
+    return [Delivery(topics.ELEMENTS_RECEIVED, partition, 0, EndOfInput().wire)]
+
+
+def settled(worker):
+    return {e.source: e.reason for outputs in iter(worker.settle, None) for e in outputs}
+
+
+def logged_keys(engine):
+    with engine.connect() as connection:
+        log = tables.event_log.c
+        return connection.scalars(select(log.key).order_by(log.position)).all()
+
+
+def test_repeats_count_once_and_a_backlog_settles_once_at_its_own_marker(engine):
+    worker = worker_on(engine)
+    worker.process(batch(4, "a", "b", "a") + batch(5, "a"))
+    worker.process(batch(4, "b", "c"))
+    assert settled(worker) == {}
+    worker.process(marker(0))
+    assert settled(worker_on(engine)) == {"4": "3"}  # by another worker, as after a crash
+    assert worker.measure_backlog() == 1
+
+
+def test_the_marker_is_passed_on_after_the_outputs_and_only_once(engine):
+    worker = worker_on(engine)
+    for deliveries in (batch(4, "a") + marker(0), marker(0), marker(1)):
+        worker.process(deliveries)
+        settled(worker)
+    assert logged_keys(engine)[1:] == ["end-of-input"]
+
+
+def test_a_backlog_without_a_marker_settles_when_idle(engine):
+    worker = worker_on(engine, idle_s=1e-9)
+    worker.process(batch(4, "a"))
+    assert settled(worker) == {"4": "1"}
+
+
+def test_an_event_that_breaks_the_stage_is_rejected_alone_and_leaves_no_trace(engine):
+    worker, deliveries = worker_on(engine), batch(4, "a", "b", "poison", "c")
+    (reject,) = worker.process(deliveries + marker(0))
+    assert reject.reason == "ValueError: this one breaks the stage"
+    assert (reject.source, reject.payload) == (deliveries[2].place, deliveries[2].payload)
+    assert settled(worker) == {"4": "3"}
+    assert worker.process(deliveries) == [reject]
+
+
+def test_a_key_that_breaks_settling_is_rejected_alone(engine):
+    worker = worker_on(engine)
+    worker.process(batch(13, "a") + batch(15, "a") + marker(1))
+    outcome = settled(worker)
+    assert outcome["15"] == "1"
+    assert outcome["key 13"].startswith("ZeroDivisionError")
+
+
+def test_an_outage_rejects_nothing_and_commits_nothing(engine):
+    worker, deliveries = worker_on(engine), batch(4, "a", "b") + marker(0)
+    worker.stage.outage = True
+    with pytest.raises(OperationalError):
+        worker.process(deliveries)
+    assert (logged_keys(engine), worker.measure_backlog()) == ([], 0)
+    worker.stage.outage = False
+    worker.process(deliveries)
+    assert settled(worker) == {"4": "2"}
+
+
+def test_marks_last_as_long_as_the_retention(engine):
+    for retention_days, count in ((7, "1"), (1e-12, "2")):
+        worker = worker_on(engine, retention_days=retention_days)
+        worker.process(batch(4, "a"))
+        worker.forget_old_marks()
+        worker.process(batch(4, "a") + marker(0))
+        assert settled(worker) == {"4": count}
+
+
+@pytest.mark.servers
+def test_workers_that_start_together_and_overlap_as_in_a_rebalance(postgresql):
+    url, deliveries = postgresql_url(postgresql.new_database()), batch(4, *map(str, range(60)))
+
+    def work(_):
+        worker = worker_on(open_database(url))
+        for start in range(0, 60, 5):
+            worker.process(deliveries[start : start + 5])
+        return worker
+
+    with ThreadPoolExecutor(4) as pool:
+        workers = list(pool.map(work, range(4)))
+    workers[0].process(marker(0))
+    assert settled(workers[1]) == {"4": "60"}
+
+
+def test_the_migrations_build_exactly_the_declared_tables(engine):
+    with engine.connect() as connection:
+        declared = [tables.metadata, catalogue_tables.metadata]
+        assert compare_metadata(MigrationContext.configure(connection), declared) == []
+
+
+def test_a_store_from_a_later_release_is_refused(engine, url):
+    with engine.begin() as connection:
+        connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(UsageError, match="format 9999, from a later Skyledger"):
+        open_database(url)

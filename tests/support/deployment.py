@@ -1,0 +1,111 @@
+"""Workers in processes of their own, on topics and a database of their own."""
+
+import asyncio
+import json
+import signal
+import urllib.request
+import uuid
+
+import psycopg
+from aiokafka.errors import KafkaError
+from prometheus_client.parser import text_string_to_metric_families
+
+from skyledger.runtime.kafka.cluster import LagReader
+from skyledger.runtime.settings import KafkaSettings
+from skyledger_cli.pipeline import build_stages
+from skyledger_cli.settings import Settings
+from tests.support.command import spawn, wait_for
+
+
+class WorkerProcess:
+    def __init__(self, stages, log, env):
+        self.log = log
+        self.process = spawn("serve", *stages, "--metrics-port", 0, log=log, env=env)
+
+    def entries(self, message=None):
+        """Every line that it wrote must be JSON."""
+        entries = [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
+        return [entry for entry in entries if message in (None, entry["message"])]
+
+    def wait_for(self, message, count=1):
+        def logged():
+            assert self.process.poll() is None, self.log.read_text()[-3000:]
+            return len(self.entries(message)) >= count
+
+        wait_for(logged, f"{message!r} in {self.log}")
+
+    def metrics(self):
+        port = self.entries("metrics served")[0]["port"]
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with opener.open(f"http://127.0.0.1:{port}/metrics") as reply:
+            families = text_string_to_metric_families(reply.read().decode())
+        return [sample for family in families for sample in family.samples]
+
+    def metric(self, name, **labels):
+        samples = [
+            s for s in self.metrics() if s.name == name and labels.items() <= s.labels.items()
+        ]
+        return sum(sample.value for sample in samples) if samples else None
+
+    def terminate(self):
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(40)
+
+
+class Deployment:
+    def __init__(self, broker, postgresql, folder, partitions=3):
+        self.folder, self.workers = folder, []
+        self.database_url = postgresql.new_database()
+        self.kafka = KafkaSettings(
+            bootstrap_servers=broker.address,
+            prefix=f"{uuid.uuid4().hex[:8]}.",
+            partitions=partitions,
+        )
+        self.env = {
+            "SKYLEDGER_DATABASE_URL": self.database_url,
+            "SKYLEDGER_KAFKA__BOOTSTRAP_SERVERS": broker.address,
+            "SKYLEDGER_KAFKA__PREFIX": self.kafka.prefix,
+            "SKYLEDGER_KAFKA__PARTITIONS": str(partitions),
+            "SKYLEDGER_KAFKA__SESSION_TIMEOUT_S": "10",
+        }
+
+    def serve(self, *stages, **env):
+        log = self.folder / f"{len(self.workers)}-{stages[0]}.log"
+        self.workers.append(WorkerProcess(stages, log, self.env | env))
+        return self.workers[-1]
+
+    def count(self, rows):
+        with psycopg.connect(self.database_url) as connection:
+            try:
+                return connection.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
+            except psycopg.errors.UndefinedTable:
+                return 0
+
+    async def _lag(self):
+        total = 0
+        for stage in build_stages(Settings()):
+            async with LagReader(self.kafka, stage.name, stage.reads) as reader:
+                total += sum((await reader.by_topic()).values())
+        return total
+
+    def _work_left(self):
+        in_sql = self.count("event_log") + self.count("shards WHERE due_at_s IS NOT NULL")
+        try:
+            return in_sql or asyncio.run(self._lag())
+        except KafkaError:  # a broker that has just started has no coordinator yet
+            return True
+
+    def wait_until_idle(self):
+        """Work may move between two looks, so it takes three quiet ones in a row."""
+
+        def idle():
+            for worker in self.workers:
+                assert worker.process.poll() in (None, 0, -9), worker.log.read_text()[-3000:]
+            return not any(self._work_left() for _ in range(3))
+
+        wait_for(idle, "the deployment to finish", timeout_s=300)
+
+    def close(self):
+        for worker in self.workers:
+            worker.process.kill()
+            worker.process.wait()

@@ -1,0 +1,132 @@
+"""Orekit's side of the comparisons, with the forces of our mean-element propagator.
+
+Import this only after the `orekit` fixture has started the JVM.
+"""
+
+from datetime import date
+
+import numpy as np
+from jpype import JArray, JDouble, JImplements, JOverride
+from org.hipparchus.ode.nonstiff import ClassicalRungeKuttaIntegrator, DormandPrince853Integrator
+from org.orekit.bodies import CelestialBodyFactory, OneAxisEllipsoid
+from org.orekit.forces.drag import DragForce, IsotropicDrag
+from org.orekit.forces.gravity import HolmesFeatherstoneAttractionModel, ThirdBodyAttraction
+from org.orekit.forces.gravity.potential import GravityFieldFactory
+from org.orekit.frames import FramesFactory
+from org.orekit.models.earth.atmosphere import NRLMSISE00, NRLMSISE00InputParameters
+from org.orekit.orbits import EquinoctialOrbit, PositionAngleType
+from org.orekit.propagation import PropagationType, SpacecraftState
+from org.orekit.propagation.numerical import NumericalPropagator
+from org.orekit.propagation.semianalytical.dsst import DSSTPropagator
+from org.orekit.propagation.semianalytical.dsst.forces import (
+    DSSTAtmosphericDrag,
+    DSSTJ2SquaredClosedForm,
+    DSSTSolarRadiationPressure,
+    DSSTThirdBody,
+    DSSTZonal,
+    ZeisModel,
+)
+from org.orekit.time import AbsoluteDate, TimeScalesFactory
+from org.orekit.utils import IERSConventions
+
+from skyledger.astro import constants
+from skyledger.astro.averaged_forces import REFLECTIVITY
+from skyledger.astro.space_weather import Outlook
+from skyledger.astro.time import from_days
+
+MU, MASS_KG, DRAG_COEFFICIENT = constants.EARTH_MU_M3_S2, 1000.0, 2.2
+FLUX_SFU, AP = 150.0, 15.0
+STEADY = Outlook(np.zeros(1), np.array([FLUX_SFU]), np.array([AP]), date(1970, 1, 1), "own")
+TEME = FramesFactory.getTEME()
+ITRF = FramesFactory.getITRF(IERSConventions.IERS_2010, True)
+EARTH = OneAxisEllipsoid(constants.EARTH_RADIUS_M, constants.EARTH_FLATTENING, ITRF)
+SUN, MOON = CelestialBodyFactory.getSun(), CelestialBodyFactory.getMoon()
+
+
+@JImplements(NRLMSISE00InputParameters)
+class SteadySun:
+    @JOverride
+    def getMinDate(self):  # noqa: N802
+        return AbsoluteDate.PAST_INFINITY
+
+    @JOverride
+    def getMaxDate(self):  # noqa: N802
+        return AbsoluteDate.FUTURE_INFINITY
+
+    @JOverride
+    def getDailyFlux(self, _date):  # noqa: N802
+        return FLUX_SFU
+
+    @JOverride
+    def getAverageFlux(self, _date):  # noqa: N802
+        return FLUX_SFU
+
+    @JOverride
+    def getAp(self, _date):  # noqa: N802
+        return JArray(JDouble)([AP] * 7)
+
+
+ATMOSPHERE = NRLMSISE00(SteadySun(), SUN, EARTH)
+
+
+def absolute(days):
+    return AbsoluteDate(f"{from_days(days):%Y-%m-%dT%H:%M:%S.%f}", TimeScalesFactory.getUTC())
+
+
+def state_of(orbit, days):
+    elements = EquinoctialOrbit(
+        *map(float, orbit), PositionAngleType.MEAN, TEME, absolute(days), MU
+    )
+    return SpacecraftState(elements).withMass(MASS_KG)
+
+
+def orbit_of(state):
+    o = state.getOrbit()
+    return np.array(
+        [o.getA(), o.getEquinoctialEx(), o.getEquinoctialEy(), o.getHx(), o.getHy(), o.getLM()]
+    )
+
+
+def conservative_forces():
+    from java.util import ArrayList
+
+    forces = ArrayList()
+    forces.add(DSSTZonal(ITRF, GravityFieldFactory.getUnnormalizedProvider(6, 0)))
+    forces.add(DSSTThirdBody(SUN, MU))
+    forces.add(DSSTThirdBody(MOON, MU))
+    return forces
+
+
+def mean_of(osculating):
+    return orbit_of(DSSTPropagator.computeMeanState(osculating, None, conservative_forces()))
+
+
+def by_dsst(orbit, start, end, ratios):
+    propagator = DSSTPropagator(ClassicalRungeKuttaIntegrator(21_600.0), PropagationType.MEAN)
+    propagator.setInitialState(state_of(orbit, start), PropagationType.MEAN)
+    field = GravityFieldFactory.getUnnormalizedProvider(6, 0)
+    forces = [*conservative_forces(), DSSTJ2SquaredClosedForm(ZeisModel(), field)]
+    if area_m2 := ratios.radiation_m2_kg * MASS_KG:
+        forces.append(DSSTSolarRadiationPressure(REFLECTIVITY, area_m2, SUN, EARTH, MU))
+    if area_m2 := ratios.drag_m2_kg * MASS_KG:
+        forces.append(DSSTAtmosphericDrag(ATMOSPHERE, DRAG_COEFFICIENT, area_m2, MU))
+    for force in forces:
+        propagator.addForceModel(force)
+    return orbit_of(propagator.propagate(absolute(end)))
+
+
+def by_numerical_integration(orbit, start, end, drag_m2_kg):
+    """From mean elements to mean elements, through the osculating motion."""
+    propagator = NumericalPropagator(DormandPrince853Integrator(0.01, 300.0, 1e-9, 1e-9))
+    forces = conservative_forces()
+    propagator.setInitialState(
+        DSSTPropagator.computeOsculatingState(state_of(orbit, start), None, forces)
+    )
+    for force in (
+        HolmesFeatherstoneAttractionModel(ITRF, GravityFieldFactory.getNormalizedProvider(6, 0)),
+        ThirdBodyAttraction(SUN),
+        ThirdBodyAttraction(MOON),
+        DragForce(ATMOSPHERE, IsotropicDrag(drag_m2_kg * MASS_KG, DRAG_COEFFICIENT)),
+    ):
+        propagator.addForceModel(force)
+    return mean_of(propagator.propagate(absolute(end)))

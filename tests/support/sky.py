@@ -1,0 +1,59 @@
+"""Made-up element sets, for tests of logic. Tests of accuracy use real data."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from skyledger.events import ElementSet
+from skyledger.formats.tle import write_tle
+
+START = datetime(2018, 1, 1, tzinfo=UTC)
+ORBIT = {
+    "norad_id": 90001,
+    "epoch": START,
+    "mean_motion_rev_day": 14.2,
+    "eccentricity": 0.001,
+    "inclination_deg": 90.0,
+    "raan_deg": 10.0,
+    "argument_of_perigee_deg": 90.0,
+    "mean_anomaly_deg": 270.0,
+}
+
+
+def element_set(**changes):
+    return ElementSet(**ORBIT | changes)
+
+
+def history(count, *, seed=0, motion=14.2, decay=0.0, steps=(), spikes=(), tilts=(), **fixed):
+    """Two sets a day. `steps`, `spikes` and `tilts` are (index, change) pairs."""
+    random = np.random.default_rng(seed)
+    days = np.arange(count) / 2
+    motions = motion + decay * days
+    inclinations = np.full(count, 90.0) + random.normal(0, 1e-4, count)
+    for index, change in steps:
+        motions[index:] += change
+    for index, change in tilts:
+        inclinations[index:] += change
+    anomalies = np.cumsum(motions) * 180 % 360
+    motions += random.normal(0, 1e-6, count)
+    for index, change in spikes:
+        motions[index] += change
+    return [
+        element_set(
+            epoch=START + timedelta(days=days[k]),
+            mean_motion_rev_day=round(motions[k], 8),
+            inclination_deg=round(inclinations[k], 4),
+            mean_anomaly_deg=round(anomalies[k], 4),
+            **fixed,
+        )
+        for k in range(count)
+    ]
+
+
+def falling(count=40, **changes):
+    return history(count, motion=15.8, decay=0.002, **changes)
+
+
+def write(path, element_sets):
+    path.write_text("".join(map(write_tle, element_sets)))
+    return path
