@@ -15,6 +15,8 @@ def explain(error: Exception) -> str:
     for failure in error.errors()[:5]:
         field = ".".join(map(str, failure["loc"]))
         cause = failure["msg"].removeprefix("Value error, ")
+        if failure["type"] == "string_pattern_mismatch" and not failure["input"].isprintable():
+            cause = "it holds a control character"
         if isinstance(failure["input"], int | float):
             cause += f", not {failure['input']}"
         causes.append(f"{field}: {cause}" if field else cause)
