@@ -1,4 +1,4 @@
-"""Builds objects' catalogue entries from their rows."""
+"""Builds objects' catalogue entries from their element sets and alerts."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -9,7 +9,6 @@ from sqlalchemy import Column, Connection, func, select
 
 from skyledger.events import CatalogueObject, ElementsScreened, ReentryAlert, ReentryWithheld
 
-from .status import CatalogueSettings, status_at
 from .tables import element_sets, manoeuvres, reentries
 
 _SETS = element_sets.c
@@ -36,7 +35,7 @@ def _utc(time: datetime) -> datetime:
 
 
 def build_entries(
-    connection: Connection, norad_ids: Sequence[int], settings: CatalogueSettings
+    connection: Connection, norad_ids: Sequence[int]
 ) -> Iterator[tuple[CatalogueObject, tuple[str, ...]]]:
     """Each object that has an element set, with the ids of the events that it quotes."""
     histories = connection.execute(
@@ -91,4 +90,4 @@ def build_entries(
             decay_date=decay_date,
         )
         causes = tuple(quoted.id for quoted in (latest, word) if quoted)
-        yield entry.model_copy(update={"status": status_at(entry, None, settings)}), causes
+        yield entry, causes

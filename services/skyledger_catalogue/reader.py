@@ -1,10 +1,11 @@
 """Reading the catalogue. Long results stream."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, distinct, func, select
 
 from skyledger.events import (
     CatalogueObject,
@@ -13,11 +14,14 @@ from skyledger.events import (
     Event,
     ManoeuvreAlert,
     Reject,
+    TrackMeasured,
 )
 
 from . import tables
 
 E = TypeVar("E", bound=Event)
+_WITHDRAWN = select(tables.objects.c.object_id).where(tables.objects.c.status == "withdrawn")
+_HELD = tables.attributions.c.standing & tables.attributions.c.object_id.not_in(_WITHDRAWN)
 
 
 @dataclass(frozen=True)
@@ -27,17 +31,28 @@ class Totals:
     outliers: int
     manoeuvres: int
     predictions: int
+    tracks: int
+    attributed_tracks: int
+    new_objects: int
+
+
+class FiledTrack(NamedTuple):
+    event: TrackMeasured
+    object_id: str | None
+    reason: str | None
+    """Why it has no object."""
 
 
 @dataclass(frozen=True)
 class CatalogueReader:
     connection: Connection
-    norad_ids: Sequence[int] = ()
+    object_ids: Sequence[str] = ()
     """Only these objects, if any are given."""
 
     def objects(self) -> Iterator[CatalogueObject]:
         columns = tables.objects.c
-        query = self._of(tables.objects).order_by(columns.norad_id.nulls_last(), columns.object_id)
+        query = self._of(tables.objects).where(columns.status != "withdrawn")
+        query = query.order_by(columns.norad_id.nulls_last(), columns.object_id)
         return (update.entry for update in self._events(query, CatalogueUpdate))
 
     def reentries(self) -> Iterator[CatalogueObject]:
@@ -57,6 +72,36 @@ class CatalogueReader:
         query = self._of(tables.manoeuvres).where(columns.standing)
         return self._events(query.order_by(columns.norad_id, columns.epoch), ManoeuvreAlert)
 
+    def track_ids(self) -> dict[str, list[str]]:
+        """By object, in order of time."""
+        columns, found = tables.attributions.c, defaultdict[str, dict[str, str]](dict)
+        query = select(columns.object_id, columns.track_key, columns.track_id).where(_HELD)
+        if self.object_ids:
+            query = query.where(columns.object_id.in_(self.object_ids))
+        for object_id, key, track_id in self.connection.execute(
+            query.order_by(columns.epoch, columns.track_key)
+        ):
+            found[object_id][key] = track_id
+        return {object_id: list(own.values()) for object_id, own in found.items()}
+
+    def tracks(self) -> Iterator[FiledTrack]:
+        """In order of time."""
+        tracks, words = tables.tracks.c, tables.attributions.c
+        owner = select(func.min(words.object_id)).where(words.track_key == tracks.track_key, _HELD)
+        query = select(
+            tracks.event, owner.scalar_subquery(), tables.uncorrelated.c.reason
+        ).outerjoin(tables.uncorrelated, tables.uncorrelated.c.track_key == tracks.track_key)
+        if self.object_ids:
+            query = query.where(owner.scalar_subquery().in_(self.object_ids))
+        query = query.order_by(tracks.epoch, tracks.track_key)
+        with self.connection.execute(query, execution_options={"yield_per": 1000}) as rows:
+            for text, object_id, reason in rows:
+                yield FiledTrack(
+                    TrackMeasured.model_validate_json(text),
+                    object_id,
+                    None if object_id else reason,
+                )
+
     def rejects(self) -> Iterator[Reject]:
         columns = tables.rejects.c
         return self._events(select(columns.event).order_by(columns.archived_at_ns), Reject)
@@ -67,18 +112,32 @@ class CatalogueReader:
             return self.connection.scalar(query) or 0
 
         status = tables.objects.c.status
-        by_status = self.connection.execute(select(status, func.count()).group_by(status))
+        in_use = status != "withdrawn"
+        by_status = self.connection.execute(
+            select(status, func.count()).where(in_use).group_by(status)
+        )
+        held = select(func.count(distinct(tables.attributions.c.track_key))).where(_HELD)
         return Totals(
             objects_by_status={row[0]: row[1] for row in by_status},
             element_sets=count(tables.element_sets),
             outliers=count(tables.element_sets, tables.element_sets.c.outlier),
             manoeuvres=count(tables.manoeuvres, tables.manoeuvres.c.standing),
             predictions=count(tables.objects, tables.objects.c.reentry_epoch.is_not(None)),
+            tracks=count(tables.tracks),
+            attributed_tracks=self.connection.scalar(held) or 0,
+            new_objects=count(tables.objects, in_use, tables.objects.c.norad_id.is_(None)),
         )
 
     def _of(self, table: Table) -> Select[Any]:
         query = select(table.c.event)
-        return query.where(table.c.norad_id.in_(self.norad_ids)) if self.norad_ids else query
+        if not self.object_ids:
+            return query
+        if "object_id" in table.c:
+            return query.where(table.c.object_id.in_(self.object_ids))
+        numbers = [
+            int(one) for one in self.object_ids if one.isascii() and one.isdigit() and len(one) < 10
+        ]
+        return query.where(table.c.norad_id.in_(numbers))
 
     def _events(self, query: Select[Any], model: type[E]) -> Iterator[E]:
         with self.connection.scalars(query, execution_options={"yield_per": 1000}) as rows:

@@ -5,10 +5,12 @@ from datetime import datetime
 from typing import Any, TypeAlias
 
 from skyledger.astro.apsides import apsis_heights_m
-from skyledger.events import CatalogueObject, ElementSet
+from skyledger.astro.time import to_days
+from skyledger.events import CatalogueObject
 
 from .reader import CatalogueReader
-from .status import CatalogueSettings, status_at
+from .settings import CatalogueSettings
+from .status import status_at
 
 Row: TypeAlias = dict[str, Any]
 _ORBIT_FIELDS = (
@@ -46,13 +48,30 @@ def reject_rows(reader: CatalogueReader) -> Iterator[Row]:
         )
 
 
+def track_rows(reader: CatalogueReader) -> Iterator[Row]:
+    for event, object_id, reason in reader.tracks():
+        track = event.track
+        yield {
+            "track_id": track.track_id,
+            "sensor": track.sensor.name,
+            "label": track.label,
+            "object_id": object_id,
+            "no_object_reason": reason,
+            "first_epoch": track.samples[0].epoch,
+            "last_epoch": track.samples[-1].epoch,
+            "source": event.source,
+            "samples": [sample.model_dump(exclude_none=True) for sample in track.samples],
+        }
+
+
 def object_rows(
     reader: CatalogueReader, at: datetime | None, settings: CatalogueSettings
 ) -> Iterator[Row]:
+    track_ids = reader.track_ids()
     for entry in reader.objects():
         yield _identity(entry) | {
             "status": status_at(entry, at, settings) if at else entry.status,
-            **_orbit(entry.element_set),
+            **_orbit(entry),
             "element_set_count": entry.element_set_count,
             "first_epoch": entry.first_epoch,
             "last_epoch": entry.last_epoch,
@@ -61,6 +80,11 @@ def object_rows(
             "reentry_epoch": entry.reentry and entry.reentry.reentry_epoch,
             "no_prediction_reason": entry.no_prediction_reason,
             "decay_date": entry.decay_date,
+            "track_count": entry.track_count,
+            "track_ids": track_ids.get(entry.object_id, []),
+            "fitted_by": entry.orbit and entry.orbit.fitted_by,
+            "residual_rms_arcsec": entry.orbit and entry.orbit.angle_rms_arcsec,
+            **(_state(entry, at) if at else {}),
         }
 
 
@@ -68,9 +92,26 @@ def _identity(entry: CatalogueObject) -> Row:
     return entry.model_dump(include={"object_id", "norad_id", "name", "international_designator"})
 
 
-def _orbit(elements: ElementSet | None) -> Row:
+def _orbit(entry: CatalogueObject) -> Row:
+    """The latest element set's, or with none, the fitted orbit's osculating elements."""
+    elements = entry.element_set
+    if elements is None and entry.orbit:
+        from skyledger.astro.tle_fit import osculating_element_set
+
+        elements = osculating_element_set(entry.orbit.state)
     if elements is None:
         return dict.fromkeys((*_ORBIT_FIELDS, "perigee_km", "apogee_km"))
     perigee_m, apogee_m = apsis_heights_m(elements)
     heights = {"perigee_km": round(perigee_m / 1e3, 1), "apogee_km": round(apogee_m / 1e3, 1)}
     return {name: getattr(elements, name) for name in _ORBIT_FIELDS} | heights
+
+
+def _state(entry: CatalogueObject, at: datetime) -> Row:
+    from skyledger.astro.prediction import predict_state  # compiled code takes 0.5 s to load
+
+    names = ("position_m", "velocity_m_s", "position_covariance_m2")
+    if (found := predict_state(entry, to_days(at))) is None:
+        return dict.fromkeys(names)
+    state, covariance = found
+    parts = state[:3], state[3:], covariance[:3, :3]
+    return {name: part.tolist() for name, part in zip(names, parts, strict=True)}

@@ -2,26 +2,36 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from datetime import datetime
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
 
-from sqlalchemy import Table, select
+from sqlalchemy import delete, select
 
 from skyledger.events import (
+    CatalogueObject,
     CatalogueUpdate,
-    ElementsScreened,
     Event,
-    ManoeuvreAlert,
-    ReentryAlert,
-    ReentryWithheld,
+    FittedOrbit,
+    Reject,
+    TrackMeasured,
     topics,
 )
-from skyledger.runtime.bulk import insert_new, upsert
+from skyledger.events.base import Record, content_id
+from skyledger.runtime.bulk import insert_new
+from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
 from .entries import build_entries
-from .status import CatalogueSettings
-from .tables import element_sets, manoeuvres, objects, reentries, rejects
+from .settings import CatalogueSettings
+from .status import status_at
+from .storing import store
+from .tables import objects, rejects
+from .tracked import Tracked, inherited, tracked_objects
+
+
+class _Fit(Record):
+    inputs: str
+    """A hash of the tracks that the orbit was fitted to."""
+    orbit: FittedOrbit | None
 
 
 class CatalogueStage(Stage):
@@ -31,20 +41,18 @@ class CatalogueStage(Stage):
         topics.MANOEUVRE_ALERTS,
         topics.REENTRY_ALERTS,
         topics.REENTRIES_WITHHELD,
+        topics.TRACKS_ATTRIBUTED,
+        topics.ASSOCIATION_OBJECTS,
     )
-    writes = (topics.CATALOGUE_UPDATES,)
+    writes = (topics.CATALOGUE_UPDATES, topics.TRACKS_ATTRIBUTED)
     idempotent = True
+    _FITS_AT_A_TIME = 24
 
     def __init__(self, settings: CatalogueSettings) -> None:
         self._settings = settings
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        rows: dict[Table, list[dict[str, Any]]] = {}
-        for event in events:
-            table, row = _row(event)
-            rows.setdefault(table, []).append(row)
-        for table, new in rows.items():
-            upsert(state.connection, table, new)
+        store(state.connection, events)
         state.defer(event.key for event in events)
         return ()
 
@@ -53,71 +61,74 @@ class CatalogueStage(Stage):
             select(objects.c.event).where(objects.c.object_id.in_(keys))
         )
         before = {update.key: update for update in map(CatalogueUpdate.model_validate_json, stored)}
+        numbers = [int(key) for key in keys if key.isascii() and key.isdigit()]
+        entries = {
+            entry.object_id: (entry, causes)
+            for entry, causes in build_entries(state.connection, numbers)
+        }
+        tracked = tracked_objects(state.connection, keys, self._settings.fit_span_days)
+        orbits = self._orbits(tracked, {key: entry for key, (entry, _) in entries.items()}, state)
+        outputs: list[Event] = []
+        for key, one in tracked.items():
+            entry, causes = entries.pop(key, (None, ()))
+            if key not in orbits:
+                state.defer([key])
+            elif merged := one.entry(entry, orbits[key]):
+                entries[key] = merged, (*causes, *(event.id for event in one.recent))
+                outputs += inherited(state.connection, merged)
         updates = []
-        for entry, causes in build_entries(state.connection, list(map(int, keys)), self._settings):
-            old = before.get(entry.object_id)
-            if old is None or old.entry != entry:
+        for key, (entry, causes) in entries.items():
+            entry = entry.model_copy(update={"status": status_at(entry, None, self._settings)})
+            if (old := before.get(key)) is None or old.entry != entry:
                 revision = old.revision + 1 if old else 1
                 updates.append(CatalogueUpdate(causes=causes, revision=revision, entry=entry))
-        upsert(state.connection, objects, [_row(update)[1] for update in updates])
-        return updates
+        store(state.connection, updates)
+        return outputs + updates
 
+    def _orbits(
+        self, tracked: dict[str, Tracked], entries: dict[str, CatalogueObject], state: State
+    ) -> dict[str, FittedOrbit | None]:
+        """Refitted where the tracks have changed. Those left out must wait for the next call."""
+        if not tracked:
+            return {}
+        from .maintenance import maintain  # the numerical code, which `export` need not load
 
-def _column_time(time: datetime) -> datetime:
-    return time.replace(tzinfo=None)
+        fits = state.records("fits", _Fit)
+        old = fits.by_key(tracked)
+        inputs = {
+            key: content_id("".join(sorted(event.track.model_dump_json() for event in one.recent)))
+            for key, one in tracked.items()
+        }
+        orbits = {key: one.orbit for key, one in old.items() if one.inputs == inputs[key]}
+        due = [key for key in tracked if key not in orbits][: self._FITS_AT_A_TIME]
 
+        def refit(key: str) -> FittedOrbit | None:
+            elements = entries[key].element_set if key in entries else None
+            return maintain(tracked[key].recent, elements, self._settings)
 
-def _row(event: Event) -> tuple[Table, dict[str, Any]]:
-    columns: dict[str, Any]
-    match event:
-        case ElementsScreened(element_set=elements):
-            table, columns = (
-                element_sets,
-                {
-                    "norad_id": elements.norad_id,
-                    "epoch": _column_time(elements.epoch),
-                    "outlier": event.outlier,
-                    "name": elements.name,
-                    "international_designator": elements.international_designator,
-                    "decay_date": elements.decay_date,
-                },
-            )
-        case ManoeuvreAlert(manoeuvre=manoeuvre):
-            table, columns = (
-                manoeuvres,
-                {
-                    "norad_id": manoeuvre.norad_id,
-                    "alert_id": event.alert_id,
-                    "epoch": _column_time(manoeuvre.epoch),
-                    "standing": event.action != "retraction",
-                },
-            )
-        case ReentryAlert() | ReentryWithheld():
-            table, columns = reentries, {"norad_id": int(event.key)}
-        case CatalogueUpdate(entry=entry):
-            table, columns = (
-                objects,
-                {
-                    "object_id": entry.object_id,
-                    "norad_id": entry.norad_id,
-                    "status": entry.status,
-                    "reentry_epoch": entry.reentry and _column_time(entry.reentry.reentry_epoch),
-                },
-            )
-        case _:
-            raise TypeError(f"the catalogue has no table for {event.type} events")
-    return table, columns | {"revision": event.revision, "event": event.wire}
+        with ThreadPoolExecutor(self._settings.fit_threads) as threads:
+            orbits.update(zip(due, threads.map(refit, due), strict=True))
+        fits.put(Entry(key, _Fit(inputs=inputs[key], orbit=orbits[key])) for key in due)
+        return orbits
 
 
 class ArchiveStage(Stage):
     name = "archive"
-    reads = (topics.REJECTS,)
+    reads = (topics.REJECTS, topics.TRACKS_MEASURED, topics.TRACKS_UNCORRELATED)
     idempotent = True
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         rows = [
             {"id": event.id, "archived_at_ns": time_ns, "event": event.wire}
             for time_ns, event in enumerate(events, time.time_ns())
+            if isinstance(event, Reject)
         ]
         insert_new(state.connection, rejects, rows)
+        # A track that was read from a reject has it as its cause, and puts an end to it.
+        mended = {
+            cause for event in events if isinstance(event, TrackMeasured) for cause in event.causes
+        }
+        if mended:
+            state.connection.execute(delete(rejects).where(rejects.c.id.in_(mended)))
+        store(state.connection, (event for event in events if not isinstance(event, Reject)))
         return ()

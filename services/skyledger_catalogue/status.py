@@ -2,18 +2,10 @@
 
 from datetime import datetime, timedelta
 
-from pydantic import Field
-
 from skyledger.events import CatalogueObject
 from skyledger.events.catalogue import Status
-from skyledger.options import Options
 
-
-class CatalogueSettings(Options):
-    manoeuvring_days: float = Field(default=60.0, gt=0, le=36_525)
-    """An object is manoeuvring for this long after its last manoeuvre."""
-    lost_after_days: float = Field(default=30.0, gt=0, le=36_525)
-    """An object is lost after this long without data, as in the US catalogue."""
+from .settings import CatalogueSettings
 
 
 def status_at(entry: CatalogueObject, time: datetime | None, settings: CatalogueSettings) -> Status:
@@ -22,6 +14,8 @@ def status_at(entry: CatalogueObject, time: datetime | None, settings: Catalogue
     No other object's data moves that clock, since one catalogue may hold several decades.
     """
     now = time or entry.last_epoch
+    if entry.status == "withdrawn":
+        return entry.status
     if entry.decay_date and (time is None or time.date() >= entry.decay_date):
         return "re-entered"
     if entry.reentry and entry.element_set:

@@ -58,3 +58,44 @@ rejects = Table(
     Column("archived_at_ns", BigInteger, nullable=False),
     Column("event", Text, nullable=False),
 )
+
+# Each decider's last word on a track of an object. The object has the track if any word stands.
+attributions = Table(
+    "attributions",
+    metadata,
+    Column("object_id", Text, primary_key=True),
+    Column("track_key", Text, primary_key=True, index=True),
+    Column("decided_by", Text, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("standing", Boolean, nullable=False),
+    Column("track_id", Text, nullable=False),
+    Column("epoch", DateTime, nullable=False),
+    Column("event", Text, nullable=False),
+)
+
+# Every step in the life of an object that was found from tracks.
+object_steps = Table(
+    "object_steps",
+    metadata,
+    Column("object_id", Text, primary_key=True),
+    Column("decided_by", Text, primary_key=True),
+    Column("step", Integer, primary_key=True),
+    Column("event", Text, nullable=False),
+)
+
+tracks = Table(
+    "tracks",
+    metadata,
+    Column("track_key", Text, primary_key=True),
+    Column("epoch", DateTime, nullable=False, index=True),
+    Column("event", Text, nullable=False),
+)
+
+# Why correlate passed a track on to association.
+uncorrelated = Table(
+    "uncorrelated",
+    metadata,
+    Column("track_key", Text, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("reason", Text, nullable=False),
+)

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from skyledger.errors import UsageError
 from skyledger.events import Event, Reject, WeatherUpdated
-from skyledger_ingest import IngestSettings, read_file, read_space_weather_file
+from skyledger.formats.sensors import read_sensors
+from skyledger_ingest import IngestSettings, Sensors, read_file, read_reject
 
 _REJECTS_SHOWN = 10
 
@@ -16,6 +18,9 @@ _REJECTS_SHOWN = 10
 class Inputs:
     paths: Sequence[Path]
     space_weather: Path | None = None
+    sensors: Sensors = field(default_factory=Sensors)
+    rejects: Sequence[Reject] = ()
+    """Earlier ones, to read again."""
 
     @cached_property
     def files(self) -> list[Path]:
@@ -33,9 +38,20 @@ class Inputs:
     ) -> Iterator[Event]:
         for done, path in enumerate(self.files):
             progress("ingest: files", done, len(self.files))
-            read = read_space_weather_file if path == self.space_weather else read_file
-            yield from read(path, settings)
+            yield from read_file(
+                path, settings, self.sensors, only_weather=path == self.space_weather
+            )
             progress("ingest: files", done + 1, len(self.files))
+        for reject in self.rejects:
+            yield from read_reject(reject, settings, self.sensors)
+
+
+def choose_sensors(path: Path | None, default: str | None) -> Sensors:
+    known = read_sensors(path) if path else {}
+    if default is not None and default not in known:
+        names = f"{path} has {', '.join(known) or 'none'}" if path else "give its file as --sensors"
+        raise UsageError(f"--sensor: there is no sensor {default!r}; {names}")
+    return Sensors(known, default)
 
 
 @dataclass
@@ -50,7 +66,9 @@ class Tally:
             if isinstance(event, WeatherUpdated):
                 self.weather_days += len(event.bulletin.days)
             elif isinstance(event, Reject) and len(self.first_rejects) < _REJECTS_SHOWN:
-                self.first_rejects.append(event)
+                advised = (one.reason for one in self.first_rejects if "\n" in one.reason)
+                if event.reason not in advised:  # an unknown sensor is explained once
+                    self.first_rejects.append(event)
 
     @property
     def refused(self) -> int:

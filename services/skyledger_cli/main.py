@@ -13,7 +13,7 @@ import typer
 from .exits import WRONG_CALL, CommandError
 
 app = typer.Typer(
-    help="Keeps a catalogue of orbiting objects, with manoeuvre alerts and re-entry predictions.",
+    help="Keeps a catalogue of orbiting objects, and reports new ones, manoeuvres and re-entries.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -26,6 +26,7 @@ class Kind(StrEnum):
     ELEMENT_SETS = "element-sets"
     MANOEUVRES = "manoeuvres"
     REENTRIES = "reentries"
+    TRACKS = "tracks"
     REJECTS = "rejects"
 
 
@@ -37,6 +38,10 @@ class Format(StrEnum):
     OMM = "omm"
     OMM_XML = "omm-xml"
     OMM_JSON = "omm-json"
+    OPM = "opm"
+    OPM_XML = "opm-xml"
+    OEM = "oem"
+    TDM = "tdm"
     RDM = "rdm"
     RDM_XML = "rdm-xml"
 
@@ -56,6 +61,25 @@ SpaceWeather = Annotated[
         dir_okay=False,
         help="CelesTrak's indices. The bundled ones fill the days that it lacks.",
     ),
+]
+SensorsFile = Annotated[
+    Path | None,
+    typer.Option(
+        exists=True,
+        dir_okay=False,
+        envvar="SKYLEDGER_SENSORS",
+        help="A TOML file of the sensors' sites and accuracies.",
+    ),
+]
+SensorName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sensor of files that do not name theirs.")
+]
+RetryRejects = Annotated[
+    bool,
+    typer.Option("--retry-rejects", help="Read refused observations again, with these sensors."),
+]
+Home = Annotated[
+    Path | None, typer.Option(help="A run's folder. Without it, database_url is read.")
 ]
 Config = Annotated[
     Path | None,
@@ -103,7 +127,10 @@ def _options(
 def run(
     home: Annotated[Path, typer.Option(file_okay=False, help="The folder that keeps the state.")],
     files: Files = None,
+    sensors: SensorsFile = None,
+    sensor: SensorName = None,
     space_weather: SpaceWeather = None,
+    retry_rejects: RetryRejects = False,
     config: Config = None,
 ) -> None:
     """Pass files through the whole pipeline on this machine.
@@ -113,27 +140,32 @@ def run(
     """
     with _reporting():
         from .commands.run import run_files
-        from .inputs import Inputs
+        from .inputs import Inputs, choose_sensors
         from .settings import load_settings
+        from .store import stored_rejects
 
-        raise typer.Exit(run_files(Inputs(files or [], space_weather), home, load_settings(config)))
+        settings = load_settings(config)
+        rejects = stored_rejects(home, settings) if retry_rejects else []
+        inputs = Inputs(files or [], space_weather, choose_sensors(sensors, sensor), rejects)
+        raise typer.Exit(run_files(inputs, home, settings))
 
 
 @app.command()
 def export(
     kind: Annotated[Kind, typer.Argument(help="What to print.")],
-    home: Annotated[
-        Path | None, typer.Option(help="A run's folder. Without it, database_url is read.")
-    ] = None,
+    home: Home = None,
     form: Annotated[Format, typer.Option("--format", help="How to print it.")] = Format.JSONL,
     at: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="Give objects as at this UTC time, or 'now'."),
     ] = None,
-    norad_id: Annotated[
-        list[int] | None,
-        typer.Option(min=0, max=999_999_999, help="Only this object. May be repeated."),
+    objects: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--object", "--norad-id", metavar="ID", help="Only this object. May be repeated."
+        ),
     ] = None,
+    days: Annotated[float, typer.Option(min=0.01, max=60, help="The length of an OEM.")] = 1.0,
     config: Config = None,
 ) -> None:
     """Print part of the catalogue."""
@@ -141,8 +173,22 @@ def export(
         from .commands.export import Request, export_catalogue
         from .settings import load_settings
 
-        request = Request(kind.value, form.value, at, norad_id or [])
+        request = Request(kind.value, form.value, at, objects or [], days)
         raise typer.Exit(export_catalogue(request, home, load_settings(config)))
+
+
+@app.command()
+def explain(
+    object_id: Annotated[str, typer.Argument(metavar="OBJECT", help="Its id or catalogue number.")],
+    home: Home = None,
+    config: Config = None,
+) -> None:
+    """Show which observations and decisions made an object, and how well they fit."""
+    with _reporting():
+        from .commands.explain import print_explanation
+        from .settings import load_settings
+
+        print_explanation(object_id, home, load_settings(config))
 
 
 @app.command()
@@ -162,17 +208,28 @@ def serve(
 
 
 @app.command()
-def ingest(files: Files = None, space_weather: SpaceWeather = None, config: Config = None) -> None:
+def ingest(
+    files: Files = None,
+    sensors: SensorsFile = None,
+    sensor: SensorName = None,
+    space_weather: SpaceWeather = None,
+    retry_rejects: RetryRejects = False,
+    config: Config = None,
+) -> None:
     """Publish files to Kafka, for the stages that `serve` runs.
 
     Exits 3 if some input was refused.
     """
     with _reporting():
         from .commands.ingest import ingest_files
-        from .inputs import Inputs
+        from .inputs import Inputs, choose_sensors
         from .settings import load_settings
+        from .store import stored_rejects
 
-        raise typer.Exit(ingest_files(Inputs(files or [], space_weather), load_settings(config)))
+        settings = load_settings(config)
+        rejects = stored_rejects(None, settings) if retry_rejects else []
+        inputs = Inputs(files or [], space_weather, choose_sensors(sensors, sensor), rejects)
+        raise typer.Exit(ingest_files(inputs, settings))
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """The stages, in the order that data flows through them."""
 
 from skyledger.runtime.stage import Stage
+from skyledger_association.stages import ClusterStage, CorrelateStage, PairGateStage
 from skyledger_catalogue.stages import ArchiveStage, CatalogueStage
 from skyledger_decay.stages import ElementScreenStage, ReentryStage
 
@@ -12,5 +13,8 @@ def build_stages(settings: Settings) -> list[Stage]:
         ElementScreenStage(settings.screening),
         ReentryStage(settings.reentry),
         CatalogueStage(settings.catalogue),
+        CorrelateStage(settings.association),
+        PairGateStage(settings.association),
+        ClusterStage(settings.association),
         ArchiveStage(),
     ]

@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from pydantic import SecretStr, ValidationError
+from pydantic import DirectoryPath, SecretStr, ValidationError
 from pydantic_settings import (
     BaseSettings,
     PydanticBaseSettingsSource,
@@ -12,12 +12,14 @@ from pydantic_settings import (
 )
 from sqlalchemy import URL
 
+from skyledger.astro.data import use_data_folder
 from skyledger.errors import UsageError, explain
 from skyledger.formats.text import UnreadableError, read_text
 from skyledger.runtime.database import postgresql_url
 from skyledger.runtime.logs import configure_logs
 from skyledger.runtime.settings import KafkaSettings, LogSettings, MetricsSettings, RuntimeSettings
-from skyledger_catalogue.status import CatalogueSettings
+from skyledger_association.settings import AssociationSettings
+from skyledger_catalogue.settings import CatalogueSettings
 from skyledger_decay.settings import ReentrySettings, ScreeningSettings
 from skyledger_ingest import IngestSettings
 
@@ -32,6 +34,8 @@ class Settings(BaseSettings):
 
     database_url: SecretStr | None = None
     """PostgreSQL, for `serve` and for `export` without `--home`."""
+    orekit_data: DirectoryPath | None = None
+    """Your own copy of Orekit's data folder, for current Earth orientation."""
     kafka: KafkaSettings = KafkaSettings()
     runtime: RuntimeSettings = RuntimeSettings()
     metrics: MetricsSettings = MetricsSettings()
@@ -39,6 +43,7 @@ class Settings(BaseSettings):
     ingest: IngestSettings = IngestSettings()
     screening: ScreeningSettings = ScreeningSettings()
     reentry: ReentrySettings = ReentrySettings()
+    association: AssociationSettings = AssociationSettings()
     catalogue: CatalogueSettings = CatalogueSettings()
 
     @classmethod
@@ -60,7 +65,7 @@ class Settings(BaseSettings):
 
 
 def load_settings(path: Path | None, *, service: bool = False) -> Settings:
-    """Also starts the logs."""
+    """Also starts the logs, and chooses the physical data."""
     try:
         values = tomllib.loads(read_text(path, 2**20)) if path else {}
         settings = Settings(**values)
@@ -70,4 +75,5 @@ def load_settings(path: Path | None, *, service: bool = False) -> Settings:
         where = f"{path} or the environment" if path else "the environment"
         raise UsageError(f"wrong setting in {where}: {explain(error)}") from None
     configure_logs(settings.log, service=service)
+    use_data_folder(settings.orekit_data)
     return settings

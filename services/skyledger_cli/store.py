@@ -1,5 +1,6 @@
 """Opening a catalogue to read it, and telling a user when the store fails."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from sqlalchemy.exc import DBAPIError
 
 from skyledger.errors import UsageError
+from skyledger.events import Reject
 from skyledger.runtime.database import home_url, open_database
 from skyledger_catalogue.reader import CatalogueReader
 
@@ -25,7 +27,7 @@ def explaining_store_errors(place: str, advice: str = "") -> Iterator[None]:
 
 @contextmanager
 def read_catalogue(
-    home: Path | None, settings: Settings, norad_ids: Sequence[int] = ()
+    home: Path | None, settings: Settings, object_ids: Sequence[str] = ()
 ) -> Iterator[CatalogueReader]:
     """The catalogue of a home, or without one, of the Kafka deployment in the settings."""
     url = home_url(home) if home else settings.database("give --home, or ")
@@ -35,6 +37,18 @@ def read_catalogue(
         engine = open_database(url)
         try:
             with engine.connect() as connection:
-                yield CatalogueReader(connection, norad_ids)
+                yield CatalogueReader(connection, [object_id_of(one) for one in object_ids])
         finally:
             engine.dispose()
+
+
+def object_id_of(text: str) -> str:
+    """As the catalogue spells it: `00005` is `5`, and `sl-12` is `SL-000012`."""
+    if match := re.fullmatch(r"(SL-?)?0*([0-9]{1,9})", text.strip(), re.IGNORECASE):
+        return f"SL-{match[2]:0>6}" if match[1] else match[2]
+    raise UsageError(f"{text[:40]!r} is no object id, such as 25544 or SL-000012")
+
+
+def stored_rejects(home: Path | None, settings: Settings) -> list[Reject]:
+    with read_catalogue(home, settings) as reader:
+        return list(reader.rejects())

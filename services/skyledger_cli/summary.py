@@ -1,26 +1,34 @@
 """What a person wants to know after a run."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import islice
 
 from skyledger_catalogue.reader import CatalogueReader
+from skyledger_catalogue.rows import object_rows
+from skyledger_catalogue.settings import CatalogueSettings
 
 from .inputs import Tally
 from .terminal import counted, print_table, printable
 
 _ROWS_SHOWN = 10
+_READ = (("elements-received", "element set"), ("track-measured", "track"))
 _STALE_WEATHER_DAYS = 5
 
 
 def print_input(tally: Tally, files: int, seconds: float) -> None:
-    read = [counted(tally.by_type["elements-received"], "element set")]
+    read = [counted(tally.by_type[kind], noun) for kind, noun in _READ if tally.by_type[kind]]
     if tally.weather_days:
         read.append(f"{counted(tally.weather_days, 'day')} of space weather")
-    print(f"Read {' and '.join(read)} from {counted(files, 'file')} in {seconds:.1f} s.")
+    print(
+        f"Read {' and '.join(read) or 'nothing'} from {counted(files, 'file')} in {seconds:.1f} s."
+    )
     if tally.refused:
         print(f"\nRefused {counted(tally.refused, 'record')}:")
         for reject in tally.first_rejects:
-            print(printable(f"  {reject.source}: {reject.reason}"))
+            reason, *advice = reject.reason.split("\n")
+            print(printable(f"  {reject.source}: {reason}"))
+            print("".join(f"    {printable(line)}\n" for line in advice), end="")
         if tally.refused > len(tally.first_rejects):
             print("  `skyledger export rejects` lists them all.")
 
@@ -37,9 +45,28 @@ def print_catalogue(reader: CatalogueReader) -> None:
         f"{counted(totals.manoeuvres, 'manoeuvre')} and "
         f"{counted(totals.predictions, 're-entry prediction')}."
     )
+    if totals.tracks:
+        print(
+            f"Of {counted(totals.tracks, 'track')}, objects hold {totals.attributed_tracks:,}. "
+            f"{counted(totals.new_objects, 'object')} found from tracks alone."
+        )
+        _print_tracked(reader)
     _print_reentries(reader, totals.predictions)
     if statuses.total() <= _ROWS_SHOWN:
         _print_reasons(reader)
+
+
+def _print_tracked(reader: CatalogueReader) -> None:
+    most = sorted(reader.track_ids().items(), key=lambda item: (-len(item[1]), item[0]))
+    if chosen := [object_id for object_id, _ in most[:_ROWS_SHOWN]]:
+        print("\nThe best tracked:" if len(most) > _ROWS_SHOWN else "")
+        fields = "object_id name track_count perigee_km apogee_km residual_rms_arcsec".split()  # noqa: SIM905
+        rows = object_rows(replace(reader, object_ids=chosen), None, CatalogueSettings())
+        print_table(
+            ("object", "name", "tracks", "perigee km", "apogee km", "residual arcsec"),
+            ([row[name] for name in fields] for row in rows),
+        )
+        print("`skyledger explain OBJECT` shows the tracks and decisions behind one.")
 
 
 def _print_reentries(reader: CatalogueReader, count: int) -> None:

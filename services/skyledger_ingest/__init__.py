@@ -1,5 +1,7 @@
 """From files to events."""
 
-from .files import IngestSettings, read_file, read_space_weather_file
+from .files import read_file, read_reject
+from .settings import IngestSettings
+from .tracks import Sensors
 
-__all__ = ["IngestSettings", "read_file", "read_space_weather_file"]
+__all__ = ["IngestSettings", "Sensors", "read_file", "read_reject"]

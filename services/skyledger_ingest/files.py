@@ -1,63 +1,50 @@
 """Recognises a file by its content, and turns each record into an event or a reject."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from pydantic import Field
-
-from skyledger.events import ElementsReceived, Event, Reject, WeatherUpdated
+from skyledger.events import (
+    ElementSet,
+    ElementsReceived,
+    Event,
+    Reject,
+    Track,
+    TrackMeasured,
+    WeatherBulletin,
+    WeatherUpdated,
+)
 from skyledger.events.base import as_text
+from skyledger.formats.iod import is_iod, read_iod
+from skyledger.formats.mpc import is_mpc, read_mpc
+from skyledger.formats.observation_table import is_observation_table, read_observation_table
 from skyledger.formats.omm import is_omm, read_omms
 from skyledger.formats.space_weather import is_space_weather, read_space_weather
+from skyledger.formats.tdm_segments import is_tdm
 from skyledger.formats.text import Reading, Refusal, UnreadableError, read_text
 from skyledger.formats.tle import is_tle, read_tles
-from skyledger.options import Options
+
+from .settings import IngestSettings
+from .tracks import Sensors, tracks_of_points, tracks_of_tdm
 
 STAGE = "ingest"
 _EMPTY_REPLIES = ("no gp data found", "[]")  # CelesTrak's and Space-Track's
-
-
-class IngestSettings(Options):
-    largest_file_mib: int = Field(default=256, ge=1)
-    """A text file larger than this, once unpacked, is refused."""
-
-
-class _Format(NamedTuple):
-    recognise: Callable[[str], bool]
-    read: Callable[[str], Reading[Any]]
-    wrap: Callable[[Any, str], Event]
-
-
-def _received(element_set: Any, source: str) -> Event:
-    return ElementsReceived(element_set=element_set, source=source)
-
-
-_SPACE_WEATHER = _Format(
-    is_space_weather, read_space_weather, lambda bulletin, _: WeatherUpdated(bulletin=bulletin)
+_POINT_FORMATS = (
+    (is_iod, read_iod),
+    (is_mpc, read_mpc),
+    (is_observation_table, read_observation_table),
 )
-# OMM comes before TLE, because Space-Track's OMMs quote the TLE's lines.
-_FORMATS = (
-    _SPACE_WEATHER,
-    _Format(is_omm, read_omms, _received),
-    _Format(is_tle, read_tles, _received),
-)
+_Record = ElementSet | WeatherBulletin | Track
 
 
-def read_file(path: Path, settings: IngestSettings | None = None) -> Iterator[Event]:
-    """Every event in the file, with a `Reject` for whatever cannot be read."""
-    return _read(path, _FORMATS, "element sets or space weather", settings or IngestSettings())
-
-
-def read_space_weather_file(path: Path, settings: IngestSettings | None = None) -> Iterator[Event]:
-    """As `read_file`, for a file that must hold space weather."""
-    return _read(path, (_SPACE_WEATHER,), "CelesTrak space weather", settings or IngestSettings())
-
-
-def _read(
-    path: Path, formats: tuple[_Format, ...], expected: str, settings: IngestSettings
+def read_file(
+    path: Path,
+    settings: IngestSettings | None = None,
+    sensors: Sensors | None = None,
+    *,
+    only_weather: bool = False,
 ) -> Iterator[Event]:
-    name = as_text(str(path))
+    """Every event in the file, with a `Reject` for whatever cannot be read."""
+    name, settings = as_text(str(path)), settings or IngestSettings()
     try:
         text = read_text(path, settings.largest_file_mib * 2**20)
     except UnreadableError as error:
@@ -66,17 +53,55 @@ def _read(
             return
     if len(text) < 100 and text.strip().lower() in _EMPTY_REPLIES:
         return
-    found = next((one for one in formats if one.recognise(text)), None)
-    if found is None:
-        opening = text[:1000].strip().partition("\n")[0][:80]
-        reason = (
-            f"it is not a file of {expected}; it begins {opening!r}" if opening else "it is empty"
-        )
-        yield Reject.of(STAGE, name, reason, text)
+    if only_weather and not is_space_weather(text):
+        yield _unrecognised(name, text, "CelesTrak space weather")
+    elif (records := _records(text, settings, sensors or Sensors())) is None:
+        yield _unrecognised(name, text, "element sets, observations or space weather")
+    else:
+        for item in records:
+            place = item.place if isinstance(item, Refusal) else item[0]
+            yield _event(item, f"{name}, {place}" if place else name)
+
+
+def read_reject(reject: Reject, settings: IngestSettings, sensors: Sensors) -> Iterator[Event]:
+    """The tracks that a reject of ingest now gives. If there are any, what is still refused too."""
+    if reject.stage != STAGE or not reject.payload_complete:
         return
-    for item in found.read(text):
-        if isinstance(item, Refusal):
-            source = f"{name}, {item.place}" if item.place else name
-            yield Reject.of(STAGE, source, item.reason, item.payload)
-        else:
-            yield found.wrap(item[1], f"{name}, {item[0]}")
+    items = list(_records(reject.payload, settings, sensors) or ())
+    refusals = [item for item in items if isinstance(item, Refusal)]
+    tracks = [i[1] for i in items if not isinstance(i, Refusal) and isinstance(i[1], Track)]
+    for track in tracks:
+        yield TrackMeasured(causes=(reject.id,), track=track, source=reject.source)
+    for refusal in refusals if tracks else ():
+        yield Reject.of(STAGE, reject.source, refusal.reason, refusal.payload)
+
+
+def _records(text: str, settings: IngestSettings, sensors: Sensors) -> Reading[_Record] | None:
+    if is_space_weather(text):
+        return read_space_weather(text)
+    if is_omm(text):  # before TLE, because Space-Track's OMMs quote the TLE's lines
+        return read_omms(text)
+    if is_tle(text):
+        return read_tles(text)
+    if is_tdm(text):
+        return tracks_of_tdm(text, sensors)
+    for recognise, read in _POINT_FORMATS:
+        if recognise(text):
+            return tracks_of_points(read(text), sensors, settings)
+    return None
+
+
+def _event(item: tuple[str, _Record] | Refusal, source: str) -> Event:
+    if isinstance(item, Refusal):
+        return Reject.of(STAGE, source, item.reason, item.payload)
+    if isinstance(record := item[1], ElementSet):
+        return ElementsReceived(element_set=record, source=source)
+    if isinstance(record, Track):
+        return TrackMeasured(track=record, source=source)
+    return WeatherUpdated(bulletin=record)
+
+
+def _unrecognised(name: str, text: str, expected: str) -> Reject:
+    opening = text[:1000].strip().partition("\n")[0][:80]
+    reason = f"it is not a file of {expected}; it begins {opening!r}" if opening else "it is empty"
+    return Reject.of(STAGE, name, reason, text)

@@ -147,7 +147,7 @@ def test_marks_last_as_long_as_the_retention(engine):
     for retention_days, count in ((7, "1"), (1e-12, "2")):
         worker = worker_on(engine, retention_days=retention_days)
         worker.process(batch(4, "a"))
-        worker.forget_old_marks()
+        worker.tidy()
         worker.process(batch(4, "a") + marker(0))
         assert settled(worker) == {"4": count}
 

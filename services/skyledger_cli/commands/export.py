@@ -2,45 +2,39 @@
 
 import io
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, time
 from pathlib import Path
 
 from skyledger.errors import UsageError
-from skyledger.events import ElementSet
-from skyledger.formats import ndm, omm
 from skyledger.formats.fields import parse_date, parse_time
-from skyledger.formats.rdm import rdm_of
 from skyledger.formats.rows import write_csv, write_json_lines
-from skyledger.formats.tle import write_tle
 from skyledger_catalogue import rows
 from skyledger_catalogue.reader import CatalogueReader
 
 from ..exits import DONE, SOME_REFUSED
+from ..messages import Messages
 from ..settings import Settings
 from ..store import read_catalogue
-from ..terminal import print_table
+from ..terminal import print_table, printable
 
 _ROW_FORMATS = ("jsonl", "table", "csv")
-_MESSAGE_WRITERS: dict[str, Callable[[Iterable[ndm.Outgoing]], Iterator[str]]] = {
-    "omm": ndm.write_kvn,
-    "omm-xml": ndm.write_xml,
-    "omm-json": omm.write_omm_json,
-    "rdm": ndm.write_kvn,
-    "rdm-xml": ndm.write_xml,
-}
-_ORBIT_FORMATS = ("tle", "omm", "omm-xml", "omm-json")
+_MEAN_FORMATS = ("tle", "omm", "omm-xml", "omm-json")
 _OTHER_FORMATS = {
-    "objects": _ORBIT_FORMATS,
-    "element-sets": _ORBIT_FORMATS,
+    "objects": (*_MEAN_FORMATS, "opm", "opm-xml", "oem"),
+    "element-sets": _MEAN_FORMATS,
     "reentries": ("rdm", "rdm-xml"),
+    "tracks": ("tdm",),
 }
 _TABLE_COLUMNS = {
-    "objects": "object_id name status epoch perigee_km apogee_km inclination_deg reentry_epoch",
+    "objects": (
+        "object_id name status epoch perigee_km apogee_km inclination_deg track_count reentry_epoch"
+    ),
     "element-sets": "norad_id epoch mean_motion_rev_day eccentricity inclination_deg bstar outlier",
     "manoeuvres": "norad_id epoch kind delta_v_m_s semi_major_axis_change_m inclination_change_deg",
     "reentries": "norad_id name reentry_epoch window_start window_end drag_area_to_mass_m2_kg",
+    "tracks": "track_id sensor first_epoch object_id no_object_reason",
     "rejects": "source reason",
 }
 
@@ -50,30 +44,25 @@ class Request:
     kind: str
     form: str
     at: str | None
-    norad_ids: Sequence[int]
+    object_ids: Sequence[str]
+    days: float
 
 
 def export_catalogue(request: Request, home: Path | None, settings: Settings) -> int:
     forms = (*_ROW_FORMATS, *_OTHER_FORMATS.get(request.kind, ()))
     if request.form not in forms:
         raise UsageError(f"{request.kind} export as {', '.join(forms)}, not as {request.form}")
-    at, now, left_out = _time(request.at), datetime.now(UTC), list[str]()
+    at, left_out = _time(request.at), list[str]()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    with read_catalogue(home, settings, request.norad_ids) as reader:
+    with read_catalogue(home, settings, request.object_ids) as reader:
         if request.form in _ROW_FORMATS:
             _print_rows(request, _rows(request.kind, reader, at, settings))
-        elif request.form == "tle":
-            sys.stdout.writelines(_tles(_orbits(request.kind, reader), left_out))
         else:
-            messages = (
-                (rdm_of(entry, now) for entry in reader.reentries())
-                if request.kind == "reentries"
-                else (omm.omm_of(orbit, now) for orbit in _orbits(request.kind, reader))
-            )
-            sys.stdout.writelines(_MESSAGE_WRITERS[request.form](messages))
+            messages = Messages(reader, at, request.days, left_out)
+            sys.stdout.writelines(messages.write(request.kind, request.form))
     for reason in left_out:
-        print(f"skyledger: {reason}", file=sys.stderr)
+        print(printable(f"skyledger: {reason}"), file=sys.stderr)
     return SOME_REFUSED if left_out else DONE
 
 
@@ -97,6 +86,7 @@ def _rows(
         "element-sets": rows.element_set_rows,
         "manoeuvres": rows.manoeuvre_rows,
         "reentries": rows.reentry_rows,
+        "tracks": rows.track_rows,
         "rejects": rows.reject_rows,
     }[kind](reader)
 
@@ -107,24 +97,3 @@ def _print_rows(request: Request, found: Iterator[rows.Row]) -> None:
         print_table(columns, ([row[name] for name in columns] for row in found))
     else:
         (write_csv if request.form == "csv" else write_json_lines)(found, sys.stdout)
-
-
-def _orbits(kind: str, reader: CatalogueReader) -> Iterator[ElementSet]:
-    """These formats cannot flag an outlier, so outliers are left out."""
-    if kind == "element-sets":
-        return (event.element_set for event in reader.element_sets() if not event.outlier)
-    return (
-        entry.element_set.model_copy(
-            update={"name": entry.name, "international_designator": entry.international_designator}
-        )
-        for entry in reader.objects()
-        if entry.element_set
-    )
-
-
-def _tles(orbits: Iterable[ElementSet], left_out: list[str]) -> Iterator[str]:
-    for orbit in orbits:
-        try:
-            yield write_tle(orbit)
-        except ValueError as error:
-            left_out.append(f"object {orbit.norad_id} at {orbit.epoch} is left out: {error}")

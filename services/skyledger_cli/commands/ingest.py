@@ -16,7 +16,7 @@ from ..terminal import progress_bars
 
 
 def ingest_files(inputs: Inputs, settings: Settings) -> int:
-    if not inputs.files:
+    if not inputs.files and not inputs.rejects:
         raise UsageError("give at least one file")
     started, tally = time.perf_counter(), Tally()
     try:

@@ -8,11 +8,13 @@ from skyledger.errors import UsageError
 
 from ..commands.run import run_files
 from ..exits import DONE
-from ..inputs import Inputs
+from ..inputs import Inputs, choose_sensors
 from ..settings import Settings
 from ..store import read_catalogue
+from .discoveries import print_discoveries
 from .element_sets import DAYS, PLANS, simulate
 from .findings import print_findings
+from .tracking import NIGHTS, simulate_tracking
 
 
 def run_demo(seed: int, home: Path | None) -> int:
@@ -20,16 +22,19 @@ def run_demo(seed: int, home: Path | None) -> int:
     if home.exists() and any(home.iterdir()):
         raise UsageError(f"{home} is not empty, and simulated objects must not mix with real ones")
     print(f"Simulating {len(PLANS)} objects for {DAYS} days: shuffled, repeated, one line damaged.")
+    print(f"A telescope sees six more, five of them unknown, for {NIGHTS} nights.")
     print(
         "The first run on a machine compiles the numerical code, in about a minute.\n", flush=True
     )
     (home / "input").mkdir(parents=True)
     truths, files = simulate(seed, home / "input")
+    tracking, more_files, sensors = simulate_tracking(seed, home / "input")
     settings = Settings.model_construct()  # the defaults, whatever the environment says
-    run_files(Inputs(files), home, settings)
+    run_files(Inputs(files + more_files, None, choose_sensors(sensors, None)), home, settings)
     print("\n" + " Found beside the truth ".center(80, "="))
     with read_catalogue(home, settings) as reader:
         print_findings(truths, reader)
+        print_discoveries(tracking, reader)
     print(
         f"\nLook further: skyledger export objects --format table --home {shlex.quote(str(home))}"
     )

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from skyledger_catalogue.reader import CatalogueReader
-from skyledger_catalogue.status import CatalogueSettings, status_at
+from skyledger_catalogue.settings import CatalogueSettings
+from skyledger_catalogue.status import status_at
 
 from ..terminal import print_table
 from .element_sets import END, START, Truth

@@ -21,6 +21,7 @@ from .constants import (
     SUN_MU_M3_S2,
     ZONAL_HARMONICS,
 )
+from .vectors import dot, mix, tide
 
 NODES = 16  # exact for zonal terms to J6, which are polynomials in the true anomaly
 REFLECTIVITY = 1.5  # midway between a black body and a mirror facing the Sun
@@ -61,16 +62,6 @@ class Node(NamedTuple):
 
 
 @compiled
-def _dot(u: Vector, v: Vector) -> float:
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
-
-
-@compiled
-def _mix(a: float, u: Vector, b: float, v: Vector) -> Vector:
-    return a * u[0] + b * v[0], a * u[1] + b * v[1], a * u[2] + b * v[2]
-
-
-@compiled
 def ellipse_of(orbit: Floats) -> Ellipse:
     a, ex, ey, hx, hy = orbit[0], orbit[1], orbit[2], orbit[3], orbit[4]
     e = math.hypot(ex, ey)
@@ -91,11 +82,11 @@ def _at_true_anomaly(o: Ellipse, cos: float, sin: float) -> Node:
     sin_l = sin * o.cos_perigee + cos * o.sin_perigee
     x, y = radius * cos_l, radius * sin_l
     vx, vy = -o.speed * (o.ey + sin_l), o.speed * (o.ex + cos_l)
-    return Node(x, y, vx, vy, radius, _mix(x, o.f, y, o.g), _mix(vx, o.f, vy, o.g))
+    return Node(x, y, vx, vy, radius, mix(x, o.f, y, o.g), mix(vx, o.f, vy, o.g))
 
 
 @compiled
-def _at_eccentric_anomaly(o: Ellipse, cos: float, sin: float) -> Node:
+def at_eccentric_anomaly(o: Ellipse, cos: float, sin: float) -> Node:
     scale = 1 / (1 - o.e * cos)
     return _at_true_anomaly(o, (cos - o.e) * scale, o.eta * sin * scale)
 
@@ -103,9 +94,9 @@ def _at_eccentric_anomaly(o: Ellipse, cos: float, sin: float) -> Node:
 @compiled
 def _add_gauss(rates: Floats, o: Ellipse, n: Node, force: Vector, share: float) -> None:
     """Add ∂(elements)/∂(velocity) · force, for a node that stands for `share` of the period."""
-    along_f, along_g = _dot(force, o.f) * share, _dot(force, o.g) * share
+    along_f, along_g = dot(force, o.f) * share, dot(force, o.g) * share
     momentum = EARTH_MU_M3_S2 / o.speed
-    normal = _dot(force, o.w) * share / momentum
+    normal = dot(force, o.w) * share / momentum
     tilt = (o.hx * n.y - o.hy * n.x) * normal
     ex_rate = ((2 * n.x * n.vy - n.vx * n.y) * along_g - n.y * n.vy * along_f) / EARTH_MU_M3_S2
     ey_rate = ((2 * n.vx * n.y - n.x * n.vy) * along_f - n.x * n.vx * along_g) / EARTH_MU_M3_S2
@@ -137,7 +128,7 @@ def add_gravity_field(rates: Floats, o: Ellipse) -> None:
             before, legendre, power = legendre, following, power * ratio
             radial += ZONAL_HARMONICS[index] * power * ((degree + 1) * legendre + sine * slope)
             polar -= ZONAL_HARMONICS[index] * power * slope
-        force = _mix(radial / node.radius, node.position, polar, (0.0, 0.0, 1.0))
+        force = mix(radial / node.radius, node.position, polar, (0.0, 0.0, 1.0))
         # Gravity's μ / r² cancels the r² of the time spent at each true anomaly.
         _add_gauss(rates, o, node, force, EARTH_MU_M3_S2 / (o.a * o.a * o.eta * NODES))
 
@@ -157,19 +148,12 @@ def add_gravity_field(rates: Floats, o: Ellipse) -> None:
 
 
 @compiled
-def _tide(position: Vector, body: Vector, mu: float) -> Vector:
-    apart = _mix(1.0, body, -1.0, position)
-    near, far = _dot(apart, apart), _dot(body, body)
-    return _mix(mu / (near * math.sqrt(near)), apart, -mu / (far * math.sqrt(far)), body)
-
-
-@compiled
 def _add_shadow(rates: Floats, o: Ellipse, to_sun: Vector, push: float) -> None:
     """Take radiation pressure back over the arc in the Earth's cylindrical shadow.
 
     The arc's ends are found by bisection, on each side of the orbit's midnight.
     """
-    x, y = -_dot(to_sun, o.f), -_dot(to_sun, o.g)
+    x, y = -dot(to_sun, o.f), -dot(to_sun, o.g)
     cos_beta = math.hypot(x, y)
     midnight = math.atan2(y, x) - math.atan2(o.sin_perigee, o.cos_perigee)
     e_cos, e_sin = o.e * math.cos(midnight), o.e * math.sin(midnight)
@@ -196,14 +180,14 @@ def add_sun_and_moon(
     rates: Floats, o: Ellipse, sun: Vector, moon: Vector, area_to_mass: float
 ) -> None:
     """Their attraction as point masses, and radiation pressure on a sphere."""
-    distance = math.sqrt(_dot(sun, sun))
-    to_sun = _mix(1 / distance, sun, 0.0, sun)
+    distance = math.sqrt(dot(sun, sun))
+    to_sun = mix(1 / distance, sun, 0.0, sun)
     push = SOLAR_PRESSURE_N_M2 * (ASTRONOMICAL_UNIT_M / distance) ** 2 * REFLECTIVITY * area_to_mass
     for k in range(NODES):
-        node = _at_eccentric_anomaly(o, _COS[k], _SIN[k])
-        by_sun = _tide(node.position, sun, SUN_MU_M3_S2)
-        force = _mix(1.0, by_sun, 1.0, _tide(node.position, moon, MOON_MU_M3_S2))
-        force = _mix(1.0, force, -push, to_sun)
+        node = at_eccentric_anomaly(o, _COS[k], _SIN[k])
+        by_sun = tide(node.position, sun, SUN_MU_M3_S2)
+        force = mix(1.0, by_sun, 1.0, tide(node.position, moon, MOON_MU_M3_S2))
+        force = mix(1.0, force, -push, to_sun)
         _add_gauss(rates, o, node, force, node.radius / (o.a * NODES))
     _add_shadow(rates, o, to_sun, push)
 
@@ -241,10 +225,10 @@ def add_drag(
     arc = math.pi if depth_m >= 2 * o.a * o.e else math.acos(1 - depth_m / (o.a * o.e))
     for k in range(NODES):
         anomaly = arc * ((2 * k + 1) / NODES - 1)
-        node = _at_eccentric_anomaly(o, math.cos(anomaly), math.sin(anomaly))
+        node = at_eccentric_anomaly(o, math.cos(anomaly), math.sin(anomaly))
         x, y, z = node.position
         hour_angle = math.atan2(y, x) - sun_right_ascension
         density = look_up(table, _height_m(o, node), math.asin(z / node.radius), hour_angle)
-        wind = _mix(1.0, node.velocity, EARTH_ROTATION_RAD_S, (y, -x, 0.0))
-        slowing = -0.5 * density * area_to_mass * math.sqrt(_dot(wind, wind))
+        wind = mix(1.0, node.velocity, EARTH_ROTATION_RAD_S, (y, -x, 0.0))
+        slowing = -0.5 * density * area_to_mass * math.sqrt(dot(wind, wind))
         _add_gauss(rates, o, node, wind, slowing * node.radius / o.a * arc / (math.pi * NODES))

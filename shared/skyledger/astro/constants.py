@@ -1,6 +1,10 @@
 """Physical constants: EGM96 for the Earth, DE440 for the Sun and Moon."""
 
+import math
+
 DAY_S = 86_400.0
+ARCSEC_RAD = math.pi / 648_000
+LIGHT_SPEED_M_S = 299_792_458.0
 
 EARTH_MU_M3_S2 = 3.986004415e14
 EARTH_RADIUS_M = 6_378_136.3

@@ -1,30 +1,40 @@
-"""The Sun and Moon from the Earth's centre, for averaged forces. ERFA supplies the theories."""
+"""The Sun and Moon from the Earth's centre. ERFA supplies the theories."""
 
-import warnings
+import math
 from functools import lru_cache
 
 import erfa
 import numpy as np
 
 from .arrays import Floats, Vector, compiled
-from .constants import ASTRONOMICAL_UNIT_M
-from .time import JULIAN_DATE_OF_1970
+from .constants import ASTRONOMICAL_UNIT_M, DAY_S
+from .time import JULIAN_DATE_OF_1970, TT_AHEAD_DAYS
 
 SUN, MOON = 0, 1
 
 
 @lru_cache(maxsize=20_000)
-def bodies_at_midnight(day: int) -> Floats:
-    """[body, position (m) or velocity (m/day), axis], on the mean equator and equinox of date.
+def bodies_in_gcrf(day: int) -> Floats:
+    """At midnight UTC: [body, position (m) or velocity (m/day), axis]."""
+    earth, *_ = erfa.ufunc.epv00(JULIAN_DATE_OF_1970, day + TT_AHEAD_DAYS)  # silent past 2100
+    moon = erfa.moon98(JULIAN_DATE_OF_1970, day + TT_AHEAD_DAYS)
+    motions: Floats = np.array([[-earth["p"], -earth["v"]], [moon["p"], moon["v"]]])
+    return motions * ASTRONOMICAL_UNIT_M
 
-    UTC stands in for TT, which moves the Moon by 0.01°.
-    """
-    with warnings.catch_warnings(action="ignore", category=erfa.ErfaWarning):  # past 2100
-        earth, _ = erfa.epv00(JULIAN_DATE_OF_1970, day)
-    moon = erfa.moon98(JULIAN_DATE_OF_1970, day)
-    states = np.array([[-earth["p"], -earth["v"]], [moon["p"], moon["v"]]])
-    of_date: Floats = states @ erfa.pmat06(JULIAN_DATE_OF_1970, day).T * ASTRONOMICAL_UNIT_M
+
+@lru_cache(maxsize=20_000)
+def bodies_at_midnight(day: int) -> Floats:
+    """The same on the mean equator and equinox of date."""
+    of_date: Floats = bodies_in_gcrf(day) @ erfa.pmat06(JULIAN_DATE_OF_1970, day).T
     return of_date
+
+
+def earth_velocity_m_s(days: float) -> Floats:
+    """About the Sun, which is within 15 m/s of the barycentre's frame: 0.01″ of aberration."""
+    day = math.floor(days)
+    before, after = (bodies_in_gcrf(day + k)[SUN, 1] for k in (0, 1))
+    velocity: Floats = -(before + (days - day) * (after - before)) / DAY_S
+    return velocity
 
 
 @compiled

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 from .constants import DAY_S
 
 JULIAN_DATE_OF_1970 = 2_440_587.5
+TT_AHEAD_DAYS = 69.184 / DAY_S  # since 2017; the 27 s less of 1972 would move the Moon by 15″
 _ORIGIN = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -7,9 +7,11 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter
 
 from .alerts import ManoeuvreAlert, ReentryAlert, ReentryWithheld
+from .association import ObjectAssociated, PairsFound, TrackAttributed, TrackUncorrelated
 from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueUpdate
 from .elements import ElementsReceived, ElementsScreened
+from .tracks import TrackMeasured
 from .weather import WeatherUpdated
 
 
@@ -41,6 +43,11 @@ WEATHER_UPDATED = Topic("weather.updated", WeatherUpdated, "span", compacted=Tru
 MANOEUVRE_ALERTS = Topic("alerts.manoeuvres", ManoeuvreAlert, "object")
 REENTRY_ALERTS = Topic("alerts.reentries", ReentryAlert, "object")
 REENTRIES_WITHHELD = Topic("reentries.withheld", ReentryWithheld, "object")
+TRACKS_MEASURED = Topic("tracks.measured", TrackMeasured, "track")
+TRACKS_ATTRIBUTED = Topic("tracks.attributed", TrackAttributed, "object")
+TRACKS_UNCORRELATED = Topic("tracks.uncorrelated", TrackUncorrelated, "track", broadcast=True)
+ASSOCIATION_PAIRS = Topic("association.pairs", PairsFound, "track", broadcast=True)
+ASSOCIATION_OBJECTS = Topic("association.objects", ObjectAssociated, "object")
 CATALOGUE_UPDATES = Topic("catalogue.updates", CatalogueUpdate, "object", compacted=True)
 REJECTS = Topic("rejects", Reject, "id")
 
@@ -53,6 +60,11 @@ TOPICS = {
         MANOEUVRE_ALERTS,
         REENTRY_ALERTS,
         REENTRIES_WITHHELD,
+        TRACKS_MEASURED,
+        TRACKS_ATTRIBUTED,
+        TRACKS_UNCORRELATED,
+        ASSOCIATION_PAIRS,
+        ASSOCIATION_OBJECTS,
         CATALOGUE_UPDATES,
         REJECTS,
     )

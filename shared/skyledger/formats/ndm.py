@@ -61,7 +61,13 @@ def read_kvn(text: str, kind: str) -> Reading[Message]:
 
 
 def read_xml(text: str, kind: str) -> Reading[Message]:
-    """Each message of `kind`, alone or in an `<ndm>`. Those before a syntax error go through."""
+    """Each message of `kind`, alone or in an `<ndm>`."""
+    for item in xml_elements(text, kind):
+        yield item if isinstance(item, Refusal) else (item[0], _flatten(item[1]))
+
+
+def xml_elements(text: str, tag: str) -> Reading[Element]:
+    """Each element of this tag, valid until the next. Those before a syntax error go through."""
     body = re.sub(r"\A\s*(<\?xml[^>]*>)?", lambda m: "\n" * m[0].count("\n"), text)
     depth = count = 0
     try:
@@ -70,9 +76,9 @@ def read_xml(text: str, kind: str) -> Reading[Message]:
             if depth > MAX_XML_DEPTH:
                 yield Refusal("", f"the XML is nested more than {MAX_XML_DEPTH} deep", text)
                 return
-            if step == "end" and _tag(element) == kind:
+            if step == "end" and local_tag(element) == tag:
                 count += 1
-                yield f"message {count}", _flatten(element)
+                yield f"<{tag.lower()}> {count}", element
                 element.clear()
     except ParseError as error:
         line = error.position[0]
@@ -82,14 +88,14 @@ def read_xml(text: str, kind: str) -> Reading[Message]:
         yield Refusal("", "XML that declares entities is not read", text)
 
 
-def _tag(element: Element) -> str:
+def local_tag(element: Element) -> str:
     return element.tag.rpartition("}")[2].upper()
 
 
 def _flatten(root: Element) -> Message:
     message = Message(text=tostring(root, encoding="unicode"))
     for leaf in root.iter():
-        keyword = _tag(leaf)
+        keyword = local_tag(leaf)
         if keyword == "USER_DEFINED":
             keyword += "_" + leaf.get("parameter", "")
         if len(leaf) == 0 and keyword != "COMMENT":

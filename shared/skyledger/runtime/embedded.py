@@ -120,7 +120,7 @@ class EmbeddedRunner:
             unread = select(_LOG.topic).where(_LOG.position > offset)
             lags = Counter(connection.scalars(unread))
         for worker in self.workers:
-            worker.forget_old_marks()
+            worker.tidy()
             for topic in worker.stage.reads:
                 metrics.LAG.labels(worker.name, topic.name).set(lags[topic.name])
 

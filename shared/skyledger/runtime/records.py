@@ -1,7 +1,7 @@
 """A stage's keyed state: under each key, models in order of an item name."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Generic, NamedTuple, TypeVar
 
@@ -21,6 +21,8 @@ _OF_KEYS = _IN_COLLECTION & _COLUMNS.key.in_(bindparam("keys", expanding=True))
 _OF_KEY = _IN_COLLECTION & (_COLUMNS.key == bindparam("one_key"))
 _BEFORE = _OF_KEY & (_COLUMNS.item < bindparam("from_item"))
 _READ = select(_COLUMNS.key, _COLUMNS.value).where(_OF_KEYS).order_by(_COLUMNS.key, _COLUMNS.item)
+_READ_ALL = select(_COLUMNS.key, _COLUMNS.value).where(_IN_COLLECTION).order_by(_COLUMNS.key)
+_KEYS_AT_ONCE = 10_000  # both databases limit the parameters of a statement
 _EARLIER_ITEM = (
     select(_COLUMNS.item)
     .where(_BEFORE)
@@ -69,9 +71,21 @@ class Records(Generic[R]):
 
     def read(self, keys: Sequence[str]) -> defaultdict[str, list[R]]:
         found: defaultdict[str, list[R]] = defaultdict(list)
-        for key, value in self._connection.execute(_READ, {"name": self._name, "keys": keys}).all():
-            found[key].append(self._parse(value))
+        for where in self._in_parts(keys):
+            for key, value in self._connection.execute(_READ, where).all():
+                found[key].append(self._parse(value))
         return found
+
+    def by_key(self, keys: Iterable[str] | None = None) -> dict[str, R]:
+        """For a collection with one record a key. All of it, if no keys are given."""
+        if keys is not None:
+            return {key: values[-1] for key, values in self.read(sorted(keys)).items()}
+        rows = self._connection.execute(_READ_ALL, {"name": self._name}).all()
+        return {key: self._parse(value) for key, value in rows}
+
+    def _in_parts(self, keys: Sequence[str]) -> Iterator[dict[str, object]]:
+        for start in range(0, len(keys), _KEYS_AT_ONCE):
+            yield {"name": self._name, "keys": keys[start : start + _KEYS_AT_ONCE]}
 
     def read_from(self, key: str, item: str, earlier: int) -> list[R]:
         """The key's records from `item` on, and up to `earlier` (one or more) before it."""
@@ -83,8 +97,8 @@ class Records(Generic[R]):
         return set(self._connection.scalars(query, {"name": self._name, "keys": among}))
 
     def drop(self, keys: Sequence[str]) -> None:
-        where = {"name": self._name, "keys": keys}
-        self._connection.execute(delete(stage_state).where(_OF_KEYS), where)
+        for where in self._in_parts(keys):
+            self._connection.execute(delete(stage_state).where(_OF_KEYS), where)
 
     def drop_before(self, items: Mapping[str, str]) -> None:
         """For each key, drop the records before its item."""

@@ -37,8 +37,9 @@ class Stage(ABC):
     """Events and keyed state in, events out. A stage does not know which runner calls it.
 
     It sees an event id once, and no two calls hold the same key at a time. It may touch other
-    keys than its events' only for the events of a broadcast topic. Its final state must not
-    depend on the order of its input. If it raises, the event or key at fault goes to `rejects`.
+    keys than its events' only for a broadcast topic, or if it is not `sharded`. Its final state
+    must not depend on the order of its input. If it raises, the event or key at fault goes to
+    `rejects`.
     """
 
     name: ClassVar[str]
@@ -46,6 +47,8 @@ class Stage(ABC):
     writes: ClassVar[tuple[Topic, ...]] = ()
     idempotent: ClassVar[bool] = False
     """True if an event that comes again changes nothing. It then costs no "seen" mark."""
+    sharded: ClassVar[bool] = True
+    """False if its keys must be weighed together. Then one worker at a time holds them all."""
     keys_at_a_time: ClassVar[int] = 500
     """For `settle`. It should come to a few seconds of work at most."""
 
@@ -55,3 +58,7 @@ class Stage(ABC):
     def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         """Do the work that was deferred, so that a backlog costs one computation for each key."""
         return ()
+
+    def tidy(self, state: State) -> None:
+        """Drop state that has expired. It holds every key, and no backlog is waiting."""
+        return

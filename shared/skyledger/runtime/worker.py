@@ -39,8 +39,9 @@ class Worker:
         gc.set_threshold(max(gc.get_threshold()[0], _OBJECTS_BETWEEN_COLLECTIONS))
         self.stage, self.name, self.engine = stage, stage.name, engine
         self._settings, self._partitioning = settings, partitioning
+        self._sharding = partitioning if stage.sharded else Partitioning()
         with engine.begin() as connection:
-            create_shards(connection, self.name, partitioning.count)
+            create_shards(connection, self.name, self._sharding.count)
         metrics.declare(stage)
 
     def process(self, deliveries: Sequence[Delivery]) -> list[Event]:
@@ -49,7 +50,8 @@ class Worker:
         by_shard: defaultdict[int | None, list[_Input]] = defaultdict(list)
         unreadable: defaultdict[int | None, list[Event]] = defaultdict(list)
         for delivery in deliveries:
-            shard = None if delivery.topic.broadcast else delivery.partition
+            everywhere = delivery.topic.broadcast or not self.stage.sharded
+            shard = None if everywhere else delivery.partition
             try:
                 event = delivery.event or delivery.topic.decode(delivery.payload)
             except ValidationError as error:
@@ -131,7 +133,7 @@ class Worker:
             with connection.begin_nested():
                 state = State(self.name, connection)
                 outputs = list(call(items, state))
-                shard.defer(state.deferred, self._partitioning)
+                shard.defer(state.deferred, self._sharding)
                 return outputs
         except _MACHINE_FAULTS:
             raise
@@ -160,9 +162,13 @@ class Worker:
         metrics.BACKLOG.labels(self.name).set(size)
         return size
 
-    def forget_old_marks(self) -> None:
+    def tidy(self) -> None:
         with self.engine.begin() as connection:
             marks.expire(connection, self.name, self._settings.retention_days)
+        with self.engine.begin() as connection:
+            Shard.lock(connection, self.name, None)
+            if not backlog_size(connection, self.name):
+                self.stage.tidy(State(self.name, connection))
 
 
 def _why_unreadable(error: ValidationError) -> str:

@@ -152,7 +152,7 @@ class _Service:
             await self._work(self._flush)  # also what a dead worker left unpublished
             if settled is None:
                 if time.monotonic() - pruned_at > _PRUNE_EVERY_S:
-                    await self._work(self._worker.forget_old_marks)
+                    await self._work(self._worker.tidy)
                     pruned_at = time.monotonic()
                 await self._pause(_POLL_S)
 

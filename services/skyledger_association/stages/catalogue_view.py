@@ -1,0 +1,50 @@
+"""correlate's own view of the catalogue."""
+
+from collections.abc import Iterable, Sequence
+
+from skyledger.events import CatalogueUpdate, ElementSet, FittedOrbit
+from skyledger.events.base import Record
+from skyledger.runtime.records import Entry
+from skyledger.runtime.stage import State
+
+
+class _Elements(Record):
+    element_set: ElementSet | None
+
+
+class Fitted(Record):
+    orbit: FittedOrbit | None
+    provisional: bool
+    """It was found from tracks, and has no catalogue number."""
+
+
+class CatalogueView:
+    def __init__(self, state: State) -> None:
+        self._elements = state.records("element-sets", _Elements)
+        self._orbits = state.records("orbits", Fitted)
+
+    def store(self, updates: Sequence[CatalogueUpdate]) -> None:
+        self._elements.put(
+            Entry(one.key, _Elements(element_set=one.entry.element_set), "", one.revision)
+            for one in updates
+            if one.entry.norad_id is not None
+        )
+        had_orbit = self._orbits.keys() | {one.key for one in updates if one.entry.orbit}
+        self._orbits.put(
+            Entry(
+                one.key,
+                Fitted(orbit=one.entry.orbit, provisional=one.entry.norad_id is None),
+                "",
+                one.revision,
+            )
+            for one in updates
+            if one.key in had_orbit
+        )
+
+    def element_sets(self, object_ids: Iterable[str] | None = None) -> dict[str, ElementSet]:
+        found = self._elements.by_key(object_ids).items()
+        return {object_id: one.element_set for object_id, one in found if one.element_set}
+
+    def orbits(self) -> dict[str, Fitted]:
+        """Of every object that has or had one."""
+        return self._orbits.by_key()

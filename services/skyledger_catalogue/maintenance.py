@@ -1,0 +1,121 @@
+"""An object's orbit and covariance, from its latest tracks."""
+
+import logging
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import ARCSEC_RAD
+from skyledger.astro.cowell import integrate
+from skyledger.astro.element_set_errors import element_set_prior
+from skyledger.astro.estimation import Prior, Solution, fit, orbit_state, state_array, to_parameters
+from skyledger.astro.measurements import ANGLE, KIND, RANGE, RANGE_RATE, Measured, sample_residuals
+from skyledger.astro.orekit_fit import OrekitFitError, fit_with_orekit
+from skyledger.astro.time import to_days
+from skyledger.events import ElementSet, FittedOrbit, OrbitState, TrackAttributed, TrackResiduals
+
+from .settings import CatalogueSettings
+
+log = logging.getLogger(__name__)
+_WORST_VARIANCE_FACTOR = 25.0  # beyond it, the older tracks are of another orbit
+_DETERMINED = 1e-3  # the position's sigma, as a share of the radius
+_PRIOR_WIDTH = 3.0  # in the element set's sigmas, whose errors have long tails
+
+
+def maintain(
+    attributed: Sequence[TrackAttributed], elements: ElementSet | None, settings: CatalogueSettings
+) -> FittedOrbit | None:
+    """`attributed` is in order of time. None if no orbit fits even the last track."""
+    tracks = [Measured.of(event.track, common_error=0.0) for event in attributed]
+    for first in _ever_later(tracks):
+        own = tracks[first:]
+        best = max(reversed(attributed[first:]), key=lambda event: event.attribution.orbit_tracks)
+        epoch = max(float(track.sightings.days[-1]) for track in own)
+        solution = _solve(own, best.attribution.orbit, epoch, None)
+        determined = solution is not None and _is_determined(solution)
+        if not determined and elements:
+            solution = _solve(own, best.attribution.orbit, epoch, elements) or solution
+        if solution and (len(own) == 1 or _variance_factor(solution) < _WORST_VARIANCE_FACTOR):
+            return _publishable(solution, determined and settings.fit_with_orekit)
+    return None
+
+
+def _ever_later(tracks: Sequence[Measured]) -> list[int]:
+    """Where an arc may start. Each drops a third of the tracks, in search of a manoeuvre's end."""
+    starts = [0] if tracks else []
+    while starts and starts[-1] < len(tracks) - 1:
+        starts.append(starts[-1] + math.ceil((len(tracks) - starts[-1]) / 3))
+    return starts
+
+
+def _solve(
+    tracks: Sequence[Measured], guess: OrbitState, epoch: float, elements: ElementSet | None
+) -> Solution | None:
+    state = state_array(guess)
+    if (trajectory := integrate(state, to_days(guess.epoch), epoch, epoch)) is None:
+        return None
+    start = to_parameters(np.concatenate([trajectory.at(epoch)[0], state[6:]]))
+    prior = (
+        element_set_prior(elements, epoch, _PRIOR_WIDTH) if elements else Prior.vague(start, epoch)
+    )
+    if prior is None or not np.isfinite(start).all():
+        return None
+    start[5] += math.tau * round((prior.mean[5] - start[5]) / math.tau)
+    return fit(prior, tracks, start)
+
+
+def _is_determined(solution: Solution) -> bool:
+    state, root = solution.state()
+    sharp = np.linalg.norm(root[:3]) < _DETERMINED * np.linalg.norm(state[:3])
+    return bool(sharp) and len(solution.tracks) > 1
+
+
+def _variance_factor(solution: Solution) -> float:
+    """Of the residuals' means and slopes. One degree of freedom is added, to steady a small fit."""
+    return max((float(solution.residuals @ solution.residuals) + 1) / (solution.freedom + 1), 1.0)
+
+
+def _publishable(solution: Solution, with_orekit: bool) -> FittedOrbit | None:
+    """Orekit holds the force ratios fixed, so their share of the covariance is added to its own."""
+    (state, root), epoch, tracks = solution.state(), solution.prior.epoch, solution.tracks
+    covariance, refined = root @ root.T, None
+    try:
+        refined = fit_with_orekit(state, epoch, tracks) if with_orekit else None
+    except OrekitFitError as error:
+        log.warning("Orekit's fit failed, so the compiled one stands: %s", error)
+    first = min(tracks, key=lambda track: track.sightings.days[0])
+    if refined:
+        cross = covariance[:6, 6:]
+        covariance[:6, :6] = refined.covariance + cross @ np.linalg.solve(
+            covariance[6:, 6:], cross.T
+        )
+        state[:6], misses = refined.motion, refined.residuals
+    elif trajectory := integrate(state, epoch, first.sightings.days[0], epoch):
+        misses = [(sample_residuals(one.rows, trajectory), one.rows[:, KIND]) for one in tracks]
+    else:
+        return None
+    factor = _variance_factor(solution)
+    return FittedOrbit(
+        state=orbit_state(state, epoch),
+        covariance=tuple((factor * (covariance + covariance.T) / 2).ravel().tolist()),
+        fitted_by="orekit" if refined else "compiled",
+        first_epoch=first.track.samples[0].epoch,
+        variance_factor=round(factor, 3),
+        residuals=tuple(_summary(one, *own) for one, own in zip(tracks, misses, strict=True)),
+    )
+
+
+def _summary(measured: Measured, misses: Floats, kinds: Floats) -> TrackResiduals:
+    def rms(kind: float, unit: float = 1.0) -> float | None:
+        own = misses[kinds == kind] / unit
+        return round(float(np.sqrt(np.mean(own**2))), 3) if len(own) else None
+
+    return TrackResiduals(
+        track_key=measured.key,
+        track_id=measured.track.track_id,
+        angle_arcsec=rms(ANGLE, ARCSEC_RAD),
+        range_m=rms(RANGE),
+        range_rate_m_s=rms(RANGE_RATE),
+    )

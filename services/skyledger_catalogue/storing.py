@@ -1,0 +1,90 @@
+"""From events to the rows of the catalogue's tables."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, Table
+
+from skyledger.events import (
+    CatalogueUpdate,
+    ElementsScreened,
+    Event,
+    ManoeuvreAlert,
+    ObjectAssociated,
+    ReentryAlert,
+    ReentryWithheld,
+    TrackAttributed,
+    TrackMeasured,
+    TrackUncorrelated,
+)
+from skyledger.runtime.bulk import upsert
+
+from . import tables
+
+
+def store(connection: Connection, events: Iterable[Event]) -> None:
+    """An event replaces the row of its subject, unless that has a higher revision."""
+    rows: dict[Table, list[dict[str, Any]]] = {}
+    for event in events:
+        table, row = _row(event)
+        if "revision" in table.c:
+            row["revision"] = event.__dict__["revision"]
+        if "event" in table.c:
+            row["event"] = event.wire
+        rows.setdefault(table, []).append(row)
+    for table, new in rows.items():
+        upsert(connection, table, new)
+
+
+def column_time(time: datetime) -> datetime:
+    return time.replace(tzinfo=None)
+
+
+def _row(event: Event) -> tuple[Table, dict[str, Any]]:
+    match event:
+        case ElementsScreened(element_set=elements):
+            return tables.element_sets, {
+                "norad_id": elements.norad_id,
+                "epoch": column_time(elements.epoch),
+                "outlier": event.outlier,
+                "name": elements.name,
+                "international_designator": elements.international_designator,
+                "decay_date": elements.decay_date,
+            }
+        case ManoeuvreAlert(manoeuvre=manoeuvre):
+            return tables.manoeuvres, {
+                "norad_id": manoeuvre.norad_id,
+                "alert_id": event.alert_id,
+                "epoch": column_time(manoeuvre.epoch),
+                "standing": event.action != "retraction",
+            }
+        case ReentryAlert() | ReentryWithheld():
+            return tables.reentries, {"norad_id": int(event.key)}
+        case CatalogueUpdate(entry=entry):
+            return tables.objects, {
+                "object_id": entry.object_id,
+                "norad_id": entry.norad_id,
+                "status": entry.status,
+                "reentry_epoch": entry.reentry and column_time(entry.reentry.reentry_epoch),
+            }
+        case TrackAttributed(track=track):
+            return tables.attributions, {
+                "object_id": event.key,
+                "track_key": track.key,
+                "decided_by": event.decided_by,
+                "standing": event.standing,
+                "track_id": track.track_id,
+                "epoch": column_time(track.samples[-1].epoch),
+            }
+        case ObjectAssociated():
+            step = {"decided_by": event.decided_by, "step": event.revision}
+            return tables.object_steps, {"object_id": event.key, **step}
+        case TrackMeasured(track=track):
+            return tables.tracks, {
+                "track_key": track.key,
+                "epoch": column_time(track.samples[-1].epoch),
+            }
+        case TrackUncorrelated():
+            return tables.uncorrelated, {"track_key": event.key, "reason": event.reason}
+    raise TypeError(f"the catalogue has no table for {event.type} events")

@@ -1,0 +1,93 @@
+"""`skyledger explain`."""
+
+import math
+from pathlib import Path
+
+from skyledger.errors import UsageError
+from skyledger.events import CatalogueObject, FittedOrbit, ManoeuvreAlert
+from skyledger_catalogue.explaining import Explanation, explain_object
+
+from ..settings import Settings
+from ..store import read_catalogue
+from ..terminal import counted, print_table, printable
+
+_STEPS = {"split": "split from", "merged": "merged into", "identified": "identified as"}
+
+
+def print_explanation(name: str, home: Path | None, settings: Settings) -> None:
+    with read_catalogue(home, settings, [name]) as reader:
+        if (found := explain_object(reader.connection, reader.object_ids[0])) is None:
+            raise UsageError(f"the catalogue has no object {reader.object_ids[0]}")
+        _print_entry(found.entry)
+        _print_manoeuvres(list(reader.manoeuvres()))
+    if found.steps:
+        print("\nHow it was found")
+        print_table(
+            ("object", "step", "tracks", "last track"),
+            (
+                (
+                    s.object_id,
+                    " ".join([_STEPS.get(s.action, s.action), *s.others]),
+                    s.track_count,
+                    s.epoch,
+                )
+                for s in found.steps
+            ),
+        )
+    if found.entry.orbit:
+        _print_orbit(found.entry.orbit)
+    _print_tracks(found)
+
+
+def _print_entry(entry: CatalogueObject) -> None:
+    names = " ".join(filter(None, (entry.object_id, entry.name, entry.international_designator)))
+    heirs = f", in favour of {' and '.join(entry.successors)}" if entry.successors else ""
+    print(printable(f"Object {names}: {entry.status}{heirs}."))
+    if elements := entry.element_set:
+        count = counted(entry.element_set_count, "element set")
+        print(f"{count}, to {elements.epoch:%Y-%m-%d %H:%M} UTC.")
+    if entry.reentry:
+        used = counted(entry.reentry.element_sets_used, "element set")
+        print(f"Re-entry on {entry.reentry.reentry_epoch:%Y-%m-%d %H:%M} UTC, from {used}.")
+    elif entry.no_prediction_reason:
+        print(printable(f"No re-entry prediction: {entry.no_prediction_reason}."))
+
+
+def _print_manoeuvres(alerts: list[ManoeuvreAlert]) -> None:
+    if burns := [alert.manoeuvre for alert in alerts]:
+        print("\nManoeuvres")
+        rows = ((m.previous_epoch, m.epoch, m.kind, round(m.delta_v_m_s, 3)) for m in burns)
+        print_table(("after", "before", "kind", "m/s"), rows)
+
+
+def _print_orbit(orbit: FittedOrbit) -> None:
+    sigma_m = math.sqrt(sum(orbit.covariance[9 * axis] for axis in range(3)))
+    by = "Orekit" if orbit.fitted_by == "orekit" else "the compiled model"
+    print(
+        f"\nOrbit at {orbit.state.epoch:%Y-%m-%d %H:%M:%S} UTC, fitted by {by} to "
+        f"{counted(len(orbit.residuals), 'track')}.\n"
+        f"Position sigma {sigma_m:,.0f} m, with a variance factor of {orbit.variance_factor:.2f}."
+    )
+
+
+def _print_tracks(found: Explanation) -> None:
+    fitted = (
+        {one.track_key: one for one in found.entry.orbit.residuals} if found.entry.orbit else {}
+    )
+    rows = []
+    for word in found.tracks:
+        track, misses = word.track, ["not fitted"]
+        if own := fitted.get(track.key):
+            values = (own.angle_arcsec, "arcsec"), (own.range_m, "m"), (own.range_rate_m_s, "m/s")
+            misses = [f"{value:.2f} {unit}" for value, unit in values if value is not None]
+        about = track.track_id, track.sensor.name, track.label, track.samples[0].epoch
+        rows.append((*about, ", ".join(misses), word.attribution.reason, word.source))
+    if rows:
+        print("\nTracks")
+        print_table(("track", "sensor", "label", "start", "residual RMS", "why", "source"), rows)
+    if found.released:
+        print("\nTracks that it had once")
+        print_table(
+            ("track", "why not now"),
+            ((w.track.track_id, w.attribution.reason) for w in found.released),
+        )

@@ -1,0 +1,42 @@
+"""Three-vectors as tuples, which compiled code keeps in registers."""
+
+import math
+
+from .arrays import Floats, Vector, compiled
+
+
+@compiled
+def vector(values: Floats, start: int) -> Vector:
+    return values[start], values[start + 1], values[start + 2]
+
+
+@compiled
+def dot(u: Vector, v: Vector) -> float:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+
+
+@compiled
+def norm(u: Vector) -> float:
+    return math.sqrt(dot(u, u))
+
+
+@compiled
+def cross(u: Vector, v: Vector) -> Vector:
+    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+
+
+@compiled
+def scaled(a: float, u: Vector) -> Vector:
+    return a * u[0], a * u[1], a * u[2]
+
+
+@compiled
+def mix(a: float, u: Vector, b: float, v: Vector) -> Vector:
+    return a * u[0] + b * v[0], a * u[1] + b * v[1], a * u[2] + b * v[2]
+
+
+@compiled
+def tide(position: Vector, body: Vector, mu: float) -> Vector:
+    """A third body's pull on the satellite, less its pull on the Earth."""
+    apart = mix(1.0, body, -1.0, position)
+    return mix(mu / norm(apart) ** 3, apart, -mu / norm(body) ** 3, body)

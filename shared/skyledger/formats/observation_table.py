@@ -1,0 +1,52 @@
+"""Observations as a plain table, one sample a row."""
+
+from skyledger.errors import explain
+from skyledger.events import Sample
+
+from .fields import optional, parse_number, parse_time, required
+from .observations import Point
+from .tables import Header, find_header, read_rows
+from .text import Reading, Refusal
+
+_TIME_NAMES = ("EPOCH", "TIME", "UTC")
+_SHORT_NAMES = {
+    "RA_DEG": "RIGHT_ASCENSION_DEG",
+    "DEC_DEG": "DECLINATION_DEG",
+    "AZ_DEG": "AZIMUTH_DEG",
+    "EL_DEG": "ELEVATION_DEG",
+    "TIME": "EPOCH",
+    "UTC": "EPOCH",
+}
+_NUMBERS = [name for name in Sample.model_fields if name != "epoch"]
+_TELLING = {"RIGHT_ASCENSION_DEG", "RA_DEG", "AZIMUTH_DEG", "AZ_DEG", "RANGE_M", "RANGE_RATE_M_S"}
+
+
+def _header(text: str) -> Header | None:
+    headers = (find_header(text, {name}) for name in _TIME_NAMES)
+    return next((one for one in headers if one and _TELLING & set(one.names)), None)
+
+
+def is_observation_table(text: str) -> bool:
+    return _header(text) is not None
+
+
+def read_observation_table(text: str) -> Reading[Point]:
+    if (header := _header(text)) is None:
+        return
+    heading = header.delimiter.join(header.names)
+    for item in read_rows(text, header):
+        if isinstance(item, Refusal):
+            yield item
+            continue
+        place, row = item
+        fields = {_SHORT_NAMES.get(name, name): value for name, value in row.fields.items()}
+        try:
+            numbers = {name: optional(fields, name.upper(), parse_number) for name in _NUMBERS}
+            sample = Sample(epoch=required(fields, "EPOCH", parse_time), **numbers)
+        except ValueError as error:
+            yield Refusal(place, explain(error), row.text)
+            continue
+        sensor, label, track_id = (
+            fields.get(name) or None for name in ("SENSOR", "LABEL", "TRACK_ID")
+        )
+        yield place, Point(sensor, label, track_id, sample, row.text, heading)
