@@ -9,7 +9,7 @@ import sqlite3
 import tempfile
 from pathlib import Path
 
-from .measure import in_new_process, reference_data
+from .measure import in_new_process, reference_data, run_embedded
 
 
 def baseline(files, _weather, home):
@@ -31,18 +31,8 @@ def baseline(files, _weather, home):
 
 def pipeline(files, weather, home):
     """Without `weather`, the reentry stage is left out."""
-    from skyledger.runtime.embedded import Watcher, open_home
-    from skyledger_cli.inputs import Inputs, Tally
-    from skyledger_cli.pipeline import build_stages
-    from skyledger_cli.settings import Settings
-
-    settings, tally = Settings(), Tally()
-    stages = [stage for stage in build_stages(settings) if weather or stage.name != "reentry"]
-    with open_home(home, stages, settings.runtime, Watcher(tally.add)) as runner:
-        runner.publish(Inputs(files, weather).events(settings.ingest, lambda *_: None))
-        runner.drain()
-    assert not tally.refused, tally.first_rejects
-    return tally.by_type["elements-received"], tally.by_type["reentry-alert"]
+    counts = run_embedded(files, home, weather=weather, without=() if weather else ("reentry",))
+    return counts["elements-received"], counts["reentry-alert"]
 
 
 def main():

@@ -27,3 +27,20 @@ def in_new_process(job, *arguments):
     """The job's result, its seconds with its imports, and its peak memory in MiB."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_timed, job, *arguments).result()
+
+
+def run_embedded(files, home, *, weather=None, sensors=None, sensor=None, without=()):
+    """As `skyledger run`, less the stages named in `without`. Returns the count of each event."""
+    from skyledger.runtime.embedded import Watcher, open_home
+    from skyledger_cli.inputs import Inputs, Tally, choose_sensors
+    from skyledger_cli.pipeline import build_stages
+    from skyledger_cli.settings import Settings
+
+    settings, tally = Settings(), Tally()
+    stages = [stage for stage in build_stages(settings) if stage.name not in without]
+    inputs = Inputs(files, weather, choose_sensors(sensors, sensor))
+    with open_home(home, stages, settings.runtime, Watcher(tally.add)) as runner:
+        runner.publish(inputs.events(settings.ingest, lambda *_: None))
+        runner.drain()
+    assert not tally.refused, tally.first_rejects
+    return tally.by_type

@@ -63,11 +63,18 @@ class Grower:
         return None
 
     def grown(self, hypothesis: Hypothesis, allowed: Flags | None = None) -> Hypothesis | None:
-        untried = np.ones(len(self.pool.days), dtype=bool) if allowed is None else allowed.copy()
-        untried[list(hypothesis.members)] = False
-        ends = [min, max]
+        def untried_of(one: Hypothesis) -> Flags:
+            flags = np.ones(len(self.pool.days), dtype=bool) if allowed is None else allowed.copy()
+            flags[list(one.members)] = False
+            return flags
+
+        untried, size, ends = untried_of(hypothesis), len(hypothesis.members), [min, max]
         while ends:
             larger = self._extended(hypothesis, untried)
+            if larger is None and len(hypothesis.members) > size:
+                # What a vaguer orbit failed to take may have failed for want of a good start.
+                untried, size = untried_of(hypothesis), len(hypothesis.members)
+                continue
             if larger is None:  # on a long arc, the fit may be at one end with more at the other
                 larger = self._moved(
                     hypothesis, ends.pop(0)(self.pool.days[list(hypothesis.members)])

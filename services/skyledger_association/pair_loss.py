@@ -174,6 +174,11 @@ def _minimise(
 
 
 @compiled
+def _are_aligned(start: Vector, end: Vector) -> bool:
+    return norm(cross(start, end)) < _ALIGNED * norm(start) * norm(end)
+
+
+@compiled
 def solve_pair(
     out: Floats, first: Floats, second: Floats, region: Floats, other: Floats, limits: Floats
 ) -> float:
@@ -189,7 +194,7 @@ def solve_pair(
     pole = cross(start, drift)
     root, room = np.empty((4, 4)), np.empty((5, TERMS))
     turns = seconds / (2 * math.pi) * math.sqrt(EARTH_MU_M3_S2)
-    best, aligned = math.inf, False
+    best, aligned = math.inf, _are_aligned(start, state_at(second, other[ROUNDEST])[0])
     for revolutions in range(int(turns / limits[1] ** 1.5), int(turns / limits[0] ** 1.5) + 1):
         for right in range(2 if revolutions else 1):
             pair = Pair(first, second, limits, pole, revolutions, right == 1)
@@ -202,10 +207,9 @@ def solve_pair(
                 loss, near, far = _minimise(pair, near, far, root, room)
                 if loss < best:
                     start, end = _place(first, near, 0, 0.0), _place(second, far, 0, 0.0)
-                    sine = norm(cross(start, end)) / (norm(start) * norm(end))
-                    best, aligned = loss, sine < _ALIGNED and seconds > 1000
+                    best, aligned = loss, _are_aligned(start, end)
                     out[0], out[1], out[2] = start
                     out[3], out[4], out[5] = lambert(
                         start, end, seconds, revolutions, right == 1, pole
                     )[0]
-    return math.nan if aligned else best
+    return math.nan if aligned and seconds > 1000 else best

@@ -27,5 +27,6 @@ def test_the_demo_runs_from_the_wheel_and_finds_its_truth(tmp_path):
     findings = output.partition("Found beside the truth")[2]
     assert findings.count("-plane") == 5
     assert findings.count("yes\n") == 3
+    assert findings.count(" 9 of 9      0 ") == 6
     assert "missed" not in findings
     assert "none" not in findings

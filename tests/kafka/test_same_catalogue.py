@@ -2,6 +2,7 @@ import pytest
 
 from tests.support import sky
 from tests.support.command import export, final_state, skyledger, wait_for
+from tests.support.tracking import COMPILED_FITS, found_groups, groups_of, truth_of
 
 pytestmark = pytest.mark.servers
 
@@ -22,7 +23,7 @@ def test_workers_killed_midway_end_with_the_embedded_catalogue(deployment, data,
     small = {"SKYLEDGER_RUNTIME__BATCH_EVENTS": "100"}
     doomed, _ = (deployment.serve("element-screen", **small) for _ in range(2))
     catalogue = deployment.serve("catalogue", **small)
-    deployment.serve("reentry", "archive")
+    deployment.serve("reentry", "archive", "correlate", "pair-gate", "cluster")
     for worker in deployment.workers:
         worker.wait_for("started")
     skyledger("ingest", *files, env=deployment.env, expect=3)
@@ -72,3 +73,16 @@ def test_outages_of_the_database_and_the_broker_are_waited_out(
 
     assert final_state(env=deployment.env) == final_state(tmp_path / "home")
     assert worker.terminate() == 0
+
+
+def test_two_pair_gates_find_the_objects_of_the_embedded_run(deployment, data):
+    case = data / "association/colocated"
+    deployment.serve("all", **COMPILED_FITS)
+    deployment.serve("pair-gate", "cluster")
+    for worker in deployment.workers:
+        worker.wait_for("started")
+    skyledger(
+        "ingest", case / "tracklets.tdm", "--sensors", case / "sensors.toml", env=deployment.env
+    )
+    deployment.wait_until_idle()
+    assert found_groups(env=deployment.env) == groups_of(truth_of(case))

@@ -30,7 +30,7 @@ from .frames import pole_and_angle
 from .vectors import dot, mix, norm, scaled, tide, vector
 
 DEGREE = 8
-_DEGREE_FAR_OUT, _FAR_OUT_M = 4, 20e6  # there the higher terms are under 1e-8 m/s²
+_DEGREE_FAR_OUT, _FAR_OUT_M = 4, 30e6  # there the higher terms are under 1e-9 m/s²
 AIR_CEILING_M = 2000e3
 COLUMNS = 9  # the motion, then its derivatives by the first state, radiation and drag
 

@@ -1,0 +1,101 @@
+"""Fully optimised GEO pairs on one core, beside SciPy and lamberthub on the same pairs.
+
+The pairs are those of the `survey` case that the cheap filters leave, so none is a quick refusal.
+The peer minimises the same four rate residuals for each count of revolutions and both branches,
+from the same start. It is spared the covariance of the computed rates.
+"""
+
+import math
+import time
+
+import numpy as np
+from lamberthub import izzo2015
+from scipy.optimize import least_squares
+
+from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
+from skyledger.astro.sightings import Sightings
+from skyledger.events import TrackMeasured
+from skyledger.formats.sensors import read_sensors
+from skyledger_association.attributables import attributable_of
+from skyledger_association.pair_gate import Tracklets
+from skyledger_association.regions import ROUNDEST, may_be_one
+from skyledger_association.settings import REGIMES, AssociationSettings
+from skyledger_ingest import Sensors, read_file
+
+from .measure import reference_data
+
+SETTINGS = AssociationSettings(regimes={"GEO": REGIMES["GEO"]})
+
+
+def peer_loss(first, second, start_m, limits):
+    seconds = (second.days - first.days) * DAY_S
+
+    def misses(scales, revolutions, low_path):
+        ranges = scales * start_m
+        ends = [
+            one.site_m + r * one.direction for one, r in zip((first, second), ranges, strict=True)
+        ]
+        velocities = izzo2015(EARTH_MU_M3_S2, *ends, seconds, revolutions, True, low_path)
+        return np.concatenate(
+            [
+                (one.axes @ (v - one.site_velocity_m_s) / r - one.rates_rad_s)
+                / one.rate_sigmas_rad_s
+                for one, v, r in zip((first, second), velocities, ranges, strict=True)
+            ]
+        )
+
+    turns, best = seconds / math.tau * math.sqrt(EARTH_MU_M3_S2), math.inf
+    for revolutions in range(int(turns / limits[1] ** 1.5), int(turns / limits[0] ** 1.5) + 1):
+        for low_path in (True, False)[: 1 + bool(revolutions)]:
+            try:
+                found = least_squares(misses, np.ones(2), method="lm", args=(revolutions, low_path))
+                best = min(best, 2 * found.cost)
+            except (ValueError, RuntimeError, ZeroDivisionError):
+                continue  # there is no such transfer
+    return best
+
+
+def main():
+    case = reference_data() / "association/survey"
+    events = read_file(case / "tracklets.tdm", None, Sensors(read_sensors(case / "sensors.toml")))
+    found = (attributable_of(Sightings.of(e.track)) for e in events if isinstance(e, TrackMeasured))
+    seen = sorted(found, key=lambda one: one.days)
+    pool = Tracklets.of([one.row().tolist() for one in seen], SETTINGS)
+    earlier = {
+        new: np.array(
+            [
+                old
+                for old in range(new)
+                if 0 < seen[new].days - seen[old].days < SETTINGS.pair_window_days
+                and may_be_one(pool.regions[old, 0], pool.regions[new, 0])
+            ],
+            dtype=np.intp,
+        )
+        for new in range(len(seen))
+    }
+    pairs = [(old, new) for new, olds in earlier.items() for old in olds]
+    sample = pairs[:: len(pairs) // 300]
+
+    def ours():
+        for new, olds in earlier.items():
+            pool.partners(new, olds, SETTINGS.pair_gate)
+        return len(pairs)
+
+    def peer():
+        for ends in sample:
+            start_m = pool.regions[list(ends), 0, ROUNDEST]
+            peer_loss(seen[ends[0]], seen[ends[1]], start_m, pool.limits[0])
+        return len(sample)
+
+    rates = []
+    for job in (peer, ours):
+        job()  # so that compiling is not timed
+        started = time.perf_counter()
+        count = job()
+        rates.append(count / (time.perf_counter() - started))
+        print(f"{job.__name__}: {count:,} pairs, {rates[-1]:,.0f} a second")
+    print(f"{rates[1] / rates[0]:,.0f} x the peer")
+
+
+if __name__ == "__main__":
+    main()
