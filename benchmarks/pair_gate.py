@@ -20,7 +20,7 @@ from skyledger_association.attributables import attributable_of
 from skyledger_association.pair_gate import Tracklets
 from skyledger_association.regions import ROUNDEST, may_be_one
 from skyledger_association.settings import REGIMES, AssociationSettings
-from skyledger_ingest import Sensors, read_file
+from skyledger_ingest import read_file
 
 from .measure import reference_data
 
@@ -57,7 +57,7 @@ def peer_loss(first, second, start_m, limits):
 
 def main():
     case = reference_data() / "association/survey"
-    events = read_file(case / "tracklets.tdm", None, Sensors(read_sensors(case / "sensors.toml")))
+    events = read_file(case / "tracklets.tdm", None, read_sensors(case / "sensors.toml"))
     found = (attributable_of(Sightings.of(e.track)) for e in events if isinstance(e, TrackMeasured))
     seen = sorted(found, key=lambda one: one.days)
     pool = Tracklets.of([one.row().tolist() for one in seen], SETTINGS)

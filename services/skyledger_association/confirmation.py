@@ -23,6 +23,7 @@ from .attributables import Attributable, attributable_of
 from .gating import Pool
 from .growth import Grower, Hypothesis
 from .pair_gate import pair_orbit
+from .ranged_passes import confirm_passes
 from .regions import limits_of
 from .settings import AssociationSettings
 
@@ -69,8 +70,16 @@ def confirm(
     def attributable(index: int) -> Attributable | None:
         return attributable_of(pool.tracks[index].sightings)
 
+    ranged = []
     for prior, members in incumbents:
-        consider(grower.start(prior, members))
+        start = grower.start(prior, members)
+        if start and _is_ranged(pool, start):
+            ranged += [start] * (len(start.members) > 1)  # a lone pass may yet join another
+        else:
+            consider(start)
+    for one in confirm_passes(grower, ranged):
+        grown = grower.grown(one) or one
+        found.setdefault(grown.members, grown)
     tries = Counter[int]()
     for link in _likeliest_first(pool, links, cluster_of, list(settings.regimes)):
         ends = sorted(link[:2], key=pool.days.__getitem__)
@@ -87,6 +96,11 @@ def confirm(
             if np.isfinite(parameters := to_parameters(state)).all():
                 consider(grower.start(Prior.vague(parameters, first.days), ends))
     return _share_out(grower, found.values(), settings.fewest_tracks)
+
+
+def _is_ranged(pool: Pool, hypothesis: Hypothesis) -> bool:
+    """Whether it holds a radar pass that is an orbit by itself, and so needs no more tracks."""
+    return any(pool.tracks[k].track.first_orbit for k in hypothesis.members)
 
 
 def _likeliest_first(
@@ -112,12 +126,15 @@ def _share_out(grower: Grower, hypotheses: Iterable[Hypothesis], fewest: int) ->
     while queue:
         best = heapq.heappop(queue)[-1]
         if lost := [k for k in best.members if not free[k]]:
-            rest = grower.without(best, lost) if len(best.members) - len(lost) >= 2 else None
-            if rest and (rest := grower.grown(rest, free)) and len(rest.members) >= fewest:
+            enough = len(best.members) - len(lost) >= 2 or _is_ranged(grower.pool, best)
+            rest = grower.without(best, lost) if enough else None
+            rest = rest and grower.grown(rest, free)
+            if rest and (len(rest.members) >= fewest or _is_ranged(grower.pool, rest)):
                 heapq.heappush(queue, queued(rest))
             continue
         free[list(best.members)] = False
-        if len(best.members) > fewest or not any(_rivals(best, other[-1], free) for other in queue):
+        sure = len(best.members) > fewest or _is_ranged(grower.pool, best)
+        if sure or not any(_rivals(best, other[-1], free) for other in queue):
             kept.append(best)
     return kept
 

@@ -34,7 +34,7 @@ def maintain(
         best = max(reversed(attributed[first:]), key=lambda event: event.attribution.orbit_tracks)
         epoch = max(float(track.sightings.days[-1]) for track in own)
         solution = _solve(own, best.attribution.orbit, epoch, None)
-        determined = solution is not None and _is_determined(solution)
+        determined = solution is not None and _is_determined(solution, elements)
         if not determined and elements:
             solution = _solve(own, best.attribution.orbit, epoch, elements) or solution
         if solution and (len(own) == 1 or _variance_factor(solution) < _WORST_VARIANCE_FACTOR):
@@ -66,10 +66,11 @@ def _solve(
     return fit(prior, tracks, start)
 
 
-def _is_determined(solution: Solution) -> bool:
+def _is_determined(solution: Solution, elements: ElementSet | None) -> bool:
+    """One pass may determine an orbit, but an element set still knows its period better."""
     state, root = solution.state()
     sharp = np.linalg.norm(root[:3]) < _DETERMINED * np.linalg.norm(state[:3])
-    return bool(sharp) and len(solution.tracks) > 1
+    return bool(sharp) and (len(solution.tracks) > 1 or not elements)
 
 
 def _variance_factor(solution: Solution) -> float:

@@ -13,6 +13,7 @@ from skyledger.events import (
     ElementsScreened,
     Event,
     ManoeuvreAlert,
+    RadarPass,
     Reject,
     TrackMeasured,
 )
@@ -101,6 +102,23 @@ class CatalogueReader:
                     object_id,
                     None if object_id else reason,
                 )
+
+    def radar_passes(self) -> Iterator[tuple[RadarPass, TrackMeasured | None]]:
+        """In order of time, each with its track."""
+        passes, tracks = tables.radar_passes.c, tables.tracks.c
+        query = select(passes.event, tracks.event).outerjoin(
+            tables.tracks, tracks.track_key == passes.track_key
+        )
+        if self.object_ids:
+            words = tables.attributions.c
+            own = select(words.track_key).where(_HELD, words.object_id.in_(self.object_ids))
+            query = query.where(passes.track_key.in_(own))
+        with self.connection.execute(
+            query.order_by(passes.epoch), execution_options={"yield_per": 20}
+        ) as rows:
+            for echo, track in rows:
+                solved = TrackMeasured.model_validate_json(track) if track else None
+                yield RadarPass.model_validate_json(echo), solved
 
     def rejects(self) -> Iterator[Reject]:
         columns = tables.rejects.c

@@ -5,8 +5,9 @@ from datetime import datetime
 from typing import Any, TypeAlias
 
 from skyledger.astro.apsides import apsis_heights_m
+from skyledger.astro.constants import LIGHT_SPEED_M_S
 from skyledger.astro.time import to_days
-from skyledger.events import CatalogueObject
+from skyledger.events import CatalogueObject, Sample, Sensor
 
 from .reader import CatalogueReader
 from .settings import CatalogueSettings
@@ -60,8 +61,18 @@ def track_rows(reader: CatalogueReader) -> Iterator[Row]:
             "first_epoch": track.samples[0].epoch,
             "last_epoch": track.samples[-1].epoch,
             "source": event.source,
-            "samples": [sample.model_dump(exclude_none=True) for sample in track.samples],
+            "samples": [_sample(sample, track.sensor) for sample in track.samples],
+            "lobe_choice": event.lobe_choice and event.lobe_choice.model_dump(),
         }
+
+
+def _sample(sample: Sample, sensor: Sensor) -> Row:
+    row = sample.model_dump(exclude_none=True)
+    if sensor.carrier_hz and sample.range_rate_m_s is not None:
+        row["doppler_hz"] = round(
+            -2 * sample.range_rate_m_s * sensor.carrier_hz / LIGHT_SPEED_M_S, 3
+        )
+    return row
 
 
 def object_rows(

@@ -114,7 +114,12 @@ class CatalogueStage(Stage):
 
 class ArchiveStage(Stage):
     name = "archive"
-    reads = (topics.REJECTS, topics.TRACKS_MEASURED, topics.TRACKS_UNCORRELATED)
+    reads = (
+        topics.REJECTS,
+        topics.TRACKS_MEASURED,
+        topics.TRACKS_UNCORRELATED,
+        topics.RADAR_PASSES,
+    )
     idempotent = True
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:

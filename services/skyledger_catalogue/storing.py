@@ -12,6 +12,7 @@ from skyledger.events import (
     Event,
     ManoeuvreAlert,
     ObjectAssociated,
+    RadarPass,
     ReentryAlert,
     ReentryWithheld,
     TrackAttributed,
@@ -85,6 +86,9 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
                 "track_key": track.key,
                 "epoch": column_time(track.samples[-1].epoch),
             }
+        case RadarPass(frames=frames):
+            epoch = column_time(frames[0].epoch)
+            return tables.radar_passes, {"track_key": event.track_key, "epoch": epoch}
         case TrackUncorrelated():
             return tables.uncorrelated, {"track_key": event.key, "reason": event.reason}
     raise TypeError(f"the catalogue has no table for {event.type} events")

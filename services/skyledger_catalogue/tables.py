@@ -89,6 +89,16 @@ tracks = Table(
     Column("track_key", Text, primary_key=True),
     Column("epoch", DateTime, nullable=False, index=True),
     Column("event", Text, nullable=False),
+    Column("revision", Integer, nullable=False, server_default="1"),
+)
+
+radar_passes = Table(
+    "radar_passes",
+    metadata,
+    Column("track_key", Text, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("epoch", DateTime, nullable=False, index=True),
+    Column("event", Text, nullable=False),
 )
 
 # Why correlate passed a track on to association.

@@ -2,14 +2,17 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, time
 from functools import cached_property
 from pathlib import Path
 
 from skyledger.errors import UsageError
-from skyledger.events import Event, Reject, WeatherUpdated
-from skyledger.formats.sensors import read_sensors
-from skyledger_ingest import IngestSettings, Sensors, read_file, read_reject
+from skyledger.events import Event, Reject, VoltageBlock, WeatherUpdated
+from skyledger.formats.fields import parse_date, parse_time
+from skyledger.formats.sensors import Sensors, read_sensors
+from skyledger.formats.sigmf import description_of
+from skyledger_ingest import IngestSettings, read_file, read_reject
 
 _REJECTS_SHOWN = 10
 
@@ -31,7 +34,7 @@ class Inputs:
                 files += sorted(p for p in path.iterdir() if p.is_file() and p.name[0] != ".")
             else:
                 files.append(path)
-        return files
+        return list(dict.fromkeys(map(description_of, files)))
 
     def events(
         self, settings: IngestSettings, progress: Callable[[str, int, int], None]
@@ -47,17 +50,32 @@ class Inputs:
 
 
 def choose_sensors(path: Path | None, default: str | None) -> Sensors:
-    known = read_sensors(path) if path else {}
+    sensors = read_sensors(path) if path else Sensors()
+    known = sensors.known
     if default is not None and default not in known:
         names = f"{path} has {', '.join(known) or 'none'}" if path else "give its file as --sensors"
         raise UsageError(f"--sensor: there is no sensor {default!r}; {names}")
-    return Sensors(known, default)
+    return replace(sensors, default=default)
+
+
+def time_option(name: str, text: str) -> datetime:
+    """A date, a time with or without seconds, or `now`."""
+    try:
+        if text == "now":
+            return datetime.now(UTC)
+        if ":" not in text:
+            return datetime.combine(parse_date(text), time(), UTC)
+        return parse_time(text + ":00" if text.count(":") == 1 and text[-1].isdigit() else text)
+    except ValueError as error:
+        raise UsageError(f"{name}: {error}") from None
 
 
 @dataclass
 class Tally:
     by_type: Counter[str] = field(default_factory=Counter)
     weather_days: int = 0
+    voltage_seconds: float = 0.0
+    lost_samples: int = 0
     first_rejects: list[Reject] = field(default_factory=list)
 
     def add(self, events: Sequence[Event]) -> None:
@@ -65,6 +83,9 @@ class Tally:
         for event in events:
             if isinstance(event, WeatherUpdated):
                 self.weather_days += len(event.bulletin.days)
+            elif isinstance(event, VoltageBlock):
+                self.voltage_seconds += event.sample_count / event.sample_rate_hz
+                self.lost_samples += event.lost_samples
             elif isinstance(event, Reject) and len(self.first_rejects) < _REJECTS_SHOWN:
                 advised = (one.reason for one in self.first_rejects if "\n" in one.reason)
                 if event.reason not in advised:  # an unknown sensor is explained once

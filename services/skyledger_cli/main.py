@@ -2,15 +2,24 @@
 
 import io
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .exits import WRONG_CALL, CommandError
+from .arguments import (
+    Config,
+    Files,
+    Home,
+    Objects,
+    Out,
+    RetryRejects,
+    SensorName,
+    SensorsFile,
+    SpaceWeather,
+    reporting,
+)
 
 app = typer.Typer(
     help="Keeps a catalogue of orbiting objects, and reports new ones, manoeuvres and re-entries.",
@@ -44,64 +53,6 @@ class Format(StrEnum):
     TDM = "tdm"
     RDM = "rdm"
     RDM_XML = "rdm-xml"
-
-
-Files = Annotated[
-    list[Path] | None,
-    typer.Argument(
-        exists=True,
-        metavar="[FILE]...",
-        help="Files, or folders of them. Each is recognised by its content.",
-    ),
-]
-SpaceWeather = Annotated[
-    Path | None,
-    typer.Option(
-        exists=True,
-        dir_okay=False,
-        help="CelesTrak's indices. The bundled ones fill the days that it lacks.",
-    ),
-]
-SensorsFile = Annotated[
-    Path | None,
-    typer.Option(
-        exists=True,
-        dir_okay=False,
-        envvar="SKYLEDGER_SENSORS",
-        help="A TOML file of the sensors' sites and accuracies.",
-    ),
-]
-SensorName = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The sensor of files that do not name theirs.")
-]
-RetryRejects = Annotated[
-    bool,
-    typer.Option("--retry-rejects", help="Read refused observations again, with these sensors."),
-]
-Home = Annotated[
-    Path | None, typer.Option(help="A run's folder. Without it, database_url is read.")
-]
-Config = Annotated[
-    Path | None,
-    typer.Option(
-        exists=True,
-        dir_okay=False,
-        envvar="SKYLEDGER_CONFIG",
-        help="A TOML file of settings. SKYLEDGER_* variables override it.",
-    ),
-]
-
-
-@contextmanager
-def _reporting() -> Iterator[None]:
-    """Turn the errors that a user can act on into one line and an exit status."""
-    from skyledger.errors import UsageError
-
-    try:
-        yield
-    except (UsageError, CommandError) as error:
-        print(f"skyledger: {error}", file=sys.stderr)
-        raise typer.Exit(error.status if isinstance(error, CommandError) else WRONG_CALL) from None
 
 
 def _print_version(asked: bool) -> None:
@@ -138,7 +89,7 @@ def run(
     A later run on the same home carries on from the stored state. Exits 3 if some input was
     refused.
     """
-    with _reporting():
+    with reporting():
         from .commands.run import run_files
         from .inputs import Inputs, choose_sensors
         from .settings import load_settings
@@ -159,17 +110,12 @@ def export(
         str | None,
         typer.Option(metavar="TIME", help="Give objects as at this UTC time, or 'now'."),
     ] = None,
-    objects: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--object", "--norad-id", metavar="ID", help="Only this object. May be repeated."
-        ),
-    ] = None,
+    objects: Objects = None,
     days: Annotated[float, typer.Option(min=0.01, max=60, help="The length of an OEM.")] = 1.0,
     config: Config = None,
 ) -> None:
     """Print part of the catalogue."""
-    with _reporting():
+    with reporting():
         from .commands.export import Request, export_catalogue
         from .settings import load_settings
 
@@ -184,7 +130,7 @@ def explain(
     config: Config = None,
 ) -> None:
     """Show which observations and decisions made an object, and how well they fit."""
-    with _reporting():
+    with reporting():
         from .commands.explain import print_explanation
         from .settings import load_settings
 
@@ -200,7 +146,7 @@ def serve(
     config: Config = None,
 ) -> None:
     """Run stages on Kafka and PostgreSQL, until SIGTERM."""
-    with _reporting():
+    with reporting():
         from .commands.serve import serve_stages
         from .settings import load_settings
 
@@ -220,7 +166,7 @@ def ingest(
 
     Exits 3 if some input was refused.
     """
-    with _reporting():
+    with reporting():
         from .commands.ingest import ingest_files
         from .inputs import Inputs, choose_sensors
         from .settings import load_settings
@@ -230,6 +176,80 @@ def ingest(
         rejects = stored_rejects(None, settings) if retry_rejects else []
         inputs = Inputs(files or [], space_weather, choose_sensors(sensors, sensor), rejects)
         raise typer.Exit(ingest_files(inputs, settings))
+
+
+@app.command()
+def listen(
+    sync_epoch: Annotated[str, typer.Option(metavar="TIME", help="When the counter was zero.")],
+    centre_hz: Annotated[float, typer.Option(min=1, help="The middle of the band.")],
+    sensors: SensorsFile = None,
+    sensor: SensorName = None,
+    sample_rate_hz: Annotated[
+        float, typer.Option(min=1e3, max=1e7, help="Of one antenna.")
+    ] = 78_125,
+    host: Annotated[str, typer.Option(help="The address to bind.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any, and logs it.")] = 7200,
+    home: Annotated[
+        Path | None, typer.Option(file_okay=False, help="Process it here, and not on Kafka.")
+    ] = None,
+    config: Config = None,
+) -> None:
+    """Take an array radar's live UDP stream, until SIGTERM."""
+    with reporting():
+        from skyledger_ingest.udp import StreamSettings
+
+        from .commands.listen import listen_to_radar
+        from .inputs import choose_sensors, time_option
+        from .settings import load_settings
+
+        stream = StreamSettings(
+            sync_epoch=time_option("--sync-epoch", sync_epoch),
+            centre_hz=centre_hz,
+            sample_rate_hz=sample_rate_hz,
+            host=host,
+            port=port,
+        )
+        listen_to_radar(
+            stream, choose_sensors(sensors, sensor), home, load_settings(config, service=True)
+        )
+
+
+@app.command()
+def pictures(out: Out, home: Home = None, objects: Objects = None, config: Config = None) -> None:
+    """Draw each radar pass as a PNG file."""
+    with reporting():
+        from .commands.pictures import write_pictures
+        from .settings import load_settings
+
+        write_pictures(out, objects or [], home, load_settings(config))
+
+
+simulate = typer.Typer(
+    help="Make a sensor's raw data.", no_args_is_help=True, rich_markup_mode=None
+)
+app.add_typer(simulate, name="simulate")
+
+
+@simulate.command()
+def radar(
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="Element sets.")],
+    out: Out,
+    sensors: SensorsFile = None,
+    sensor: SensorName = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Default: just before the next pass.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(min=1, max=900, help="Each takes about 10 MB.")] = 16.0,
+    rcs_m2: Annotated[float, typer.Option(min=0, help="Of every object.")] = 1.0,
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the noise.")] = 1,
+) -> None:
+    """Write the voltages, ranges and per-beam measurements that these objects would give."""
+    with reporting():
+        from .commands.simulate import Request, simulate_radar
+        from .inputs import choose_sensors, time_option
+
+        request = Request(time_option("--start", start) if start else None, seconds, rcs_m2, seed)
+        simulate_radar(file, choose_sensors(sensors, sensor), request, out)
 
 
 @app.command()
@@ -243,7 +263,7 @@ def demo(
     ] = None,
 ) -> None:
     """Simulate a small sky, run the pipeline on it, and set its findings beside the truth."""
-    with _reporting():
+    with reporting():
         from .demo.command import run_demo
 
         raise typer.Exit(run_demo(seed, home))

@@ -4,6 +4,7 @@ from skyledger.runtime.stage import Stage
 from skyledger_association.stages import ClusterStage, CorrelateStage, PairGateStage
 from skyledger_catalogue.stages import ArchiveStage, CatalogueStage
 from skyledger_decay.stages import ElementScreenStage, ReentryStage
+from skyledger_radar.stages import RadarDetectStage, RadarOrbitStage
 
 from .settings import Settings
 
@@ -13,6 +14,8 @@ def build_stages(settings: Settings) -> list[Stage]:
         ElementScreenStage(settings.screening),
         ReentryStage(settings.reentry),
         CatalogueStage(settings.catalogue),
+        RadarDetectStage(settings.radar),
+        RadarOrbitStage(settings.radar),
         CorrelateStage(settings.association),
         PairGateStage(settings.association),
         ClusterStage(settings.association),

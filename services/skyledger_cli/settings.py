@@ -22,6 +22,7 @@ from skyledger_association.settings import AssociationSettings
 from skyledger_catalogue.settings import CatalogueSettings
 from skyledger_decay.settings import ReentrySettings, ScreeningSettings
 from skyledger_ingest import IngestSettings
+from skyledger_radar.settings import RadarSettings
 
 
 class Settings(BaseSettings):
@@ -43,6 +44,7 @@ class Settings(BaseSettings):
     ingest: IngestSettings = IngestSettings()
     screening: ScreeningSettings = ScreeningSettings()
     reentry: ReentrySettings = ReentrySettings()
+    radar: RadarSettings = RadarSettings()
     association: AssociationSettings = AssociationSettings()
     catalogue: CatalogueSettings = CatalogueSettings()
 

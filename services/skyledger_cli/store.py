@@ -26,6 +26,17 @@ def explaining_store_errors(place: str, advice: str = "") -> Iterator[None]:
 
 
 @contextmanager
+def output_folder(folder: Path) -> Iterator[None]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise CommandError(
+            f"{error.filename or folder} cannot be written: {error.strerror}"
+        ) from None
+
+
+@contextmanager
 def read_catalogue(
     home: Path | None, settings: Settings, object_ids: Sequence[str] = ()
 ) -> Iterator[CatalogueReader]:

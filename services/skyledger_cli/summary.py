@@ -12,12 +12,21 @@ from .inputs import Tally
 from .terminal import counted, print_table, printable
 
 _ROWS_SHOWN = 10
-_READ = (("elements-received", "element set"), ("track-measured", "track"))
+_READ = (
+    ("elements-received", "element set"),
+    ("track-measured", "track"),
+    ("radar-ranges", "range segment"),
+)
 _STALE_WEATHER_DAYS = 5
 
 
 def print_input(tally: Tally, files: int, seconds: float) -> None:
     read = [counted(tally.by_type[kind], noun) for kind, noun in _READ if tally.by_type[kind]]
+    if tally.voltage_seconds:
+        lost = f" ({counted(tally.lost_samples, 'sample')} lost)" if tally.lost_samples else ""
+        read.append(f"{tally.voltage_seconds:,.1f} s of radar voltages{lost}")
+    if tally.by_type["radar-pass"]:
+        read.append(counted(tally.by_type["radar-pass"], "radar echo").replace("echos", "echoes"))
     if tally.weather_days:
         read.append(f"{counted(tally.weather_days, 'day')} of space weather")
     print(

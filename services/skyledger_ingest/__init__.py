@@ -2,6 +2,5 @@
 
 from .files import read_file, read_reject
 from .settings import IngestSettings
-from .tracks import Sensors
 
-__all__ = ["IngestSettings", "Sensors", "read_file", "read_reject"]
+__all__ = ["IngestSettings", "read_file", "read_reject"]

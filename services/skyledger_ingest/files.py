@@ -7,6 +7,7 @@ from skyledger.events import (
     ElementSet,
     ElementsReceived,
     Event,
+    RadarRanges,
     Reject,
     Track,
     TrackMeasured,
@@ -14,19 +15,22 @@ from skyledger.events import (
     WeatherUpdated,
 )
 from skyledger.events.base import as_text
+from skyledger.formats.beam_table import is_beam_table
 from skyledger.formats.iod import is_iod, read_iod
 from skyledger.formats.mpc import is_mpc, read_mpc
 from skyledger.formats.observation_table import is_observation_table, read_observation_table
 from skyledger.formats.omm import is_omm, read_omms
+from skyledger.formats.sensors import Sensors
+from skyledger.formats.sigmf import is_sigmf
 from skyledger.formats.space_weather import is_space_weather, read_space_weather
 from skyledger.formats.tdm_segments import is_tdm
 from skyledger.formats.text import Reading, Refusal, UnreadableError, read_text
 from skyledger.formats.tle import is_tle, read_tles
 
-from .settings import IngestSettings
-from .tracks import Sensors, tracks_of_points, tracks_of_tdm
+from .radar import passes_of_table, voltages_of
+from .settings import STAGE, IngestSettings
+from .tracks import tracks_of_points, tracks_of_tdm
 
-STAGE = "ingest"
 _EMPTY_REPLIES = ("no gp data found", "[]")  # CelesTrak's and Space-Track's
 _POINT_FORMATS = (
     (is_iod, read_iod),
@@ -55,6 +59,10 @@ def read_file(
         return
     if only_weather and not is_space_weather(text):
         yield _unrecognised(name, text, "CelesTrak space weather")
+    elif is_sigmf(text):
+        yield from voltages_of(path, text, sensors or Sensors())
+    elif is_beam_table(text):
+        yield from passes_of_table(name, text, sensors or Sensors())
     elif (records := _records(text, settings, sensors or Sensors())) is None:
         yield _unrecognised(name, text, "element sets, observations or space weather")
     else:
@@ -71,7 +79,7 @@ def read_reject(reject: Reject, settings: IngestSettings, sensors: Sensors) -> I
     refusals = [item for item in items if isinstance(item, Refusal)]
     tracks = [i[1] for i in items if not isinstance(i, Refusal) and isinstance(i[1], Track)]
     for track in tracks:
-        yield TrackMeasured(causes=(reject.id,), track=track, source=reject.source)
+        yield _track_event(track, reject.source, (reject.id,))
     for refusal in refusals if tracks else ():
         yield Reject.of(STAGE, reject.source, refusal.reason, refusal.payload)
 
@@ -97,8 +105,15 @@ def _event(item: tuple[str, _Record] | Refusal, source: str) -> Event:
     if isinstance(record := item[1], ElementSet):
         return ElementsReceived(element_set=record, source=source)
     if isinstance(record, Track):
-        return TrackMeasured(track=record, source=source)
+        return _track_event(record, source)
     return WeatherUpdated(bulletin=record)
+
+
+def _track_event(track: Track, source: str, causes: tuple[str, ...] = ()) -> Event:
+    """An array radar's bare ranges belong with one of its passes."""
+    bare = not any(one.has_angles or one.range_rate_m_s is not None for one in track.samples)
+    event = RadarRanges if bare and track.sensor.kind == "array-radar" else TrackMeasured
+    return event(causes=causes, track=track, source=source)
 
 
 def _unrecognised(name: str, text: str, expected: str) -> Reject:

@@ -4,6 +4,8 @@ from pydantic import Field
 
 from skyledger.options import Options
 
+STAGE = "ingest"
+
 
 class IngestSettings(Options):
     largest_file_mib: int = Field(default=256, ge=1)

@@ -1,8 +1,7 @@
 """From the readers' segments and points to tracks of known sensors."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.errors import explain
@@ -10,7 +9,7 @@ from skyledger.events import Sample, Sensor, Track
 from skyledger.events.tracks import MAX_SAMPLES
 from skyledger.formats import tdm
 from skyledger.formats.observations import Point
-from skyledger.formats.sensors import lines_to_add
+from skyledger.formats.sensors import Sensors
 from skyledger.formats.tdm_segments import Segment, read_segments
 from skyledger.formats.text import Reading, Refusal
 
@@ -18,24 +17,6 @@ from .linking import link, split_at_gaps
 from .settings import IngestSettings
 
 _POINTS_IN_A_REJECT = 400
-
-
-@dataclass(frozen=True)
-class Sensors:
-    known: Mapping[str, Sensor] = field(default_factory=dict)
-    default: str | None = None
-    """The sensor of files that name none."""
-
-    def find(self, name: str | None, *, radar: bool) -> Sensor:
-        """Raises `ValueError`, with what to do."""
-        if not (name := name or self.default):
-            raise ValueError("it names no sensor; give one with --sensor")
-        if name not in self.known:
-            raise ValueError(
-                f"sensor {name!r} is unknown. Add this to the file that --sensors names, then run "
-                f"the file again or use --retry-rejects:\n{lines_to_add(name, radar=radar)}"
-            )
-        return self.known[name]
 
 
 def _tracks(

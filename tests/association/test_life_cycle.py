@@ -5,9 +5,10 @@ import sqlite3
 import numpy as np
 import pytest
 
+from skyledger.formats.sensors import write_sensors
 from skyledger.formats.tle import write_tle
 from skyledger_cli.demo.flights import Flight, state_from
-from skyledger_cli.demo.tracking import write_sensors, write_tracks
+from skyledger_cli.demo.tracking import write_tracks
 from skyledger_cli.demo.tracklets import FIRST_DUSK, MERIDIAN_DEG, TELESCOPE, high_orbits, observe
 from tests.support.command import export, skyledger
 from tests.support.tracking import COMPILED_FITS, by_night, found_groups, groups_of

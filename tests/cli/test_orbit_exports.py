@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from skyledger.astro.time import from_days
-from skyledger_cli.demo.tracking import write_sensors, write_tracks
+from skyledger.formats.sensors import write_sensors
+from skyledger_cli.demo.tracking import write_tracks
 from skyledger_cli.demo.tracklets import FIRST_DUSK, TELESCOPE, high_orbits, observe
 from tests.support.command import export, skyledger
 from tests.support.tracking import COMPILED_FITS, tracks_in

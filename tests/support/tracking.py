@@ -6,14 +6,14 @@ from collections import Counter, defaultdict
 
 from skyledger.events import TrackMeasured
 from skyledger.formats.sensors import read_sensors
-from skyledger_ingest import Sensors, read_file
+from skyledger_ingest import read_file
 from tests.support.command import export
 
 COMPILED_FITS = {"SKYLEDGER_CATALOGUE__FIT_WITH_OREKIT": "false"}
 
 
 def tracks_in(path, sensors):
-    events = read_file(path, sensors=Sensors(read_sensors(sensors)))
+    events = read_file(path, sensors=read_sensors(sensors))
     return [event.track for event in events if isinstance(event, TrackMeasured)]
 
 

@@ -17,6 +17,7 @@ from skyledger.events import (
     topics,
 )
 from skyledger.events.base import Record
+from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
@@ -26,7 +27,7 @@ from ..growth import CERTAIN_TRACKS, REACH_DAYS, Hypothesis
 from ..lineage import Step, trace
 from ..markov import recluster
 from ..settings import AssociationSettings
-from .pools import MeasuredCache, expired
+from .measured_cache import MeasuredCache
 
 
 class _Listed(Record):
@@ -166,6 +167,7 @@ class ClusterStage(Stage):
         )
         for key, event in moved.items():
             reason = f"one orbit fits it and {len(has) - 1} more"
+            reason = reason if len(has) > 1 else "its ranges and angles give a first orbit"
             if key not in has:
                 reason = "it belongs no longer" if event.standing else event.reason
             yield TrackAttributed(

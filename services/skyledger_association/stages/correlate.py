@@ -16,6 +16,8 @@ from skyledger.events import (
     topics,
 )
 from skyledger.events.base import Record
+from skyledger.runtime.catalogue_view import CatalogueView, Fitted
+from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
@@ -23,9 +25,8 @@ from ..claims import Claim, decide
 from ..following import follow, is_established
 from ..neighbours import Glimpse
 from ..settings import AssociationSettings
-from .catalogue_view import CatalogueView, Fitted
+from .measured_cache import MeasuredCache
 from .neighbourhoods import Neighbourhood, Neighbourhoods
-from .pools import MeasuredCache, expired
 
 _TRACK, _OBJECT = "track ", "object "  # what a deferred key stands for
 
@@ -69,7 +70,7 @@ class CorrelateStage(Stage):
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         tracks = [event for event in events if isinstance(event, TrackMeasured)]
-        state.records("tracks", TrackMeasured).put(Entry(event.key, event) for event in tracks)
+        state.records("tracks", TrackMeasured).put(Entry(e.key, e, "", e.revision) for e in tracks)
         state.defer(_TRACK + event.key for event in tracks)
         if updates := [event for event in events if isinstance(event, CatalogueUpdate)]:
             CatalogueView(state).store(updates)

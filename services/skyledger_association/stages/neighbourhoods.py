@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Mapping
 from skyledger.astro.measurements import Measured
 from skyledger.events import ElementSet
 from skyledger.events.base import Record, UtcTime, content_id
+from skyledger.runtime.catalogue_view import CatalogueView
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import State
 
 from ..claims import Claim, claims_of
 from ..neighbours import Glimpse, neighbours
 from ..settings import AssociationSettings
-from .catalogue_view import CatalogueView
 
 
 class Neighbourhood(Record):

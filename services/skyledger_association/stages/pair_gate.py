@@ -8,13 +8,13 @@ import numpy as np
 from skyledger.astro.sightings import Sightings
 from skyledger.events import Event, PairsFound, Partner, TrackUncorrelated, topics
 from skyledger.events.base import Record
+from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
 from ..attributables import DAYS, attributable_of
 from ..pair_gate import Tracklets
 from ..settings import AssociationSettings
-from .pools import expired
 
 _MOST_PARTNERS = 5000  # keeps the event under Kafka's 1 MB
 

@@ -4,16 +4,16 @@ import io
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, time
+from datetime import datetime
 from pathlib import Path
 
 from skyledger.errors import UsageError
-from skyledger.formats.fields import parse_date, parse_time
 from skyledger.formats.rows import write_csv, write_json_lines
 from skyledger_catalogue import rows
 from skyledger_catalogue.reader import CatalogueReader
 
 from ..exits import DONE, SOME_REFUSED
+from ..inputs import time_option
 from ..messages import Messages
 from ..settings import Settings
 from ..store import read_catalogue
@@ -52,7 +52,7 @@ def export_catalogue(request: Request, home: Path | None, settings: Settings) ->
     forms = (*_ROW_FORMATS, *_OTHER_FORMATS.get(request.kind, ()))
     if request.form not in forms:
         raise UsageError(f"{request.kind} export as {', '.join(forms)}, not as {request.form}")
-    at, left_out = _time(request.at), list[str]()
+    at, left_out = time_option("--at", request.at) if request.at else None, list[str]()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     with read_catalogue(home, settings, request.object_ids) as reader:
@@ -64,17 +64,6 @@ def export_catalogue(request: Request, home: Path | None, settings: Settings) ->
     for reason in left_out:
         print(printable(f"skyledger: {reason}"), file=sys.stderr)
     return SOME_REFUSED if left_out else DONE
-
-
-def _time(text: str | None) -> datetime | None:
-    try:
-        if text is None or text == "now":
-            return None if text is None else datetime.now(UTC)
-        if ":" not in text:
-            return datetime.combine(parse_date(text), time(), UTC)
-        return parse_time(text + ":00" if text.count(":") == 1 and text[-1].isdigit() else text)
-    except ValueError as error:
-        raise UsageError(f"--at: {error}") from None
 
 
 def _rows(

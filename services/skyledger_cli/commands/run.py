@@ -22,7 +22,7 @@ _RESUME = "Nothing is lost: the same command carries on from here."
 
 def run_files(inputs: Inputs, home: Path, settings: Settings) -> int:
     started, tally = time.perf_counter(), Tally()
-    with _stop_signals() as signals, explaining_store_errors(str(home), _RESUME):
+    with stop_signals() as signals, explaining_store_errors(str(home), _RESUME):
         watcher = Watcher(written=tally.add, should_stop=lambda: bool(signals))
         with open_home(home, build_stages(settings), settings.runtime, watcher) as runner:
             with progress_bars() as watcher.progress:
@@ -37,7 +37,7 @@ def run_files(inputs: Inputs, home: Path, settings: Settings) -> int:
 
 
 @contextmanager
-def _stop_signals() -> Iterator[list[int]]:
+def stop_signals() -> Iterator[list[int]]:
     """The first signal lets the transaction in hand finish. A second ends the process."""
     received: list[int] = []
 

@@ -1,6 +1,5 @@
 """The files that the simulated sensors deliver, and the truth behind each track."""
 
-import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from skyledger.astro.time import from_days
-from skyledger.events import Sensor, Track
+from skyledger.events import Track
+from skyledger.formats.sensors import write_sensors
 from skyledger.formats.tdm import write_tdm
 from skyledger.formats.tle import write_tle
 
@@ -25,16 +25,6 @@ class TrackingTruth:
     object_of_track: dict[str, str]
     check_days: float
     """When predictions are set beside the truth."""
-
-
-def write_sensors(path: Path, sensors: Iterable[Sensor]) -> Path:
-    lines = []
-    for sensor in sensors:
-        values = sensor.model_dump(exclude_defaults=True)
-        lines.append(f"[sensors.{json.dumps(values.pop('name'))}]\n")
-        lines += [f"{key} = {json.dumps(value)}\n" for key, value in values.items()]
-    path.write_text("".join(lines))
-    return path
 
 
 def write_tracks(path: Path, tracks: Iterable[Track]) -> Path:

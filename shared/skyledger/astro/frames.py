@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 import erfa
 import numpy as np
 
-from skyledger.events import Sensor
+from skyledger.events import Site
 
 from .arrays import Floats
 from .constants import ARCSEC_RAD, DAY_S, EARTH_ROTATION_RAD_S
@@ -83,11 +83,16 @@ def teme_to_gcrf(days: float) -> Floats:
     return _teme_to_gcrf(int(days * 8))
 
 
-def station(sensor: Sensor, days: Floats) -> tuple[Floats, Floats, Floats]:
+@lru_cache(maxsize=1000)
+def local_axes(site: Site) -> tuple[Floats, Floats]:
+    """In the Earth's own frame: its position, and rows that point east, north and up."""
+    longitude, latitude = np.radians([site.longitude_deg, site.latitude_deg])
+    axes = erfa.rx(np.pi / 2 - latitude, erfa.rz(longitude + np.pi / 2, np.eye(3)))
+    return erfa.gd2gc(_WGS84, longitude, latitude, site.height_m), axes
+
+
+def station(site: Site, days: Floats) -> tuple[Floats, Floats, Floats]:
     """In GCRF at each time: its position, its velocity, and rows that point east, north and up."""
-    longitude, latitude = np.radians([sensor.longitude_deg, sensor.latitude_deg])
-    rotations = gcrf_to_itrf(days)
-    positions = erfa.gd2gc(_WGS84, longitude, latitude, sensor.height_m) @ rotations
-    local = erfa.rx(np.pi / 2 - latitude, erfa.rz(longitude + np.pi / 2, np.eye(3)))
-    velocities = EARTH_ROTATION_RAD_S * np.cross(rotations[:, 2], positions)
-    return positions, velocities, local @ rotations
+    (place, axes), rotations = local_axes(site), gcrf_to_itrf(days)
+    positions = place @ rotations
+    return positions, EARTH_ROTATION_RAD_S * np.cross(rotations[:, 2], positions), axes @ rotations

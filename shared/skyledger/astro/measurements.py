@@ -12,15 +12,17 @@ import numpy as np
 
 from skyledger.events import Track
 
-from .arrays import Floats, Indices, compiled
-from .constants import LIGHT_SPEED_M_S
+from .arrays import Floats, Indices, Vector, compiled
+from .constants import EARTH_MU_M3_S2, LIGHT_SPEED_M_S
 from .cowell import WIDTH, Trajectory, interpolate
+from .frames import station
 from .sightings import Sightings
-from .vectors import dot, mix, norm, scaled, vector
+from .vectors import dot, mix, norm, vector
 
 ANGLE, RANGE, RANGE_RATE = 0.0, 1.0, 2.0
 # A row is one number that was measured. These are its columns.
-DAYS, SITE, SITE_VELOCITY, AXIS, VALUE, KIND, FIRST_TERM, WEIGHTS = 0, 1, 4, 7, 10, 11, 12, 13
+DAYS, SITE, SITE_VELOCITY, AXIS, VALUE, KIND, FIRST_TERM = 0, 1, 4, 7, 10, 11, 12
+SENDER, SENDER_VELOCITY, WEIGHTS = 13, 16, 19
 TERMS = 3
 MOST_TERMS = 4 * TERMS
 PARAMETERS = 8
@@ -47,13 +49,17 @@ class Measured:
             parts.append((ANGLE, zeros, along, along_sigmas))
             parts.append((ANGLE, zeros, across, seen.angle_sigmas_rad[seen.has_angles]))
         parts.append((RANGE, seen.ranges_m, 0.0, sensor.range_sigma_m or 0.0))
-        parts.append((RANGE_RATE, seen.range_rates_m_s, 0.0, sensor.range_rate_sigma_m_s or 0.0))
+        rate_sigmas = seen.range_rate_sigmas_m_s[np.isfinite(seen.range_rates_m_s)]
+        parts.append((RANGE_RATE, seen.range_rates_m_s, 0.0, rate_sigmas))
+        sites = senders = np.hstack([seen.sites_m, seen.site_velocities_m_s])
+        if sensor.transmitter:
+            senders = np.hstack(station(sensor.transmitter, seen.days)[:2])
         blocks, terms = [], 0
         for kind, values, axes, sigmas in parts:
             if (used := np.isfinite(values)).any():
                 block = np.zeros((used.sum(), WEIGHTS + TERMS))
                 block[:, DAYS], block[:, VALUE] = seen.days[used], values[used]
-                block[:, SITE:AXIS] = np.hstack([seen.sites_m, seen.site_velocities_m_s])[used]
+                block[:, SITE:AXIS], block[:, SENDER:WEIGHTS] = sites[used], senders[used]
                 block[:, AXIS:VALUE], block[:, KIND], block[:, FIRST_TERM] = axes, kind, terms
                 weights = _projection(block[:, DAYS], sigmas + np.zeros(len(block)), common_error)
                 block[:, WEIGHTS : WEIGHTS + weights.shape[1]] = weights
@@ -93,27 +99,39 @@ class Packed:
 
 
 @compiled
+def _along(probe: Vector, leg: Vector) -> tuple[float, Vector]:
+    """The part of `probe` in the direction of `leg`, and its derivative by the leg."""
+    length = norm(leg)
+    part = dot(probe, leg) / length
+    return part, mix(1 / length, probe, -part / length**2, leg)
+
+
+@compiled
 def residual(partials: Floats, row: Floats, trajectory: Trajectory, motion: Floats) -> float:
     """Observed less computed. Fills `partials` with the computed value's; `motion` is room.
 
-    Light time is allowed for. Range is half the round trip, and both are tagged at reception.
+    Light time is allowed for. Range is half the sum of both legs, tagged at reception.
     """
     interpolate(motion, trajectory, row[DAYS])
-    velocity, site_velocity = vector(motion[1], 0), vector(row, SITE_VELOCITY)
-    apart = mix(1.0, vector(motion[0], 0), -1.0, vector(row, SITE))
-    relative = mix(1.0, velocity, -1.0, site_velocity)
-    moving = velocity if row[KIND] == ANGLE else relative
-    apart = mix(1.0, apart, -norm(apart) / LIGHT_SPEED_M_S, moving)
-    distance = norm(apart)
-    sight, by_velocity = scaled(1 / distance, apart), (0.0, 0.0, 0.0)
-    if row[KIND] == RANGE:
-        computed, by_position = distance, sight
+    position, velocity, site = vector(motion[0], 0), vector(motion[1], 0), vector(row, SITE)
+    delay_s = norm(mix(1.0, position, -1.0, site)) / LIGHT_SPEED_M_S
+    position = mix(1.0, position, -delay_s, velocity)
+    velocity = mix(1.0, velocity, delay_s * EARTH_MU_M3_S2 / norm(position) ** 3, position)
+    down = mix(1.0, position, -1.0, site)
+    if row[KIND] == ANGLE:
+        computed, by_position = _along(vector(row, AXIS), down)
+        by_velocity = (0.0, 0.0, 0.0)
     else:
-        probe = vector(row, AXIS) if row[KIND] == ANGLE else relative
-        computed = dot(probe, sight)
-        by_position = mix(1 / distance, probe, -computed / distance, sight)
+        sender_velocity = vector(row, SENDER_VELOCITY)
+        up = mix(1.0, position, -1.0, vector(row, SENDER))
+        up = mix(1.0, up, delay_s + norm(up) / LIGHT_SPEED_M_S, sender_velocity)
+        bisector = mix(0.5 / norm(down), down, 0.5 / norm(up), up)
+        computed, by_position, by_velocity = (norm(down) + norm(up)) / 2, bisector, (0.0, 0.0, 0.0)
         if row[KIND] == RANGE_RATE:
-            by_velocity = sight
+            falling, by_down = _along(mix(0.5, velocity, -0.5, vector(row, SITE_VELOCITY)), down)
+            rising, by_up = _along(mix(0.5, velocity, -0.5, sender_velocity), up)
+            computed, by_velocity = falling + rising, bisector
+            by_position = mix(1.0, by_down, 1.0, by_up)
     for k in range(PARAMETERS):
         partials[k] = dot(by_position, vector(motion[0], 3 * k + 3))
         partials[k] += dot(by_velocity, vector(motion[1], 3 * k + 3))

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import erfa
 import numpy as np
 
-from .arrays import Floats
+from skyledger.events import Site
+
+from .arrays import Flags, Floats
 from .constants import DAY_S, EARTH_FLATTENING, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from .cowell import perigee_height_m
 from .forces import DEGREE, air_at
@@ -137,54 +139,57 @@ def _residuals(measurements: Sequence[tuple[float, Any]], estimates: Any) -> tup
         miss = observed - np.array(estimates.get(measurement).getEstimatedValue())
         if kind == ANGLE:
             miss[0] *= math.cos(observed[1])
+        elif "Bistatic" in str(measurement.getMeasurementType()):
+            miss /= 2
         misses += miss.tolist()
         kinds += [kind] * len(miss)
     return np.array(misses), np.array(kinds)
 
 
+def _station(site: Site, name: str) -> Any:
+    place = _java("bodies.GeodeticPoint")(
+        *np.radians([site.latitude_deg, site.longitude_deg]).tolist(), site.height_m
+    )
+    return _model("GroundStation")(_java("frames.TopocentricFrame")(_earth(), place, name))
+
+
+def _model(name: str) -> Any:
+    return _java(f"estimation.measurements.{name}")
+
+
 def _measurements(track: Measured) -> Iterator[tuple[float, Any]]:
     sensor, seen = track.track.sensor, track.sightings
-    place = _java("bodies.GeodeticPoint")(
-        *np.radians([sensor.latitude_deg, sensor.longitude_deg]).tolist(), sensor.height_m
-    )
-    site = _java("estimation.measurements.GroundStation")(
-        _java("frames.TopocentricFrame")(_earth(), place, sensor.name)
-    )
-    satellite = _java("estimation.measurements.ObservableSatellite")(0)
-    stride = -(-len(seen.days) // _MOST_SAMPLES)
+    site, satellite = _station(sensor, sensor.name), _model("ObservableSatellite")(0)
+    sender = sensor.transmitter and _station(sensor.transmitter, f"{sensor.name} transmitter")
+
+    def radar(kind: float, date: Any, value: float, sigma: float) -> Any:
+        if sender:  # Orekit's bistatic measurements are whole sums
+            model = _model("BistaticRange" if kind == RANGE else "BistaticRangeRate")
+            return model(sender, site, date, 2 * value, 2 * sigma, 1.0, satellite)
+        if kind == RANGE:
+            return _model("Range")(site, True, date, value, sigma, 1.0, satellite)
+        return _model("RangeRate")(site, date, value, sigma, 1.0, True, satellite)
+
     sigmas = np.full((len(seen.days), 2), np.nan)
     if seen.has_angles.any():
         sigmas[seen.has_angles] = _on_the_sky_grid(track)
-    for k in range(0, len(seen.days), stride):
-        date, thinned = _date(float(seen.days[k])), stride**-0.5
-        if seen.has_angles[k]:
-            angles = list(map(float, erfa.c2s(seen.directions[k])))
-            yield (
-                ANGLE,
-                _java("estimation.measurements.AngularRaDec")(
-                    site,
-                    _gcrf(),
-                    date,
-                    angles,
-                    (sigmas[k] * thinned).tolist(),
-                    [1.0, 1.0],
-                    satellite,
-                ),
-            )
-        if sensor.range_sigma_m and np.isfinite(value := float(seen.ranges_m[k])):
-            yield (
-                RANGE,
-                _java("estimation.measurements.Range")(
-                    site, True, date, value, sensor.range_sigma_m * thinned, 1.0, satellite
-                ),
-            )
-        if sensor.range_rate_sigma_m_s and np.isfinite(value := float(seen.range_rates_m_s[k])):
-            yield (
-                RANGE_RATE,
-                _java("estimation.measurements.RangeRate")(
-                    site, date, value, sensor.range_rate_sigma_m_s * thinned, 1.0, True, satellite
-                ),
-            )
+    for k, date, share in _thinned(seen.days, seen.has_angles):
+        angles, errors = list(map(float, erfa.c2s(seen.directions[k]))), (sigmas[k] * share)
+        model = _model("AngularRaDec")
+        yield ANGLE, model(site, _gcrf(), date, angles, errors.tolist(), [1.0, 1.0], satellite)
+    for kind, values, errors in (
+        (RANGE, seen.ranges_m, np.full(len(seen.days), sensor.range_sigma_m or np.nan)),
+        (RANGE_RATE, seen.range_rates_m_s, seen.range_rate_sigmas_m_s),
+    ):
+        for k, date, share in _thinned(seen.days, np.isfinite(values)):
+            yield kind, radar(kind, date, float(values[k]), float(errors[k] * share))
+
+
+def _thinned(days: Floats, measured: Flags) -> Iterator[tuple[int, Any, float]]:
+    """The samples to use, each with its date and the factor on its sigma."""
+    indices = np.flatnonzero(measured).tolist()
+    stride = len(indices) // _MOST_SAMPLES + 1
+    return ((k, _date(float(days[k])), stride**-0.5) for k in indices[::stride])
 
 
 def _on_the_sky_grid(track: Measured) -> Floats:

@@ -28,10 +28,17 @@ class Sightings:
     time_sigmas_s: Floats
     ranges_m: Floats
     range_rates_m_s: Floats
+    range_rate_sigmas_m_s: Floats
+    east_errors_rad: Floats
+    """For an array: a vector towards the east, as long as the sigma in that direction."""
 
     @property
     def has_angles(self) -> Flags:
         return np.isfinite(self.directions[:, 0])
+
+    @property
+    def _is_of_array(self) -> bool:
+        return bool(np.isfinite(self.east_errors_rad[self.has_angles]).all())
 
     @classmethod
     def of(cls, track: Track) -> "Sightings":
@@ -56,6 +63,7 @@ class Sightings:
             earth_velocity_m_s(days.mean()) if sensor.angles == "astrometric" else -velocities
         )
         directions = np.where(np.isnan(on_sky), pointed, on_sky + shift_m_s / LIGHT_SPEED_M_S)
+        east_sigmas = np.maximum(column("east_sigma_arcsec"), sensor.angle_sigma_arcsec or 0.0)
         return cls(
             days,
             sites,
@@ -65,12 +73,14 @@ class Sightings:
             np.fmax(column("time_sigma_s"), sensor.time_sigma_s),
             column("range_m"),
             column("range_rate_m_s"),
+            np.fmax(column("range_rate_sigma_m_s"), sensor.range_rate_sigma_m_s or np.nan),
+            local_axes[:, 0] * east_sigmas[:, None] * ARCSEC_RAD,
         )._screened()
 
     def _screened(self) -> "Sightings":
         """Less the angles that are outliers, and with the sigmas that the rest bear out."""
         seen = self.has_angles
-        if seen.sum() < 3:
+        if seen.sum() < 3 or self._is_of_array:  # an array's angles are a fitted curve already
             return self
         along, across, along_sigmas = self.angle_axes()
         aimed, factors = self.directions[seen], np.ones(len(seen))
@@ -95,10 +105,16 @@ class Sightings:
     def angle_axes(self) -> tuple[Floats, Floats, Floats]:
         """For the samples with angles: axes along and across the motion, and the sigma along it.
 
-        An error of the clock moves a sighting along its track alone.
+        An error of the clock moves a sighting along its track alone. An array's own axes take
+        the place of the motion's.
         """
         seen = self.has_angles
         directions, seconds = self.directions[seen], (self.days[seen] - self.days[0]) * DAY_S
+        if self._is_of_array:
+            north = np.cross(directions, self.east_errors_rad[seen])
+            north /= np.linalg.norm(north, axis=1, keepdims=True)
+            sigmas = np.linalg.norm(self.east_errors_rad[seen], axis=1)
+            return np.cross(north, directions), north, sigmas
         rates = _rates(seconds, directions)
         motion = rates + 1e-12 * np.cross([0.0, 1e-3, 1.0], directions)  # an axis even at rest
         across = np.cross(directions, motion)

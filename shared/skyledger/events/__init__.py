@@ -19,36 +19,47 @@ from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueObject, CatalogueUpdate
 from .elements import ElementSet, ElementsReceived, ElementsScreened
 from .orbits import FittedOrbit, OrbitState, TrackResiduals
-from .tracks import Sample, Sensor, Track, TrackMeasured
+from .radar import AntennaArray, EchoFrame, RadarPass, RadarRanges, Sweep, VoltageBlock
+from .tracks import Lobe, LobeChoice, Sample, Sensor, Site, Track, TrackMeasured, Transmitter
 from .weather import WeatherBulletin, WeatherDay, WeatherUpdated
 
 __all__ = [
+    "AntennaArray",
     "Attribution",
     "CatalogueObject",
     "CatalogueUpdate",
+    "EchoFrame",
     "ElementSet",
     "ElementsReceived",
     "ElementsScreened",
     "EndOfInput",
     "Event",
     "FittedOrbit",
+    "Lobe",
+    "LobeChoice",
     "Manoeuvre",
     "ManoeuvreAlert",
     "ObjectAssociated",
     "OrbitState",
     "PairsFound",
     "Partner",
+    "RadarPass",
+    "RadarRanges",
     "ReentryAlert",
     "ReentryPrediction",
     "ReentryWithheld",
     "Reject",
     "Sample",
     "Sensor",
+    "Site",
+    "Sweep",
     "Track",
     "TrackAttributed",
     "TrackMeasured",
     "TrackResiduals",
     "TrackUncorrelated",
+    "Transmitter",
+    "VoltageBlock",
     "WeatherBulletin",
     "WeatherDay",
     "WeatherUpdated",

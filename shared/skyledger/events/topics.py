@@ -11,6 +11,7 @@ from .association import ObjectAssociated, PairsFound, TrackAttributed, TrackUnc
 from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueUpdate
 from .elements import ElementsReceived, ElementsScreened
+from .radar import RadarPass, RadarRanges, VoltageBlock
 from .tracks import TrackMeasured
 from .weather import WeatherUpdated
 
@@ -25,8 +26,17 @@ class Topic:
     broadcast: bool = False
     """Its events concern every key of a reader's state. It has one partition."""
 
+    @property
+    def binary(self) -> bool:
+        """Its messages are a line of JSON and then bytes. No stage writes them."""
+        return self.event is VoltageBlock
+
     def decode(self, payload: bytes | str) -> Event:
-        """Raises `pydantic.ValidationError` for anything but this topic's event or a marker."""
+        """Raises `ValueError` for anything but this topic's event or a marker."""
+        if self.binary and isinstance(payload, bytes):
+            header, _, data = payload.partition(b"\n")
+            event = self._adapter.validate_json(header)
+            return event.holding(data) if isinstance(event, VoltageBlock) else event
         event = self._adapter.validate_json(payload)
         event.__dict__.setdefault("wire", payload if isinstance(payload, str) else payload.decode())
         return event
@@ -43,6 +53,9 @@ WEATHER_UPDATED = Topic("weather.updated", WeatherUpdated, "span", compacted=Tru
 MANOEUVRE_ALERTS = Topic("alerts.manoeuvres", ManoeuvreAlert, "object")
 REENTRY_ALERTS = Topic("alerts.reentries", ReentryAlert, "object")
 REENTRIES_WITHHELD = Topic("reentries.withheld", ReentryWithheld, "object")
+RADAR_VOLTAGES = Topic("radar.voltages", VoltageBlock, "sensor")
+RADAR_RANGES = Topic("radar.ranges", RadarRanges, "sensor")
+RADAR_PASSES = Topic("radar.passes", RadarPass, "sensor")
 TRACKS_MEASURED = Topic("tracks.measured", TrackMeasured, "track")
 TRACKS_ATTRIBUTED = Topic("tracks.attributed", TrackAttributed, "object")
 TRACKS_UNCORRELATED = Topic("tracks.uncorrelated", TrackUncorrelated, "track", broadcast=True)
@@ -60,6 +73,9 @@ TOPICS = {
         MANOEUVRE_ALERTS,
         REENTRY_ALERTS,
         REENTRIES_WITHHELD,
+        RADAR_VOLTAGES,
+        RADAR_RANGES,
+        RADAR_PASSES,
         TRACKS_MEASURED,
         TRACKS_ATTRIBUTED,
         TRACKS_UNCORRELATED,

@@ -6,19 +6,36 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from .base import Event, Label, Record, UtcTime, content_id
+from .base import Event, Label, Record, Revision, UtcTime, content_id
+from .orbits import OrbitState
 
 MAX_SAMPLES = 2500  # keeps a track's event under Kafka's 1 MB
 
 
-class Sensor(Record):
-    """A station on the WGS 84 ellipsoid, and the standard deviations of one of its samples."""
+class Site(Record):
+    """On the WGS 84 ellipsoid."""
 
-    name: Label
-    kind: Literal["telescope", "radar", "array-radar"]
     latitude_deg: float = Field(ge=-90, le=90)
     longitude_deg: float = Field(ge=-180, le=360)
     height_m: float = Field(ge=-500, le=10_000)
+
+
+class Transmitter(Site):
+    """The defaults are those of a 7 m dish at 410 MHz."""
+
+    power_w: float = Field(default=5000.0, gt=0)
+    gain_db: float = Field(default=27.3, ge=-30, le=100)
+    beamwidth_deg: float = Field(default=7.3, gt=0, le=180)
+    azimuth_deg: float = Field(default=0.0, ge=-180, le=360)
+    elevation_deg: float | None = Field(default=None, ge=0, le=90)
+    """Without it, the beam is taken to follow the object."""
+
+
+class Sensor(Site):
+    """A station, and the standard deviations of one of its samples."""
+
+    name: Label
+    kind: Literal["telescope", "radar", "array-radar"]
     angles: Literal["astrometric", "apparent"] | None = None
     """Of right ascension and declination: measured against catalogue stars, or as pointed."""
     angle_sigma_arcsec: float | None = Field(default=None, gt=0)
@@ -29,6 +46,9 @@ class Sensor(Record):
     """What the ranges in its files are. Samples always hold half the round trip."""
     doppler_positive: Literal["receding", "approaching"] = "receding"
     """The sign in its files. Samples are always positive when receding."""
+    transmitter: Transmitter | None = None
+    """Of a bistatic radar. Its range is half the sum of both legs, and so is the rate."""
+    carrier_hz: float | None = Field(default=None, ge=1e6, le=1e12)
 
 
 class Sample(Record):
@@ -45,6 +65,9 @@ class Sample(Record):
     angle_sigma_arcsec: float | None = Field(default=None, gt=0)
     """If the file states one. The larger of this and the sensor's applies."""
     time_sigma_s: float | None = Field(default=None, ge=0)
+    range_rate_sigma_m_s: float | None = Field(default=None, gt=0)
+    east_sigma_arcsec: float | None = Field(default=None, gt=0)
+    """Of an array, which resolves its two axes unequally. `angle_sigma_arcsec` is then north's."""
 
     @property
     def has_angles(self) -> bool:
@@ -69,11 +92,16 @@ class Track(Record):
     label: Label | None = None
     """What the file calls the object. It is a hint, and is checked."""
     samples: tuple[Sample, ...] = Field(min_length=1, max_length=MAX_SAMPLES)
+    identity: str | None = Field(default=None, pattern=r"^[0-9a-f]{32}$")
+    """The key of a track that its stage may revise."""
+    first_orbit: OrbitState | None = None
+    """If this track alone determines one."""
 
     @cached_property
     def key(self) -> str:
         """Names the measurements themselves, since files reuse track ids and repeat tracks."""
-        return content_id(self.sensor.name + "".join(s.model_dump_json() for s in self.samples))
+        samples = (sample.model_dump_json(exclude_none=True) for sample in self.samples)
+        return self.identity or content_id(self.sensor.name + "".join(samples))
 
     @model_validator(mode="after")
     def _can_be_weighted(self) -> Self:
@@ -90,12 +118,29 @@ class Track(Record):
         return self
 
 
+class Lobe(Record):
+    """A direction that an array's signals allow, at the strongest moment of a pass."""
+
+    azimuth_deg: float
+    elevation_deg: float
+    probability: float
+
+
+class LobeChoice(Record):
+    chosen_by: Literal["catalogue", "physics", "ambiguous"]
+    """An ambiguous track follows the likeliest lobe, and starts no new object."""
+    lobes: tuple[Lobe, ...]
+    """The likeliest first."""
+
+
 class TrackMeasured(Event):
-    """A track as it was read."""
+    """A track as it was read, or as a stage made it from raw data."""
 
     type: Literal["track-measured"] = "track-measured"
+    revision: Revision = 1
     track: Track
     source: str = Field(max_length=5000)
+    lobe_choice: LobeChoice | None = None
 
     @property
     def key(self) -> str:

@@ -26,4 +26,4 @@ def write_csv(rows: Iterable[Mapping[str, Any]], file: TextIO) -> None:
 def _cell(value: object) -> object:
     if isinstance(value, str):
         return "'" + value if value.startswith(_FORMULA_STARTS) else value
-    return to_json(value).decode() if isinstance(value, bool | list) else value
+    return to_json(value).decode() if isinstance(value, bool | list | dict) else value

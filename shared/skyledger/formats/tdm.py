@@ -40,18 +40,24 @@ _ANGLE_FIELDS = {
 
 def participants(metadata: Mapping[str, str]) -> tuple[str | None, str | None]:
     """The names of the receiver, which is the end of the path, and of the object."""
-    path = [step.strip() for step in (metadata.get("PATH") or "2,1").split(",")]
-    if len(path) < 2 or (len(path) > 2 and (len(path) > 3 or path[0] != path[2])):
-        raise ValueError(f"PATH {metadata['PATH']} is not to one station or there and back")
+    path = _path(metadata)
+    if len(path) not in (2, 3):
+        raise ValueError(f"PATH {metadata['PATH']} has neither one leg nor two")
     label = metadata.get(f"PARTICIPANT_{path[-2]}")
     known = label and label.upper() != "UNKNOWN"
     return metadata.get(f"PARTICIPANT_{path[-1]}"), label if known else None
+
+
+def _path(metadata: Mapping[str, str]) -> list[str]:
+    return [step.strip() for step in (metadata.get("PATH") or "2,1").split(",")]
 
 
 def samples_of(segment: Segment, sensor: Sensor) -> Iterator[Sample | Refusal]:
     """In order of time. Raises `ValueError` if the metadata cannot be followed."""
     metadata = {keyword: value.upper() for keyword, value in segment.metadata.items()}
     _check(metadata, {keyword for _, keyword, _ in segment.data})
+    if len(set(_path(metadata))) == 3 and not sensor.transmitter:
+        raise ValueError(f"PATH is bistatic, and sensor {sensor.name} states no transmitter")
     by_time: defaultdict[datetime, dict[str, float]] = defaultdict(dict)
     places: dict[datetime, tuple[str, str]] = {}
     for place, keyword, text in segment.data:
@@ -147,7 +153,10 @@ def write_tdm(tracks: Iterable[tuple[Track, str | None]], created: datetime) -> 
             f"PARTICIPANT_1 = {sensor.name}",
         ]
         lines += [f"PARTICIPANT_2 = {object_id or 'UNKNOWN'}", "MODE = SEQUENTIAL"]
-        lines += ["PATH = 1,2,1", "RANGE_UNITS = km"] if radar else ["PATH = 2,1"]
+        if radar and sensor.transmitter:
+            lines.insert(-1, f"PARTICIPANT_3 = {sensor.name} TRANSMITTER")
+        path = ("3,2,1" if sensor.transmitter else "1,2,1") if radar else "2,1"
+        lines += [f"PATH = {path}"] + ["RANGE_UNITS = km"] * radar
         lines += [f"ANGLE_TYPE = {angle_type}"] * any(sample.has_angles for sample in samples)
         lines += ["REFERENCE_FRAME = ICRF"] * on_sky + ["META_STOP", "DATA_START"]
         columns = {

@@ -1,10 +1,11 @@
 """The embedded runner: every stage in one process, with the log and the state in SQLite."""
 
+import math
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -13,12 +14,12 @@ from sqlalchemy import Engine, delete, func, select
 
 from skyledger.errors import UsageError
 from skyledger.events import Event
-from skyledger.events.topics import TOPICS
+from skyledger.events.topics import TOPICS, topic_of
 
 from . import metrics
 from .bulk import upsert
 from .database import home_url, open_database
-from .event_log import Delivery, Partitioning, append
+from .event_log import Delivery, Partitioning, append, batches
 from .settings import RuntimeSettings
 from .stage import Stage
 from .tables import event_log, log_offset
@@ -26,6 +27,8 @@ from .worker import Worker
 
 _LOG = event_log.c
 _ONE_PARTITION = Partitioning()
+_TIDY_EVERY_S = 600.0
+_BATCH_BYTES = 192 * 2**20
 _COMPACTED = [topic.name for topic in TOPICS.values() if topic.compacted]
 
 
@@ -49,19 +52,49 @@ class EmbeddedRunner:
 
     def publish(self, events: Iterable[Event]) -> None:
         """Append input to the log, and mark its end."""
-        stream = iter(events)
         topics: set[str] = set()
-        while not self.watcher.should_stop() and (
-            batch := list(islice(stream, self.settings.batch_events))
-        ):
-            messages = [_ONE_PARTITION.message(event) for event in batch]
-            with self.engine.begin() as connection:
-                append(connection, "ingest", 0, messages)
-            topics.update(message.topic for message in messages)
-            metrics.count_written("ingest", batch)
-            self._deliver(batch)
+        for batch in batches(events, self.settings.batch_events, _BATCH_BYTES):
+            if self.watcher.should_stop():
+                return
+            topics |= self.append(batch)
+        self.end_input(topics)
+
+    def append(self, batch: Sequence[Event]) -> set[str]:
+        """Returns the topics written. Voltages skip the log: their file is their copy."""
+        logged, direct = [], []
+        for event in batch:
+            if (topic := topic_of(event)).binary:
+                direct.append(Delivery(topic, 0, 0, event.wire, event))
+            else:
+                logged.append(_ONE_PARTITION.message(event))
+        with self.engine.begin() as connection:
+            append(connection, "ingest", 0, logged)
+        metrics.count_written("ingest", batch)
+        self._hand_out(direct)
+        self._deliver(batch)
+        return {one.topic for one in logged} | {one.topic.name for one in direct}
+
+    def end_input(self, topics: Iterable[str]) -> None:
         with self.engine.begin() as connection:
             append(connection, "ingest", 0, _ONE_PARTITION.markers_after(topics))
+
+    def follow(self, batches: Iterable[Sequence[Event]]) -> None:
+        """Live input. An empty batch only lets the stages work. The input ends once it is idle."""
+        topics, heard_at, tidied_at = set[str](), time.monotonic(), -math.inf
+        for batch in batches:
+            if batch:
+                topics, heard_at = topics | self.append(batch), time.monotonic()
+            elif topics and time.monotonic() - heard_at > self.settings.idle_s:
+                self.end_input(topics)
+                topics = set()
+            self._deliver([])
+            while sum(self._settle(worker) for worker in self.workers):
+                pass
+            if time.monotonic() - tidied_at > _TIDY_EVERY_S:
+                self._compact()
+                tidied_at = time.monotonic()
+        self.end_input(topics)
+        self.drain()
 
     def drain(self) -> None:
         """Settle the stages in turn, until none has anything left to do."""
@@ -98,10 +131,13 @@ class EmbeddedRunner:
             batch = [
                 Delivery(TOPICS[topic], 0, at, text, parsed.get(text)) for at, topic, text in rows
             ]
-            for worker in self.workers:
-                names = {topic.name for topic in worker.stage.reads}
-                self.watcher.written(worker.process([d for d in batch if d.topic.name in names]))
+            self._hand_out(batch)
             self._acknowledge(offset, batch[-1].offset)
+
+    def _hand_out(self, batch: Sequence[Delivery]) -> None:
+        for worker in self.workers:
+            names = {topic.name for topic in worker.stage.reads}
+            self.watcher.written(worker.process([d for d in batch if d.topic.name in names]))
 
     def _acknowledge(self, offset: int, reached: int) -> None:
         """Every reader is past these events, so only the compacted topics need them still."""

@@ -1,12 +1,12 @@
 """Events as they are stored and sent."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from skyledger.events import EndOfInput, Event
+from skyledger.events import EndOfInput, Event, VoltageBlock
 from skyledger.events.topics import TOPICS, Topic, topic_of
 
 from .bulk import insert_new
@@ -17,7 +17,7 @@ class Message(NamedTuple):
     topic: str
     partition: int
     key: str
-    payload: str
+    payload: str | bytes
 
 
 class Delivery(NamedTuple):
@@ -48,11 +48,25 @@ class Partitioning:
     def message(self, event: Event) -> Message:
         topic, key = topic_of(event), event.key
         partition = 0 if topic.broadcast else self.of_key(key)
-        return Message(topic.name, partition, key, event.wire)
+        payload = event.packed() if isinstance(event, VoltageBlock) else event.wire
+        return Message(topic.name, partition, key, payload)
 
     def markers_after(self, topics: Iterable[str]) -> list[Message]:
         """End of input, for every partition of these topics."""
         return markers((name, n) for name in topics for n in range(self.count_for(TOPICS[name])))
+
+
+def batches(events: Iterable[Event], most_events: int, most_bytes: int) -> Iterator[list[Event]]:
+    """`most_bytes` counts voltages alone."""
+    batch, size = list[Event](), 0
+    for event in events:
+        batch.append(event)
+        size += len(event.data) if isinstance(event, VoltageBlock) else 0
+        if len(batch) == most_events or size >= most_bytes:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def markers(partitions: Iterable[tuple[str, int]]) -> list[Message]:

@@ -96,6 +96,10 @@ class Records(Generic[R]):
         query = select(_COLUMNS.key).where(_IN_COLLECTION if among is None else _OF_KEYS).distinct()
         return set(self._connection.scalars(query, {"name": self._name, "keys": among}))
 
+    def any(self) -> bool:
+        query = select(_COLUMNS.key).where(_IN_COLLECTION).limit(1)
+        return self._connection.scalar(query, {"name": self._name}) is not None
+
     def drop(self, keys: Sequence[str]) -> None:
         for where in self._in_parts(keys):
             self._connection.execute(delete(stage_state).where(_OF_KEYS), where)

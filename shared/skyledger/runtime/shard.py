@@ -79,8 +79,11 @@ class Shard:
         self._connection.execute(delete(backlog).where(own, backlog.c.key.in_(keys)))
         return keys
 
-    def close(self) -> None:
-        """Pass the end of input on, only to partitions that were written. So loops end."""
+    def pass_on_the_end(self) -> None:
+        """Only to partitions that were written. So loops end."""
         append(self._connection, self._stage, self.number, markers(self._unclosed))
-        closed = update(shards).where(self._own).values(due_at_s=None, unclosed="[]")
-        self._connection.execute(closed)
+        self._connection.execute(update(shards).where(self._own).values(unclosed="[]"))
+
+    def close(self) -> None:
+        self.pass_on_the_end()
+        self._connection.execute(update(shards).where(self._own).values(due_at_s=None))

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from skyledger.events import Event
 from skyledger.events.topics import Topic
 
+from .blobs import Blobs
 from .records import Records
 
 R = TypeVar("R", bound=BaseModel)
@@ -27,6 +28,10 @@ class State:
 
     def records(self, name: str, model: type[R]) -> Records[R]:
         return Records(self.connection, f"{self.stage}/{name}", model)
+
+    @property
+    def blobs(self) -> Blobs:
+        return Blobs(self.connection, self.stage)
 
     def defer(self, keys: Iterable[str]) -> None:
         """Have `Stage.settle` called once for these keys, when the input pauses."""
@@ -49,6 +54,8 @@ class Stage(ABC):
     """True if an event that comes again changes nothing. It then costs no "seen" mark."""
     sharded: ClassVar[bool] = True
     """False if its keys must be weighed together. Then one worker at a time holds them all."""
+    prompt: ClassVar[bool] = False
+    """True if what `process` writes is complete, so that its readers need not wait for a pause."""
     keys_at_a_time: ClassVar[int] = 500
     """For `settle`. It should come to a few seconds of work at most."""
 

@@ -1,6 +1,6 @@
 """The runtime's own tables. A change here needs a migration."""
 
-from sqlalchemy import BigInteger, Column, Double, Integer, MetaData, Table, Text
+from sqlalchemy import BigInteger, Column, Double, Integer, LargeBinary, MetaData, Table, Text
 
 metadata = MetaData()
 
@@ -52,6 +52,14 @@ backlog = Table(
     Column("shard", Integer, primary_key=True),
     Column("key", Text, primary_key=True),
     sqlite_with_rowid=False,
+)
+
+stage_blobs = Table(
+    "stage_blobs",
+    metadata,
+    Column("stage", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("value", LargeBinary, nullable=False),
 )
 
 stage_state = Table(

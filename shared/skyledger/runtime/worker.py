@@ -27,7 +27,7 @@ from .stage import Stage, State
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _Input = tuple[Delivery, Event]
-_MACHINE_FAULTS = (*OUTAGE_ERRORS, OSError, MemoryError)
+_MACHINE_FAULTS = (*OUTAGE_ERRORS, OSError, MemoryError, ImportError)
 # At Python's default of 700, searching a batch for cycles takes as long as decoding it.
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
@@ -54,7 +54,7 @@ class Worker:
             shard = None if everywhere else delivery.partition
             try:
                 event = delivery.event or delivery.topic.decode(delivery.payload)
-            except ValidationError as error:
+            except ValueError as error:
                 reason = _why_unreadable(error)
                 unreadable[shard].append(
                     Reject.of(self.name, delivery.place, reason, delivery.payload)
@@ -82,6 +82,8 @@ class Worker:
                 connection, shard, fresh, self._apply, lambda pair: (pair[0].place, pair[0].payload)
             )
             shard.write(outputs, self._partitioning)
+            if outputs and self.stage.prompt:
+                shard.pass_on_the_end()
             ended = len(events) < len(inputs)
             shard.fall_due(AT_ONCE if ended else time.time() + self._settings.idle_s)
         metrics.EVENTS_REPEATED.labels(self.name).inc(len(events) - len(fresh))
@@ -171,8 +173,8 @@ class Worker:
                 self.stage.tidy(State(self.name, connection))
 
 
-def _why_unreadable(error: ValidationError) -> str:
-    for failure in error.errors():
+def _why_unreadable(error: ValueError) -> str:
+    for failure in error.errors() if isinstance(error, ValidationError) else ():
         if failure["loc"][-1:] == ("schema_version",):
             return f"schema version {failure['input']!r} is not one that this release reads"
     return explain(error)

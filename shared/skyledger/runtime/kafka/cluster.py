@@ -19,6 +19,8 @@ from skyledger.events.topics import TOPICS, Topic
 from ..event_log import Partitioning
 from ..settings import KafkaSettings
 
+_VOLTAGE_BYTES = 20 * 2**30  # for each partition: 18 minutes of a live 32-antenna stream
+
 
 def partitioning(settings: KafkaSettings) -> Partitioning:
     """The Java client's default partitioner."""
@@ -111,6 +113,8 @@ def _topic_configs(topic: Topic, replicas: int, retention_days: float) -> dict[s
     configs = {"min.insync.replicas": "2" if replicas > 2 else "1"}
     if topic.compacted:
         return configs | {"cleanup.policy": "compact"}
+    if topic.binary:
+        configs |= {"retention.bytes": str(_VOLTAGE_BYTES), "segment.bytes": str(2**28)}
     return configs | {"retention.ms": str(round(retention_days * DAY_S * 1000))}
 
 

@@ -23,6 +23,7 @@ from .cluster import client_options, group_id
 log = logging.getLogger(__name__)
 Acknowledge = Callable[[], Awaitable[None]]
 _BATCH_WAIT_S = 0.2
+_BINARY_BATCH = 128  # of up to 1 MB each
 
 
 def build_app(
@@ -33,17 +34,19 @@ def build_app(
     handle: Callable[[Sequence[Delivery], Acknowledge], Awaitable[None]],
 ) -> faust.App:
     """`handle` must not raise, for Faust would restart the agent and go on past the batch."""
+    binary = any(topic.binary for topic in stage.reads)
+    most = min(runtime.batch_events, _BINARY_BATCH) if binary else runtime.batch_events
     app = faust.App(
         group_id(kafka, stage.name),
         broker=[f"kafka://{server}" for server in kafka.bootstrap_servers.split(",")],
         broker_client_id=f"skyledger-{stage.name}",
         broker_credentials=_credentials(kafka),
-        broker_max_poll_records=runtime.batch_events,
+        broker_max_poll_records=most,
         broker_session_timeout=kafka.session_timeout_s,
         broker_heartbeat_interval=min(kafka.session_timeout_s / 6, 3.0),
         broker_request_timeout=kafka.session_timeout_s + 60,
         consumer_auto_offset_reset="earliest",
-        stream_buffer_maxsize=runtime.batch_events,
+        stream_buffer_maxsize=most,
         stream_wait_empty=False,
         key_serializer="raw",
         value_serializer="raw",
@@ -56,7 +59,7 @@ def build_app(
     topics = {kafka.prefix + topic.name: topic for topic in stage.reads}
 
     async def consume(stream: Any) -> None:
-        async for events in stream.noack_take(runtime.batch_events, within=_BATCH_WAIT_S):
+        async for events in stream.noack_take(most, within=_BATCH_WAIT_S):
             messages = [event.message for event in events]
             batch = [
                 Delivery(topics[m.topic], m.partition, m.offset, m.value or b"") for m in messages

@@ -1,22 +1,27 @@
 """Publishing with aiokafka: for ingest, and for each stage's outbox."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
+import logging
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
 from sqlalchemy import Engine, delete, select
 
 from skyledger.events import Event
+from skyledger.events.topics import TOPICS
 
-from ..event_log import Message
+from ..event_log import Message, batches
 from ..settings import KafkaSettings, RuntimeSettings
 from ..shard import Shard
 from ..tables import event_log
 from .cluster import client_options, ensure_topics, partitioning
 
+log = logging.getLogger(__name__)
 _OUTBOX = event_log.c
 _SEND_TIMEOUT_S = 60
+_BATCH_BYTES = 8 * 2**20
 
 
 class Publisher:
@@ -24,37 +29,39 @@ class Publisher:
 
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings
-        self._producer: AIOKafkaProducer | None = None
+        self._producers: dict[str | None, AIOKafkaProducer] = {}
 
     async def send(self, messages: Sequence[Message]) -> None:
         """Returns once the cluster has them all. After an error, any of them may have arrived."""
         try:
             async with asyncio.timeout(_SEND_TIMEOUT_S):
-                producer = self._producer or await self._connect()
-                prefix = self._settings.prefix
-                receipts = [
-                    await producer.send(prefix + topic, payload.encode(), key.encode(), partition)
-                    for topic, partition, key, payload in messages
-                ]
+                prefix, receipts = self._settings.prefix, []
+                for topic, partition, key, payload in messages:
+                    codec = None if TOPICS[topic].binary else "gzip"  # noise does not compress
+                    producer = self._producers.get(codec) or await self._connect(codec)
+                    value = payload.encode() if isinstance(payload, str) else payload
+                    receipts.append(
+                        await producer.send(prefix + topic, value, key.encode(), partition)
+                    )
                 await asyncio.gather(*receipts)
         except Exception:
             await self.close()  # an idempotent producer does not recover from a fatal error
             raise
 
-    async def _connect(self) -> AIOKafkaProducer:
-        self._producer = AIOKafkaProducer(
+    async def _connect(self, codec: str | None) -> AIOKafkaProducer:
+        producer = self._producers[codec] = AIOKafkaProducer(
             **client_options(self._settings),
             enable_idempotence=True,
-            compression_type="gzip",
+            compression_type=codec,
             linger_ms=5,
             max_batch_size=2**18,
         )
-        await self._producer.start()
-        return self._producer
+        await producer.start()
+        return producer
 
     async def close(self) -> None:
-        producer, self._producer = self._producer, None
-        if producer is not None:
+        producers, self._producers = self._producers, {}
+        for producer in producers.values():
             # With the broker away, the producer would try to flush for ever.
             stopping = asyncio.ensure_future(producer.stop())
             await asyncio.wait([stopping], timeout=5)
@@ -71,15 +78,45 @@ async def publish_input(
 ) -> None:
     """Publish the events, then the end of input on every partition of their topics."""
     await ensure_topics(kafka, runtime.retention_days)
-    layout, publisher, stream = partitioning(kafka), Publisher(kafka), iter(events)
+    layout, publisher = partitioning(kafka), Publisher(kafka)
     topics: set[str] = set()
     try:
-        while batch := list(islice(stream, runtime.batch_events)):
+        for batch in batches(events, runtime.batch_events, _BATCH_BYTES):
             messages = [layout.message(event) for event in batch]
             await publisher.send(messages)
             topics.update(message.topic for message in messages)
             sent(batch)
         await publisher.send(layout.markers_after(topics))
+    finally:
+        await publisher.close()
+
+
+async def publish_live(
+    batches: Iterator[Sequence[Event]],
+    kafka: KafkaSettings,
+    runtime: RuntimeSettings,
+    should_stop: Callable[[], bool],
+) -> None:
+    """As batches come, which may block. An outage is waited out, unless `should_stop`."""
+    layout, publisher, topics = partitioning(kafka), Publisher(kafka), set[str]()
+
+    async def patiently(attempt: Callable[[], Awaitable[None]]) -> None:
+        while True:
+            try:
+                return await attempt()
+            except (KafkaError, OSError) as error:
+                log.warning("outage; retrying", extra={"cause": repr(error)})
+                if should_stop():
+                    return None
+                await asyncio.sleep(1)
+
+    try:
+        await patiently(lambda: ensure_topics(kafka, runtime.retention_days))
+        while (batch := await asyncio.to_thread(next, batches, None)) is not None:
+            messages = [layout.message(event) for event in batch]
+            topics.update(message.topic for message in messages)
+            await patiently(partial(publisher.send, messages))
+        await patiently(partial(publisher.send, layout.markers_after(topics)))
     finally:
         await publisher.close()
 

@@ -1,25 +1,10 @@
-"""What the stages' pools of tracks share: their clock, and tracks kept ready for computing."""
+"""Tracks kept ready for computing."""
 
-import time
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from skyledger.astro.constants import DAY_S
 from skyledger.astro.measurements import Measured
 from skyledger.events import TrackMeasured, TrackUncorrelated
 from skyledger.runtime.records import Records
-
-
-def expired(seen: Mapping[str, tuple[str, float]], pool_days: float) -> set[str]:
-    """The keys, each with a sensor and a day, that their own sensor has left `pool_days` behind.
-
-    A date in the future moves no clock, so one wrong year cannot empty a pool.
-    """
-    tomorrow, clocks = time.time() / DAY_S + 1, defaultdict[str, float](lambda: -1e9)
-    for sensor, days in seen.values():
-        if days < tomorrow:
-            clocks[sensor] = max(clocks[sensor], days)
-    return {key for key, (sensor, days) in seen.items() if days < clocks[sensor] - pool_days}
 
 
 class MeasuredCache:

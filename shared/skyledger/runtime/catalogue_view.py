@@ -1,11 +1,12 @@
-"""correlate's own view of the catalogue."""
+"""A stage's own view of the catalogue, kept from `catalogue.updates`."""
 
 from collections.abc import Iterable, Sequence
 
 from skyledger.events import CatalogueUpdate, ElementSet, FittedOrbit
 from skyledger.events.base import Record
-from skyledger.runtime.records import Entry
-from skyledger.runtime.stage import State
+
+from .records import Entry
+from .stage import State
 
 
 class _Elements(Record):

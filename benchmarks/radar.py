@@ -1,0 +1,85 @@
+"""The whole detect stage on 32 antennas and 32 beams, beside plain NumPy's beams and spectra.
+
+A minute of simulated voltages with one pass in it is played again and again, at later times. The
+run includes building each block, the runner and its store.
+"""
+
+import argparse
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .measure import in_new_process
+
+_LOOP_S = 60
+
+
+def record(folder):
+    from tests.support.radar import crossing, recording
+
+    return recording([crossing(20)], seconds=_LOOP_S).write(folder, np.random.default_rng(1))[0]
+
+
+def played(path, loops):
+    from skyledger.formats.sigmf import read_sigmf
+
+    for loop in range(loops):
+        for part in read_sigmf(path, path.read_text(), 32):
+            yield replace(part, first=part.first + loop * round(_LOOP_S * part.rate_hz))
+
+
+def baseline(path):
+    """Beams and their power spectra, and no search."""
+    weights = np.exp(1j * np.arange(32 * 32).reshape(32, 32)).astype(np.complex64)
+    started = time.perf_counter()
+    with path.with_suffix(".sigmf-data").open("rb") as file:
+        while len(raw := np.fromfile(file, "<i2", 8192 * 64)) == 8192 * 64:
+            antennas = raw.astype(np.float32).view(np.complex64).reshape(-1, 32)
+            np.abs(np.fft.fft(weights @ antennas.T)) ** 2
+    return time.perf_counter() - started
+
+
+def detect(path, loops):
+    from skyledger.runtime.embedded import Watcher, open_home
+    from skyledger.runtime.settings import RuntimeSettings
+    from skyledger_ingest.radar import voltage_block
+    from skyledger_radar.settings import RadarSettings
+    from skyledger_radar.stages import RadarDetectStage
+    from tests.support.radar import ARRAY, RADAR
+
+    passes = []
+    watcher = Watcher(lambda events: passes.extend(e.id for e in events if e.type == "radar-pass"))
+    stages = [RadarDetectStage(RadarSettings())]
+    with tempfile.TemporaryDirectory() as home:
+        started = time.perf_counter()
+        with open_home(Path(home), stages, RuntimeSettings(), watcher) as runner:
+            runner.publish(
+                voltage_block(part, RADAR, ARRAY, "loop") for part in played(path, loops)
+            )
+            runner.drain()
+        return len(passes), time.perf_counter() - started
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=int, default=10)
+    minutes = parser.parse_args().minutes
+    with tempfile.TemporaryDirectory() as folder:
+        path = in_new_process(record, Path(folder))[0]
+        in_new_process(detect, path, 1)  # so that compiling is not timed
+        plain = _LOOP_S / in_new_process(baseline, path)[0]
+        print(f"NumPy's beams and spectra: {plain:.1f} x real time")
+        for loops in (2, minutes):
+            (passes, seconds), _, peak_mib = in_new_process(detect, path, loops)
+            speed = loops * _LOOP_S / seconds
+            print(
+                f"radar-detect, {loops} minutes: {speed:.1f} x real time, {speed / plain:.2f} x "
+                f"NumPy, {peak_mib:.0f} MiB, {passes} passes"
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""An array radar: from its antennas' voltages to tracks and first orbits."""

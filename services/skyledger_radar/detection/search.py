@@ -1,0 +1,64 @@
+"""The whole search of one window, from its blocks."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import NamedTuple
+
+from threadpoolctl import ThreadpoolController
+
+from skyledger.events import VoltageBlock
+
+from ..aperture import Aperture
+from ..settings import RadarSettings
+from .echoes import Fragment, Window
+from .hough import Accumulator, segment_sums
+from .spectra import Band, Mapper, Spectra, Votes, spectra_of
+
+
+class Stretch(NamedTuple):
+    """Each is in two windows, so it is worth keeping for the second."""
+
+    spectra: Spectra
+    sums: list[Votes]
+
+    @classmethod
+    def of(cls, band: Band, number: int, blocks: Iterable[VoltageBlock]) -> "Stretch":
+        with _threads(band) as share_out:
+            spectra, votes = spectra_of(band, number, blocks, share_out)
+            return cls(spectra, segment_sums(votes, share_out))
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _threads(band: Band) -> Iterator[Mapper]:
+    """BLAS's own threads would only spin on such small products."""
+    with _libraries().limit(limits=1), ThreadPoolExecutor(band.settings.threads) as pool:
+        yield pool.map
+
+
+def band_of(block: VoltageBlock, settings: RadarSettings) -> Band:
+    aperture = Aperture.of(block.sensor, block.array)
+    offset_hz = (block.sensor.carrier_hz or 0.0) - block.centre_hz
+    return Band(aperture, block.sample_rate_hz, offset_hz, settings)
+
+
+def search(
+    band: Band, number: int, first: Stretch | None, second: Stretch | None
+) -> list[Fragment]:
+    """The window of the stretches `number` − 1 and `number`, of which one may be missing."""
+    if (some := first or second) is None:
+        return []
+    before, after = (
+        one.sums if one else [0 * part for part in some.sums] for one in (first, second)
+    )
+    with _threads(band) as share_out:
+        window = Window(
+            band, number, (first and first.spectra, second and second.spectra), share_out
+        )
+        return list(window.echoes(Accumulator(before, after)))

@@ -1,0 +1,49 @@
+"""Simulated recordings of a chosen SNR, and how far a track is from their truth."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from skyledger.formats.sensors import write_sensors
+from skyledger_cli.demo import radar
+from skyledger_cli.demo.radar import ARRAY, RADAR
+from skyledger_radar.aperture import pointing, unit
+from skyledger_radar.bistatic import Bistatic
+from skyledger_radar.simulation import Recording, Target
+
+MIDDLE = datetime(2025, 3, 2, 12, tzinfo=UTC)
+
+
+def crossing(snr_db, late_s=0.0, time=MIDDLE, **geometry):
+    """The SNR is that of a steady tone at the field's centre, in one channel of an ideal beam."""
+    flight = radar.crossing("PASS", time + timedelta(seconds=late_s), **geometry)
+    aperture = recording([]).aperture
+    centre = aperture.axes[2:] * geometry.get("range_km", 800) * 1e3
+    return Target(
+        flight.states, 10 ** (snr_db / 10) / Bistatic(RADAR).snr(aperture, centre, 1, 9.537)[0]
+    )
+
+
+def recording(targets, seconds=12, array=ARRAY, middle=MIDDLE):
+    return Recording(RADAR, array, middle - timedelta(seconds=seconds / 2), seconds, targets)
+
+
+def sensors_file(folder, array=ARRAY):
+    return write_sensors(folder / "sensors.toml", [RADAR], {RADAR.name: array})
+
+
+def misses(row, made, target=0):
+    """Of an exported track inside the half-power field: degrees, and hertz, root mean square."""
+    samples = [one for one in row["samples"] if "doppler_hz" in one]
+    seconds = np.array(
+        [(datetime.fromisoformat(s["epoch"]) - made.start).total_seconds() for s in samples]
+    )
+    places = made.flights[target](seconds)
+    true = places[:, :2] / np.linalg.norm(places, axis=1)[:, None]
+    inside = made.aperture.element_gain_db(true) > -3
+    found = np.array([pointing(one["azimuth_deg"], one["elevation_deg"]) for one in samples])
+    errors = (
+        np.degrees(np.linalg.norm(found - unit(true), axis=1)),
+        [one["doppler_hz"] for one in samples] - made.doppler_hz(target, seconds),
+    )
+    return tuple(float(np.sqrt(np.mean(one[inside] ** 2))) for one in errors)
