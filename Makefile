@@ -24,6 +24,9 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.catalogue
 	$(BIN)/python -m benchmarks.pair_gate
 	$(BIN)/python -m benchmarks.association
+	$(BIN)/python -m benchmarks.radar
+	$(BIN)/python -m benchmarks.radar_accuracy
+	$(BIN)/pytest -s -p tests.support.servers benchmarks
 
 broker:
 	$(PYTHON) deploy/broker/broker.py $(ARGS)

@@ -1,11 +1,18 @@
-"""The `survey` case through the embedded runner, then a simulated survey ten times as long."""
+"""The `survey` case through the embedded runner, then a simulated survey ten times as long.
+
+That one holds only orbits near the geostationary ring, and seeks no others.
+"""
 
 import argparse
+import json
+import os
 import tempfile
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
+
+from skyledger_association.settings import REGIMES
 
 from .measure import in_new_process, reference_data, run_embedded
 
@@ -75,7 +82,7 @@ def report(name, runs, sensors, owners, baseline=None):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--objects", type=int, default=300)
+    parser.add_argument("--objects", type=int, default=250)
     parser.add_argument("--nights", type=int, default=30)
     parser.add_argument("--nights-a-run", type=int, default=10)
     size, cases = parser.parse_args(), reference_data() / "association"
@@ -95,6 +102,8 @@ def main():
         files, step = sorted(folder.glob("*.tdm")), size.nights_a_run
         runs = [files[start : start + step] for start in range(0, len(files), step)]
         name = f"{size.objects} objects for {size.nights} nights"
+        geo = {"GEO": REGIMES["GEO"].model_dump()}
+        os.environ["SKYLEDGER_ASSOCIATION__REGIMES"] = json.dumps(geo)
         report(name, runs, folder / "sensors.toml", owners, baseline)
 
 

@@ -104,9 +104,9 @@ def _events(
     if len(best) < 4:
         raise ValueError("a pass needs at least 4 times")
     channel_hz = 1 / float(np.median(np.diff([row.epoch.timestamp() for row in best])))
-    powers = np.ones((len(best), len(array.beams_deg)))
+    powers = np.zeros((len(best), len(array.beams_deg)))
     for own, rows in zip(powers, instants, strict=True):
-        own[[row.beam for row in rows]] += [10 ** (row.snr_db / 10) for row in rows]
+        own[[row.beam for row in rows]] = [1 + 10 ** (row.snr_db / 10) for row in rows]
     frames = (
         EchoFrame(
             epoch=row.epoch,

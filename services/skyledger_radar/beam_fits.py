@@ -25,7 +25,7 @@ def fit_peaks(aperture: Aperture, seconds: Floats, powers: Floats) -> Curve:
     Unlike the paper, a beam may have been lit through any of its grating lobes. Each pair of
     strong beams proposes a line, every beam takes its nearest lobe, and the best fit stands.
     """
-    peaks, times = powers.max(axis=0) - 1, seconds[powers.argmax(axis=0)]
+    peaks, times = np.maximum(powers.max(axis=0) - 1, 0), seconds[powers.argmax(axis=0)]
     weights = (peaks / peaks.max()) ** 2 + 1e-9
     places = aperture.beams[:, None] + aperture.lobe_offsets[:9]
     strong = np.argsort(-peaks)[:_STARTING_BEAMS]
@@ -53,15 +53,13 @@ def _misfit(
     envelope: Floats | None = None,
 ) -> Floats:
     """In amplitude, whose noise is even. With no envelope, each frame has a scale of its own."""
-    shares, excess = aperture.beam_responses(curve(seconds)), powers - 1
-    if envelope is None:
-        scales = np.sum(shares * excess, axis=1, keepdims=True) / np.sum(
-            shares**2, axis=1, keepdims=True
-        )
-    else:
-        shares *= envelope[:, None]
-        scales = np.sum(shares * excess) / (np.sum(shares**2) + 1e-30)
-    misfit: Floats = (np.sqrt(powers) - np.sqrt(np.maximum(scales, 0) * shares + 0.8)) * 2**0.5
+    shares, reported = aperture.beam_responses(curve(seconds)), powers > 0
+    shares = shares if envelope is None else shares * envelope[:, None]
+    axis = 1 if envelope is None else None
+    fits, sizes = (np.sum(reported * shares * x, axis, keepdims=True) for x in (powers - 1, shares))
+    expected = np.sqrt(np.maximum(fits / (sizes + 1e-30), 0) * shares + 0.8)
+    below = np.minimum(expected, np.sqrt(powers[reported].min()))  # all that silence tells
+    misfit: Floats = (np.where(reported, np.sqrt(powers), below) - expected) * 2**0.5
     return misfit.ravel()
 
 
@@ -102,13 +100,18 @@ def fit_history(
 
     line = least_squares(misfit, (start.coefficients[:2] / aperture.cell).ravel(), args=(False,)).x
     starts = [
-        np.append(line + np.append(o / aperture.cell, [0, 0]), [0, 0])
+        np.append(line + np.append(o / aperture.cell, [0, 0]), np.zeros(4))
         for o in aperture.lobe_offsets
     ]
     best = min(starts, key=lambda values: float(np.sum(misfit(values, True) ** 2)))
     # A tumbling object breaks the radar equation, and is then fitted by the beams' ratios alone.
     steady, free = (least_squares(misfit, best, args=(one,), max_nfev=30) for one in (True, False))
-    found = steady if steady.cost < free.cost * (1 + 3 / powers.shape[1]) + len(seconds) else free
-    variance = max(2 * found.cost / len(found.fun), 1.0)  # eq. 12
+    found = (
+        steady
+        if steady.cost
+        < free.cost + 3 * len(seconds) * max(free.cost / np.count_nonzero(powers), 0.5)
+        else free
+    )
+    variance = max(2 * found.cost / np.count_nonzero(powers), 1.0)  # eq. 12
     covariance = variance * np.linalg.pinv(found.jac.T @ found.jac)[:2, :2]
     return curve_of(found.x), covariance * np.outer(aperture.cell, aperture.cell)

@@ -15,7 +15,8 @@ class Curve:
     coefficients: Floats
 
     def __call__(self, seconds: Floats | float, derivative: int = 0) -> Floats:
-        return np.asarray(polyval(seconds, polyder(self.coefficients, derivative)), float).T
+        coefficients = polyder(self.coefficients, derivative) if derivative else self.coefficients
+        return np.asarray(polyval(seconds, coefficients), float).T
 
     def shifted(self, offset: Floats) -> "Curve":
         return Curve(np.concatenate([self.coefficients[:1] + offset, self.coefficients[1:]]))

@@ -22,13 +22,15 @@ class Bearing(NamedTuple):
     """[frame, cosine]: inverse variances."""
 
 
-def follow(aperture: Aperture, seconds: Floats, signals: Complexes, start: Curve) -> Bearing:
+def follow(
+    aperture: Aperture, seconds: Floats, signals: Complexes, start: Curve, steps: int = 8
+) -> Bearing:
     """The cubic that gathers the most power, by Gauss-Newton. `signals` is [frame, antenna].
 
     No phase is carried from one frame to the next, so a tumbling object does as well as any.
     """
     curve = start
-    for _ in range(8):
+    for _ in range(steps):
         cosines = curve(seconds)
         turned = signals * aperture.steering(cosines).conj()
         beam, middle = turned.sum(axis=1), unit(cosines).mean(axis=0)
@@ -69,22 +71,21 @@ def _search_grid(aperture: Aperture, east: int, north: int) -> tuple[Floats, Com
 @compiled
 def _best_line(votes: Floats, shares: Floats, east: int, north: int) -> tuple[int, int, int, int]:
     """Its cell at the middle time, and the cells that it moves by the end."""
-    width, height = votes.shape[1] - 2 * east, votes.shape[2] - 2 * north
-    total, best, found = np.empty((width, height), np.float32), -1.0, (0, 0, 0, 0)
+    row, flat = votes.shape[2], votes.reshape(len(votes), -1)
+    width, height = votes.shape[1] - 2 * east, row - 2 * north
+    total, best, found = np.empty((width - 1) * row + height, np.float32), -1.0, (0, 0, 0, 0)
     for to_east in range(-east, east + 1):
         for to_north in range(-north, north + 1):
             if (to_east / east) ** 2 + (to_north / north) ** 2 > 1:
                 continue
             total[:] = 0
-            for frame in range(len(shares)):
+            for frame in range(len(shares)):  # the gaps between rows too: one long run is quicker
                 x = east + round(to_east * shares[frame])
-                y = north + round(to_north * shares[frame])
-                for i in range(width):
-                    row = votes[frame, x + i, y:]
-                    for j in range(height):
-                        total[i, j] += row[j]
-            top = total.argmax()
-            if total.flat[top] > best:
-                best = total.flat[top]
-                found = (east + top // height, north + top % height, to_east, to_north)
+                run = flat[frame, x * row + north + round(to_north * shares[frame]) :]
+                for k in range(len(total)):
+                    total[k] += run[k]
+            for i in range(width):
+                for j in range(height):
+                    if total[i * row + j] > best:
+                        best, found = total[i * row + j], (east + i, north + j, to_east, to_north)
     return found

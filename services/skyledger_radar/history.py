@@ -84,7 +84,7 @@ class History:
         paths_m = None if path_m is None else path_m + self.path_change(seconds)
         start = self._sweep() or fit_peaks(aperture, seconds, powers)
         curve, covariance = fit_history(aperture, self.geometry, seconds, powers, start, paths_m)
-        shares = aperture.beam_responses(curve(seconds))
+        shares = aperture.beam_responses(curve(seconds)) * (powers > 0)
         gathered = 1 + np.maximum(np.sum(shares * (powers - 1), axis=1), 0) / (
             np.sum(shares**2, axis=1) + 0.01
         )

@@ -16,7 +16,7 @@ from .curves import Curve
 from .direction import Bearing
 from .history import History
 
-_DECISIVE = 0.95
+_DECISIVE = 0.9
 _FAINTEST_DB = -30.0  # of the element's gain, on a lobe that is worth weighing
 _SIZE_SLOPE = 0.8  # there are about RCS^−0.8 objects above a given cross-section
 _FADING_DB, _ENVELOPE_PARTS = 1.5, 6

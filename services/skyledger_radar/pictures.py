@@ -61,7 +61,7 @@ def _beam_map(axes: Axes, history: History, solved: TrackMeasured | None) -> Non
         cmap="Greys_r",
         ec="grey",
     )
-    beams.set_array(10 * np.log10(powers.max(axis=0)))
+    beams.set_array(10 * np.log10(np.maximum(powers.max(axis=0), 1)))
     axes.add_collection(beams)
     axes.figure.colorbar(beams, label="peak, dB above the noise")
     for centre, count in zip(centres, history.event.strongest_beam_counts, strict=True):

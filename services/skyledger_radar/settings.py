@@ -16,7 +16,7 @@ class RadarSettings(Options):
     """The share of noise pixels that pass the threshold and vote. Less costs sensitivity."""
     false_passes_per_day: float = Field(default=0.01, gt=0)
     """The most that noise alone may raise. It sets the threshold that confirms a line."""
-    threads: int = Field(default=2, ge=1, le=4)
+    threads: int = Field(default=2, ge=1, le=16)
     """That one worker searches with."""
     angles_from: Literal["antennas", "beams"] = "antennas"
     """`beams` stops at the paper's two fits."""

@@ -141,20 +141,24 @@ class Recording:
         name = f"ranges-{self.start:%Y%m%dT%H%M%S}-{target + 1}"
         return Track(track_id=name, sensor=self.sensor, samples=samples) if samples else None
 
-    def write(
-        self, folder: Path, random: np.random.Generator, *, beams: bool = False
-    ) -> list[Path]:
-        """Voltages and ranges. Per-beam tables tell of the same passes, so they go apart."""
+    def write(self, folder: Path, random: np.random.Generator) -> list[Path]:
+        """The voltages as SigMF, and any ranges as TDM."""
         stem = folder / f"radar-{self.start:%Y%m%dT%H%M%S}"
         files = [write_sigmf(stem, self.voltages(random), self.start, RATE_HZ, self.centre_hz)]
-        targets = range(len(self.targets))
-        if ranges := [(one, None) for k in targets if (one := self.ranges(k, random))]:
+        if ranges := [
+            (one, None) for k in range(len(self.targets)) if (one := self.ranges(k, random))
+        ]:
             files.append(stem.with_suffix(".tdm"))
             files[-1].write_text("".join(write_tdm(ranges, self.start)), encoding="utf-8")
-        for k in targets if beams else ():
+        return files
+
+    def write_beams(self, folder: Path, random: np.random.Generator) -> list[Path]:
+        """A table for each target that lit a beam."""
+        files = []
+        for k in range(len(self.targets)):
             if rows := list(self.beam_measurements(k, random)):
-                files.append(folder / "beams" / f"{stem.name}-{k + 1}.csv")
-                files[-1].parent.mkdir(exist_ok=True)
+                folder.mkdir(exist_ok=True)
+                files.append(folder / f"radar-{self.start:%Y%m%dT%H%M%S}-{k + 1}.csv")
                 files[-1].write_text("".join(write_beam_table(rows)))
         return files
 

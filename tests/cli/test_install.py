@@ -1,6 +1,7 @@
 """The built wheel and the demo, outside the checkout."""
 
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -27,6 +28,8 @@ def test_the_demo_runs_from_the_wheel_and_finds_its_truth(tmp_path):
     findings = output.partition("Found beside the truth")[2]
     assert findings.count("-plane") == 5
     assert findings.count("yes\n") == 3
+    assert re.search(r"WEATHER SATELLITE +90102 +catalogue", findings)
+    assert re.search(r"STRANGER +SL-\d+ +physics +yes", findings)
     assert findings.count(" 9 of 9      0 ") == 6
     assert "missed" not in findings
     assert "none" not in findings

@@ -33,7 +33,7 @@ def spawn(*arguments, log, env=None):
         )
 
 
-def wait_for(condition, what, timeout_s=180):
+def wait_for(condition, what, timeout_s=90):
     deadline = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"

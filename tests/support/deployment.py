@@ -18,9 +18,9 @@ from tests.support.command import spawn, wait_for
 
 
 class WorkerProcess:
-    def __init__(self, stages, log, env):
+    def __init__(self, arguments, log, env):
         self.log = log
-        self.process = spawn("serve", *stages, "--metrics-port", 0, log=log, env=env)
+        self.process = spawn(*arguments, log=log, env=env)
 
     def entries(self, message=None):
         """Every line that it wrote must be JSON."""
@@ -49,7 +49,7 @@ class WorkerProcess:
 
     def terminate(self):
         self.process.send_signal(signal.SIGTERM)
-        return self.process.wait(40)
+        return self.process.wait(120)
 
 
 class Deployment:
@@ -71,7 +71,8 @@ class Deployment:
 
     def serve(self, *stages, **env):
         log = self.folder / f"{len(self.workers)}-{stages[0]}.log"
-        self.workers.append(WorkerProcess(stages, log, self.env | env))
+        arguments = "serve", *stages, "--metrics-port", 0
+        self.workers.append(WorkerProcess(arguments, log, self.env | env))
         return self.workers[-1]
 
     def count(self, rows):

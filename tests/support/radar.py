@@ -1,5 +1,7 @@
 """Simulated recordings of a chosen SNR, and how far a track is from their truth."""
 
+import socket
+import time
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -14,9 +16,9 @@ from skyledger_radar.simulation import Recording, Target
 MIDDLE = datetime(2025, 3, 2, 12, tzinfo=UTC)
 
 
-def crossing(snr_db, late_s=0.0, time=MIDDLE, **geometry):
+def crossing(snr_db, late_s=0.0, **geometry):
     """The SNR is that of a steady tone at the field's centre, in one channel of an ideal beam."""
-    flight = radar.crossing("PASS", time + timedelta(seconds=late_s), **geometry)
+    flight = radar.crossing("PASS", MIDDLE + timedelta(seconds=late_s), **geometry)
     aperture = recording([]).aperture
     centre = aperture.axes[2:] * geometry.get("range_km", 800) * 1e3
     return Target(
@@ -47,3 +49,25 @@ def misses(row, made, target=0):
         [one["doppler_hz"] for one in samples] - made.doppler_hz(target, seconds),
     )
     return tuple(float(np.sqrt(np.mean(one[inside] ** 2))) for one in errors)
+
+
+def stream_options(made):
+    return "--sync-epoch", made.start.isoformat(), "--centre-hz", made.centre_hz, "--port", 0
+
+
+def packets_of(parts):
+    wide = np.concatenate(list(parts)).astype(">i4").reshape(-1, 32 * 32 * 2)
+    return [row.tobytes() for row in wide]
+
+
+def send(port, packets, speed=1.0, loops=1, lose=()):
+    """To a listener that the caller started on this machine, at `speed` times real time."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as out:
+        started = time.perf_counter()
+        for counter in range(loops * len(packets)):
+            if counter % 16 == 0:
+                time.sleep(max(started + counter * 32 / 78_125 / speed - time.perf_counter(), 0))
+            if counter not in lose:
+                out.sendto(
+                    counter.to_bytes(8) + packets[counter % len(packets)], ("127.0.0.1", port)
+                )

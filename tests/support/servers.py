@@ -12,6 +12,7 @@ import pytest
 import trustme
 
 from broker import Broker, free_port, missing_tools
+from tests.support.deployment import Deployment
 from tests.support.needs import need
 
 SASL_USER, SASL_PASSWORD = "skyledger", "only-for-this-test"
@@ -103,3 +104,10 @@ def kafka(tmp_path_factory):
     broker.start(("--add-scram", f"SCRAM-SHA-512=[name={SASL_USER},password={SASL_PASSWORD}]"))
     yield broker
     broker.stop()
+
+
+@pytest.fixture
+def deployment(kafka, postgresql, tmp_path):
+    deployment = Deployment(kafka, postgresql, tmp_path)
+    yield deployment
+    deployment.close()

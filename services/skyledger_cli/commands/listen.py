@@ -16,7 +16,6 @@ from ..inputs import Tally
 from ..pipeline import build_stages
 from ..settings import Settings
 from ..store import explaining_store_errors
-from ..terminal import counted
 from .run import stop_signals
 
 log = logging.getLogger(__name__)
@@ -62,8 +61,5 @@ def listen_to_radar(
             asyncio.run(
                 publish_live(batches(), settings.kafka, settings.runtime, lambda: bool(signals))
             )
-    print(
-        f"Took {tally.voltage_seconds:,.1f} s of voltages, "
-        f"with {counted(tally.lost_samples, 'sample')} "
-        f"lost and {counted(dropped, 'packet')} dropped."
-    )
+    counts = {"lost_samples": tally.lost_samples, "dropped_packets": dropped}
+    log.info("stopped", extra={"seconds": round(tally.voltage_seconds, 1), **counts})

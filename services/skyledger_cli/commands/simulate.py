@@ -50,7 +50,9 @@ def simulate_radar(path: Path, sensors: Sensors, request: Request, out: Path) ->
         targets.append(Target(lambda days, one=one: _states(one, days), request.rcs_m2))  # type: ignore[misc]
     recording = Recording(sensor, array, start, request.seconds, targets)
     with output_folder(out):
-        files = recording.write(out, np.random.default_rng(request.seed), beams=True)
+        random = np.random.default_rng(request.seed)
+        # The tables tell of the same passes as the voltages, so they go apart.
+        files = recording.write(out, random) + recording.write_beams(out / "beams", random)
     print(f"Simulated {request.seconds:g} s from {start:%Y-%m-%d %H:%M:%S} UTC.")
     for k, name in enumerate(names):
         if (peak := recording.seen(k, np.arange(0, request.seconds, 0.1))[2].max()) > 0.1:

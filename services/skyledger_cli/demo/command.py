@@ -11,7 +11,7 @@ from ..exits import DONE
 from ..inputs import Inputs, choose_sensors
 from ..settings import Settings
 from ..store import read_catalogue
-from .discoveries import print_discoveries
+from .discoveries import print_discoveries, print_radar_passes
 from .element_sets import DAYS, PLANS, simulate
 from .findings import print_findings
 from .tracking import NIGHTS, simulate_tracking
@@ -23,6 +23,7 @@ def run_demo(seed: int, home: Path | None) -> int:
         raise UsageError(f"{home} is not empty, and simulated objects must not mix with real ones")
     print(f"Simulating {len(PLANS)} objects for {DAYS} days: shuffled, repeated, one line damaged.")
     print(f"A telescope sees six more, five of them unknown, for {NIGHTS} nights.")
+    print("A radar records a known and an unknown object.")
     print(
         "The first run on a machine compiles the numerical code, in about a minute.\n", flush=True
     )
@@ -35,6 +36,7 @@ def run_demo(seed: int, home: Path | None) -> int:
     with read_catalogue(home, settings) as reader:
         print_findings(truths, reader)
         print_discoveries(tracking, reader)
+        print_radar_passes(tracking, reader)
     print(
         f"\nLook further: skyledger export objects --format table --home {shlex.quote(str(home))}"
     )

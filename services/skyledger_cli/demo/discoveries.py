@@ -16,6 +16,7 @@ def print_discoveries(truth: TrackingTruth, reader: CatalogueReader) -> None:
     held = {
         object_id: Counter(truth.object_of_track[track_id] for track_id in track_ids)
         for object_id, track_ids in reader.track_ids().items()
+        if track_ids[0] in truth.object_of_track
     }
     seen = Counter(truth.object_of_track.values())
     rows: list[tuple[object, ...]] = []
@@ -33,3 +34,36 @@ def print_discoveries(truth: TrackingTruth, reader: CatalogueReader) -> None:
             rows.append((name, object_id, f"{own} of {seen[name]}", strangers, *errors))
     print("\nObjects from unlabelled tracks, predicted to the next evening")
     print_table(("name", "object", "own tracks", "others'", "error km", "sigma km"), rows)
+
+
+def print_radar_passes(truth: TrackingTruth, reader: CatalogueReader) -> None:
+    entries, rows = {entry.object_id: entry for entry in reader.objects()}, []
+    places = {one.name: one.trajectory.at(truth.radar_days)[0][:3] for one in truth.radar_flights}
+    for event, object_id, _ in reader.tracks():
+        if (
+            event.lobe_choice
+            and object_id
+            and (found := predict_state(entries[object_id], truth.radar_days))
+        ):
+            miss_m, name = min(
+                (float(np.linalg.norm(found[0][:3] - at)), name) for name, at in places.items()
+            )
+            ranged = any(sample.range_m for sample in event.track.samples)
+            sigma_m = np.trace(found[1][:3, :3]) ** 0.5
+            rows.append(
+                (
+                    name,
+                    object_id,
+                    event.lobe_choice.chosen_by,
+                    ranged,
+                    round(miss_m),
+                    round(sigma_m),
+                )
+            )
+    missed = [
+        (name, "missed", *[None] * 4) for name in sorted(places.keys() - {row[0] for row in rows})
+    ]
+    print("\nTwo objects at once in a radar's raw voltages")
+    print_table(
+        ("name", "object", "lobe chosen by", "ranged", "error m", "sigma m"), [*rows, *missed]
+    )

@@ -7,7 +7,6 @@ the object then gathers all its power. If noise would hardly gather as much, it 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations, product
 
 import numpy as np
@@ -24,13 +23,14 @@ from ..curves import Curve, information, smoothed_snr
 from ..direction import find_sweep, follow
 from .hough import Accumulator, Line
 from .shortlist import WINDOW_FRAMES, log_likelihoods
-from .spectra import SEGMENT_FRAMES, STRETCH_FRAMES, USUAL_SLOPE, Band, Mapper, Spectra
+from .spectra import SEGMENT_FRAMES, STRETCH_FRAMES, USUAL_SLOPE, Band, Spectra
 
 _STRIP = 64  # channels about the line
 _SHARES = (np.arange(_STRIP) + 0.5) / _STRIP - 0.5  # of a frame, from its middle
 _HALF_STEP = np.exp(1j * math.pi * np.fft.fftfreq(_STRIP)).astype(np.complex64)
 _BESIDE = np.r_[-12:-1, 2:13]  # channels from the line
-_SHORTLIST, _RUNNERS_UP = 1200, 2
+_SHORTLIST, _RUNNERS_UP = 800, 2
+_CLOSE = 1.5  # a runner-up whose log-likelihood is further below the best is not tried
 _MOST_ECHOES = 12  # in one window
 _LOG_TRIALS = 33.0  # of the Doppler curves and sweeps that one window tries
 _GREATEST_POWER = 25.0  # that one frame may count for
@@ -126,15 +126,16 @@ class Window:
     """The number of its second half, from 1970."""
     halves: tuple[Spectra | None, Spectra | None]
 
-    share_out: Mapper
-
     def _lines(self, accumulator: Accumulator) -> Iterator[Line]:
-        """The transform's best, which any bright echo is, and then the best of its shortlist."""
-        top, lines = accumulator.lines(_SHORTLIST, self.share_out)
-        yield top
-        weigh = partial(log_likelihoods, self.band.aperture, self.halves)
-        scores = np.concatenate(list(self.share_out(weigh, np.array_split(lines, 2))))
+        """Any bright echo, and then the best of its shortlist."""
+        top, lines = accumulator.lines(_SHORTLIST)
+        if top:
+            yield top
+        scores = log_likelihoods(self.band.aperture, self.halves, lines)
+        least = scores.max() - _CLOSE
         for _ in range(_RUNNERS_UP):
+            if scores.max() < least:
+                return
             yield Line(Curve(best := lines[scores.argmax()]), 1)
             scores[np.abs(lines[:, 0] - best[0]) < 8] = -np.inf
 
@@ -171,7 +172,9 @@ class Window:
         )
         for step in (0.7, 0.25):
             cells = _nearby_curve(strip, cells, self._followed(strip, cells, sweep), step)
-            sweep, powers, _ = follow(aperture, seconds, strip.filtered(cells).sum(axis=2), sweep)
+            sweep, powers, _ = follow(
+                aperture, seconds, strip.filtered(cells).sum(axis=2), sweep, 3
+            )
             # Beside the line lies whatever else this beam holds, such as the skirt of a tone.
             beside = np.abs(scipy.fft.fft(self._followed(strip, cells, sweep))[:, _BESIDE]) ** 2
             evidence, run = _evidence(
@@ -180,7 +183,7 @@ class Window:
                 / np.maximum(beside.mean(axis=1) - 0.5, 1)
                 / max(np.median(beside) / math.log(2) - 0.05, 1),
             )
-            if evidence < least / 2:
+            if evidence < 0.7 * least:
                 return None
         if evidence < least:
             return None

@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 from skyledger.astro.arrays import Floats, Indices, compiled
 
 from ..curves import Curve
-from .spectra import SEGMENT_FRAMES, Mapper, Votes
+from .spectra import SEGMENT_FRAMES, Votes
 
 _STEEPEST, _SLOPE_STEP = 10.0, 0.3  # cells a frame, downwards
 # Fine cells in a cell, and the gentlest slope. By default they span −20 to −4000 Hz/s.
 _SCALES = ((1, 0.45), (3, 3.3), (9, 3.3))
+_OUTSTANDING = 2.2  # times the median score, which the best line of noise seldom reaches
 _IN_SEGMENT = np.arange(SEGMENT_FRAMES) - (SEGMENT_FRAMES - 1) / 2
 _SEGMENT_CENTRES = (np.arange(8) - 3.5) * SEGMENT_FRAMES  # in frames from a window's middle
 
@@ -34,7 +35,7 @@ def _slopes(gentlest: float) -> Floats:
     return -np.arange(gentlest, _STEEPEST + _SLOPE_STEP, _SLOPE_STEP)
 
 
-def segment_sums(votes: Votes, share_out: Mapper) -> list[Votes]:
+def segment_sums(votes: Votes) -> list[Votes]:
     """For each scale, [segment, slope, cell]: how far the best beam is above the usual."""
 
     def of_segment(own: Votes) -> list[Votes]:
@@ -48,7 +49,7 @@ def segment_sums(votes: Votes, share_out: Mapper) -> list[Votes]:
             found.append(np.maximum((sums - usual) / max(usual - low, 0.1), 0))
         return found
 
-    segments = share_out(of_segment, votes.reshape(-1, SEGMENT_FRAMES, *votes.shape[1:]))
+    segments = map(of_segment, votes.reshape(-1, SEGMENT_FRAMES, *votes.shape[1:]))
     return [np.array(scale) for scale in zip(*segments, strict=True)]
 
 
@@ -123,8 +124,8 @@ class Accumulator:
     def __init__(self, first: Sequence[Votes], second: Sequence[Votes]) -> None:
         self._sums = [np.concatenate(pair) for pair in zip(first, second, strict=True)]
 
-    def lines(self, count: int, share_out: Mapper) -> tuple[Line, Floats]:
-        """The best of all, and the coefficients of the best `count` on the finest cells."""
+    def lines(self, count: int) -> tuple[Line | None, Floats]:
+        """The best if it stands out, and the coefficients of the best on the finest cells."""
 
         def of_scale(level: int) -> tuple[Votes, Floats]:
             scale, gentlest = _SCALES[level]
@@ -134,10 +135,11 @@ class Accumulator:
                 [np.arange(len(best)) + 0.5 - 0.5 / scale, shapes[which]]
             )
 
-        found = list(share_out(of_scale, range(len(_SCALES))))
+        found = list(map(of_scale, range(len(_SCALES))))
         level = int(np.argmax([best.max() for best, _ in found]))
         top = Line(Curve(found[level][1][found[level][0].argmax()]), _SCALES[level][0])
-        return top, found[0][1][np.sort(np.argsort(-found[0][0])[:count])]
+        stands_out = found[level][0].max() > _OUTSTANDING * np.median(found[level][0])
+        return top if stands_out else None, found[0][1][np.sort(np.argsort(-found[0][0])[:count])]
 
     def erase(self, cells: Curve, half_width: float) -> None:
         """Every sum that passes within `half_width` fine cells of this curve."""

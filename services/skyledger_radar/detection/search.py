@@ -1,12 +1,7 @@
 """The whole search of one window, from its blocks."""
 
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Iterable
 from typing import NamedTuple
-
-from threadpoolctl import ThreadpoolController
 
 from skyledger.events import VoltageBlock
 
@@ -14,7 +9,7 @@ from ..aperture import Aperture
 from ..settings import RadarSettings
 from .echoes import Fragment, Window
 from .hough import Accumulator, segment_sums
-from .spectra import Band, Mapper, Spectra, Votes, spectra_of
+from .spectra import Band, Spectra, Votes, spectra_of
 
 
 class Stretch(NamedTuple):
@@ -25,21 +20,8 @@ class Stretch(NamedTuple):
 
     @classmethod
     def of(cls, band: Band, number: int, blocks: Iterable[VoltageBlock]) -> "Stretch":
-        with _threads(band) as share_out:
-            spectra, votes = spectra_of(band, number, blocks, share_out)
-            return cls(spectra, segment_sums(votes, share_out))
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _threads(band: Band) -> Iterator[Mapper]:
-    """BLAS's own threads would only spin on such small products."""
-    with _libraries().limit(limits=1), ThreadPoolExecutor(band.settings.threads) as pool:
-        yield pool.map
+        spectra, votes = spectra_of(band, number, blocks)
+        return cls(spectra, segment_sums(votes))
 
 
 def band_of(block: VoltageBlock, settings: RadarSettings) -> Band:
@@ -57,8 +39,5 @@ def search(
     before, after = (
         one.sums if one else [0 * part for part in some.sums] for one in (first, second)
     )
-    with _threads(band) as share_out:
-        window = Window(
-            band, number, (first and first.spectra, second and second.spectra), share_out
-        )
-        return list(window.echoes(Accumulator(before, after)))
+    window = Window(band, number, (first and first.spectra, second and second.spectra))
+    return list(window.echoes(Accumulator(before, after)))

@@ -5,10 +5,10 @@ channel, since an echo between two channels would otherwise lose 4 dB.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy.fft
@@ -23,8 +23,6 @@ from ..aperture import Aperture, Complexes
 from ..settings import RadarSettings
 
 Votes: TypeAlias = NDArray[np.float32]
-Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-"""`map`, or a pool of threads' own."""
 SEGMENT_FRAMES, STRETCH_FRAMES = 8, 32
 USUAL_SLOPE = -5.0  # cells a frame, or −227 Hz/s. It is taken out before the transform.
 _BANDPASS_CELLS = 128
@@ -81,9 +79,7 @@ class Spectra:
     """For each channel, its steady power over the bandpass. At least 1."""
 
 
-def spectra_of(
-    band: Band, stretch: int, blocks: Iterable[VoltageBlock], share_out: Mapper
-) -> tuple[Spectra, Votes]:
+def spectra_of(band: Band, stretch: int, blocks: Iterable[VoltageBlock]) -> tuple[Spectra, Votes]:
     """The votes are [frame, beam, cell]: power over the bandpass, thresholded. Noise averages 1."""
     size, aperture = band.settings.fine_channels, band.aperture
     live, cells = np.array(aperture.array.live), 2 * (len(band.channels) - 1)
@@ -100,19 +96,15 @@ def spectra_of(
         for block in blocks
     ]
 
-    def transform(segment: int) -> None:
-        frame = np.empty((len(live), size), np.complex64)
-        for k in range(segment * SEGMENT_FRAMES, (segment + 1) * SEGMENT_FRAMES):
-            filled = np.zeros(size, bool)
-            for at, raw in parts:
-                if -len(raw) < at - k * size < size:
-                    _place(
-                        frame, filled, raw, at - k * size, live, aperture.calibration, band.dechirp
-                    )
-            present[k] = _channelise(antennas[k], frame, filled, band.channels[0] + size // 2)
-            _detect(votes[k], sums[segment], forming @ antennas[k])
-
-    list(share_out(transform, range(len(sums))))
+    frame, gains = np.empty((len(live), size), np.complex64), aperture.calibration[:, None]
+    floats, turns = frame.view(np.float32), band.dechirp.view(np.float32)
+    for k in range(STRETCH_FRAMES):
+        filled = np.zeros(size, bool)
+        for at, raw in parts:
+            if -len(raw) < at - k * size < size:
+                _place(floats, filled, raw, at - k * size, live, turns)
+        present[k] = _channelise(antennas[k], frame, filled, band.channels[0] + size // 2, gains)
+        _detect(votes[k], sums[k // SEGMENT_FRAMES], forming @ antennas[k])
     bandpass, level = _levels(sums, present.reshape(len(sums), -1).sum(axis=1).astype(np.float32))
     threshold = -math.log(share := band.settings.pixel_false_alarm)
     below = 1 - threshold * share / (1 - share) if share < 1 else 0.0  # the mean of the rest
@@ -124,48 +116,42 @@ def spectra_of(
     ), votes
 
 
-def _channelise(out: Complexes, frame: Complexes, filled: Flags, first: int) -> bool:
+def _channelise(
+    out: Complexes, frame: Complexes, filled: Flags, first: int, gains: Complexes
+) -> bool:
     """Each frame is scaled to its own noise, which absorbs lost packets and changes of gain."""
     noise = 0.0
     if filled.mean() >= _LEAST_FILLED:
         frame[:, ~filled] = 0
-        spectra = scipy.fft.fft(frame)[:, first : first + out.shape[1]]
-        noise = float(np.median(np.mean(np.abs(spectra[:, ::16]) ** 2, axis=0)))
+        spectra = scipy.fft.fft(frame, overwrite_x=True)[:, first : first + out.shape[1]]
+        noise = float(np.median(np.mean(np.abs(spectra[:, ::16] * gains) ** 2, axis=0)))
     if usable := 0 < noise < math.inf:
-        np.multiply(spectra, np.float32(noise**-0.5), out=out)
+        np.multiply(spectra, gains * np.float32(noise**-0.5), out=out)
     else:
         out[:] = 0
     return usable
 
 
 @compiled
-def _place(
-    frame: Complexes,
-    filled: Flags,
-    raw: Floats,
-    at: int,
-    live: Indices,
-    calibration: Complexes,
-    dechirp: Complexes,
-) -> None:
-    last = min(at + len(raw), frame.shape[1])
+def _place(frame: Votes, filled: Flags, raw: Floats, at: int, live: Indices, turns: Votes) -> None:
+    """Copy a block's samples into a frame, times `turns`. Both are pairs of I and Q."""
+    last = min(at + len(raw), len(filled))
     for start in range(max(at, 0), last, 128):  # so that the samples stay in the nearest cache
-        rows = raw[start - at : min(start + 128, last) - at]
+        rows, turn = raw[start - at : min(start + 128, last) - at], turns[2 * start :]
         for sample in range(len(rows)):
             total = np.float32(0)
-            for k in live[:8]:
-                total += abs(np.float32(rows[sample, 2 * k]))
+            for k in range(min(len(live), 8)):
+                total += abs(np.float32(rows[sample, 2 * live[k]]))
             filled[start + sample] = 0 < total < np.inf  # not a lost packet's zeros, nor NaN
         for k in range(len(live)):
-            out, turns, gain, column = (
-                frame[k, start:],
-                dechirp[start:],
-                calibration[k],
-                2 * live[k],
-            )
+            out, column = frame[k, 2 * start :], np.uintp(2 * live[k])
             for sample in range(len(rows)):
-                i, q = np.float32(rows[sample, column]), np.float32(rows[sample, column + 1])
-                out[sample] = np.complex64(complex(i, q)) * gain * turns[sample]
+                i, q = (
+                    np.float32(rows[sample, column]),
+                    np.float32(rows[sample, column + np.uintp(1)]),
+                )
+                out[2 * sample] = i * turn[2 * sample] - q * turn[2 * sample + 1]
+                out[2 * sample + 1] = i * turn[2 * sample + 1] + q * turn[2 * sample]
 
 
 def _levels(sums: Votes, counts: Votes) -> tuple[Votes, Votes]:

@@ -1,8 +1,13 @@
 """radar-detect: voltages in, passes out."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING
+
+from threadpoolctl import ThreadpoolController
 
 from skyledger.events import Event, VoltageBlock, topics
 from skyledger.runtime.stage import Stage, State
@@ -10,7 +15,7 @@ from skyledger.runtime.stage import Stage, State
 from ..settings import RadarSettings
 
 if TYPE_CHECKING:
-    from .stream import Prepared
+    from .stream import Prepared, Stream
 
 
 class RadarDetectStage(Stage):
@@ -22,27 +27,37 @@ class RadarDetectStage(Stage):
 
     def __init__(self, settings: RadarSettings) -> None:
         self._settings = settings
-        self._prepared: defaultdict[str, Prepared] = defaultdict(dict)
+        self._prepared: dict[str, Prepared] = {}
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         """A live stream never pauses, so the work is done here. `settle` only ends it."""
-        from .stream import Stream
-
         by_sensor = defaultdict(list)
         for event in events:
             assert isinstance(event, VoltageBlock)
             by_sensor[event.key].append(event)
         state.defer(by_sensor)
         for sensor, blocks in by_sensor.items():
-            stream = Stream(sensor, state, self._settings, self._prepared[sensor])
-            for block in blocks:
-                stream.add(block)
-            yield from stream.save()
+            with self._stream(sensor, state) as stream:
+                for block in blocks:
+                    stream.add(block)
+                yield from stream.save()
 
     def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+        for sensor in keys:
+            with self._stream(sensor, state) as stream:
+                stream.flush()
+                yield from stream.save()
+
+    @contextmanager
+    def _stream(self, sensor: str, state: State) -> Iterator["Stream"]:
+        """BLAS's own threads would only spin on such small products."""
         from .stream import Stream
 
-        for sensor in keys:
-            stream = Stream(sensor, state, self._settings, self._prepared[sensor])
-            stream.flush()
-            yield from stream.save()
+        prepared = self._prepared.pop(sensor, {})  # after a failure, it is computed again
+        with self._libraries.limit(limits=1), ThreadPoolExecutor(self._settings.threads) as threads:
+            yield Stream(sensor, state, self._settings, prepared, threads)
+        self._prepared[sensor] = prepared
+
+    @cached_property
+    def _libraries(self) -> ThreadpoolController:
+        return ThreadpoolController()

@@ -4,7 +4,9 @@ Stretches lie on a fixed grid of time, so the result does not depend on how the 
 into blocks, files or batches. Only the blocks that a later window needs are stored.
 """
 
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Executor, Future
 from typing import NamedTuple, TypeAlias
 
 from skyledger.events import RadarPass, VoltageBlock, topics
@@ -13,12 +15,13 @@ from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import State
 
 from .. import metrics
+from ..detection.echoes import Fragment
 from ..detection.search import Stretch, band_of, search
 from ..detection.spectra import STRETCH_FRAMES
 from ..settings import RadarSettings
 from .open_passes import OpenPasses
 
-Prepared: TypeAlias = dict[tuple[int, frozenset[str]], Stretch]
+Prepared: TypeAlias = dict[tuple[int, frozenset[str]], Future[Stretch]]
 """By number and blocks, so that an entry cannot go stale."""
 _STRAGGLES = 20  # stretches. A block that is further behind starts a stream of its own.
 
@@ -28,6 +31,12 @@ class _Held(NamedTuple):
     first: int
     end: int
     lost: int
+
+
+class _Search(NamedTuple):
+    found: Future[list[Fragment]]
+    block: VoltageBlock
+    middle_s: float
 
 
 class _Ledger(Record):
@@ -40,7 +49,12 @@ class _Ledger(Record):
 
 class Stream:
     def __init__(
-        self, sensor: str, state: State, settings: RadarSettings, prepared: Prepared
+        self,
+        sensor: str,
+        state: State,
+        settings: RadarSettings,
+        prepared: Prepared,
+        threads: Executor,
     ) -> None:
         self._sensor, self._settings, self._prepared = sensor, settings, prepared
         self._ledgers, self._blobs = state.records("streams", _Ledger), state.blobs
@@ -50,6 +64,7 @@ class Stream:
         self._fresh: dict[str, VoltageBlock] = {}
         self._size = STRETCH_FRAMES * settings.fine_channels
         self._passes = OpenPasses(sensor, state)
+        self._threads, self._searches = threads, deque[_Search]()
 
     def add(self, block: VoltageBlock) -> None:
         """A late block is used if it is under a stretch late. The search bridges any gap."""
@@ -80,6 +95,7 @@ class Stream:
     def flush(self) -> None:
         while any(one.end > self._window * self._size for one in self._held):
             self._search()
+        self._collect(0)
         self._passes.close_before(None)
         self._newest, self._held, self._fresh = None, [], {}
         self._prepared.clear()
@@ -89,6 +105,7 @@ class Stream:
         self._blobs.put({name: block.packed() for name, block in self._fresh.items()})
         ledger = _Ledger(newest=self._newest, held=self._held, window=self._window)
         self._ledgers.put([Entry(self._sensor, ledger)])
+        self._collect(0)
         return self._passes.save()
 
     def _within(self, stretch: int) -> list[_Held]:
@@ -108,14 +125,26 @@ class Stream:
         metrics.LOST_SAMPLES.labels(self._sensor).inc(max(span - self._covered(), 0) + zeros)
 
         band = band_of(newest, self._settings)
-        for fragment in search(band, number, self._stretch(number - 1), self._stretch(number)):
-            self._passes.add(fragment, newest, 1 / band.frame_s)
-        self._passes.close_before(start / band.rate_hz)
+        halves = self._stretch(number - 1), self._stretch(number)
+        found = self._threads.submit(
+            lambda: search(band, number, *(half.result() if half else None for half in halves))
+        )
+        self._searches.append(_Search(found, newest, start / band.rate_hz))
+        self._collect(self._settings.threads)
         self._window += 1
         self._held = [one for one in self._held if one.end > start]
         self._fresh = {name: one for name, *_ in self._held if (one := self._fresh.get(name))}
 
-    def _stretch(self, number: int) -> Stretch | None:
+    def _collect(self, leaving: int) -> None:
+        while len(self._searches) > leaving:
+            found, block, middle_s = self._searches.popleft()
+            for fragment in found.result():
+                self._passes.add(
+                    fragment, block, block.sample_rate_hz / self._settings.fine_channels
+                )
+            self._passes.close_before(middle_s)
+
+    def _stretch(self, number: int) -> Future[Stretch] | None:
         names = frozenset(one.block_id for one in self._within(number))
         if names and self._newest and (number, names) not in self._prepared:
             stored = map(topics.RADAR_VOLTAGES.decode, self._blobs.read(names - self._fresh.keys()))
@@ -123,5 +152,5 @@ class Stream:
             blocks += [self._fresh[name] for name in names & self._fresh.keys()]
             self._prepared.clear()
             band = band_of(self._newest, self._settings)
-            self._prepared[number, names] = Stretch.of(band, number, blocks)
+            self._prepared[number, names] = self._threads.submit(Stretch.of, band, number, blocks)
         return self._prepared.get((number, names))

@@ -100,6 +100,7 @@ class EchoFrame(Record):
     """Received minus sent."""
     doppler_sigma_hz: float = Field(gt=0)
     beam_powers: tuple[float, ...]
+    """Zero for a beam that was too weak to be reported."""
     antennas: tuple[float, ...] = ()
     """I and Q of each live antenna, calibrated, if voltages were recorded."""
     spectrum_db: tuple[int, ...] = ()

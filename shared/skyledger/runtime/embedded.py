@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -53,7 +54,7 @@ class EmbeddedRunner:
     def publish(self, events: Iterable[Event]) -> None:
         """Append input to the log, and mark its end."""
         topics: set[str] = set()
-        for batch in batches(events, self.settings.batch_events, _BATCH_BYTES):
+        for batch in _reading_ahead(batches(events, self.settings.batch_events, _BATCH_BYTES)):
             if self.watcher.should_stop():
                 return
             topics |= self.append(batch)
@@ -159,6 +160,16 @@ class EmbeddedRunner:
             worker.tidy()
             for topic in worker.stage.reads:
                 metrics.LAG.labels(worker.name, topic.name).set(lags[topic.name])
+
+
+def _reading_ahead(source: Iterator[list[Event]]) -> Iterator[list[Event]]:
+    """The next voltages are read while these are searched. Text would only fight for the GIL."""
+    with ThreadPoolExecutor(1) as reader:
+        batch = next(source, None)
+        while batch:
+            ahead = reader.submit(next, source, None) if topic_of(batch[-1]).binary else None
+            yield batch
+            batch = ahead.result() if ahead else next(source, None)
 
 
 @contextmanager

@@ -70,6 +70,7 @@ def configure_logs(settings: LogSettings, *, service: bool) -> None:
     logging.basicConfig(
         level="WARNING" if level == "INFO" else level, handlers=[handler], force=True
     )
-    logging.getLogger("skyledger").setLevel(level)
+    for name in ("skyledger", "skyledger_cli", "skyledger_ingest"):
+        logging.getLogger(name).setLevel(level)
     logging.getLogger("numba").setLevel("WARNING")
     logging.captureWarnings(True)
