@@ -22,7 +22,7 @@ from skyledger.events.base import Record
 from skyledger.events.orbits import Triple
 from skyledger.formats.tle import parse_catalogue_number
 
-_SLOT_S = 300.0
+_SLOT_S, _IN_ORBIT_M = 300.0, 6.45e6
 _REACH_SIGMAS, _LONGEST_REACH_RAD = 75.0, 0.3  # element sets' errors have long tails
 
 
@@ -114,8 +114,13 @@ class _Sky:
             site, swing_s = self._sites[own].mean(axis=0), np.ptp(self.days[own]) / 2 * DAY_S
             apart = at_km[:, 0] * 1e3 - site
             distances = np.linalg.norm(apart, axis=1)
-            margins = reach_m + (np.linalg.norm(speeds_km_s[:, 0], axis=1) + 1) * 1e3 * swing_s
+            margins = (
+                reach_m
+                + np.linalg.norm(self._sites[own] - site, axis=1).max()
+                + (np.linalg.norm(speeds_km_s[:, 0], axis=1) + 1) * 1e3 * swing_s
+            )
             risen = apart @ site > -(margins + 0.1 * distances) * np.linalg.norm(site)
+            risen |= np.linalg.norm(self._sites[own[0]]) > _IN_ORBIT_M
             up = np.flatnonzero(risen & (abs(epochs - middle) <= self._reach_days + 0.01))
             blind = np.isnan(self._sights[own, 0])  # with no angles, whatever has risen may do
             aimed, unaimed = own[~blind], own[blind].tolist()

@@ -38,7 +38,9 @@ def maintain(
         if not determined and elements:
             solution = _solve(own, best.attribution.orbit, epoch, elements) or solution
         if solution and (len(own) == 1 or _variance_factor(solution) < _WORST_VARIANCE_FACTOR):
-            return _publishable(solution, determined and settings.fit_with_orekit)
+            # Orekit's angles are measured from the ground.
+            grounded = all(one.track.sensor.kind != "space-telescope" for one in own)
+            return _publishable(solution, determined and grounded and settings.fit_with_orekit)
     return None
 
 

@@ -12,6 +12,7 @@ from skyledger.events import (
     CatalogueUpdate,
     ElementsScreened,
     Event,
+    FrameMeasured,
     ManoeuvreAlert,
     RadarPass,
     Reject,
@@ -32,6 +33,7 @@ class Totals:
     outliers: int
     manoeuvres: int
     predictions: int
+    frames: int
     tracks: int
     attributed_tracks: int
     new_objects: int
@@ -120,6 +122,22 @@ class CatalogueReader:
                 solved = TrackMeasured.model_validate_json(track) if track else None
                 yield RadarPass.model_validate_json(echo), solved
 
+    def owners(self) -> dict[str, str]:
+        """The object of each track that has one, by the track's key."""
+        words = tables.attributions.c
+        query = select(words.track_key, words.object_id).where(_HELD)
+        if self.object_ids:
+            query = query.where(words.object_id.in_(self.object_ids))
+        return {key: object_id for key, object_id in self.connection.execute(query)}  # noqa: C416
+
+    def frames(self) -> Iterator[FrameMeasured]:
+        """In order of time."""
+        columns, own = tables.frames.c, self.owners() if self.object_ids else None
+        query = select(columns.event).order_by(columns.epoch.nulls_last(), columns.checksum)
+        for event in self._events(query, FrameMeasured):
+            if own is None or any(one.group in own for one in event.detections):
+                yield event
+
     def rejects(self) -> Iterator[Reject]:
         columns = tables.rejects.c
         return self._events(select(columns.event).order_by(columns.archived_at_ns), Reject)
@@ -141,6 +159,7 @@ class CatalogueReader:
             outliers=count(tables.element_sets, tables.element_sets.c.outlier),
             manoeuvres=count(tables.manoeuvres, tables.manoeuvres.c.standing),
             predictions=count(tables.objects, tables.objects.c.reentry_epoch.is_not(None)),
+            frames=count(tables.frames),
             tracks=count(tables.tracks),
             attributed_tracks=self.connection.scalar(held) or 0,
             new_objects=count(tables.objects, in_use, tables.objects.c.norad_id.is_(None)),
@@ -158,5 +177,5 @@ class CatalogueReader:
         return query.where(table.c.norad_id.in_(numbers))
 
     def _events(self, query: Select[Any], model: type[E]) -> Iterator[E]:
-        with self.connection.scalars(query, execution_options={"yield_per": 1000}) as rows:
-            yield from map(model.model_validate_json, rows)
+        rows = self.connection.scalars(query, execution_options={"yield_per": 1000})
+        yield from map(model.model_validate_json, rows)

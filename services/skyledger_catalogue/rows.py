@@ -49,6 +49,19 @@ def reject_rows(reader: CatalogueReader) -> Iterator[Row]:
         )
 
 
+def detection_rows(reader: CatalogueReader) -> Iterator[Row]:
+    owners = reader.owners()
+    for event in reader.frames():
+        frame = event.frame
+        for one in event.detections:
+            about = {
+                "source": frame.source,
+                "exposure_start": frame.start,
+                "exposure_s": frame.exposure_s,
+            }
+            yield about | one.model_dump() | {"object_id": owners.get(one.group)}
+
+
 def track_rows(reader: CatalogueReader) -> Iterator[Row]:
     for event, object_id, reason in reader.tracks():
         track = event.track
@@ -63,6 +76,7 @@ def track_rows(reader: CatalogueReader) -> Iterator[Row]:
             "source": event.source,
             "samples": [_sample(sample, track.sensor) for sample in track.samples],
             "lobe_choice": event.lobe_choice and event.lobe_choice.model_dump(),
+            "crossing_time": event.crossing_time and event.crossing_time.model_dump(),
         }
 
 

@@ -119,6 +119,7 @@ class ArchiveStage(Stage):
         topics.TRACKS_MEASURED,
         topics.TRACKS_UNCORRELATED,
         topics.RADAR_PASSES,
+        topics.OPTICAL_STREAKS,
     )
     idempotent = True
 

@@ -10,6 +10,7 @@ from skyledger.events import (
     CatalogueUpdate,
     ElementsScreened,
     Event,
+    FrameMeasured,
     ManoeuvreAlert,
     ObjectAssociated,
     RadarPass,
@@ -89,6 +90,9 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
         case RadarPass(frames=frames):
             epoch = column_time(frames[0].epoch)
             return tables.radar_passes, {"track_key": event.track_key, "epoch": epoch}
+        case FrameMeasured(frame=frame):
+            start = frame.start and column_time(frame.start)
+            return tables.frames, {"checksum": frame.checksum, "epoch": start}
         case TrackUncorrelated():
             return tables.uncorrelated, {"track_key": event.key, "reason": event.reason}
     raise TypeError(f"the catalogue has no table for {event.type} events")

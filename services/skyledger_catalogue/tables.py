@@ -101,6 +101,15 @@ radar_passes = Table(
     Column("event", Text, nullable=False),
 )
 
+frames = Table(
+    "frames",
+    metadata,
+    Column("checksum", Text, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("epoch", DateTime, index=True),
+    Column("event", Text, nullable=False),
+)
+
 # Why correlate passed a track on to association.
 uncorrelated = Table(
     "uncorrelated",

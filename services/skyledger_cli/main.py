@@ -35,6 +35,7 @@ class Kind(StrEnum):
     ELEMENT_SETS = "element-sets"
     MANOEUVRES = "manoeuvres"
     REENTRIES = "reentries"
+    DETECTIONS = "detections"
     TRACKS = "tracks"
     REJECTS = "rejects"
 
@@ -216,12 +217,29 @@ def listen(
 
 @app.command()
 def pictures(out: Out, home: Home = None, objects: Objects = None, config: Config = None) -> None:
-    """Draw each radar pass as a PNG file."""
+    """Draw each radar pass, and each frame with a detection, as a PNG file."""
     with reporting():
         from .commands.pictures import write_pictures
         from .settings import load_settings
 
         write_pictures(out, objects or [], home, load_settings(config))
+
+
+@app.command()
+def scan(
+    track_id: Annotated[str, typer.Argument(metavar="TRACK", help="The track of a streak.")],
+    out: Out,
+    home: Home = None,
+    reach_s: Annotated[float, typer.Option(min=0.001, max=60, help="The largest shift.")] = 5.0,
+    step_s: Annotated[float, typer.Option(min=0.001, help="Between shifts.")] = 0.25,
+    config: Config = None,
+) -> None:
+    """Shift a streak's crossing times, fit a TLE at each shift, and plot how far it moves."""
+    with reporting():
+        from .commands.scan import scan_track
+        from .settings import load_settings
+
+        scan_track(track_id, (reach_s, step_s), out, home, load_settings(config))
 
 
 simulate = typer.Typer(

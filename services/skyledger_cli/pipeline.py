@@ -4,6 +4,7 @@ from skyledger.runtime.stage import Stage
 from skyledger_association.stages import ClusterStage, CorrelateStage, PairGateStage
 from skyledger_catalogue.stages import ArchiveStage, CatalogueStage
 from skyledger_decay.stages import ElementScreenStage, ReentryStage
+from skyledger_optical.stages import StreakDetectStage, TimeShiftStage
 from skyledger_radar.stages import RadarDetectStage, RadarOrbitStage
 
 from .settings import Settings
@@ -16,6 +17,8 @@ def build_stages(settings: Settings) -> list[Stage]:
         CatalogueStage(settings.catalogue),
         RadarDetectStage(settings.radar),
         RadarOrbitStage(settings.radar),
+        StreakDetectStage(settings.optical),
+        TimeShiftStage(settings.optical),
         CorrelateStage(settings.association),
         PairGateStage(settings.association),
         ClusterStage(settings.association),

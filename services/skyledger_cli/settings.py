@@ -22,6 +22,7 @@ from skyledger_association.settings import AssociationSettings
 from skyledger_catalogue.settings import CatalogueSettings
 from skyledger_decay.settings import ReentrySettings, ScreeningSettings
 from skyledger_ingest import IngestSettings
+from skyledger_optical.settings import OpticalSettings
 from skyledger_radar.settings import RadarSettings
 
 
@@ -45,6 +46,7 @@ class Settings(BaseSettings):
     screening: ScreeningSettings = ScreeningSettings()
     reentry: ReentrySettings = ReentrySettings()
     radar: RadarSettings = RadarSettings()
+    optical: OpticalSettings = OpticalSettings()
     association: AssociationSettings = AssociationSettings()
     catalogue: CatalogueSettings = CatalogueSettings()
 

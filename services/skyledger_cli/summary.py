@@ -14,6 +14,7 @@ from .terminal import counted, print_table, printable
 _ROWS_SHOWN = 10
 _READ = (
     ("elements-received", "element set"),
+    ("frame-received", "frame"),
     ("track-measured", "track"),
     ("radar-ranges", "range segment"),
 )
@@ -54,6 +55,8 @@ def print_catalogue(reader: CatalogueReader) -> None:
         f"{counted(totals.manoeuvres, 'manoeuvre')} and "
         f"{counted(totals.predictions, 're-entry prediction')}."
     )
+    if totals.frames:
+        print(f"Searched {counted(totals.frames, 'frame')}: see `skyledger export detections`.")
     if totals.tracks:
         print(
             f"Of {counted(totals.tracks, 'track')}, objects hold {totals.attributed_tracks:,}. "

@@ -1,6 +1,9 @@
 """Recognises a file by its content, and turns each record into an event or a reject."""
 
+import gzip
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from skyledger.events import (
@@ -49,6 +52,11 @@ def read_file(
 ) -> Iterator[Event]:
     """Every event in the file, with a `Reject` for whatever cannot be read."""
     name, settings = as_text(str(path)), settings or IngestSettings()
+    if _is_fits(path) and not only_weather:
+        from .frames import frame_of  # astropy takes half a second to load
+
+        yield from frame_of(path, sensors or Sensors())
+        return
     try:
         text = read_text(path, settings.largest_file_mib * 2**20)
     except UnreadableError as error:
@@ -82,6 +90,13 @@ def read_reject(reject: Reject, settings: IngestSettings, sensors: Sensors) -> I
         yield _track_event(track, reject.source, (reject.id,))
     for refusal in refusals if tracks else ():
         yield Reject.of(STAGE, reject.source, refusal.reason, refusal.payload)
+
+
+def _is_fits(path: Path) -> bool:
+    with suppress(OSError, EOFError, zlib.error), path.open("rb") as file:
+        stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        return stream.read(9) == b"SIMPLE  ="
+    return False
 
 
 def _records(text: str, settings: IngestSettings, sensors: Sensors) -> Reading[_Record] | None:

@@ -89,5 +89,5 @@ def _beam_map(axes: Axes, history: History, solved: TrackMeasured | None) -> Non
     axes.set(
         xlim=(-east, east), ylim=(-north, north), xlabel="east, degrees", ylabel="north, degrees"
     )
-    axes.set(title="Beams, and the frames in which each was strongest", aspect="equal")
+    axes.set(title="Frames as the strongest beam", aspect="equal")
     axes.legend(fontsize=8)

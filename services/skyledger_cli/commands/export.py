@@ -35,6 +35,7 @@ _TABLE_COLUMNS = {
     "manoeuvres": "norad_id epoch kind delta_v_m_s semi_major_axis_change_m inclination_change_deg",
     "reentries": "norad_id name reentry_epoch window_start window_end drag_area_to_mass_m2_kg",
     "tracks": "track_id sensor first_epoch object_id no_object_reason",
+    "detections": "source kind start_px end_px snr object_id",
     "rejects": "source reason",
 }
 
@@ -75,6 +76,7 @@ def _rows(
         "element-sets": rows.element_set_rows,
         "manoeuvres": rows.manoeuvre_rows,
         "reentries": rows.reentry_rows,
+        "detections": rows.detection_rows,
         "tracks": rows.track_rows,
         "rejects": rows.reject_rows,
     }[kind](reader)

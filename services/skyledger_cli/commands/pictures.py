@@ -1,14 +1,16 @@
 """`skyledger pictures`."""
 
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from skyledger_optical.pictures import draw_frame
 from skyledger_radar.pictures import draw_pass
 
 from ..settings import Settings
 from ..store import output_folder, read_catalogue
-from ..terminal import counted
+from ..terminal import counted, printable
 
 
 def write_pictures(
@@ -19,6 +21,13 @@ def write_pictures(
         for event, solved in reader.radar_passes():
             draw_pass(event, solved).savefig(out / _file_name(event.pass_id))
             count += 1
+        for frame in (one for one in reader.frames() if one.detections):
+            try:
+                name = f"{Path(frame.frame.source).stem}-{frame.frame.checksum[:6]}"
+                draw_frame(frame).savefig(out / _file_name(name))
+                count += 1
+            except ValueError as error:
+                print(printable(f"skyledger: {frame.frame.source}: {error}"), file=sys.stderr)
     print(f"Wrote {counted(count, 'picture')} to {out}.")
 
 

@@ -11,7 +11,7 @@ from ..exits import DONE
 from ..inputs import Inputs, choose_sensors
 from ..settings import Settings
 from ..store import read_catalogue
-from .discoveries import print_discoveries, print_radar_passes
+from .discoveries import print_discoveries, print_frames, print_radar_passes
 from .element_sets import DAYS, PLANS, simulate
 from .findings import print_findings
 from .tracking import NIGHTS, simulate_tracking
@@ -36,6 +36,7 @@ def run_demo(seed: int, home: Path | None) -> int:
     with read_catalogue(home, settings) as reader:
         print_findings(truths, reader)
         print_discoveries(tracking, reader)
+        print_frames(reader)
         print_radar_passes(tracking, reader)
     print(
         f"\nLook further: skyledger export objects --format table --home {shlex.quote(str(home))}"

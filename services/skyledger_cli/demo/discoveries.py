@@ -1,6 +1,7 @@
 """The objects that tracks made, beside the truth of the simulation."""
 
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from .tracking import TrackingTruth
 def print_discoveries(truth: TrackingTruth, reader: CatalogueReader) -> None:
     entries = {entry.object_id: entry for entry in reader.objects()}
     held = {
-        object_id: Counter(truth.object_of_track[track_id] for track_id in track_ids)
+        object_id: Counter(owners)
         for object_id, track_ids in reader.track_ids().items()
-        if track_ids[0] in truth.object_of_track
+        if (
+            owners := [
+                truth.object_of_track[one] for one in track_ids if one in truth.object_of_track
+            ]
+        )
     }
     seen = Counter(truth.object_of_track.values())
     rows: list[tuple[object, ...]] = []
@@ -67,3 +72,20 @@ def print_radar_passes(truth: TrackingTruth, reader: CatalogueReader) -> None:
     print_table(
         ("name", "object", "lobe chosen by", "ranged", "error m", "sigma m"), [*rows, *missed]
     )
+
+
+def print_frames(reader: CatalogueReader) -> None:
+    print(
+        "\nIn telescope frames: RELAY crosses a whole field, and DRIFTER is too faint for one frame"
+    )
+    rows = []
+    for event, object_id, _ in reader.tracks():
+        if event.source.endswith(".fits"):
+            timing = event.crossing_time
+            when = (
+                f"{timing.shift_s:+.3f} ± {timing.sigma_s:.3f} s by {timing.fixed_by}"
+                if timing
+                else None
+            )
+            rows.append((Path(event.source).name, len(event.track.samples), object_id, when))
+    print_table(("first frame", "samples", "object", "shift of the crossing"), rows)

@@ -15,6 +15,7 @@ from skyledger.formats.tle import write_tle
 from skyledger_radar.simulation import Recording, Target
 
 from .flights import Flight
+from .frames import crossing_frame, faint_series
 from .radar import ARRAY, RADAR, crossing
 from .tracklets import FIRST_DUSK, TELESCOPE, high_orbits, observe
 
@@ -48,12 +49,15 @@ def simulate_tracking(seed: int, folder: Path) -> tuple[TrackingTruth, list[Path
         crossing("STRANGER", _NOON + timedelta(seconds=1), 620, 50, (0.0, -0.7), days=3),
     ]
     targets = [
-        Target(low[0].states, 0.001),
+        Target(low[0].states, 0.004),
         Target(low[1].states, 0.05),
     ]  # too faint to range, and not
     files += Recording(RADAR, ARRAY, _NOON - timedelta(seconds=5), 10, targets).write(
         folder, random
     )
+    drifter, relay = (next(f for f in high if f.name == name) for name in ("DRIFTER", "RELAY"))
+    files.append(crossing_frame(folder, relay, FIRST_DUSK + 2.2, random))
+    files += faint_series(folder, drifter, FIRST_DUSK + 2.3, random)
     known = (
         f.element_set(_KNOWN[f.name], FIRST_DUSK + 1.9) for f in high + low if f.name in _KNOWN
     )

@@ -53,6 +53,8 @@ class Sightings:
 
         days = np.array([to_days(sample.epoch) for sample in track.samples])
         sites, velocities, local_axes = station(sensor, days)
+        if sensor.kind == "space-telescope":
+            sites, velocities = column("observer_position_m"), column("observer_velocity_m_s")
         with np.errstate(invalid="ignore"):
             on_sky = erfa.s2c(
                 *np.radians([column("right_ascension_deg"), column("declination_deg")])

@@ -18,9 +18,20 @@ from .association import (
 from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueObject, CatalogueUpdate
 from .elements import ElementSet, ElementsReceived, ElementsScreened
+from .optical import Detection, Frame, FrameMeasured, FrameReceived
 from .orbits import FittedOrbit, OrbitState, TrackResiduals
 from .radar import AntennaArray, EchoFrame, RadarPass, RadarRanges, Sweep, VoltageBlock
-from .tracks import Lobe, LobeChoice, Sample, Sensor, Site, Track, TrackMeasured, Transmitter
+from .tracks import (
+    CrossingTime,
+    Lobe,
+    LobeChoice,
+    Sample,
+    Sensor,
+    Site,
+    Track,
+    TrackMeasured,
+    Transmitter,
+)
 from .weather import WeatherBulletin, WeatherDay, WeatherUpdated
 
 __all__ = [
@@ -28,6 +39,8 @@ __all__ = [
     "Attribution",
     "CatalogueObject",
     "CatalogueUpdate",
+    "CrossingTime",
+    "Detection",
     "EchoFrame",
     "ElementSet",
     "ElementsReceived",
@@ -35,6 +48,9 @@ __all__ = [
     "EndOfInput",
     "Event",
     "FittedOrbit",
+    "Frame",
+    "FrameMeasured",
+    "FrameReceived",
     "Lobe",
     "LobeChoice",
     "Manoeuvre",

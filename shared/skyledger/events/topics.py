@@ -11,6 +11,7 @@ from .association import ObjectAssociated, PairsFound, TrackAttributed, TrackUnc
 from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueUpdate
 from .elements import ElementsReceived, ElementsScreened
+from .optical import FrameMeasured, FrameReceived
 from .radar import RadarPass, RadarRanges, VoltageBlock
 from .tracks import TrackMeasured
 from .weather import WeatherUpdated
@@ -56,6 +57,8 @@ REENTRIES_WITHHELD = Topic("reentries.withheld", ReentryWithheld, "object")
 RADAR_VOLTAGES = Topic("radar.voltages", VoltageBlock, "sensor")
 RADAR_RANGES = Topic("radar.ranges", RadarRanges, "sensor")
 RADAR_PASSES = Topic("radar.passes", RadarPass, "sensor")
+OPTICAL_FRAMES = Topic("optical.frames", FrameReceived, "sensor")
+OPTICAL_STREAKS = Topic("optical.streaks", FrameMeasured, "sensor")
 TRACKS_MEASURED = Topic("tracks.measured", TrackMeasured, "track")
 TRACKS_ATTRIBUTED = Topic("tracks.attributed", TrackAttributed, "object")
 TRACKS_UNCORRELATED = Topic("tracks.uncorrelated", TrackUncorrelated, "track", broadcast=True)
@@ -76,6 +79,8 @@ TOPICS = {
         RADAR_VOLTAGES,
         RADAR_RANGES,
         RADAR_PASSES,
+        OPTICAL_FRAMES,
+        OPTICAL_STREAKS,
         TRACKS_MEASURED,
         TRACKS_ATTRIBUTED,
         TRACKS_UNCORRELATED,

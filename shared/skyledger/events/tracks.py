@@ -7,7 +7,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from .base import Event, Label, Record, Revision, UtcTime, content_id
-from .orbits import OrbitState
+from .elements import ElementSet
+from .orbits import OrbitState, Triple
 
 MAX_SAMPLES = 2500  # keeps a track's event under Kafka's 1 MB
 
@@ -35,7 +36,7 @@ class Sensor(Site):
     """A station, and the standard deviations of one of its samples."""
 
     name: Label
-    kind: Literal["telescope", "radar", "array-radar"]
+    kind: Literal["telescope", "space-telescope", "radar", "array-radar"]
     angles: Literal["astrometric", "apparent"] | None = None
     """Of right ascension and declination: measured against catalogue stars, or as pointed."""
     angle_sigma_arcsec: float | None = Field(default=None, gt=0)
@@ -49,6 +50,13 @@ class Sensor(Site):
     transmitter: Transmitter | None = None
     """Of a bistatic radar. Its range is half the sum of both legs, and so is the rate."""
     carrier_hz: float | None = Field(default=None, ge=1e6, le=1e12)
+    frame_time: Literal["start", "middle", "end"] | None = None
+    """Which moment of the exposure its frames' DATE-OBS is."""
+
+    @classmethod
+    def in_orbit(cls, name: str) -> Self:
+        """Its site is not used: each of its samples says where it was."""
+        return cls(name=name, kind="space-telescope", latitude_deg=0, longitude_deg=0, height_m=0)
 
 
 class Sample(Record):
@@ -68,6 +76,10 @@ class Sample(Record):
     range_rate_sigma_m_s: float | None = Field(default=None, gt=0)
     east_sigma_arcsec: float | None = Field(default=None, gt=0)
     """Of an array, which resolves its two axes unequally. `angle_sigma_arcsec` is then north's."""
+
+    observer_position_m: Triple | None = None
+    """Of a telescope in orbit, in GCRF."""
+    observer_velocity_m_s: Triple | None = None
 
     @property
     def has_angles(self) -> bool:
@@ -113,6 +125,9 @@ class Track(Record):
             "range_sigma_m": any(s.range_m is not None for s in self.samples),
             "range_rate_sigma_m_s": any(s.range_rate_m_s is not None for s in self.samples),
         }
+        placed = (s.observer_position_m and s.observer_velocity_m_s for s in self.samples)
+        if self.sensor.kind == "space-telescope" and not all(placed):
+            raise ValueError(f"sensor {self.sensor.name} is in orbit, so only its frames are read")
         if missing := [n for n, needed in needs.items() if needed and not getattr(self.sensor, n)]:
             raise ValueError(f"sensor {self.sensor.name} must state {' and '.join(missing)}")
         return self
@@ -133,6 +148,18 @@ class LobeChoice(Record):
     """The likeliest first."""
 
 
+class CrossingTime(Record):
+    """When an object passed the points of a streak."""
+
+    object_id: Label
+    shift_s: float
+    """Added to the times of its element set's closest approach."""
+    sigma_s: float
+    fixed_by: Literal["visible-end", "timed-track", "prior"]
+    refined: ElementSet | None
+    """Fitted to the orbit that the streak and the element set give together."""
+
+
 class TrackMeasured(Event):
     """A track as it was read, or as a stage made it from raw data."""
 
@@ -141,6 +168,7 @@ class TrackMeasured(Event):
     track: Track
     source: str = Field(max_length=5000)
     lobe_choice: LobeChoice | None = None
+    crossing_time: CrossingTime | None = None
 
     @property
     def key(self) -> str:

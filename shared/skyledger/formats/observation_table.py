@@ -17,7 +17,7 @@ _SHORT_NAMES = {
     "TIME": "EPOCH",
     "UTC": "EPOCH",
 }
-_NUMBERS = [name for name in Sample.model_fields if name != "epoch"]
+_NUMBERS = [name for name in Sample.model_fields if not name.startswith(("epoch", "observer"))]
 _TELLING = {"RIGHT_ASCENSION_DEG", "RA_DEG", "AZIMUTH_DEG", "AZ_DEG", "RANGE_M", "RANGE_RATE_M_S"}
 
 

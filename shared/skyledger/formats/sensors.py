@@ -30,6 +30,7 @@ class Sensors:
     default: str | None = None
     """The sensor of files that name none."""
     arrays: Mapping[str, AntennaArray] = field(default_factory=dict)
+    ephemerides: Mapping[str, Path] = field(default_factory=dict)
 
     def find(self, name: str | None, *, radar: bool) -> Sensor:
         """Raises `ValueError`, with what to do."""
@@ -59,7 +60,7 @@ def read_sensors(path: Path) -> Sensors:
         raise UsageError(f"{path}: {error}") from None
     if not isinstance(tables, dict) or not all(isinstance(one, dict) for one in tables.values()):
         raise UsageError(f"{path}: each sensor must be a table, such as [sensors.NAME]")
-    sensors, arrays = {}, {}
+    sensors, arrays, ephemerides = {}, {}, {}
     for name, table in tables.items():
         try:
             if table.get("kind") == "array-radar":
@@ -67,12 +68,16 @@ def read_sensors(path: Path) -> Sensors:
                 arrays[name], table = _whole(AntennaArray, own), _ARRAY_DEFAULTS | table
                 if "carrier_hz" not in table:
                     raise ValueError("an array radar must state carrier_hz")
+            if table.get("kind") == "space-telescope":
+                if "ephemeris" in table:
+                    ephemerides[name] = path.parent / str(table.pop("ephemeris"))
+                table = Sensor.in_orbit(name).model_dump(exclude_defaults=True) | table
             sensors[name] = _whole(Sensor, table | {"name": name})
             if "transmitter" in table:
                 _whole(Transmitter, table["transmitter"])
         except ValueError as error:
             raise UsageError(f"{path}, sensor {name}: {explain(error)}") from None
-    return Sensors(sensors, None, arrays)
+    return Sensors(sensors, None, arrays, ephemerides)
 
 
 def _whole(model: type[M], table: Mapping[str, object]) -> M:

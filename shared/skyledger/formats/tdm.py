@@ -16,6 +16,7 @@ from .ndm import plain
 from .observations import to_gcrf_axes
 from .tdm_segments import Segment
 from .text import Refusal
+from .time_systems import TIME_SYSTEMS, to_utc
 
 _CORRECTIONS = {
     "ANGLE_1": "CORRECTION_ANGLE_1",
@@ -31,7 +32,6 @@ _UNUSED = (
 )
 _J2000 = ("EME2000", "ICRF", "GCRF", "J2000", "ICRF3")  # 0.02″ apart
 _OF_DATE = {"TOD": erfa.pnm06a, "MOD": erfa.pmat06}
-_SECONDS_AHEAD_OF_TAI = {"TAI": 0.0, "GPS": -19.0, "TT": 32.184}
 _ANGLE_FIELDS = {
     "RADEC": ("right_ascension_deg", "declination_deg"),
     "AZEL": ("azimuth_deg", "elevation_deg"),
@@ -79,7 +79,7 @@ def samples_of(segment: Segment, sensor: Sensor) -> Iterator[Sample | Refusal]:
 
 
 def _check(metadata: Mapping[str, str], keywords: set[str]) -> None:
-    rules = [("TIME_SYSTEM", "", ("UTC", *_SECONDS_AHEAD_OF_TAI))]
+    rules = [("TIME_SYSTEM", "", TIME_SYSTEMS)]
     if keywords & {"ANGLE_1", "ANGLE_2"}:
         rules.append(("ANGLE_TYPE", "", tuple(_ANGLE_FIELDS)))
         if metadata.get("ANGLE_TYPE") == "RADEC":
@@ -100,8 +100,7 @@ def _read_value(keyword: str, text: str, metadata: Mapping[str, str]) -> tuple[d
     time, value = parse_time(stamp), parse_number(number)
     if metadata.get("CORRECTIONS_APPLIED") == "NO":
         value += optional(metadata, _CORRECTIONS[keyword], parse_number) or 0.0
-    if (ahead_s := _SECONDS_AHEAD_OF_TAI.get(metadata["TIME_SYSTEM"])) is not None:
-        time -= timedelta(seconds=ahead_s + erfa.dat(time.year, time.month, time.day, 0.0))
+    time = to_utc(time, metadata["TIME_SYSTEM"])
     if keyword == "DOPPLER_INTEGRATED":  # a mean, which belongs to the middle of its interval
         side = {"START": 0.5, "END": -0.5}.get(metadata.get("INTEGRATION_REF", ""), 0.0)
         interval_s = optional(metadata, "INTEGRATION_INTERVAL", parse_number) or 0.0

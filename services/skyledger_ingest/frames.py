@@ -1,0 +1,95 @@
+"""A FITS file as an event: where it is, and when and whence it was taken."""
+
+import hashlib
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from skyledger.astro.estimation import orbit_state
+from skyledger.astro.time import to_days
+from skyledger.errors import explain
+from skyledger.events import Event, Frame, FrameReceived, OrbitState, Reject, Sensor
+from skyledger.events.base import as_text
+from skyledger.formats import fits_header
+from skyledger.formats.ephemeris import state_at
+from skyledger.formats.fits import open_fits
+from skyledger.formats.sensors import Sensors
+
+from .settings import STAGE
+
+_NAMES = ("TELESCOP", "OBSERVAT", "INSTRUME")
+
+
+def frame_of(path: Path, sensors: Sensors) -> Iterator[Event]:
+    name, missing = as_text(str(path)), []
+    try:
+        with open_fits(path) as tiles:
+            header = tiles[0].header
+            if unsolved := [str(tile.number) for tile in tiles if not tile.plate()]:
+                missing.append(
+                    "plate solution" + f" in extension {', '.join(unsolved)}" * (len(tiles) > 1)
+                )
+    except ValueError as error:
+        yield Reject.of(STAGE, name, str(error))
+        return
+    names = [" ".join(str(header.get(key) or "").split())[:35] for key in _NAMES]
+    sensor = sensors.known.get(
+        next((one for one in names if one in sensors.known), sensors.default or "")
+    )
+    start, exposure_s, observer = None, 0.0, None
+    try:
+        exposure_s = fits_header.exposure_s(header)
+        start = fits_header.start_of(header, sensor.frame_time if sensor else None)
+        if not 1957 <= start.year <= 2300:
+            raise ValueError(f"the year is {start.year}")
+    except (ValueError, OverflowError) as error:
+        start = None
+        missing.append(f"time ({error})")
+    try:
+        middle = start and start + timedelta(seconds=exposure_s / 2)
+        sensor, observer = _located(
+            header, sensor, next(filter(None, names), "FITS"), middle, sensors
+        )
+    except ValueError as error:
+        sensor = None
+        missing.append(f"site ({explain(error)})")
+    with path.open("rb") as file:
+        checksum = hashlib.file_digest(file, "sha256").hexdigest()
+    yield FrameReceived(
+        frame=Frame(
+            uri=path.resolve().as_uri(),
+            checksum=checksum,
+            source=name,
+            camera=sensor.name if sensor else "/".join(names),
+            sensor=sensor,
+            start=start,
+            exposure_s=exposure_s,
+            observer=observer,
+        )
+    )
+    if missing:
+        yield Reject.of(
+            STAGE,
+            name,
+            f"it gives detections but no track, for it has no {' and no '.join(missing)}",
+        )
+
+
+def _located(
+    header: Any, sensor: Sensor | None, name: str, middle: datetime | None, sensors: Sensors
+) -> tuple[Sensor, OrbitState | None]:
+    if sensor and sensor.kind != "space-telescope":
+        return sensor, None
+    if sensor and middle and sensor.name in sensors.ephemerides:
+        state = state_at(sensors.ephemerides[sensor.name], to_days(middle))
+        return sensor, orbit_state(np.append(state, [0.0, 0.0]), to_days(middle))
+    if middle and (observer := fits_header.observer_of(header, middle)):
+        return sensor or Sensor.in_orbit(name), observer
+    if not sensor and (site := fits_header.site_of(header)):
+        return Sensor(name=name, kind="telescope", **site.model_dump()), None
+    raise ValueError(
+        "give its ephemeris in the sensors file" if sensor else "give --sensors and --sensor"
+    )

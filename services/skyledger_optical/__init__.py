@@ -1,0 +1,1 @@
+"""Telescope frames: finding what moves in them, and timing it."""

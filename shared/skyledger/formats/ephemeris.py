@@ -1,0 +1,69 @@
+"""The motion of a telescope in orbit, from a CCSDS OEM in KVN or from element sets."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import KroghInterpolator
+
+from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import DAY_S
+from skyledger.astro.sgp4_model import state_in_gcrf
+from skyledger.astro.time import from_days, to_days
+
+from .fields import parse_number, parse_time
+from .text import Refusal, UnreadableError, numbered_lines, read_text
+from .time_systems import to_utc
+from .tle import is_tle, read_tles
+
+_LONGEST_STEP_S = 900.0
+
+
+def state_at(path: Path, days: float) -> Floats:
+    """Position and velocity in GCRF. Raises `ValueError`."""
+    try:
+        state = _load(path, path.stat().st_mtime_ns)(days)
+    except (OSError, UnreadableError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from None
+    if state is None:
+        raise ValueError(f"{path} does not cover {from_days(days):%Y-%m-%dT%H:%M:%S}")
+    return state
+
+
+@lru_cache(maxsize=16)
+def _load(path: Path, _changed_ns: int) -> Callable[[float], Floats | None]:
+    text = read_text(path, 2**28)
+    if is_tle(text):
+        sets = [item[1] for item in read_tles(text) if not isinstance(item, Refusal)]
+        return lambda days: state_in_gcrf(
+            min(sets, key=lambda one: abs(to_days(one.epoch) - days)), days
+        )
+    rows, system = {}, "UTC"
+    for number, line in numbered_lines(text):
+        keyword, _, value = (part.strip().upper() for part in line.partition("="))
+        system = value if keyword == "TIME_SYSTEM" else system
+        if keyword == "REF_FRAME" and value not in ("GCRF", "EME2000", "ICRF", "J2000"):
+            raise ValueError(f"line {number}: REF_FRAME is {value}; use GCRF or EME2000")
+        if re.match(r"\d{4}-\d", line):
+            epoch, *numbers = line.split()
+            if len(numbers) < 6:
+                raise ValueError(f"line {number}: a state has six numbers")
+            rows[to_days(to_utc(parse_time(epoch), system))] = [
+                1e3 * parse_number(n) for n in numbers[:6]
+            ]
+    if len(rows) < 2:
+        raise ValueError("it is neither an OEM in KVN nor a file of TLEs")
+    times = np.array(sorted(rows))
+    return lambda days: _interpolated(times, rows, days)
+
+
+def _interpolated(times: Floats, rows: dict[float, list[float]], days: float) -> Floats | None:
+    near = np.sort(times[np.argsort(np.abs(times - days))[:4]])
+    if not times[0] <= days <= times[-1] or np.abs(near - days).min() * DAY_S > _LONGEST_STEP_S:
+        return None
+    values = np.reshape([rows[time] for time in near], (-1, 3))
+    return np.ravel(
+        KroghInterpolator(np.repeat((near - days) * DAY_S, 2), values).derivatives(0.0, 2)
+    )
