@@ -26,6 +26,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.association
 	$(BIN)/python -m benchmarks.radar
 	$(BIN)/python -m benchmarks.radar_accuracy
+	$(BIN)/python -m benchmarks.optical
 	$(BIN)/pytest -s -p tests.support.servers benchmarks
 
 broker:

@@ -29,6 +29,8 @@ def test_the_demo_runs_from_the_wheel_and_finds_its_truth(tmp_path):
     assert findings.count("-plane") == 5
     assert findings.count("yes\n") == 3
     assert re.search(r"WEATHER SATELLITE +90102 +catalogue", findings)
+    assert re.search(r"crossing.fits +2 +90101 .* by timed-track", findings)
+    assert re.search(r"series-00.fits +12 +SL-", findings)
     assert re.search(r"STRANGER +SL-\d+ +physics +yes", findings)
     assert findings.count(" 9 of 9      0 ") == 6
     assert "missed" not in findings

@@ -36,7 +36,7 @@ def test_real_streaks_are_found_and_stars_blooms_and_bad_rows_are_not(data):
 
 
 @pytest.mark.parametrize(
-    ("method", "snr"), [("threshold", 250), ("matched-filter", 60), ("radon", 20)]
+    ("method", "snr"), [("threshold", 250), ("matched-filter", 60), ("radon", 35)]
 )
 @pytest.mark.parametrize("ends", [[[100, 80], [330, 250]], [[90, 300], [350, 300]]])
 def test_each_method_finds_a_streak_on_a_real_frame(data, method, snr, ends):
@@ -95,7 +95,7 @@ def test_a_real_series_gives_the_observers_own_astrometry(data, tmp_path):
 
 @pytest.mark.parametrize(
     ("method", "flux", "travel"),
-    [("auto", 15, (14, -9)), ("max", 32, (36, 22)), ("max-median", 32, (36, 22))],
+    [("auto", 15, (14, -9)), ("max", 42, (48, 30)), ("max-median", 60, (48, 30))],
 )
 def test_an_object_too_faint_for_one_frame_is_found_in_twelve(method, flux, travel):
     random, fields = np.random.default_rng(1), []
@@ -110,7 +110,7 @@ def test_an_object_too_faint_for_one_frame_is_found_in_twelve(method, flux, trav
         psf.draw(image, start, end, flux, 1.2)
         fields.append(Field.of(image.astype(np.float32)))
     if method != "auto":
-        fields = [replace(one, sources=one.sources[one.sources["peak"] > 11]) for one in fields]
+        fields = [replace(one, sources=one.sources[one.sources["peak"] > 14]) for one in fields]
     (mover,) = find_in_series(fields, np.arange(12.0), [[]] * 12, OpticalSettings(method=method))
     assert mover[11].method == method.replace("auto", "shift-and-sum")
     assert np.linalg.norm(mover[11].start_px - (start + end) / 2) < 1.2

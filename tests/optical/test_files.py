@@ -152,10 +152,8 @@ def test_an_observer_in_orbit_comes_from_its_header_or_its_ephemeris(data, tmp_p
 
     elements = sky.element_set()
     times = to_days(elements.epoch) + np.arange(-5, 6) / 1440
-    rows = (
-        f"{from_days(t):%Y-%m-%dT%H:%M:%S.%f} {' '.join(map(str, state_in_gcrf(elements, t) / 1e3))}"
-        for t in times
-    )
+    states = (" ".join(map(str, state_in_gcrf(elements, t) / 1e3)) for t in times)
+    rows = map("{:%Y-%m-%dT%H:%M:%S.%f} {}".format, map(from_days, times), states)
     (tmp_path / "a.oem").write_text("REF_FRAME = GCRF\nTIME_SYSTEM = UTC\n" + "\n".join(rows))
     (tmp_path / "a.tle").write_text(write_tle(elements))
     frame, places = (

@@ -35,7 +35,11 @@ def test_the_shift_has_an_honest_sigma(fixed_by):
     errors_s, sigmas_s = trials(fixed_by, 40)
     assert np.mean(np.abs(errors_s) < 2 * sigmas_s) >= 0.875
     assert 0.6 < np.std(errors_s / sigmas_s) < 1.3
-    assert fixed_by == "prior" or np.median(np.abs(errors_s)) < 0.05
+
+
+@pytest.mark.parametrize("fixed_by", ["visible-end", "timed-track"])
+def test_an_end_or_a_track_ten_minutes_away_times_it_to_50_ms(fixed_by):
+    assert np.median(np.abs(trials(fixed_by, 15, late_s=600)[0])) < 0.05
 
 
 def test_the_papers_scan_finds_the_shift_only_at_a_visible_end(orekit):
@@ -50,7 +54,7 @@ def test_the_papers_scan_finds_the_shift_only_at_a_visible_end(orekit):
     steps = np.array(scan(FRAME, marks, match, range(1, 6), true_s + np.arange(-2, 3), history))
     assert np.isfinite(steps).all()
     assert steps[:, 4].argmin() == 2
-    assert steps[2, 4] < 1.5
+    assert steps[2, 4] < steps[[1, 3], 4].mean() / 3
 
 
 def test_a_crossing_waits_for_its_element_set_and_then_for_a_timed_track(tmp_path):

@@ -25,7 +25,8 @@ SIGMA_PX, _NOISE, _SKY = 1.2, 10.0, 1000.0
 def astrometric(flight: Flight, days: Floats) -> Floats:
     sights = flight.seen_from(station(TELESCOPE, days)[0], days)
     sights /= np.linalg.norm(sights, axis=1, keepdims=True)
-    return np.asarray(sights - earth_velocity_m_s(days[0]) / LIGHT_SPEED_M_S)
+    sights -= earth_velocity_m_s(days[0]) / LIGHT_SPEED_M_S
+    return np.asarray(sights / np.linalg.norm(sights, axis=1, keepdims=True))
 
 
 @dataclass(frozen=True)

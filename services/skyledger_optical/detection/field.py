@@ -17,8 +17,6 @@ _SOURCE_SNR, _USUAL_SIGMA = 4.5, 1.2
 _SHARPEST = 0.55  # of the stars' width. A hot pixel or a particle's hit is narrower.
 _TRAILED = 2.2  # the length of a star over its width
 
-sep.set_extract_pixstack(3_000_000)
-
 
 @dataclass(frozen=True)
 class Trails:
@@ -35,6 +33,8 @@ class Field:
     valid: Flags
     clear: Flags
     """Valid, and free of stars."""
+    glare: Flags
+    """The bright stars alone."""
     segments: NDArray[np.int32]
     """The number of the source that each pixel belongs to, or 0."""
     sources: Any
@@ -46,13 +46,18 @@ class Field:
     @classmethod
     def of(cls, pixels: Image) -> "Field":
         levels, valid = flattened(pixels)
-        sources, segments = _extract(levels, _USUAL_SIGMA)
+        smooth = smoothed(levels, _USUAL_SIGMA)
+        sources, segments = _extract(smooth)
         widths = _widths(levels, sources)
         strong = np.flatnonzero((sources["peak"] > 6) & (widths > 0.6))
         strong = strong[np.argsort(-sources["flux"][strong])][:60]
-        sigma = float(np.median(widths[strong])) if len(strong) >= 4 else _USUAL_SIGMA
         trails = _trails(sources[strong[:25]])
+        if not trails:
+            strong = strong[~_is_on_a_ridge(smooth, sources[strong], _USUAL_SIGMA)]
+            strong = strong[sources["a"][strong] < 2.5 * sources["b"][strong]]
+        sigma = float(np.median(widths[strong])) if len(strong) >= 4 else _USUAL_SIGMA
         starlike = sources["a"] < np.maximum(2.5 * sources["b"], 2.5 * sigma)
+        starlike &= ~_is_on_a_ridge(smooth, sources, sigma)
         if trails:
             starlike |= np.abs(turn_between(sources["theta"], trails.angle)) < trails.spread
             starlike &= sources["a"] * math.sqrt(12) < 2.5 * trails.length
@@ -62,12 +67,14 @@ class Field:
         large = sources[starlike & (sources["npix"] > 200) & (sources["a"] < 2 * sources["b"])]
         halos = 1.7 * np.sqrt(large["npix"] / math.pi)
         sep.mask_ellipse(stars, large["x"], large["y"], halos, halos, 0.0)
-        clear = valid & ~stars
+        bright = np.append(False, starlike & (sources["peak"] > 12))[segments]
+        clear, glare = valid & ~stars, ndimage.maximum_filter(bright, 2 * round(sigma) + 1)
         blunt = (widths > _SHARPEST * sigma) | (sources["peak"] < 6)
         return cls(
             _levelled(levels, clear & (segments == 0), sigma),
             valid,
             clear,
+            glare,
             segments,
             sources[blunt],
             sigma,
@@ -121,14 +128,14 @@ def _level_rows(data: Image, noise: float) -> None:
     data[np.abs(level) > 3 * noise] = 0
 
 
-def is_bell(profile: Floats, noise: float) -> bool:
+def is_bell(profile: Floats | Image, noise: float) -> bool:
     """Whether light made it. A fault of the detector is one pixel wide, or has square shoulders."""
     places = np.arange(len(profile)) - np.arange(-2, 2.1, 0.1)[:, None, None] - np.argmax(profile)
     shapes = np.exp(-((places / np.geomspace(0.4, 4, 25)[:, None]) ** 2) / 2)
     heights = shapes @ profile / (np.sum(shapes**2, axis=2) + 1e-12)
     misfits = np.abs(profile - heights[..., None] * shapes).max(axis=2)
     best = np.unravel_index(misfits.argmin(), misfits.shape)
-    return bool(best[1] >= 6 and misfits[best] < 0.12 * heights[best] + 2.5 * noise)
+    return bool(best[1] >= 6 and misfits[best] < 0.12 * heights[best] + 3.5 * noise)
 
 
 @compiled
@@ -158,12 +165,27 @@ def smoothed(levels: Image, sigma: float) -> Image:
     )
 
 
-def _extract(levels: Image, sigma: float) -> tuple[Any, Any]:
-    smooth = smoothed(levels, sigma)
+def _is_on_a_ridge(smooth: Image, sources: Any, sigma: float) -> Flags:
+    """A streak near the threshold breaks into knots, which have light on two opposite sides."""
+    ways = (
+        np.exp(1j * np.linspace(0, math.tau, 48, endpoint=False))[:, None]
+        * np.array([4, 6.5, 9, 11.5])
+        * sigma
+    )
+    places = (sources["xpeak"] + 1j * sources["ypeak"])[:, None, None] + ways
+    peaks = smooth[sources["ypeak"], sources["xpeak"]]
+    values = ndimage.map_coordinates(smooth, [places.imag, places.real], order=0)
+    sides = np.median(values, axis=2).reshape(-1, 2, 24)
+    ridge = (sides.mean(axis=1) > 0.45 * peaks[:, None]) & (sides.max(axis=1) < 2 * peaks[:, None])
+    return np.asarray((ridge & (sides.min(axis=1) > 0.25 * peaks[:, None])).any(axis=1))
+
+
+def _extract(smooth: Image) -> tuple[Any, Any]:
     low, middle = np.percentile(smooth[::3, ::3], [16, 50])
     threshold = _SOURCE_SNR * max(middle - low, 1.0)
     while np.count_nonzero(smooth > threshold) > min(2_500_000, smooth.size / 4):
         threshold *= 1.5
+    sep.set_extract_pixstack(int(np.count_nonzero(smooth > threshold)) + 10_000)
     sources, segments = sep.extract(
         smooth,
         threshold,
@@ -195,5 +217,8 @@ def _trails(brightest: Any) -> Trails | None:
     if abs(mean) < 0.7:
         return None
     angle = float(np.angle(mean) / 2)
+    across = np.sort(long["y"] * math.cos(angle) - long["x"] * math.sin(angle))
+    if np.count_nonzero(np.diff(across) > 8) < 3:  # they are pieces of one streak, or of a few
+        return None
     spread = 4 * float(np.percentile(np.abs(turn_between(long["theta"], angle)), 70)) + 0.05
     return Trails(angle, spread, float(np.percentile(long["a"], 80)) * math.sqrt(12))

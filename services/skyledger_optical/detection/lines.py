@@ -1,6 +1,7 @@
 """Three ways to propose the lines in a frame. Each gives rows of (SNR, x₀, y₀, x₁, y₁)."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import scipy.fft
@@ -57,20 +58,21 @@ def by_matched_filter(field: Field, least_snr: float, length: float) -> Floats:
 
 def by_radon(field: Field, least_snr: float) -> Floats:
     """Brady's fast transform, whose steps hold the sums along lines of every dyadic length."""
-    image, found = searched_image(field), [np.empty((0, 5))]
-    for swapped in (False, True):
-        columns = image if swapped else image.T
-        columns = np.ascontiguousarray(
-            ndimage.gaussian_filter1d(columns, 1.15 * field.sigma, axis=1, truncate=3)
+    image = searched_image(field)
+
+    def of_half(swapped: bool) -> Floats:
+        columns = np.ascontiguousarray(image if swapped else image.T)
+        columns = ndimage.gaussian_filter1d(columns, 1.15 * field.sigma, axis=1, truncate=3)
+        rising, falling = (
+            _radon(np.ascontiguousarray(one), 0.8 * least_snr)
+            for one in (columns, columns[:, ::-1])
         )
-        for flipped in (False, True):
-            rows = _radon(
-                np.ascontiguousarray(columns[:, ::-1]) if flipped else columns, 0.75 * least_snr
-            )
-            if flipped:
-                rows[:, [2, 4]] = columns.shape[1] - 1 - rows[:, [2, 4]]
-            found.append(rows[:, [0, 2, 1, 4, 3]] if swapped else rows)
-    return np.concatenate(found)
+        falling[:, [2, 4]] = columns.shape[1] - 1 - falling[:, [2, 4]]
+        rows = np.concatenate([rising, falling])
+        return rows[:, [0, 2, 1, 4, 3]] if swapped else rows
+
+    with ThreadPoolExecutor(2) as threads:
+        return np.concatenate(list(threads.map(of_half, (False, True))))
 
 
 @compiled

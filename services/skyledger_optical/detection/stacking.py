@@ -15,7 +15,7 @@ from ..settings import OpticalSettings
 from .field import Field, Image, smoothed
 from .frames import find_streaks
 
-_BRIGHTEST = 4.5  # that one frame may count for
+_BRIGHTEST = 7.0  # that one frame may count for
 _MOST_OBJECTS = 20
 
 

@@ -61,7 +61,9 @@ def streaks_of(
             elif snr >= least_snr * _doubt(field, streak) and streak.length >= max(
                 shortest, 8 * streak.sigma
             ):
-                yield _measured(field, usable, streak, snr, method)
+                # Its last knot may have been taken for a faint star.
+                whole = field.valid & ~field.glare & (usable | ~field.clear)
+                yield _measured(field, whole, _extended(field, whole, streak), snr, method)
             if strong:
                 _erase(usable, streak)
 
@@ -260,7 +262,10 @@ def _has_a_stars_section(field: Field, streak: Streak) -> bool:
     rows = np.rint(patch.across - patch.across.min()).astype(int)
     profile = np.bincount(rows, patch.values) / np.maximum(np.bincount(rows), 1)
     alike = 0.75 < streak.sigma / field.sigma < 1.5
-    return alike and is_bell(profile, streak.length**-0.5)
+    wide = streak.patch(field, field.valid, 0, 8)
+    lengthwise = np.bincount(((wide.along / streak.length + 0.5) * 14.999).astype(int), wide.values)
+    bloomed = lengthwise[5:10].max(initial=0) > 3 * np.median(lengthwise)  # a star in its middle
+    return alike and not bloomed and is_bell(profile, streak.length**-0.5)
 
 
 def _measured(field: Field, usable: Flags, streak: Streak, snr: float, method: str) -> Detection:

@@ -47,7 +47,7 @@ def metric_vector(state: Floats) -> Floats:
         [-c * sin, c * cos, s]
     )
     parts = [s * sin, -s * cos, c, *v, math.cos(anomaly), math.sin(anomaly)]
-    return np.array(parts) * float(math.sqrt(a * (1 - e * e)))
+    return np.array(np.multiply(parts, math.sqrt(a * (1 - e * e))))
 
 
 def history_covariance(history: Sequence[ElementSet], days: float) -> Floats | None:

@@ -30,7 +30,7 @@ class Tile:
         """Colours are summed. Overscan and blank pixels are NaN. Raises `ValueError`."""
         try:
             data = np.squeeze(np.array(self._unit.data, dtype=np.float32))
-        except (TypeError, OSError, EOFError) as error:
+        except (TypeError, ValueError, OSError, EOFError) as error:
             raise ValueError(f"extension {self.number} is cut short or damaged: {error}") from None
         finally:
             with suppress(AttributeError):
@@ -51,6 +51,7 @@ class Tile:
 
     def plate(self) -> "Plate | None":
         header = self.header.copy()
+        header.update(CUNIT1="deg", CUNIT2="deg")  # wcslib refuses "degrees"
         if "PV1_5" in header or "PV2_5" in header:  # SCAMP writes TPV's terms under TAN's name
             for axis in ("CTYPE1", "CTYPE2"):
                 header[axis] = re.sub("-TAN$", "-TPV", str(header.get(axis)))
@@ -124,5 +125,5 @@ def tangent_plate(
     cards: dict[str, object] = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "RADESYS": "ICRS"}
     cards |= {"CRVAL1": right_ascension_deg, "CRVAL2": declination_deg}
     for axis in "12":
-        cards |= {f"CRPIX{axis}": (size + 1) / 2, f"CDELT{axis}": pixel_arcsec / 3600}
+        cards |= {f"CRPIX{axis}": (size + 1) / 2, f"CD{axis}_{axis}": pixel_arcsec / 3600}
     return cards
