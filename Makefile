@@ -27,6 +27,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.radar
 	$(BIN)/python -m benchmarks.radar_accuracy
 	$(BIN)/python -m benchmarks.optical
+	$(BIN)/python -m benchmarks.survey
 	$(BIN)/pytest -s -p tests.support.servers benchmarks
 
 broker:

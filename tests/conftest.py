@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.needs import REFERENCE_DATA, need
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 pytest_plugins = ["tests.support.servers"]
 
 settings.register_profile(

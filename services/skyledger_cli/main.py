@@ -1,6 +1,7 @@
 """The command line. Each command imports its work only when called, so that help is quick."""
 
 import io
+import os
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -20,6 +21,9 @@ from .arguments import (
     SpaceWeather,
     reporting,
 )
+
+# Our matrices are small, and BLAS's threads would only spin against our own.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 app = typer.Typer(
     help="Keeps a catalogue of orbiting objects, and reports new ones, manoeuvres and re-entries.",
@@ -240,6 +244,21 @@ def scan(
         from .settings import load_settings
 
         scan_track(track_id, (reach_s, step_s), out, home, load_settings(config))
+
+
+@app.command()
+def survey(
+    out: Out,
+    mission: Annotated[
+        Path | None,
+        typer.Argument(exists=True, dir_okay=False, help="A TOML file. Default: the paper's."),
+    ] = None,
+) -> None:
+    """Simulate what a camera in orbit would see, and write a report."""
+    with reporting():
+        from .commands.survey import run_survey
+
+        raise typer.Exit(run_survey(mission, out))
 
 
 simulate = typer.Typer(

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -17,6 +18,7 @@ SHARES = {"start": 0.0, "middle": 0.5, "end": 1.0}
 _STATED = {"DATE-BEG": 0.0, "DATE-AVG": 0.5, "DATE-END": 1.0}
 _CLOCKS = ("TIME-OBS", "UT", "UTC", "UT-START", "UTSTART", "TIME")
 _DAY_COUNTS = {"MJD-OBS": 40_587, "JD-OBS": JULIAN_DATE_OF_1970, "JD": JULIAN_DATE_OF_1970}
+_STATE = [f"{name}2_{axis}" for name in ("JPOS", "JVEL") for axis in "123"]
 _PLACES = (
     ("OBSGEO-B", "OBSGEO-L", "OBSGEO-H"),
     ("SITELAT", "SITELONG", "SITEELEV"),
@@ -113,12 +115,15 @@ def site_of(header: Any) -> Site | None:
     return None
 
 
+def observer_cards(state: Iterable[float]) -> dict[str, object]:
+    return {key: value / 1e3 for key, value in zip(_STATE, state, strict=True)}
+
+
 def observer_of(header: Any, middle: datetime) -> OrbitState | None:
     """NEOSSat's J2000 state midway through the exposure."""
-    keys = [f"{name}2_{axis}" for name in ("JPOS", "JVEL") for axis in "123"]
-    if any(key not in header for key in keys):
+    if any(key not in header for key in _STATE):
         return None
-    x, y, z, vx, vy, vz = (1e3 * _number(header, key) for key in keys)
+    x, y, z, vx, vy, vz = (1e3 * _number(header, key) for key in _STATE)
     return OrbitState(
         epoch=middle,
         position_m=(x, y, z),

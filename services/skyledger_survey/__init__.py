@@ -1,0 +1,1 @@
+"""What a camera in orbit would see, after Veuillez and Montel."""

@@ -1,0 +1,75 @@
+"""Light and noise in electrons (the paper's section 4 and appendix B)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import ARCSEC_RAD, LIGHT_SPEED_M_S
+from skyledger.imaging.psf import Numbers
+
+from .mission import Camera, Physics
+
+_PLANCK_J_S, _BOLTZMANN_J_K = 6.62607015e-34, 1.380649e-23
+SUN, VEGA = (1850.0, 5777.0), (35.5e-9, 9600.0)  # W/m²/µm at 0.55 µm, and kelvins
+_REFERENCE_UM, _REFERENCE_PIXEL_UM = 0.55, 3.5
+
+
+def photon_flux(star: tuple[float, float], wavelength_um: float, bandwidth_um: float) -> float:
+    """In a second on a square metre, from a black body (eqs. 43 to 46)."""
+    flux, kelvins = star
+    scale_um = 1e6 * _PLANCK_J_S * LIGHT_SPEED_M_S / (_BOLTZMANN_J_K * kelvins)
+    flux *= (
+        (_REFERENCE_UM / wavelength_um) ** 5
+        * math.expm1(scale_um / _REFERENCE_UM)
+        / math.expm1(scale_um / wavelength_um)
+    )
+    return flux * bandwidth_um * wavelength_um * 1e-6 / (_PLANCK_J_S * LIGHT_SPEED_M_S)
+
+
+def reflected_share(
+    size_m: Numbers, range_m: Numbers, phase_rad: Numbers, reflectance: float
+) -> Floats:
+    """Of the Sun's flux, from a Lambertian sphere (eq. 11)."""
+    phase = np.sin(phase_rad) + (math.pi - phase_rad) * np.cos(phase_rad)
+    return np.asarray(2 / (3 * math.pi) * reflectance * (size_m / 2 / range_m) ** 2 * phase)
+
+
+@dataclass(frozen=True)
+class Instrument:
+    camera: Camera
+    physics: Physics
+
+    def _electrons_per_s(self, star: tuple[float, float]) -> float:
+        area_m2 = math.pi * (self.camera.diameter_mm / 2e3) ** 2
+        return (
+            self.camera.quantum_efficiency
+            * area_m2
+            * photon_flux(star, self.physics.wavelength_um, self.physics.bandwidth_um)
+        )
+
+    @property
+    def fixed_variance(self) -> float:
+        """Eq. 3."""
+        return (self.camera.read_noise_e * self.camera.pixel_um / _REFERENCE_PIXEL_UM) ** 2
+
+    @property
+    def variance_per_s(self) -> float:
+        """The dark signal and stray light (eqs. 4 to 8)."""
+        stray = self._electrons_per_s(VEGA) * 10 ** (-self.physics.stray_magnitude / 2.5)
+        return float(
+            self.camera.dark_e_per_s_um2 * self.camera.pixel_um**2
+            + stray * (self.camera.pixel_rad / ARCSEC_RAD) ** 2
+        )
+
+    def signal(
+        self, size_m: Numbers, range_m: Numbers, phase_rad: Numbers, seconds: float
+    ) -> Floats:
+        """All of an object's light in a frame, over one pixel's noise (eqs. 10 and 12)."""
+        electrons = self._electrons_per_s(SUN) * reflected_share(
+            size_m, range_m, phase_rad, self.physics.reflectance
+        )
+        return electrons * (
+            seconds / math.sqrt(self.fixed_variance + self.variance_per_s * seconds)
+        )
