@@ -26,7 +26,7 @@ def test_the_stream_in_real_time(deployment, tmp_path):
     behind_s = sent_s - worker.metric("skyledger_radar_signal_seconds_total")
     assert listener.terminate() == 0
     deployment.wait_until_idle()
-    said = listener.entries("stopped")[0]
+    said = listener.entries("stream ended")[0]
     searched_s = worker.metric("skyledger_radar_signal_seconds_total")
     print(
         f"\n{sent_s:.1f} s sent, {searched_s:.1f} s searched, {behind_s:.1f} s behind at the end, "

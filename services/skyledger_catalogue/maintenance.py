@@ -11,7 +11,14 @@ from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.astro.cowell import integrate
 from skyledger.astro.element_set_errors import element_set_prior
 from skyledger.astro.estimation import Prior, Solution, fit, orbit_state, state_array, to_parameters
-from skyledger.astro.measurements import ANGLE, KIND, RANGE, RANGE_RATE, Measured, sample_residuals
+from skyledger.astro.measurements import (
+    ACROSS,
+    ANGLE,
+    RANGE,
+    RANGE_RATE,
+    Measured,
+    sample_residuals,
+)
 from skyledger.astro.orekit_fit import OrekitFitError, fit_with_orekit
 from skyledger.astro.time import to_days
 from skyledger.events import ElementSet, FittedOrbit, OrbitState, TrackAttributed, TrackResiduals
@@ -20,6 +27,12 @@ from .settings import CatalogueSettings
 
 log = logging.getLogger(__name__)
 _WORST_VARIANCE_FACTOR = 25.0  # beyond it, the older tracks are of another orbit
+_AXES = (
+    ("along_arcsec", ANGLE, ARCSEC_RAD),
+    ("across_arcsec", ACROSS, ARCSEC_RAD),
+    ("range_m", RANGE, 1.0),
+    ("range_rate_m_s", RANGE_RATE, 1.0),
+)
 _DETERMINED = 1e-3  # the position's sigma, as a share of the radius
 _PRIOR_WIDTH = 3.0  # in the element set's sigmas, whose errors have long tails
 
@@ -96,7 +109,7 @@ def _publishable(solution: Solution, with_orekit: bool) -> FittedOrbit | None:
         )
         state[:6], misses = refined.motion, refined.residuals
     elif trajectory := integrate(state, epoch, first.sightings.days[0], epoch):
-        misses = [(sample_residuals(one.rows, trajectory), one.rows[:, KIND]) for one in tracks]
+        misses = [(sample_residuals(one.rows, trajectory), one.residual_kinds) for one in tracks]
     else:
         return None
     factor = _variance_factor(solution)
@@ -112,7 +125,7 @@ def _publishable(solution: Solution, with_orekit: bool) -> FittedOrbit | None:
 
 def _summary(measured: Measured, misses: Floats, kinds: Floats) -> TrackResiduals:
     def rms(kind: float, unit: float = 1.0) -> float | None:
-        own = misses[kinds == kind] / unit
+        own = misses[np.where(kinds == ACROSS, ANGLE, kinds) == kind] / unit
         return round(float(np.sqrt(np.mean(own**2))), 3) if len(own) else None
 
     return TrackResiduals(
@@ -121,4 +134,9 @@ def _summary(measured: Measured, misses: Floats, kinds: Floats) -> TrackResidual
         angle_arcsec=rms(ANGLE, ARCSEC_RAD),
         range_m=rms(RANGE),
         range_rate_m_s=rms(RANGE_RATE),
+        means={
+            name: round(float(misses[kinds == kind].mean() / unit), 3)
+            for name, kind, unit in _AXES
+            if kind in kinds
+        },
     )

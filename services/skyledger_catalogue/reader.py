@@ -65,8 +65,10 @@ class CatalogueReader:
         query = query.order_by(columns.reentry_epoch, columns.norad_id)
         return (update.entry for update in self._events(query, CatalogueUpdate))
 
-    def element_sets(self) -> Iterator[ElementsScreened]:
+    def element_sets(self, latest: int | None = None) -> Iterator[ElementsScreened]:
         query = self._of(tables.element_sets).order_by(*tables.element_sets.primary_key)
+        if latest:  # and the newest first
+            query = query.order_by(None).order_by(tables.element_sets.c.epoch.desc()).limit(latest)
         return self._events(query, ElementsScreened)
 
     def manoeuvres(self) -> Iterator[ManoeuvreAlert]:
@@ -87,7 +89,7 @@ class CatalogueReader:
             found[object_id][key] = track_id
         return {object_id: list(own.values()) for object_id, own in found.items()}
 
-    def tracks(self) -> Iterator[FiledTrack]:
+    def tracks(self, page: slice | None = None) -> Iterator[FiledTrack]:
         """In order of time."""
         tracks, words = tables.tracks.c, tables.attributions.c
         owner = select(func.min(words.object_id)).where(words.track_key == tracks.track_key, _HELD)
@@ -97,6 +99,7 @@ class CatalogueReader:
         if self.object_ids:
             query = query.where(owner.scalar_subquery().in_(self.object_ids))
         query = query.order_by(tracks.epoch, tracks.track_key)
+        query = query.slice(page.start, page.stop) if page else query
         with self.connection.execute(query, execution_options={"yield_per": 1000}) as rows:
             for text, object_id, reason in rows:
                 yield FiledTrack(
@@ -122,10 +125,11 @@ class CatalogueReader:
                 solved = TrackMeasured.model_validate_json(track) if track else None
                 yield RadarPass.model_validate_json(echo), solved
 
-    def owners(self) -> dict[str, str]:
+    def owners(self, among: Sequence[str] | None = None) -> dict[str, str]:
         """The object of each track that has one, by the track's key."""
         words = tables.attributions.c
         query = select(words.track_key, words.object_id).where(_HELD)
+        query = query if among is None else query.where(words.track_key.in_(among))
         if self.object_ids:
             query = query.where(words.object_id.in_(self.object_ids))
         return {key: object_id for key, object_id in self.connection.execute(query)}  # noqa: C416
@@ -138,9 +142,12 @@ class CatalogueReader:
             if own is None or any(one.group in own for one in event.detections):
                 yield event
 
-    def rejects(self) -> Iterator[Reject]:
+    def rejects(self, *, newest_first: bool = False) -> Iterator[Reject]:
         columns = tables.rejects.c
-        return self._events(select(columns.event).order_by(columns.archived_at_ns), Reject)
+        return self._events(
+            select(columns.event).order_by(columns.archived_at_ns * (-1 if newest_first else 1)),
+            Reject,
+        )
 
     def totals(self) -> Totals:
         def count(table: Table, *conditions: ColumnElement[bool]) -> int:

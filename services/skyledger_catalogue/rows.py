@@ -62,8 +62,8 @@ def detection_rows(reader: CatalogueReader) -> Iterator[Row]:
             yield about | one.model_dump() | {"object_id": owners.get(one.group)}
 
 
-def track_rows(reader: CatalogueReader) -> Iterator[Row]:
-    for event, object_id, reason in reader.tracks():
+def track_rows(reader: CatalogueReader, page: slice | None = None) -> Iterator[Row]:
+    for event, object_id, reason in reader.tracks(page):
         track = event.track
         yield {
             "track_id": track.track_id,
@@ -94,23 +94,29 @@ def object_rows(
 ) -> Iterator[Row]:
     track_ids = reader.track_ids()
     for entry in reader.objects():
-        yield _identity(entry) | {
-            "status": status_at(entry, at, settings) if at else entry.status,
-            **_orbit(entry),
-            "element_set_count": entry.element_set_count,
-            "first_epoch": entry.first_epoch,
-            "last_epoch": entry.last_epoch,
-            "manoeuvre_count": entry.manoeuvre_count,
-            "last_manoeuvre_epoch": entry.last_manoeuvre_epoch,
-            "reentry_epoch": entry.reentry and entry.reentry.reentry_epoch,
-            "no_prediction_reason": entry.no_prediction_reason,
-            "decay_date": entry.decay_date,
-            "track_count": entry.track_count,
-            "track_ids": track_ids.get(entry.object_id, []),
-            "fitted_by": entry.orbit and entry.orbit.fitted_by,
-            "residual_rms_arcsec": entry.orbit and entry.orbit.angle_rms_arcsec,
-            **(_state(entry, at) if at else {}),
-        }
+        yield object_row(entry, track_ids.get(entry.object_id, []), at, settings)
+
+
+def object_row(
+    entry: CatalogueObject, track_ids: list[str], at: datetime | None, settings: CatalogueSettings
+) -> Row:
+    return _identity(entry) | {
+        "status": status_at(entry, at, settings) if at else entry.status,
+        **_orbit(entry),
+        "element_set_count": entry.element_set_count,
+        "first_epoch": entry.first_epoch,
+        "last_epoch": entry.last_epoch,
+        "manoeuvre_count": entry.manoeuvre_count,
+        "last_manoeuvre_epoch": entry.last_manoeuvre_epoch,
+        "reentry_epoch": entry.reentry and entry.reentry.reentry_epoch,
+        "no_prediction_reason": entry.no_prediction_reason,
+        "decay_date": entry.decay_date,
+        "track_count": entry.track_count,
+        "track_ids": track_ids,
+        "fitted_by": entry.orbit and entry.orbit.fitted_by,
+        "residual_rms_arcsec": entry.orbit and entry.orbit.angle_rms_arcsec,
+        **(_state(entry, at) if at else {}),
+    }
 
 
 def _identity(entry: CatalogueObject) -> Row:

@@ -13,6 +13,7 @@ from skyledger.events import (
     FittedOrbit,
     Reject,
     TrackMeasured,
+    WeatherUpdated,
     topics,
 )
 from skyledger.events.base import Record, content_id
@@ -20,10 +21,11 @@ from skyledger.runtime.bulk import insert_new
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
+from .biases import note_biases
 from .entries import build_entries
 from .settings import CatalogueSettings
 from .status import status_at
-from .storing import store
+from .storing import note_heard, store
 from .tables import objects, rejects
 from .tracked import Tracked, inherited, tracked_objects
 
@@ -83,6 +85,7 @@ class CatalogueStage(Stage):
                 revision = old.revision + 1 if old else 1
                 updates.append(CatalogueUpdate(causes=causes, revision=revision, entry=entry))
         store(state.connection, updates)
+        note_heard(state.connection, updates)
         return outputs + updates
 
     def _orbits(
@@ -108,6 +111,9 @@ class CatalogueStage(Stage):
 
         with ThreadPoolExecutor(self._settings.fit_threads) as threads:
             orbits.update(zip(due, threads.map(refit, due), strict=True))
+        for key in due:
+            if orbit := orbits[key]:
+                note_biases(orbit, tracked[key].recent)
         fits.put(Entry(key, _Fit(inputs=inputs[key], orbit=orbits[key])) for key in due)
         return orbits
 
@@ -120,6 +126,7 @@ class ArchiveStage(Stage):
         topics.TRACKS_UNCORRELATED,
         topics.RADAR_PASSES,
         topics.OPTICAL_STREAKS,
+        topics.WEATHER_UPDATED,
     )
     idempotent = True
 
@@ -136,5 +143,9 @@ class ArchiveStage(Stage):
         }
         if mended:
             state.connection.execute(delete(rejects).where(rejects.c.id.in_(mended)))
-        store(state.connection, (event for event in events if not isinstance(event, Reject)))
+        store(
+            state.connection,
+            (event for event in events if not isinstance(event, Reject | WeatherUpdated)),
+        )
+        note_heard(state.connection, events)
         return ()

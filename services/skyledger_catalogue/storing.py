@@ -1,7 +1,7 @@
 """From events to the rows of the catalogue's tables."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import Connection, Table
@@ -19,6 +19,7 @@ from skyledger.events import (
     TrackAttributed,
     TrackMeasured,
     TrackUncorrelated,
+    WeatherUpdated,
 )
 from skyledger.runtime.bulk import upsert
 
@@ -37,6 +38,28 @@ def store(connection: Connection, events: Iterable[Event]) -> None:
         rows.setdefault(table, []).append(row)
     for table, new in rows.items():
         upsert(connection, table, new)
+
+
+def note_heard(connection: Connection, events: Iterable[Event]) -> None:
+    latest: dict[tuple[str, str], float] = {}
+    for event in events:
+        match event:
+            case TrackMeasured(track=track):
+                key, time = ("sensor", track.sensor.name), track.samples[-1].epoch
+            case FrameMeasured(frame=frame) if frame.start and frame.sensor:
+                key, time = ("sensor", frame.sensor.name), frame.start
+            case WeatherUpdated(bulletin=bulletin) if bulletin.kind == "observed":
+                key, time = (
+                    ("source", "space-weather"),
+                    datetime.combine(bulletin.days[-1].day, datetime.max.time(), UTC),
+                )
+            case CatalogueUpdate(entry=entry):
+                key, time = ("source", "catalogue"), entry.last_epoch
+            case _:
+                continue
+        latest[key] = max(latest.get(key, 0), time.timestamp())
+    rows = [{"kind": k, "name": n, "revision": int(at)} for (k, n), at in sorted(latest.items())]
+    upsert(connection, tables.last_heard, rows)
 
 
 def column_time(time: datetime) -> datetime:
@@ -68,6 +91,9 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
                 "object_id": entry.object_id,
                 "norad_id": entry.norad_id,
                 "status": entry.status,
+                "words": " ".join(
+                    filter(None, (entry.object_id, entry.name, entry.international_designator))
+                ).upper(),
                 "reentry_epoch": entry.reentry and column_time(entry.reentry.reentry_epoch),
             }
         case TrackAttributed(track=track):

@@ -3,7 +3,18 @@
 Times are UTC. A change here needs a migration.
 """
 
-from sqlalchemy import BigInteger, Boolean, Column, Date, DateTime, Integer, MetaData, Table, Text
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    DateTime,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+)
 
 metadata = MetaData()
 
@@ -49,6 +60,8 @@ objects = Table(
     Column("status", Text, nullable=False),
     Column("reentry_epoch", DateTime),
     Column("event", Text, nullable=False),
+    Column("words", Text),
+    Index("objects_search", "norad_id", "object_id", "status", "words"),
 )
 
 rejects = Table(
@@ -108,6 +121,28 @@ frames = Table(
     Column("revision", Integer, nullable=False),
     Column("epoch", DateTime, index=True),
     Column("event", Text, nullable=False),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("number", BigInteger, primary_key=True, autoincrement=False),
+    Column("event_id", Text, nullable=False, unique=True),
+    Column("object_id", Text, nullable=False, index=True),
+    Column("kind", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("summary", Text, nullable=False),
+    Column("raised_at_s", BigInteger, nullable=False),
+    Column("event", Text, nullable=False),
+)
+
+# The revision is the time of a sensor's or a source's latest data, in seconds from 1970.
+last_heard = Table(
+    "last_heard",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("revision", BigInteger, nullable=False),
 )
 
 # Why correlate passed a track on to association.

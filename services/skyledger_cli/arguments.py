@@ -40,7 +40,7 @@ SensorName = Annotated[
 ]
 RetryRejects = Annotated[
     bool,
-    typer.Option("--retry-rejects", help="Read refused observations again, with these sensors."),
+    typer.Option("--retry-rejects", help="Try refused observations and events again."),
 ]
 Home = Annotated[
     Path | None, typer.Option(help="A run's folder. Without it, database_url is read.")

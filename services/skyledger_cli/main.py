@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from . import service_commands
 from .arguments import (
     Config,
     Files,
@@ -32,6 +33,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+app.add_typer(service_commands.app)
 
 
 class Kind(StrEnum):
@@ -143,22 +146,6 @@ def explain(
 
 
 @app.command()
-def serve(
-    stages: Annotated[list[str], typer.Argument(metavar="STAGE...", help="Stage names, or 'all'.")],
-    metrics_port: Annotated[
-        int | None, typer.Option(min=0, max=65_535, help="In place of metrics.port.")
-    ] = None,
-    config: Config = None,
-) -> None:
-    """Run stages on Kafka and PostgreSQL, until SIGTERM."""
-    with reporting():
-        from .commands.serve import serve_stages
-        from .settings import load_settings
-
-        serve_stages(stages, metrics_port, load_settings(config, service=True))
-
-
-@app.command()
 def ingest(
     files: Files = None,
     sensors: SensorsFile = None,
@@ -181,42 +168,6 @@ def ingest(
         rejects = stored_rejects(None, settings) if retry_rejects else []
         inputs = Inputs(files or [], space_weather, choose_sensors(sensors, sensor), rejects)
         raise typer.Exit(ingest_files(inputs, settings))
-
-
-@app.command()
-def listen(
-    sync_epoch: Annotated[str, typer.Option(metavar="TIME", help="When the counter was zero.")],
-    centre_hz: Annotated[float, typer.Option(min=1, help="The middle of the band.")],
-    sensors: SensorsFile = None,
-    sensor: SensorName = None,
-    sample_rate_hz: Annotated[
-        float, typer.Option(min=1e3, max=1e7, help="Of one antenna.")
-    ] = 78_125,
-    host: Annotated[str, typer.Option(help="The address to bind.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any, and logs it.")] = 7200,
-    home: Annotated[
-        Path | None, typer.Option(file_okay=False, help="Process it here, and not on Kafka.")
-    ] = None,
-    config: Config = None,
-) -> None:
-    """Take an array radar's live UDP stream, until SIGTERM."""
-    with reporting():
-        from skyledger_ingest.udp import StreamSettings
-
-        from .commands.listen import listen_to_radar
-        from .inputs import choose_sensors, time_option
-        from .settings import load_settings
-
-        stream = StreamSettings(
-            sync_epoch=time_option("--sync-epoch", sync_epoch),
-            centre_hz=centre_hz,
-            sample_rate_hz=sample_rate_hz,
-            host=host,
-            port=port,
-        )
-        listen_to_radar(
-            stream, choose_sensors(sensors, sensor), home, load_settings(config, service=True)
-        )
 
 
 @app.command()
@@ -287,6 +238,15 @@ def radar(
 
         request = Request(time_option("--start", start) if start else None, seconds, rcs_m2, seed)
         simulate_radar(file, choose_sensors(sensors, sensor), request, out)
+
+
+@simulate.command()
+def sky(out: Out, seed: Annotated[int, typer.Option(min=0, help="Chooses the sky.")] = 1) -> None:
+    """Write the demo's input: element sets, tracklets, frames, voltages and a sensors file."""
+    with reporting():
+        from .demo.command import write_sky
+
+        write_sky(seed, out)
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 from skyledger.runtime.stage import Stage
 from skyledger_association.stages import ClusterStage, CorrelateStage, PairGateStage
+from skyledger_catalogue.alerts import NotifyStage
 from skyledger_catalogue.stages import ArchiveStage, CatalogueStage
 from skyledger_decay.stages import ElementScreenStage, ReentryStage
 from skyledger_optical.stages import StreakDetectStage, TimeShiftStage
@@ -23,4 +24,5 @@ def build_stages(settings: Settings) -> list[Stage]:
         PairGateStage(settings.association),
         ClusterStage(settings.association),
         ArchiveStage(),
+        NotifyStage(),
     ]

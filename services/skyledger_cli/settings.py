@@ -22,8 +22,10 @@ from skyledger_association.settings import AssociationSettings
 from skyledger_catalogue.settings import CatalogueSettings
 from skyledger_decay.settings import ReentrySettings, ScreeningSettings
 from skyledger_ingest import IngestSettings
+from skyledger_ingest.feeds.settings import FeedSettings
 from skyledger_optical.settings import OpticalSettings
 from skyledger_radar.settings import RadarSettings
+from skyledger_web.settings import WebSettings
 
 
 class Settings(BaseSettings):
@@ -43,6 +45,8 @@ class Settings(BaseSettings):
     metrics: MetricsSettings = MetricsSettings()
     log: LogSettings = LogSettings()
     ingest: IngestSettings = IngestSettings()
+    feeds: FeedSettings = FeedSettings()
+    web: WebSettings = WebSettings()
     screening: ScreeningSettings = ScreeningSettings()
     reentry: ReentrySettings = ReentrySettings()
     radar: RadarSettings = RadarSettings()
@@ -61,6 +65,10 @@ class Settings(BaseSettings):
     ) -> tuple[PydanticBaseSettingsSource, ...]:
         """The file's values come as arguments, and the environment overrides them."""
         return env_settings, init_settings
+
+    def with_port(self, group: str, port: int | None) -> "Settings":
+        changed = getattr(self, group).model_copy(update={"port": port})
+        return self if port is None else self.model_copy(update={group: changed})
 
     def database(self, otherwise: str) -> URL:
         if self.database_url is None:

@@ -18,6 +18,7 @@ from skyledger.events import (
     WeatherUpdated,
 )
 from skyledger.events.base import as_text
+from skyledger.events.topics import TOPICS
 from skyledger.formats.beam_table import is_beam_table
 from skyledger.formats.iod import is_iod, read_iod
 from skyledger.formats.mpc import is_mpc, read_mpc
@@ -80,8 +81,13 @@ def read_file(
 
 
 def read_reject(reject: Reject, settings: IngestSettings, sensors: Sensors) -> Iterator[Event]:
-    """The tracks that a reject of ingest now gives. If there are any, what is still refused too."""
-    if reject.stage != STAGE or not reject.payload_complete:
+    """The event that a stage refused. Or the tracks that a reject of ingest now gives, if any."""
+    if not reject.payload_complete:
+        return
+    if reject.stage != STAGE and reject.payload.startswith("{"):
+        topic = TOPICS.get(reject.source.removeprefix("topic ").partition(",")[0])
+        with suppress(ValueError):
+            yield from [topic.decode(reject.payload)] if topic and not topic.binary else []
         return
     items = list(_records(reject.payload, settings, sensors) or ())
     refusals = [item for item in items if isinstance(item, Refusal)]

@@ -15,28 +15,18 @@ from multiprocessing.synchronize import Event as Flag
 from queue import Empty, Full
 
 import numpy as np
-from pydantic import Field
 
 from skyledger.errors import UsageError
-from skyledger.events.base import UtcTime
 from skyledger.events.radar import MAX_BLOCK_BYTES
 from skyledger.formats.sigmf import Samples, sample_number
-from skyledger.options import Options
+
+from .feeds.settings import StreamSettings
 
 log = logging.getLogger(__name__)
 PACKET_SAMPLES = 32
 _OPEN_BLOCKS = 3  # a packet may be this many blocks late
 _QUEUED_BLOCKS = 600  # 15 s of the usual stream
 _SOCKET_BYTES, _PAUSE_S = 2**26, 0.2
-
-
-class StreamSettings(Options):
-    sync_epoch: UtcTime
-    """When the packet counter was zero."""
-    centre_hz: float = Field(gt=0)
-    sample_rate_hz: float = Field(default=78_125.0, ge=1e3, le=1e7)
-    host: str = "127.0.0.1"
-    port: int = Field(default=7200, ge=0, le=65_535)
 
 
 class Gatherer:

@@ -73,7 +73,9 @@ def measure_series(
         used = list(fields)
         own = [[one for one in singles[k] if one.tile == number] for k in used]
         if len(used) >= 3 and np.ptp(seconds[used]) > 0:
-            for mover in find_in_series(list(fields.values()), seconds[used], own, settings):
+            for mover in find_in_series(
+                list(fields.values()), seconds[used], own, settings, frames[0].exposure_s
+            ):
                 movers.append(
                     {used[k]: placed(one, number, plates[used[k]]) for k, one in mover.items()}
                 )

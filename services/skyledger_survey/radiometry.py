@@ -17,15 +17,20 @@ _REFERENCE_UM, _REFERENCE_PIXEL_UM = 0.55, 3.5
 
 
 def photon_flux(star: tuple[float, float], wavelength_um: float, bandwidth_um: float) -> float:
-    """In a second on a square metre, from a black body (eqs. 43 to 46)."""
-    flux, kelvins = star
+    """In a second on a square metre, from a black body (eqs. 43 to 46).
+
+    The band is integrated. The paper takes its middle, which is 8 % high for the Sun.
+    """
+    (flux, kelvins), (nodes, weights) = star, np.polynomial.legendre.leggauss(8)
+    microns = np.maximum(wavelength_um + nodes * bandwidth_um / 2, 0.05)
     scale_um = 1e6 * _PLANCK_J_S * LIGHT_SPEED_M_S / (_BOLTZMANN_J_K * kelvins)
-    flux *= (
-        (_REFERENCE_UM / wavelength_um) ** 5
+    planck = (
+        (_REFERENCE_UM / microns) ** 5
         * math.expm1(scale_um / _REFERENCE_UM)
-        / math.expm1(scale_um / wavelength_um)
+        / np.expm1(scale_um / microns)
     )
-    return flux * bandwidth_um * wavelength_um * 1e-6 / (_PLANCK_J_S * LIGHT_SPEED_M_S)
+    photons = flux * planck * microns * 1e-6 / (_PLANCK_J_S * LIGHT_SPEED_M_S)
+    return float(photons @ weights * bandwidth_um / 2)
 
 
 def reflected_share(

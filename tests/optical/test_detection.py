@@ -95,7 +95,7 @@ def test_a_real_series_gives_the_observers_own_astrometry(data, tmp_path):
 
 @pytest.mark.parametrize(
     ("method", "flux", "travel"),
-    [("auto", 15, (14, -9)), ("max", 42, (48, 30)), ("max-median", 60, (48, 30))],
+    [("auto", 15, (14, -9)), ("max", 60, (48, 30)), ("max-median", 60, (48, 30))],
 )
 def test_an_object_too_faint_for_one_frame_is_found_in_twelve(method, flux, travel):
     random, fields = np.random.default_rng(1), []

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from skyledger_ingest.udp import Gatherer, StreamSettings
+from skyledger_ingest.feeds.settings import StreamSettings
+from skyledger_ingest.udp import Gatherer
 from tests.support.command import export
 from tests.support.deployment import WorkerProcess
 from tests.support.radar import (
@@ -40,7 +41,7 @@ def stream(folder, *options, env=None):
         assert listener.terminate() == 0
     finally:
         listener.process.kill()
-    assert listener.entries("stopped")[0]["lost_samples"] >= 320
+    assert listener.entries("stream ended")[0]["lost_samples"] >= 320
     return made
 
 

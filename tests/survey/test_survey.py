@@ -83,15 +83,14 @@ def test_the_lambertian_sphere_agrees_with_numerical_integration():
 @pytest.mark.parametrize("star", [radiometry.SUN, radiometry.VEGA])
 def test_photon_fluxes_agree_with_astropys_black_body(star):
     body, microns = (
-        BlackBody(star[1] * units.K, 1 * units.Unit("erg / (cm2 s AA sr)")),
+        BlackBody(star[1] * units.K, scale=1 * units.Unit("erg / (cm2 s AA sr)")),
         np.linspace(0.4, 0.8, 401),
     )
     photons = (
         star[0] * (body(microns * units.um) / body(0.55 * units.um)).value * microns * 5.034117e18
     )
-    assert radiometry.photon_flux(star, 0.6, 1.0) == pytest.approx(photons[200], rel=1e-5)
     assert radiometry.photon_flux(star, 0.6, 0.4) == pytest.approx(
-        np.trapezoid(photons, microns), rel=0.07
+        np.trapezoid(photons, microns), rel=1e-4
     )
 
 
@@ -119,7 +118,8 @@ def study():
 def test_the_papers_findings_hold(study):
     tables = study.tables()
     found = {row["method"]: row["detections"] for row in tables["methods"]}
-    assert found["summation"] > 5 * found["threshold"]
+    distinct = {row["method"]: row["distinct_objects"] for row in tables["methods"]}
+    assert distinct["summation"] > 8 * max(distinct["threshold"], distinct["max-median"])
     assert found["max-median"] <= found["max"]
     peak = max(tables["by-argument-of-latitude"], key=lambda row: row["summation"])
     assert 45 <= peak["from_argument_deg"] % 180 < 90
@@ -177,7 +177,9 @@ def test_a_schedule_and_the_shadow_take_their_share(study):
     half = Mission(observers=[{"imaging_between_deg": (300, 120), "beta_deg": 0}])
     seen = Sightings.of(Platform.of(half.observers[0], half), study.population, half)
     assert seen.images == pytest.approx(1440, rel=0.04)
-    assert len(np.unique(seen.lit.objects)) < 0.9 * len(seen.passing_sizes_m)
+    states = states_of(study.population.elements[seen.lit.objects], seen.lit.images * 30.0)[:, :3]
+    behind = states[states @ seen.platform.sun < 0]
+    assert 6.378e6 < np.linalg.norm(np.cross(behind, seen.platform.sun), axis=1).min() < 6.39e6
 
 
 def test_the_command_writes_a_report_and_tries_the_real_pipeline(tmp_path):

@@ -2,10 +2,11 @@
 
 import io
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import TextIO
 
 from skyledger.errors import UsageError
 from skyledger.formats.rows import write_csv, write_json_lines
@@ -50,21 +51,37 @@ class Request:
 
 
 def export_catalogue(request: Request, home: Path | None, settings: Settings) -> int:
-    forms = (*_ROW_FORMATS, *_OTHER_FORMATS.get(request.kind, ()))
-    if request.form not in forms:
-        raise UsageError(f"{request.kind} export as {', '.join(forms)}, not as {request.form}")
-    at, left_out = time_option("--at", request.at) if request.at else None, list[str]()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
+    _check(request)
     with read_catalogue(home, settings, request.object_ids) as reader:
-        if request.form in _ROW_FORMATS:
-            _print_rows(request, _rows(request.kind, reader, at, settings))
-        else:
-            messages = Messages(reader, at, request.days, left_out)
-            sys.stdout.writelines(messages.write(request.kind, request.form))
+        left_out = write_export(request, reader, settings, sys.stdout)
     for reason in left_out:
         print(printable(f"skyledger: {reason}"), file=sys.stderr)
     return SOME_REFUSED if left_out else DONE
+
+
+def _check(request: Request) -> None:
+    if request.kind not in _TABLE_COLUMNS:
+        raise UsageError(f"the kinds are {', '.join(_TABLE_COLUMNS)}")
+    forms = (*_ROW_FORMATS, *_OTHER_FORMATS.get(request.kind, ()))
+    if request.form not in forms:
+        raise UsageError(f"{request.kind} export as {', '.join(forms)}, not as {request.form}")
+
+
+def write_export(
+    request: Request, reader: CatalogueReader, settings: Settings, file: TextIO
+) -> list[str]:
+    """Returns a line for each thing that the format cannot hold."""
+    _check(request)
+    at, left_out = time_option("--at", request.at) if request.at else None, list[str]()
+    if request.form in _ROW_FORMATS:
+        _print_rows(request, _rows(request.kind, reader, at, settings), file)
+    else:
+        file.writelines(
+            Messages(reader, at, request.days, left_out).write(request.kind, request.form)
+        )
+    return left_out
 
 
 def _rows(
@@ -72,19 +89,20 @@ def _rows(
 ) -> Iterator[rows.Row]:
     if kind == "objects":
         return rows.object_rows(reader, at, settings.catalogue)
-    return {
+    writers: dict[str, Callable[[CatalogueReader], Iterator[rows.Row]]] = {
         "element-sets": rows.element_set_rows,
         "manoeuvres": rows.manoeuvre_rows,
         "reentries": rows.reentry_rows,
         "detections": rows.detection_rows,
         "tracks": rows.track_rows,
         "rejects": rows.reject_rows,
-    }[kind](reader)
+    }
+    return writers[kind](reader)
 
 
-def _print_rows(request: Request, found: Iterator[rows.Row]) -> None:
+def _print_rows(request: Request, found: Iterator[rows.Row], file: TextIO) -> None:
     if request.form == "table":
         columns = _TABLE_COLUMNS[request.kind].split()
-        print_table(columns, ([row[name] for name in columns] for row in found))
+        print_table(columns, ([row[name] for name in columns] for row in found), file)
     else:
-        (write_csv if request.form == "csv" else write_json_lines)(found, sys.stdout)
+        (write_csv if request.form == "csv" else write_json_lines)(found, file)

@@ -9,15 +9,12 @@ from ..pipeline import build_stages
 from ..settings import Settings
 
 
-def serve_stages(names: Sequence[str], metrics_port: int | None, settings: Settings) -> None:
+def serve_stages(names: Sequence[str], settings: Settings) -> None:
     stages = {stage.name: stage for stage in build_stages(settings)}
     if unknown := [name for name in names if name not in stages and name != "all"]:
         raise UsageError(f"there is no stage {unknown[0]!r}; choose from all, {', '.join(stages)}")
-    metrics = settings.metrics
-    if metrics_port is not None:
-        metrics = metrics.model_copy(update={"port": metrics_port})
     database = settings.database("stages keep their state in PostgreSQL: ")
     serve(
         [stage for name, stage in stages.items() if name in names or "all" in names],
-        Deployment(database, settings.kafka, settings.runtime, metrics),
+        Deployment(database, settings.kafka, settings.runtime, settings.metrics),
     )

@@ -10,11 +10,20 @@ from ..commands.run import run_files
 from ..exits import DONE
 from ..inputs import Inputs, choose_sensors
 from ..settings import Settings
-from ..store import read_catalogue
+from ..store import output_folder, read_catalogue
 from .discoveries import print_discoveries, print_frames, print_radar_passes
 from .element_sets import DAYS, PLANS, simulate
 from .findings import print_findings
 from .tracking import NIGHTS, simulate_tracking
+
+
+def write_sky(seed: int, out: Path) -> None:
+    """Each file appears whole, and the sensors file first, so that `out` may be watched."""
+    with output_folder(out), tempfile.TemporaryDirectory(prefix=".", dir=out) as scratch:
+        simulate(seed, Path(scratch))
+        simulate_tracking(seed, Path(scratch))
+        for path in sorted(Path(scratch).iterdir(), key=lambda one: one.suffix != ".toml"):
+            path.replace(out / path.name)
 
 
 def run_demo(seed: int, home: Path | None) -> int:
@@ -38,7 +47,6 @@ def run_demo(seed: int, home: Path | None) -> int:
         print_discoveries(tracking, reader)
         print_frames(reader)
         print_radar_passes(tracking, reader)
-    print(
-        f"\nLook further: skyledger export objects --format table --home {shlex.quote(str(home))}"
-    )
+    print(f"\nBrowse the results:\n  skyledger web --home {shlex.quote(str(home))}")
+    print(f"and open http://127.0.0.1:{settings.web.port}/")
     return DONE

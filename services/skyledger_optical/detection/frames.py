@@ -1,12 +1,12 @@
 """All that one frame shows by itself."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.events import Detection
+from skyledger.imaging import psf
 
 from ..settings import OpticalSettings
 from . import centroids, lines
@@ -61,9 +61,12 @@ def _unbinned(found: Detection, factor: int) -> Detection:
     return found.model_copy(update=update)
 
 
-def point_at(field: Field, guess: Floats, method: str) -> Detection | None:
+def point_at(
+    field: Field, guess: Floats, method: str, smear: tuple[float, float] = (0.0, 0.0)
+) -> Detection | None:
+    """`smear` is the angle and the length of its motion in this frame."""
     best, plain = (
-        way(field.levels, field.valid, guess, 0.0, 0.0, field.sigma)
+        way(field.levels, field.valid, guess, *smear, field.sigma)
         for way in (centroids.optimal, centroids.classical)
     )
     if best is None:
@@ -74,7 +77,7 @@ def point_at(field: Field, guess: Floats, method: str) -> Detection | None:
         tile=0,
         start_px=best.place.round(3).tolist(),
         end_px=best.place.round(3).tolist(),
-        snr=round(best.flux / (2 * math.sqrt(math.pi) * field.sigma), 1),
+        snr=round(best.flux * float(psf.norm(smear[1], field.sigma)), 1),
         width_px=round(field.sigma, 2),
         along_sigma_px=best.sigmas[0],
         across_sigma_px=best.sigmas[1],

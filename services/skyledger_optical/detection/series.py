@@ -28,6 +28,7 @@ def find_in_series(
     seconds: Floats,
     singles: Sequence[Sequence[Detection]],
     settings: OpticalSettings | None = None,
+    exposure_s: float = 0.0,
 ) -> list[Mover]:
     """The frames are in order of time, and of one size. `singles` is what each showed alone."""
     settings = settings or OpticalSettings()
@@ -47,22 +48,27 @@ def find_in_series(
     for link in links(
         seconds, [own[k] for own, k in zip(aligned, kept, strict=True)], tolerance, area
     ):
-        points = {
-            k: point_at(fields[k], places[k][kept[k][index]], "threshold")
-            for k, index in link.items()
-        }
+        seen = {k: places[k][kept[k][index]] for k, index in link.items()}
+        smear = _smear(np.polyfit(seconds[list(seen)], list(seen.values()), 1)[0], exposure_s)
+        points = {k: point_at(fields[k], place, "threshold", smear) for k, place in seen.items()}
         if _is_new(mover := {k: one for k, one in points.items() if one}, movers):
             movers.append(mover)
     if settings.method in _STACKING and len(fields) >= 4:
         stack = Stack.of(fields, offsets, seconds)
         for mover in movers:
-            frames, seen = list(mover), np.array([middle_of(one) for one in mover.values()])
+            frames, middles = list(mover), np.array([middle_of(one) for one in mover.values()])
             stack.erase(
-                Path(*np.polyfit(stack.shares[frames], seen - np.rint(offsets[frames]), 1)[::-1])
+                Path(*np.polyfit(stack.shares[frames], middles - np.rint(offsets[frames]), 1)[::-1])
             )
         method = settings.method.replace("auto", "shift-and-sum")
-        movers += [_points(path, stack, offsets, method) for path in faint_paths(stack, settings)]
+        for path in faint_paths(stack, settings):
+            smear = _smear(path.travel / np.ptp(seconds), exposure_s)
+            movers.append(_points(stack.centred(path, smear), stack, offsets, method, smear[1]))
     return [mover for mover in movers if len(mover) >= 3]
+
+
+def _smear(rate: Floats, exposure_s: float) -> tuple[float, float]:
+    return math.atan2(rate[1], rate[0]), math.hypot(*rate) * exposure_s
 
 
 def _places(field: Field) -> Floats:
@@ -94,11 +100,10 @@ def _of_singles(
             yield {k: whole[k][index] for k, index in link.items()}
 
 
-def _points(path: Path, stack: Stack, offsets: Floats, method: str) -> Mover:
+def _points(path: Path, stack: Stack, offsets: Floats, method: str, smear: float) -> Mover:
     """On the fitted line, each with the weight of its own frame alone."""
     snr = path.snr / math.sqrt(len(offsets))
     sigma_px = math.sqrt(2) * stack.sigma / snr
-    smear = float(np.linalg.norm(path.travel)) / len(offsets) / math.sqrt(12)
     places, shape = path.at(stack.shares) + np.rint(offsets), stack.snrs.shape[:0:-1]
     return {
         k: Detection(
@@ -109,7 +114,7 @@ def _points(path: Path, stack: Stack, offsets: Floats, method: str) -> Mover:
             end_px=place.round(3).tolist(),
             snr=round(snr, 1),
             width_px=round(stack.sigma, 2),
-            along_sigma_px=sigma_px * math.hypot(1, smear / stack.sigma),
+            along_sigma_px=sigma_px * math.hypot(1, smear / math.sqrt(12) / stack.sigma),
             across_sigma_px=sigma_px,
         )
         for k, place in enumerate(places)

@@ -12,6 +12,7 @@ from scipy import ndimage
 from skyledger.astro.arrays import Floats, Indices, compiled
 
 from ..settings import OpticalSettings
+from . import centroids
 from .field import Field, Image, smoothed
 from .frames import find_streaks
 
@@ -80,6 +81,20 @@ class Stack:
             sums = _cubic(self.snrs, frames + 0 * x, y, x).sum(axis=1)
             values = tried[sums.argmax()]
         return Path(values[:2], values[2:], float(sums.max()) / math.sqrt(len(frames)))
+
+    def centred(self, path: Path, smear: tuple[float, float]) -> Path:
+        """By the dynamic PSF on the summed frames, where a point's filter has a flat top."""
+        reach = math.ceil(smear[1] + 6 * self.sigma)
+        y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+        places = zip(self.levels, path.at(self.shares), strict=True)
+        total = np.sum(
+            [ndimage.map_coordinates(one, [y + at[1], x + at[0]], order=1) for one, at in places],
+            axis=0,
+        )
+        found = centroids.optimal(
+            total, np.ones(total.shape, bool), np.full(2, reach), *smear, self.sigma
+        )
+        return replace(path, middle=path.middle + found.place - reach) if found else path
 
     def erase(self, path: Path) -> None:
         reach = math.ceil(4 * self.sigma + np.linalg.norm(path.travel) / len(self.shares))

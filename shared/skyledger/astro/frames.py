@@ -29,6 +29,11 @@ def _orientation_table() -> Floats:
     return table
 
 
+def orientation_known_until() -> float:
+    """In days from 1970, predictions included."""
+    return float(_orientation_table()[-1, 0])
+
+
 @cache
 def _warn_of_stale_data() -> None:
     log.warning(

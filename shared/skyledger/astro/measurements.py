@@ -20,6 +20,7 @@ from .sightings import Sightings
 from .vectors import dot, mix, norm, vector
 
 ANGLE, RANGE, RANGE_RATE = 0.0, 1.0, 2.0
+ACROSS = 3.0  # among residuals, the second axis of an angle
 # A row is one number that was measured. These are its columns.
 DAYS, SITE, SITE_VELOCITY, AXIS, VALUE, KIND, FIRST_TERM = 0, 1, 4, 7, 10, 11, 12
 SENDER, SENDER_VELOCITY, WEIGHTS = 13, 16, 19
@@ -66,6 +67,11 @@ class Measured:
                 blocks.append(block)
                 terms += weights.shape[1]
         return cls(track, seen, np.concatenate(blocks), terms, float(seen.days.mean()))
+
+    @property
+    def residual_kinds(self) -> Floats:
+        kinds = self.rows[:, KIND]
+        return np.where((kinds == ANGLE) & (self.rows[:, FIRST_TERM] > 0), ACROSS, kinds)
 
     @property
     def key(self) -> str:

@@ -11,7 +11,7 @@ from .arrays import Flags, Floats
 from .constants import DAY_S, EARTH_MU_M3_S2
 from .cowell import perigee_height_m
 from .forces import DEGREE, air_at
-from .measurements import ANGLE, RANGE, RANGE_RATE, Measured
+from .measurements import ACROSS, ANGLE, RANGE, RANGE_RATE, Measured
 from .orekit_bridge import (
     LEAST_SQUARES,
     date_of,
@@ -117,7 +117,7 @@ def _residuals(measurements: Sequence[tuple[float, Any]], estimates: Any) -> tup
         if "Bistatic" in str(measurement.getMeasurementType()):
             miss /= 2
         misses += miss.tolist()
-        kinds += [kind] * len(miss)
+        kinds += [kind, ACROSS][: len(miss)]
     return np.array(misses), np.array(kinds)
 
 

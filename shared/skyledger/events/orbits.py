@@ -31,6 +31,8 @@ class TrackResiduals(Record):
     angle_arcsec: float | None
     range_m: float | None
     range_rate_m_s: float | None
+    means: dict[str, float] = {}  # noqa: RUF012
+    """The signed mean of each: `along_arcsec`, `across_arcsec`, `range_m`, `range_rate_m_s`."""
 
 
 class FittedOrbit(Record):

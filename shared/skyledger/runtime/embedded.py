@@ -17,10 +17,10 @@ from skyledger.errors import UsageError
 from skyledger.events import Event
 from skyledger.events.topics import TOPICS, topic_of
 
-from . import metrics
+from . import health, metrics
 from .bulk import upsert
 from .database import home_url, open_database
-from .event_log import Delivery, Partitioning, append, batches
+from .event_log import Delivery, LiveBatch, Partitioning, append, batches
 from .settings import RuntimeSettings
 from .stage import Stage
 from .tables import event_log, log_offset
@@ -79,15 +79,15 @@ class EmbeddedRunner:
         with self.engine.begin() as connection:
             append(connection, "ingest", 0, _ONE_PARTITION.markers_after(topics))
 
-    def follow(self, batches: Iterable[Sequence[Event]]) -> None:
+    def follow(self, batches: Iterable[LiveBatch]) -> None:
         """Live input. An empty batch only lets the stages work. The input ends once it is idle."""
         topics, heard_at, tidied_at = set[str](), time.monotonic(), -math.inf
-        for batch in batches:
+        for batch, ends in batches:
             if batch:
                 topics, heard_at = topics | self.append(batch), time.monotonic()
-            elif topics and time.monotonic() - heard_at > self.settings.idle_s:
-                self.end_input(topics)
-                topics = set()
+            if ended := topics if time.monotonic() - heard_at > self.settings.idle_s else ends:
+                self.end_input(ended)
+                topics = topics - ended
             self._deliver([])
             while sum(self._settle(worker) for worker in self.workers):
                 pass
@@ -112,6 +112,8 @@ class EmbeddedRunner:
             if (outputs := worker.settle()) is None:
                 break
             self._deliver(outputs)
+            for other in self.workers:  # they take turns, so one's progress is every one's
+                health.beat(other.name)
             done += worker.stage.keys_at_a_time
         return done > 0
 

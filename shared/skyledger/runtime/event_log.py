@@ -20,6 +20,12 @@ class Message(NamedTuple):
     payload: str | bytes
 
 
+class LiveBatch(NamedTuple):
+    events: Sequence[Event]
+    ends: frozenset[str] = frozenset()
+    """The topics whose input pauses after these."""
+
+
 class Delivery(NamedTuple):
     """A message as a runner read it. The payload may be anything."""
 

@@ -70,7 +70,7 @@ def configure_logs(settings: LogSettings, *, service: bool) -> None:
     logging.basicConfig(
         level="WARNING" if level == "INFO" else level, handlers=[handler], force=True
     )
-    for name in ("skyledger", "skyledger_cli", "skyledger_ingest"):
+    for name in ("skyledger", "skyledger_cli", "skyledger_ingest", "skyledger_web"):
         logging.getLogger(name).setLevel(level)
     logging.getLogger("numba").setLevel("WARNING")
     logging.captureWarnings(True)

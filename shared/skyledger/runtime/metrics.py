@@ -44,6 +44,12 @@ BACKLOG = Gauge(
     ["stage"],
     registry=REGISTRY,
 )
+PROGRESS = Gauge(
+    "skyledger_progress_timestamp_seconds",
+    "When it last looked for work",
+    ["stage"],
+    registry=REGISTRY,
+)
 OUTAGES = Counter(
     "skyledger_outage_retries_total",
     "Attempts that failed for want of the database or the broker",

@@ -17,7 +17,7 @@ from sqlalchemy import Connection, Engine
 from skyledger.errors import explain
 from skyledger.events import EndOfInput, Event, Reject
 
-from . import marks, metrics
+from . import health, marks, metrics
 from .database import OUTAGE_ERRORS
 from .event_log import Delivery, Partitioning
 from .settings import RuntimeSettings
@@ -108,6 +108,7 @@ class Worker:
         started = time.perf_counter()
         with self.engine.begin() as connection:
             shard = Shard.lock_next_due(connection, self.name)
+            health.beat(self.name)
             if shard is None:
                 return None
             keys = shard.take_backlog(self.stage.keys_at_a_time)

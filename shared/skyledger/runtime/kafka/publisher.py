@@ -12,7 +12,8 @@ from sqlalchemy import Engine, delete, select
 from skyledger.events import Event
 from skyledger.events.topics import TOPICS
 
-from ..event_log import Message, batches
+from .. import health, metrics
+from ..event_log import LiveBatch, Message, batches
 from ..settings import KafkaSettings, RuntimeSettings
 from ..shard import Shard
 from ..tables import event_log
@@ -92,7 +93,7 @@ async def publish_input(
 
 
 async def publish_live(
-    batches: Iterator[Sequence[Event]],
+    batches: Iterator[LiveBatch],
     kafka: KafkaSettings,
     runtime: RuntimeSettings,
     should_stop: Callable[[], bool],
@@ -100,22 +101,28 @@ async def publish_live(
     """As batches come, which may block. An outage is waited out, unless `should_stop`."""
     layout, publisher, topics = partitioning(kafka), Publisher(kafka), set[str]()
 
-    async def patiently(attempt: Callable[[], Awaitable[None]]) -> None:
+    async def patiently(attempt: Callable[[], Awaitable[None]]) -> bool:
         while True:
             try:
-                return await attempt()
+                await attempt()
+                return True
             except (KafkaError, OSError) as error:
                 log.warning("outage; retrying", extra={"cause": repr(error)})
+                health.beat("feeds", working=False)
                 if should_stop():
-                    return None
+                    return False
                 await asyncio.sleep(1)
 
     try:
         await patiently(lambda: ensure_topics(kafka, runtime.retention_days))
         while (batch := await asyncio.to_thread(next, batches, None)) is not None:
-            messages = [layout.message(event) for event in batch]
+            messages = [layout.message(event) for event in batch.events]
             topics.update(message.topic for message in messages)
-            await patiently(partial(publisher.send, messages))
+            if not await patiently(
+                partial(publisher.send, messages + layout.markers_after(batch.ends))
+            ):
+                return  # asking for the next batch would mark this one's file as taken
+            metrics.count_written("ingest", batch.events)
         await patiently(partial(publisher.send, layout.markers_after(topics)))
     finally:
         await publisher.close()

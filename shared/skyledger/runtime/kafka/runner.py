@@ -14,12 +14,9 @@ from typing import Any, TypeVar
 
 import faust
 from aiokafka.errors import KafkaError
-from prometheus_client import start_http_server
 from sqlalchemy import URL
 
-from skyledger.errors import UsageError
-
-from .. import metrics
+from .. import health, metrics
 from ..database import OUTAGE_ERRORS, open_database
 from ..event_log import Delivery, Message
 from ..settings import KafkaSettings, MetricsSettings, RuntimeSettings
@@ -51,20 +48,14 @@ class Deployment:
 
 def serve(stages: Sequence[Stage], deployment: Deployment) -> None:
     """Returns after SIGTERM or SIGINT. Raises if a stage cannot go on."""
-    host, port = deployment.metrics.host, deployment.metrics.port
-    try:
-        server, _ = start_http_server(port, host, metrics.REGISTRY)
-    except OSError as error:
-        raise UsageError(
-            f"metrics cannot be served on {host}:{port} ({error.strerror}); "
-            "give each process its own --metrics-port"
-        ) from None
-    log.info("metrics served", extra={"host": host, "port": server.server_port})
-    try:
-        with tempfile.TemporaryDirectory(prefix="skyledger-") as scratch:
-            asyncio.run(_serve(stages, deployment, Path(scratch)))
-    finally:
-        server.shutdown()
+    for stage in stages:
+        health.beat(stage.name, working=False)
+    with (
+        health.monitored(deployment.metrics) as port,
+        tempfile.TemporaryDirectory(prefix="skyledger-") as scratch,
+    ):
+        log.info("metrics served", extra={"host": deployment.metrics.host, "port": port})
+        asyncio.run(_serve(stages, deployment, Path(scratch)))
     log.info("stopped")
 
 
@@ -89,6 +80,7 @@ class _Service:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=stage.name)
         self._publisher = Publisher(deployment.kafka)
         self._in_batch = asyncio.Lock()
+        self._news = asyncio.Event()
         self._failure: asyncio.Future[None] = self._loop.create_future()
 
     async def run(self, scratch: Path) -> None:
@@ -141,6 +133,7 @@ class _Service:
                 await self._work(lambda: self._worker.process(batch))
                 await self._work(self._flush)
                 await acknowledge()
+                self._news.set()
             except Exception as error:
                 self._stopping.set()
                 self._failure.set_exception(error)
@@ -154,7 +147,9 @@ class _Service:
                 if time.monotonic() - pruned_at > _PRUNE_EVERY_S:
                     await self._work(self._worker.tidy)
                     pruned_at = time.monotonic()
-                await self._pause(_POLL_S)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._news.wait(), _POLL_S)
+                self._news.clear()
 
     async def _report_lag(self) -> None:
         name = self._stage.name
@@ -185,6 +180,7 @@ class _Service:
             try:
                 return await attempt()
             except _OUTAGES as error:
+                health.beat(self._stage.name, working=False)
                 metrics.OUTAGES.labels(self._stage.name).inc()
                 cause = f"{type(error).__name__}: {error}".splitlines()[0]
                 log.warning("outage; retrying", extra={"stage": self._stage.name, "cause": cause})

@@ -1,0 +1,132 @@
+"""The commands that run until they are stopped: `up`, `web`, `feeds`, `listen` and `replay`."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from sqlalchemy import Engine
+
+from skyledger.errors import UsageError
+from skyledger.runtime import health
+from skyledger.runtime.database import home_url, open_database
+from skyledger.runtime.embedded import Watcher, open_home
+from skyledger.runtime.event_log import LiveBatch
+from skyledger.runtime.inbox import Inbox
+from skyledger.runtime.ledger import Ledger
+from skyledger.runtime.metrics import REGISTRY
+from skyledger_ingest.feeds.live import live_batches
+
+from ..pipeline import build_stages
+from ..settings import Settings
+from ..store import explaining_store_errors
+from .run import stop_signals
+
+log = logging.getLogger(__name__)
+ShouldStop = Callable[[], bool]
+Source = Callable[[ShouldStop], Iterator[LiveBatch]]
+
+
+def follow(
+    source: Source, home: Path | None, settings: Settings, *, with_web: bool = False
+) -> None:
+    """Through every stage in a home, or without one, onto Kafka."""
+    with stop_signals() as signals, ExitStack() as stack:
+
+        def should_stop() -> bool:
+            return bool(signals)
+
+        if home is None:
+            from skyledger.runtime.kafka.publisher import publish_live
+
+            asyncio.run(
+                publish_live(source(should_stop), settings.kafka, settings.runtime, should_stop)
+            )
+            return
+        stack.enter_context(explaining_store_errors(str(home)))
+        # A service leaves its backlog for its next start. The other commands finish theirs.
+        watcher = Watcher(should_stop=should_stop) if with_web else None
+        runner = stack.enter_context(
+            open_home(home, build_stages(settings), settings.runtime, watcher)
+        )
+        if with_web:
+            stack.enter_context(
+                _web(runner.engine, _state_folder(home, settings), settings, should_stop)
+            )
+        runner.follow(source(should_stop))
+
+
+def _state_folder(home: Path | None, settings: Settings) -> Path | None:
+    return settings.feeds.state_folder or (home / "feeds" if home else None)
+
+
+def run_feeds(home: Path | None, settings: Settings, *, resume: bool) -> None:
+    """With a home, the stages and the web service too."""
+    if (folder := _state_folder(home, settings)) is None:
+        raise UsageError("the feeds must remember what they took: set feeds.state_folder")
+    if resume:
+        Ledger(folder).forget("stopped/")
+    keep_days = settings.runtime.retention_days
+    with ExitStack() as stack:
+        if home is None:
+            log.info(
+                "metrics served",
+                extra={"port": stack.enter_context(health.monitored(settings.metrics))},
+            )
+        follow(
+            lambda stop: live_batches(settings.feeds, settings.ingest, folder, keep_days, stop),
+            home,
+            settings,
+            with_web=True,
+        )
+
+
+def run_web(home: Path | None, settings: Settings) -> None:
+    url = home_url(home) if home else settings.database("give --home, or ")
+    if home and not Path(url.database or "").is_file():
+        raise UsageError(f"{home} holds no catalogue; `skyledger run` makes one")
+    with stop_signals() as signals, explaining_store_errors(str(home or url)), ExitStack() as stack:
+        if home is None:
+            log.info(
+                "metrics served",
+                extra={"port": stack.enter_context(health.monitored(settings.metrics))},
+            )
+        stack.enter_context(
+            _web(open_database(url), settings.feeds.state_folder, settings, lambda: bool(signals))
+        )
+        while not signals:
+            time.sleep(0.2)
+
+
+@contextmanager
+def _web(
+    engine: Engine, folder: Path | None, settings: Settings, should_stop: ShouldStop
+) -> Iterator[None]:
+    from skyledger_web.app import bound_socket, build_app, serving
+    from skyledger_web.gauges import CatalogueGauges
+    from skyledger_web.webhooks import delivering
+
+    from ..web_backend import CatalogueBackend
+
+    backend, web = (
+        CatalogueBackend(engine, settings, [one.name for one in build_stages(settings)]),
+        settings.web,
+    )
+    if web.webhooks and folder is None:
+        raise UsageError("webhooks must remember what they sent: set feeds.state_folder")
+    with ExitStack() as stack:
+        listener = stack.enter_context(bound_socket(web))
+        REGISTRY.register(gauges := CatalogueGauges(backend))
+        stack.callback(REGISTRY.unregister, gauges)
+        if folder:
+            stack.enter_context(delivering(web.webhooks, backend, Ledger(folder)))
+        stack.enter_context(
+            serving(
+                build_app(backend, web, Inbox(folder) if folder else None, should_stop), listener
+            )
+        )
+        port = listener.getsockname()[1]
+        log.info("pages served", extra={"url": f"http://{web.host}:{port}/", "port": port})
+        yield

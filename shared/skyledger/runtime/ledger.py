@@ -1,0 +1,37 @@
+"""What feeds and webhooks remember across restarts. It is apart from the pipeline's store."""
+
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+from skyledger.errors import UsageError
+
+
+class Ledger:
+    """Any thread or process may use it."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "ledger.sqlite"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._run(
+                "CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, value TEXT, at_s REAL)"
+            )
+        except (OSError, sqlite3.Error) as error:
+            raise UsageError(f"{self._path} cannot be kept: {error}") from None
+
+    def _run(self, statement: str, *values: object) -> list[tuple[str]]:
+        with closing(sqlite3.connect(self._path, timeout=30)) as connection, connection:
+            return connection.execute(statement, values).fetchall()
+
+    def get(self, name: str) -> str | None:
+        rows = self._run("SELECT value FROM notes WHERE name = ?", name)
+        return rows[0][0] if rows else None
+
+    def put(self, name: str, value: object) -> None:
+        self._run("REPLACE INTO notes VALUES (?, ?, ?)", name, str(value), time.time())
+
+    def forget(self, prefix: str, older_than_s: float = 0.0) -> None:
+        test = "substr(name, 1, length(?1)) = ?1 AND at_s <= ?2"
+        self._run(f"DELETE FROM notes WHERE {test}", prefix, time.time() - older_than_s)
