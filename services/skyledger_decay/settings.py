@@ -14,6 +14,16 @@ class ScreeningSettings(Options):
     """Element sets in the polynomial fit on each side of a set."""
     outlier_sigmas: float = Field(default=5.0, gt=0)
     """How far from both fits an outlier lies, in standard deviations of their predictions."""
+    method: Literal["evidence", "paper"] = "evidence"
+    """How manoeuvres are found. The next four settings are for `evidence`, the rest for `paper`."""
+    least_confidence: float = Field(default=0.4, gt=0, lt=1)
+    """A step in the semi-major axis is reported from this probability up."""
+    jump_scatters: float = Field(default=20.0, gt=0)
+    """A jump between two sets is a burn from this many times their usual change."""
+    least_tilt_rad: float = Field(default=1e-4, gt=0)
+    """Least jump of inclination. The paper's threshold."""
+    least_climb_m_day: float = Field(default=100.0, gt=0)
+    """A low orbit that keeps rising this fast is under thrust."""
     in_plane_absolute: float = Field(default=1e-7, gt=0)
     """Least |Δn| / 3n, which is Δv / v. From the paper."""
     in_plane_relative: float = Field(default=9.0, gt=0)
@@ -24,8 +34,8 @@ class ScreeningSettings(Options):
     """Least ratio of that change to the median of the window. From the paper."""
     window: int = Field(default=10, ge=3, le=100)
     """Element sets after a change that give the median. From the paper."""
-    must_persist: bool = True
-    """The change must last half a window, net of the steady drift. False is the paper's rule."""
+    must_persist: bool = False
+    """The change must last half a window, net of the steady drift. Not in the paper."""
 
 
 class ReentrySettings(Options):
@@ -37,6 +47,8 @@ class ReentrySettings(Options):
     """A sparser history is fitted over up to three times the span, to find this many."""
     most_manoeuvres: int = Field(default=2, ge=0)
     """An object with more manoeuvres than this in three fit spans gets no prediction."""
+    least_climb_m_day: float = Field(default=100.0, gt=0)
+    """A low orbit that is still rising this fast is under thrust, and gets no prediction."""
     fitted_elements: frozenset[Element] = Field(
         default=frozenset({"semi-major-axis", "eccentricity", "plane"}), min_length=1
     )

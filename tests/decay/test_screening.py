@@ -43,23 +43,25 @@ def test_a_ramp_is_one_manoeuvre_of_the_size_that_gauss_gives():
     assert manoeuvre.semi_major_axis_change_m == pytest.approx(507, rel=0.02)
 
 
-def test_both_criteria_are_needed_and_are_settings():
+def test_both_of_the_papers_criteria_are_needed_and_are_settings():
     sets = sky.history(50, steps=[(20, 1e-4)])  # |Δn| / 3n = 2.3e-6, about 100 times the noise
-    assert findings(sets)[1] == {20: "in-plane"}
-    assert findings(sets, in_plane_absolute=3e-6)[1] == {}
-    assert findings(sets, in_plane_relative=300)[1] == {}
+    assert findings(sets, method="paper")[1] == {20: "in-plane"}
+    assert findings(sets, method="paper", in_plane_absolute=3e-6)[1] == {}
+    assert findings(sets, method="paper", in_plane_relative=300)[1] == {}
 
 
-def test_a_manoeuvre_waits_for_its_window():
+def test_the_papers_rule_waits_for_its_window():
     sets = sky.history(31, steps=[(20, 1e-3)])
-    assert (findings(sets[:-1])[1], findings(sets)[1]) == ({}, {20: "in-plane"})
+    assert findings(sets[:-1], method="paper")[1] == {}
+    assert findings(sets, method="paper")[1] == {20: "in-plane"}
 
 
 def test_drag_across_a_gap_fools_only_the_papers_rule():
     sets = sky.falling(80)
     del sets[30:50]
     assert findings(sets)[1] == {}
-    assert findings(sets, must_persist=False)[1] == {30: "in-plane"}
+    assert findings(sets, method="paper", must_persist=True)[1] == {}
+    assert findings(sets, method="paper")[1] == {30: "in-plane"}
 
 
 def test_unordered_sets_are_refused():
@@ -68,12 +70,15 @@ def test_unordered_sets_are_refused():
 
 
 changes = st.lists(st.tuples(st.integers(0, 139), st.floats(-2e-3, 2e-3)), max_size=25)
+methods = st.sampled_from(["evidence", "paper"])
 
 
-@given(steps=changes, spikes=changes, middle=st.integers(30, 85))
-def test_a_verdict_depends_only_on_the_sets_within_reach(steps, spikes, middle):
-    sets, (behind, ahead) = sky.history(140, steps=steps, spikes=spikes), reach(ScreeningSettings())
-    assert screen(sets[middle - behind : middle + ahead + 1])[behind] == screen(sets)[middle]
+@given(steps=changes, spikes=changes, middle=st.integers(40, 85), method=methods)
+def test_a_verdict_depends_only_on_the_sets_within_reach(steps, spikes, middle, method):
+    settings = ScreeningSettings(method=method)
+    sets, (behind, ahead) = sky.history(140, steps=steps, spikes=spikes), reach(settings)
+    nearby = sets[middle - behind : middle + ahead + 1]
+    assert screen(nearby, settings)[behind] == screen(sets, settings)[middle]
 
 
 def test_sentinel_3a_against_its_operators_log(data):

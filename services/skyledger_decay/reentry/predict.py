@@ -15,7 +15,10 @@ from skyledger.astro.time import from_days, to_days
 from skyledger.events import ElementSet, ReentryPrediction
 from skyledger.events.alerts import WithheldCause
 
+from ..screening.history import History
+from ..screening.thrust import GAPS, under_thrust
 from ..settings import ReentrySettings
+from ..tides import TIDAL_RATE_S2
 from .arc import Arc
 from .area_to_mass import from_drag_integral, refine_by_bisection
 from .fit import fit_orbit
@@ -24,8 +27,8 @@ from .window import window_days
 # An orbit lasts about a scale height over its rate of fall. This is a third of the scale height
 # at 400 km, which leaves room for the air to grow three times denser.
 _LEAST_FALL_M = 17e3
-_TIDAL_RATE_S2 = 1.3e-13  # μ / r³ of the Moon and of the Sun, summed
 _THICK_AIR_M = 200e3
+_FREE_SETS = 6  # of unpowered flight, before thrust is taken to have stopped
 
 
 @dataclass(frozen=True)
@@ -71,13 +74,23 @@ def select_element_sets(
             f"before its last element set, and the limit is {settings.most_manoeuvres}",
         )
     free_since = max(recent, default=earliest)
-    usable = [one for one in element_sets if one.epoch >= free_since]
+    usable = [one for one in element_sets if one.epoch >= earliest]
+    if (free := _sets_since_thrust(usable, settings)) < min(len(usable), _FREE_SETS):
+        return Withheld("under-thrust", "it is climbing, or holding its height against the air")
+    usable = [one for one in usable[-free:] if one.epoch >= free_since]
     if len(usable) < settings.fewest_element_sets:
         return too_few
     span_start = last - timedelta(days=settings.fit_span_days)
     within_span = sum(one.epoch >= span_start for one in usable)
     chosen = usable[-max(within_span, settings.fewest_element_sets) :]
     return chosen if _could_come_down(chosen, settings.horizon_days) else _beyond(settings)
+
+
+def _sets_since_thrust(element_sets: Sequence[ElementSet], settings: ReentrySettings) -> int:
+    if len(element_sets) <= GAPS:
+        return len(element_sets)
+    powered = np.flatnonzero(under_thrust(History.of(element_sets), settings.least_climb_m_day))
+    return len(element_sets) - int(powered.max(initial=0))
 
 
 def _beyond(settings: ReentrySettings) -> Withheld:
@@ -95,7 +108,7 @@ def _could_come_down(element_sets: Sequence[ElementSet], horizon_days: float) ->
         return True
     # The fastest that the Sun and Moon can lower a perigee: a de/dt = 15/8 a e η μ′ / (n r′³).
     e, motion_rad_s = last.eccentricity, last.mean_motion_rev_day * 2 * math.pi / DAY_S
-    tide_m_s = 15 / 8 * axes_m[-1] * e * math.sqrt(1 - e * e) * _TIDAL_RATE_S2 / motion_rad_s
+    tide_m_s = 15 / 8 * axes_m[-1] * e * math.sqrt(1 - e * e) * TIDAL_RATE_S2 / motion_rad_s
     return bool(apsis_heights_m(last)[0] - tide_m_s * horizon_days * DAY_S < _THICK_AIR_M)
 
 

@@ -7,9 +7,11 @@ from typing import NamedTuple
 from skyledger.events import ElementSet, Manoeuvre
 
 from ..settings import ScreeningSettings
+from .change import describe
 from .history import History
-from .manoeuvres import LONGEST_STEP, WINDOW_STRETCH, find_manoeuvres
+from .manoeuvres import SETS_AHEAD, SETS_BEHIND, find_changes
 from .outliers import FEWEST_NEIGHBOURS, find_outliers
+from .paper_rule import LONGEST_STEP, WINDOW_STRETCH, find_by_paper
 
 __all__ = ["ScreeningSettings", "Verdict", "reach", "screen"]
 
@@ -31,12 +33,20 @@ def screen(
         return [Verdict(False, None)] * len(element_sets)
     history = History.of(element_sets)
     outliers = find_outliers(history, settings)
-    manoeuvres = find_manoeuvres(element_sets, history, outliers, settings)
+    if settings.method == "paper":
+        changes = find_by_paper(history, outliers, settings)
+    else:
+        changes = find_changes(history, settings)
+    manoeuvres = {change.first: describe(change, element_sets) for change in changes}
     return [Verdict(flag, manoeuvres.get(k)) for k, flag in enumerate(outliers.tolist())]
 
 
 def reach(settings: ScreeningSettings) -> tuple[int, int]:
     """How many sets before and after a set its verdict can depend on."""
+    if settings.method == "evidence":
+        return max(SETS_BEHIND, settings.outlier_neighbours), max(
+            SETS_AHEAD, settings.outlier_neighbours
+        )
     stretch = WINDOW_STRETCH * settings.window
     # A manoeuvre lasts up to half a window, and each of its steps looks a window ahead.
     ahead = 2 * stretch + settings.outlier_neighbours

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.astro.time import to_days
 from skyledger.events import ElementSet
 
@@ -35,3 +36,9 @@ class History(NamedTuple):
             for one in element_sets
         ]
         return cls(*np.array(rows).T.copy())
+
+    @property
+    def axes_m(self) -> Floats:
+        """By Kepler's third law alone, which serves for differences."""
+        motion_rad_s = self.mean_motion_rev_day * (2 * math.pi / DAY_S)
+        return np.cbrt(EARTH_MU_M3_S2 / motion_rad_s**2)

@@ -32,7 +32,7 @@ def find_outliers(history: History, settings: ScreeningSettings) -> Flags:
 def _outliers(history: History, neighbours: int, sigmas: float) -> Flags:
     count = len(history.days)
     outliers = np.zeros(count, np.bool_)
-    node, longitude = _unexplained_angles(history)
+    node, longitude = unexplained_angles(history)
     times, values = np.empty(neighbours), np.empty(neighbours)
     for k in range(FEWEST_NEIGHBOURS, count - FEWEST_NEIGHBOURS):
         for element in range(len(_NOISE_FLOORS)):
@@ -55,7 +55,7 @@ def _outliers(history: History, neighbours: int, sigmas: float) -> Flags:
 
 
 @compiled
-def _unexplained_angles(history: History) -> tuple[Floats, Floats]:
+def unexplained_angles(history: History) -> tuple[Floats, Floats]:
     """The node and the mean longitude, unwrapped, less what J2 and the mean motion explain."""
     count = len(history.days)
     node, longitude = np.zeros(count), np.zeros(count)

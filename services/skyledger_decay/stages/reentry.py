@@ -87,7 +87,7 @@ class ReentryStage(Stage):
     ) -> tuple[ReentryPrediction | Withheld, str, tuple[str, ...]]:
         """The outcome, the hash of its inputs, and the ids of their events."""
         good = [event for event in events if not event.outlier]
-        manoeuvres = [event.manoeuvre.epoch for event in good if event.manoeuvre]
+        manoeuvres = [event.manoeuvre.epoch for event in events if event.manoeuvre]
         chosen = select_element_sets([e.element_set for e in good], manoeuvres, self._settings)
         if isinstance(chosen, Withheld):
             return chosen, "", (events[-1].id,)

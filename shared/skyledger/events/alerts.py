@@ -6,7 +6,8 @@ from typing import Literal
 from .base import Event, Label, NoradId, Record, Revision, UtcTime
 
 Action = Literal["initial", "update", "retraction"]
-WithheldCause = Literal["manoeuvres-too-often", "too-few-element-sets", "no-fit", "beyond-horizon"]
+ManoeuvreKind = Literal["in-plane", "out-of-plane", "combined", "low-thrust"]
+WithheldCause = Literal["manoeuvres-too-often", "under-thrust", "too-few-element-sets", "no-fit", "beyond-horizon"]
 
 
 def action_for(before: object | None, after: object | None) -> Action | None:
@@ -26,11 +27,14 @@ class Manoeuvre(Record):
     """Of the first element set that shows the change."""
     previous_epoch: UtcTime
     """Of the last element set that does not."""
-    kind: Literal["in-plane", "out-of-plane", "combined"]
+    kind: ManoeuvreKind
+    """`low-thrust` starts a spell of continuous thrust. Its changes are those of its first sets."""
     semi_major_axis_change_m: float
     inclination_change_deg: float
     delta_v_m_s: float
     """The impulse that makes both changes on a circular orbit."""
+    confidence: float | None = None
+    """From 0 to 1. The paper's rule gives none."""
 
 
 class ManoeuvreAlert(Event):
