@@ -1,13 +1,12 @@
 """Manoeuvre alerts against operators' logs: the step model's weights, its F1 and its delay.
 
-    python -m benchmarks.manoeuvres DATA
+    python -m benchmarks.manoeuvres
 
-DATA holds `manoeuvres/` (histories and `truth.csv`) and `reentries/` (histories of falling
+The reference data holds `manoeuvres/` (histories and `truth.csv`) and `reentries/` (histories of falling
 objects, taken as free of burns, which show the model storms and final plunges).
 """
 
 import csv
-import sys
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -25,6 +24,8 @@ from skyledger_decay.screening.manoeuvres import SETS_AHEAD, SETS_BEHIND, find_c
 from skyledger_decay.screening.steps import find_steps
 from skyledger_ingest import read_file
 
+from .measure import reference_data
+
 RIDGE = 0.5
 SETTINGS = ScreeningSettings()
 
@@ -37,7 +38,9 @@ class Case(NamedTuple):
 
     def near(self, first: int) -> Flags:
         days = self.history.days
-        return (self.events[:, 1] >= days[first - 1] - 2) & (self.events[:, 0] <= days[first] + 0.25)
+        return (self.events[:, 1] >= days[first - 1] - 2) & (
+            self.events[:, 0] <= days[first] + 0.25
+        )
 
     def matches(self, firsts: Sequence[int]) -> dict[int, int]:
         """The alert of each event that has one."""
@@ -104,7 +107,9 @@ def print_delays(cases: Sequence[Case], alerts: Sequence[Sequence[int]]) -> None
             last = min(at for k, at in said_at.items() if abs(k - first) <= 2)
             delays.append((last - first, case.history.days[last] - case.events[event, 0]))
     sets, days = np.median(delays, axis=0)
-    print(f"median delay: {days:.1f} days after the burn, {sets:.0f} after the first set to show it")
+    print(
+        f"median delay: {days:.1f} days after the burn, {sets:.0f} after the first set to show it"
+    )
     print(f"{withdrawn} of {raised} alerts were withdrawn with none in their place")
 
 
@@ -131,4 +136,4 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(reference_data())

@@ -12,7 +12,7 @@ from skyledger_decay.reentry import ReentrySettings, Withheld, predict_reentry
 from skyledger_decay.reentry.arc import Arc
 from skyledger_decay.reentry.area_to_mass import from_drag_integral, refine_by_bisection
 from skyledger_decay.reentry.fit import fit_orbit
-from skyledger_ingest import read_file
+from tests.decay.histories import real_history
 from tests.support import sky
 
 TIANGONG_REENTRY = datetime(2018, 4, 2, 0, 16, tzinfo=UTC)  # Space-Track's final TIP message
@@ -21,11 +21,6 @@ TIANGONG_REENTRY = datetime(2018, 4, 2, 0, 16, tzinfo=UTC)  # Space-Track's fina
 @pytest.fixture(scope="module")
 def weather():
     return SpaceWeather(bundled_bulletins())
-
-
-def real_history(path):
-    sets = {event.element_set.epoch: event.element_set for event in read_file(path)}
-    return [sets[epoch] for epoch in sorted(sets)]
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from skyledger_decay.screening import ScreeningSettings, reach, screen
 from skyledger_ingest import read_file
+from tests.decay.histories import real_history
 from tests.support import sky
 
 
@@ -62,6 +63,49 @@ def test_drag_across_a_gap_fools_only_the_papers_rule():
     assert findings(sets)[1] == {}
     assert findings(sets, method="paper", must_persist=True)[1] == {}
     assert findings(sets, method="paper")[1] == {30: "in-plane"}
+
+
+def test_a_burn_is_reported_at_its_second_set_and_a_last_spike_never():
+    sets = sky.history(40, steps=[(20, -1e-3)])
+    assert [findings(sets[:end])[1] for end in (21, 22)] == [{}, {20: "in-plane"}]
+    assert screen(sets[:22])[20].manoeuvre.confidence > 0.9
+    assert findings(sky.history(21, spikes=[(20, -1e-3)]))[1] == {}
+
+
+def test_an_alert_is_withdrawn_when_the_change_does_not_last():
+    sets = sky.history(40, spikes=[(20, -1e-3), (21, -1e-3)])
+    assert (findings(sets[:22])[1], findings(sets[:31])[1]) == ({20: "in-plane"}, {})
+
+
+def test_a_finding_stands_after_ten_more_sets(data):
+    sets = [event.element_set for event in read_file(data / "manoeuvres/Jason-1.tle")][:700]
+    final = [verdict.manoeuvre for verdict in screen(sets)]
+    assert sum(map(bool, final)) > 10
+    for end in range(30, len(sets), 3):
+        assert [v.manoeuvre for v in screen(sets[:end])[:-10]] == final[: end - 10]
+
+
+def test_five_times_the_drag_for_two_days_is_a_storm_and_no_burn():
+    storm = [(k, 4e-3) for k in range(30, 34)]  # each set falls by 1e-3 rev/day in calm air
+    assert findings(sky.falling(60, steps=storm))[1] == {}
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["58923", "58281", "special/cluster-samba-26410", "special/cluster-tango-26464"],
+)
+def test_neither_a_final_plunge_nor_the_moon_is_a_manoeuvre(data, name):
+    assert findings(real_history(data / f"reentries/{name}.tle"))[1] == {}
+
+
+def test_a_long_climb_is_one_alert():
+    sets = sky.history(90, steps=[(k, -3e-3) for k in range(30, 70)])
+    assert findings(sets)[1] == {30: "low-thrust"}
+
+
+def test_goces_months_of_drag_free_flight_are_one_alert(data):
+    sets = real_history(data / "reentries/special/goce-34602.tle")
+    assert list(findings(sets)[1].values()) == ["low-thrust"]
 
 
 def test_unordered_sets_are_refused():

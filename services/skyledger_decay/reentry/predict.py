@@ -9,7 +9,7 @@ import numpy as np
 
 from skyledger.astro.apsides import apsis_heights_m, semi_major_axis_m
 from skyledger.astro.constants import DAY_S
-from skyledger.astro.mean_propagator import REENTRY_HEIGHT_M, Surroundings, reentry_time
+from skyledger.astro.mean_propagator import REENTRY_HEIGHT_M, Surroundings
 from skyledger.astro.space_weather import SpaceWeather
 from skyledger.astro.time import from_days, to_days
 from skyledger.events import ElementSet, ReentryPrediction
@@ -21,8 +21,8 @@ from ..settings import ReentrySettings
 from ..tides import TIDAL_RATE_S2
 from .arc import Arc
 from .area_to_mass import from_drag_integral, refine_by_bisection
+from .ending import find_ending
 from .fit import fit_orbit
-from .window import window_days
 
 # An orbit lasts about a scale height over its rate of fall. This is a third of the scale height
 # at 400 km, which leaves room for the air to grow three times denser.
@@ -125,16 +125,13 @@ def predict_from(
     guess = from_drag_integral(arc, surroundings)
     guess = refine_by_bisection(arc, surroundings, guess, settings.bisection_tolerance)
     fit = fit_orbit(arc, surroundings, guess, settings)
-    until = epoch + settings.horizon_days
-    end = reentry_time(fit.orbit, epoch, until, fit.ratios, outlook, settings.drag_coefficient)
-    if end is None:
+    if (ending := find_ending(fit, epoch, outlook, settings)) is None:
         return _beyond(settings)
-    soonest, latest = window_days(end - epoch, fit.drag_sigma, 1 / last.mean_motion_rev_day)
     return ReentryPrediction(
         norad_id=last.norad_id,
-        reentry_epoch=_to_the_second(end),
-        window_start=_to_the_second(epoch + soonest),
-        window_end=_to_the_second(epoch + latest),
+        reentry_epoch=_to_the_second(ending.reentry),
+        window_start=_to_the_second(ending.soonest),
+        window_end=_to_the_second(ending.latest),
         reentry_height_km=REENTRY_HEIGHT_M / 1e3,
         orbit_epoch=last.epoch,
         drag_area_to_mass_m2_kg=float(f"{fit.ratios.drag_m2_kg:.5g}"),
@@ -144,6 +141,7 @@ def predict_from(
         residual_rms_m=round(fit.residual_rms_m, 1),
         weather_observed_until=outlook.observed_until,
         weather_forecast=outlook.forecast,
+        ground_track=ending.ground_track,
     )
 
 

@@ -30,7 +30,7 @@ EVIDENCE = (
     "constant",
 )
 # Fitted by benchmarks/manoeuvres.py, which also scores them with each satellite left out.
-WEIGHTS = np.array([1.19, 0.7, 0.95, -0.9, -1.45, -0.9, 1.82, -0.64, -6.55])
+WEIGHTS = np.array([1.04, 0.79, 0.95, -0.86, -1.45, -0.96, 1.99, -0.62, -6.84])
 _DOUBT = 6.0  # log odds taken off, times the share of the sets after a step that have yet to come
 
 _TERMS = len(EVIDENCE)
@@ -59,7 +59,10 @@ class Steps(NamedTuple):
 
 
 def find_steps(history: History) -> Steps:
-    return Steps(*_steps(history, history.axes_m))
+    # One wrong inclination would turn the node wrongly, and pass for a step along the track.
+    tilts_rad = despiked(history.inclination_rad)
+    steady = history._replace(inclination_rad=np.concatenate([tilts_rad[:1], tilts_rad[:-1]]))
+    return Steps(*_steps(steady, history.axes_m))
 
 
 @compiled

@@ -29,7 +29,7 @@ REENTRY_HEIGHT_M = 80e3
 _STEP_DESCENT = 0.08  # of the height left above 60 km: under half a scale height
 _SHORTEST_STEP_DAYS = 1e-7
 _DAYS_AT_A_TIME = 16  # a search for the re-entry builds density tables only as it needs them
-_ECCENTRIC = 0.05  # above this, an orbit ends at a perigee pass and not by sinking
+ECCENTRIC = 0.05  # above this, an orbit ends at a perigee pass and not by sinking
 
 
 class AreaToMass(NamedTuple):
@@ -115,20 +115,20 @@ def reentry_time(
 
 def _days_to_final_pass(orbit: Floats) -> float:
     a, ex, ey, _, _, longitude = map(float, orbit)
-    if math.hypot(ex, ey) < _ECCENTRIC:
+    if math.hypot(ex, ey) < ECCENTRIC:
         return 0.0
     to_perigee = (math.atan2(ey, ex) - longitude) % (2 * math.pi)
     return to_perigee * math.sqrt(a**3 / EARTH_MU_M3_S2) / DAY_S
 
 
 @compiled
-def _mean_sun_right_ascension(time: float) -> float:
+def mean_sun_right_ascension(time: float) -> float:
     return math.radians((280.46062 + 0.98564737 * (time - 10957.5)) % 360)
 
 
 @compiled
 def _drag_only(rates: Floats, orbit: Floats, air: Floats, time: float, drag_m2_kg: float) -> None:
-    add_drag(rates, ellipse_of(orbit), air, _mean_sun_right_ascension(time), drag_m2_kg)
+    add_drag(rates, ellipse_of(orbit), air, mean_sun_right_ascension(time), drag_m2_kg)
 
 
 @compiled
@@ -142,7 +142,7 @@ def _rates(
     rates.fill(0.0)
     add_gravity_field(rates, ellipse)
     add_sun_and_moon(rates, ellipse, sun, moon, ratios.radiation_m2_kg)
-    add_drag(rates, ellipse, tables.air[row], _mean_sun_right_ascension(time), ratios.drag_m2_kg)
+    add_drag(rates, ellipse, tables.air[row], mean_sun_right_ascension(time), ratios.drag_m2_kg)
 
 
 @compiled

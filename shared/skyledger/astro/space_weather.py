@@ -26,7 +26,7 @@ TRAINING_DAYS = 8000  # two solar cycles teach the autoregression
 LEAST_TRAINING_DAYS = 1000  # with fewer, the indices relax to their means instead
 FORECAST_DAYS = 135  # five solar rotations, after which no recurrence is left
 ROTATION_DAYS = 27
-AP_OFFSET = 10.0  # density goes about as a power of Ap plus this
+STORM_AP = 50.0  # a greater storm says no more of the days after it
 STALE_FORECAST_DAYS = 27  # a forecast is dropped once a solar rotation is observed after it
 FLARE_SFU = 150.0  # flux this far above its mean was measured during a flare
 
@@ -109,7 +109,7 @@ class SpaceWeather:
 
 
 def _recurrence(past: Floats) -> Floats:
-    """Autoregressions of the logarithms over three rotations, learned from the past alone.
+    """Autoregressions of Ap and the log of the flux over three rotations, learned from the past.
 
     They carry the 27-day return of active regions and coronal holes, and the slow drift of the
     flux towards its long-term mean.
@@ -121,8 +121,8 @@ def _recurrence(past: Floats) -> Floats:
     ahead = np.column_stack(
         [
             days[-1] + np.arange(1.0, FORECAST_DAYS + 1),
-            _continued(flux),
-            np.maximum(_continued(ap + AP_OFFSET) - AP_OFFSET, 0.0),
+            np.exp(_continued(np.log(np.maximum(flux, 1.0)))),
+            np.maximum(_continued(np.minimum(ap, STORM_AP)), 0.0),
         ]
     )
     ahead[-1, 1:] = ahead[-ROTATION_DAYS:, 1:].mean(axis=0)  # the last row holds for ever
@@ -131,16 +131,17 @@ def _recurrence(past: Floats) -> Floats:
 
 def _continued(series: Floats) -> Floats:
     """By the Yule-Walker equations, whose solution is always stable."""
-    logs = np.log(np.maximum(series, 1.0))
-    centre = logs.mean()
-    logs -= centre
-    covariances = np.array([logs[lag:] @ logs[: len(logs) - lag] for lag in range(MEAN_DAYS + 1)])
+    centre = series.mean()
+    swing = series - centre
+    covariances = np.array(
+        [swing[lag:] @ swing[: len(swing) - lag] for lag in range(MEAN_DAYS + 1)]
+    )
     covariances[0] += 1e-9  # a constant series has no variance
     weights = solve_toeplitz(covariances[:-1], covariances[1:])[::-1]
-    run = np.concatenate([logs[-MEAN_DAYS:], np.empty(FORECAST_DAYS)])
+    run = np.concatenate([swing[-MEAN_DAYS:], np.empty(FORECAST_DAYS)])
     for day in range(FORECAST_DAYS):
         run[MEAN_DAYS + day] = weights @ run[day : MEAN_DAYS + day]
-    continued: Floats = np.exp(centre + run[MEAN_DAYS:])
+    continued: Floats = centre + run[MEAN_DAYS:]
     return continued
 
 

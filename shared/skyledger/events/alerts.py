@@ -7,7 +7,9 @@ from .base import Event, Label, NoradId, Record, Revision, UtcTime
 
 Action = Literal["initial", "update", "retraction"]
 ManoeuvreKind = Literal["in-plane", "out-of-plane", "combined", "low-thrust"]
-WithheldCause = Literal["manoeuvres-too-often", "under-thrust", "too-few-element-sets", "no-fit", "beyond-horizon"]
+WithheldCause = Literal[
+    "manoeuvres-too-often", "under-thrust", "too-few-element-sets", "no-fit", "beyond-horizon"
+]
 
 
 def action_for(before: object | None, after: object | None) -> Action | None:
@@ -52,6 +54,14 @@ class ManoeuvreAlert(Event):
         return str(self.manoeuvre.norad_id)
 
 
+class GroundPoint(Record):
+    """The point under an object, on the WGS 84 ellipsoid."""
+
+    epoch: UtcTime
+    latitude_deg: float
+    longitude_deg: float
+
+
 class ReentryPrediction(Record):
     """When an object comes down, as known at its last element set."""
 
@@ -71,6 +81,8 @@ class ReentryPrediction(Record):
     """Of the semi-major axis."""
     weather_observed_until: date
     weather_forecast: Literal["provider", "own"]
+    ground_track: tuple[GroundPoint, ...] = ()
+    """Over the window, in the last days of a round orbit. Otherwise empty."""
 
 
 class ReentryAlert(Event):

@@ -1,0 +1,124 @@
+"""The last days by numerical integration, and the ground that they pass over.
+
+A mean orbit cannot say where in its last revolution an object falls. This integrates the position
+and velocity in TEME under J2 to J6 and the same air. Over two days in low orbit, the Sun and Moon
+change the height by metres and are left out.
+"""
+
+import math
+
+import erfa
+import numpy as np
+
+from skyledger.astro.arrays import Floats, compiled
+from skyledger.astro.atmosphere import look_up
+from skyledger.astro.constants import (
+    DAY_S,
+    EARTH_FLATTENING,
+    EARTH_MU_M3_S2,
+    EARTH_RADIUS_M,
+    EARTH_ROTATION_RAD_S,
+    ZONAL_HARMONICS,
+)
+from skyledger.astro.elements import element_set_for
+from skyledger.astro.mean_propagator import (
+    REENTRY_HEIGHT_M,
+    Surroundings,
+    mean_sun_right_ascension,
+)
+from skyledger.astro.sgp4_model import satellite_of
+from skyledger.astro.time import JULIAN_DATE_OF_1970, from_days
+from skyledger.events.alerts import GroundPoint
+
+STEP_S = 10.0
+_TRACK_POINTS = 200  # at most, and at least a minute apart
+
+
+def osculating_state(orbit: Floats, epoch: float) -> Floats | None:
+    """SGP4 restores the short-period terms that it was averaged over. None if it cannot."""
+    try:
+        satellite = satellite_of(element_set_for(orbit, from_days(epoch), 1), with_drag=False)
+    except ValueError:
+        return None
+    code, position_km, velocity_km_s = satellite.sgp4_tsince(0.0)
+    return None if code else np.array([*position_km, *velocity_km_s]) * 1e3
+
+
+def descend(
+    state: Floats, epoch: float, until: float, drag_m2_kg: float, surroundings: Surroundings
+) -> tuple[Floats, float | None]:
+    """The position every `STEP_S`, and the time at 80 km if that comes by `until`."""
+    surroundings.check_covers(np.array([epoch, until]))
+    tables, steps = surroundings.tables, int((until - epoch) * DAY_S / STEP_S)
+    positions_m = _integrate(state, epoch, steps, drag_m2_kg, tables.air, tables.first_day)
+    fell = len(positions_m) <= steps
+    return positions_m, epoch + (len(positions_m) - 1) * STEP_S / DAY_S if fell else None
+
+
+def ground_track(positions_m: Floats, epoch: float, start: float) -> tuple[GroundPoint, ...]:
+    """Geodetic points under a descent from `start` on. UT1 is taken as UTC, which costs 400 m."""
+    last = len(positions_m) - 1
+    first = min(int((start - epoch) * DAY_S / STEP_S), last)
+    stride = max(math.ceil((last - first) / (_TRACK_POINTS - 1)), round(60 / STEP_S))
+    chosen = np.append(np.arange(first, last, stride), last)
+    days = epoch + chosen * STEP_S / DAY_S
+    right_ascension, latitude, _ = erfa.gc2gd(erfa.WGS84, positions_m[chosen])
+    longitude = erfa.anpm(right_ascension - erfa.gmst82(JULIAN_DATE_OF_1970, days))
+    return tuple(
+        GroundPoint(epoch=from_days(day), latitude_deg=north, longitude_deg=east)
+        for day, (north, east) in zip(
+            days.tolist(), np.degrees([latitude, longitude]).T.round(2).tolist(), strict=True
+        )
+    )
+
+
+@compiled
+def _rates(rates: Floats, state: Floats, time: float, drag_m2_kg: float, air: Floats) -> float:
+    """Fill `rates`, per second, and return the height."""
+    x, y, z = state[0], state[1], state[2]
+    radius = math.sqrt(x * x + y * y + z * z)
+    sine, ratio = z / radius, EARTH_RADIUS_M / radius
+    before, legendre, slope, power, radial, polar = 1.0, sine, 1.0, ratio, -1.0, 0.0
+    for index in range(len(ZONAL_HARMONICS)):
+        degree = index + 2
+        slope = sine * slope + degree * legendre
+        following = ((2 * degree - 1) * sine * legendre - (degree - 1) * before) / degree
+        before, legendre, power = legendre, following, power * ratio
+        radial += ZONAL_HARMONICS[index] * power * ((degree + 1) * legendre + sine * slope)
+        polar -= ZONAL_HARMONICS[index] * power * slope
+    height_m = radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sine * sine)
+    hour_angle = math.atan2(y, x) - mean_sun_right_ascension(time)
+    density = look_up(air, height_m, math.asin(sine), hour_angle)
+    wind = state[3] + EARTH_ROTATION_RAD_S * y, state[4] - EARTH_ROTATION_RAD_S * x, state[5]
+    slowing = 0.5 * density * drag_m2_kg * math.sqrt(wind[0] ** 2 + wind[1] ** 2 + wind[2] ** 2)
+    gravity = EARTH_MU_M3_S2 / radius**2
+    for k in range(3):
+        rates[k] = state[k + 3]
+        rates[k + 3] = gravity * radial * state[k] / radius - slowing * wind[k]
+    rates[5] += gravity * polar
+    return float(height_m)
+
+
+@compiled
+def _integrate(
+    start: Floats, epoch: float, steps: int, drag_m2_kg: float, air: Floats, first_day: int
+) -> Floats:
+    """Fourth-order Runge-Kutta, which stops early at 80 km."""
+    positions_m = np.empty((steps + 1, 3))
+    state, trial, slopes = start.copy(), np.empty(6), np.empty((4, 6))
+    for step in range(steps + 1):
+        time = epoch + step * STEP_S / DAY_S
+        today = air[math.floor(time) - first_day]
+        for k in range(3):
+            positions_m[step, k] = state[k]
+        if not _rates(slopes[0], state, time, drag_m2_kg, today) > REENTRY_HEIGHT_M:
+            return positions_m[: step + 1]
+        for stage in range(1, 4):
+            ahead_s = STEP_S * (1.0 if stage == 3 else 0.5)
+            for k in range(6):
+                trial[k] = state[k] + ahead_s * slopes[stage - 1, k]
+            _rates(slopes[stage], trial, time + ahead_s / DAY_S, drag_m2_kg, today)
+        for k in range(6):
+            slope = slopes[0, k] + 2 * (slopes[1, k] + slopes[2, k]) + slopes[3, k]
+            state[k] += STEP_S * slope / 6
+    return positions_m
