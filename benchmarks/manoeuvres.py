@@ -2,8 +2,8 @@
 
     python -m benchmarks.manoeuvres
 
-The reference data holds `manoeuvres/` (histories and `truth.csv`) and `reentries/` (histories of falling
-objects, taken as free of burns, which show the model storms and final plunges).
+The reference data holds `manoeuvres/` (histories and `truth.csv`) and `reentries/` (histories
+of falling objects, taken as free of burns, which show the model storms and final plunges).
 """
 
 import csv

@@ -13,6 +13,7 @@ from .robust import despiked, drift, level, median
 BEHIND, AHEAD = 30, 8  # sets that give the usual change
 _DRIFTS = 12.0  # a jump is this many times the drift: a great storm multiplies drag by less
 _LASTING = 0.5  # the share of a jump that must remain over the next five sets
+_RETURNED = 0.1
 
 
 @compiled
@@ -34,8 +35,10 @@ def find_jumps(
         jump = smooth[k] - smooth[k - 1] - rate * gap
         ratio = abs(jump) / max(usual, least[k])
         if ratio > 1:
-            change = level(days, values, k, k + 5, rate, days[k])[0]
-            change -= level(days, values, k - 3, k, rate, days[k])[0]
-            if change / jump > _LASTING:
+            after = level(days, values, k, k + 5, rate, days[k])[0]
+            change = after - level(days, values, k - 3, k, rate, days[k])[0]
+            # The end of a spike of two sets is a jump too, but only back to the older level.
+            from_older = after - level(days, values, k - 5, k, rate, days[k])[0]
+            if change / jump > _LASTING and abs(from_older / jump) > _RETURNED:
                 ratios[k], lasting[k] = ratio, change
     return ratios, lasting

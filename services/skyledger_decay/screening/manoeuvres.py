@@ -20,7 +20,9 @@ _ONE_BURN_DAYS, _ONE_BURN_SETS = 2.0, 6  # signs within both of the last are the
 _ONE_SPELL_SETS = 20  # thrust that resumes within these is the same spell
 _SPELL_CONFIDENCE = 0.9  # a judgement: no log of continuous thrust was at hand
 _LEAST_JUMP = 1e-6  # of the semi-major axis: 4 mm/s in low orbit
-_TIDES = 15.0  # the element sets of a high eccentric orbit swing by up to 11 of e μ′ / (n² r′³)
+_TIDES = (
+    15.0  # the element sets of a high eccentric orbit swing by less than this many e μ′ / (n² r′³)
+)
 
 
 def find_changes(

@@ -30,7 +30,7 @@ EVIDENCE = (
     "constant",
 )
 # Fitted by benchmarks/manoeuvres.py, which also scores them with each satellite left out.
-WEIGHTS = np.array([1.04, 0.79, 0.95, -0.86, -1.45, -0.96, 1.99, -0.62, -6.84])
+WEIGHTS = np.array([1.14, 0.86, 0.96, -0.74, -1.46, -0.87, 1.91, -0.69, -6.81])
 _DOUBT = 6.0  # log odds taken off, times the share of the sets after a step that have yet to come
 
 _TERMS = len(EVIDENCE)
@@ -42,6 +42,8 @@ _BEGUN = 0.4  # share of the step at which a set shows it
 _SHARP = 0.6  # share that, if it comes between two sets, dates the step
 _CONFIRMED = 0.2  # share that the mean motion must show: a wrong plane also moves the angles
 _SMALLEST_M = 1.0
+_STORM_DAYS = 10.0  # a great storm costs a low orbit up to this many days of its usual fall
+_AIRY_AXIS_M = 8.4e6
 _SHORTEST_GAP_DAYS = 0.15  # over less, 100 m along the track reads as 5 m of axis
 
 
@@ -138,6 +140,8 @@ def _steps(history: History, axes_m: Floats) -> tuple[Indices, Floats, Floats, F
         if not _is_peak(changes_m, peak):
             continue
         step_m, rate, k = changes_m[peak], rates[peak], peak
+        if axes_m[peak] < _AIRY_AXIS_M and _STORM_DAYS * rate < step_m < 0:
+            continue
 
         base_m = level(when, blend_m, peak - 8, max(peak - _LEAD, 2), rate, days[peak])[0]
         while k > max(peak - _LEAD, 2):
