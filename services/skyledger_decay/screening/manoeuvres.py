@@ -43,12 +43,12 @@ def find_changes(
     # A jump at its threshold is as likely false as real.
     confidence = np.maximum(in_plane, out_of_plane) ** 2
     confidence /= 1 + confidence
-    steps = find_steps(history)
+    steps, stepped_m = find_steps(history), np.zeros(len(days))
     for k, step_m, chance in zip(
         steps.first, steps.raised_m, steps.probabilities(weights), strict=True
     ):
         if chance >= settings.least_confidence and abs(step_m) > tide[k] * axes_m[k]:
-            confidence[k], raised_m[k] = max(confidence[k], chance), raised_m[k] or step_m
+            confidence[k], stepped_m[k] = max(confidence[k], chance), step_m
 
     thrusting = under_thrust(history, settings.least_climb_m_day)
     changes = _spells(history, thrusting)
@@ -58,7 +58,8 @@ def find_changes(
             continue
         if thrusting[max(k - _ONE_BURN_SETS, 0) : k + 3].any():
             continue
-        step_m, tilt_rad = _first(raised_m[k : k + 3]), _first(tilted_rad[k : k + 3])
+        step_m = float(raised_m[k] or stepped_m[k]) or _first(raised_m[k : k + 3])
+        tilt_rad = _first(tilted_rad[k : k + 3])
         changes.append(
             Change(k - 1, k, kind_of(step_m, tilt_rad), step_m, tilt_rad, float(confidence[k]))
         )
