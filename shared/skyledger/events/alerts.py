@@ -6,7 +6,10 @@ from typing import Literal
 from .base import Event, Label, NoradId, Record, Revision, UtcTime
 
 Action = Literal["initial", "update", "retraction"]
-WithheldCause = Literal["manoeuvres-too-often", "too-few-element-sets", "no-fit", "beyond-horizon"]
+ManoeuvreKind = Literal["in-plane", "out-of-plane", "combined", "low-thrust"]
+WithheldCause = Literal[
+    "manoeuvres-too-often", "under-thrust", "too-few-element-sets", "no-fit", "beyond-horizon"
+]
 
 
 def action_for(before: object | None, after: object | None) -> Action | None:
@@ -26,11 +29,14 @@ class Manoeuvre(Record):
     """Of the first element set that shows the change."""
     previous_epoch: UtcTime
     """Of the last element set that does not."""
-    kind: Literal["in-plane", "out-of-plane", "combined"]
+    kind: ManoeuvreKind
+    """`low-thrust` starts a spell of continuous thrust. Its changes are those of its first sets."""
     semi_major_axis_change_m: float
     inclination_change_deg: float
     delta_v_m_s: float
     """The impulse that makes both changes on a circular orbit."""
+    confidence: float | None = None
+    """From 0 to 1. The paper's rule gives none."""
 
 
 class ManoeuvreAlert(Event):
@@ -46,6 +52,14 @@ class ManoeuvreAlert(Event):
     @property
     def key(self) -> str:
         return str(self.manoeuvre.norad_id)
+
+
+class GroundPoint(Record):
+    """The point under an object, on the WGS 84 ellipsoid."""
+
+    epoch: UtcTime
+    latitude_deg: float
+    longitude_deg: float
 
 
 class ReentryPrediction(Record):
@@ -67,6 +81,8 @@ class ReentryPrediction(Record):
     """Of the semi-major axis."""
     weather_observed_until: date
     weather_forecast: Literal["provider", "own"]
+    ground_track: tuple[GroundPoint, ...] = ()
+    """Over the window, in the last days of a round orbit. Otherwise empty."""
 
 
 class ReentryAlert(Event):
