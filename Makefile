@@ -22,6 +22,8 @@ schemas: .venv/installed
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.catalogue
+	$(BIN)/python -m benchmarks.manoeuvres
+	$(BIN)/python -m benchmarks.reentry
 	$(BIN)/python -m benchmarks.pair_gate
 	$(BIN)/python -m benchmarks.association
 	$(BIN)/python -m benchmarks.radar

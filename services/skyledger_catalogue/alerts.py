@@ -58,7 +58,8 @@ class NotifyStage(Stage):
 def _told(event: Event) -> Iterator[dict[str, Any]]:
     match event:
         case ManoeuvreAlert(manoeuvre=burn):
-            summary = f"{burn.kind} manoeuvre of {burn.delta_v_m_s:.2g} m/s before {burn.epoch:%Y-%m-%d %H:%M} UTC"
+            size = f"{burn.delta_v_m_s:.2g} m/s"
+            summary = f"{burn.kind} manoeuvre of {size} before {burn.epoch:%Y-%m-%d %H:%M} UTC"
             yield {"kind": "manoeuvre", "action": event.action, "summary": summary}
         case ReentryAlert(prediction=found):
             hours = (found.window_end - found.window_start).total_seconds() / 7200

@@ -63,8 +63,7 @@ def map_path(places_deg: Sequence[Sequence[float]]) -> str:
     """Of (latitude, longitude), on a map 360 wide and 180 high, broken at the date line."""
     steps, before = [], None
     for north, east in places_deg:
-        steps.append(
-            f"{'M' if before is None or abs(east - before) > 180 else 'L'}{east + 180:.1f} {90 - north:.1f}"
-        )
+        pen = "M" if before is None or abs(east - before) > 180 else "L"
+        steps.append(f"{pen}{east + 180:.1f} {90 - north:.1f}")
         before = east
     return "".join(steps)

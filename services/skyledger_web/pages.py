@@ -55,8 +55,8 @@ _TEMPLATES = Environment(
 _TEMPLATES.filters |= {"ago": _ago, "map_path": map_path}
 
 
-def render(name: str, status: int = 200, **values: Any) -> HTMLResponse:
-    return HTMLResponse(_TEMPLATES.get_template(f"{name}.html").render(values), status)
+def render(name: str, code: int = 200, /, **values: Any) -> HTMLResponse:
+    return HTMLResponse(_TEMPLATES.get_template(f"{name}.html").render(values), code)
 
 
 def page_routes(backend: Backend) -> APIRouter:

@@ -104,7 +104,7 @@ class Providers:
     def _celestrak(self) -> None:
         """As CSV, since its TLE format leaves out the objects numbered from 100000."""
         jobs = [
-            (q, "NORAD/elements/gp.php", dict([q.split("=", 1)], FORMAT="CSV"), 2)
+            (q, "NORAD/elements/gp.php", dict([q.partition("=")[::2]], FORMAT="CSV"), 2)
             for q in self.settings.celestrak_queries
         ]
         jobs += [
