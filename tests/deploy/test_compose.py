@@ -1,0 +1,94 @@
+"""The compose file's own commands as plain processes, seen by Prometheus and by Chromium."""
+
+import json
+import re
+import subprocess
+from contextlib import contextmanager
+
+import httpx
+import pytest
+import yaml
+
+from tests.support.command import skyledger, wait_for
+from tests.support.deployment import WorkerProcess
+from tests.support.live import browser_page, client_of, program
+from tests.support.needs import ROOT
+
+TOKEN = "a token of enough letters"
+
+
+def start(deployment):
+    """Only addresses, secrets and the volume's place are changed."""
+    text = (ROOT / "docker-compose.yml").read_text().replace("0.0.0.0", "127.0.0.1")
+    text = re.sub(r"\$\{WEB_TOKEN.*?\}", TOKEN, text).replace(" /data/", f" {deployment.folder}/")
+    services = yaml.safe_load(text.replace('"/data/', f'"{deployment.folder}/'))["services"]
+    (deployment.folder / "incoming").mkdir()
+    ports, workers = {"SKYLEDGER_METRICS__PORT": "0", "SKYLEDGER_WEB__PORT": "0"}, {}
+    for name, one in services.items():
+        if "command" in one and name != "demo":
+            env = one["environment"] | deployment.env | ports
+            workers[name] = WorkerProcess(one["command"], deployment.folder / f"{name}.log", env)
+            deployment.workers.append(workers[name])
+    for worker in workers.values():
+        worker.wait_for("metrics served")
+    return workers, services["demo"]["command"]
+
+
+@contextmanager
+def prometheus(folder, workers):
+    targets = [f"127.0.0.1:{one.entries('metrics served')[0]['port']}" for one in workers]
+    job = {"job_name": "skyledger", "static_configs": [{"targets": targets}]}
+    config, log = folder / "prometheus.yml", folder / "prometheus.log"
+    config.write_text(json.dumps({"global": {"scrape_interval": "2s"}, "scrape_configs": [job]}))
+    options = f"--config.file={config}", f"--storage.tsdb.path={folder}/series"
+    command = program("prometheus"), *options, "--web.listen-address=127.0.0.1:0"
+    with log.open("w") as output, subprocess.Popen(command, stderr=output) as process:
+        try:
+            pattern = r'Listening on" address=(\S+)'
+            address = wait_for(lambda: re.search(pattern, log.read_text()), "Prometheus")[1]
+            with httpx.Client(base_url=f"http://{address}", trust_env=False) as client:
+                yield client
+        finally:
+            process.kill()
+
+
+def has_data(client, query):
+    query = query.replace("$__rate_interval", "10m")
+    return client.get("/api/v1/query", params={"query": query}).json()["data"]["result"]
+
+
+def browse(url, folder):
+    with browser_page(http_credentials={"username": "any", "password": TOKEN}) as page:
+        faults = []
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        page.on("request", lambda one: one.url.startswith(url) or faults.append(one.url))
+        page.goto(url)
+        assert "manoeuvre" in page.inner_text("main")
+        page.screenshot(path=folder / "overview.png")
+        for name in ("Catalogue", "Re-entries"):
+            page.click(f"nav >> text={name}")
+            page.click("main table a")
+            page.wait_for_selector("main svg")
+            page.screenshot(path=folder / f"{name}.png", full_page=True)
+        for name in ("passes", "frames"):
+            page.goto(f"{url}{name}", timeout=90_000)
+            wait_for(lambda: page.evaluate("document.images[0].naturalWidth"), "a picture")
+        page.click("nav >> text=Health")
+        assert "radar-detect" in page.inner_text("main")
+        assert faults == []
+
+
+@pytest.mark.servers
+def test_the_demo_feed_fills_every_dashboard_and_page(deployment, tmp_path):
+    workers, demo = start(deployment)
+    boards = (ROOT / "deploy/grafana/dashboards").iterdir()
+    panels = [panel for path in boards for panel in json.loads(path.read_text())["panels"]]
+    with prometheus(tmp_path, workers.values()) as client:
+        skyledger(*demo)
+        wait_for(lambda: deployment.count("shards"), "the first input")
+        for query in (target["expr"] for panel in panels for target in panel["targets"]):
+            wait_for(lambda query=query: has_data(client, query), query, 180)
+        deployment.wait_until_idle()
+    with client_of(workers["web"]) as web:
+        browse(str(web.base_url), tmp_path)
+    assert [worker.terminate() for worker in workers.values()] == [0] * 7
