@@ -67,6 +67,8 @@ def _check(request: Request) -> None:
     forms = (*_ROW_FORMATS, *_OTHER_FORMATS.get(request.kind, ()))
     if request.form not in forms:
         raise UsageError(f"{request.kind} export as {', '.join(forms)}, not as {request.form}")
+    if request.at:
+        time_option("--at", request.at)
 
 
 def write_export(

@@ -1,0 +1,54 @@
+"""From a dropped file to the browser on each runner, and the search at 50,000 objects."""
+
+import statistics
+import time
+
+from tests.support.command import skyledger
+from tests.support.deployment import WorkerProcess
+from tests.support.live import browser_page, client_of, up, watching
+from tests.support.sky import element_set, falling, write
+
+
+def report_delays(runner, client, folder):
+    """The first file warms it up. The baseline is the wait for a file to stop changing."""
+    delays_s = []
+    with browser_page() as page:
+        page.goto(str(client.base_url))
+        for number in range(70_001, 70_007):
+            write(folder / f"incoming/{number}.tle", falling(norad_id=number))
+            started = time.perf_counter()
+            page.wait_for_selector(f"main >> text={number}", timeout=120_000)
+            delays_s.append(time.perf_counter() - started)
+    middle_s, worst_s = statistics.median(delays_s[1:]), max(delays_s[1:])
+    print(f"\n{runner}: median {middle_s:.1f} s, worst {worst_s:.1f} s, of which 1 s is settling")
+    assert worst_s < 5
+
+
+def test_file_to_browser_embedded(tmp_path):
+    with up(tmp_path) as (_, client):
+        report_delays("embedded", client, tmp_path)
+
+
+def test_file_to_browser_on_kafka(deployment, tmp_path):
+    env = deployment.env | watching(tmp_path) | {"SKYLEDGER_FEEDS__STATE_FOLDER": str(tmp_path)}
+    deployment.serve("all").wait_for("started")
+    for name, *options in (["feeds"], ["web", "--port", 0]):
+        arguments = name, *options, "--metrics-port", 0
+        deployment.workers.append(WorkerProcess(arguments, tmp_path / f"{name}.log", env))
+    with client_of(deployment.workers[-1]) as client:
+        report_delays("Kafka", client, tmp_path)
+
+
+def test_search_among_50_000(tmp_path):
+    write(tmp_path / "all.tle", (element_set(norad_id=n) for n in range(1, 50_001)))
+    skyledger("run", tmp_path / "all.tle", "--home", tmp_path / "home")
+    with up(tmp_path) as (_, client):
+
+        def median_s(path):
+            return statistics.median(client.get(path).elapsed.total_seconds() for _ in range(9))
+
+        assert client.get("/api/objects").json()["total"] == 50_000
+        queries = "", "q=4", "q=49999", "q=nothing", "offset=49900"
+        worst_s, bare_s = max(median_s(f"/objects?{q}") for q in queries), median_s("/healthz")
+    print(f"\nslowest search: {1e3 * worst_s:.0f} ms, {worst_s / bare_s:.0f} x an empty route")
+    assert worst_s < 0.2
