@@ -23,7 +23,7 @@ def test_workers_killed_midway_end_with_the_embedded_catalogue(deployment, data,
     small = {"SKYLEDGER_RUNTIME__BATCH_EVENTS": "100"}
     doomed, _ = (deployment.serve("element-screen", **small) for _ in range(2))
     catalogue = deployment.serve("catalogue", **small)
-    deployment.serve("reentry", "archive", "correlate", "pair-gate", "cluster")
+    deployment.serve("reentry", "archive", "notify", "correlate", "pair-gate", "cluster")
     for worker in deployment.workers:
         worker.wait_for("started")
     skyledger("ingest", *files, env=deployment.env, expect=3)
