@@ -1,5 +1,7 @@
 import pytest
 
+from skyledger_cli.pipeline import build_stages
+from skyledger_cli.settings import Settings
 from tests.support import sky
 from tests.support.command import export, final_state, skyledger, wait_for
 from tests.support.tracking import COMPILED_FITS, found_groups, groups_of, truth_of
@@ -23,7 +25,8 @@ def test_workers_killed_midway_end_with_the_embedded_catalogue(deployment, data,
     small = {"SKYLEDGER_RUNTIME__BATCH_EVENTS": "100"}
     doomed, _ = (deployment.serve("element-screen", **small) for _ in range(2))
     catalogue = deployment.serve("catalogue", **small)
-    deployment.serve("reentry", "archive", "notify", "correlate", "pair-gate", "cluster")
+    others = {stage.name for stage in build_stages(Settings())} - {"element-screen", "catalogue"}
+    deployment.serve(*sorted(others))
     for worker in deployment.workers:
         worker.wait_for("started")
     skyledger("ingest", *files, env=deployment.env, expect=3)
