@@ -26,11 +26,16 @@ def offsets_of(places: Sequence[Floats], tolerance: float) -> Floats:
 
 
 def loose(places: Sequence[Floats], tolerance: float) -> list[Indices]:
-    """In each frame, the indices of what the others do not show at the same place."""
+    """In each frame, the indices of what the others do not show at the same place.
+
+    A slow object overlaps itself in neighbouring frames, but not half a series away.
+    """
     trees, found = [KDTree(one) for one in places], []
-    for own in places:
-        repeats = sum(tree.query(own, distance_upper_bound=tolerance)[0] < np.inf for tree in trees)
-        found.append(np.flatnonzero(np.asarray(repeats) <= 1 + (len(places) > 5)))
+    for k, own in enumerate(places):
+        repeats = np.isfinite([one.query(own, distance_upper_bound=tolerance)[0] for one in trees])
+        distant = np.abs(np.arange(len(places)) - k) >= len(places) // 2
+        rare = repeats.sum(axis=0) <= 1 + (len(places) > 5)
+        found.append(np.flatnonzero(rare | ~repeats[distant].any(axis=0)))
     return found
 
 
@@ -66,7 +71,7 @@ def links(
                     (places[k][nearest[hit]] - starts[hit]) / (seconds[k] - seconds[first]),
                     seconds[k],
                 )
-        moving = np.linalg.norm(rates, axis=1) * np.ptp(seconds) > 3 * tolerance
+        moving = np.linalg.norm(rates, axis=1) * np.ptp(seconds) > 2 * tolerance
         proposals += members[:, moving & ((members >= 0).sum(axis=0) >= 3)].T.tolist()
     density = np.mean([len(one) for one in places])
     chance, taken = count * density * np.pi * (1.5 * tolerance) ** 2 / area, set[tuple[int, int]]()
