@@ -60,15 +60,17 @@ def test_outages_of_the_database_and_the_broker_are_waited_out(
     postgresql.stop()
     try:
         skyledger("ingest", parts[1], env=deployment.env)
-        worker.wait_for("outage; retrying", count=8)
-        assert worker.metric("skyledger_outage_retries_total") >= 8
+        worker.wait_for("outage; retrying")
+        retries = "skyledger_outage_retries_total"
+        wait_for(lambda: worker.metric(retries, stage="element-screen") >= 8, "eight retries")
         lag = {"stage": "element-screen", "topic": "elements.received"}
         wait_for(lambda: worker.metric("skyledger_lag_events", **lag) >= 20, "the lag to show")
         kafka.stop()
     finally:
         postgresql.start()
     try:
-        wait_for(lambda: deployment.count("seen") == 40, "the batch in hand to be applied")
+        # The second file may have been fetched in more than one batch.
+        wait_for(lambda: deployment.count("seen") > 20, "the batch in hand to be applied")
     finally:
         kafka.start()
     skyledger("ingest", parts[2], env=deployment.env)
