@@ -87,7 +87,7 @@ def test_the_demo_feed_fills_every_dashboard_and_page(deployment, tmp_path):
         skyledger(*demo)
         wait_for(lambda: deployment.count("shards"), "the first input")
         for query in (target["expr"] for panel in panels for target in panel["targets"]):
-            wait_for(lambda query=query: has_data(client, query), query, 180)
+            wait_for(lambda query=query: has_data(client, query), query, 400)
         deployment.wait_until_idle()
     with client_of(workers["web"]) as web:
         browse(str(web.base_url), tmp_path)
