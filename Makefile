@@ -24,6 +24,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.catalogue
 	$(BIN)/python -m benchmarks.manoeuvres
 	$(BIN)/python -m benchmarks.reentry
+	$(BIN)/python -m benchmarks.density_correction
 	$(BIN)/python -m benchmarks.pair_gate
 	$(BIN)/python -m benchmarks.association
 	$(BIN)/python -m benchmarks.radar

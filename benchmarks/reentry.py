@@ -1,22 +1,23 @@
 """Thirty days of decay by our mean-element propagator and by Orekit's DSST, with the same forces.
 
 Ours is timed twice: building its density tables, as for the first object of a day, and finding them
-at hand, as for every other. The bar applies to the second. Compiling and warm-up are not timed.
+at hand, as for every other. The bar applies to the first. Compiling and warm-up are not timed.
 """
 
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.atmosphere import log_density_table
+from skyledger.astro.atmosphere import modelled_so_far
 from skyledger.astro.constants import EARTH_RADIUS_M
 from skyledger.astro.ephemeris import bodies_at_midnight, bodies_in_gcrf
-from skyledger.astro.mean_propagator import AreaToMass, Surroundings, propagate
-from skyledger.astro.time import to_days
+from skyledger.astro.mean_propagator import AreaToMass, decay
+from skyledger.astro.time import from_days, to_days
 from tests.support import orekit
 
 START, DAYS = to_days(datetime(2019, 3, 10, 6, tzinfo=UTC)), 30
@@ -39,12 +40,13 @@ def main() -> None:
     orekit.start()
     from tests.support import orekit_models as models
 
+    outlook = replace(models.STEADY, observed_until=from_days(START - 1).date())
+
     def with_tables_at_hand() -> Floats:
-        around = Surroundings.between(START, START + DAYS, models.STEADY, models.DRAG_COEFFICIENT)
-        return propagate(ORBIT, START, np.array([START + DAYS]), RATIOS, around)[0]
+        return decay(ORBIT, START, START + DAYS, RATIOS, outlook, models.DRAG_COEFFICIENT)[0]
 
     def afresh() -> Floats:
-        for table in (log_density_table, bodies_at_midnight, bodies_in_gcrf):
+        for table in (modelled_so_far, bodies_at_midnight, bodies_in_gcrf):
             table.cache_clear()
         return with_tables_at_hand()
 
@@ -56,7 +58,7 @@ def main() -> None:
     reference_s = runs["Orekit's DSST"][0]
     for name, (seconds, fall_km) in runs.items():
         print(f"{name:20} {seconds:8.4f} s {reference_s / seconds:7.1f} times  {fall_km:.2f} km")
-    if reference_s < LEAST_SPEED_UP * runs["ours, tables shared"][0]:
+    if reference_s < LEAST_SPEED_UP * runs["ours, first object"][0]:
         sys.exit(f"less than {LEAST_SPEED_UP} times faster than DSST")
 
 

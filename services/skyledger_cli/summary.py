@@ -1,5 +1,6 @@
 """What a person wants to know after a run."""
 
+import textwrap
 from collections import Counter
 from dataclasses import replace
 from itertools import islice
@@ -30,9 +31,8 @@ def print_input(tally: Tally, files: int, seconds: float) -> None:
         read.append(counted(tally.by_type["radar-pass"], "radar echo").replace("echos", "echoes"))
     if tally.weather_days:
         read.append(f"{counted(tally.weather_days, 'day')} of space weather")
-    print(
-        f"Read {' and '.join(read) or 'nothing'} from {counted(files, 'file')} in {seconds:.1f} s."
-    )
+    listed = " and ".join(filter(None, (", ".join(read[:-1]), *read[-1:]))) or "nothing"
+    print(textwrap.fill(f"Read {listed} from {counted(files, 'file')} in {seconds:.1f} s.", 100))
     if tally.refused:
         print(f"\nRefused {counted(tally.refused, 'record')}:")
         for reject in tally.first_rejects:

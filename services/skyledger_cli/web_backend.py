@@ -5,7 +5,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
-from datetime import timedelta
 from itertools import islice
 from threading import Lock
 
@@ -13,8 +12,7 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
 from skyledger.astro.apsides import apsis_heights_m
-from skyledger.astro.time import to_days
-from skyledger.events import CatalogueObject, ReentryAlert
+from skyledger.events import ReentryAlert
 from skyledger.runtime.shard import backlog_size
 from skyledger_catalogue import browsing, rows
 from skyledger_catalogue.alerts import read_alerts
@@ -97,10 +95,15 @@ class CatalogueBackend:
                 ][::-1],
                 "manoeuvres": list(rows.manoeuvre_rows(reader)),
                 "predictions": [
-                    ReentryAlert.model_validate(one["event"]).prediction.model_dump()
+                    ReentryAlert.model_validate(one["event"]).prediction.model_dump(
+                        exclude={"ground_track"}
+                    )
                     for one in standing
                 ],
-                "ground_track": _ground_track(entry),
+                "ground_track": [
+                    point.model_dump()
+                    for point in (entry.reentry.ground_track if entry.reentry else ())
+                ],
                 "steps": [
                     step.model_dump(include={"object_id", "action", "track_count", "epoch"})
                     for step in found.steps
@@ -206,18 +209,3 @@ def _provenance(found: Explanation) -> Iterator[Row]:
         }
         misses = {"angle_arcsec": own and own.angle_arcsec, "range_m": own and own.range_m}
         yield about | misses | {"reason": word.attribution.reason, "source": word.source}
-
-
-def _ground_track(entry: CatalogueObject) -> Row | None:
-    from skyledger.astro.ground_track import ground_track_deg
-
-    if not (entry.reentry and entry.element_set):
-        return None
-    half = timedelta(hours=12)
-    start = max(entry.reentry.window_start, entry.reentry.reentry_epoch - half)
-    end = min(entry.reentry.window_end, entry.reentry.reentry_epoch + half)
-    return {
-        "start": start,
-        "end": end,
-        "places_deg": ground_track_deg(entry.element_set, to_days(start), to_days(end)),
-    }

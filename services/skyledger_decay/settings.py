@@ -58,7 +58,7 @@ class ReentrySettings(Options):
     bisection_tolerance: float = Field(default=5e-5, gt=0, lt=1)
     """The miss in semi-major axis, as a share of it, that ends the bisection. From the paper."""
     numerical_days: float = Field(default=3.0, ge=0, le=30)
-    """A round orbit with less than this left is integrated numerically, and gets a ground track."""
+    """An orbit with less than this left is integrated numerically, and gets a ground track."""
     drag_coefficient: float | None = Field(default=None, gt=0)
     """A constant, in place of a sphere's coefficient by height."""
 

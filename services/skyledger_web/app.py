@@ -113,11 +113,14 @@ def bound_socket(settings: WebSettings) -> socket.socket:
         raise UsageError(f"web.host is {settings.host}, which others can reach, so set web.token")
     try:
         family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
-        return socket.create_server((settings.host, settings.port), family=family)
+        listener = socket.create_server((settings.host, settings.port), family=family)
     except OSError as error:
         raise UsageError(
             f"{settings.host}:{settings.port} cannot be served: {error.strerror}"
         ) from None
+    # Connections inherit it. Without it, a reply's body waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 @contextmanager

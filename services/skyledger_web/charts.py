@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+from .backend import Row
+
 WIDTH, HEIGHT, LEFT, BOTTOM = 900, 240, 130, 24
 
 
@@ -59,10 +61,10 @@ def time_chart(
     )
 
 
-def map_path(places_deg: Sequence[Sequence[float]]) -> str:
-    """Of (latitude, longitude), on a map 360 wide and 180 high, broken at the date line."""
+def map_path(points: Sequence[Row]) -> str:
+    """Of a ground track, on a map 360 wide and 180 high, broken at the date line."""
     steps, before = [], None
-    for north, east in places_deg:
+    for north, east in ((point["latitude_deg"], point["longitude_deg"]) for point in points):
         pen = "M" if before is None or abs(east - before) > 180 else "L"
         steps.append(f"{pen}{east + 180:.1f} {90 - north:.1f}")
         before = east

@@ -65,7 +65,20 @@ def test_space_weather_after_the_last_set_changes_nothing(tiangong, weather):
 
     last_day, expected = tiangong[-1].epoch.date(), predict_reentry(tiangong, [], weather)
     assert with_storm_from(last_day) == expected
-    assert with_storm_from(last_day - timedelta(1)).reentry_epoch != expected.reentry_epoch
+    # A day sooner it is seen. The same fall in thicker air means a body with less drag.
+    seen = with_storm_from(last_day - timedelta(1))
+    assert seen.drag_area_to_mass_m2_kg < 0.95 * expected.drag_area_to_mass_m2_kg
+
+
+def test_a_stormy_forecast_hastens_the_fall_only_if_it_was_issued_in_time(tiangong, weather):
+    def with_forecast(issued):
+        days = [WeatherDay(day=last.date() + timedelta(k), f107_sfu=150, ap=50) for k in range(60)]
+        storm = WeatherBulletin(kind="forecast", issued=issued, days=days)
+        return predict_reentry(tiangong, [], SpaceWeather([storm], bundled_bulletins()))
+
+    last, expected = tiangong[-1].epoch, predict_reentry(tiangong, [], weather)
+    assert with_forecast(last + timedelta(seconds=1)) == expected
+    assert with_forecast(last).reentry_epoch < expected.window_start
 
 
 def test_the_drag_integral_and_the_bisection_agree_on_tiangong_1(tiangong, weather):
@@ -126,3 +139,32 @@ def test_the_fit_starts_at_the_last_manoeuvre(weather):
     assert predict_reentry(sets, [sets[20].epoch], weather) == predict_reentry(
         sets[20:], [], weather
     )
+
+
+def test_an_active_sun_widens_the_window_and_not_the_fit(tiangong, weather):
+    """The same last months, but for flares a season before the arc, which the fit never reads."""
+    first = tiangong[-1].epoch.date() - timedelta(days=160)
+    days = [
+        WeatherDay(day=first + timedelta(k), f107_sfu=(65, 85)[k % 3 == 0], ap=5) for k in range(80)
+    ]
+    restless = WeatherBulletin(kind="observed", issued=TIANGONG_REENTRY, days=days)
+    quiet, active = (
+        predict_reentry(tiangong, [], one)
+        for one in (weather, SpaceWeather([restless], bundled_bulletins()))
+    )
+    assert active.drag_area_to_mass_m2_kg == pytest.approx(quiet.drag_area_to_mass_m2_kg, rel=0.01)
+    assert active.window_end - active.window_start > 1.03 * (quiet.window_end - quiet.window_start)
+
+
+def test_a_sail_that_unfolds_is_fitted_from_then_on(weather):
+    start = to_days(sky.START)
+    days, known = start + np.arange(0, 28, 0.5), weather.known_at(from_days(start + 28))
+    around = Surroundings.between(start, days[-1], known)
+    first = np.array([6_790e3, 1e-3, 0.0, 0.3, 0.4, 1.0])
+    furled = propagate(first, start, days[:36], AreaToMass(0.01, 0.01), around)
+    open_ = propagate(furled[-1], days[35], days[36:], AreaToMass(0.04, 0.04), around)
+    orbits = np.vstack([furled, open_])
+    sets = [element_set_for(one, from_days(day), 1) for one, day in zip(orbits, days, strict=True)]
+    prediction = predict_reentry(sets, [], weather)
+    assert prediction.drag_area_to_mass_m2_kg == pytest.approx(0.04, rel=0.05)
+    assert prediction.fit_span_days < 12

@@ -56,7 +56,13 @@ def test_cluster_comes_down_within_one_orbit_of_esas_plan(predict, name, noon):
     assert abs(predict(name).reentry_epoch - noon) < timedelta(hours=54)
 
 
-def test_a_transfer_stage_gets_a_prediction_without_a_ground_track(predict):
+def test_the_numerical_finish_brings_cluster_down_on_the_perigee_of_the_mean_orbit(predict):
+    mean, numerical = (predict("cluster-samba-26410", numerical_days=days) for days in (0, 30))
+    assert abs(numerical.reentry_epoch - mean.reentry_epoch) < timedelta(hours=3)
+    assert numerical.ground_track[0].epoch < numerical.reentry_epoch
+
+
+def test_a_transfer_stage_with_weeks_left_gets_a_prediction_without_a_ground_track(predict):
     prediction = predict("cz7a-gto-stage-69675")
     assert prediction.orbit_epoch < prediction.window_start < prediction.reentry_epoch
     assert prediction.ground_track == ()
@@ -98,3 +104,14 @@ def test_our_flux_forecast_beats_the_trailing_mean_over_two_solar_cycles(weather
         misses.append(np.log(np.array([ours[81:].mean(), real[:81].mean()]) / real[81:].mean()))
     ours, trailing = np.sqrt(np.mean(np.square(misses), axis=0))
     assert ours < 0.9 * trailing
+
+
+def test_the_flux_forecast_knows_its_own_error_over_three_solar_cycles(weather):
+    truth, inside = weather.known_at(datetime(2026, 1, 1, tzinfo=UTC)), []
+    for step in range(120):
+        time = datetime(1990, 1, 1, tzinfo=UTC) + timedelta(101 * step)
+        outlook, days = weather.known_at(time), to_days(time) + np.arange(365)
+        real, ours = (np.interp(days, one.days, one.f107_sfu) for one in (truth, outlook))
+        misses = {count: np.log(real / ours)[:count].mean() for count in (3, 30, 365)}
+        inside.append([abs(m) < 1.645 * outlook.sigmas_over(n - 1)[0] for n, m in misses.items()])
+    assert np.mean(inside, axis=0) == pytest.approx([0.9] * 3, abs=0.07)

@@ -36,7 +36,9 @@ from skyledger.astro.time import from_days
 
 MU, MASS_KG, DRAG_COEFFICIENT = constants.EARTH_MU_M3_S2, 1000.0, 2.2
 FLUX_SFU, AP = 150.0, 15.0
-STEADY = Outlook(np.zeros(1), np.array([FLUX_SFU]), np.array([AP]), date(1970, 1, 1), "own")
+STEADY = Outlook(
+    np.zeros(1), np.array([FLUX_SFU]), np.array([AP]), date(2100, 1, 1), "own", np.zeros((1, 2))
+)
 TEME = FramesFactory.getTEME()
 ITRF = FramesFactory.getITRF(IERSConventions.IERS_2010, True)
 EARTH = OneAxisEllipsoid(constants.EARTH_RADIUS_M, constants.EARTH_FLATTENING, ITRF)

@@ -27,6 +27,9 @@ class Arc:
             np.array([orbit for _, orbit in pairs if orbit is not None]),
         )
 
+    def since(self, first: int) -> "Arc":
+        return Arc(self.days[first:], self.orbits[first:])
+
     @property
     def span_days(self) -> float:
         return float(self.days[-1] - self.days[0])

@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
-
-from skyledger.astro.mean_propagator import AreaToMass, Surroundings, drag_decay_m_day, propagate
+from skyledger.astro.mean_propagator import AreaToMass, Surroundings, propagate
 
 from .arc import Arc
+from .drag_history import DragHistory
 
 LEAST_M2_KG, MOST_M2_KG = 1e-4, 30.0  # from solid metal to a scrap of insulation foil
 TYPICAL_M2_KG = 0.01
@@ -17,11 +16,7 @@ def from_drag_integral(arc: Arc, surroundings: Surroundings) -> float:
 
     An orbit that did not fall says nothing of its drag, and gets a typical ratio.
     """
-    rates = [
-        drag_decay_m_day(orbit, day, 1.0, surroundings)
-        for day, orbit in zip(arc.days, arc.orbits, strict=True)
-    ]
-    unit_change_m = float(np.trapezoid(rates, arc.days))
+    unit_change_m = float(DragHistory.of(arc, surroundings).unit_axes_m[-1])
     change_m = float(arc.orbits[-1, 0] - arc.orbits[0, 0])
     if change_m >= 0 or unit_change_m >= 0:
         return TYPICAL_M2_KG

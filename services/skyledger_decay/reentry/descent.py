@@ -1,8 +1,7 @@
 """The last days by numerical integration, and the ground that they pass over.
 
 A mean orbit cannot say where in its last revolution an object falls. This integrates the position
-and velocity in TEME under J2 to J6 and the same air. Over two days in low orbit, the Sun and Moon
-change the height by metres and are left out.
+and velocity in TEME under J2 to J6, the Sun, the Moon and the same air.
 """
 
 import math
@@ -18,20 +17,25 @@ from skyledger.astro.constants import (
     EARTH_MU_M3_S2,
     EARTH_RADIUS_M,
     EARTH_ROTATION_RAD_S,
+    MOON_MU_M3_S2,
+    SUN_MU_M3_S2,
     ZONAL_HARMONICS,
 )
 from skyledger.astro.elements import element_set_for
+from skyledger.astro.ephemeris import MOON, SUN, body_position
 from skyledger.astro.mean_propagator import (
     REENTRY_HEIGHT_M,
     Surroundings,
+    Tables,
     mean_sun_right_ascension,
 )
 from skyledger.astro.sgp4_model import satellite_of
 from skyledger.astro.time import JULIAN_DATE_OF_1970, from_days
+from skyledger.astro.vectors import tide
 from skyledger.events.alerts import GroundPoint
 
 STEP_S = 10.0
-_TRACK_POINTS = 200  # at most, and at least a minute apart
+_TRACK_POINTS = 1000  # at most, and at least a minute apart
 
 
 def osculating_state(orbit: Floats, epoch: float) -> Floats | None:
@@ -50,7 +54,7 @@ def descend(
     """The position every `STEP_S`, and the time at 80 km if that comes by `until`."""
     surroundings.check_covers(np.array([epoch, until]))
     tables, steps = surroundings.tables, int((until - epoch) * DAY_S / STEP_S)
-    positions_m = _integrate(state, epoch, steps, drag_m2_kg, tables.air, tables.first_day)
+    positions_m = _integrate(state, epoch, steps, drag_m2_kg, tables)
     fell = len(positions_m) <= steps
     return positions_m, epoch + (len(positions_m) - 1) * STEP_S / DAY_S if fell else None
 
@@ -73,8 +77,10 @@ def ground_track(positions_m: Floats, epoch: float, start: float) -> tuple[Groun
 
 
 @compiled
-def _rates(rates: Floats, state: Floats, time: float, drag_m2_kg: float, air: Floats) -> float:
-    """Fill `rates`, per second, and return the height."""
+def _rates(
+    rates: Floats, state: Floats, time: float, row: int, drag_m2_kg: float, tables: Tables
+) -> float:
+    """Fill `rates`, per second, and return the height. `row` is the day's in the tables."""
     x, y, z = state[0], state[1], state[2]
     radius = math.sqrt(x * x + y * y + z * z)
     sine, ratio = z / radius, EARTH_RADIUS_M / radius
@@ -88,36 +94,40 @@ def _rates(rates: Floats, state: Floats, time: float, drag_m2_kg: float, air: Fl
         polar -= ZONAL_HARMONICS[index] * power * slope
     height_m = radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sine * sine)
     hour_angle = math.atan2(y, x) - mean_sun_right_ascension(time)
-    density = look_up(air, height_m, math.asin(sine), hour_angle)
+    density = look_up(tables.air[row], height_m, math.asin(sine), hour_angle)
     wind = state[3] + EARTH_ROTATION_RAD_S * y, state[4] - EARTH_ROTATION_RAD_S * x, state[5]
     slowing = 0.5 * density * drag_m2_kg * math.sqrt(wind[0] ** 2 + wind[1] ** 2 + wind[2] ** 2)
     gravity = EARTH_MU_M3_S2 / radius**2
+    fraction = time - tables.first_day - row
+    by_sun = tide((x, y, z), body_position(tables.bodies, SUN, row, fraction), SUN_MU_M3_S2)
+    by_moon = tide((x, y, z), body_position(tables.bodies, MOON, row, fraction), MOON_MU_M3_S2)
     for k in range(3):
         rates[k] = state[k + 3]
         rates[k + 3] = gravity * radial * state[k] / radius - slowing * wind[k]
+        rates[k + 3] += by_sun[k] + by_moon[k]
     rates[5] += gravity * polar
     return float(height_m)
 
 
 @compiled
 def _integrate(
-    start: Floats, epoch: float, steps: int, drag_m2_kg: float, air: Floats, first_day: int
+    start: Floats, epoch: float, steps: int, drag_m2_kg: float, tables: Tables
 ) -> Floats:
     """Fourth-order Runge-Kutta, which stops early at 80 km."""
     positions_m = np.empty((steps + 1, 3))
     state, trial, slopes = start.copy(), np.empty(6), np.empty((4, 6))
     for step in range(steps + 1):
         time = epoch + step * STEP_S / DAY_S
-        today = air[math.floor(time) - first_day]
+        row = math.floor(time) - tables.first_day
         for k in range(3):
             positions_m[step, k] = state[k]
-        if not _rates(slopes[0], state, time, drag_m2_kg, today) > REENTRY_HEIGHT_M:
+        if not _rates(slopes[0], state, time, row, drag_m2_kg, tables) > REENTRY_HEIGHT_M:
             return positions_m[: step + 1]
         for stage in range(1, 4):
             ahead_s = STEP_S * (1.0 if stage == 3 else 0.5)
             for k in range(6):
                 trial[k] = state[k] + ahead_s * slopes[stage - 1, k]
-            _rates(slopes[stage], trial, time + ahead_s / DAY_S, drag_m2_kg, today)
+            _rates(slopes[stage], trial, time + ahead_s / DAY_S, row, drag_m2_kg, tables)
         for k in range(6):
             slope = slopes[0, k] + 2 * (slopes[1, k] + slopes[2, k]) + slopes[3, k]
             state[k] += STEP_S * slope / 6

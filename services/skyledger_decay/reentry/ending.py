@@ -1,17 +1,15 @@
 """From a fitted orbit to the re-entry epoch, its window and, in the last days, its ground track."""
 
-import math
 from typing import NamedTuple
 
-from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
-from skyledger.astro.mean_propagator import ECCENTRIC, Surroundings, reentry_time
+from skyledger.astro.mean_propagator import Surroundings, reentry_time
 from skyledger.astro.space_weather import Outlook
 from skyledger.events.alerts import GroundPoint
 
 from ..settings import ReentrySettings
 from .descent import descend, ground_track, osculating_state
 from .fit import Fit
-from .window import window_days
+from .window import window_about
 
 
 class Ending(NamedTuple):
@@ -31,15 +29,14 @@ def find_ending(
     end = reentry_time(fit.orbit, epoch, until, fit.ratios, outlook, settings.drag_coefficient)
     if end is None:
         return None
-    ending = _with_window(end, fit, epoch)
-    if end - epoch >= settings.numerical_days or math.hypot(*fit.orbit[1:3]) >= ECCENTRIC:
+    ending = _with_window(end, fit, epoch, outlook)
+    if end - epoch >= settings.numerical_days:
         return ending
     return _numerical(ending, fit, epoch, outlook, settings) or ending
 
 
-def _with_window(end: float, fit: Fit, epoch: float) -> Ending:
-    period_days = math.tau * math.sqrt(fit.orbit[0] ** 3 / EARTH_MU_M3_S2) / DAY_S
-    soonest, latest = window_days(end - epoch, fit.drag_sigma, period_days)
+def _with_window(end: float, fit: Fit, epoch: float, outlook: Outlook) -> Ending:
+    soonest, latest = window_about(end - epoch, fit, epoch, outlook)
     return Ending(end, epoch + soonest, epoch + latest)
 
 
@@ -51,7 +48,7 @@ def _numerical(
     until, drag_m2_kg = mean.latest + 1, fit.ratios.drag_m2_kg
     air = Surroundings.between(epoch, until, outlook, settings.drag_coefficient)
     _, end = descend(state, epoch, until, drag_m2_kg, air)
-    if end is None or (ending := _with_window(end, fit, epoch)).latest > until:
+    if end is None or (ending := _with_window(end, fit, epoch, outlook)).latest > until:
         return None
     # The track is that of a descent with so little drag that it lasts the whole window.
     drag_m2_kg *= (end - epoch) / (ending.latest - epoch)

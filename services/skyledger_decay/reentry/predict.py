@@ -9,7 +9,7 @@ import numpy as np
 
 from skyledger.astro.apsides import apsis_heights_m, semi_major_axis_m
 from skyledger.astro.constants import DAY_S
-from skyledger.astro.mean_propagator import REENTRY_HEIGHT_M, Surroundings
+from skyledger.astro.mean_propagator import ECCENTRIC, REENTRY_HEIGHT_M, Surroundings, levels_around
 from skyledger.astro.space_weather import SpaceWeather
 from skyledger.astro.time import from_days, to_days
 from skyledger.events import ElementSet, ReentryPrediction
@@ -21,6 +21,7 @@ from ..settings import ReentrySettings
 from ..tides import TIDAL_RATE_S2
 from .arc import Arc
 from .area_to_mass import from_drag_integral, refine_by_bisection
+from .drag_history import DragHistory
 from .ending import find_ending
 from .fit import fit_orbit
 
@@ -39,6 +40,12 @@ class Withheld:
     reason: str
 
 
+@dataclass(frozen=True)
+class Selection:
+    element_sets: Sequence[ElementSet]
+    has_manoeuvred: bool
+
+
 def predict_reentry(
     element_sets: Sequence[ElementSet],
     manoeuvre_epochs: Sequence[datetime],
@@ -55,7 +62,7 @@ def select_element_sets(
     element_sets: Sequence[ElementSet],
     manoeuvre_epochs: Sequence[datetime],
     settings: ReentrySettings,
-) -> Sequence[ElementSet] | Withheld:
+) -> Selection | Withheld:
     """The sets to fit, or the reason why a fit is not worth trying. Needs no space weather."""
     too_few = Withheld(
         "too-few-element-sets",
@@ -76,14 +83,16 @@ def select_element_sets(
     free_since = max(recent, default=earliest)
     usable = [one for one in element_sets if one.epoch >= earliest]
     if (free := _sets_since_thrust(usable, settings)) < min(len(usable), _FREE_SETS):
-        return Withheld("under-thrust", "it is climbing, or holding its height against the air")
+        return Withheld("under-thrust", "it climbs, dives or holds its height against the air")
     usable = [one for one in usable[-free:] if one.epoch >= free_since]
     if len(usable) < settings.fewest_element_sets:
         return too_few
     span_start = last - timedelta(days=settings.fit_span_days)
     within_span = sum(one.epoch >= span_start for one in usable)
     chosen = usable[-max(within_span, settings.fewest_element_sets) :]
-    return chosen if _could_come_down(chosen, settings.horizon_days) else _beyond(settings)
+    if not _could_come_down(chosen, settings.horizon_days):
+        return _beyond(settings)
+    return Selection(chosen, has_manoeuvred=bool(recent))
 
 
 def _sets_since_thrust(element_sets: Sequence[ElementSet], settings: ReentrySettings) -> int:
@@ -113,15 +122,25 @@ def _could_come_down(element_sets: Sequence[ElementSet], horizon_days: float) ->
 
 
 def predict_from(
-    element_sets: Sequence[ElementSet], weather: SpaceWeather, settings: ReentrySettings
+    chosen: Selection, weather: SpaceWeather, settings: ReentrySettings
 ) -> ReentryPrediction | Withheld:
     """Fit the sets that `select_element_sets` chose, and propagate to the end."""
-    arc, last = Arc.of(element_sets), element_sets[-1]
+    arc, last = Arc.of(chosen.element_sets), chosen.element_sets[-1]
     if len(arc.days) < settings.fewest_element_sets or arc.days[-1] != to_days(last.epoch):
         return Withheld("no-fit", "SGP4 cannot evaluate its latest element sets")
     epoch = float(arc.days[-1])
     outlook = weather.known_at(last.epoch)
-    surroundings = Surroundings.between(arc.days[0], epoch, outlook, settings.drag_coefficient)
+    surroundings = Surroundings.between(
+        arc.days[0], epoch, outlook, settings.drag_coefficient, levels_around(arc.orbits)
+    )
+    if arc.eccentricity < ECCENTRIC:  # the Moon and the scatter hide an eccentric orbit's changes
+        drag = DragHistory.of(arc, surroundings)
+        first = drag.last_change()
+        if drag.is_driven_down(first, chosen.has_manoeuvred):
+            return Withheld("under-thrust", "it is sinking faster than drag would take it")
+        if first and not _could_come_down(chosen.element_sets[first:], settings.horizon_days):
+            return _beyond(settings)
+        arc = arc.since(first)
     guess = from_drag_integral(arc, surroundings)
     guess = refine_by_bisection(arc, surroundings, guess, settings.bisection_tolerance)
     fit = fit_orbit(arc, surroundings, guess, settings)

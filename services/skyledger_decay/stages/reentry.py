@@ -91,18 +91,23 @@ class ReentryStage(Stage):
         chosen = select_element_sets([e.element_set for e in good], manoeuvres, self._settings)
         if isinstance(chosen, Withheld):
             return chosen, "", (events[-1].id,)
-        causes = tuple(event.id for event in good[-len(chosen) :])
-        inputs = content_id(repr((causes, self._describe_weather(chosen, view.weather))))
+        causes = tuple(event.id for event in good[-len(chosen.element_sets) :])
+        weather = self._describe_weather(chosen.element_sets, view.weather)
+        inputs = content_id(repr((causes, chosen.has_manoeuvred, weather)))
         if inputs == old.inputs and old.outcome is not None:
             return old.outcome, inputs, causes
         outcome = predict_from(chosen, view.weather, self._settings)
-        return outcome, inputs, causes + view.ids_known_at(chosen[-1].epoch)
+        return outcome, inputs, causes + view.ids_known_at(chosen.element_sets[-1].epoch)
 
     def _describe_weather(self, chosen: Sequence[ElementSet], weather: SpaceWeather) -> object:
         outlook = weather.known_at(chosen[-1].epoch)
         first, last = to_days(chosen[0].epoch), to_days(chosen[-1].epoch)
         indices = outlook.indices(int(first), int(last + self._settings.horizon_days))
-        return content_id(indices.tobytes()), outlook.observed_until, outlook.forecast
+        return (
+            content_id(indices.tobytes() + outlook.sigmas.tobytes()),
+            outlook.observed_until,
+            outlook.forecast,
+        )
 
 
 def _announce(

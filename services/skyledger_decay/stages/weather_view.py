@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from skyledger.astro.space_weather import MEAN_DAYS, SpaceWeather, bundled_bulletins
+from skyledger.astro.space_weather import SpaceWeather, bundled_bulletins
 from skyledger.astro.time import to_days
+from skyledger.astro.weather_forecast import MEAN_DAYS
 from skyledger.events import WeatherUpdated
 from skyledger.events.base import Record, content_id
 from skyledger.runtime.records import Entry

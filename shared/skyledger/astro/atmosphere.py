@@ -1,11 +1,14 @@
 """NRLMSISE-00 density as one table a day, which compiled code can read, and a sphere's drag.
 
 A table spans local time, latitude and height. The model's longitude terms are switched off,
-since they average out over a day's orbits. Objects that see the same indices share tables.
+since they average out over a day's orbits. The model is run only at the heights that are asked
+for, and objects that see the same conditions share the result.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pymsis
@@ -19,19 +22,31 @@ LOWEST_M, HIGHEST_M = 75e3, 2560e3
 _LEVELS, _LATITUDES, _HOURS = 26, 9, 8
 _LEVEL_STEP = math.log((HIGHEST_M - BASE_HEIGHT_M) / (LOWEST_M - BASE_HEIGHT_M)) / (_LEVELS - 1)
 HEIGHTS_M = BASE_HEIGHT_M + (LOWEST_M - BASE_HEIGHT_M) * np.exp(_LEVEL_STEP * np.arange(_LEVELS))
+ALL_LEVELS = range(_LEVELS)
 
 _GAS_CONSTANT_J_KG_K = 8314.46  # for a molecular mass of 1
 _ATOMIC_MASS_KG = 1.66053907e-27
 _WALL_TEMPERATURE_K = 300.0
 
 
-def _model(day_of_year: int, f107_sfu: float, mean_f107_sfu: float, ap: float) -> Floats:
-    noon = np.datetime64("2000-01-01T12:00") + np.timedelta64(day_of_year - 1, "D")
+class Conditions(NamedTuple):
+    """What the model needs to know of a day."""
+
+    day_of_year: float
+    f107_sfu: float
+    """Of the day before."""
+    mean_f107_sfu: float
+    ap: float
+
+
+def _model(conditions: Conditions, heights_m: Floats) -> Floats:
+    day_of_year, f107_sfu, mean_f107_sfu, ap = conditions
+    noon = np.datetime64("2000-01-01T12:00") + np.timedelta64(int(day_of_year) - 1, "D")
     output: Floats = pymsis.calculate(
         noon,
         np.arange(_HOURS) * 360 / _HOURS,  # at noon UT, longitude is the Sun's hour angle
         np.linspace(-90, 90, _LATITUDES),
-        HEIGHTS_M / 1e3,
+        heights_m / 1e3,
         [f107_sfu],
         [mean_f107_sfu],
         [[ap] * 7],
@@ -41,10 +56,44 @@ def _model(day_of_year: int, f107_sfu: float, mean_f107_sfu: float, ap: float) -
     return output
 
 
+def levels_between(lowest_m: float, highest_m: float) -> range:
+    """The levels that `look_up` reads for these heights."""
+    below, above = np.searchsorted(HEIGHTS_M, [lowest_m, highest_m]).tolist()
+    return range(min(max(below - 2, 0), _LEVELS - 4), min(max(above + 2, 4), _LEVELS))
+
+
 @lru_cache(maxsize=8192)  # 15 kB each
-def log_density_table(day_of_year: int, f107_sfu: float, mean_f107_sfu: float, ap: float) -> Floats:
-    """ln(kg/m³) by [hour angle, latitude, height]. The flux is the previous day's."""
-    return np.log(_model(day_of_year, f107_sfu, mean_f107_sfu, ap)[..., 0])
+def modelled_so_far(_conditions: Conditions) -> tuple[Floats, set[int]]:
+    """A table, and which of its levels are filled."""
+    return np.empty((_HOURS, _LATITUDES, _LEVELS)), set()
+
+
+def log_density_tables(days: Sequence[Conditions], levels: range = ALL_LEVELS) -> Floats:
+    """ln(kg/m³) by [day, hour angle, latitude, height].
+
+    Outside `levels` the air is continued as an exponential, which serves a trial orbit that strays.
+    """
+    low, top = levels[0], levels[-1]
+    tables = np.empty((len(days), _HOURS, _LATITUDES, _LEVELS))
+    for row, conditions in enumerate(days):
+        table, filled = modelled_so_far(conditions)
+        if missing := [level for level in levels if level not in filled]:
+            table[..., missing] = np.log(_model(conditions, HEIGHTS_M[missing])[..., 0])
+            filled.update(missing)
+        tables[row] = table
+    for edge, inner, beyond in ((low, low + 1, slice(low)), (top, top - 1, slice(top + 1, None))):
+        steps = (HEIGHTS_M[beyond] - HEIGHTS_M[edge]) / (HEIGHTS_M[edge] - HEIGHTS_M[inner])
+        slopes = tables[..., edge, None] - tables[..., inner, None]
+        tables[..., beyond] = tables[..., edge, None] + slopes * steps
+    return tables
+
+
+def mean_log_density(conditions: Conditions, height_m: float) -> float:
+    """Over the globe."""
+    (table,) = log_density_tables([conditions], levels_between(height_m, height_m))
+    areas = np.cos(np.linspace(-math.pi / 2, math.pi / 2, _LATITUDES))
+    profile = np.average(table.mean(axis=0), axis=0, weights=areas)
+    return float(np.interp(height_m, HEIGHTS_M, profile))
 
 
 @cache
@@ -60,7 +109,7 @@ def sphere_drag_coefficients() -> Floats:
     that of the oxygen on the surface, and at most 1. So Cd rises with height, as the air
     turns to helium.
     """
-    air = _model(80, 145, 145, 15)[:, _LATITUDES // 2]
+    air = _model(Conditions(80, 145, 145, 15), HEIGHTS_M)[:, _LATITUDES // 2]
     molecules_m3 = np.nansum(air[..., 1:9], axis=-1)
     mass = (air[..., 0] / molecules_m3).mean(axis=0) / _ATOMIC_MASS_KG
     temperature_k = air[..., 10].mean(axis=0)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Vector, compiled
-from .atmosphere import HEIGHTS_M, log_density_table
+from .atmosphere import HEIGHTS_M, Conditions, log_density_tables
 from .constants import (
     ASTRONOMICAL_UNIT_M,
     DAY_S,
@@ -78,7 +78,8 @@ def _field() -> Floats:
 
 @cache
 def _mean_profile() -> tuple[Floats, Floats]:
-    log_density = np.log(np.exp(log_density_table(80, 130, 130, 12)).mean(axis=(0, 1)))
+    (table,) = log_density_tables([Conditions(80, 130, 130, 12)])
+    log_density = np.log(np.exp(table).mean(axis=(0, 1)))
     return log_density, -1 / np.gradient(log_density, HEIGHTS_M)
 
 

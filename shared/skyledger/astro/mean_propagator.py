@@ -12,7 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, compiled
-from .atmosphere import BASE_HEIGHT_M, log_density_table, sphere_drag_coefficients
+from .atmosphere import (
+    ALL_LEVELS,
+    BASE_HEIGHT_M,
+    HEIGHTS_M,
+    levels_between,
+    log_density_tables,
+    sphere_drag_coefficients,
+)
 from .averaged_forces import (
     add_drag,
     add_gravity_field,
@@ -23,12 +30,13 @@ from .averaged_forces import (
 from .constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from .ephemeris import MOON, SUN, bodies_at_midnight, body_position
 from .space_weather import Outlook
-from .time import from_days
 
 REENTRY_HEIGHT_M = 80e3
 _STEP_DESCENT = 0.08  # of the height left above 60 km: under half a scale height
 _SHORTEST_STEP_DAYS = 1e-7
 _DAYS_AT_A_TIME = 16  # a search for the re-entry builds density tables only as it needs them
+_BULGE_M = 35e3  # the poles lie 21 km lower, and J2 and J3 move an apogee by a few more
+_PLUNGE_M = 200e3  # from here a round orbit has days left, and will need every level below
 ECCENTRIC = 0.05  # above this, an orbit ends at a perigee pass and not by sinking
 
 
@@ -37,7 +45,7 @@ class AreaToMass(NamedTuple):
     radiation_m2_kg: float
 
 
-class _Tables(NamedTuple):
+class Tables(NamedTuple):
     first_day: int
     air: Floats
     bodies: Floats
@@ -47,28 +55,37 @@ class _Tables(NamedTuple):
 class Surroundings:
     """The air, the Sun and the Moon over a span of days."""
 
-    tables: _Tables
+    tables: Tables
 
     @classmethod
     def between(
-        cls, start: float, end: float, outlook: Outlook, drag_coefficient: float | None = None
+        cls,
+        start: float,
+        end: float,
+        outlook: Outlook,
+        drag_coefficient: float | None = None,
+        levels: range = ALL_LEVELS,
     ) -> "Surroundings":
         """Without `drag_coefficient`, a sphere's applies, which depends on height."""
         first, last = math.floor(start), math.floor(end)
-        air = np.stack(
-            [
-                log_density_table(from_days(day).timetuple().tm_yday, *indices)
-                for day, indices in enumerate(outlook.indices(first, last).tolist(), first)
-            ]
-        )
+        air = log_density_tables(outlook.conditions(first, last), levels)
         air += np.log(drag_coefficient or sphere_drag_coefficients())
         bodies = np.stack([bodies_at_midnight(day) for day in range(first, last + 2)])
-        return cls(_Tables(first, air, bodies))
+        return cls(Tables(first, air, bodies))
 
     def check_covers(self, times: Floats) -> None:
         first = self.tables.first_day
         if not first <= times.min() <= times.max() < first + len(self.tables.air):
             raise ValueError("a time lies outside the span of the surroundings")
+
+
+def levels_around(orbits: Floats) -> range:
+    """The levels of the air that these orbits pass through."""
+    axes_m, e = orbits[:, 0], np.hypot(orbits[:, 1], orbits[:, 2])
+    lowest_m = (axes_m * (1 - e)).min() - EARTH_RADIUS_M - _BULGE_M / 2
+    highest_m = (axes_m * (1 + e)).max() - EARTH_RADIUS_M + _BULGE_M
+    plunges = lowest_m < _PLUNGE_M or e.max() >= ECCENTRIC
+    return levels_between(0.0 if plunges else lowest_m, highest_m)
 
 
 def propagate(
@@ -79,7 +96,7 @@ def propagate(
     After re-entry the orbit stays as it was at 80 km.
     """
     surroundings.check_covers(np.append(times, epoch))
-    return _visit(orbit, epoch, times, ratios, surroundings.tables)[0]
+    return _visit(orbit, epoch, times, ratios, surroundings.tables, REENTRY_HEIGHT_M)[0]
 
 
 def drag_decay_m_day(
@@ -102,15 +119,31 @@ def reentry_time(
     drag_coefficient: float | None = None,
 ) -> float | None:
     """When perigee sinks to 80 km, or None if that is after `until`."""
+    orbit, reached = decay(orbit, epoch, until, ratios, outlook, drag_coefficient)
+    return reached + _days_to_final_pass(orbit) if reached < until else None
+
+
+def decay(
+    orbit: Floats,
+    epoch: float,
+    until: float,
+    ratios: AreaToMass,
+    outlook: Outlook,
+    drag_coefficient: float | None = None,
+) -> tuple[Floats, float]:
+    """The orbit at `until` or at 80 km, and its time. The air is modelled as it is reached."""
+    levels = levels_around(orbit[None])
     while epoch < until:
         end = min(epoch + _DAYS_AT_A_TIME, until)
-        tables = Surroundings.between(epoch, end, outlook, drag_coefficient).tables
-        orbits, reached = _visit(orbit, epoch, np.array([end]), ratios, tables)
-        orbit = orbits[0]
-        if reached < end:
-            return reached + _days_to_final_pass(orbit)
-        epoch = end
-    return None
+        tables = Surroundings.between(epoch, end, outlook, drag_coefficient, levels).tables
+        floor_m = HEIGHTS_M[levels.start + 1] if levels.start else REENTRY_HEIGHT_M
+        (orbit,), epoch = _visit(orbit, epoch, np.array([end]), ratios, tables, float(floor_m))
+        if epoch < end and not levels.start:
+            break
+        below = levels.start - 1 if epoch < end else len(ALL_LEVELS)
+        levels = levels_around(orbit[None])
+        levels = range(min(levels.start, below), levels.stop)
+    return orbit, epoch
 
 
 def _days_to_final_pass(orbit: Floats) -> float:
@@ -133,7 +166,7 @@ def _drag_only(rates: Floats, orbit: Floats, air: Floats, time: float, drag_m2_k
 
 @compiled
 def _rates(
-    rates: Floats, orbit: Floats, time: float, day: int, ratios: AreaToMass, tables: _Tables
+    rates: Floats, orbit: Floats, time: float, day: int, ratios: AreaToMass, tables: Tables
 ) -> None:
     """Fill `rates`, per second. `day` picks the tables, since midnight belongs to two days."""
     row, ellipse = day - tables.first_day, ellipse_of(orbit)
@@ -159,11 +192,11 @@ def _longest_step_days(orbit: Floats, rates: Floats) -> float:
 
 @compiled
 def _visit(
-    start: Floats, time: float, times: Floats, ratios: AreaToMass, tables: _Tables
+    start: Floats, time: float, times: Floats, ratios: AreaToMass, tables: Tables, floor_m: float
 ) -> tuple[Floats, float]:
     """Fourth-order Runge-Kutta. Steps end at midnight, where the indices jump.
 
-    Returns the orbits and the last time reached, which falls short on re-entry.
+    Returns the orbits and the last time reached, which falls short if perigee sinks to `floor_m`.
     """
     orbits = np.empty((len(times), 6))
     orbit, trial, slopes = start.copy(), np.empty(6), np.empty((4, 6))
@@ -171,7 +204,7 @@ def _visit(
         target, caution = times[index], 1.0
         while time != target and caution > 1e-6:
             forwards = target > time
-            if forwards and not perigee_height_m(ellipse_of(orbit)) > REENTRY_HEIGHT_M:
+            if forwards and not perigee_height_m(ellipse_of(orbit)) > floor_m:
                 break
             day = math.floor(time) if forwards else math.ceil(time) - 1
             _rates(slopes[0], orbit, time, day, ratios, tables)

@@ -8,27 +8,20 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import solve_toeplitz
 
 from skyledger.events import WeatherBulletin
 from skyledger.formats.space_weather import read_space_weather
 from skyledger.formats.text import Refusal
 
 from .arrays import Floats
+from .atmosphere import Conditions
 from .data import data_file
 from .time import day_number, from_days, to_days
+from .weather_forecast import FLARE_SFU, MEAN_DAYS, Forecast, forecast_from
 
-MEAN_DAYS = 81  # NRLMSISE-00's mean of the flux: three solar rotations
-FLUX_MEMORY_DAYS = 7.0  # how fast the relaxation forgets the last observed flux
-AP_MEMORY_DAYS = 1.5  # and the last observed Ap: a storm is over in a few days
-TRAINING_DAYS = 8000  # two solar cycles teach the autoregression
-LEAST_TRAINING_DAYS = 1000  # with fewer, the indices relax to their means instead
-FORECAST_DAYS = 135  # five solar rotations, after which no recurrence is left
-ROTATION_DAYS = 27
-STORM_AP = 50.0  # a greater storm says no more of the days after it
 STALE_FORECAST_DAYS = 27  # a forecast is dropped once a solar rotation is observed after it
-FLARE_SFU = 150.0  # flux this far above its mean was measured during a flare
+_SKILLED_DAYS = 3  # further ahead, no forecast tells one day from the next,
+_SPELL_DAYS = 4  # so this many share their mean conditions, and one table of the air
 
 
 @dataclass(frozen=True)
@@ -40,6 +33,25 @@ class Outlook:
     ap: Floats
     observed_until: date
     forecast: Literal["provider", "own"]
+    sigmas: Floats
+    """As in `Forecast`. A provider's forecast is taken to be as good as ours."""
+
+    def sigmas_over(self, days: float) -> Floats:
+        """The errors of the mean to come: of the flux's logarithm, and of Ap."""
+        sigmas: Floats = self.sigmas[min(int(days), len(self.sigmas) - 1)]
+        return sigmas
+
+    def conditions(self, first_day: int, last_day: int) -> list[Conditions]:
+        start, end = (_SPELL_DAYS * (day // _SPELL_DAYS) for day in (first_day, last_day))
+        days = np.arange(start, end + _SPELL_DAYS)
+        dates = days.astype("datetime64[D]")
+        in_year = (dates - dates.astype("datetime64[Y]")).astype(float) + 1
+        rows = np.column_stack([in_year, self.indices(start, int(days[-1]))])
+        spells = rows.reshape(-1, _SPELL_DAYS, 4).mean(axis=1).round()
+        spells[:, 0] = in_year[_SPELL_DAYS // 2 :: _SPELL_DAYS]
+        far = days > day_number(self.observed_until) + _SKILLED_DAYS
+        rows[far] = np.repeat(spells, _SPELL_DAYS, axis=0)[far]
+        return [Conditions(*row) for row in rows[first_day - start : last_day - start + 1].tolist()]
 
     def indices(self, first_day: int, last_day: int) -> Floats:
         """NRLMSISE-00's inputs by day: yesterday's flux, the centred 81-day mean, and Ap.
@@ -73,7 +85,7 @@ class SpaceWeather:
         self._forecasts.sort(key=lambda bulletin: bulletin.issued)
         rows = [(day_number(day), d.f107_sfu, d.ap) for day, d in sorted(observed.items())]
         self._observed = np.array(rows, dtype=np.float64).reshape(-1, 3)
-        self._own_forecasts: dict[int, Floats] = {}
+        self._own_forecasts: dict[int, Forecast] = {}
 
     def known_at(self, time: datetime) -> Outlook:
         """Uses the days that had ended by `time`, and the last forecast issued by then."""
@@ -84,19 +96,11 @@ class SpaceWeather:
         last_day = past[-1, 0]
         mean = past[past[:, 0] > last_day - MEAN_DAYS].mean(axis=0)
         provided = self._provider_forecast(time, last_day, mean[2])
-        future = provided if len(provided) else self._own_forecast(past, mean)
-        days, flux, ap = np.vstack([past, future]).T.copy()
-        return Outlook(
-            days, flux, ap, from_days(last_day).date(), "provider" if len(provided) else "own"
-        )
-
-    def _own_forecast(self, past: Floats, mean: Floats) -> Floats:
         if len(past) not in self._own_forecasts:
-            recent = past[past[:, 0] > past[-1, 0] - TRAINING_DAYS]
-            enough = len(recent) >= LEAST_TRAINING_DAYS
-            forecast = _recurrence(recent) if enough else _relaxation(past[-1], mean)
-            self._own_forecasts[len(past)] = forecast
-        return self._own_forecasts[len(past)]
+            self._own_forecasts[len(past)] = forecast_from(past)
+        own, until = self._own_forecasts[len(past)], from_days(last_day).date()
+        days, flux, ap = np.vstack([past, provided if len(provided) else own.rows]).T.copy()
+        return Outlook(days, flux, ap, until, "provider" if len(provided) else "own", own.sigmas)
 
     def _provider_forecast(self, time: datetime, last_day: float, usual_ap: float) -> Floats:
         latest = next((b for b in reversed(self._forecasts) if b.issued <= time), None)
@@ -106,51 +110,6 @@ class SpaceWeather:
             (day_number(d.day), d.f107_sfu, usual_ap if d.ap is None else d.ap) for d in latest.days
         )
         return np.array([row for row in rows if row[0] > last_day]).reshape(-1, 3)
-
-
-def _recurrence(past: Floats) -> Floats:
-    """Autoregressions of Ap and the log of the flux over three rotations, learned from the past.
-
-    They carry the 27-day return of active regions and coronal holes, and the slow drift of the
-    flux towards its long-term mean.
-    """
-    days = np.arange(past[0, 0], past[-1, 0] + 1)
-    flux, ap = (np.interp(days, past[:, 0], past[:, column]) for column in (1, 2))
-    usual = np.median(sliding_window_view(np.pad(flux, (4, 0), "edge"), 5), axis=1)
-    flux = np.minimum(flux, 1.3 * usual)  # more is a flare during the measurement
-    ahead = np.column_stack(
-        [
-            days[-1] + np.arange(1.0, FORECAST_DAYS + 1),
-            np.exp(_continued(np.log(np.maximum(flux, 1.0)))),
-            np.maximum(_continued(np.minimum(ap, STORM_AP)), 0.0),
-        ]
-    )
-    ahead[-1, 1:] = ahead[-ROTATION_DAYS:, 1:].mean(axis=0)  # the last row holds for ever
-    return ahead
-
-
-def _continued(series: Floats) -> Floats:
-    """By the Yule-Walker equations, whose solution is always stable."""
-    centre = series.mean()
-    swing = series - centre
-    covariances = np.array(
-        [swing[lag:] @ swing[: len(swing) - lag] for lag in range(MEAN_DAYS + 1)]
-    )
-    covariances[0] += 1e-9  # a constant series has no variance
-    weights = solve_toeplitz(covariances[:-1], covariances[1:])[::-1]
-    run = np.concatenate([swing[-MEAN_DAYS:], np.empty(FORECAST_DAYS)])
-    for day in range(FORECAST_DAYS):
-        run[MEAN_DAYS + day] = weights @ run[day : MEAN_DAYS + day]
-    continued: Floats = centre + run[MEAN_DAYS:]
-    return continued
-
-
-def _relaxation(last: Floats, mean: Floats) -> Floats:
-    """For a short record: each index decays from its last value to its trailing 81-day mean."""
-    ahead = np.arange(1.0, 61.0)
-    flux = mean[1] + min(last[1] - mean[1], FLARE_SFU) * np.exp(-ahead / FLUX_MEMORY_DAYS)
-    ap = mean[2] + (last[2] - mean[2]) * np.exp(-ahead / AP_MEMORY_DAYS)
-    return np.column_stack([last[0] + ahead, flux, ap])
 
 
 @cache

@@ -82,7 +82,7 @@ class ReentryPrediction(Record):
     weather_observed_until: date
     weather_forecast: Literal["provider", "own"]
     ground_track: tuple[GroundPoint, ...] = ()
-    """Over the window, in the last days of a round orbit. Otherwise empty."""
+    """Over the window, in the last days. Otherwise empty."""
 
 
 class ReentryAlert(Event):
