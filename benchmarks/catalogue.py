@@ -9,7 +9,7 @@ import sqlite3
 import tempfile
 from pathlib import Path
 
-from .measure import in_new_process, reference_data, run_embedded
+from .measure import folder_mib, in_new_process, reference_data, run_embedded
 
 
 def baseline(files, _weather, home):
@@ -48,7 +48,7 @@ def main():
     ):
         with tempfile.TemporaryDirectory() as home:
             (sets, predictions), seconds, peak_mib = in_new_process(job, files, indices, Path(home))
-            disk_mib = sum(path.stat().st_size for path in Path(home).iterdir()) / 2**20
+            disk_mib = folder_mib(home)
         baseline_s = baseline_s or seconds
         print(
             f"{name}: {sets:,} sets and {predictions:,} predictions in {seconds:.1f} s, "

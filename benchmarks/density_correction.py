@@ -22,12 +22,13 @@ from .measure import reference_data
 
 
 def falling_arcs(folder):
-    """Starlink is left out, since it steers."""
+    """Round orbits below 600 km. Starlink is left out, since it steers."""
     histories = defaultdict(dict)
     for path in sorted(folder.iterdir()):
         for event in read_file(path):
             one = getattr(event, "element_set", None)
-            if one and one.eccentricity < ECCENTRIC and "STARLINK" not in (one.name or ""):
+            low = one and one.mean_motion_rev_day > 14.9 and one.eccentricity < ECCENTRIC
+            if low and "STARLINK" not in (one.name or ""):
                 histories[one.norad_id][one.epoch] = one
     for by_epoch in histories.values():
         sets = [by_epoch[epoch] for epoch in sorted(by_epoch)]

@@ -16,6 +16,10 @@ def reference_data():
     return folder
 
 
+def folder_mib(folder):
+    return sum(path.stat().st_size for path in Path(folder).iterdir()) / 2**20
+
+
 def _timed(job, *arguments):
     started = time.perf_counter()
     result = job(*arguments)
@@ -29,7 +33,7 @@ def in_new_process(job, *arguments):
         return pool.submit(_timed, job, *arguments).result()
 
 
-def run_embedded(files, home, *, weather=None, sensors=None, sensor=None, without=()):
+def run_embedded(files, home, *, weather=None, sensors=None, sensor=None, without=(), refused=0):
     """As `skyledger run`, less the stages named in `without`. Returns the count of each event."""
     from skyledger.runtime.embedded import Watcher, open_home
     from skyledger_cli.inputs import Inputs, Tally, choose_sensors
@@ -42,5 +46,5 @@ def run_embedded(files, home, *, weather=None, sensors=None, sensor=None, withou
     with open_home(home, stages, settings.runtime, Watcher(tally.add)) as runner:
         runner.publish(inputs.events(settings.ingest, lambda *_: None))
         runner.drain()
-    assert not tally.refused, tally.first_rejects
+    assert tally.refused == refused, tally.first_rejects
     return tally.by_type

@@ -42,7 +42,8 @@ def maintain(
 ) -> FittedOrbit | None:
     """`attributed` is in order of time. None if no orbit fits even the last track."""
     tracks = [Measured.of(event.track, common_error=0.0) for event in attributed]
-    for first in _ever_later(tracks):
+
+    def fitted_from(first: int) -> tuple[Solution, bool] | None:
         own = tracks[first:]
         best = max(reversed(attributed[first:]), key=lambda event: event.attribution.orbit_tracks)
         epoch = max(float(track.sightings.days[-1]) for track in own)
@@ -51,10 +52,27 @@ def maintain(
         if not determined and elements:
             solution = _solve(own, best.attribution.orbit, epoch, elements) or solution
         if solution and (len(own) == 1 or _variance_factor(solution) < _WORST_VARIANCE_FACTOR):
-            # Orekit's angles are measured from the ground.
-            grounded = all(one.track.sensor.kind != "space-telescope" for one in own)
-            return _publishable(solution, determined and grounded and settings.fit_with_orekit)
-    return None
+            return solution, determined
+        return None
+
+    too_early = -1
+    for first in _ever_later(tracks):
+        if found := fitted_from(first):
+            break
+        too_early = first
+    else:
+        return None
+    while first - too_early > 1:  # take back the tracks that were dropped and came after the burn
+        middle = (first + too_early) // 2
+        longer = fitted_from(middle)
+        if longer and _variance_factor(longer[0]) < 2 * _variance_factor(found[0]):
+            first, found = middle, longer
+        else:
+            too_early = middle
+    solution, determined = found
+    # Orekit's angles are measured from the ground.
+    grounded = all(one.track.sensor.kind != "space-telescope" for one in solution.tracks)
+    return _publishable(solution, determined and grounded and settings.fit_with_orekit)
 
 
 def _ever_later(tracks: Sequence[Measured]) -> list[int]:

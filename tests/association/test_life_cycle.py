@@ -5,33 +5,17 @@ import sqlite3
 import numpy as np
 import pytest
 
-from skyledger.formats.sensors import write_sensors
-from skyledger.formats.tle import write_tle
+from skyledger_cli.demo.campaign import write_tracks
 from skyledger_cli.demo.flights import Flight, state_from
-from skyledger_cli.demo.tracking import write_tracks
-from skyledger_cli.demo.tracklets import FIRST_DUSK, MERIDIAN_DEG, TELESCOPE, high_orbits, observe
+from skyledger_cli.demo.tracklets import FIRST_DUSK, MERIDIAN_DEG, observe
 from tests.support.command import export, skyledger
-from tests.support.tracking import COMPILED_FITS, by_night, found_groups, groups_of
+from tests.support.high_orbits import high_orbits
+from tests.support.tracking import by_night, found_groups, groups_of
 
 
 @pytest.fixture(scope="module")
 def flights():
     return {flight.name: flight for flight in high_orbits(50)}
-
-
-@pytest.fixture
-def run(tmp_path):
-    sensors = write_sensors(tmp_path / "sensors.toml", [TELESCOPE])
-
-    def run(tracks=(), element_sets=(), **env):
-        (tmp_path / "sets.tle").write_text("".join(map(write_tle, element_sets)) or "[]")
-        files = [write_tracks(tmp_path / "tracks.tdm", tracks)] if tracks else []
-        options = "--sensors", sensors, "--home", run.home
-        skyledger("run", tmp_path / "sets.tle", *files, *options, env=COMPILED_FITS | env)
-        return {row["object_id"]: row["track_count"] for row in export("objects", run.home)}
-
-    run.home = tmp_path / "home"
-    return run
 
 
 def tracks_of(flights, nights):

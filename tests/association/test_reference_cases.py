@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from skyledger_cli.demo.tracking import write_tracks
+from skyledger_cli.demo.campaign import write_tracks
 from tests.support.command import export, skyledger
 from tests.support.tracking import (
     COMPILED_FITS,

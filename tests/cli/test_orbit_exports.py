@@ -5,9 +5,10 @@ import pytest
 
 from skyledger.astro.time import from_days
 from skyledger.formats.sensors import write_sensors
-from skyledger_cli.demo.tracking import write_tracks
-from skyledger_cli.demo.tracklets import FIRST_DUSK, TELESCOPE, high_orbits, observe
+from skyledger_cli.demo.campaign import write_tracks
+from skyledger_cli.demo.tracklets import FIRST_DUSK, TELESCOPE, observe
 from tests.support.command import export, skyledger
+from tests.support.high_orbits import high_orbits
 from tests.support.tracking import COMPILED_FITS, tracks_in
 
 LATER = FIRST_DUSK + 2.9

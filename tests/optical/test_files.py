@@ -14,11 +14,12 @@ from skyledger.formats.fits import open_fits, tangent_plate
 from skyledger.formats.sensors import read_sensors, write_sensors
 from skyledger.formats.tle import write_tle
 from skyledger_cli.demo.frames import Pointing, astrometric
-from skyledger_cli.demo.tracklets import FIRST_DUSK, TELESCOPE, high_orbits
+from skyledger_cli.demo.tracklets import FIRST_DUSK, TELESCOPE
 from skyledger_ingest import read_file
 from tests.support import sky
 from tests.support.command import export, skyledger
 from tests.support.frames import add_streak
+from tests.support.high_orbits import high_orbits
 from tests.support.tracking import COMPILED_FITS
 
 ENDS = np.array([[40.0, 30.0], [150.0, 120.0]])

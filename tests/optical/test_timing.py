@@ -10,14 +10,15 @@ import pytest
 from skyledger.astro.time import to_days
 from skyledger.formats.sensors import write_sensors
 from skyledger.formats.tle import write_tle
+from skyledger_cli.demo.campaign import write_tracks
 from skyledger_cli.demo.frames import Pointing, astrometric
-from skyledger_cli.demo.tracking import write_tracks
-from skyledger_cli.demo.tracklets import FIRST_DUSK, TELESCOPE, high_orbits, tracklet
+from skyledger_cli.demo.tracklets import FIRST_DUSK, TELESCOPE, tracklet
 from skyledger_optical.timing.crossing import identify
 from skyledger_optical.timing.marks import Passage
 from skyledger_optical.timing.scan import scan
 from tests.support.command import export, skyledger
 from tests.support.crossings import FRAME, PREDICTED, Trial, trials
+from tests.support.high_orbits import high_orbits
 from tests.support.tracking import COMPILED_FITS
 
 

@@ -54,7 +54,7 @@ def test_the_simulator_and_the_compiled_model_agree_with_orekit(orekit):
         for t, a, e, path, rate in zip(days, *angles, made.seen(0, seconds)[1], rates, strict=True)
     )
     track = Measured.of(Track(track_id="T", sensor=RADAR, samples=tuple(samples)))
-    ours = sample_residuals(track.rows, flight.trajectory)
+    ours = sample_residuals(track.rows, flight.leg_at(track.days))
     state = np.append(flight.states([days[0]])[0], [0.02, 0.02])
     propagator = orekit_fit.propagator_builder(state, days[0], 1).buildPropagator()
     for kind, most in ((RANGE, 1.0), (RANGE_RATE, 0.05)):

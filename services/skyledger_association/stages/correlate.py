@@ -1,6 +1,5 @@
 """correlate: each track goes to a catalogued object, or on to association."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from skyledger.astro.measurements import Measured
@@ -9,7 +8,6 @@ from skyledger.events import (
     Attribution,
     CatalogueUpdate,
     Event,
-    ObjectAssociated,
     TrackAttributed,
     TrackMeasured,
     TrackUncorrelated,
@@ -25,6 +23,7 @@ from ..claims import Claim, decide
 from ..following import follow, is_established
 from ..neighbours import Glimpse
 from ..settings import AssociationSettings
+from .identities import Identities, Placed
 from .measured_cache import MeasuredCache
 from .neighbourhoods import Neighbourhood, Neighbourhoods
 
@@ -50,11 +49,6 @@ class _Held(Record):
     glimpse: Glimpse
     revision: int = 0
     verdict: _Verdict | None = None
-
-
-class _Identity(Record):
-    revision: int
-    known_id: str
 
 
 class CorrelateStage(Stage):
@@ -110,9 +104,14 @@ class CorrelateStage(Stage):
             retried = free if changed & orbits.keys() else free & new
             for key, attribution in follow(followed, measured(retried), self._settings).items():
                 verdicts[key] = _Verdict(attribution=attribution)
+        tracks = {
+            key: Placed(one.glimpse.days, verdicts[key].attribution) for key, one in held.items()
+        }
+        identities = Identities(state, orbits, tracks, self._settings)
         return [
             *self._publish(held, verdicts, new, state),
-            *self._identify(orbits, verdicts, state),
+            *identities.by_element_set(),
+            *identities.across_burns(changed, measured),
         ]
 
     def _publish(
@@ -168,35 +167,6 @@ class CorrelateStage(Stage):
                 track=track,
                 source=source,
             )
-
-    def _identify(
-        self, orbits: Mapping[str, Fitted], verdicts: Mapping[str, _Verdict], state: State
-    ) -> Iterator[Event]:
-        """A new object takes the identity of the element set that holds most of its tracks."""
-        identities = state.records("identities", _Identity)
-        for object_id, fitted in orbits.items():
-            if not (fitted.provisional and fitted.orbit):
-                continue
-            own = [verdicts[r.track_key] for r in fitted.orbit.residuals if r.track_key in verdicts]
-            known = Counter(
-                v.attribution.object_id
-                for v in own
-                if v.attribution and v.attribution.method == "element-set"
-            )
-            for known_id, count in known.most_common(1):
-                old = identities.by_key([object_id]).get(object_id)
-                if count > len(own) / 2 and not (old and old.known_id == known_id):
-                    identity = _Identity(revision=old.revision + 1 if old else 1, known_id=known_id)
-                    identities.put([Entry(object_id, identity)])
-                    yield ObjectAssociated(
-                        object_id=object_id,
-                        revision=identity.revision,
-                        decided_by=self.name,
-                        action="identified",
-                        others=(known_id,),
-                        track_count=count,
-                        epoch=fitted.orbit.state.epoch,
-                    )
 
     def tidy(self, state: State) -> None:
         held = state.records("held", _Held).by_key()

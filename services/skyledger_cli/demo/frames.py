@@ -67,20 +67,25 @@ class Pointing:
         return write_fits(path, _SKY + _NOISE * image, cards)
 
 
-def crossing_frame(folder: Path, flight: Flight, days: float, random: np.random.Generator) -> Path:
-    """Two minutes, of which the object spends less than one in the field."""
+def crossing_frame(path: Path, flight: Flight, days: float, random: np.random.Generator) -> Path:
+    """Two minutes of a high orbit, of which it spends less than one in the field."""
     pointing = Pointing(astrometric(flight, np.array([days + 55 / DAY_S]))[0], 1.5)
-    return pointing.expose(folder / "crossing.fits", days, 120.0, [(flight, 60.0)], random)
+    return pointing.expose(path, days, 120.0, [(flight, 60.0)], random)
+
+
+def streak_frame(path: Path, flight: Flight, days: float, random: np.random.Generator) -> Path:
+    """Half a second of a low orbit, with both ends of its streak in the field."""
+    pointing = Pointing(astrometric(flight, np.array([days + 0.25 / DAY_S]))[0], 4.0)
+    return pointing.expose(path, days, 0.5, [(flight, 12_000.0)], random)
 
 
 def faint_series(
-    folder: Path, flight: Flight, days: float, random: np.random.Generator
+    stem: Path, flight: Flight, days: float, random: np.random.Generator
 ) -> list[Path]:
     """Twelve frames of 0.2 s, in each of which the object has an SNR of about 3."""
     pointing = Pointing(astrometric(flight, np.array([days]))[0])
+    paths = (stem.with_name(f"{stem.name}-{k:02d}.fits") for k in range(12))
     return [
-        pointing.expose(
-            folder / f"series-{k:02d}.fits", days + k * 0.25 / DAY_S, 0.2, [(flight, 72.0)], random
-        )
-        for k in range(12)
+        pointing.expose(path, days + k * 0.25 / DAY_S, 0.2, [(flight, 72.0)], random)
+        for k, path in enumerate(paths)
     ]

@@ -1,4 +1,4 @@
-"""A simulated telescope's nights: unlabelled tracklets of high orbits."""
+"""A simulated telescope's nights: unlabelled tracklets."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -7,13 +7,14 @@ from datetime import UTC, datetime
 import erfa
 import numpy as np
 
-from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
-from skyledger.astro.ephemeris import earth_velocity_m_s
+from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import ARCSEC_RAD, DAY_S, EARTH_RADIUS_M, LIGHT_SPEED_M_S
+from skyledger.astro.ephemeris import SUN, bodies_in_gcrf, earth_velocity_m_s
 from skyledger.astro.frames import station
 from skyledger.astro.time import from_days, to_days
 from skyledger.events import Sample, Sensor, Track
 
-from .flights import Flight, state_from
+from .flights import Flight
 
 TELESCOPE = Sensor(
     name="TELESCOPE",
@@ -27,23 +28,9 @@ TELESCOPE = Sensor(
 FIRST_DUSK = to_days(datetime(2025, 3, 1, 20, tzinfo=UTC))
 MERIDIAN_DEG = 83.3  # the right ascension overhead at that time
 GEO_AXIS_KM = 42_165.0
-_NIGHT_DAYS = 10 / 24
+_NIGHT_DAYS, _TWILIGHT_DAYS = 10 / 24, 1.5 / 24
 _SECONDS = np.arange(5) * 10.0
 _LOWEST_SINE = math.sin(math.radians(15))
-
-
-def high_orbits(nights: int) -> list[Flight]:
-    """Three satellites share a slot, some 20 km apart, by their eccentricities and planes."""
-    slot = MERIDIAN_DEG + 12
-    states = {
-        f"SLOT-MATE {letter}": state_from(GEO_AXIS_KM, 3e-4, 0.03, phase, phase + 90, slot)
-        for letter, phase in zip("ABC", (0, 120, 240), strict=True)
-    }
-    states["RELAY"] = state_from(GEO_AXIS_KM, 2e-4, 0.05, 80, 10, slot - 35)
-    states["DRIFTER"] = state_from(42_480, 0.004, 11.0, 40, 200, slot + 15)
-    states["UPPER STAGE"] = state_from(24_400, 0.71, 7.0, 20, 330, 100)
-    end = FIRST_DUSK + nights + 1
-    return [Flight.of(name, one, FIRST_DUSK, FIRST_DUSK, end) for name, one in states.items()]
 
 
 def tracklet(flight: Flight, days: float, track_id: str, random: np.random.Generator) -> Track:
@@ -64,14 +51,34 @@ def observe(
 ) -> Iterator[tuple[str, Track]]:
     """Each object's name, with tracklets that are spread over the hours when it is well up."""
     grids = [FIRST_DUSK + night + np.linspace(0, _NIGHT_DAYS, 60) for night in range(nights)]
-    sites = [station(TELESCOPE, grid) for grid in grids]
     count = 0
     for flight in flights:
-        for grid, (places, _, axes) in zip(grids, sites, strict=True):
-            sights = flight.seen_from(places, grid)
-            sines = np.sum(sights * axes[:, 2], axis=1) / np.linalg.norm(sights, axis=1)
-            for part in np.array_split(grid[sines > _LOWEST_SINE], a_night):
+        for grid in (one for one in grids if one[0] >= flight.legs[0][0]):
+            for part in np.array_split(
+                grid[_elevation_sines(flight, grid) > _LOWEST_SINE], a_night
+            ):
                 if len(part):
                     count += 1
                     days = random.choice(part) + random.uniform(0, 500) / DAY_S
                     yield flight.name, tracklet(flight, days, f"T{count:05d}", random)
+
+
+def twilight_passes(flight: Flight, nights: int) -> list[float]:
+    """For a low orbit: its highest moment in each dusk and dawn that has it well up and sunlit."""
+    found = []
+    for night in range(nights):
+        sun = bodies_in_gcrf(math.floor(FIRST_DUSK) + night + 1)[SUN, 0]
+        for start in (0.0, _NIGHT_DAYS - _TWILIGHT_DAYS):
+            grid = FIRST_DUSK + night + start + np.arange(0, _TWILIGHT_DAYS, 60 / DAY_S)
+            places = flight.states(grid)[:, :3]
+            off_axis_m = np.linalg.norm(np.cross(places, sun / np.linalg.norm(sun)), axis=1)
+            sines = _elevation_sines(flight, grid) * (off_axis_m > EARTH_RADIUS_M)
+            found += [float(grid[sines.argmax()])] if sines.max() > _LOWEST_SINE else []
+    return found
+
+
+def _elevation_sines(flight: Flight, days: Floats) -> Floats:
+    places, _, axes = station(TELESCOPE, days)
+    sights = flight.seen_from(places, days)
+    sines: Floats = np.sum(sights * axes[:, 2], axis=1) / np.linalg.norm(sights, axis=1)
+    return sines

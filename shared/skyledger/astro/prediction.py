@@ -78,10 +78,11 @@ def _flown(orbit: OrbitState, days: float) -> Trajectory:
 def predict_state(entry: CatalogueObject, days: float) -> tuple[Floats, Floats] | None:
     """Position and velocity in GCRF with their covariance, or None if nothing reaches that time.
 
-    Of the fitted orbit and the element set, the one that gives the smaller error is used.
+    Of the fitted orbit and the element set, the one that gives the smaller error is used. An orbit
+    is not carried across a manoeuvre that the element sets show.
     """
-    found = []
-    if entry.orbit:
+    found, burn = [], entry.last_manoeuvre_epoch
+    if entry.orbit and not (burn and to_days(entry.orbit.state.epoch) < to_days(burn) <= days):
         with suppress(ValueError):
             state, transition = _flown(entry.orbit.state, days).at(days)
             found.append((state, transition @ forecast_covariance(entry.orbit) @ transition.T))

@@ -85,6 +85,9 @@ class ObjectAssociated(Event):
     track_count: int
     epoch: UtcTime
     """Of its last track."""
+    burn_epoch: UtcTime | None = None
+    """If it was identified across a burn: when the two orbits meet."""
+    burn_m_s: float | None = None
 
     @property
     def key(self) -> str:

@@ -1,0 +1,57 @@
+"""The demo's sky, and ten copies of it at once, through the embedded runner and against the truth.
+
+python -m benchmarks.campaign [--seed N] [--sizes 1 10]
+"""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from skyledger_cli.demo.campaign import SENSORS_FILE, simulate
+from skyledger_cli.demo.report import verdict
+from skyledger_cli.demo.scoring import score
+from skyledger_cli.settings import Settings
+from skyledger_cli.store import read_catalogue
+
+from .measure import folder_mib, in_new_process, run_embedded
+
+
+def pipeline(folder, home):
+    files = sorted(path for path in folder.iterdir() if path.name != SENSORS_FILE)
+    run_embedded(files, home, sensors=folder / SENSORS_FILE, refused=1)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--sizes", type=int, nargs="+", default=[1, 10])
+    options, baseline_s, faults = parser.parse_args(), None, 0
+    for size in options.sizes:
+        with tempfile.TemporaryDirectory() as scratch:
+            folder, home = Path(scratch, "input"), Path(scratch, "home")
+            folder.mkdir()
+            truth = simulate(folder, options.seed, size)
+            _, seconds, peak_mib = in_new_process(pipeline, folder, home)
+            with read_catalogue(home, Settings()) as reader:
+                found = score(truth, reader)
+            baseline_s = baseline_s or seconds
+            print(
+                f"\nSize {size}: {seconds:.0f} s, {seconds / baseline_s:.1f} x the first, "
+                f"{peak_mib:.0f} MiB of memory, {folder_mib(home):.0f} MiB on disk"
+            )
+        errors_m, sigmas_m = np.array([one[-2:] for one in found.objects if one.error_m]).T
+        print(verdict(truth, found))
+        print(
+            f"Positions: median error {np.median(errors_m):.0f} m, "
+            f"{np.sum(errors_m < 3 * sigmas_m)} of {len(errors_m)} within 3 sigmas.",
+            flush=True,
+        )
+        faults += found.missed + found.duplicates
+    sys.exit(f"{faults} objects were missed or duplicated" if faults else None)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,158 @@
+"""Two orbits that are one object's, before and after a burn.
+
+No orbit fits the tracks on both sides of a burn, so association makes two objects of them. But the
+two orbits meet, at the place and time of the burn, and differ there by its velocity.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
+from skyledger.astro.cowell import Trajectory, integrate
+from skyledger.astro.estimation import state_array
+from skyledger.astro.measurements import Measured
+from skyledger.astro.prediction import forecast_root
+from skyledger.astro.time import to_days
+from skyledger.events import FittedOrbit
+
+from .gating import Pool, chi2_limit
+from .growth import REACH_DAYS
+from .settings import AssociationSettings
+
+_VAGUEST_M = 1500.0  # the mean sigma at a meeting. With more, slot-mates would seem to meet.
+_DECISIVE = 2.0  # a burn must be this many times gentler than any rival's
+_ALIKE = 0.05  # orbits whose shapes differ by more are not compared
+_LEAST_BURN_M_S = 0.05  # about what two fits of one orbit differ by
+
+
+class Arc:
+    """A fitted orbit, over the time of its tracks."""
+
+    def __init__(self, orbit: FittedOrbit) -> None:
+        self.orbit, self.state = orbit, state_array(orbit.state)
+        self.first, self.last = to_days(orbit.first_epoch), to_days(orbit.state.epoch)
+        position, velocity = self.state[:3], self.state[3:6]
+        momentum = np.cross(position, velocity)
+        axis_m = 1 / (2 / np.linalg.norm(position) - velocity @ velocity / EARTH_MU_M3_S2)
+        tilt_rad = math.atan2(math.hypot(*momentum[:2]), momentum[2])
+        self.shape = np.array([math.log(abs(axis_m)), tilt_rad])
+        """ln a and the inclination, which a small burn and some days leave nearly alone."""
+
+    @cached_property
+    def root(self) -> Floats:
+        return forecast_root(self.orbit)
+
+    def flown(self, start: float, end: float) -> Trajectory | None:
+        return integrate(self.state, self.last, start, end)
+
+
+class Bridge(NamedTuple):
+    delta_v_m_s: float
+    days: float
+    before: str
+    after: str
+
+
+def find_bridges(
+    arcs: Mapping[str, Arc], of: Sequence[str], settings: AssociationSettings
+) -> list[Bridge]:
+    """Those with an end among `of`, oldest first.
+
+    In a break-up, every piece meets its parent. The one that recoils least carries on its name.
+    """
+    bridges = {one for name in of for one in _bridges_of(name, arcs, settings)}
+    others = {end for one in bridges for end in (one.before, one.after)}.difference(of)
+    rivals = bridges.union(*(_bridges_of(name, arcs, settings) for name in others))
+
+    def is_clear(one: Bridge) -> bool:
+        return all(
+            other.delta_v_m_s > _DECISIVE * max(one.delta_v_m_s, _LEAST_BURN_M_S)
+            for other in rivals
+            if (other.before == one.before) != (other.after == one.after)
+            and _overlap(*(arcs[name] for name in {*one[2:]} ^ {*other[2:]}))
+        )
+
+    return sorted(filter(is_clear, bridges), key=lambda one: (one.days, one))
+
+
+def _overlap(one: Arc, other: Arc) -> bool:
+    """Arcs that follow one another are no rivals: they may be a chain of burns."""
+    return one.first <= other.last and other.first <= one.last
+
+
+def _bridges_of(
+    name: str, arcs: Mapping[str, Arc], settings: AssociationSettings
+) -> Iterator[Bridge]:
+    own = arcs[name]
+    for other_name, other in arcs.items():
+        if (
+            0 < max(other.first - own.last, own.first - other.last) < REACH_DAYS
+            and np.abs(own.shape - other.shape).max() < _ALIKE
+        ):
+            before, after = (name, other_name) if own.last < other.first else (other_name, name)
+            if meeting := _meeting(arcs[before], arcs[after], settings):
+                yield Bridge(*meeting, before, after)
+
+
+def _meeting(before: Arc, after: Arc, settings: AssociationSettings) -> tuple[float, float] | None:
+    """The burn's size and time, where the two positions agree best."""
+    ones, others = (arc.flown(before.last, after.first) for arc in (before, after))
+    if ones is None or others is None:
+        return None
+    # No burn within the limit opens a gap faster than this.
+    reach_m = 10 * settings.greatest_burn_m_s * (after.first - before.last) * DAY_S + 100e3
+    if np.linalg.norm((others.at(after.first)[0] - ones.at(after.first)[0])[:3]) > reach_m:
+        return None
+    days = ones.epoch + ones.seconds / DAY_S  # the integrator's steps, a tenth of a radian apart
+    (states, roots), (other_states, other_roots) = (
+        map(np.array, zip(*map(trajectory.at, days), strict=True)) for trajectory in (ones, others)
+    )
+    apart = other_states - states
+    root = np.concatenate([roots[:, :3] @ before.root, other_roots[:, :3] @ after.root], axis=2)
+    covariances = root @ root.transpose(0, 2, 1)
+    weights = np.linalg.inv(covariances)
+
+    def product(left: Floats, right: Floats) -> Floats:
+        products: Floats = np.einsum("ki,kij,kj->k", left, weights, right)
+        return products
+
+    # Between steps, the gap changes in a straight line.
+    half_s, speeds = np.gradient(ones.seconds) / 2, apart[:, 3:]
+    slips_s = np.clip(-product(apart[:, :3], speeds) / product(speeds, speeds), -half_s, half_s)
+    misses = apart[:, :3] + slips_s[:, None] * speeds
+    chi2 = product(misses, misses)
+    best = int(chi2.argmin())
+    size_m_s = float(np.linalg.norm(speeds[best]))
+    if (
+        chi2[best] < chi2_limit(2, settings.track_gate_sigmas)
+        and size_m_s < settings.greatest_burn_m_s
+        and np.linalg.det(covariances[best]) < _VAGUEST_M**6
+    ):
+        return size_m_s, float(days[best] + slips_s[best] / DAY_S)
+    return None
+
+
+def may_have_a_rival(
+    bridge: Bridge,
+    arcs: Mapping[str, Arc],
+    loose: Sequence[Measured],
+    settings: AssociationSettings,
+) -> bool:
+    """Whether a burn as gentle could also explain enough tracks that have no orbit yet."""
+    arc = arcs[bridge.before]
+    if len(loose) < settings.fewest_tracks or not (flown := arc.flown(bridge.days, bridge.days)):
+        return False
+    motion, transition = flown.at(bridge.days)
+    root = np.vstack([transition, np.eye(8)[6:]]) @ arc.root
+    sigma_m_s = _DECISIVE * max(bridge.delta_v_m_s, _LEAST_BURN_M_S) / 3
+    axes, sizes, _ = np.linalg.svd(np.hstack([root, sigma_m_s * np.eye(8)[:, 3:6]]))
+    pool = Pool(loose)
+    later = np.flatnonzero((pool.days > arc.last) & (pool.days < arcs[bridge.after].last))
+    state = np.concatenate([motion, arc.state[6:]])
+    near = pool.matches(state, axes * sizes, bridge.days, later, settings.track_gate_sigmas)
+    return len(near) >= settings.fewest_tracks

@@ -1,0 +1,61 @@
+"""One object stays one object through a burn, and a break-up makes new ones."""
+
+import re
+
+import numpy as np
+import pytest
+
+from skyledger.astro.space_weather import SpaceWeather, bundled_bulletins
+from skyledger.astro.time import from_days
+from skyledger_cli.demo.cast import high_states
+from skyledger_cli.demo.flights import Burn
+from skyledger_cli.demo.flying import Plan
+from skyledger_cli.demo.tracklets import FIRST_DUSK, observe
+from tests.support.command import skyledger
+from tests.support.tracking import by_night, found_groups, groups_of
+
+NOON = 16 / 24
+
+
+def flown(name, state, nights, *burns, epoch=FIRST_DUSK):
+    weather = SpaceWeather(bundled_bulletins()).known_at(from_days(FIRST_DUSK))
+    return Plan(name, state, epoch, burns=burns).flown(epoch, FIRST_DUSK + nights + 1, weather)
+
+
+def seen(flights, nights):
+    pairs = list(observe(flights, nights, np.random.default_rng(5)))
+    return [track for _, track in pairs], groups_of({t.track_id: name for name, t in pairs})
+
+
+def test_an_unknown_object_keeps_its_id_through_two_burns_night_by_night(run):
+    burns = Burn(FIRST_DUSK + 3 + NOON, 0.3), Burn(FIRST_DUSK + 6 + NOON, normal_m_s=2.0)
+    tracks, _ = seen([flown("DRIFTER", high_states()["DRIFTER"], 10, *burns)], 10)
+    catalogues = [run(night) for night in by_night(tracks)]
+    assert catalogues[-1] == {"SL-000001": 30}
+    explanation = skyledger("explain", "SL-1", "--home", run.home).stdout
+    sizes_m_s = [float(size) for size in re.findall(r"across ([\d.]+) m/s", explanation)]
+    assert sizes_m_s == pytest.approx([0.3, 2.0], abs=0.06)
+
+
+@pytest.mark.parametrize("set_days", [0.0, 3.9])
+def test_one_element_set_on_either_side_of_a_burn_names_both_arcs(run, set_days):
+    flight = flown("RELAY", high_states()["RELAY"], 4, Burn(FIRST_DUSK + 1 + NOON, 1.0))
+    assert run(seen([flight], 4)[0], [flight.element_set(555, FIRST_DUSK + set_days)]) == {
+        "555": 12
+    }
+
+
+def test_slot_mates_that_are_seen_on_different_nights_stay_two(run):
+    first, second = (seen([flown(n, high_states()[f"SLOT-MATE {n}"], 4)], 4)[0] for n in "AB")
+    assert run(first[:6] + second[6:]) == {"SL-000001": 6, "SL-000002": 6}
+
+
+def test_pieces_that_leave_equally_fast_are_all_new(run):
+    when = FIRST_DUSK + 1 + NOON
+    parent = flown("PARENT", high_states()["DRIFTER"], 4)
+    (whole,) = parent.states(np.array([when]))
+    kicks = {"A": Burn(when, 2.0), "B": Burn(when, normal_m_s=2.5)}
+    pieces = [flown(name, whole + k.change(whole), 4, epoch=when) for name, k in kicks.items()]
+    tracks, groups = seen([parent, *pieces], 4)
+    run(tracks[:6] + tracks[12:])
+    assert found_groups(run.home) == [groups[0][:6], *groups[1:]]
