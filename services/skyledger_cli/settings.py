@@ -1,6 +1,5 @@
 """Every setting, from a TOML file and from the environment."""
 
-import tomllib
 from pathlib import Path
 
 from pydantic import DirectoryPath, SecretStr, ValidationError
@@ -14,7 +13,7 @@ from sqlalchemy import URL
 
 from skyledger.astro.data import use_data_folder
 from skyledger.errors import UsageError, explain
-from skyledger.formats.text import UnreadableError, read_text
+from skyledger.formats.toml import read_toml
 from skyledger.runtime.database import postgresql_url
 from skyledger.runtime.logs import configure_logs
 from skyledger.runtime.settings import KafkaSettings, LogSettings, MetricsSettings, RuntimeSettings
@@ -78,11 +77,11 @@ class Settings(BaseSettings):
 
 def load_settings(path: Path | None, *, service: bool = False) -> Settings:
     """Also starts the logs, and chooses the physical data."""
+    values = read_toml(path) if path else {}
+    if private := [key for key in values if key.startswith("_")]:  # the library's own arguments
+        raise UsageError(f"{path}: there is no setting {private[0]!r}")
     try:
-        values = tomllib.loads(read_text(path, 2**20)) if path else {}
         settings = Settings(**values)
-    except (UnreadableError, tomllib.TOMLDecodeError) as error:
-        raise UsageError(f"{path}: {error}") from None
     except (ValidationError, SettingsError) as error:
         where = f"{path} or the environment" if path else "the environment"
         raise UsageError(f"wrong setting in {where}: {explain(error)}") from None

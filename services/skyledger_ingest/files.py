@@ -1,6 +1,6 @@
 """Recognises a file by its content, and turns each record into an event or a reject."""
 
-import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,6 +21,7 @@ from skyledger.events.base import as_text
 from skyledger.events.topics import TOPICS
 from skyledger.formats.beam_table import is_beam_table
 from skyledger.formats.iod import is_iod, read_iod
+from skyledger.formats.limits import without_long_lines
 from skyledger.formats.mpc import is_mpc, read_mpc
 from skyledger.formats.observation_table import is_observation_table, read_observation_table
 from skyledger.formats.omm import is_omm, read_omms
@@ -28,7 +29,15 @@ from skyledger.formats.sensors import Sensors
 from skyledger.formats.sigmf import is_sigmf
 from skyledger.formats.space_weather import is_space_weather, read_space_weather
 from skyledger.formats.tdm_segments import is_tdm
-from skyledger.formats.text import Reading, Refusal, UnreadableError, read_text
+from skyledger.formats.text import (
+    HEAD,
+    Reading,
+    Refusal,
+    UnreadableError,
+    opening_bracket,
+    read_text,
+    unpacked,
+)
 from skyledger.formats.tle import is_tle, read_tles
 
 from .radar import passes_of_table, voltages_of
@@ -66,18 +75,29 @@ def read_file(
             return
     if len(text) < 100 and text.strip().lower() in _EMPTY_REPLIES:
         return
+    if not _is_xml_or_json(text):
+        text, overlong = without_long_lines(text)
+        yield from (_event(refusal, name) for refusal in overlong)
+        if overlong and not text.strip():
+            return
     if only_weather and not is_space_weather(text):
         yield _unrecognised(name, text, "CelesTrak space weather")
-    elif is_sigmf(text):
-        yield from voltages_of(path, text, sensors or Sensors())
+        return
+    events = _events(path, text, settings, sensors or Sensors())
+    yield next(events, None) or Reject.of(STAGE, name, "it holds no records", text)
+    yield from events
+
+
+def _events(path: Path, text: str, settings: IngestSettings, sensors: Sensors) -> Iterator[Event]:
+    name = as_text(str(path))
+    if is_sigmf(text):
+        yield from voltages_of(path, text, sensors)
     elif is_beam_table(text):
-        yield from passes_of_table(name, text, sensors or Sensors())
-    elif (records := _records(text, settings, sensors or Sensors())) is None:
+        yield from passes_of_table(name, text, sensors)
+    elif (records := _records(text, settings, sensors)) is None:
         yield _unrecognised(name, text, "element sets, observations or space weather")
     else:
-        for item in records:
-            place = item.place if isinstance(item, Refusal) else item[0]
-            yield _event(item, f"{name}, {place}" if place else name)
+        yield from (_event(item, name) for item in records)
 
 
 def read_reject(reject: Reject, settings: IngestSettings, sensors: Sensors) -> Iterator[Event]:
@@ -99,10 +119,14 @@ def read_reject(reject: Reject, settings: IngestSettings, sensors: Sensors) -> I
 
 
 def _is_fits(path: Path) -> bool:
-    with suppress(OSError, EOFError, zlib.error), path.open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+    with suppress(OSError, EOFError, zlib.error), unpacked(path) as stream:
         return stream.read(9) == b"SIMPLE  ="
     return False
+
+
+def _is_xml_or_json(text: str) -> bool:
+    """These may be all on one line, and have limits of their own."""
+    return bool(opening_bracket(text) and re.search(r'</|<\w+[\s>]|"\s*:', text[:HEAD]))
 
 
 def _records(text: str, settings: IngestSettings, sensors: Sensors) -> Reading[_Record] | None:
@@ -120,7 +144,9 @@ def _records(text: str, settings: IngestSettings, sensors: Sensors) -> Reading[_
     return None
 
 
-def _event(item: tuple[str, _Record] | Refusal, source: str) -> Event:
+def _event(item: tuple[str, _Record] | Refusal, name: str) -> Event:
+    place = item.place if isinstance(item, Refusal) else item[0]
+    source = f"{name}, {place}" if place else name
     if isinstance(item, Refusal):
         return Reject.of(STAGE, source, item.reason, item.payload)
     if isinstance(record := item[1], ElementSet):

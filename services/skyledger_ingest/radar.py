@@ -23,7 +23,7 @@ from skyledger.events import (
     VoltageBlock,
 )
 from skyledger.events.base import as_text
-from skyledger.formats.beam_table import BeamMeasurement, read_beam_table
+from skyledger.formats.beam_table import BeamMeasurement, read_beam_table, write_beam_table
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.sigmf import Samples, read_sigmf
 from skyledger.formats.text import Refusal
@@ -94,7 +94,8 @@ def passes_of_table(name: str, text: str, sensors: Sensors) -> Iterator[Event]:
         try:
             yield from _events(rows, sensor, array, name)
         except ValueError as error:
-            yield Reject.of(STAGE, f"{name}, the pass at {times[part[0]]}", explain(error))
+            table = "".join(write_beam_table(row for k in part for row in instants[times[k]]))
+            yield Reject.of(STAGE, f"{name}, the pass at {times[part[0]]}", explain(error), table)
 
 
 def _events(

@@ -70,7 +70,9 @@ def tracks_of_points(
     for (name, track_id, label), group in groups.items():
         samples = sorted(group, key=lambda sample: sample.epoch)
         try:
-            sensor = sensors.find(name, radar=any(one.range_m for one in samples))
+            sensor = sensors.find(
+                name, radar=any(one.range_m or one.range_rate_m_s for one in samples)
+            )
         except ValueError as error:
             yield from _refuse(list(group.values()), error)
             continue

@@ -1,7 +1,6 @@
 """The mission file. `baseline.toml` describes every key."""
 
 import math
-import tomllib
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from itertools import product
@@ -10,9 +9,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
-from skyledger.errors import UsageError, explain
+from skyledger.errors import UsageError
 from skyledger.events.base import Label, UtcTime
-from skyledger.formats.text import UnreadableError, read_text
+from skyledger.formats.toml import read_toml
 from skyledger.options import Options
 
 BASELINE = Path(__file__).with_name("baseline.toml")
@@ -129,8 +128,8 @@ def _assign(fields: Any, path: list[str], value: object) -> None:
 
 def read_mission(path: Path) -> Mission:
     """Raises `UsageError`. Its files are found beside it."""
+    fields = read_toml(path)
     try:
-        fields = tomllib.loads(read_text(path, 2**20))
         for key in ("catalogue", "table") if isinstance(fields.get("population"), dict) else ():
             if key in fields["population"]:
                 fields["population"][key] = path.parent / str(fields["population"][key])
@@ -138,13 +137,11 @@ def read_mission(path: Path) -> Mission:
         for sweep in mission.sweeps:
             list(mission.swept(sweep))
     except ValidationError as error:
-        raise UsageError(f"{path}: {_with_range(error)}") from None
-    except (UnreadableError, tomllib.TOMLDecodeError) as error:
-        raise UsageError(f"{path}: {error}") from None
+        raise UsageError(f"{path}: {_first_fault(error)}") from None
     return mission
 
 
-def _with_range(error: ValidationError) -> str:
+def _first_fault(error: ValidationError) -> str:
     failure = error.errors()[0]
     key, *_ = [*(part for part in failure["loc"][::-1] if isinstance(part, str)), ""]
     place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in failure["loc"])
@@ -168,4 +165,5 @@ def _with_range(error: ValidationError) -> str:
         if len(limits) == 2:
             given = str(failure["input"])[:40]
             return f"{place} must be from {limits['ge']:g} to {limits['le']:g}, not {given}"
-    return explain(error)
+    cause = failure["msg"].removeprefix("Value error, ")
+    return f"{place}: {cause}" if place else cause

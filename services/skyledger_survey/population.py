@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import EARTH_RADIUS_M
 from skyledger.errors import UsageError
 from skyledger.formats.fields import parse_number, required
+from skyledger.formats.limits import without_long_lines
 from skyledger.formats.omm import is_omm, read_omms
 from skyledger.formats.tables import find_header, read_rows
 from skyledger.formats.text import Refusal, UnreadableError, read_text
@@ -97,7 +99,7 @@ def _extended(
 
 def _text(path: Path) -> str:
     try:
-        return read_text(path, 2**30)
+        return read_text(path, 2**28)
     except UnreadableError as error:
         raise UsageError(f"{path}: {error}") from None
 
@@ -108,12 +110,9 @@ def _catalogue(path: Path, refused: list[str]) -> Floats:
     for item in (read_omms if is_omm(text) else read_tles)(text):
         if isinstance(item, Refusal):
             refused.append(f"{path}, {item.place}: {item.reason}")
-        elif (
-            100e3
-            < (axis_m := semi_major_axis_m(one := item[1])) * (1 - one.eccentricity)
-            - EARTH_RADIUS_M
-            < _LOW_ORBIT_M
-        ):
+            continue
+        one, axis_m = item[1], semi_major_axis_m(item[1])
+        if 100e3 < axis_m * (1 - one.eccentricity) - EARTH_RADIUS_M < _LOW_ORBIT_M:
             rows[one.norad_id] = axis_m, one.eccentricity, math.radians(one.inclination_deg)
     if not rows:
         raise UsageError(f"{path} holds no element set of a low orbit")
@@ -121,10 +120,10 @@ def _catalogue(path: Path, refused: list[str]) -> Floats:
 
 
 def _table(path: Path, refused: list[str]) -> Floats:
-    text, rows = _text(path), []
+    (text, overlong), rows = without_long_lines(_text(path)), []
     if (header := find_header(text, set(_COLUMNS))) is None:
         raise UsageError(f"{path} needs the columns {', '.join(_COLUMNS).lower()}")
-    for item in read_rows(text, header):
+    for item in chain(overlong, read_rows(text, header)):
         try:
             if isinstance(item, Refusal):
                 raise ValueError(item.reason)

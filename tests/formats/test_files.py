@@ -2,55 +2,18 @@
 
 import csv
 import gzip
-import json
 from datetime import UTC, date, datetime
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from skyledger.astro.space_weather import bundled_bulletins
 from skyledger.events import Reject
-from skyledger.formats import ndm, omm
 from skyledger.formats.fields import parse_time
 from skyledger.formats.tle import write_tle
-from skyledger_ingest import IngestSettings, read_file
+from skyledger_ingest import read_file
+from tests.formats.samples import ELEMENT_TEXTS as TEXTS
+from tests.formats.samples import SETS
 from tests.support import sky
-
-SETS = sky.history(3, name="CAFÉ <1> & CO", bstar=1.5e-4, international_designator="2018-001A")
-MESSAGES = [omm.omm_of(one, sky.START) for one in SETS]
-ROWS = [{key: str(ndm.plain(value)) for key, value in m.keywords()} for m in MESSAGES]
-TEXTS = {
-    "tle": "".join(map(write_tle, SETS)),
-    "kvn": "".join(ndm.write_kvn(MESSAGES)),
-    "xml": "".join(ndm.write_xml(MESSAGES)),
-    "json": "".join(omm.write_omm_json(MESSAGES)),
-    "json-lines": "".join(json.dumps(row) + "\n" for row in ROWS),
-    "csv": "".join(",".join(row) + "\n" for row in (ROWS[0], *(r.values() for r in ROWS))),
-}
-SAVINGS = {
-    "plain": str.encode,
-    "gzip": lambda text: gzip.compress(text.encode()),
-    "byte-order mark": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
-    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
-    "old mac": lambda text: text.replace("\n", "\r").encode(),
-    "blank lines": lambda text: ("\n" + text.replace("\n", "  \n\n")).encode(),
-}
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **settings):
-        path = tmp_path / "no-telling-name"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        events = list(read_file(path, IngestSettings(**settings)))
-        rejects = [event for event in events if isinstance(event, Reject)]
-        assert all(reject.source.startswith(str(path)) for reject in rejects)
-        return [event for event in events if not isinstance(event, Reject)], rejects
-
-    return read
 
 
 def sets_of(events):
@@ -72,13 +35,6 @@ def test_the_reference_samples(data):
             found = sets[int(case["norad_id"]), epoch]
             assert found.mean_motion_rev_day == float(case["mean_motion_rev_day"])
             assert found.bstar == pytest.approx(float(case["bstar"]), rel=1e-6)
-
-
-@pytest.mark.parametrize("saving", SAVINGS)
-@pytest.mark.parametrize("form", TEXTS)
-def test_a_file_reads_alike_however_it_was_saved(read, form, saving):
-    events, rejects = read(SAVINGS[saving](TEXTS[form]))
-    assert (sets_of(events), rejects) == (SETS, [])
 
 
 def test_a_european_spreadsheet(read):
@@ -139,7 +95,7 @@ def test_a_cut_gzip_stream_gives_up_its_whole_records(read):
         pytest.param(gzip.compress(b" " * 2**24), "unpacked, it is larger", id="gzip bomb"),
         pytest.param('<!DOCTYPE a [<!ENTITY b "c">]><omm>&b;</omm>', "entities", id="entities"),
         pytest.param("<omm>" + "<a>" * 5000, "nested more than 32", id="deep XML"),
-        pytest.param('{"MEAN_MOTION":' + "[" * 50_000, "nested too deeply", id="deep JSON"),
+        pytest.param('{"MEAN_MOTION":' + "[" * 50_000, "nested more than 32", id="deep JSON"),
     ],
 )
 def test_a_file_that_cannot_be_read_at_all(read, content, cause):
@@ -150,14 +106,6 @@ def test_a_file_that_cannot_be_read_at_all(read, content, cause):
 
 def test_a_providers_empty_reply_is_no_error(read):
     assert read("No GP data found") == read("[]") == ([], [])
-
-
-@given(st.sampled_from(list(TEXTS)), st.floats(0, 1), st.binary(max_size=4))
-def test_damage_anywhere_never_raises_or_passes_unnoticed(read, form, where, damage):
-    content = TEXTS[form].encode()
-    position = int(where * len(content))
-    events, rejects = read(content[:position] + damage + content[position + 2 :])
-    assert len(events) == 3 or rejects
 
 
 @pytest.mark.parametrize(

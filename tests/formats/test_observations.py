@@ -12,9 +12,7 @@ from skyledger.formats.iod import read_iod
 from skyledger.formats.sensors import Sensors, read_sensors
 from skyledger.formats.text import Refusal
 from skyledger_ingest import read_file
-
-SITE = {"latitude_deg": 50, "longitude_deg": 5, "height_m": 0, "angles": "astrometric"}
-SIGMAS = {"angle_sigma_arcsec": 1, "range_sigma_m": 10, "range_rate_sigma_m_s": 1}
+from tests.formats.samples import SIGMAS, SITE
 
 
 class AnyStation(dict):

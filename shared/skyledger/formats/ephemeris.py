@@ -1,5 +1,6 @@
 """The motion of a telescope in orbit, from a CCSDS OEM in KVN or from element sets."""
 
+import logging
 import re
 from collections.abc import Callable
 from functools import lru_cache
@@ -12,13 +13,17 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
 from skyledger.astro.sgp4_model import state_in_gcrf
 from skyledger.astro.time import from_days, to_days
+from skyledger.events import ElementSet
 
 from .fields import parse_number, parse_time
+from .limits import without_long_lines
 from .text import Refusal, UnreadableError, numbered_lines, read_text
 from .time_systems import to_utc
 from .tle import is_tle, read_tles
 
+log = logging.getLogger(__name__)
 _LONGEST_STEP_S = 900.0
+_CONVENTIONS = {"CENTER_NAME": ("EARTH",), "REF_FRAME": ("GCRF", "EME2000", "ICRF", "J2000")}
 
 
 def state_at(path: Path, days: float) -> Floats:
@@ -35,8 +40,11 @@ def state_at(path: Path, days: float) -> Floats:
 @lru_cache(maxsize=16)
 def _load(path: Path, _changed_ns: int) -> Callable[[float], Floats | None]:
     text = read_text(path, 2**28)
+    text, overlong = without_long_lines(text)
+    if overlong:
+        raise ValueError(f"{overlong[0].place}: {overlong[0].reason}")
     if is_tle(text):
-        sets = [item[1] for item in read_tles(text) if not isinstance(item, Refusal)]
+        sets = _element_sets(path, text)
         return lambda days: state_in_gcrf(
             min(sets, key=lambda one: abs(to_days(one.epoch) - days)), days
         )
@@ -44,19 +52,34 @@ def _load(path: Path, _changed_ns: int) -> Callable[[float], Floats | None]:
     for number, line in numbered_lines(text):
         keyword, _, value = (part.strip().upper() for part in line.partition("="))
         system = value if keyword == "TIME_SYSTEM" else system
-        if keyword == "REF_FRAME" and value not in ("GCRF", "EME2000", "ICRF", "J2000"):
-            raise ValueError(f"line {number}: REF_FRAME is {value}; use GCRF or EME2000")
-        if re.match(r"\d{4}-\d", line):
-            epoch, *numbers = line.split()
-            if len(numbers) < 6:
-                raise ValueError(f"line {number}: a state has six numbers")
-            rows[to_days(to_utc(parse_time(epoch), system))] = [
-                1e3 * parse_number(n) for n in numbers[:6]
-            ]
+        try:
+            if value not in (accepted := _CONVENTIONS.get(keyword, (value,))):
+                raise ValueError(f"{keyword} is {value[:40]}; use {', '.join(accepted)}")
+            if re.match(r"\d{4}[-/]\d", line):
+                epoch, *numbers = line.split()
+                if len(numbers) not in (6, 9):
+                    raise ValueError("a state has six numbers, or nine with the acceleration")
+                days = to_days(to_utc(parse_time(epoch), system))
+                rows[days] = [1e3 * parse_number(one) for one in numbers[:6]]
+        except ValueError as error:
+            raise ValueError(f"line {number}: {error}") from None
     if len(rows) < 2:
         raise ValueError("it is neither an OEM in KVN nor a file of TLEs")
     times = np.array(sorted(rows))
     return lambda days: _interpolated(times, rows, days)
+
+
+def _element_sets(path: Path, text: str) -> list[ElementSet]:
+    items = list(read_tles(text))
+    sets = [item[1] for item in items if not isinstance(item, Refusal)]
+    faults = [f"{item.place}: {item.reason}" for item in items if isinstance(item, Refusal)]
+    if not sets:
+        raise ValueError(faults[0] if faults else "it holds no element set")
+    if len({one.norad_id for one in sets}) > 1:
+        raise ValueError("it holds the element sets of more than one object")
+    for fault in faults:
+        log.warning("%s, %s", path, fault)
+    return sets
 
 
 def _interpolated(times: Floats, rows: dict[float, list[float]], days: float) -> Floats | None:

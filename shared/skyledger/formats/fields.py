@@ -1,14 +1,15 @@
 """Numbers and times as standards, providers and spreadsheets spell them."""
 
 import calendar
+import math
 import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, timedelta
-from typing import TypeVar
+from typing import Self, TypeVar
 
 T = TypeVar("T")
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"\+?(\d{1,18})([.,]0{0,2})?", re.ASCII)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _DATES = [
@@ -30,11 +31,22 @@ _TIME = re.compile(
 )
 
 
+class Ambiguous(str):
+    """A table's cell that has two readings. That is an error only if its field is read."""
+
+    doubt: str
+
+    def __new__(cls, text: str, doubt: str) -> Self:
+        cell = super().__new__(cls, text)
+        cell.doubt = doubt
+        return cell
+
+
 def parse_number(text: str) -> float:
-    """A comma is a decimal comma: no quantity that we read is written with thousands marks."""
-    if not _NUMBER.fullmatch(text):
+    """A comma is a decimal comma. Tables, where it may mark thousands, check that first."""
+    if not _NUMBER.fullmatch(text) or math.isinf(number := float(text.replace(",", "."))):
         raise ValueError(f"{text[:40]!r} is not a number")
-    return float(text.replace(",", "."))
+    return number
 
 
 def parse_integer(text: str) -> int:
@@ -85,10 +97,12 @@ def parse_time(text: str) -> datetime:
 
 def required(fields: Mapping[str, str], name: str, parse: Callable[[str], T]) -> T:
     """Parse a field, with its name in any error."""
-    if not fields.get(name):
+    if not (text := fields.get(name)):
         raise ValueError(f"{name} is missing")
+    if isinstance(text, Ambiguous):
+        raise ValueError(f"{name}: {text[:40]!r} {text.doubt}")
     try:
-        return parse(fields[name])
+        return parse(text)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from skyledger.astro.arrays import Floats
 
-MOST_PIXELS = 150_000_000  # in one extension
+from .fits_limits import check_layout, check_packed_tiles
+
 _SMALLEST = 32
 
 
@@ -25,12 +26,15 @@ class Tile:
     header: Any
     """With the primary header's cards, where it has none of its own."""
     _unit: Any
+    _path: Path
 
     def pixels(self) -> NDArray[np.float32]:
         """Colours are summed. Overscan and blank pixels are NaN. Raises `ValueError`."""
         try:
+            if isinstance(self._unit, fits.CompImageHDU):
+                check_packed_tiles(self._path, self.number)
             data = np.squeeze(np.array(self._unit.data, dtype=np.float32))
-        except (TypeError, ValueError, OSError, EOFError) as error:
+        except Exception as error:  # each of astropy's codecs has errors of its own
             raise ValueError(f"extension {self.number} is cut short or damaged: {error}") from None
         finally:
             with suppress(AttributeError):
@@ -75,18 +79,22 @@ class Plate:
 @contextmanager
 def open_fits(path: Path) -> Iterator[list[Tile]]:
     """Raises `ValueError`."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore")  # few real headers keep to the standard
         try:
-            with fits.open(path, ignore_missing_end=True, memmap=False) as units:
-                yield _tiles(units)
-        except (OSError, EOFError, KeyError, fits.VerifyError) as error:
+            check_layout(path)
+            units = stack.enter_context(fits.open(path, ignore_missing_end=True, memmap=False))
+            tiles = _tiles(units, path)
+        except ValueError:
+            raise
+        except Exception as error:  # astropy fails in many ways on a card of the wrong type
             raise ValueError(
                 f"it cannot be read as FITS: {getattr(error, 'strerror', 0) or error}"
             ) from None
+        yield tiles
 
 
-def _tiles(units: Any) -> list[Tile]:
+def _tiles(units: Any, path: Path) -> list[Tile]:
     tiles = []
     for number, unit in enumerate(units):
         shape = sorted(n for n in getattr(unit, "shape", ()) if n != 1) if unit.is_image else []
@@ -95,10 +103,6 @@ def _tiles(units: Any) -> list[Tile]:
             continue
         if len(shape) > 3 or (len(shape) == 3 and shape[0] > 4):
             raise ValueError(f"extension {number} is a cube of more than four colours; split it")
-        if np.prod(shape, dtype=float) > MOST_PIXELS:
-            raise ValueError(
-                f"extension {number} has more than the limit of {MOST_PIXELS:,} pixels"
-            )
         cards = {}
         for card in (*units[0].header.cards, *unit.header.cards):
             with suppress(fits.VerifyError, ValueError):  # a card that cannot be parsed is left out
@@ -107,7 +111,7 @@ def _tiles(units: Any) -> list[Tile]:
                     and card.value is not fits.Undefined
                 ):
                     cards[card.keyword] = card
-        tiles.append(Tile(number, fits.Header(list(cards.values())), unit))
+        tiles.append(Tile(number, fits.Header(list(cards.values())), unit, path))
     if not tiles:
         raise ValueError(f"it holds no image of at least {_SMALLEST} pixels a side")
     return tiles

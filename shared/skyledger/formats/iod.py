@@ -10,7 +10,7 @@ from skyledger.errors import explain
 from skyledger.events import Sample
 
 from .observations import Point, to_gcrf_axes
-from .text import Reading, Refusal, numbered_lines
+from .text import HEAD, Reading, Refusal, numbered_lines
 
 _OPENING = r"[ \dA-Z]{5} [ \d]{2} [ \dA-Za-z]{6} \d{4} [A-Z ] \d{8}"
 _HMS, _HM = ((2, 15), (2, 1 / 4), (3, 1 / 2400)), ((2, 15), (5, 1 / 4000))
@@ -29,7 +29,7 @@ _BESSELIAN_EQUINOXES = {"1": 1855.0, "2": 1875.0, "3": 1900.0, "4": 1950.0}
 
 
 def is_iod(text: str) -> bool:
-    return bool(re.search(f"(?m)^{_OPENING}", text[:200_000]))
+    return bool(re.search(f"(?m)^{_OPENING}", text[:HEAD]))
 
 
 def read_iod(text: str) -> Reading[Point]:
@@ -40,7 +40,7 @@ def read_iod(text: str) -> Reading[Point]:
         if not line or line.lstrip().startswith("#"):
             continue
         if not re.match(_OPENING, line):
-            if started or line[:5].isdigit():
+            if started or line[:5].isdigit() or re.search(r"\d{8}.* \d+[+-]\d", line[:80]):
                 yield Refusal(f"line {number}", "its columns are not those of an IOD line", line)
             continue
         started = True

@@ -4,12 +4,14 @@ import json
 import re
 
 from .fields import field_name
+from .limits import DEEPEST, LONGEST_LINE, TOO_DEEP, is_too_deep
 from .tables import Row
 from .text import Reading, Refusal
 
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-_LONGEST_RECORD = 20_000
+_OBJECT = re.compile(r'\{\s*"')
+_NEXT_RECORD = re.compile(r"\}[\s,]*+(?=\{)")
 
 
 def read_json_records(text: str) -> Reading[Row]:
@@ -24,19 +26,16 @@ def read_json_records(text: str) -> Reading[Row]:
             break
         count += 1
         place = f"record {count} (line {line})"
+        if open_arrays > DEEPEST:
+            yield Refusal(place, f"the JSON is {TOO_DEEP}", text[position:])
+            return
         try:
-            # A slice bounds the cost of an error, which counts lines from the start.
-            record, length = _DECODER.raw_decode(text[start : start + _LONGEST_RECORD])
+            record, position = _decode(text, start)
         except (json.JSONDecodeError, RecursionError) as error:
-            following = text.find("{", start + 1)
-            position = following if following > 0 else len(text)
-            if isinstance(error, RecursionError):
-                yield Refusal(place, "the JSON is nested too deeply", text[start:])
-                return
-            yield Refusal(place, f"this is not JSON: {error.msg}", text[start:position])
-            open_arrays = open_arrays if following > 0 else 0
+            reason, position = _fault(text, start, error)
+            yield Refusal(place, reason, text[start:position])
+            open_arrays = open_arrays if position < len(text) else 0
             continue
-        position = start + length
         if isinstance(record, dict):
             fields = {field_name(k): str(v).strip() for k, v in record.items() if v is not None}
             yield place, Row(fields, text[start:position])
@@ -44,3 +43,26 @@ def read_json_records(text: str) -> Reading[Row]:
             yield Refusal(place, "this is not a JSON object", text[start:position])
     if open_arrays > 0:
         yield Refusal(f"line {line}", "the file is cut short: its array has no closing bracket")
+
+
+def _decode(text: str, start: int) -> tuple[object, int]:
+    """A value and its end. A slice bounds the cost of an error, which counts lines from the top."""
+    part = text[start : start + LONGEST_LINE]
+    value, length = _DECODER.raw_decode(part)
+    brackets = part.count("[", 0, length) + part.count("{", 0, length)
+    if brackets > DEEPEST and is_too_deep(part[:length]):
+        raise RecursionError
+    return value, start + length
+
+
+def _fault(text: str, start: int, error: json.JSONDecodeError | RecursionError) -> tuple[str, int]:
+    """The reason, and where the next record may begin."""
+    if isinstance(error, RecursionError):
+        boundary = _NEXT_RECORD.search(text, start)
+        return f"the JSON is {TOO_DEEP}", boundary.end() if boundary else len(text)
+    reason = f"this is not JSON: {error.msg}"
+    ran_out = error.msg.startswith("Unterminated") or error.pos > LONGEST_LINE - 10
+    if ran_out and len(text) - start > LONGEST_LINE:
+        reason = f"it is longer than the limit of {LONGEST_LINE:,} characters"
+    following = _OBJECT.search(text, start + 1)
+    return reason, following.start() if following else len(text)

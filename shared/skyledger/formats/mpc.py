@@ -7,7 +7,7 @@ from skyledger.errors import explain
 from skyledger.events import Sample
 
 from .observations import Point
-from .text import Reading, Refusal, numbered_lines
+from .text import HEAD, Reading, Refusal, numbered_lines
 
 _OBSERVATION = r"(?m)^.{15}\d{4} \d\d \d\d\.\d"
 _HEADER = re.compile(r"(COD|CON|OBS|MEA|TEL|NET|BND|COM|NUM|ACK|AC2) |#")
@@ -16,15 +16,18 @@ _DAY_DIGIT_S = 86_400 / 12**0.5  # the sigma of rounding to a whole day
 
 
 def is_mpc(text: str) -> bool:
-    return bool(re.search(_OBSERVATION + r"[\d ]{5}\d\d \d\d", text[:200_000]))
+    return bool(re.search(_OBSERVATION + r"[\d ]{5}\d\d \d\d", text[:HEAD]))
 
 
 def read_mpc(text: str) -> Reading[Point]:
     started = False
     for number, line in numbered_lines(text, padding="\n"):
         line = line.rstrip()
-        started = started or bool(re.match(_OBSERVATION, line))
-        if line and started and not (_HEADER.match(line) and not re.match(_OBSERVATION, line)):
+        dated = bool(re.match(_OBSERVATION, line))
+        if not line or (_HEADER.match(line) and not dated):
+            continue
+        # Above the first observation stand titles, but one with a declination is no title.
+        if started := started or dated or bool(re.search(r"[+-]\d\d \d\d[ .]\d", line)):
             try:
                 yield f"line {number}", _point(line)
             except ValueError as error:

@@ -1,20 +1,17 @@
 """The two notations of CCSDS navigation data messages: KVN and XML."""
 
-import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TypeAlias
-from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import iterparse
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from .fields import field_name
 from .text import Reading, Refusal, numbered_lines
+from .xml_elements import local_tag, xml_elements
 
-MAX_XML_DEPTH = 32
+_NOT_IN_XML = {0xFFFE: 0xFFFD, 0xFFFF: 0xFFFD}
 _NUMBER_WITH_UNITS = re.compile(r"([-+.,\deE]+)\s*\[([^\]]*)\]")
 
 
@@ -25,7 +22,13 @@ class Message:
     fields: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
-    text: str = ""
+    source: str | Element = ""
+
+    @property
+    def text(self) -> str:
+        """Only a refusal needs it, so XML is not written out before then."""
+        source = self.source
+        return source if isinstance(source, str) else tostring(source, encoding="unicode")
 
     def add(self, keyword: str, value: str, units: str | None = None) -> None:
         if self.fields.setdefault(keyword, value) != value:
@@ -43,7 +46,7 @@ def read_kvn(text: str, kind: str) -> Reading[Message]:
         keyword = field_name(keyword)
         if keyword == opening or (message is None and equals and keyword.isidentifier()):
             if message:
-                message.text = "\n".join(lines)
+                message.source = "\n".join(lines)
                 yield place, message
             message, place, lines = Message(), f"line {number}", []
         lines.append(line)
@@ -51,49 +54,23 @@ def read_kvn(text: str, kind: str) -> Reading[Message]:
             continue
         if not equals:
             message.faults.append(f"line {number} is not KEYWORD = VALUE: {line[:40]!r}")
-        elif with_units := _NUMBER_WITH_UNITS.fullmatch(value):
+        elif keyword != "OBJECT_NAME" and (with_units := _NUMBER_WITH_UNITS.fullmatch(value)):
             message.add(keyword, *with_units.groups())
         else:
             message.add(keyword, value)
     if message:
-        message.text = "\n".join(lines)
+        message.source = "\n".join(lines)
         yield place, message
 
 
 def read_xml(text: str, kind: str) -> Reading[Message]:
-    """Each message of `kind`, alone or in an `<ndm>`."""
+    """Each message of `kind`, alone or in an `<ndm>`. Its text is valid until the next."""
     for item in xml_elements(text, kind):
         yield item if isinstance(item, Refusal) else (item[0], _flatten(item[1]))
 
 
-def xml_elements(text: str, tag: str) -> Reading[Element]:
-    """Each element of this tag, valid until the next. Those before a syntax error go through."""
-    body = re.sub(r"\A\s*(<\?xml[^>]*>)?", lambda m: "\n" * m[0].count("\n"), text)
-    depth = count = 0
-    try:
-        for step, element in iterparse(io.BytesIO(body.encode()), events=("start", "end")):
-            depth += 1 if step == "start" else -1
-            if depth > MAX_XML_DEPTH:
-                yield Refusal("", f"the XML is nested more than {MAX_XML_DEPTH} deep", text)
-                return
-            if step == "end" and local_tag(element) == tag:
-                count += 1
-                yield f"<{tag.lower()}> {count}", element
-                element.clear()
-    except ParseError as error:
-        line = error.position[0]
-        rest = "\n".join(text.split("\n")[line - 1 :])
-        yield Refusal(f"line {line}", f"the XML is not well formed: {error}", rest)
-    except DefusedXmlException:
-        yield Refusal("", "XML that declares entities is not read", text)
-
-
-def local_tag(element: Element) -> str:
-    return element.tag.rpartition("}")[2].upper()
-
-
 def _flatten(root: Element) -> Message:
-    message = Message(text=tostring(root, encoding="unicode"))
+    message = Message(source=root)
     for leaf in root.iter():
         keyword = local_tag(leaf)
         if keyword == "USER_DEFINED":
@@ -167,4 +144,4 @@ def _fill(parent: Element, section: Section) -> None:
     for keyword, value in section.items():
         if value is not None:
             units = {"units": value.units} if isinstance(value, Quantity) else {}
-            SubElement(parent, keyword, units).text = str(plain(value))
+            SubElement(parent, keyword, units).text = str(plain(value)).translate(_NOT_IN_XML)

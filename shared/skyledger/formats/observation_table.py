@@ -1,5 +1,7 @@
 """Observations as a plain table, one sample a row."""
 
+import re
+
 from skyledger.errors import explain
 from skyledger.events import Sample
 
@@ -8,7 +10,7 @@ from .observations import Point
 from .tables import Header, find_header, read_rows
 from .text import Reading, Refusal
 
-_TIME_NAMES = ("EPOCH", "TIME", "UTC")
+_TIME_NAMES = {"EPOCH", "TIME", "UTC"}
 _SHORT_NAMES = {
     "RA_DEG": "RIGHT_ASCENSION_DEG",
     "DEC_DEG": "DECLINATION_DEG",
@@ -22,8 +24,12 @@ _TELLING = {"RIGHT_ASCENSION_DEG", "RA_DEG", "AZIMUTH_DEG", "AZ_DEG", "RANGE_M",
 
 
 def _header(text: str) -> Header | None:
-    headers = (find_header(text, {name}) for name in _TIME_NAMES)
-    return next((one for one in headers if one and _TELLING & set(one.names)), None)
+    return find_header(text, set(), _TIME_NAMES, _TELLING)
+
+
+def _name(cell: str) -> str | None:
+    """A data frame with a gap in a column of whole numbers saves 25544 as 25544.0."""
+    return re.sub(r"\A(\d+)[.,]0\Z", r"\1", str(cell)) or None
 
 
 def is_observation_table(text: str) -> bool:
@@ -39,7 +45,10 @@ def read_observation_table(text: str) -> Reading[Point]:
             yield item
             continue
         place, row = item
-        fields = {_SHORT_NAMES.get(name, name): value for name, value in row.fields.items()}
+        fields = {
+            full: row.fields[name] for name, full in _SHORT_NAMES.items() if name in row.fields
+        }
+        fields |= row.fields
         try:
             numbers = {name: optional(fields, name.upper(), parse_number) for name in _NUMBERS}
             sample = Sample(epoch=required(fields, "EPOCH", parse_time), **numbers)
@@ -47,6 +56,6 @@ def read_observation_table(text: str) -> Reading[Point]:
             yield Refusal(place, explain(error), row.text)
             continue
         sensor, label, track_id = (
-            fields.get(name) or None for name in ("SENSOR", "LABEL", "TRACK_ID")
+            _name(fields.get(n, "")) for n in ("SENSOR", "LABEL", "TRACK_ID")
         )
         yield place, Point(sensor, label, track_id, sample, row.text, heading)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 
@@ -12,8 +13,8 @@ from . import ndm
 from .fields import optional, parse_date, parse_integer, parse_number, parse_time, required
 from .json_records import read_json_records
 from .ndm import Message, Outgoing, Quantity
-from .tables import Header, Row, find_header, read_rows
-from .text import Reading, Refusal
+from .tables import Row, find_header, read_rows
+from .text import HEAD, Reading, Refusal, opening_bracket, without_title
 from .tle import check_ephemeris_type, parse_catalogue_number
 
 # Providers leave these blank, which means the first value.
@@ -55,14 +56,14 @@ def read_omms(text: str) -> Reading[ElementSet]:
 
 
 def _records(text: str) -> Reading[Message] | Reading[Row] | None:
-    head = text[:200_000].lstrip()
-    if head.startswith("<"):
-        return ndm.read_xml(text, "OMM") if re.search(r"(?i)<(\w+:)?omm\b", head) else None
-    if head.startswith(("[", "{")) and re.search(r'(?i)"mean.motion"', head):
-        return read_json_records(text)
+    head, bracket = text[:HEAD], opening_bracket(text)
+    if bracket == "<" and re.search(r"(?i)<(\w+:)?omm\b", head):
+        return ndm.read_xml(without_title(text), "OMM")
+    if bracket in ("[", "{") and re.search(r'(?i)"mean.motion"', head):
+        return read_json_records(without_title(text))
     if re.search(r"(?im)^[ \t]*CCSDS_OMM_VERS[ \t]*=", head):
         return ndm.read_kvn(text, "OMM")
-    header: Header | None = find_header(text, {"EPOCH", "MEAN_MOTION"})
+    header = find_header(text, {"EPOCH", "MEAN_MOTION"})
     return read_rows(text, header) if header else None
 
 
@@ -114,7 +115,9 @@ def _angle(text: str) -> float:
 
 
 def _label(text: str) -> str | None:
-    return None if text.upper() == "UNKNOWN" else " ".join(text.split())
+    return (
+        None if text.upper() == "UNKNOWN" else unicodedata.normalize("NFC", " ".join(text.split()))
+    )
 
 
 def omm_of(elements: ElementSet, created: datetime) -> Outgoing:

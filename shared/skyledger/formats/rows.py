@@ -6,12 +6,14 @@ from typing import Any, TextIO
 
 from pydantic_core import to_json, to_jsonable_python
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
 def write_json_lines(rows: Iterable[Mapping[str, Any]], file: TextIO) -> None:
     """In ASCII, so that no character of a name can pass for a line end."""
-    file.writelines(to_json(row, ensure_ascii=True).decode() + "\n" for row in rows)
+    file.writelines(
+        to_json(row, ensure_ascii=True, inf_nan_mode="null").decode() + "\n" for row in rows
+    )
 
 
 def write_csv(rows: Iterable[Mapping[str, Any]], file: TextIO) -> None:
@@ -19,11 +21,12 @@ def write_csv(rows: Iterable[Mapping[str, Any]], file: TextIO) -> None:
     writer = csv.writer(file)
     for index, row in enumerate(rows):
         if index == 0:
-            writer.writerow(row)
+            writer.writerow(map(_cell, row))
         writer.writerow(map(_cell, to_jsonable_python(row).values()))
 
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        return "'" + value if value.startswith(_FORMULA_STARTS) else value
+        risky = value.startswith(("\t", "\r", "\n")) or value.lstrip().startswith(_FORMULA_STARTS)
+        return "'" + value if risky else value
     return to_json(value).decode() if isinstance(value, bool | list | dict) else value

@@ -1,7 +1,6 @@
 """The sensors file."""
 
 import json
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +11,7 @@ from pydantic import BaseModel
 from skyledger.errors import UsageError, explain
 from skyledger.events import AntennaArray, Sensor, Transmitter
 
-from .text import UnreadableError, read_text
+from .toml import read_toml
 
 # What an array's own noise does not show: calibration and, at UHF, the ionosphere.
 _ARRAY_DEFAULTS = {
@@ -54,10 +53,7 @@ class Sensors:
 
 def read_sensors(path: Path) -> Sensors:
     """Raises `UsageError`, since a wrong site or sigma would spoil every track quietly."""
-    try:
-        tables = tomllib.loads(read_text(path, 2**22)).get("sensors")
-    except (UnreadableError, tomllib.TOMLDecodeError) as error:
-        raise UsageError(f"{path}: {error}") from None
+    tables = read_toml(path).get("sensors")
     if not isinstance(tables, dict) or not all(isinstance(one, dict) for one in tables.values()):
         raise UsageError(f"{path}: each sensor must be a table, such as [sensors.NAME]")
     sensors, arrays, ephemerides = {}, {}, {}
@@ -92,7 +88,7 @@ def write_sensors(
     def toml(value: object) -> str:
         if isinstance(value, dict):
             return "{ " + ", ".join(f"{key} = {toml(one)}" for key, one in value.items()) + " }"
-        return json.dumps(value)
+        return json.dumps(value, ensure_ascii=False)
 
     lines = []
     for sensor in sensors:
@@ -101,12 +97,15 @@ def write_sensors(
             values |= array.model_dump(exclude_none=True)
         lines.append(f"[sensors.{toml(values.pop('name'))}]\n")
         lines += [f"{key} = {toml(value)}\n" for key, value in values.items()]
-    path.write_text("".join(lines))
+    path.write_text("".join(lines), encoding="utf-8")
     return path
 
 
 def _lines_to_add(name: str, *, radar: bool) -> str:
-    lines = [f"[sensors.{json.dumps(name)}]", f'kind = "{"radar" if radar else "telescope"}"']
+    lines = [
+        f"[sensors.{json.dumps(name, ensure_ascii=False)}]",
+        f'kind = "{"radar" if radar else "telescope"}"',
+    ]
     lines += [f"{key} = ..." for key in ("latitude_deg", "longitude_deg", "height_m")]
     lines += ["angle_sigma_arcsec = ...", 'angles = "astrometric"  # or "apparent"']
     if radar:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +18,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from skyledger.events.radar import MAX_BLOCK_BYTES, PART_TYPES, Datatype
 
 from .fields import parse_time
-from .text import Refusal
+from .limits import TOO_DEEP, is_too_deep
+from .text import HEAD, Refusal
 
 _DATA, _META = ".sigmf-data", ".sigmf-meta"
+_LARGEST_DESCRIPTION_MIB = 16
+_Count = Annotated[int, Field(ge=0, lt=2**50)]
 _LITTLE: dict[str, Datatype] = {"ci16": "ci16_le", "ci32": "ci32_le", "cf32": "cf32_le"}
 
 
@@ -31,14 +35,14 @@ class _Global(_Part):
     datatype: str
     sample_rate: float = Field(ge=1e3, le=1e7)
     num_channels: int = Field(default=1, ge=1)
-    trailing_bytes: int = Field(default=0, ge=0)
+    trailing_bytes: _Count = 0
     dataset: str | None = None
 
 
 class _Capture(_Part):
-    sample_start: int = Field(default=0, ge=0)
+    sample_start: _Count = 0
     global_index: int | None = Field(default=None, ge=0)
-    header_bytes: int = Field(default=0, ge=0)
+    header_bytes: _Count = 0
     frequency: float | None = Field(default=None, gt=0)
     datetime: str | None = None
 
@@ -63,7 +67,7 @@ class Samples:
 
 
 def is_sigmf(text: str) -> bool:
-    return '"core:datatype"' in text[:200_000] and text.lstrip().startswith("{")
+    return '"core:datatype"' in text[:HEAD] and text[:HEAD].lstrip().startswith("{")
 
 
 def description_of(path: Path) -> Path:
@@ -80,6 +84,12 @@ def sample_number(time: datetime, rate_hz: float) -> int:
 
 def read_sigmf(path: Path, text: str, channels: int) -> Iterator[Samples | Refusal]:
     """`text` is that of the description at `path`. Raises `ValueError` and `OSError`."""
+    if len(text) > _LARGEST_DESCRIPTION_MIB * 2**20:
+        raise ValueError(
+            f"it is larger than the limit of {_LARGEST_DESCRIPTION_MIB} MiB for SigMF metadata"
+        )
+    if is_too_deep(text):
+        raise ValueError(f"the JSON is {TOO_DEEP}")
     description = _Description.model_validate_json(text)
     whole, captures = description.whole, description.captures
     if not (kind := re.fullmatch(r"(ci16|ci32|cf32)_([lb]e)", whole.datatype)):

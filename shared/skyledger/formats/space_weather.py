@@ -4,10 +4,10 @@ Their 81-day means are not read: the centred ones hold 40 days of future.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
 from itertools import groupby
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from skyledger.errors import explain
 from skyledger.events import WeatherBulletin, WeatherDay
@@ -32,6 +32,12 @@ _TEXT_KINDS: dict[str, Kind | None] = {
 _TEXT_LINE_LENGTH = 130
 
 
+class _Row(NamedTuple):
+    kind: Kind
+    day: WeatherDay
+    text: str
+
+
 def is_space_weather(text: str) -> bool:
     return _is_text_form(text) or _csv_header(text) is not None
 
@@ -46,16 +52,19 @@ def read_space_weather(text: str) -> Reading[WeatherBulletin]:
     for item in _csv_days(text, header) if header else _text_days(text):
         if isinstance(item, Refusal):
             yield item
-        else:
-            days[item[0]][item[1].day] = item[1]
+            continue
+        place, row = item
+        if days[row.kind].setdefault(row.day.day, row.day) != row.day:
+            reason = f"{row.day.day} is given above with other values; keep two issues in two files"
+            yield Refusal(place, reason, row.text)
     observed, forecast = ([by_day[day] for day in sorted(by_day)] for by_day in days.values())
     if not observed and not forecast:
         return
-    first_unobserved = observed[-1].day + timedelta(days=1) if observed else forecast[0].day
     try:
+        first_unobserved = observed[-1].day + timedelta(days=1) if observed else forecast[0].day
         issued = _stated_issue(text) or datetime.combine(first_unobserved, time(), UTC)
         yield from _bulletins(observed, forecast, issued)
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         yield Refusal("", explain(error), text)
 
 
@@ -77,7 +86,7 @@ def _csv_header(text: str) -> Header | None:
 
 
 def _stated_issue(text: str) -> datetime | None:
-    match = re.search(r"(?m)^UPDATED +(.+)$", text[:10_000])
+    match = re.search(r"(?im)^UPDATED +(.+)$", text[:10_000])
     return required({"UPDATED": match[1].strip()}, "UPDATED", parse_time) if match else None
 
 
@@ -90,7 +99,7 @@ def _weather_day(fields: dict[str, str], kind: Kind) -> WeatherDay:
     )
 
 
-def _csv_days(text: str, header: Header) -> Iterator[tuple[Kind, WeatherDay] | Refusal]:
+def _csv_days(text: str, header: Header) -> Reading[_Row]:
     for item in read_rows(text, header):
         if isinstance(item, Refusal):
             yield item
@@ -100,16 +109,19 @@ def _csv_days(text: str, header: Header) -> Iterator[tuple[Kind, WeatherDay] | R
             data_type = row.fields.get("F10.7_DATA_TYPE", "OBS").upper()
             if (kind := _CSV_KINDS.get(data_type)) is None:
                 raise ValueError(f"F10.7_DATA_TYPE {data_type!r} is not OBS, INT, PRD or PRM")
-            yield kind, _weather_day(row.fields, kind)
+            yield place, _Row(kind, _weather_day(row.fields, kind), row.text)
         except ValueError as error:
             yield Refusal(place, explain(error), row.text)
 
 
-def _text_days(text: str) -> Iterator[tuple[Kind, WeatherDay] | Refusal]:
+def _text_days(text: str) -> Reading[_Row]:
     section, number = None, 0
     for number, line in numbered_lines(text):
-        if line.startswith(("BEGIN ", "END ")):
-            section = line[6:] if line.startswith("BEGIN") else None
+        word, _, name = line[:40].upper().partition(" ")
+        if word in ("BEGIN", "END"):
+            if word == "END" and name.strip() != section:
+                yield Refusal(f"line {number}", f"there is no BEGIN {name} above this END", line)
+            section = name.strip() if word == "BEGIN" else None
         elif (kind := _TEXT_KINDS.get(section or "")) and not line.startswith("#"):
             try:
                 if len(line) != _TEXT_LINE_LENGTH:
@@ -119,7 +131,7 @@ def _text_days(text: str) -> Iterator[tuple[Kind, WeatherDay] | Refusal]:
                     "AP_AVG": line[78:82].strip(),
                     "F10.7_OBS": line[112:118].strip(),
                 }
-                yield kind, _weather_day(fields, kind)
+                yield f"line {number}", _Row(kind, _weather_day(fields, kind), line)
             except ValueError as error:
                 yield Refusal(f"line {number}", explain(error), line)
     if section:

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from .fields import field_name
-from .ndm import local_tag, xml_elements
-from .text import Reading, Refusal, numbered_lines
+from .text import HEAD, Reading, Refusal, numbered_lines, opening_bracket, without_title
+from .xml_elements import local_tag, xml_elements
 
 
 @dataclass
@@ -24,11 +24,12 @@ class Segment:
 
 
 def is_tdm(text: str) -> bool:
-    return bool(re.search(r"(?im)^[ \t]*CCSDS_TDM_VERS[ \t]*=|<(\w+:)?tdm\b", text[:200_000]))
+    return bool(re.search(r"(?im)^[ \t]*CCSDS_TDM_VERS[ \t]*=|<(\w+:)?tdm\b", text[:HEAD]))
 
 
 def read_segments(text: str) -> Reading[Segment]:
-    return _from_xml(text) if text.lstrip().startswith("<") else _from_kvn(text)
+    is_xml = opening_bracket(text) == "<" and re.search(r"(?i)<(\w+:)?tdm\b", text[:HEAD])
+    return _from_xml(without_title(text)) if is_xml else _from_kvn(text)
 
 
 def _from_kvn(text: str) -> Reading[Segment]:
@@ -45,6 +46,12 @@ def _from_kvn(text: str) -> Reading[Segment]:
                 segment.faults.append(Refusal(place, "this segment has no DATA_STOP"))
                 yield place, segment
             segment, place, in_data = Segment(), here, False
+        if (
+            segment is None
+            and equals
+            and keyword.startswith(("ANGLE_1", "ANGLE_2", "RANGE", "DOPPLER"))
+        ):
+            yield Refusal(here, "it is in no segment", line)
         if segment is None or keyword in ("META_START", "META_STOP"):
             continue
         if keyword == "DATA_START":
@@ -56,8 +63,8 @@ def _from_kvn(text: str) -> Reading[Segment]:
             segment.faults.append(Refusal(here, "it is not KEYWORD = VALUE", line))
         elif in_data:
             segment.data.append((here, keyword, value))
-        else:
-            segment.metadata[keyword] = value
+        elif segment.metadata.setdefault(keyword, value) != value:
+            segment.faults.append(Refusal(here, f"{keyword[:40]} is given twice", line))
     if segment:
         cut = segment.data.pop()[2] if segment.data else ""  # its number may have lost digits
         segment.faults.append(Refusal(place, "the file is cut short in this segment", cut))

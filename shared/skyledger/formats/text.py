@@ -3,14 +3,32 @@
 import codecs
 import gzip
 import logging
+import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from io import BufferedIOBase
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 log = logging.getLogger(__name__)
 
+HEAD = 200_000
+"""The characters at the top of a file by which its format is recognised."""
+TITLE_LINES = 30
+
+_CONTAINERS = (
+    (b"PK\x03\x04", "a zip archive or a workbook; unpack it or save it as CSV"),
+    (b"\xd0\xcf\x11\xe0", "an Office document; save it as CSV"),
+    (b"BZh91AY", "packed with bzip2; unpack it, or use gzip"),
+    (b"\xfd7zXZ", "packed with xz; unpack it, or use gzip"),
+    (b"\x28\xb5\x2f\xfd", "packed with Zstandard; unpack it, or use gzip"),
+)
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_ESCAPED_AS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+_TITLE_AND_BRACKET = re.compile(rf"((?:\s*+[^\n<>{{}}\[\]]++\n){{0,{TITLE_LINES}}})\s*+([<\[{{])")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's mark, which it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,6 +66,13 @@ class UnreadableError(Exception):
         self.salvaged = salvaged
 
 
+@contextmanager
+def unpacked(path: Path) -> Iterator[BufferedIOBase]:
+    """The file's bytes, through gzip if need be."""
+    with path.open("rb") as file:
+        yield gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with `\\n` line ends, gunzipped if need be. Raises `UnreadableError`."""
     too_large = f"it is larger than the limit of {max_bytes / 2**20:g} MiB; split it"
@@ -55,8 +80,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     try:
         if path.stat().st_size > max_bytes:
             raise UnreadableError(too_large)
-        with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        with unpacked(path) as stream:
             while chunk := stream.read1(2**16):
                 data += chunk
                 if len(data) > max_bytes:
@@ -72,20 +96,40 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def _decode(data: bytearray, path: Path) -> str:
-    if data.startswith(b"PK\x03\x04"):
-        raise UnreadableError("it is a zip archive or a workbook; unpack it or save it as CSV")
+    for signature, kind in _CONTAINERS:
+        if data.startswith(signature):
+            raise UnreadableError(f"it is {kind}")
     if encoding := _wide_encoding(data):
         text = data.decode(encoding, errors="replace")
     else:
         try:
             text = data.decode()
         except UnicodeDecodeError as error:
-            # Numbers read alike in every code page, so only a name can come out wrong.
-            log.warning("%s: byte %d is not UTF-8; reading it as Windows-1252", path, error.start)
-            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+            line = data.count(b"\n", 0, error.start) + 1
+            text = _from_code_page(data, f"{path}, line {line}")
     for saved, clean in _CLEAN_FORMS:
         text = text.replace(saved, clean)
-    return text.rstrip("\x1a\x00")
+    return _unfenced(unicodedata.normalize("NFC", text).rstrip("\x1a\x00"))
+
+
+def _from_code_page(data: bytearray, place: str) -> str:
+    """Numbers read alike in every code page, so only a name can come out wrong."""
+    head = bytes(data[:4096])
+    if len(_CONTROL_BYTES.findall(head)) > len(head) / 20:
+        raise UnreadableError("it is not a file of text, nor FITS")
+    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", head):
+        with suppress(LookupError, UnicodeError):
+            if (text := data.decode(declared[1].decode())).lstrip().startswith("<?xml"):
+                return text
+    log.warning("%s is not UTF-8; reading such bytes as Windows-1252, so check the names", place)
+    return data.decode(errors="surrogateescape").translate(_ESCAPED_AS_1252)
+
+
+def _unfenced(text: str) -> str:
+    """Less the Markdown fence that comes with text copied from a page."""
+    if not (fence := re.match(r"\s*```\w*(?=\n)", text)):
+        return text
+    return "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
 
 
 def _wide_encoding(data: bytearray) -> str | None:
@@ -98,6 +142,18 @@ def _wide_encoding(data: bytearray) -> str | None:
     if head[::2].count(0) > len(head) * 0.4:
         return "utf-16-be"
     return None
+
+
+def opening_bracket(text: str) -> str:
+    """The character with which XML or JSON opens below any title lines, or nothing."""
+    match = _TITLE_AND_BRACKET.match(text, 0, HEAD)
+    return match[2] if match else ""
+
+
+def without_title(text: str) -> str:
+    """XML or JSON with its title lines left blank, so that the others keep their numbers."""
+    match = _TITLE_AND_BRACKET.match(text, 0, HEAD)
+    return "\n" * match[1].count("\n") + text[match.end(1) :] if match else text
 
 
 def numbered_lines(text: str, padding: str | None = None) -> Iterator[tuple[int, str]]:

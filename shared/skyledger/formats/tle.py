@@ -12,7 +12,7 @@ from skyledger.errors import explain
 from skyledger.events import ElementSet
 
 from .fields import day_of_year
-from .text import Reading, Refusal, numbered_lines
+from .text import HEAD, Reading, Refusal, numbered_lines
 
 _LINE_LENGTH = 69
 _LONGEST_NAME = 64
@@ -75,7 +75,7 @@ _PATTERNS = {
 
 
 def is_tle(text: str) -> bool:
-    return bool(re.search(r"(?m)^[ \t]*[12] [ \w]{4}\d[A-Za-z ] ?[^\n]{30}", text[:200_000]))
+    return bool(re.search(r"(?m)^[ \t]*[12] [ \w]{4}\d[A-Za-z ] ?[^\n]{30}", text[:HEAD]))
 
 
 def read_tles(text: str) -> Reading[ElementSet]:
