@@ -6,8 +6,10 @@ from xml.etree import ElementTree
 
 import pytest
 from sgp4 import omm as sgp4_omm
+from sgp4.api import Satrec
 
 from skyledger.formats import ndm, omm
+from tests.formats.csv_exports import assert_csv_matches_json_lines
 from tests.support import sky
 from tests.support.command import export, skyledger
 
@@ -101,6 +103,37 @@ def test_orekit_reads_our_omm_as_the_tle_that_we_write(home, tmp_path, form):
     theirs = message.generateTLE()
     assert theirs.getLine2() == ours.getLine2()
     assert abs(theirs.getDate().durationFrom(ours.getDate())) < 1e-6
+
+
+@pytest.mark.parametrize("kind", ["objects", "element-sets", "manoeuvres", "reentries"])
+def test_pythons_csv_reads_what_json_lines_hold(home, kind):
+    assert_csv_matches_json_lines(home, kind)
+
+
+def test_refused_text_stays_text_in_csv(tmp_path):
+    (tmp_path / "a").write_text(' =HYPERLINK("x"),\n"two"\n')
+    skyledger("run", tmp_path / "a", "--home", tmp_path / "home", expect=3)
+    (row,) = assert_csv_matches_json_lines(tmp_path / "home", "rejects")
+    assert row["payload"] == '\' =HYPERLINK("x"),\n"two"\n'
+
+
+def test_the_sgp4_package_reads_tle_and_both_omm_forms_as_one_orbit(home):
+    def text(form):
+        return printed(home, "objects", form, "--norad-id", 123_456).stdout
+
+    tle = Satrec.twoline2rv(*text("tle").splitlines())
+    for (fields,) in (
+        sgp4_omm.parse_xml(io.StringIO(text("omm-xml"))),
+        json.loads(text("omm-json")),
+    ):
+        sgp4_omm.initialize(theirs := Satrec(), fields)
+        assert theirs.satnum == tle.satnum == 123_456
+        day = tle.jdsatepoch + 1, 0.0
+        assert theirs.sgp4(*day)[1] == pytest.approx(tle.sgp4(*day)[1], abs=1e-4)  # km
+
+
+def test_a_wrong_time_is_refused_before_the_store_is_looked_for(tmp_path):
+    assert "--at: 'soon'" in printed(tmp_path, "objects", "csv", "--at", "soon", expect=2).stderr
 
 
 def test_an_rdm_carries_the_prediction_in_the_order_of_the_standards_example(home, data):

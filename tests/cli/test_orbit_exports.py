@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 
 from skyledger.astro.time import from_days
+from skyledger.events import Sample, Track
 from skyledger.formats.sensors import write_sensors
+from skyledger.formats.tdm import write_tdm
+from skyledger_cli.demo.radar import RADAR
 from skyledger_cli.demo.tracking import write_tracks
 from skyledger_cli.demo.tracklets import FIRST_DUSK, TELESCOPE, high_orbits, observe
+from tests.formats.csv_exports import assert_csv_matches_json_lines
 from tests.support.command import export, skyledger
 from tests.support.tracking import COMPILED_FITS, tracks_in
 
@@ -107,6 +111,27 @@ def test_tracks_as_tdm_are_read_by_orekit_and_come_back_unchanged(home):
     assert parsed(path, "Tdm").getSegments().size() == 18
     keys = [{track.key for track in tracks_in(p, sensors)} for p in (path, home.parent / "in.tdm")]
     assert keys[0] == keys[1]
+
+
+def test_orekit_reads_a_bistatic_radars_ranges_and_doppler(tmp_path):
+    measured = {
+        "azimuth_deg": 181.5,
+        "elevation_deg": 70.25,
+        "range_m": 8e5,
+        "range_rate_m_s": -4e3,
+    }
+    track = Track(track_id="A", sensor=RADAR, samples=(Sample(epoch=from_days(LATER), **measured),))
+    (path := tmp_path / "a.tdm").write_text("".join(write_tdm([(track, "7")], from_days(LATER))))
+    (segment,) = parsed(path, "Tdm").getSegments()
+    assert list(segment.getMetadata().getPath()) == [3, 2, 1]
+    theirs = {o.getType().name(): o.getMeasurement() for o in segment.getData().getObservations()}
+    angles = {"ANGLE_1": np.radians(181.5), "ANGLE_2": np.radians(70.25)}
+    assert theirs == pytest.approx(angles | {"RANGE": 16e5, "DOPPLER_INSTANTANEOUS": -4e3})
+
+
+@pytest.mark.parametrize("kind", ["objects", "tracks"])
+def test_pythons_csv_reads_what_json_lines_hold(home, kind):
+    assert_csv_matches_json_lines(home, kind)
 
 
 def test_an_unknown_object_is_named_in_the_error(home):

@@ -3,7 +3,7 @@
 import io
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import TextIO
@@ -41,19 +41,29 @@ _TABLE_COLUMNS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Request:
+    """Raises `UsageError` if it makes no sense, before any store is opened."""
+
     kind: str
     form: str
     at: str | None
     object_ids: Sequence[str]
     days: float
+    time: datetime | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        if self.kind not in _TABLE_COLUMNS:
+            raise UsageError(f"the kinds are {', '.join(_TABLE_COLUMNS)}")
+        forms = (*_ROW_FORMATS, *_OTHER_FORMATS.get(self.kind, ()))
+        if self.form not in forms:
+            raise UsageError(f"{self.kind} export as {', '.join(forms)}, not as {self.form}")
+        self.time = time_option("--at", self.at) if self.at else None
 
 
 def export_catalogue(request: Request, home: Path | None, settings: Settings) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    _check(request)
     with read_catalogue(home, settings, request.object_ids) as reader:
         left_out = write_export(request, reader, settings, sys.stdout)
     for reason in left_out:
@@ -61,22 +71,11 @@ def export_catalogue(request: Request, home: Path | None, settings: Settings) ->
     return SOME_REFUSED if left_out else DONE
 
 
-def _check(request: Request) -> None:
-    if request.kind not in _TABLE_COLUMNS:
-        raise UsageError(f"the kinds are {', '.join(_TABLE_COLUMNS)}")
-    forms = (*_ROW_FORMATS, *_OTHER_FORMATS.get(request.kind, ()))
-    if request.form not in forms:
-        raise UsageError(f"{request.kind} export as {', '.join(forms)}, not as {request.form}")
-    if request.at:
-        time_option("--at", request.at)
-
-
 def write_export(
     request: Request, reader: CatalogueReader, settings: Settings, file: TextIO
 ) -> list[str]:
     """Returns a line for each thing that the format cannot hold."""
-    _check(request)
-    at, left_out = time_option("--at", request.at) if request.at else None, list[str]()
+    at, left_out = request.time, list[str]()
     if request.form in _ROW_FORMATS:
         _print_rows(request, _rows(request.kind, reader, at, settings), file)
     else:
