@@ -56,8 +56,10 @@ def choose_lobe(
         for k in order
         for a, e in [azimuth_elevation_deg(curves[k](0.0))]
     )
-    means = "ambiguous" if chances.max() < _DECISIVE else "catalogue" if predicted else "physics"
-    return curves[order[0]], LobeChoice(chosen_by=means, lobes=tuple(lobes))
+    chosen_by = (
+        "ambiguous" if chances.max() < _DECISIVE else "catalogue" if predicted else "physics"
+    )
+    return curves[order[0]], LobeChoice(chosen_by=chosen_by, lobes=tuple(lobes))
 
 
 def _log_envelope(

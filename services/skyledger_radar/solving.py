@@ -6,7 +6,6 @@ from datetime import datetime
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.astro.estimation import TYPICAL_RATIOS, orbit_state, to_parameters
 from skyledger.astro.sky_search import Prediction
@@ -140,5 +139,5 @@ def _first_orbit(history: History, curve: Curve, path_m: float | None) -> OrbitS
     if path_m is None or (motion := history.motion(curve, path_m)) is None:
         return None
     state, days = history.geometry.to_gcrf(motion, float(history.days(np.array(0.0))))
-    bound: Floats = to_parameters(state)
-    return orbit_state(np.append(state, TYPICAL_RATIOS), days) if np.isfinite(bound).all() else None
+    is_bound = np.isfinite(to_parameters(state)).all()
+    return orbit_state(np.append(state, TYPICAL_RATIOS), days) if is_bound else None

@@ -78,7 +78,7 @@ def accuracies(sightings: Sightings, population: Population) -> Iterator[Accurac
             and detected.objects[run[-1] + 1] == detected.objects[run[0]]
         )
         rows, count = detected.where(np.arange(run[0], run[-1] + 1 + again)), len(run)
-        seconds = rows.images * observer.image_every_s
+        seconds = sightings.platform.seconds(rows.images)
         middle = seconds[count // 2]
         state = states_of(population.elements[rows.objects[:1]], np.array([middle]))[0]
         partials = _partials(np.array(osculating(state[:3], state[3:])), seconds - middle)

@@ -120,7 +120,7 @@ def _geometry(
 ) -> tuple[Rows, Indices]:
     """Those that are lit and clear of the limb, and the objects that are clear of it."""
     objects, images = pairs.T
-    seconds = images * platform.observer.image_every_s
+    seconds = platform.seconds(images)
     states, own = states_of(population.elements[objects], seconds), platform.states(seconds)
     apart = states[:, :3] - own[:, :3]
     ranges = np.linalg.norm(apart, axis=1)

@@ -62,13 +62,16 @@ def _match(frame: Frame, marks: Sequence[Mark], prediction: Prediction) -> Match
     seconds, misses = np.array([passage.closest(mark.direction) for mark in marks]).T
     alone = Solution.of_prior(prior)
     along, across = _sigmas_rad(frame, alone, passage, float(seconds.mean()))
-    sigma_s, own = along / passage.speed_rad_s(seconds.mean()), marks[0].across_arcsec * ARCSEC_RAD
+    sigma_s, mark_rad = (
+        along / passage.speed_rad_s(seconds.mean()),
+        marks[0].across_arcsec * ARCSEC_RAD,
+    )
     first, last = seconds.argmin(), seconds.argmax()
     ends_s: list[float | None] = [None] * len(marks)
     for k, moment in ((first, 0.0), (last, frame.exposure_s)):
         ends_s[k] = moment if marks[k].along_arcsec is not None else None
     shifts = [end - seconds[k] for k, end in enumerate(ends_s) if end is not None]
-    least = (
+    least_shift_s = (
         shifts[0]
         if shifts
         else np.clip(0, -seconds[first], max(frame.exposure_s - seconds[last], -seconds[first]))
@@ -81,9 +84,9 @@ def _match(frame: Frame, marks: Sequence[Mark], prediction: Prediction) -> Match
     )
     arc = np.ptp(seconds) * passage.speed_rad_s(seconds.mean())
     chi2 = (
-        misses.mean() ** 2 / (across**2 + own**2)
-        + (least / sigma_s) ** 2
-        + (np.ptp(misses) / (2 * own + (0.002 + along + across) * arc + ARCSEC_RAD)) ** 2
+        misses.mean() ** 2 / (across**2 + mark_rad**2)
+        + (least_shift_s / sigma_s) ** 2
+        + (np.ptp(misses) / (2 * mark_rad + (0.002 + along + across) * arc + ARCSEC_RAD)) ** 2
         + (overrun_s / (length_s + 0.01 * frame.exposure_s)) ** 2
     )
     inside = seconds[first] > -margin_s and seconds[last] < frame.exposure_s + margin_s
