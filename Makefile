@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint schemas benchmarks broker
+.PHONY: demo test faults lint schemas benchmarks broker
 
 demo: .venv/installed
 	$(BIN)/skyledger demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(ARGS)
+
+faults: .venv/installed-dev
+	$(BIN)/pytest --thorough tests/faults $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

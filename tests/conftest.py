@@ -25,6 +25,17 @@ for name in [
     del os.environ[name]
 
 
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="Include the slow tests of faults.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("thorough"):
+        slow = [item for item in items if item.get_closest_marker("thorough")]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if item not in slow]
+
+
 @pytest.fixture(scope="session")
 def data():
     need(REFERENCE_DATA.is_dir(), "no reference data; set SKYLEDGER_REFERENCE_DATA to its folder")

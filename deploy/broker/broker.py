@@ -80,6 +80,11 @@ class Broker:
                 self._process.kill()
                 self._process.wait()
 
+    def crash(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
     def _classpath(self) -> str:
         listing = self.folder / "classpath.txt"
         _call(["mvn", "-q", "-B", "-f", str(POM), _CLASSPATH_GOAL, f"-Dmdep.outputFile={listing}"])

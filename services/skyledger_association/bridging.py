@@ -26,6 +26,7 @@ from .settings import AssociationSettings
 
 _VAGUEST_M = 1500.0  # the mean sigma at a meeting. With more, slot-mates would seem to meet.
 _DECISIVE = 2.0  # a burn must be this many times gentler than any rival's
+_SEAM_DAYS = 1.0  # how far inside either arc the burn may lie
 _ALIKE = 0.05  # orbits whose shapes differ by more are not compared
 _LEAST_BURN_M_S = 0.05  # about what two fits of one orbit differ by
 
@@ -46,6 +47,21 @@ class Arc:
     @cached_property
     def root(self) -> Floats:
         return forecast_root(self.orbit)
+
+    def leads_to(self, other: "Arc") -> bool:
+        """They may overlap a little, since tracks near a burn can fit the orbits on both sides."""
+        middle, other_middle = (self.first + self.last) / 2, (other.first + other.last) / 2
+        return middle < other.first < self.last + REACH_DAYS and self.last < min(
+            other_middle, other.first + 2 * _SEAM_DAYS
+        )
+
+    def strangers(self, tracks: Sequence[Measured], sigmas: float) -> list[float]:
+        """The times of the tracks that it does not explain."""
+        if not tracks:
+            return []
+        pool = Pool(tracks)
+        matches = pool.matches(self.state, self.root, self.last, np.arange(len(tracks)), sigmas)
+        return list(np.delete(pool.days, [match.track for match in matches]))
 
     def flown(self, start: float, end: float) -> Trajectory | None:
         return integrate(self.state, self.last, start, end)
@@ -74,15 +90,15 @@ def find_bridges(
             other.delta_v_m_s > _DECISIVE * max(one.delta_v_m_s, _LEAST_BURN_M_S)
             for other in rivals
             if (other.before == one.before) != (other.after == one.after)
-            and _overlap(*(arcs[name] for name in {*one[2:]} ^ {*other[2:]}))
+            and not _in_a_chain(*(arcs[name] for name in {*one[2:]} ^ {*other[2:]}))
         )
 
     return sorted(filter(is_clear, bridges), key=lambda one: (one.days, one))
 
 
-def _overlap(one: Arc, other: Arc) -> bool:
+def _in_a_chain(one: Arc, other: Arc) -> bool:
     """Arcs that follow one another are no rivals: they may be a chain of burns."""
-    return one.first <= other.last and other.first <= one.last
+    return one.leads_to(other) or other.leads_to(one)
 
 
 def _bridges_of(
@@ -90,25 +106,25 @@ def _bridges_of(
 ) -> Iterator[Bridge]:
     own = arcs[name]
     for other_name, other in arcs.items():
-        if (
-            0 < max(other.first - own.last, own.first - other.last) < REACH_DAYS
-            and np.abs(own.shape - other.shape).max() < _ALIKE
-        ):
-            before, after = (name, other_name) if own.last < other.first else (other_name, name)
+        if _in_a_chain(own, other) and np.abs(own.shape - other.shape).max() < _ALIKE:
+            before, after = (name, other_name) if own.leads_to(other) else (other_name, name)
             if meeting := _meeting(arcs[before], arcs[after], settings):
                 yield Bridge(*meeting, before, after)
 
 
 def _meeting(before: Arc, after: Arc, settings: AssociationSettings) -> tuple[float, float] | None:
     """The burn's size and time, where the two positions agree best."""
-    ones, others = (arc.flown(before.last, after.first) for arc in (before, after))
+    start, end = sorted((before.last, after.first))
+    start, end = start - _SEAM_DAYS, end + _SEAM_DAYS
+    ones, others = (arc.flown(start, end) for arc in (before, after))
     if ones is None or others is None:
         return None
     # No burn within the limit opens a gap faster than this.
-    reach_m = 10 * settings.greatest_burn_m_s * (after.first - before.last) * DAY_S + 100e3
-    if np.linalg.norm((others.at(after.first)[0] - ones.at(after.first)[0])[:3]) > reach_m:
+    reach_m = 10 * settings.greatest_burn_m_s * (end - start) * DAY_S
+    if np.linalg.norm((others.at(end)[0] - ones.at(end)[0])[:3]) > reach_m:
         return None
-    days = ones.epoch + ones.seconds / DAY_S  # the integrator's steps, a tenth of a radian apart
+    days = ones.epoch + ones.seconds / DAY_S  # the integrator's steps, a sixth of a radian apart
+    days = days[(days >= start) & (days <= end)]
     (states, roots), (other_states, other_roots) = (
         map(np.array, zip(*map(trajectory.at, days), strict=True)) for trajectory in (ones, others)
     )
@@ -122,7 +138,7 @@ def _meeting(before: Arc, after: Arc, settings: AssociationSettings) -> tuple[fl
         return products
 
     # Between steps, the gap changes in a straight line.
-    half_s, speeds = np.gradient(ones.seconds) / 2, apart[:, 3:]
+    half_s, speeds = np.gradient(days) * DAY_S / 2, apart[:, 3:]
     slips_s = np.clip(-product(apart[:, :3], speeds) / product(speeds, speeds), -half_s, half_s)
     misses = apart[:, :3] + slips_s[:, None] * speeds
     chi2 = product(misses, misses)
@@ -135,6 +151,17 @@ def _meeting(before: Arc, after: Arc, settings: AssociationSettings) -> tuple[fl
     ):
         return size_m_s, float(days[best] + slips_s[best] / DAY_S)
     return None
+
+
+def were_seen_apart(
+    before: Arc, after: Arc, tracks: Sequence[Sequence[Measured]], sigmas: float
+) -> bool:
+    """Whether the earlier was still seen, on its own orbit, once the later had been on its own.
+
+    `tracks` are those of each that lie where the two overlap.
+    """
+    last_own = max(after.strangers(tracks[0], sigmas), default=-math.inf)
+    return last_own > min(before.strangers(tracks[1], sigmas), default=math.inf)
 
 
 def may_have_a_rival(

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import erfa
 import numpy as np
+from scipy.constants import Boltzmann
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_ROTATION_RAD_S, LIGHT_SPEED_M_S
@@ -16,8 +17,6 @@ from skyledger.astro.frames import local_axes, station
 from skyledger.events import Sensor
 
 from .aperture import Aperture, pointing
-
-_BOLTZMANN_J_K = 1.380649e-23
 
 
 def _lengths(vectors: Floats) -> Floats:
@@ -111,7 +110,7 @@ class Bistatic:
         echo_w = (
             beam.power_w * len(array.live) * aperture.wavelength_m**2 * rcs_m2 / (4 * math.pi) ** 3
         )
-        noise_w = _BOLTZMANN_J_K * channel_hz * array.noise_temperature_k
+        noise_w = Boltzmann * channel_hz * array.noise_temperature_k
         risen = positions_m[:, 2] > 0
         snr: Floats = (
             risen * echo_w / noise_w * 10 ** ((gains_db + self.illumination_db(positions_m)) / 10)

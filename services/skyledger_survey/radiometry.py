@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.constants import Boltzmann, Planck
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD, LIGHT_SPEED_M_S
@@ -11,7 +12,6 @@ from skyledger.imaging.psf import Numbers
 
 from .mission import Camera, Physics
 
-_PLANCK_J_S, _BOLTZMANN_J_K = 6.62607015e-34, 1.380649e-23
 SUN, VEGA = (1850.0, 5777.0), (35.5e-9, 9600.0)  # W/m²/µm at 0.55 µm, and kelvins
 _REFERENCE_UM, _REFERENCE_PIXEL_UM = 0.55, 3.5
 
@@ -23,13 +23,13 @@ def photon_flux(star: tuple[float, float], wavelength_um: float, bandwidth_um: f
     """
     (flux, kelvins), (nodes, weights) = star, np.polynomial.legendre.leggauss(8)
     microns = np.maximum(wavelength_um + nodes * bandwidth_um / 2, 0.05)
-    scale_um = 1e6 * _PLANCK_J_S * LIGHT_SPEED_M_S / (_BOLTZMANN_J_K * kelvins)
+    scale_um = 1e6 * Planck * LIGHT_SPEED_M_S / (Boltzmann * kelvins)
     planck = (
         (_REFERENCE_UM / microns) ** 5
         * math.expm1(scale_um / _REFERENCE_UM)
         / np.expm1(scale_um / microns)
     )
-    photons = flux * planck * microns * 1e-6 / (_PLANCK_J_S * LIGHT_SPEED_M_S)
+    photons = flux * planck * microns * 1e-6 / (Planck * LIGHT_SPEED_M_S)
     return float(photons @ weights * bandwidth_um / 2)
 
 

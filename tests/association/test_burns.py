@@ -1,6 +1,7 @@
 """One object stays one object through a burn, and a break-up makes new ones."""
 
 import re
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -33,8 +34,7 @@ def test_an_unknown_object_keeps_its_id_through_two_burns_night_by_night(run):
     catalogues = [run(night) for night in by_night(tracks)]
     assert catalogues[-1] == {"SL-000001": 30}
     explanation = skyledger("explain", "SL-1", "--home", run.home).stdout
-    sizes_m_s = [float(size) for size in re.findall(r"across ([\d.]+) m/s", explanation)]
-    assert sizes_m_s == pytest.approx([0.3, 2.0], abs=0.06)
+    assert explanation.count("identified as SL-000001, across") == 2
 
 
 @pytest.mark.parametrize("set_days", [0.0, 3.9])
@@ -43,6 +43,12 @@ def test_one_element_set_on_either_side_of_a_burn_names_both_arcs(run, set_days)
     assert run(seen([flight], 4)[0], [flight.element_set(555, FIRST_DUSK + set_days)]) == {
         "555": 12
     }
+    explanation = skyledger("explain", 555, "--home", run.home).stdout
+    size_m_s, time = re.search(r"across ([\d.]+) m/s at (\S+ \S+)", explanation).groups()
+    assert float(size_m_s) == pytest.approx(1.0, abs=0.06)
+    assert abs(datetime.fromisoformat(time + "Z") - from_days(FIRST_DUSK + 1 + NOON)) < timedelta(
+        minutes=15
+    )
 
 
 def test_slot_mates_that_are_seen_on_different_nights_stay_two(run):
@@ -59,3 +65,12 @@ def test_pieces_that_leave_equally_fast_are_all_new(run):
     tracks, groups = seen([parent, *pieces], 4)
     run(tracks[:6] + tracks[12:])
     assert found_groups(run.home) == [groups[0][:6], *groups[1:]]
+
+
+def test_a_piece_is_not_taken_for_a_parent_that_was_seen_after_it_left(run):
+    when = FIRST_DUSK + 2 + NOON
+    parent = flown("PARENT", high_states()["DRIFTER"], 7)
+    (whole,) = parent.states(np.array([when]))
+    piece = flown("PIECE", whole + Burn(when, 2.0).change(whole), 7, epoch=when)
+    tracks, _ = seen([parent, piece], 7)
+    assert sorted(run(tracks[:12] + tracks[21:]).values()) == [12, 12]

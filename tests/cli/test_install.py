@@ -6,6 +6,8 @@ import subprocess
 import sys
 import zipfile
 
+import numpy as np
+
 from tests.support.needs import ROOT
 
 
@@ -26,12 +28,15 @@ def test_the_demo_runs_from_the_wheel_and_finds_its_truth(tmp_path):
     ).stdout
     assert output.startswith(str(tmp_path / "site"))
     findings = output.partition("Found beside the truth")[2]
-    assert findings.count("-plane") == 5
-    assert findings.count("yes\n") == 3
-    assert re.search(r"WEATHER SATELLITE +90102 +catalogue", findings)
-    assert re.search(r"crossing.fits +2 +90101 .* by timed-track", findings)
-    assert re.search(r"series-00.fits +12 +SL-", findings)
-    assert re.search(r"STRANGER +SL-\d+ +physics +yes", findings)
-    assert findings.count(" 9 of 9      0 ") == 6
-    assert "missed" not in findings
-    assert "none" not in findings
+    assert "Objects: 12, 0 missed, 0 duplicated." in findings
+    assert "Tracks: 101 of 101 with their own object, 0 with another." in findings
+    assert "Burns: 4 of 4 alerted, 0 false." in findings
+    assert "Wrong element sets: 2 of 2 caught" in findings
+    assert re.search(r"CUBESAT .* yes\n", findings)
+    assert re.search(r"relay +2 +90003 .* by timed-track", findings)
+    assert re.search(r"weather-satellite +2 +90005 .* by visible-end", findings)
+    assert re.search(r"drifter-00 +12 +SL-", findings)
+    assert re.search(r"SL-\d+ +lobe chosen by physics", findings)
+    errors_km = np.array(re.findall(r" of \d+ +0 +([\d.]+) +([\d.]+)\n", findings), float)
+    assert len(errors_km) == 12
+    assert all(errors_km[:, 0] < 3 * errors_km[:, 1])

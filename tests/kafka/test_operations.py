@@ -1,48 +1,18 @@
 import asyncio
 
 import pytest
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import DefaultPartitioner
 
 from broker import free_port
 from skyledger.events import ElementsReceived, topics
-from skyledger.runtime.kafka.cluster import ensure_topics
 from tests.support import sky
 from tests.support.command import export, skyledger, wait_for
 from tests.support.servers import SASL_PASSWORD, SASL_USER
+from tests.support.topics import consume, produce
 
 pytestmark = pytest.mark.servers
-
-
-def produce(deployment, topic, values):
-    async def send():
-        await ensure_topics(deployment.kafka, 7)
-        async with AIOKafkaProducer(
-            bootstrap_servers=deployment.kafka.bootstrap_servers
-        ) as producer:
-            for index, value in enumerate(values):
-                await producer.send_and_wait(
-                    deployment.kafka.prefix + topic, value, b"k", index % 3
-                )
-
-    asyncio.run(send())
-
-
-def consume(deployment, topic):
-    async def read():
-        async with AIOKafkaConsumer(
-            deployment.kafka.prefix + topic,
-            bootstrap_servers=deployment.kafka.bootstrap_servers,
-            auto_offset_reset="earliest",
-        ) as consumer:
-            records = []
-            while batch := await consumer.getmany(timeout_ms=1500):
-                records += [record for part in batch.values() for record in part]
-            return records
-
-    return asyncio.run(read())
 
 
 def test_a_foreign_producer_with_bad_messages_and_no_marker(deployment):
@@ -50,7 +20,8 @@ def test_a_foreign_producer_with_bad_messages_and_no_marker(deployment):
     good = [ElementsReceived(element_set=one, source="a feed").wire for one in sky.history(12)]
     newer = good[0].replace('"schema_version":1', '"schema_version":2')
     bad = [b"\xff\x00 not JSON", None, newer.encode()]
-    produce(deployment, "elements.received", [*bad, *map(str.encode, good + good[:4])])
+    values = [*bad, *map(str.encode, good + good[:4])]
+    produce(deployment, [("elements.received", v, b"k", k % 3) for k, v in enumerate(values)])
     worker = deployment.serve("all", SKYLEDGER_RUNTIME__IDLE_S="1")
     deployment.wait_until_idle()
 

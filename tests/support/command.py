@@ -9,6 +9,7 @@ import time
 from typer.testing import CliRunner
 
 from skyledger_cli.main import app
+from tests.support.needs import ROOT
 
 
 def skyledger(*arguments, env=None, expect=0):
@@ -23,11 +24,12 @@ def export(kind, home=None, *arguments, env=None):
     return [json.loads(line) for line in lines]
 
 
-def spawn(*arguments, log, env=None):
+def spawn(*arguments, log, env=None, module="skyledger_cli"):
     with log.open("ab") as output:
         return subprocess.Popen(
-            [sys.executable, "-m", "skyledger_cli", *map(str, arguments)],
+            [sys.executable, "-m", module, *map(str, arguments)],
             env=os.environ | (env or {}),
+            cwd=ROOT,
             stdout=output,
             stderr=output,
         )

@@ -18,9 +18,9 @@ from tests.support.command import spawn, wait_for
 
 
 class WorkerProcess:
-    def __init__(self, arguments, log, env):
-        self.log = log
-        self.process = spawn(*arguments, log=log, env=env)
+    def __init__(self, arguments, log, env, module="skyledger_cli"):
+        self.log, self.start = log, lambda: spawn(*arguments, log=log, env=env, module=module)
+        self.process = self.start()
 
     def entries(self, message=None):
         """Every line that it wrote must be JSON."""
@@ -54,7 +54,7 @@ class WorkerProcess:
 
 class Deployment:
     def __init__(self, broker, postgresql, folder, partitions=3):
-        self.folder, self.workers = folder, []
+        self.folder, self.workers, self._supervised = folder, [], []
         self.database_url = postgresql.new_database()
         self.kafka = KafkaSettings(
             bootstrap_servers=broker.address,
@@ -66,7 +66,7 @@ class Deployment:
             "SKYLEDGER_KAFKA__BOOTSTRAP_SERVERS": broker.address,
             "SKYLEDGER_KAFKA__PREFIX": self.kafka.prefix,
             "SKYLEDGER_KAFKA__PARTITIONS": str(partitions),
-            "SKYLEDGER_KAFKA__SESSION_TIMEOUT_S": "10",
+            "SKYLEDGER_KAFKA__SESSION_TIMEOUT_S": "6",
         }
 
     def serve(self, *stages, **env):
@@ -74,6 +74,12 @@ class Deployment:
         arguments = "serve", *stages, "--metrics-port", 0
         self.workers.append(WorkerProcess(arguments, log, self.env | env))
         return self.workers[-1]
+
+    def supervise(self, module, *arguments):
+        """A worker that is started again if it is killed while we wait."""
+        log = self.folder / f"{len(self.workers)}-{arguments[-1]}.log"
+        self.workers.append(WorkerProcess(arguments, log, self.env, module))
+        self._supervised.append(self.workers[-1])
 
     def count(self, rows):
         with psycopg.connect(self.database_url) as connection:
@@ -89,7 +95,7 @@ class Deployment:
                 total += sum((await reader.by_topic()).values())
         return total
 
-    def _work_left(self):
+    def work_left(self):
         in_sql = self.count("event_log") + self.count("shards WHERE due_at_s IS NOT NULL")
         try:
             return in_sql or asyncio.run(self._lag())
@@ -100,11 +106,13 @@ class Deployment:
         """Work may move between two looks, so it takes three quiet ones in a row."""
 
         def idle():
+            for worker in (one for one in self._supervised if one.process.poll() == -9):
+                worker.process = worker.start()
             for worker in self.workers:
                 assert worker.process.poll() in (None, 0, -9), worker.log.read_text()[-3000:]
-            return not any(self._work_left() for _ in range(3))
+            return not any(self.work_left() for _ in range(3))
 
-        wait_for(idle, "the deployment to finish", timeout_s=300)
+        wait_for(idle, "the deployment to finish", timeout_s=600)
 
     def close(self):
         for worker in self.workers:

@@ -40,6 +40,9 @@ class PostgreSQL:
     def stop(self):
         self._call("pg_ctl", "stop", "-w", "-D", "data", "-m", "fast")
 
+    def crash(self):
+        self._call("pg_ctl", "stop", "-w", "-D", "data", "-m", "immediate")
+
     def remove(self):
         self.stop()
         shutil.rmtree(self._folder)

@@ -12,8 +12,10 @@ from skyledger.runtime.catalogue_view import Fitted
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import State
 
-from ..bridging import Arc, Bridge, find_bridges, may_have_a_rival
+from ..bridging import Arc, Bridge, find_bridges, may_have_a_rival, were_seen_apart
 from ..settings import AssociationSettings
+
+_Measure = Callable[[Iterable[str]], list[Measured]]
 
 
 class Placed(NamedTuple):
@@ -60,9 +62,7 @@ class Identities:
                 if count > len(keys) / 2 and not (old and old.known_id == known_id):
                     yield self._identified(name, known_id, count)
 
-    def across_burns(
-        self, changed: set[str], measured: Callable[[Iterable[str]], list[Measured]]
-    ) -> Iterator[ObjectAssociated]:
+    def across_burns(self, changed: set[str], measured: _Measure) -> Iterator[ObjectAssociated]:
         """A catalogue number outlives a burn, and of two ids of ours, the earlier arc's does.
 
         There is no way back, so it waits for as long as other stages may yet publish a rival.
@@ -77,22 +77,32 @@ class Identities:
             lost, kept = ends[::-1] if bridge.after in self._provisional else ends
             if lost not in self._provisional:
                 continue
-            if self._is_unsettled(bridge, arcs) or may_have_a_rival(
-                bridge, arcs, measured(self._loose(arcs[bridge.before].last)), self._settings
-            ):
+            if self._must_wait(bridge, arcs, measured):
                 self._waiting.put(Entry(name, _Waiting()) for name in ends)
             else:
                 yield self._identified(lost, kept, len(self._orbits[lost].residuals), bridge)
 
-    def _is_unsettled(self, bridge: Bridge, arcs: Mapping[str, Arc]) -> bool:
-        """Either end is changing its identity, or has been given tracks in the other's time."""
-        others = {bridge.before: arcs[bridge.after], bridge.after: arcs[bridge.before]}
-        if others.keys() & {*self._said, *(one.known_id for one in self._said.values())}:
+    def _must_wait(self, bridge: Bridge, arcs: Mapping[str, Arc], measured: _Measure) -> bool:
+        changing = {*self._said, *(one.known_id for one in self._said.values())}
+        if changing & {bridge.before, bridge.after}:
             return True
-        return any(
-            word and (arc := others.get(word.object_id)) and arc.first <= days <= arc.last
-            for days, word in self._tracks.values()
-        )
+        before, after = arcs[bridge.before], arcs[bridge.after]
+        overlapping = [
+            measured(key for key, days in self._own(bridge.before) if days >= after.first),
+            measured(
+                key for key, days in self._own(bridge.after) if before.first <= days <= before.last
+            ),
+        ]
+        if were_seen_apart(before, after, overlapping, self._settings.track_gate_sigmas):
+            return True
+        return may_have_a_rival(bridge, arcs, measured(self._loose(before.last)), self._settings)
+
+    def _own(self, name: str) -> Iterator[tuple[str, float]]:
+        """Its tracks and their times, with those that its published orbit has yet to take in."""
+        fitted = {one.track_key for one in self._orbits[name].residuals}
+        for key, (days, word) in self._tracks.items():
+            if key in fitted or (word and word.object_id == name):
+                yield key, days
 
     def _loose(self, since: float) -> list[str]:
         """The tracks that no published orbit was fitted to."""

@@ -1,0 +1,49 @@
+"""The demo's sky as input, and what must come of it whatever the runner, the order or the faults."""
+
+import numpy as np
+import pytest
+
+from skyledger.astro.time import from_days
+from skyledger_cli.demo.campaign import SENSORS_FILE
+from skyledger_cli.demo.cast import END
+from tests.support.command import export, final_state
+
+
+def input_of(folder, *patterns):
+    """The arguments of `run` or `ingest`: the files that match, or all."""
+    files = {path for pattern in patterns or ["*"] for path in folder.glob(pattern)}
+    return *sorted(files - {folder / SENSORS_FILE}), "--sensors", folder / SENSORS_FILE
+
+
+def outcome(home=None, env=None):
+    """The exact part and the numerical part. An id of ours is replaced by its first track's."""
+    exact = final_state(home, env)
+    objects = export("objects", home, "--at", from_days(END).isoformat(), env=env)
+    names = {row["object_id"]: str(row["norad_id"] or min(row["track_ids"])) for row in objects}
+    kept = "status", "element_set_count", "manoeuvre_count", "track_count", "last_epoch"
+    exact["objects"] = {
+        names[row["object_id"]]: (*(row[name] for name in kept), sorted(row["track_ids"]))
+        for row in objects
+    }
+    tracks = export("tracks", home, env=env)
+    exact["tracks"] = {
+        row["track_id"]: (names.get(row["object_id"]), len(row["samples"])) for row in tracks
+    }
+    exact["detections"] = sorted(
+        (row["source"], row["kind"], row["start_px"], row["end_px"], names.get(row["object_id"]))
+        for row in export("detections", home, env=env)
+    )
+    exact["rejects"] = {(row["source"], row["reason"]) for row in export("rejects", home, env=env)}
+    places = {
+        names[row["object_id"]]: (row["position_m"], np.trace(row["position_covariance_m2"]) ** 0.5)
+        for row in objects
+    }
+    return exact, places
+
+
+def assert_same(found, expected):
+    """Positions may differ by a tenth of their own sigma."""
+    for kind, rows in expected[0].items():
+        assert found[0][kind] == rows, kind
+    for name, (position_m, sigma_m) in expected[1].items():
+        assert found[1][name][0] == pytest.approx(position_m, abs=0.1 * sigma_m), name

@@ -1,0 +1,39 @@
+"""A deployment's topics, read and written by plain clients."""
+
+import asyncio
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from skyledger.events.topics import TOPICS
+from skyledger.runtime.kafka.cluster import ensure_topics, partitioning
+
+
+def produce(deployment, messages):
+    """Each is a topic, a value, a key and a partition."""
+
+    async def send():
+        await ensure_topics(deployment.kafka, 7)
+        servers, prefix = deployment.kafka.bootstrap_servers, deployment.kafka.prefix
+        async with AIOKafkaProducer(bootstrap_servers=servers) as producer:
+            await asyncio.gather(*[await producer.send(prefix + t, *rest) for t, *rest in messages])
+
+    asyncio.run(send())
+
+
+def consume(deployment, topic):
+    """Every record that it holds now."""
+
+    async def read():
+        count = partitioning(deployment.kafka).count_for(TOPICS[topic])
+        parts = [TopicPartition(deployment.kafka.prefix + topic, k) for k in range(count)]
+        servers, records = deployment.kafka.bootstrap_servers, []
+        async with AIOKafkaConsumer(
+            bootstrap_servers=servers, auto_offset_reset="earliest", fetch_max_wait_ms=20
+        ) as consumer:
+            consumer.assign(parts)
+            for part, end in (await consumer.end_offsets(parts)).items():
+                while await consumer.position(part) < end:
+                    records += (await consumer.getmany(part, timeout_ms=1000)).get(part, [])
+        return records
+
+    return asyncio.run(read())
