@@ -117,6 +117,7 @@ def test_workers_join_and_leave_under_load(deployment, sky):
     assert_ends_well(deployment, sky)
 
 
+@pytest.mark.thorough
 def test_events_come_late_twice_malformed_and_from_a_newer_schema(deployment, sky):
     deployment.serve("all")
     ingest(deployment, sky, "*.fits", "*.sigmf-*", "tracklets-*[34].tdm", expect=0)

@@ -1,4 +1,4 @@
-"""The demo's sky as input, and what must come of it whatever the runner, the order or the faults."""
+"""The demo's sky as input, and what must come of it whatever the runner or the faults."""
 
 import numpy as np
 import pytest
