@@ -5,7 +5,7 @@ two orbits meet, at the place and time of the burn, and differ there by its velo
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from typing import NamedTuple
 
@@ -75,15 +75,25 @@ class Bridge(NamedTuple):
 
 
 def find_bridges(
-    arcs: Mapping[str, Arc], of: Sequence[str], settings: AssociationSettings
+    arcs: Mapping[str, Arc], of: Set[str], unnamed: Set[str], settings: AssociationSettings
 ) -> list[Bridge]:
-    """Those with an end among `of`, oldest first.
+    """Those with an end among `of` and an end among the `unnamed`, oldest first.
 
     In a break-up, every piece meets its parent. The one that recoils least carries on its name.
     """
-    bridges = {one for name in of for one in _bridges_of(name, arcs, settings)}
+
+    def bridges_of(name: str) -> Iterator[Bridge]:
+        own = arcs[name]
+        for other_name in arcs if name in unnamed else unnamed:
+            other = arcs[other_name]
+            if _in_a_chain(own, other) and np.abs(own.shape - other.shape).max() < _ALIKE:
+                before, after = (name, other_name) if own.leads_to(other) else (other_name, name)
+                if meeting := _meeting(arcs[before], arcs[after], settings):
+                    yield Bridge(*meeting, before, after)
+
+    bridges = {one for name in of for one in bridges_of(name)}
     others = {end for one in bridges for end in (one.before, one.after)}.difference(of)
-    rivals = bridges.union(*(_bridges_of(name, arcs, settings) for name in others))
+    rivals = bridges.union(*map(bridges_of, others))
 
     def is_clear(one: Bridge) -> bool:
         return all(
@@ -99,17 +109,6 @@ def find_bridges(
 def _in_a_chain(one: Arc, other: Arc) -> bool:
     """Arcs that follow one another are no rivals: they may be a chain of burns."""
     return one.leads_to(other) or other.leads_to(one)
-
-
-def _bridges_of(
-    name: str, arcs: Mapping[str, Arc], settings: AssociationSettings
-) -> Iterator[Bridge]:
-    own = arcs[name]
-    for other_name, other in arcs.items():
-        if _in_a_chain(own, other) and np.abs(own.shape - other.shape).max() < _ALIKE:
-            before, after = (name, other_name) if own.leads_to(other) else (other_name, name)
-            if meeting := _meeting(arcs[before], arcs[after], settings):
-                yield Bridge(*meeting, before, after)
 
 
 def _meeting(before: Arc, after: Arc, settings: AssociationSettings) -> tuple[float, float] | None:

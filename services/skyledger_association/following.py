@@ -1,7 +1,7 @@
 """Tracks against the catalogue's fitted orbits, which are far sharper than its element sets."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 
 import numpy as np
 
@@ -27,18 +27,26 @@ def is_established(orbit: FittedOrbit) -> bool:
 
 
 def follow(
-    orbits: Mapping[str, FittedOrbit], tracks: Sequence[Measured], settings: AssociationSettings
+    orbits: Mapping[str, FittedOrbit],
+    tracks: Sequence[Measured],
+    only: Mapping[str, Set[str]],
+    settings: AssociationSettings,
 ) -> dict[str, Attribution]:
     """By track key. Between rivals, the likelihood decides: the rise in χ² that a refit would
     show, and the room that each orbit leaves for chance. A track stays free if that is close.
+
+    An object in `only` is tried against no tracks but those.
     """
     pool, rivals = Pool(tracks), defaultdict[int, list[tuple[Match, str]]](list)
     for object_id, orbit in orbits.items():
-        epoch = to_days(orbit.state.epoch)
-        later = (pool.days >= to_days(orbit.first_epoch)) & (pool.days < epoch + settings.pool_days)
+        keys = only.get(object_id, pool.index)
+        if not (among := sorted(pool.index[key] for key in keys if key in pool.index)):
+            continue
+        epoch, days = to_days(orbit.state.epoch), pool.days[among]
+        later = (days >= to_days(orbit.first_epoch)) & (days < epoch + settings.pool_days)
         state, root = state_array(orbit.state), forecast_root(orbit)
         for match in pool.matches(
-            state, root, epoch, np.flatnonzero(later), settings.track_gate_sigmas
+            state, root, epoch, np.array(among)[later], settings.track_gate_sigmas
         ):
             rivals[match.track].append((match, object_id))
     found = {}

@@ -4,24 +4,26 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 from scipy.spatial import KDTree
-from sgp4.api import Satrec, SatrecArray
+from sgp4.api import SatrecArray
 
-from skyledger.astro.apsides import semi_major_axis_m
 from skyledger.astro.arrays import Floats, Indices
 from skyledger.astro.constants import DAY_S
-from skyledger.astro.element_set_errors import along_track_sigma_rad
+from skyledger.astro.element_set_errors import ElementSetErrors
 from skyledger.astro.frames import teme_to_gcrf
 from skyledger.astro.measurements import Measured
 from skyledger.astro.sgp4_model import satellite_of
 from skyledger.astro.time import JULIAN_DATE_OF_1970, to_days
 from skyledger.events import ElementSet
 from skyledger.events.base import Record
-from skyledger.events.orbits import Triple
 from skyledger.formats.tle import parse_catalogue_number
 
+from .lines_of_sight import SIGHT, SITE, could_be
+
+_GLIMPSE_S = 60.0
 _SLOT_S, _IN_ORBIT_M = 300.0, 6.45e6
 _REACH_SIGMAS, _LONGEST_REACH_RAD = 75.0, 0.3  # element sets' errors have long tails
 
@@ -42,26 +44,34 @@ def names_of(elements: ElementSet) -> set[str]:
 
 
 class Glimpse(Record):
-    """The middle sample of a track, in TEME: all that the index needs."""
+    """The middle sample of a track and one near it, in TEME: all that the index needs."""
 
     sensor: str
     label: str | None
     days: float
-    site_m: Triple
-    direction: Triple | None
+    row: tuple[float, ...]
+    """As `could_be` reads it. With no angles, its directions are zero."""
 
     @classmethod
     def of(cls, measured: Measured) -> "Glimpse":
         seen = measured.sightings
         aimed = np.flatnonzero(seen.has_angles)
-        k = aimed[len(aimed) // 2] if len(aimed) else len(seen.days) // 2
-        rotation = teme_to_gcrf(seen.days[k])
+        among = aimed if len(aimed) else np.arange(len(seen.days))
+        k = among[len(among) // 2]
+        gaps_s = (seen.days[among] - seen.days[k]) * DAY_S
+        other = among[
+            np.argmax(np.abs(gaps_s) * (np.abs(gaps_s) < _GLIMPSE_S) + 1e-9 * (among == k))
+        ]
+        vectors = np.array([one[j] for j in (k, other) for one in (seen.sites_m, seen.directions)])
         return cls(
             sensor=measured.track.sensor.name,
             label=measured.track.label,
             days=seen.days[k],
-            site_m=(seen.sites_m[k] @ rotation).tolist(),
-            direction=(seen.directions[k] @ rotation).tolist() if len(aimed) else None,
+            row=(
+                *(np.nan_to_num(vectors) @ teme_to_gcrf(seen.days[k])).ravel().tolist(),
+                (seen.days[other] - seen.days[k]) * DAY_S,
+                np.nan_to_num(seen.time_sigmas_s[k]),
+            ),
         )
 
 
@@ -72,81 +82,74 @@ def neighbours(
     near: list[set[int]] = [set() for _ in element_sets]
     if not element_sets or not tracks:
         return near
-    sky = _Sky(tracks, reach_days)
-    satellites = [satellite_of(one) for one in element_sets]
-    for index, found in sky.roughly_near(element_sets, satellites):
-        near[index].update(found)
+    for index, k in _pairs(element_sets, tracks, reach_days):
+        near[index].add(k)
     labelled = defaultdict(set)
     for k, track in enumerate(tracks):
         for name in names(track.label):
             labelled[name].add(k)
     for index, elements in enumerate(element_sets):
-        if near[index]:
-            near[index] = sky.near(elements, satellites[index], np.array(sorted(near[index])))
         for name in names_of(elements) & labelled.keys():
             epoch = to_days(elements.epoch)
-            near[index] |= {k for k in labelled[name] if abs(sky.days[k] - epoch) <= reach_days}
+            near[index] |= {k for k in labelled[name] if abs(tracks[k].days - epoch) <= reach_days}
     return near
 
 
-class _Sky:
-    def __init__(self, tracks: Sequence[Glimpse], reach_days: float) -> None:
-        self._reach_days, self.days = reach_days, np.array([track.days for track in tracks])
-        self._sites = np.array([track.site_m for track in tracks])
-        self._sights = np.array([track.direction or (math.nan,) * 3 for track in tracks])
-        self._slots = defaultdict(list)
-        for k, track in enumerate(tracks):
-            self._slots[track.sensor, round(track.days * DAY_S / _SLOT_S)].append(k)
-
-    def roughly_near(
-        self, element_sets: Sequence[ElementSet], satellites: Sequence[Satrec]
-    ) -> Iterator[tuple[int, list[int]]]:
-        """Every set is propagated once for each few minutes of a sensor, and meets a k-d tree."""
-        epochs = np.array([to_days(one.epoch) for one in element_sets])
-        ages = np.maximum(self.days.max() - epochs, epochs - self.days.min())
-        reach_m = np.array(list(map(_reach_m, element_sets, np.minimum(ages, self._reach_days))))
-        everything = SatrecArray(satellites)
-        for own in map(np.array, self._slots.values()):
-            middle = (self.days[own].min() + self.days[own].max()) / 2
-            _, at_km, speeds_km_s = everything.sgp4(
-                np.array([JULIAN_DATE_OF_1970]), np.array([middle])
-            )
-            site, swing_s = self._sites[own].mean(axis=0), np.ptp(self.days[own]) / 2 * DAY_S
-            apart = at_km[:, 0] * 1e3 - site
-            distances = np.linalg.norm(apart, axis=1)
-            margins = (
-                reach_m
-                + np.linalg.norm(self._sites[own] - site, axis=1).max()
-                + (np.linalg.norm(speeds_km_s[:, 0], axis=1) + 1) * 1e3 * swing_s
-            )
-            risen = apart @ site > -(margins + 0.1 * distances) * np.linalg.norm(site)
-            risen |= np.linalg.norm(self._sites[own[0]]) > _IN_ORBIT_M
-            up = np.flatnonzero(risen & (abs(epochs - middle) <= self._reach_days + 0.01))
-            blind = np.isnan(self._sights[own, 0])  # with no angles, whatever has risen may do
-            aimed, unaimed = own[~blind], own[blind].tolist()
-            hits = KDTree(self._sights[aimed]).query_ball_point(
-                apart[up] / distances[up, None], _chord(margins[up] / distances[up])
-            )
-            for index, found in zip(up, hits, strict=True):
-                if found or unaimed:
-                    yield int(index), aimed[found].tolist() + unaimed
-
-    def near(self, elements: ElementSet, satellite: Satrec, among: Indices) -> set[int]:
-        """The same test, with each track at its own time."""
-        days = self.days[among]
-        ages = np.abs(days - to_days(elements.epoch))
-        _, positions_km, _ = satellite.sgp4_array(np.full(len(days), JULIAN_DATE_OF_1970), days)
-        apart = positions_km * 1e3 - self._sites[among]
-        distances = np.linalg.norm(apart, axis=1)
-        reach_m = np.array([_reach_m(elements, age) for age in ages])
-        misses = np.linalg.norm(apart / distances[:, None] - self._sights[among], axis=1)
-        outside = (misses > _chord(reach_m / distances)) | (ages > self._reach_days)
-        return set(among[~outside].tolist())
+def _pairs(
+    element_sets: Sequence[ElementSet], tracks: Sequence[Glimpse], reach_days: float
+) -> Iterator[tuple[int, int]]:
+    """Every set is propagated once for each few minutes, and meets each sensor's k-d tree."""
+    days, rows = np.array([one.days for one in tracks]), np.array([one.row for one in tracks])
+    slots = defaultdict[int, defaultdict[str, list[int]]](lambda: defaultdict(list))
+    for k, track in enumerate(tracks):
+        slots[round(track.days * DAY_S / _SLOT_S)][track.sensor].append(k)
+    everything = SatrecArray([satellite_of(one) for one in element_sets])
+    errors = ElementSetErrors.of(element_sets)
+    epochs = np.array([to_days(one.epoch) for one in element_sets])
+    for slot, by_sensor in slots.items():
+        middle = slot * _SLOT_S / DAY_S
+        ages = np.abs(epochs - middle)
+        if not len(fresh := np.flatnonzero(ages <= reach_days)):
+            continue
+        _, *motion = everything.sgp4(np.array([JULIAN_DATE_OF_1970]), np.array([middle]))
+        states = np.hstack([part[fresh, 0] for part in motion]) * 1e3
+        turns_rad = np.minimum(_REACH_SIGMAS * errors.along_rad(ages), _LONGEST_REACH_RAD)
+        leads_s = turns_rad / errors.motion_rev_day * DAY_S / math.tau
+        reaches = np.column_stack([leads_s, _REACH_SIGMAS * errors.across_m(ages)])[fresh]
+        for own in map(np.array, by_sensor.values()):
+            offsets_s = (days[own] - middle) * DAY_S
+            which, seen = _roughly_near(states, reaches, rows[own], offsets_s)
+            kept = could_be(states, reaches, rows[own], offsets_s, which, seen)
+            yield from zip(fresh[which[kept]].tolist(), own[seen[kept]].tolist(), strict=True)
 
 
-def _reach_m(elements: ElementSet, age_days: float) -> float:
-    turn_rad = min(_REACH_SIGMAS * along_track_sigma_rad(elements, age_days), _LONGEST_REACH_RAD)
-    return turn_rad * semi_major_axis_m(elements)
+def _roughly_near(
+    states: Floats, reaches: Floats, rows: Floats, offsets_s: Floats
+) -> tuple[Indices, Indices]:
+    """Pairs of an object and a track, whose sight passes through the ball that holds its error."""
+    sites, sights = rows[:, SITE : SITE + 3], rows[:, SIGHT : SIGHT + 3]
+    site = sites.mean(axis=0)
+    apart, speeds = states[:, :3] - site, np.linalg.norm(states[:, 3:], axis=1)
+    distances = np.linalg.norm(apart, axis=1)
+    margins = (
+        reaches[:, 1]
+        + np.linalg.norm(sites - site, axis=1).max()
+        + (speeds + 1e3) * np.abs(offsets_s).max()
+        + speeds * reaches[:, 0]
+    )
+    risen = apart @ site > -(margins + 0.1 * distances) * np.linalg.norm(site)
+    up = np.flatnonzero((risen | (np.linalg.norm(sites[0]) > _IN_ORBIT_M)) & (distances > 0))
+    aimed, blind = np.flatnonzero(sights.any(axis=1)), np.flatnonzero(~sights.any(axis=1))
+    hits = KDTree(sights[aimed]).query_ball_point(
+        apart[up] / distances[up, None], _chord(margins[up] / distances[up]), return_sorted=False
+    )
+    counts = np.fromiter(map(len, hits), np.intp, len(up))
+    found = aimed[np.fromiter(chain.from_iterable(hits), np.intp)]
+    # With no angles, whatever has risen may do.
+    return (
+        np.append(np.repeat(up, counts), np.repeat(up, len(blind))),
+        np.append(found, np.tile(blind, len(up))),
+    )
 
 
 def _chord(sine: Floats) -> Floats:

@@ -41,9 +41,17 @@ def outcome(home=None, env=None):
     return exact, places
 
 
+def _differences(found, expected):
+    one, other = (
+        {repr(row) for row in (rows.items() if isinstance(rows, dict) else rows)}
+        for rows in (found, expected)
+    )
+    return {"found": sorted(one - other), "expected": sorted(other - one)}
+
+
 def assert_same(found, expected):
     """Positions may differ by a tenth of their own sigma."""
     for kind, rows in expected[0].items():
-        assert found[0][kind] == rows, kind
+        assert found[0][kind] == rows, (kind, _differences(found[0][kind], rows))
     for name, (position_m, sigma_m) in expected[1].items():
         assert found[1][name][0] == pytest.approx(position_m, abs=0.1 * sigma_m), name

@@ -1,6 +1,7 @@
 """correlate: each track goes to a catalogued object, or on to association."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import timedelta
 
 from skyledger.astro.measurements import Measured
 from skyledger.astro.time import to_days
@@ -28,6 +29,7 @@ from .measured_cache import MeasuredCache
 from .neighbourhoods import Neighbourhood, Neighbourhoods
 
 _TRACK, _OBJECT = "track ", "object "  # what a deferred key stands for
+_FRESH = timedelta(days=5)
 
 
 class _Verdict(Record):
@@ -102,7 +104,15 @@ class CorrelateStage(Stage):
             taken = {r.track_key for orbit in followed.values() for r in orbit.residuals}
             free = {key for key, one in verdicts.items() if not one.attribution} - taken
             retried = free if changed & orbits.keys() else free & new
-            for key, attribution in follow(followed, measured(retried), self._settings).items():
+            # An orbit is dear to integrate, and a fresh element set has already said what is near.
+            only = {
+                name: around[name].track_keys if name in around else frozenset()
+                for name in followed
+                if _has_fresh_elements(orbits[name])
+            }
+            for key, attribution in follow(
+                followed, measured(retried), only, self._settings
+            ).items():
                 verdicts[key] = _Verdict(attribution=attribution)
         tracks = {
             key: Placed(one.glimpse.days, verdicts[key].attribution) for key, one in held.items()
@@ -180,6 +190,11 @@ class CorrelateStage(Stage):
 
 def _is_followed(fitted: Fitted) -> bool:
     return bool(fitted.orbit and (not fitted.provisional or is_established(fitted.orbit)))
+
+
+def _has_fresh_elements(fitted: Fitted) -> bool:
+    epoch = fitted.element_set_epoch
+    return bool(fitted.orbit and epoch and abs(epoch - fitted.orbit.state.epoch) < _FRESH)
 
 
 def _verdicts(

@@ -72,11 +72,9 @@ class Identities:
         if not self._provisional or not (due := (changed | waiting) & self._orbits.keys()):
             return
         arcs = {name: Arc(orbit) for name, orbit in self._orbits.items()}
-        for bridge in find_bridges(arcs, sorted(due), self._settings):
+        for bridge in find_bridges(arcs, due, self._provisional, self._settings):
             ends = bridge.before, bridge.after
             lost, kept = ends[::-1] if bridge.after in self._provisional else ends
-            if lost not in self._provisional:
-                continue
             if self._must_wait(bridge, arcs, measured):
                 self._waiting.put(Entry(name, _Waiting()) for name in ends)
             else:

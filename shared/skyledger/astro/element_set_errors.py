@@ -5,6 +5,8 @@ a kilometre in low orbit and a few in high, growing along the track with age.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,18 +26,43 @@ _DRAG_SHARE = 0.3  # of the fall that the set itself predicts
 _LEAST_DRAG_REV_DAY2 = 2e-6  # for a low set that states none
 
 
-def along_track_sigma_rad(elements: ElementSet, age_days: float) -> float:
-    axis_m = semi_major_axis_m(elements)
-    drift = 1.5 * _by_height(_AXIS_M, elements) / axis_m * elements.mean_motion_rev_day * age_days
-    fall = max(abs(elements.mean_motion_dot_rev_day2), _LEAST_DRAG_REV_DAY2 * (axis_m < 8e6))
-    turns = math.hypot(drift, _DRAG_SHARE * fall * age_days**2)
-    return math.hypot(_by_height(_ALONG_M, elements) / axis_m, math.tau * turns)
+class ElementSetErrors(NamedTuple):
+    """Of many sets at once, or with plain numbers, of one."""
+
+    axis_m: Any
+    motion_rev_day: Any
+    fall_rev_day2: Any
+    shape_sigma_m: Any
+    along_sigma_m: Any
+    axis_sigma_m: Any
+
+    @classmethod
+    def of(cls, element_sets: Sequence[ElementSet]) -> Self:
+        return cls(*np.array([cls.of_one(one) for one in element_sets]).T.copy())
+
+    @classmethod
+    def of_one(cls, elements: ElementSet) -> Self:
+        """Eccentric orbits are tracked less and modelled worse."""
+        axis_m = max(semi_major_axis_m(elements), EARTH_RADIUS_M)
+        share = min(max((axis_m - _LOW_M) / (_HIGH_M - _LOW_M), 0.0), 3.0)
+        fall = max(abs(elements.mean_motion_dot_rev_day2), _LEAST_DRAG_REV_DAY2 * (axis_m < 8e6))
+        sigmas_m = (
+            (low + share * (high - low)) / (1 - elements.eccentricity)
+            for low, high in (_SHAPE_M, _ALONG_M, _AXIS_M)
+        )
+        return cls(axis_m, elements.mean_motion_rev_day, fall, *sigmas_m)
+
+    def along_rad(self, age_days: Any) -> Any:
+        drift = 1.5 * self.axis_sigma_m / self.axis_m * self.motion_rev_day * age_days
+        turns = np.hypot(drift, _DRAG_SHARE * self.fall_rev_day2 * age_days**2)
+        return np.hypot(self.along_sigma_m / self.axis_m, math.tau * turns)
+
+    def across_m(self, age_days: Any) -> Any:
+        return _growth(age_days) * self.shape_sigma_m
 
 
-def _by_height(sigmas_m: tuple[float, float], elements: ElementSet) -> float:
-    """Eccentric orbits are tracked less and modelled worse."""
-    share = min(max((semi_major_axis_m(elements) - _LOW_M) / (_HIGH_M - _LOW_M), 0.0), 3.0)
-    return (sigmas_m[0] + share * (sigmas_m[1] - sigmas_m[0])) / (1 - elements.eccentricity)
+def _growth(age_days: Any) -> Any:
+    return np.hypot(1, age_days / 7)
 
 
 def element_set_prior(elements: ElementSet, days: float, widened: float = 1.0) -> Prior | None:
@@ -43,15 +70,9 @@ def element_set_prior(elements: ElementSet, days: float, widened: float = 1.0) -
     state = state_in_gcrf(elements, days)
     if state is None or not np.isfinite(mean := to_parameters(state)).all():
         return None
-    axis_m, age_days = (
-        max(semi_major_axis_m(elements), EARTH_RADIUS_M),
-        abs(days - to_days(elements.epoch)),
-    )
-    growth = math.hypot(1, age_days / 7)
-    shape = growth * _by_height(_SHAPE_M, elements) / axis_m
+    errors, age_days = ElementSetErrors.of_one(elements), abs(days - to_days(elements.epoch))
+    shape = errors.across_m(age_days) / errors.axis_m
     plane = shape * (1 + mean[3] ** 2 + mean[4] ** 2) / 2
-    motion = growth * 1.5 * mean[0] * _by_height(_AXIS_M, elements) / axis_m
-    sigmas = np.array(
-        [motion, shape, shape, plane, plane, along_track_sigma_rad(elements, age_days)]
-    )
+    motion = _growth(age_days) * 1.5 * mean[0] * errors.axis_sigma_m / errors.axis_m
+    sigmas = np.array([motion, shape, shape, plane, plane, errors.along_rad(age_days)])
     return Prior(days, mean, np.diag([*(widened * sigmas), *RATIO_SIGMAS]))

@@ -73,7 +73,7 @@ def element_set_for(orbit: Floats, epoch: datetime, norad_id: int) -> ElementSet
 def _revolution(mean_anomaly: float, e: float) -> tuple[Floats, Floats]:
     """Mean anomalies from the epoch's, spanning one turn about it, and their shares of time."""
     start = mean_anomaly % (2 * math.pi) + math.pi
-    anomaly = _eccentric_anomaly(start, e)
+    anomaly = eccentric_anomaly(start, e)
     phases, weights = np.empty(_SAMPLES), np.empty(_SAMPLES)
     for k in range(_SAMPLES):
         node = anomaly + 2 * math.pi * (k + 0.5) / _SAMPLES
@@ -124,13 +124,13 @@ def cartesian(orbit: Floats) -> Floats:
     """The position and velocity of osculating elements."""
     ellipse = ellipse_of(orbit)
     mean_anomaly = orbit[5] - math.atan2(ellipse.sin_perigee, ellipse.cos_perigee)
-    anomaly = _eccentric_anomaly(mean_anomaly, ellipse.e)
+    anomaly = eccentric_anomaly(mean_anomaly, ellipse.e)
     node = at_eccentric_anomaly(ellipse, math.cos(anomaly), math.sin(anomaly))
     return np.array(node.position + node.velocity)
 
 
 @compiled
-def _eccentric_anomaly(mean_anomaly: float, e: float) -> float:
+def eccentric_anomaly(mean_anomaly: float, e: float) -> float:
     anomaly = math.pi + 2 * math.pi * math.floor(mean_anomaly / (2 * math.pi))
     for _ in range(30):  # Newton's method converges from apogee for any e
         step = (anomaly - e * math.sin(anomaly) - mean_anomaly) / (1 - e * math.cos(anomaly))

@@ -12,7 +12,7 @@ from skyledger.events import ElementSet, FittedOrbit
 from .arrays import Floats
 from .constants import DAY_S
 from .cowell import integrate
-from .element_set_errors import along_track_sigma_rad
+from .element_set_errors import ElementSetErrors
 from .estimation import state_array
 from .frames import teme_to_gcrf
 from .prediction import forecast_covariance
@@ -20,6 +20,7 @@ from .sgp4_model import satellite_of, state_in_gcrf
 from .time import JULIAN_DATE_OF_1970, to_days
 
 _ELEMENT_SET_DAYS, _ORBIT_DAYS = 45.0, 10.0  # how far each is carried
+_FRESH_DAYS = 2.0
 _SIGMAS, _LONGEST_LEAD_S = 5.0, 60.0
 
 
@@ -72,19 +73,25 @@ class Sky:
             flags: Floats = misses_m < radius_rad * distances + slack_m
             return flags
 
+        far: set[str] = set()
         if self._sets:
             _, *motion = self._satellites.sgp4(np.array([JULIAN_DATE_OF_1970]), np.array([days]))
             states = np.hstack([part[:, 0] @ teme_to_gcrf(days).T for part in motion]) * 1e3
             ages = np.abs(self._epochs - days)
+            if self._orbits:  # a fresh element set spares its object's orbit the integration
+                away = np.logical_not(inside(states, 5 * _LONGEST_LEAD_S)) & (ages < _FRESH_DAYS)
+                far = {self._names[k] for k in np.flatnonzero(away & np.isfinite(states[:, 0]))}
             for k in np.flatnonzero(inside(states, _LONGEST_LEAD_S) * (ages < _ELEMENT_SET_DAYS)):
-                turns = along_track_sigma_rad(self._sets[k], ages[k]) / math.tau
+                turns = ElementSetErrors.of_one(self._sets[k]).along_rad(ages[k]) / math.tau
                 sigma_s = turns / self._sets[k].mean_motion_rev_day * DAY_S
                 if inside(states[k], min(_SIGMAS * sigma_s, _LONGEST_LEAD_S)):
                     yield Prediction(self._names[k], self._sets[k], sigma_s)
         for name, orbit in self._orbits.items():
             epoch = to_days(orbit.state.epoch)
-            if abs(days - epoch) < _ORBIT_DAYS and (
-                flown := integrate(state_array(orbit.state), epoch, days, days)
+            if (
+                name not in far
+                and abs(days - epoch) < _ORBIT_DAYS
+                and (flown := integrate(state_array(orbit.state), epoch, days, days))
             ):
                 state, transition = flown.at(days)
                 spread = transition[:3] @ forecast_covariance(orbit) @ transition[:3].T

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from skyledger.events import CatalogueUpdate, ElementSet, FittedOrbit
-from skyledger.events.base import Record
+from skyledger.events.base import Record, UtcTime
 
 from .records import Entry
 from .stage import State
@@ -17,6 +17,7 @@ class Fitted(Record):
     orbit: FittedOrbit | None
     provisional: bool
     """It was found from tracks, and has no catalogue number."""
+    element_set_epoch: UtcTime | None = None
 
 
 class CatalogueView:
@@ -30,11 +31,16 @@ class CatalogueView:
             for one in updates
             if one.entry.norad_id is not None
         )
-        had_orbit = self._orbits.keys() | {one.key for one in updates if one.entry.orbit}
+        had_orbit = self._orbits.keys(among=[one.key for one in updates]) if updates else set()
+        had_orbit |= {one.key for one in updates if one.entry.orbit}
         self._orbits.put(
             Entry(
                 one.key,
-                Fitted(orbit=one.entry.orbit, provisional=one.entry.norad_id is None),
+                Fitted(
+                    orbit=one.entry.orbit,
+                    provisional=one.entry.norad_id is None,
+                    element_set_epoch=one.entry.element_set and one.entry.element_set.epoch,
+                ),
                 "",
                 one.revision,
             )
