@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .measure import in_new_process
+from .measure import folder_mib, in_new_process
 
 _LOOP_S = 60
 
@@ -60,7 +60,7 @@ def detect(path, loops):
                 voltage_block(part, RADAR, ARRAY, "loop") for part in played(path, loops)
             )
             runner.drain()
-        return len(passes), time.perf_counter() - started
+        return len(passes), time.perf_counter() - started, folder_mib(home)
 
 
 def main():
@@ -73,7 +73,7 @@ def main():
         plain = _LOOP_S / in_new_process(baseline, path)[0]
         print(f"NumPy's beams and spectra: {plain:.1f} x real time")
         for loops in (2, minutes):
-            (passes, seconds), _, peak_mib = in_new_process(detect, path, loops)
+            (passes, seconds, _), _, peak_mib = in_new_process(detect, path, loops)
             speed = loops * _LOOP_S / seconds
             print(
                 f"radar-detect, {loops} minutes: {speed:.1f} x real time, {speed / plain:.2f} x "

@@ -6,6 +6,7 @@ import numpy as np
 
 from .measure import in_new_process
 
+CATALOGUED_OBJECTS = 25_120  # with the smaller debris, a million
 _BASELINE_IMAGES = 20
 
 
@@ -33,7 +34,7 @@ def baseline():
 
 def main():
     in_new_process(whole, 300)  # so that compiling is not timed
-    (objects, detections), seconds, peak_mib = in_new_process(whole, 25_120)
+    (objects, detections), seconds, peak_mib = in_new_process(whole, CATALOGUED_OBJECTS)
     plain_s = in_new_process(baseline)[0]
     print(f"{objects:,} objects, {detections:,} detections: {seconds:.0f} s and {peak_mib:.0f} MiB")
     print(f"NumPy's search alone, scaled up: {plain_s:.0f} s, {plain_s / seconds:.0f} x")

@@ -76,8 +76,9 @@ class Bridge(NamedTuple):
 
 def find_bridges(
     arcs: Mapping[str, Arc], of: Set[str], unnamed: Set[str], settings: AssociationSettings
-) -> list[Bridge]:
-    """Those with an end among `of` and an end among the `unnamed`, oldest first.
+) -> dict[Bridge, bool]:
+    """Those with an end among `of` and an end among the `unnamed`, oldest first, each with
+    whether it is clear of rivals.
 
     In a break-up, every piece meets its parent. The one that recoils least carries on its name.
     """
@@ -103,7 +104,7 @@ def find_bridges(
             and not _in_a_chain(*(arcs[name] for name in {*one[2:]} ^ {*other[2:]}))
         )
 
-    return sorted(filter(is_clear, bridges), key=lambda one: (one.days, one))
+    return {one: is_clear(one) for one in sorted(bridges, key=lambda one: (one.days, one))}
 
 
 def _in_a_chain(one: Arc, other: Arc) -> bool:

@@ -34,6 +34,7 @@ _AXES = (
     ("range_rate_m_s", RANGE_RATE, 1.0),
 )
 _DETERMINED = 1e-3  # the position's sigma, as a share of the radius
+_CONVERGED_SIGMAS = 0.01  # so that the result does not depend on the first guess
 _PRIOR_WIDTH = 3.0  # in the element set's sigmas, whose errors have long tails
 
 
@@ -96,7 +97,7 @@ def _solve(
     if prior is None or not np.isfinite(start).all():
         return None
     start[5] += math.tau * round((prior.mean[5] - start[5]) / math.tau)
-    return fit(prior, tracks, start)
+    return fit(prior, tracks, start, _CONVERGED_SIGMAS)
 
 
 def _is_determined(solution: Solution, elements: ElementSet | None) -> bool:

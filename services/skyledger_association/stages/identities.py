@@ -31,7 +31,10 @@ class _Identity(Record):
 
 
 class _Waiting(Record):
-    """Marks an object whose bridge is to be tried again, whatever changes next."""
+    """Marks an object whose bridge is to be tried again, whatever changes next.
+
+    That ends once its first track leaves the pool.
+    """
 
 
 class Identities:
@@ -72,13 +75,14 @@ class Identities:
         if not self._provisional or not (due := (changed | waiting) & self._orbits.keys()):
             return
         arcs = {name: Arc(orbit) for name, orbit in self._orbits.items()}
-        for bridge in find_bridges(arcs, due, self._provisional, self._settings):
+        for bridge, clear in find_bridges(arcs, due, self._provisional, self._settings).items():
             ends = bridge.before, bridge.after
             lost, kept = ends[::-1] if bridge.after in self._provisional else ends
-            if self._must_wait(bridge, arcs, measured):
-                self._waiting.put(Entry(name, _Waiting()) for name in ends)
-            else:
-                yield self._identified(lost, kept, len(self._orbits[lost].residuals), bridge)
+            residuals = self._orbits[lost].residuals
+            if clear and not self._must_wait(bridge, arcs, measured):
+                yield self._identified(lost, kept, len(residuals), bridge)
+            elif residuals[0].track_key in self._tracks:
+                self._waiting.put([Entry(lost, _Waiting())])
 
     def _must_wait(self, bridge: Bridge, arcs: Mapping[str, Arc], measured: _Measure) -> bool:
         changing = {*self._said, *(one.known_id for one in self._said.values())}

@@ -146,8 +146,16 @@ class Solution:
         return scores
 
 
-def fit(prior: Prior, tracks: Sequence[Measured], start: Floats | None = None) -> Solution | None:
-    """Gauss-Newton from the parameters `start`, shortening a step that fails. None on failure."""
+def fit(
+    prior: Prior,
+    tracks: Sequence[Measured],
+    start: Floats | None = None,
+    within_sigmas: float = 0.1,
+) -> Solution | None:
+    """Gauss-Newton from the parameters `start`, shortening a step that fails. None on failure.
+
+    It stops when the next step would be about `within_sigmas` long.
+    """
     packed = Packed.of(list(tracks))
     offsets = (
         np.zeros(PARAMETERS) if start is None else np.linalg.solve(prior.root, start - prior.mean)
@@ -166,7 +174,7 @@ def fit(prior: Prior, tracks: Sequence[Measured], start: Floats | None = None) -
             if best is None or trial.chi2 < best.chi2:
                 gain = q.T @ np.concatenate([residuals, -trial.offsets])
                 best, offsets, step = trial, trial.offsets, inverse @ gain
-                if gain @ gain < 0.01 + 0.002 * best.chi2:
+                if gain @ gain < within_sigmas**2 * (1 + 0.2 * best.chi2):
                     break
                 continue
         if best is None:
