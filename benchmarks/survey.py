@@ -6,7 +6,7 @@ import numpy as np
 
 from .measure import in_new_process
 
-CATALOGUED_OBJECTS = 25_120  # with the smaller debris, a million
+CATALOGUED_OBJECTS = 25_100  # with the smaller debris, a million; ten times is just in the limit
 _BASELINE_IMAGES = 20
 
 

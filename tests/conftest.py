@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 from tests.support.needs import REFERENCE_DATA, need
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-pytest_plugins = ["tests.support.servers"]
+pytest_plugins = ["tests.support.servers", "tests.support.one_sky"]
 
 settings.register_profile(
     "seeded",

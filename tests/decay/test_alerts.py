@@ -10,6 +10,7 @@ from skyledger.runtime.embedded import Watcher, open_home
 from skyledger.runtime.settings import RuntimeSettings
 from skyledger_cli.pipeline import build_stages
 from skyledger_cli.settings import Settings
+from skyledger_decay.stages import ElementScreenStage
 from skyledger_ingest import read_file
 from tests.support import sky
 from tests.support.command import export, final_state
@@ -103,3 +104,17 @@ def test_real_histories_end_the_same_however_they_arrive(data, tmp_path, arrival
     expected = final_state(tmp_path / "at once")
     assert all(expected.values())
     assert final_state(tmp_path / "in parts") == expected
+
+
+def test_long_histories_are_settled_a_few_objects_at_a_time(tmp_path, monkeypatch):
+    sets = [one for number in range(1, 8) for one in sky.falling(40, norad_id=number)]
+    file, sizes = sky.write(tmp_path / "sets.tle", sets), []
+    skyledger("run", file, "--home", tmp_path / "at once")
+    settle = ElementScreenStage.settle
+    monkeypatch.setattr("skyledger.runtime.stage._RECORDS_AT_ONCE", 100)
+    monkeypatch.setattr(
+        ElementScreenStage, "settle", lambda *a: sizes.append(len(out := settle(*a))) or out
+    )
+    skyledger("run", file, "--home", tmp_path / "in parts")
+    assert sizes == [80, 80, 80, 40]
+    assert final_state(tmp_path / "in parts") == final_state(tmp_path / "at once")

@@ -11,8 +11,8 @@ from skyledger.events.topics import TOPICS
 from skyledger_cli.pipeline import build_stages
 from skyledger_cli.settings import Settings
 from tests.faults.dying import POINTS
-from tests.support.campaign import assert_same, input_of, outcome
 from tests.support.command import export, skyledger, wait_for
+from tests.support.one_sky import assert_same, input_of, outcome
 from tests.support.topics import consume, produce
 from tests.support.tracking import COMPILED_FITS
 
@@ -25,8 +25,8 @@ def small_batches(deployment):
     deployment.env |= COMPILED_FITS | {"SKYLEDGER_RUNTIME__BATCH_EVENTS": "40"}
 
 
-def ingest(deployment, sky, *patterns, expect=3):
-    skyledger("ingest", *input_of(sky.folder, *patterns), env=deployment.env, expect=expect)
+def ingest(deployment, one_sky, *patterns, expect=3):
+    skyledger("ingest", *input_of(one_sky.folder, *patterns), env=deployment.env, expect=expect)
 
 
 def assert_each_event_took_effect_once(deployment):
@@ -64,21 +64,21 @@ def assert_each_event_took_effect_once(deployment):
                 assert max(found) == len(found), (name, about)
 
 
-def assert_ends_well(deployment, sky):
+def assert_ends_well(deployment, one_sky):
     deployment.wait_until_idle()
-    assert_same(outcome(env=deployment.env), sky.expected)
+    assert_same(outcome(env=deployment.env), one_sky.expected)
     assert_each_event_took_effect_once(deployment)
 
 
 @pytest.mark.parametrize(
     "points", [POINTS[:1], pytest.param(POINTS, marks=pytest.mark.thorough)], ids=["once", "often"]
 )
-def test_every_stage_is_killed_in_the_middle_of_its_work(deployment, sky, tmp_path, points):
+def test_every_stage_is_killed_in_the_middle_of_its_work(deployment, one_sky, tmp_path, points):
     (deaths := tmp_path / "deaths").mkdir()
     for stage in STAGES:
         deployment.supervise("tests.faults.dying", deaths, ",".join(points), stage.name)
-    ingest(deployment, sky)
-    assert_ends_well(deployment, sky)
+    ingest(deployment, one_sky)
+    assert_ends_well(deployment, one_sky)
 
     def can_reach(stage, point):
         return bool(stage.writes) or point in ("in-a-batch", "unacknowledged")
@@ -88,21 +88,21 @@ def test_every_stage_is_killed_in_the_middle_of_its_work(deployment, sky, tmp_pa
 
 
 @pytest.mark.thorough
-def test_the_broker_and_the_database_crash_under_load(deployment, sky, kafka, postgresql):
+def test_the_broker_and_the_database_crash_under_load(deployment, one_sky, kafka, postgresql):
     workers = [deployment.serve("all") for _ in range(2)]
-    ingest(deployment, sky)
+    ingest(deployment, one_sky)
     for server, table in ((postgresql, "seen"), (kafka, "objects"), (postgresql, "attributions")):
         wait_for(lambda table=table: deployment.count(table), f"rows in {table}")
         assert deployment.work_left(), "the crash came too late to test anything"
         server.crash()
         server.start()
-    assert_ends_well(deployment, sky)
+    assert_ends_well(deployment, one_sky)
     assert [worker.terminate() for worker in workers] == [0, 0]
 
 
 @pytest.mark.thorough
-def test_workers_join_and_leave_under_load(deployment, sky):
-    ingest(deployment, sky)
+def test_workers_join_and_leave_under_load(deployment, one_sky):
+    ingest(deployment, one_sky)
     workers = [deployment.serve("all")]
     for turn in range(4):
         workers[-1].wait_for("committed", count=3)
@@ -113,19 +113,19 @@ def test_workers_join_and_leave_under_load(deployment, sky):
             workers[-2].process.kill()
         else:
             assert workers[-2].terminate() == 0
-        ingest(deployment, sky, "*.tdm", expect=0)
-    assert_ends_well(deployment, sky)
+        ingest(deployment, one_sky, "*.tdm", expect=0)
+    assert_ends_well(deployment, one_sky)
 
 
 @pytest.mark.thorough
-def test_events_come_late_twice_malformed_and_from_a_newer_schema(deployment, sky):
+def test_events_come_late_twice_malformed_and_from_a_newer_schema(deployment, one_sky):
     deployment.serve("all")
-    ingest(deployment, sky, "*.fits", "*.sigmf-*", "tracklets-*[34].tdm", expect=0)
+    ingest(deployment, one_sky, "*.fits", "*.sigmf-*", "tracklets-*[34].tdm", expect=0)
     deployment.wait_until_idle()
-    ingest(deployment, sky, "*.tdm", expect=0)
+    ingest(deployment, one_sky, "*.tdm", expect=0)
     deployment.wait_until_idle()
-    ingest(deployment, sky)
-    assert_ends_well(deployment, sky)
+    ingest(deployment, one_sky)
+    assert_ends_well(deployment, one_sky)
 
     # Everything that was ever said, on every topic, again and out of order.
     again = [
@@ -146,7 +146,7 @@ def test_events_come_late_twice_malformed_and_from_a_newer_schema(deployment, sk
 
     found = outcome(env=deployment.env)
     found[0]["rejects"] = {one for one in found[0]["rejects"] if not one[0].startswith("topic ")}
-    assert_same(found, sky.expected)
+    assert_same(found, one_sky.expected)
     assert_each_event_took_effect_once(deployment)
     refusals = defaultdict(list)
     for row in export("rejects", env=deployment.env):

@@ -19,7 +19,7 @@ from skyledger.runtime.worker import Worker
 from skyledger_cli.demo.command import inputs_in
 from skyledger_cli.pipeline import build_stages
 from skyledger_cli.settings import Settings
-from tests.support.campaign import assert_same, outcome
+from tests.support.one_sky import assert_same, outcome
 
 
 def run_at_random(folder, home, chance):
@@ -60,6 +60,6 @@ def run_at_random(folder, home, chance):
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 20))]
 )
-def test_any_schedule_ends_in_the_same_catalogue(sky, tmp_path, seed):
-    run_at_random(sky.folder, tmp_path, random.Random(seed))
-    assert_same(outcome(tmp_path), sky.expected)
+def test_any_schedule_ends_in_the_same_catalogue(one_sky, tmp_path, seed):
+    run_at_random(one_sky.folder, tmp_path, random.Random(seed))
+    assert_same(outcome(tmp_path), one_sky.expected)

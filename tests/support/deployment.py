@@ -88,29 +88,36 @@ class Deployment:
             except psycopg.errors.UndefinedTable:
                 return 0
 
-    async def _lag(self):
+    def database_bytes(self):
+        with psycopg.connect(self.database_url) as connection:
+            return connection.execute("SELECT pg_database_size(current_database())").fetchone()[0]
+
+    async def _lag(self, only):
         total = 0
-        for stage in build_stages(Settings()):
+        for stage in (one for one in build_stages(Settings()) if only in (None, one.name)):
             async with LagReader(self.kafka, stage.name, stage.reads) as reader:
                 total += sum((await reader.by_topic()).values())
         return total
 
-    def work_left(self):
+    def work_left(self, only=None):
         in_sql = self.count("event_log") + self.count("shards WHERE due_at_s IS NOT NULL")
         try:
-            return in_sql or asyncio.run(self._lag())
+            return in_sql or asyncio.run(self._lag(only))
         except KafkaError:  # a broker that has just started has no coordinator yet
             return True
 
-    def wait_until_idle(self):
-        """Work may move between two looks, so it takes three quiet ones in a row."""
+    def wait_until_idle(self, only=None):
+        """Work may move between two looks, so it takes three quiet ones in a row.
+
+        With `only`, the lag of that stage alone counts.
+        """
 
         def idle():
             for worker in (one for one in self._supervised if one.process.poll() == -9):
                 worker.process = worker.start()
             for worker in self.workers:
                 assert worker.process.poll() in (None, 0, -9), worker.log.read_text()[-3000:]
-            return not any(self.work_left() for _ in range(3))
+            return not any(self.work_left(only) for _ in range(3))
 
         wait_for(idle, "the deployment to finish", timeout_s=600)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats, compiled
 from skyledger.astro.atmosphere import look_up
+from skyledger.astro.averaged_forces import zonal_pull
 from skyledger.astro.constants import (
     DAY_S,
     EARTH_FLATTENING,
@@ -19,7 +20,6 @@ from skyledger.astro.constants import (
     EARTH_ROTATION_RAD_S,
     MOON_MU_M3_S2,
     SUN_MU_M3_S2,
-    ZONAL_HARMONICS,
 )
 from skyledger.astro.elements import element_set_for
 from skyledger.astro.ephemeris import MOON, SUN, body_position
@@ -83,15 +83,8 @@ def _rates(
     """Fill `rates`, per second, and return the height. `row` is the day's in the tables."""
     x, y, z = state[0], state[1], state[2]
     radius = math.sqrt(x * x + y * y + z * z)
-    sine, ratio = z / radius, EARTH_RADIUS_M / radius
-    before, legendre, slope, power, radial, polar = 1.0, sine, 1.0, ratio, -1.0, 0.0
-    for index in range(len(ZONAL_HARMONICS)):
-        degree = index + 2
-        slope = sine * slope + degree * legendre
-        following = ((2 * degree - 1) * sine * legendre - (degree - 1) * before) / degree
-        before, legendre, power = legendre, following, power * ratio
-        radial += ZONAL_HARMONICS[index] * power * ((degree + 1) * legendre + sine * slope)
-        polar -= ZONAL_HARMONICS[index] * power * slope
+    sine = z / radius
+    radial, polar = zonal_pull(sine, radius)
     height_m = radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sine * sine)
     hour_angle = math.atan2(y, x) - mean_sun_right_ascension(time)
     density = look_up(tables.air[row], height_m, math.asin(sine), hour_angle)
@@ -103,7 +96,7 @@ def _rates(
     by_moon = tide((x, y, z), body_position(tables.bodies, MOON, row, fraction), MOON_MU_M3_S2)
     for k in range(3):
         rates[k] = state[k + 3]
-        rates[k + 3] = gravity * radial * state[k] / radius - slowing * wind[k]
+        rates[k + 3] = gravity * (radial - 1) * state[k] / radius - slowing * wind[k]
         rates[k + 3] += by_sun[k] + by_moon[k]
     rates[5] += gravity * polar
     return float(height_m)

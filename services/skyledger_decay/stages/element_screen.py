@@ -37,6 +37,7 @@ class ElementScreenStage(Stage):
     def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         waiting = state.records("arrivals", ElementsReceived)
         history = state.records("history", ElementsScreened)
+        keys = state.within_memory(keys, waiting)
         known = history.keys(among=keys)
         outputs = [
             event

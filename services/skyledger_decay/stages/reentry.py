@@ -61,6 +61,7 @@ class ReentryStage(Stage):
     def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         history = state.records("history", ElementsScreened)
         standings = state.records("standing", _Standing)
+        keys = state.within_memory(keys, history)
         previous = standings.read(keys)
         self._view = WeatherView.current(state, self._view)
         outputs: list[Event] = []

@@ -114,20 +114,27 @@ def _add_gauss(rates: Floats, o: Ellipse, n: Node, force: Vector, share: float) 
 
 
 @compiled
+def zonal_pull(sine: float, radius_m: float) -> tuple[float, float]:
+    """J2 to J6 at this sine of latitude: outward and towards the pole, as shares of μ / r²."""
+    ratio = EARTH_RADIUS_M / radius_m
+    before, legendre, slope, power = 1.0, sine, 1.0, ratio
+    radial = polar = 0.0
+    for index in range(len(ZONAL_HARMONICS)):
+        degree = index + 2
+        slope = sine * slope + degree * legendre
+        following = ((2 * degree - 1) * sine * legendre - (degree - 1) * before) / degree
+        before, legendre, power = legendre, following, power * ratio
+        radial += ZONAL_HARMONICS[index] * power * ((degree + 1) * legendre + sine * slope)
+        polar -= ZONAL_HARMONICS[index] * power * slope
+    return radial, polar
+
+
+@compiled
 def add_gravity_field(rates: Floats, o: Ellipse) -> None:
     """Kepler's motion, J2 to J6 to first order, and Brouwer's secular terms in J2²."""
     for k in range(NODES):
         node = _at_true_anomaly(o, _COS[k], _SIN[k])
-        sine, ratio = node.position[2] / node.radius, EARTH_RADIUS_M / node.radius
-        before, legendre, slope, power = 1.0, sine, 1.0, ratio
-        radial = polar = 0.0
-        for index in range(len(ZONAL_HARMONICS)):
-            degree = index + 2
-            slope = sine * slope + degree * legendre
-            following = ((2 * degree - 1) * sine * legendre - (degree - 1) * before) / degree
-            before, legendre, power = legendre, following, power * ratio
-            radial += ZONAL_HARMONICS[index] * power * ((degree + 1) * legendre + sine * slope)
-            polar -= ZONAL_HARMONICS[index] * power * slope
+        radial, polar = zonal_pull(node.position[2] / node.radius, node.radius)
         force = mix(radial / node.radius, node.position, polar, (0.0, 0.0, 1.0))
         # Gravity's μ / r² cancels the r² of the time spent at each true anomaly.
         _add_gauss(rates, o, node, force, EARTH_MU_M3_S2 / (o.a * o.a * o.eta * NODES))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from itertools import accumulate
 from typing import Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel
@@ -95,6 +96,15 @@ class Records(Generic[R]):
     def keys(self, among: Sequence[str] | None = None) -> set[str]:
         query = select(_COLUMNS.key).where(_IN_COLLECTION if among is None else _OF_KEYS).distinct()
         return set(self._connection.scalars(query, {"name": self._name, "keys": among}))
+
+    def split(self, keys: Sequence[str], most: int) -> tuple[Sequence[str], Sequence[str]]:
+        """The first keys, at least one, that hold up to `most` records between them; and the rest."""
+        query = select(_COLUMNS.key, func.count()).where(_OF_KEYS).group_by(_COLUMNS.key)
+        rows = self._connection.execute(query, {"name": self._name, "keys": keys})
+        counts = {key: count for key, count in rows}  # noqa: C416
+        totals = accumulate(counts.get(key, 0) for key in keys)
+        first = max(sum(total <= most for total in totals), 1)
+        return keys[:first], keys[first:]
 
     def any(self) -> bool:
         query = select(_COLUMNS.key).where(_IN_COLLECTION).limit(1)

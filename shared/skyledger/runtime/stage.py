@@ -15,6 +15,7 @@ from .blobs import Blobs
 from .records import Records
 
 R = TypeVar("R", bound=BaseModel)
+_RECORDS_AT_ONCE = 20_000
 
 
 @dataclass
@@ -36,6 +37,12 @@ class State:
     def defer(self, keys: Iterable[str]) -> None:
         """Have `Stage.settle` called once for these keys, when the input pauses."""
         self.deferred.update(keys)
+
+    def within_memory(self, keys: Sequence[str], records: Records[R]) -> Sequence[str]:
+        """As many of the keys as can be read whole at once. The others are deferred again."""
+        now, later = records.split(keys, _RECORDS_AT_ONCE)
+        self.defer(later)
+        return now
 
 
 class Stage(ABC):

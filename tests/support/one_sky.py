@@ -1,12 +1,16 @@
 """The demo's sky as input, and what must come of it whatever the runner or the faults."""
 
+from pathlib import Path
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 
 from skyledger.astro.time import from_days
-from skyledger_cli.demo.campaign import SENSORS_FILE
+from skyledger_cli.demo.campaign import SENSORS_FILE, simulate
 from skyledger_cli.demo.cast import END
-from tests.support.command import export, final_state
+from tests.support.command import export, final_state, skyledger
+from tests.support.tracking import COMPILED_FITS
 
 
 def input_of(folder, *patterns):
@@ -55,3 +59,19 @@ def assert_same(found, expected):
         assert found[0][kind] == rows, (kind, _differences(found[0][kind], rows))
     for name, (position_m, sigma_m) in expected[1].items():
         assert found[1][name][0] == pytest.approx(position_m, abs=0.1 * sigma_m), name
+
+
+class Sky(NamedTuple):
+    folder: Path
+    expected: tuple
+    """Of an undisturbed embedded run."""
+
+
+@pytest.fixture(scope="session")
+def one_sky(tmp_path_factory):
+    folder, home = tmp_path_factory.mktemp("sky"), tmp_path_factory.mktemp("undisturbed")
+    truth = simulate(folder, seed=1)
+    skyledger("run", *input_of(folder), "--home", home, env=COMPILED_FITS, expect=3)
+    expected = outcome(home)
+    assert len(expected[0]["objects"]) == len(truth.members)
+    return Sky(folder, expected)
