@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.element_set_errors import element_set_prior
@@ -85,7 +85,9 @@ def _claim(elements: ElementSet, hypothesis: Hypothesis, width: float, pool: Poo
         scales = np.array([along, *[across] * 4, along, width, width]) / width
         return _log_evidence(hypothesis.solution, scales)
 
-    known = logsumexp([math.log(share) + log_evidence(*scales) for share, *scales in _ERRORS])
+    known = scipy.special.logsumexp(
+        [math.log(share) + log_evidence(*scales) for share, *scales in _ERRORS]
+    )
     tracks = [pool.tracks[k] for k in hypothesis.members]
     labelled = any(names(track.track.label) & names_of(elements) for track in tracks)
     return Claim(

@@ -1,10 +1,11 @@
 """Markov clustering (the paper's section 3.2), sparse, and one component at a time."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.events.base import content_id
 
@@ -14,24 +15,28 @@ _NEGLIGIBLE = 1e-3  # of a column's flow
 _MOST_ITERATIONS = 100
 
 
-def _graph(edges: Iterable[Edge]) -> tuple[list[str], sparse.csc_array]:
+def _graph(edges: Iterable[Edge]) -> tuple[list[str], scipy.sparse.csc_array]:
     """Undirected and unweighted, with a loop on every node."""
     pairs = list(edges)
     nodes = sorted({node for pair in pairs for node in pair})
     index = {node: k for k, node in enumerate(nodes)}
     ends = np.array([(index[a], index[b]) for a, b in pairs], dtype=np.intp).reshape(-1, 2)
-    links = sparse.csc_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(nodes), len(nodes)))
-    return nodes, ((links + links.T + sparse.eye_array(len(nodes))) > 0).astype(float).tocsc()
+    links = scipy.sparse.csc_array(
+        (np.ones(len(ends)), tuple(ends.T)), shape=(len(nodes), len(nodes))
+    )
+    return nodes, ((links + links.T + scipy.sparse.eye_array(len(nodes))) > 0).astype(float).tocsc()
 
 
-def _groups(nodes: list[str], matrix: sparse.csc_array) -> Clusters:
+def _groups(nodes: list[str], matrix: scipy.sparse.csc_array) -> Clusters:
     groups: dict[int, list[str]] = {}
-    for node, label in zip(nodes, connected_components(matrix, directed=False)[1], strict=True):
+    for node, label in zip(
+        nodes, scipy.sparse.csgraph.connected_components(matrix, directed=False)[1], strict=True
+    ):
         groups.setdefault(label, []).append(node)
     return sorted(groups.values())
 
 
-def _normalise(flow: sparse.csc_array) -> None:
+def _normalise(flow: scipy.sparse.csc_array) -> None:
     flow.data /= np.repeat(np.add.reduceat(flow.data, flow.indptr[:-1]), np.diff(flow.indptr))
 
 

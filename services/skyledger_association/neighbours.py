@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # its parts load on first use, which a short run is spared
 from sgp4.api import SatrecArray
 
 from skyledger.astro.arrays import Floats, Indices
@@ -140,7 +140,7 @@ def _roughly_near(
     risen = apart @ site > -(margins + 0.1 * distances) * np.linalg.norm(site)
     up = np.flatnonzero((risen | (np.linalg.norm(sites[0]) > _IN_ORBIT_M)) & (distances > 0))
     aimed, blind = np.flatnonzero(sights.any(axis=1)), np.flatnonzero(~sights.any(axis=1))
-    hits = KDTree(sights[aimed]).query_ball_point(
+    hits = scipy.spatial.KDTree(sights[aimed]).query_ball_point(
         apart[up] / distances[up, None], _chord(margins[up] / distances[up]), return_sorted=False
     )
     counts = np.fromiter(map(len, hits), np.intp, len(up))

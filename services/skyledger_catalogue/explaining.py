@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 from skyledger.events import CatalogueObject, CatalogueUpdate, ObjectAssociated, TrackAttributed
 
 from .tables import attributions, objects
-from .tracked import steps_of
+from .tracked import forebears_of, steps_of
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def explain_object(connection: Connection, object_id: str) -> Explanation | None
     words = list(map(TrackAttributed.model_validate_json, rows))
     tracks = {word.track.key: word for word in words if word.standing}
     released = {word.track.key: word for word in words if word.track.key not in tracks}
-    forebears = {name for word in words for name in word.decided_by.split(", through ")[1:]}
+    forebears = {name for word in words for name in forebears_of(word.decided_by)}
     steps = steps_of(connection, [object_id, *forebears])
     return Explanation(
         CatalogueUpdate.model_validate_json(text).entry,

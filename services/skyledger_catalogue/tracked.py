@@ -13,6 +13,7 @@ from .tables import attributions, object_steps
 
 _WORDS = attributions.c
 _ENDINGS = ("merged", "dissolved", "identified")
+_THROUGH = ", through "
 
 
 @dataclass
@@ -63,7 +64,7 @@ def tracked_objects(
         found[key] = Tracked(key, count, [time.replace(tzinfo=UTC) for time in span if time])
     for key, steps in steps_of(connection, keys).items():
         one = found.setdefault(key, Tracked(key))
-        endings = [step for step in steps if step.action in _ENDINGS]
+        endings = [s for s in steps if s.action in _ENDINGS and not _is_outlived(connection, s)]
         one.ending = max(
             endings, key=lambda s: (_ENDINGS.index(s.action) == 2, s.revision), default=None
         )
@@ -82,6 +83,23 @@ def tracked_objects(
     return found
 
 
+def forebears_of(decided_by: str) -> list[str]:
+    """The objects that a word was inherited through."""
+    return decided_by.split(_THROUGH)[1:]
+
+
+def _is_outlived(connection: Connection, ending: ObjectAssociated) -> bool:
+    """Association ends an object by its own tracks, and knows nothing of those it has inherited.
+
+    So an heir lives on if it is dissolved, or merged into the very object that it inherited from.
+    """
+    if ending.action == "identified":
+        return False
+    query = select(_WORDS.decided_by).where(_WORDS.object_id == ending.key, _WORDS.standing)
+    forebears = {name for by in connection.scalars(query.distinct()) for name in forebears_of(by)}
+    return bool(forebears.intersection(ending.others) if ending.others else forebears)
+
+
 def steps_of(connection: Connection, keys: Sequence[str]) -> dict[str, list[ObjectAssociated]]:
     columns, steps = object_steps.c, defaultdict(list)
     query = select(columns.event).where(columns.object_id.in_(keys))
@@ -96,6 +114,8 @@ def inherited(connection: Connection, entry: CatalogueObject) -> Iterator[TrackA
     for heir in entry.successors:
         words = connection.scalars(select(_WORDS.event).where(_WORDS.object_id == entry.object_id))
         for word in map(TrackAttributed.model_validate_json, words):
+            if heir in forebears_of(word.decided_by):
+                continue
             reason = (
                 f"it was a track of {entry.object_id}" if word.standing else word.attribution.reason
             )
@@ -103,7 +123,7 @@ def inherited(connection: Connection, entry: CatalogueObject) -> Iterator[TrackA
             yield TrackAttributed(
                 causes=(word.id,),
                 revision=word.revision,
-                decided_by=f"{word.decided_by}, through {entry.object_id}",
+                decided_by=word.decided_by + _THROUGH + entry.object_id,
                 standing=word.standing,
                 attribution=word.attribution.model_copy(update=update),
                 track=word.track,

@@ -8,10 +8,14 @@ import pytest
 
 from skyledger.astro.space_weather import SpaceWeather, bundled_bulletins
 from skyledger.astro.time import from_days
+from skyledger.events import ObjectAssociated
+from skyledger.runtime.embedded import open_home
 from skyledger_cli.demo.cast import high_states
 from skyledger_cli.demo.flights import Burn
 from skyledger_cli.demo.flying import Plan
 from skyledger_cli.demo.tracklets import FIRST_DUSK, observe
+from skyledger_cli.pipeline import build_stages
+from skyledger_cli.settings import Settings
 from tests.support.command import skyledger
 from tests.support.tracking import by_night, found_groups, groups_of
 
@@ -74,3 +78,24 @@ def test_a_piece_is_not_taken_for_a_parent_that_was_seen_after_it_left(run):
     piece = flown("PIECE", whole + Burn(when, 2.0).change(whole), 7, epoch=when)
     tracks, _ = seen([parent, piece], 7)
     assert sorted(run(tracks[:12] + tracks[21:]).values()) == [12, 12]
+
+
+@pytest.mark.parametrize(("action", "others"), [("dissolved", ()), ("merged", ("SL-000002",))])
+def test_an_heir_keeps_what_it_inherited_when_association_ends_it(run, action, others):
+    flight = flown("DRIFTER", high_states()["DRIFTER"], 4, Burn(FIRST_DUSK + 1 + NOON, 1.0))
+    nights = by_night(seen([flight], 4)[0])
+    run(nights[0] + nights[1])
+    assert run(nights[2] + nights[3]) == {"SL-000001": 12}
+    ending = ObjectAssociated(
+        object_id="SL-000001",
+        revision=9,
+        decided_by="cluster",
+        action=action,
+        others=others,
+        track_count=0,
+        epoch=from_days(FIRST_DUSK),
+    )
+    with open_home(run.home, build_stages(Settings()), Settings().runtime) as runner:
+        runner.publish([ending])
+        runner.drain()
+    assert run() == {"SL-000001": 12}

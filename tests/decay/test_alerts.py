@@ -13,7 +13,7 @@ from skyledger_cli.settings import Settings
 from skyledger_decay.stages import ElementScreenStage
 from skyledger_ingest import read_file
 from tests.support import sky
-from tests.support.command import export, final_state
+from tests.support.command import export, final_state, skyledger
 
 
 def feed(home, items, batch_events=1000):

@@ -58,7 +58,7 @@ def run_at_random(folder, home, chance):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 20))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 30))]
 )
 def test_any_schedule_ends_in_the_same_catalogue(one_sky, tmp_path, seed):
     run_at_random(one_sky.folder, tmp_path, random.Random(seed))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, J2
@@ -69,7 +69,7 @@ def fit_orbit(
         weighted = (misses(solution) / sigmas)[:, columns].ravel()
         return np.concatenate([weighted, solution[len(columns) :] / priors])
 
-    result = least_squares(
+    result = scipy.optimize.least_squares(
         residuals,
         np.zeros(len(columns) + len(priors)),
         jac=lambda solution: _jacobian(residuals, solution),

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its parts load on first use, which a short run is spared
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import solve_toeplitz
 
 from .arrays import Floats
 
@@ -56,7 +56,7 @@ def _autoregression(series: Floats) -> Floats:
         [swing[lag:] @ swing[: len(swing) - lag] for lag in range(MEAN_DAYS + 1)]
     )
     covariances[0] += 1e-9  # a constant series has no variance
-    weights: Floats = solve_toeplitz(covariances[:-1], covariances[1:])[::-1]
+    weights: Floats = scipy.linalg.solve_toeplitz(covariances[:-1], covariances[1:])[::-1]
     return weights
 
 

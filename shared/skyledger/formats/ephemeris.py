@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import KroghInterpolator
+import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
@@ -88,5 +88,7 @@ def _interpolated(times: Floats, rows: dict[float, list[float]], days: float) ->
         return None
     values = np.reshape([rows[time] for time in near], (-1, 3))
     return np.ravel(
-        KroghInterpolator(np.repeat((near - days) * DAY_S, 2), values).derivatives(0.0, 2)
+        scipy.interpolate.KroghInterpolator(
+            np.repeat((near - days) * DAY_S, 2), values
+        ).derivatives(0.0, 2)
     )

@@ -98,7 +98,7 @@ class Records(Generic[R]):
         return set(self._connection.scalars(query, {"name": self._name, "keys": among}))
 
     def split(self, keys: Sequence[str], most: int) -> tuple[Sequence[str], Sequence[str]]:
-        """The first keys, at least one, that hold up to `most` records between them; and the rest."""
+        """The first keys, at least one, that hold up to `most` records in all; and the rest."""
         query = select(_COLUMNS.key, func.count()).where(_OF_KEYS).group_by(_COLUMNS.key)
         rows = self._connection.execute(query, {"name": self._name, "keys": keys})
         counts = {key: count for key, count in rows}  # noqa: C416
