@@ -14,7 +14,7 @@ from skyledger.events import (
     TrackUncorrelated,
     topics,
 )
-from skyledger.events.base import Record
+from skyledger.events.base import Record, UtcTime
 from skyledger.runtime.catalogue_view import CatalogueView, Fitted
 from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
@@ -38,6 +38,8 @@ class _Verdict(Record):
     log_odds: float = 0.0
     set_age_days: float = 0.0
     """How far from the track was the epoch of the element set that decided."""
+    arc_start: UtcTime | None = None
+    """Of the fitted orbit that decided."""
 
     @property
     def object_id(self) -> str | None:
@@ -113,7 +115,10 @@ class CorrelateStage(Stage):
             for key, attribution in follow(
                 followed, measured(retried), only, self._settings
             ).items():
-                verdicts[key] = _Verdict(attribution=attribution)
+                start = followed[attribution.object_id].first_epoch
+                verdict = _Verdict(attribution=attribution, arc_start=start)
+                if _may_stand(verdict, held[key].glimpse.days, orbits[attribution.object_id]):
+                    verdicts[key] = verdict
         tracks = {
             key: Placed(one.glimpse.days, verdicts[key].attribution) for key, one in held.items()
         }
@@ -197,6 +202,14 @@ def _has_fresh_elements(fitted: Fitted) -> bool:
     return bool(fitted.orbit and epoch and abs(epoch - fitted.orbit.state.epoch) < _FRESH)
 
 
+def _may_stand(verdict: _Verdict, days: float, fitted: Fitted | None) -> bool:
+    """An orbit's word on a track falls with the orbit, or with news of a manoeuvre between them."""
+    if not (fitted and fitted.orbit):
+        return False
+    start, burn = verdict.arc_start, fitted.last_manoeuvre_epoch
+    return not (start and burn and start < burn and to_days(burn) <= days)
+
+
 def _verdicts(
     held: Mapping[str, _Held], around: Mapping[str, Neighbourhood], orbits: Mapping[str, Fitted]
 ) -> dict[str, _Verdict]:
@@ -210,7 +223,7 @@ def _verdicts(
         if not (was := old.attribution):
             return False
         if was.method == "fitted-orbit":
-            return not claim and bool(was.object_id in orbits and orbits[was.object_id].orbit)
+            return not claim and _may_stand(old, days, orbits.get(was.object_id))
         superseded = set_age_days(was.object_id, days) > old.set_age_days + 1e-6
         return superseded and not (claim and claim.log_odds > old.log_odds)
 

@@ -18,6 +18,7 @@ class Fitted(Record):
     provisional: bool
     """It was found from tracks, and has no catalogue number."""
     element_set_epoch: UtcTime | None = None
+    last_manoeuvre_epoch: UtcTime | None = None
 
 
 class CatalogueView:
@@ -40,6 +41,7 @@ class CatalogueView:
                     orbit=one.entry.orbit,
                     provisional=one.entry.norad_id is None,
                     element_set_epoch=one.entry.element_set and one.entry.element_set.epoch,
+                    last_manoeuvre_epoch=one.entry.last_manoeuvre_epoch,
                 ),
                 "",
                 one.revision,
