@@ -1,12 +1,9 @@
 """correlate: each track goes to a catalogued object, or on to association."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import timedelta
 
 from skyledger.astro.measurements import Measured
-from skyledger.astro.time import to_days
 from skyledger.events import (
-    Attribution,
     CatalogueUpdate,
     Event,
     TrackAttributed,
@@ -14,45 +11,20 @@ from skyledger.events import (
     TrackUncorrelated,
     topics,
 )
-from skyledger.events.base import Record, UtcTime
-from skyledger.runtime.catalogue_view import CatalogueView, Fitted
+from skyledger.events.base import Record
+from skyledger.runtime.catalogue_view import CatalogueView
 from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
-from ..claims import Claim, decide
-from ..following import follow, is_established
 from ..neighbours import Glimpse
 from ..settings import AssociationSettings
 from .identities import Identities, Placed
 from .measured_cache import MeasuredCache
-from .neighbourhoods import Neighbourhood, Neighbourhoods
+from .neighbourhoods import Neighbourhoods
+from .verdicts import Held, Verdict, by_element_sets, by_orbits
 
 _TRACK, _OBJECT = "track ", "object "  # what a deferred key stands for
-_FRESH = timedelta(days=5)
-
-
-class _Verdict(Record):
-    attribution: Attribution | None = None
-    rivals: tuple[str, ...] = ()
-    log_odds: float = 0.0
-    set_age_days: float = 0.0
-    """How far from the track was the epoch of the element set that decided."""
-    arc_start: UtcTime | None = None
-    """Of the fitted orbit that decided."""
-
-    @property
-    def object_id(self) -> str | None:
-        return self.attribution.object_id if self.attribution else None
-
-
-class _Held(Record):
-    """A track of the pool, and what was last said of it."""
-
-    event_id: str
-    glimpse: Glimpse
-    revision: int = 0
-    verdict: _Verdict | None = None
 
 
 class CorrelateStage(Stage):
@@ -77,7 +49,7 @@ class CorrelateStage(Stage):
 
     def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         stored, view = state.records("tracks", TrackMeasured), CatalogueView(state)
-        held = state.records("held", _Held).by_key()
+        held = state.records("held", Held).by_key()
         changed, arrived = (
             {key.removeprefix(kind) for key in keys if key.startswith(kind)}
             for kind in (_OBJECT, _TRACK)
@@ -86,7 +58,7 @@ class CorrelateStage(Stage):
         for key, event in stored.by_key(arrived).items():
             if key not in held or held[key].event_id != event.id:
                 glimpse = Glimpse.of(self._measured.get(stored, {key: event.id})[0])
-                old = held.get(key) or _Held(event_id=event.id, glimpse=glimpse)
+                old = held.get(key) or Held(event_id=event.id, glimpse=glimpse)
                 held[key] = old.model_copy(update={"event_id": event.id, "glimpse": glimpse})
                 new.add(key)
         if not held or not (new or changed):
@@ -100,25 +72,15 @@ class CorrelateStage(Stage):
             glimpses, new, changed, measured
         )
         orbits = view.orbits()
-        verdicts = _verdicts(held, around, orbits)
-        followed = {n: one.orbit for n, one in orbits.items() if one.orbit and _is_followed(one)}
-        if followed:
-            taken = {r.track_key for orbit in followed.values() for r in orbit.residuals}
-            free = {key for key, one in verdicts.items() if not one.attribution} - taken
-            retried = free if changed & orbits.keys() else free & new
-            # An orbit is dear to integrate, and a fresh element set has already said what is near.
-            only = {
-                name: around[name].track_keys if name in around else frozenset()
-                for name in followed
-                if _has_fresh_elements(orbits[name])
-            }
-            for key, attribution in follow(
-                followed, measured(retried), only, self._settings
-            ).items():
-                start = followed[attribution.object_id].first_epoch
-                verdict = _Verdict(attribution=attribution, arc_start=start)
-                if _may_stand(verdict, held[key].glimpse.days, orbits[attribution.object_id]):
-                    verdicts[key] = verdict
+        verdicts = by_element_sets(held, around, orbits)
+        retried = held.keys() if changed & orbits.keys() else new
+        verdicts |= by_orbits(
+            {key: held[key] for key in retried if not verdicts[key].attribution},
+            around,
+            orbits,
+            measured,
+            self._settings,
+        )
         tracks = {
             key: Placed(one.glimpse.days, verdicts[key].attribution) for key, one in held.items()
         }
@@ -131,8 +93,8 @@ class CorrelateStage(Stage):
 
     def _publish(
         self,
-        held: Mapping[str, _Held],
-        verdicts: Mapping[str, _Verdict],
+        held: Mapping[str, Held],
+        verdicts: Mapping[str, Verdict],
         new: set[str],
         state: State,
     ) -> Iterator[Event]:
@@ -148,12 +110,12 @@ class CorrelateStage(Stage):
             if key in news or verdict != old:
                 update = {"verdict": verdict, "revision": news.get(key, one.revision)}
                 entries.append(Entry(key, one.model_copy(update=update)))
-        state.records("held", _Held).put(entries)
+        state.records("held", Held).put(entries)
         for key, event in state.records("tracks", TrackMeasured).by_key(news).items():
             yield from self._announce(event, news[key], held[key].verdict, verdicts[key])
 
     def _announce(
-        self, event: TrackMeasured, revision: int, old: _Verdict | None, new: _Verdict
+        self, event: TrackMeasured, revision: int, old: Verdict | None, new: Verdict
     ) -> Iterator[Event]:
         causes, track, source, reason = (event.id,), event.track, event.source, _reason(event, new)
         said = [(new.attribution, True)]
@@ -184,7 +146,7 @@ class CorrelateStage(Stage):
             )
 
     def tidy(self, state: State) -> None:
-        held = state.records("held", _Held).by_key()
+        held = state.records("held", Held).by_key()
         seen = {key: (one.glimpse.sensor, one.glimpse.days) for key, one in held.items()}
         if old := expired(seen, self._settings.pool_days):
             for collection in ("held", "tracks"):
@@ -193,56 +155,7 @@ class CorrelateStage(Stage):
         self._measured.keep_only(one.event_id for key, one in held.items() if key not in old)
 
 
-def _is_followed(fitted: Fitted) -> bool:
-    return bool(fitted.orbit and (not fitted.provisional or is_established(fitted.orbit)))
-
-
-def _has_fresh_elements(fitted: Fitted) -> bool:
-    epoch = fitted.element_set_epoch
-    return bool(fitted.orbit and epoch and abs(epoch - fitted.orbit.state.epoch) < _FRESH)
-
-
-def _may_stand(verdict: _Verdict, days: float, fitted: Fitted | None) -> bool:
-    """An orbit's word on a track falls with the orbit, or with news of a manoeuvre between them."""
-    if not (fitted and fitted.orbit):
-        return False
-    start, burn = verdict.arc_start, fitted.last_manoeuvre_epoch
-    return not (start and burn and start < burn and to_days(burn) <= days)
-
-
-def _verdicts(
-    held: Mapping[str, _Held], around: Mapping[str, Neighbourhood], orbits: Mapping[str, Fitted]
-) -> dict[str, _Verdict]:
-    """By the element sets, or by what was decided before on better evidence than there is now."""
-    claims, rivals = decide(claim for one in around.values() for claim in one.claims)
-
-    def set_age_days(object_id: str, days: float) -> float:
-        return abs(days - to_days(around[object_id].epoch)) if object_id in around else 1e9
-
-    def still_holds(old: _Verdict, days: float, claim: Claim | None) -> bool:
-        if not (was := old.attribution):
-            return False
-        if was.method == "fitted-orbit":
-            return not claim and _may_stand(old, days, orbits.get(was.object_id))
-        superseded = set_age_days(was.object_id, days) > old.set_age_days + 1e-6
-        return superseded and not (claim and claim.log_odds > old.log_odds)
-
-    verdicts = {}
-    for key, one in held.items():
-        claim, days = claims.get(key), one.glimpse.days
-        if one.verdict and still_holds(one.verdict, days, claim):
-            verdicts[key] = one.verdict
-        elif claim:
-            age_days = set_age_days(claim.object_id, days)
-            verdicts[key] = _Verdict(
-                attribution=claim.attribution(), log_odds=claim.log_odds, set_age_days=age_days
-            )
-        else:
-            verdicts[key] = _Verdict(rivals=tuple(rivals.get(key, ())))
-    return verdicts
-
-
-def _reason(event: TrackMeasured, verdict: _Verdict) -> str:
+def _reason(event: TrackMeasured, verdict: Verdict) -> str:
     if verdict.attribution:
         return f"it has since matched object {verdict.object_id}"
     if verdict.rivals:
