@@ -36,7 +36,8 @@ def copied(paths, copies, folder):
 
 def _through_the_pipeline(files, weather, home):
     os.environ["SKYLEDGER_RUNTIME__RETENTION_DAYS"] = "1e-6"  # it has passed by the run's end
-    sets = run_embedded(files, home, weather=weather)["elements-received"]
+    without = () if weather else ("reentry",)
+    sets = run_embedded(files, home, weather=weather, without=without)["elements-received"]
     store = sqlite3.connect(home / "skyledger.sqlite")
     marks, logged = (
         store.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
@@ -47,11 +48,11 @@ def _through_the_pipeline(files, weather, home):
     )
 
 
-def _element_sets(pattern, factor):
+def _element_sets(pattern, factor, *, predictions):
     data = reference_data()
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as home:
         files = copied(sorted(data.glob(pattern)), factor, Path(folder))
-        weather = data / "space-weather/SW-All.csv"
+        weather = data / "space-weather/SW-All.csv" if predictions else None
         return in_new_process(_through_the_pipeline, files, weather, Path(home))
 
 
@@ -68,8 +69,8 @@ def _survey(factor):
 
 
 JOBS = {
-    "catalogue": lambda factor: _element_sets("catalogue/daily/*", factor),
-    "histories": lambda factor: _element_sets("manoeuvres/*.tle", factor),
+    "catalogue": lambda factor: _element_sets("catalogue/daily/*", factor, predictions=False),
+    "histories": lambda factor: _element_sets("manoeuvres/*.tle", factor, predictions=True),
     "radar": _radar,
     "survey": _survey,
 }
