@@ -35,11 +35,11 @@ def spawn(*arguments, log, env=None, module="skyledger_cli"):
         )
 
 
-def wait_for(condition, what, timeout_s=90):
+def wait_for(condition, what, timeout_s=90, every_s=0.1):
     deadline = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.1)
+        time.sleep(every_s)
     return result
 
 

@@ -119,7 +119,7 @@ class Deployment:
                 assert worker.process.poll() in (None, 0, -9), worker.log.read_text()[-3000:]
             return not any(self.work_left(only) for _ in range(3))
 
-        wait_for(idle, "the deployment to finish", timeout_s=600)
+        wait_for(idle, "the deployment to finish", timeout_s=600, every_s=0.5)
 
     def close(self):
         for worker in self.workers:
