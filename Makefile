@@ -34,6 +34,9 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.radar_accuracy
 	$(BIN)/python -m benchmarks.optical
 	$(BIN)/python -m benchmarks.survey
+	$(BIN)/python -m benchmarks.campaign
+	$(BIN)/python -m benchmarks.network
+	$(BIN)/python -m benchmarks.scale
 	$(BIN)/pytest -s -p tests.support.servers benchmarks
 
 broker:

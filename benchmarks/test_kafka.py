@@ -1,7 +1,8 @@
 """Throughput, delay and the gain from a second worker, on Kafka and PostgreSQL on this machine.
 
-The input is sixteen daily snapshots of an eighth of the public catalogue. Times are the broker's own timestamps, so
-a worker's start is not counted. The embedded runner's figure is in `catalogue.py`.
+The input is sixteen daily snapshots of an eighth of the public catalogue. Times are the records'
+own timestamps, so a worker's start is not counted. The embedded runner's figure is in
+`catalogue.py`.
 """
 
 import asyncio
