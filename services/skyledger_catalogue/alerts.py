@@ -66,7 +66,7 @@ def _told(event: Event) -> Iterator[dict[str, Any]]:
             summary = f"re-entry on {found.reentry_epoch:%Y-%m-%d %H:%M} UTC ± {hours:,.0f} h"
             yield {"kind": "reentry", "action": event.action, "summary": summary}
         case ObjectAssociated() if event.action in _NEW_OBJECT_ACTIONS:
-            summary = " ".join([f"new object {event.action}", *event.others])
+            summary = f"new object {event.in_words}"
             yield {
                 "kind": "new-object",
                 "action": _NEW_OBJECT_ACTIONS[event.action],

@@ -90,6 +90,7 @@ def test_every_toml_example_is_read(folder):
     (folder / "sat.oem").write_text(
         "".join((folder / "history.tle").read_text().splitlines(True)[:3])
     )
+    defaults = load_settings(None)
     for block in blocks:
         (path := folder / "example.toml").write_text(block)
         if "[sensors." in block:
@@ -98,4 +99,4 @@ def test_every_toml_example_is_read(folder):
             with pytest.MonkeyPatch.context() as patch:
                 if "sasl" in block:
                     patch.setenv("SKYLEDGER_KAFKA__SASL_PASSWORD", "from the environment")
-                assert load_settings(path) != load_settings(None)
+                assert load_settings(path) != defaults

@@ -65,9 +65,10 @@ def browse(url, folder):
         page.goto(url)
         assert "manoeuvre" in page.inner_text("main")
         page.screenshot(path=folder / "overview.png")
-        for name in ("Catalogue", "Re-entries"):
+        for name, number in (("Catalogue", 90003), ("Re-entries", 90006)):
             page.click(f"nav >> text={name}")
-            page.click("main table a")
+            page.wait_for_selector(f"h1 >> text={name}")
+            page.click(f"main table a >> text={number}")
             page.wait_for_selector("main svg")
             page.screenshot(path=folder / f"{name}.png", full_page=True)
         for name in ("passes", "frames"):

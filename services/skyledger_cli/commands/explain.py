@@ -4,14 +4,12 @@ import math
 from pathlib import Path
 
 from skyledger.errors import UsageError
-from skyledger.events import CatalogueObject, FittedOrbit, ManoeuvreAlert, ObjectAssociated
+from skyledger.events import CatalogueObject, FittedOrbit, ManoeuvreAlert
 from skyledger_catalogue.explaining import Explanation, explain_object
 
 from ..settings import Settings
 from ..store import read_catalogue
 from ..terminal import counted, print_table, printable
-
-_STEPS = {"split": "split from", "merged": "merged into", "identified": "identified as"}
 
 
 def print_explanation(name: str, home: Path | None, settings: Settings) -> None:
@@ -24,18 +22,11 @@ def print_explanation(name: str, home: Path | None, settings: Settings) -> None:
         print("\nHow it was found")
         print_table(
             ("object", "step", "tracks", "last track"),
-            ((s.object_id, _describe(s), s.track_count, s.epoch) for s in found.steps),
+            ((s.object_id, s.in_words, s.track_count, s.epoch) for s in found.steps),
         )
     if found.entry.orbit:
         _print_orbit(found.entry.orbit)
     _print_tracks(found)
-
-
-def _describe(step: ObjectAssociated) -> str:
-    words = " ".join([_STEPS.get(step.action, step.action), *step.others])
-    if step.burn_epoch:
-        words += f", across {step.burn_m_s} m/s at {step.burn_epoch:%Y-%m-%d %H:%M}"
-    return words
 
 
 def _print_entry(entry: CatalogueObject) -> None:

@@ -90,5 +90,13 @@ class ObjectAssociated(Event):
     burn_m_s: float | None = None
 
     @property
+    def in_words(self) -> str:
+        link = {"split": "from", "merged": "into", "identified": "as"}.get(self.action)
+        words = " ".join(filter(None, (self.action, link, *self.others)))
+        if self.burn_epoch:
+            words += f", across {self.burn_m_s} m/s at {self.burn_epoch:%Y-%m-%d %H:%M}"
+        return words
+
+    @property
     def key(self) -> str:
         return self.object_id

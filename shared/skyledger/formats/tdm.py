@@ -30,7 +30,6 @@ _UNUSED = (
     *("MAG", "RCS", "CARRIER_POWER", "PC_N0", "PR_N0", "CLOCK_", "STEC", "TROPO_", "PRESSURE"),
     *("RHUMIDITY", "TEMPERATURE", "RECEIVE_", "TRANSMIT_", "DOPPLER_COUNT", "DOR", "VLBI_DELAY"),
 )
-_FARTHEST_M = 8e8  # to the Moon and back
 _J2000 = ("EME2000", "ICRF", "GCRF", "J2000", "ICRF3")  # 0.02″ apart
 _OF_DATE = {"TOD": erfa.pnm06a, "MOD": erfa.pmat06}
 _ANGLE_FIELDS = {
@@ -87,9 +86,6 @@ def _check(metadata: Mapping[str, str], keywords: set[str]) -> None:
             rules.append(("REFERENCE_FRAME", "", (*_J2000, *_OF_DATE)))
     if "RANGE" in keywords:
         rules.append(("RANGE_UNITS", "KM", ("KM", "S")))
-        unit_m = LIGHT_SPEED_M_S if metadata.get("RANGE_UNITS") == "S" else 1e3
-        if 0 < (optional(metadata, "RANGE_MODULUS", parse_number) or 0) * unit_m < _FARTHEST_M:
-            raise ValueError("RANGE_MODULUS leaves the ranges ambiguous; give them whole")
     elif metadata.get("TIMETAG_REF") == "TRANSMIT":
         raise ValueError("times of transmission need a RANGE, to give the times of reception")
     for keyword, default, accepted in rules:
