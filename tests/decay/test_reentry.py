@@ -11,6 +11,7 @@ from skyledger.events import WeatherBulletin, WeatherDay
 from skyledger_decay.reentry import ReentrySettings, Withheld, predict_reentry
 from skyledger_decay.reentry.arc import Arc
 from skyledger_decay.reentry.area_to_mass import from_drag_integral, refine_by_bisection
+from skyledger_decay.reentry.drag_history import DragHistory
 from skyledger_decay.reentry.fit import fit_orbit
 from tests.decay.histories import real_history
 from tests.support import sky
@@ -84,7 +85,7 @@ def test_a_stormy_forecast_hastens_the_fall_only_if_it_was_issued_in_time(tiango
 def test_the_drag_integral_and_the_bisection_agree_on_tiangong_1(tiangong, weather):
     arc = Arc.of(tiangong[-80:])
     around = Surroundings.between(arc.days[0], arc.days[-1], weather.known_at(tiangong[-1].epoch))
-    integral = from_drag_integral(arc, around)
+    integral = from_drag_integral(DragHistory.of(arc, around))
     for guess in (integral / 5, integral * 5):
         assert refine_by_bisection(arc, around, guess, 5e-5) == pytest.approx(integral, rel=0.05)
 
@@ -118,7 +119,7 @@ def test_an_eccentric_orbit_gives_up_both_ratios(weather):
     arc = Arc.of(
         [element_set_for(orbit, from_days(day), 1) for orbit, day in zip(orbits, days, strict=True)]
     )
-    fit = fit_orbit(arc, around, from_drag_integral(arc, around), ReentrySettings())
+    fit = fit_orbit(arc, around, from_drag_integral(DragHistory.of(arc, around)), ReentrySettings())
     assert fit.ratios == pytest.approx(true, rel=0.1)
 
 

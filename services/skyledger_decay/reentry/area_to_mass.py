@@ -11,13 +11,13 @@ LEAST_M2_KG, MOST_M2_KG = 1e-4, 30.0  # from solid metal to a scrap of insulatio
 TYPICAL_M2_KG = 0.01
 
 
-def from_drag_integral(arc: Arc, surroundings: Surroundings) -> float:
+def from_drag_integral(drag: DragHistory, first: int = 0) -> float:
     """Eq. 4: the fall in semi-major axis over ∫ da/dt for a ratio of 1, along the observed orbits.
 
     An orbit that did not fall says nothing of its drag, and gets a typical ratio.
     """
-    unit_change_m = float(DragHistory.of(arc, surroundings).unit_axes_m[-1])
-    change_m = float(arc.orbits[-1, 0] - arc.orbits[0, 0])
+    unit_change_m = float(drag.unit_axes_m[-1] - drag.unit_axes_m[first])
+    change_m = float(drag.axes_m[-1] - drag.axes_m[first])
     if change_m >= 0 or unit_change_m >= 0:
         return TYPICAL_M2_KG
     return min(max(change_m / unit_change_m, LEAST_M2_KG), MOST_M2_KG)

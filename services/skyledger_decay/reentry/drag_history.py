@@ -70,7 +70,9 @@ class DragHistory:
         last = len(self.days) - 1
         if self.ratio(first, last) < _FLIMSY_M2_KG:
             return False
-        if has_manoeuvred or first or last < 2:
-            return bool(has_manoeuvred or first)
+        if has_manoeuvred or first:
+            return True
+        if last < 2:  # it has no halves to compare
+            return False
         early, late = self.ratio(0, last // 2), self.ratio(last // 2, last)
         return not _STEADY[0] * early < late < _STEADY[1] * early

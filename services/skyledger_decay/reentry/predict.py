@@ -133,15 +133,15 @@ def predict_from(
     surroundings = Surroundings.between(
         arc.days[0], epoch, outlook, settings.drag_coefficient, levels_around(arc.orbits)
     )
+    drag, first = DragHistory.of(arc, surroundings), 0
     if arc.eccentricity < ECCENTRIC:  # the Moon and the scatter hide an eccentric orbit's changes
-        drag = DragHistory.of(arc, surroundings)
         first = drag.last_change()
         if drag.is_driven_down(first, chosen.has_manoeuvred):
             return Withheld("under-thrust", "it is sinking faster than drag would take it")
         if first and not _could_come_down(chosen.element_sets[first:], settings.horizon_days):
             return _beyond(settings)
         arc = arc.since(first)
-    guess = from_drag_integral(arc, surroundings)
+    guess = from_drag_integral(drag, first)
     guess = refine_by_bisection(arc, surroundings, guess, settings.bisection_tolerance)
     fit = fit_orbit(arc, surroundings, guess, settings)
     if (ending := find_ending(fit, epoch, outlook, settings)) is None:
