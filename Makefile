@@ -12,7 +12,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest $(ARGS)
 
 faults: .venv/installed-dev
-	$(BIN)/pytest --thorough tests/faults $(ARGS)
+	$(BIN)/pytest --thorough tests/shared/runtime/faults $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

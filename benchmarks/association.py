@@ -20,15 +20,9 @@ from .measure import in_new_process, reference_data, run_embedded
 def simulate(folder, objects, nights):
     """Uncatalogued objects near the geostationary ring. Returns each track's object."""
     from skyledger.formats.sensors import write_sensors
-    from skyledger_cli.demo.campaign import write_tracks
-    from skyledger_cli.demo.flights import Flight, state_from
-    from skyledger_cli.demo.tracklets import (
-        FIRST_DUSK,
-        GEO_AXIS_KM,
-        MERIDIAN_DEG,
-        TELESCOPE,
-        observe,
-    )
+    from skyledger_demo.campaign import write_tracks
+    from skyledger_demo.tracklets import FIRST_DUSK, GEO_AXIS_KM, MERIDIAN_DEG, TELESCOPE, observe
+    from skyledger_demo.trajectories import Flight, state_from
 
     random, flights = np.random.default_rng(1), []
     for number in range(objects):

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from skyledger_cli.demo.campaign import SENSORS_FILE, simulate
-from skyledger_cli.demo.report import verdict
-from skyledger_cli.demo.scoring import score
+from skyledger_cli.commands.demo_report import verdict
 from skyledger_cli.settings import Settings
 from skyledger_cli.store import read_catalogue
+from skyledger_demo.campaign import SENSORS_FILE, simulate
+from skyledger_demo.scoring import score
 
 from .measure import folder_mib, in_new_process, run_embedded
 

@@ -9,9 +9,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from skyledger.astro.mean_propagator import ECCENTRIC, Surroundings, levels_around
 from skyledger.astro.space_weather import SpaceWeather
 from skyledger.astro.time import from_days
+from skyledger.propagation.mean_propagator import ECCENTRIC, Surroundings, levels_around
 from skyledger_decay.reentry.arc import Arc
 from skyledger_decay.reentry.drag_history import DragHistory
 from skyledger_decay.reentry.predict import ReentrySettings, Selection, select_element_sets

@@ -16,8 +16,8 @@ import numpy as np
 
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.frames import station
-from skyledger.astro.sky_search import Sky
 from skyledger.astro.time import from_days, to_days
+from skyledger.catalogue.sky_search import Sky
 from skyledger.events import ElementsReceived, Sample, Sensor, Track, TrackMeasured
 from skyledger.runtime import metrics
 from skyledger.runtime.embedded import open_home

@@ -13,12 +13,12 @@ from lamberthub import izzo2015
 from scipy.optimize import least_squares
 
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
-from skyledger.astro.sightings import Sightings
+from skyledger.estimation.track_geometry import Sightings
 from skyledger.events import TrackMeasured
 from skyledger.formats.sensors import read_sensors
+from skyledger_association.admissible_regions import ROUNDEST, may_be_one
 from skyledger_association.attributables import attributable_of
 from skyledger_association.pair_gate import Tracklets
-from skyledger_association.regions import ROUNDEST, may_be_one
 from skyledger_association.settings import REGIMES, AssociationSettings
 from skyledger_ingest import read_file
 

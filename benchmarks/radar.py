@@ -24,7 +24,7 @@ def record(folder):
 
 
 def played(path, loops):
-    from skyledger.formats.sigmf import read_sigmf
+    from skyledger.formats.radar.sigmf import read_sigmf
 
     for loop in range(loops):
         for part in read_sigmf(path, path.read_text(), 32):

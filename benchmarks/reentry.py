@@ -13,11 +13,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.atmosphere import modelled_so_far
 from skyledger.astro.constants import EARTH_RADIUS_M
-from skyledger.astro.ephemeris import bodies_at_midnight, bodies_in_gcrf
-from skyledger.astro.mean_propagator import AreaToMass, decay
+from skyledger.astro.sun_moon import bodies_at_midnight, bodies_in_gcrf
 from skyledger.astro.time import from_days, to_days
+from skyledger.propagation.atmosphere import modelled_so_far
+from skyledger.propagation.mean_propagator import AreaToMass, decay
 from tests.support import orekit
 
 START, DAYS = to_days(datetime(2019, 3, 10, 6, tzinfo=UTC)), 30

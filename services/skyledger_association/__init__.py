@@ -1,1 +1,1 @@
-"""From tracks to objects: correlation with the catalogue, and association of the rest."""
+"""Makes new objects of the tracks that no catalogued object explains."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
-from skyledger.astro.sightings import Sightings
+from skyledger.estimation.track_geometry import Sightings
 
 _LINEAR_BELOW_RAD = 0.004  # a shorter arc bends by well under an arcsecond
 

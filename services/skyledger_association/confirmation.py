@@ -17,14 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from skyledger.astro.arrays import Flags
-from skyledger.astro.estimation import Prior, to_parameters
+from skyledger.estimation.gating import Pool
+from skyledger.estimation.least_squares import Prior, to_parameters
+from skyledger.estimation.orbit_growth import Grower, Hypothesis
 
+from .admissible_regions import limits_of
 from .attributables import Attributable, attributable_of
-from .gating import Pool
-from .growth import Grower, Hypothesis
 from .pair_gate import pair_orbit
 from .ranged_passes import confirm_passes
-from .regions import limits_of
 from .settings import AssociationSettings
 
 _TRIES_PER_TRACK = 8

@@ -8,9 +8,9 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats, Indices, compiled
 
+from .admissible_regions import limits_of, may_be_one, region_of
 from .attributables import DAYS, Attributable
 from .pair_loss import solve_pair
-from .regions import limits_of, may_be_one, region_of
 from .settings import AssociationSettings
 
 

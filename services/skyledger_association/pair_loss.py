@@ -15,6 +15,7 @@ from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.lambert import lambert
 from skyledger.astro.vectors import cross, dot, mix, norm, vector
 
+from .admissible_regions import FARTHEST, NEAREST, ROUNDEST, shape_of, state_at
 from .attributables import (
     ANGLE_SIGMAS,
     AXES,
@@ -25,7 +26,6 @@ from .attributables import (
     SITE,
     SITE_VELOCITY,
 )
-from .regions import FARTHEST, NEAREST, ROUNDEST, shape_of, state_at
 
 TERMS = 6  # four rates, and the penalties on a and e
 _PENALTY = 1e3  # a loss of 1 for a thousandth outside the regime

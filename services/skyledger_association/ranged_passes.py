@@ -11,10 +11,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.estimation import Prior, Solution, fit, to_parameters, to_state, trajectory_of
-
-from .gating import chi2_limit
-from .growth import REACH_DAYS, Grower, Hypothesis
+from skyledger.estimation.gating import chi2_limit
+from skyledger.estimation.least_squares import (
+    Prior,
+    Solution,
+    fit,
+    to_parameters,
+    to_state,
+    trajectory_of,
+)
+from skyledger.estimation.orbit_growth import REACH_DAYS, Grower, Hypothesis
 
 _TILT_RAD, _MOTION_SHARE = 0.02, 0.03  # orbits that differ by more are not compared
 _LONGEST_SLIP_RAD = 1.0  # with a sigma above this, the count of revolutions is in doubt

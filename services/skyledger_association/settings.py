@@ -1,9 +1,10 @@
-"""The settings of correlation and association. "The paper" is Yanez et al. (2017)."""
+"""The settings of association. "The paper" is Yanez et al. (2017)."""
 
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from skyledger.estimation.settings import TrackingSettings
 from skyledger.options import Options
 
 
@@ -44,7 +45,7 @@ REGIMES = {
 }
 
 
-class AssociationSettings(Options):
+class AssociationSettings(TrackingSettings):
     regimes: dict[str, Regime] = Field(default=REGIMES, min_length=1)
     """Where new objects are sought, likeliest first. GEO is the paper's. Yours replace these."""
     pair_window_days: float = Field(default=1.4, gt=0, le=30)
@@ -53,13 +54,3 @@ class AssociationSettings(Options):
     """The greatest loss of a pair. This passes 99 % of true ones; the paper's is 1."""
     inflation: float = Field(default=2.25, gt=1, le=10)
     """Of Markov clustering. From the paper."""
-    track_gate_sigmas: float = Field(default=4.5, gt=0, le=30)
-    """A track that is less likely than this under an orbit does not belong to it."""
-    fewest_tracks: int = Field(default=3, ge=3)
-    """For a new object. Some orbit passes through any two."""
-    greatest_burn_m_s: float = Field(default=10.0, ge=0, le=100)
-    """Two objects whose orbits meet with less than this between them are one. 0 joins none."""
-    pool_days: float = Field(default=30.0, gt=0)
-    """How long, on its sensor's clock, a track may still be matched or reconsidered."""
-    element_set_reach_days: float = Field(default=45.0, gt=0, le=365)
-    """An element set is not compared with tracks further than this from its epoch."""

@@ -8,10 +8,17 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD
-from skyledger.astro.cowell import integrate
-from skyledger.astro.element_set_errors import element_set_prior
-from skyledger.astro.estimation import Prior, Solution, fit, orbit_state, state_array, to_parameters
-from skyledger.astro.measurements import (
+from skyledger.astro.time import to_days
+from skyledger.estimation.element_set_errors import element_set_prior
+from skyledger.estimation.least_squares import (
+    Prior,
+    Solution,
+    fit,
+    orbit_state,
+    state_array,
+    to_parameters,
+)
+from skyledger.estimation.measurements import (
     ACROSS,
     ANGLE,
     RANGE,
@@ -19,9 +26,9 @@ from skyledger.astro.measurements import (
     Measured,
     sample_residuals,
 )
-from skyledger.astro.orekit_fit import OrekitFitError, fit_with_orekit
-from skyledger.astro.time import to_days
+from skyledger.estimation.orekit_fit import OrekitFitError, fit_with_orekit
 from skyledger.events import ElementSet, FittedOrbit, OrbitState, TrackAttributed, TrackResiduals
+from skyledger.propagation.cowell import integrate
 
 from .settings import CatalogueSettings
 

@@ -1,5 +1,6 @@
 """Reading the catalogue. Long results stream."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Select, Table, distinct, func, select
 
+from skyledger.errors import UsageError
 from skyledger.events import (
     CatalogueObject,
     CatalogueUpdate,
@@ -186,3 +188,10 @@ class CatalogueReader:
     def _events(self, query: Select[Any], model: type[E]) -> Iterator[E]:
         rows = self.connection.scalars(query, execution_options={"yield_per": 1000})
         yield from map(model.model_validate_json, rows)
+
+
+def object_id_of(text: str) -> str:
+    """As the catalogue spells it: `00005` is `5`, and `sl-12` is `SL-000012`."""
+    if match := re.fullmatch(r"(SL-?)?0*([0-9]{1,9})", text.strip(), re.IGNORECASE):
+        return f"SL-{match[2]:0>6}" if match[1] else match[2]
+    raise UsageError(f"{text[:40]!r} is no object id, such as 25544 or SL-000012")

@@ -3,15 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, time
 from functools import cached_property
 from pathlib import Path
 
 from skyledger.errors import UsageError
 from skyledger.events import Event, Reject, VoltageBlock, WeatherUpdated
-from skyledger.formats.fields import parse_date, parse_time
+from skyledger.formats.radar.sigmf import description_of
 from skyledger.formats.sensors import Sensors, read_sensors
-from skyledger.formats.sigmf import description_of
 from skyledger_ingest import IngestSettings, read_file, read_reject
 
 _REJECTS_SHOWN = 10
@@ -56,18 +54,6 @@ def choose_sensors(path: Path | None, default: str | None) -> Sensors:
         names = f"{path} has {', '.join(known) or 'none'}" if path else "give its file as --sensors"
         raise UsageError(f"--sensor: there is no sensor {default!r}; {names}")
     return replace(sensors, default=default)
-
-
-def time_option(name: str, text: str) -> datetime:
-    """A date, a time with or without seconds, or `now`."""
-    try:
-        if text == "now":
-            return datetime.now(UTC)
-        if ":" not in text:
-            return datetime.combine(parse_date(text), time(), UTC)
-        return parse_time(text + ":00" if text.count(":") == 1 and text[-1].isdigit() else text)
-    except ValueError as error:
-        raise UsageError(f"{name}: {error}") from None
 
 
 @dataclass

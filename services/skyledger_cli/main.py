@@ -124,7 +124,9 @@ def export(
 ) -> None:
     """Print part of the catalogue."""
     with reporting():
-        from .commands.export import Request, export_catalogue
+        from skyledger_catalogue.export.request import Request
+
+        from .commands.export import export_catalogue
         from .settings import load_settings
 
         request = Request(kind.value, form.value, at, objects or [], days)
@@ -233,8 +235,10 @@ def radar(
 ) -> None:
     """Write the voltages, ranges and per-beam measurements that these objects would give."""
     with reporting():
+        from skyledger.formats.text.fields import time_option
+
         from .commands.simulate import Request, simulate_radar
-        from .inputs import choose_sensors, time_option
+        from .inputs import choose_sensors
 
         request = Request(time_option("--start", start) if start else None, seconds, rcs_m2, seed)
         simulate_radar(file, choose_sensors(sensors, sensor), request, out)
@@ -244,7 +248,7 @@ def radar(
 def sky(out: Out, seed: Annotated[int, typer.Option(min=0, help="Chooses the sky.")] = 1) -> None:
     """Write the demo's input: element sets, tracklets, frames, voltages and a sensors file."""
     with reporting():
-        from .demo.command import write_sky
+        from .commands.demo import write_sky
 
         write_sky(seed, out)
 
@@ -261,6 +265,6 @@ def demo(
 ) -> None:
     """Simulate a small sky, run the pipeline on it, and set its findings beside the truth."""
     with reporting():
-        from .demo.command import run_demo
+        from .commands.demo import run_demo
 
         raise typer.Exit(run_demo(seed, home))

@@ -1,9 +1,10 @@
 """The stages, in the order that data flows through them."""
 
 from skyledger.runtime.stage import Stage
-from skyledger_association.stages import ClusterStage, CorrelateStage, PairGateStage
+from skyledger_association.stages import ClusterStage, PairGateStage
 from skyledger_catalogue.alerts import NotifyStage
 from skyledger_catalogue.stages import ArchiveStage, CatalogueStage
+from skyledger_correlation.stages import CorrelateStage
 from skyledger_decay.stages import ElementScreenStage, ReentryStage
 from skyledger_optical.stages import StreakDetectStage, TimeShiftStage
 from skyledger_radar.stages import RadarDetectStage, RadarOrbitStage

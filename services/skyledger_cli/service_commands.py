@@ -117,11 +117,12 @@ def listen(
 ) -> None:
     """Take an array radar's live UDP stream, until SIGTERM."""
     with reporting():
+        from skyledger.formats.text.fields import time_option
         from skyledger_ingest.feeds.live import radar_batches
         from skyledger_ingest.feeds.settings import StreamSettings
 
         from .commands.live import follow
-        from .inputs import choose_sensors, time_option
+        from .inputs import choose_sensors
         from .settings import load_settings
 
         stream = StreamSettings(

@@ -13,7 +13,7 @@ from sqlalchemy import URL
 
 from skyledger.astro.data import use_data_folder
 from skyledger.errors import UsageError, explain
-from skyledger.formats.toml import read_toml
+from skyledger.formats.text.toml import read_toml
 from skyledger.runtime.database import postgresql_url
 from skyledger.runtime.logs import configure_logs
 from skyledger.runtime.settings import KafkaSettings, LogSettings, MetricsSettings, RuntimeSettings

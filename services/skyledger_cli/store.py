@@ -1,6 +1,5 @@
 """Opening a catalogue to read it, and telling a user when the store fails."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ from sqlalchemy.exc import DBAPIError
 from skyledger.errors import UsageError
 from skyledger.events import Reject
 from skyledger.runtime.database import home_url, open_database
-from skyledger_catalogue.reader import CatalogueReader
+from skyledger_catalogue.reader import CatalogueReader, object_id_of
 
 from .exits import CommandError
 from .settings import Settings
@@ -51,13 +50,6 @@ def read_catalogue(
                 yield CatalogueReader(connection, [object_id_of(one) for one in object_ids])
         finally:
             engine.dispose()
-
-
-def object_id_of(text: str) -> str:
-    """As the catalogue spells it: `00005` is `5`, and `sl-12` is `SL-000012`."""
-    if match := re.fullmatch(r"(SL-?)?0*([0-9]{1,9})", text.strip(), re.IGNORECASE):
-        return f"SL-{match[2]:0>6}" if match[1] else match[2]
-    raise UsageError(f"{text[:40]!r} is no object id, such as 25544 or SL-000012")
 
 
 def stored_rejects(home: Path | None, settings: Settings) -> list[Reject]:

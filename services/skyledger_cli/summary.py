@@ -5,12 +5,13 @@ from collections import Counter
 from dataclasses import replace
 from itertools import islice
 
+from skyledger.formats.text.columns import print_table, printable
+from skyledger_catalogue.export.rows import object_rows
 from skyledger_catalogue.reader import CatalogueReader
-from skyledger_catalogue.rows import object_rows
 from skyledger_catalogue.settings import CatalogueSettings
 
 from .inputs import Tally
-from .terminal import counted, print_table, printable
+from .terminal import counted
 
 _ROWS_SHOWN = 10
 _READ = (

@@ -19,17 +19,13 @@ from skyledger.events import (
 )
 from skyledger.events.base import as_text
 from skyledger.events.topics import TOPICS
-from skyledger.formats.beam_table import is_beam_table
-from skyledger.formats.iod import is_iod, read_iod
-from skyledger.formats.limits import without_long_lines
-from skyledger.formats.mpc import is_mpc, read_mpc
-from skyledger.formats.observation_table import is_observation_table, read_observation_table
-from skyledger.formats.omm import is_omm, read_omms
+from skyledger.formats.element_sets.omm import is_omm, read_omms
+from skyledger.formats.element_sets.tle import is_tle, read_tles
+from skyledger.formats.radar.beam_table import is_beam_table
+from skyledger.formats.radar.sigmf import is_sigmf
 from skyledger.formats.sensors import Sensors
-from skyledger.formats.sigmf import is_sigmf
 from skyledger.formats.space_weather import is_space_weather, read_space_weather
-from skyledger.formats.tdm_segments import is_tdm
-from skyledger.formats.text import (
+from skyledger.formats.text.decoding import (
     HEAD,
     Reading,
     Refusal,
@@ -38,7 +34,14 @@ from skyledger.formats.text import (
     read_text,
     unpacked,
 )
-from skyledger.formats.tle import is_tle, read_tles
+from skyledger.formats.text.limits import without_long_lines
+from skyledger.formats.tracking.iod import is_iod, read_iod
+from skyledger.formats.tracking.mpc import is_mpc, read_mpc
+from skyledger.formats.tracking.observation_table import (
+    is_observation_table,
+    read_observation_table,
+)
+from skyledger.formats.tracking.tdm_segments import is_tdm
 
 from .radar import passes_of_table, voltages_of
 from .settings import STAGE, IngestSettings

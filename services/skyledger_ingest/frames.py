@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from skyledger.astro.estimation import orbit_state
 from skyledger.astro.time import to_days
 from skyledger.errors import explain
+from skyledger.estimation.least_squares import orbit_state
 from skyledger.events import Event, Frame, FrameReceived, OrbitState, Reject, Sensor
 from skyledger.events.base import as_text
-from skyledger.formats import fits_header
-from skyledger.formats.ephemeris import state_at
-from skyledger.formats.fits import open_fits
+from skyledger.formats.frames import fits_header
+from skyledger.formats.frames.fits import open_fits
+from skyledger.formats.orbits.observer_ephemeris import state_at
 from skyledger.formats.sensors import Sensors
 
 from .settings import STAGE

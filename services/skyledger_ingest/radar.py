@@ -23,10 +23,10 @@ from skyledger.events import (
     VoltageBlock,
 )
 from skyledger.events.base import as_text
-from skyledger.formats.beam_table import BeamMeasurement, read_beam_table, write_beam_table
+from skyledger.formats.radar.beam_table import BeamMeasurement, read_beam_table, write_beam_table
+from skyledger.formats.radar.sigmf import Samples, read_sigmf
 from skyledger.formats.sensors import Sensors
-from skyledger.formats.sigmf import Samples, read_sigmf
-from skyledger.formats.text import Refusal
+from skyledger.formats.text.decoding import Refusal
 
 from .settings import STAGE
 

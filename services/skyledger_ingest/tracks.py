@@ -7,11 +7,11 @@ from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.errors import explain
 from skyledger.events import Sample, Sensor, Track
 from skyledger.events.tracks import MAX_SAMPLES
-from skyledger.formats import tdm
-from skyledger.formats.observations import Point
 from skyledger.formats.sensors import Sensors
-from skyledger.formats.tdm_segments import Segment, read_segments
-from skyledger.formats.text import Reading, Refusal
+from skyledger.formats.text.decoding import Reading, Refusal
+from skyledger.formats.tracking import tdm
+from skyledger.formats.tracking.observations import Point
+from skyledger.formats.tracking.tdm_segments import Segment, read_segments
 
 from .linking import link, split_at_gaps
 from .settings import IngestSettings

@@ -18,7 +18,7 @@ import numpy as np
 
 from skyledger.errors import UsageError
 from skyledger.events.radar import MAX_BLOCK_BYTES
-from skyledger.formats.sigmf import Samples, sample_number
+from skyledger.formats.radar.sigmf import Samples, sample_number
 
 from .feeds.settings import StreamSettings
 

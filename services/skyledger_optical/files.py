@@ -12,7 +12,7 @@ import numpy as np
 
 from skyledger.events import Detection, Frame
 from skyledger.events.base import content_id
-from skyledger.formats.fits import Tile, open_fits
+from skyledger.formats.frames.fits import Tile, open_fits
 
 from .detection.field import Field
 from .detection.frames import find_in_frame

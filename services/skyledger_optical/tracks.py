@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skyledger.astro.sky_search import Sky
 from skyledger.astro.time import to_days
+from skyledger.catalogue.sky_search import Sky
 from skyledger.events import CrossingTime, Detection, Frame, Sample, Track
 
+from .timing.anchors import Mark, marks_of, observer_states, sample_of, sensor_of
 from .timing.crossing import Match, identify, time_crossing
-from .timing.marks import Mark, marks_of, observer_states, sample_of, sensor_of
 
 _SEARCH_RAD = math.radians(0.3)
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from skyledger.astro.frames import station
-from skyledger.astro.sky_search import Prediction, Sky
 from skyledger.astro.time import to_days
+from skyledger.catalogue.sky_search import Prediction, Sky
 from skyledger.events import ElementSet, FittedOrbit, RadarPass
 
 from .aperture import pointing

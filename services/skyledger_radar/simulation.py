@@ -16,9 +16,9 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.time import to_days
 from skyledger.events import AntennaArray, Sample, Sensor, Track
-from skyledger.formats.beam_table import BeamMeasurement, write_beam_table
-from skyledger.formats.sigmf import write_sigmf
-from skyledger.formats.tdm import write_tdm
+from skyledger.formats.radar.beam_table import BeamMeasurement, write_beam_table
+from skyledger.formats.radar.sigmf import write_sigmf
+from skyledger.formats.tracking.tdm import write_tdm
 
 from .aperture import Aperture
 from .bistatic import Bistatic

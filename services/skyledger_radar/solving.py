@@ -7,9 +7,9 @@ from datetime import datetime
 import numpy as np
 
 from skyledger.astro.constants import ARCSEC_RAD
-from skyledger.astro.estimation import TYPICAL_RATIOS, orbit_state, to_parameters
-from skyledger.astro.sky_search import Prediction
 from skyledger.astro.time import from_days
+from skyledger.catalogue.sky_search import Prediction
+from skyledger.estimation.least_squares import TYPICAL_RATIOS, orbit_state, to_parameters
 from skyledger.events import LobeChoice, OrbitState, RadarPass, Sample, Track
 
 from .aperture import azimuth_elevation_deg, unit

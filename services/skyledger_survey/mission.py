@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_v
 
 from skyledger.errors import UsageError
 from skyledger.events.base import Label, UtcTime
-from skyledger.formats.toml import read_toml
+from skyledger.formats.text.toml import read_toml
 from skyledger.options import Options
 
 BASELINE = Path(__file__).with_name("baseline.toml")

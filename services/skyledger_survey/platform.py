@@ -7,7 +7,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Flags, Floats, Indices
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M, J2
-from skyledger.astro.ephemeris import SUN, bodies_in_gcrf
+from skyledger.astro.sun_moon import SUN, bodies_in_gcrf
 from skyledger.astro.time import to_days
 from skyledger.errors import UsageError
 

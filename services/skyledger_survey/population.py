@@ -11,12 +11,12 @@ from skyledger.astro.apsides import semi_major_axis_m
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import EARTH_RADIUS_M
 from skyledger.errors import UsageError
-from skyledger.formats.fields import parse_number, required
-from skyledger.formats.limits import without_long_lines
-from skyledger.formats.omm import is_omm, read_omms
-from skyledger.formats.tables import find_header, read_rows
-from skyledger.formats.text import Refusal, UnreadableError, read_text
-from skyledger.formats.tle import read_tles
+from skyledger.formats.element_sets.omm import is_omm, read_omms
+from skyledger.formats.element_sets.tle import read_tles
+from skyledger.formats.text.decoding import Refusal, UnreadableError, read_text
+from skyledger.formats.text.fields import parse_number, required
+from skyledger.formats.text.limits import without_long_lines
+from skyledger.formats.text.tables import find_header, read_rows
 
 from .mission import Mission
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
-from skyledger.astro.ephemeris import earth_velocity_m_s
+from skyledger.astro.sun_moon import earth_velocity_m_s
 from skyledger.astro.time import from_days, to_days
-from skyledger.formats.fits import tangent_plate, write_fits
-from skyledger.formats.fits_header import observer_cards
+from skyledger.formats.frames.fits import tangent_plate, write_fits
+from skyledger.formats.frames.fits_header import observer_cards
 from skyledger.imaging.psf import draw
 from skyledger.imaging.sensitivity import optimal_sigmas
 

@@ -5,7 +5,7 @@ import io
 from html import escape
 from pathlib import Path
 
-from skyledger.formats.rows import write_csv
+from skyledger.formats.text.rows import write_csv
 
 from .figures import figures
 from .study import Study, Table

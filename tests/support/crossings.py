@@ -7,15 +7,15 @@ import erfa
 import numpy as np
 
 from skyledger.astro.constants import ARCSEC_RAD
-from skyledger.astro.element_set_errors import element_set_prior
-from skyledger.astro.estimation import to_state
-from skyledger.astro.sky_search import Prediction
 from skyledger.astro.time import from_days, to_days
+from skyledger.catalogue.sky_search import Prediction
+from skyledger.estimation.element_set_errors import element_set_prior
+from skyledger.estimation.least_squares import to_state
 from skyledger.events import Frame, Sample, Sensor, Track
-from skyledger.formats.tle import read_tles
-from skyledger_cli.demo.flights import Flight
+from skyledger.formats.element_sets.tle import read_tles
+from skyledger_demo.trajectories import Flight
+from skyledger_optical.timing.anchors import Mark, Passage
 from skyledger_optical.timing.crossing import identify, time_crossing
-from skyledger_optical.timing.marks import Mark, Passage
 
 ((_, ELEMENTS),) = read_tles(
     "1 38094U 12009B   22146.85396538 -.00000219  00000-0  00000-0 0  9991\n"

@@ -1,6 +1,6 @@
 import numpy as np
 
-from skyledger.formats.fits import open_fits
+from skyledger.formats.frames.fits import open_fits
 from skyledger.imaging import psf
 
 

@@ -1,6 +1,6 @@
-from skyledger_cli.demo.cast import high_states
-from skyledger_cli.demo.flights import Flight
-from skyledger_cli.demo.tracklets import FIRST_DUSK
+from skyledger_demo.population import high_states
+from skyledger_demo.tracklets import FIRST_DUSK
+from skyledger_demo.trajectories import Flight
 
 
 def high_orbits(nights):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from skyledger.astro.time import from_days
-from skyledger_cli.demo.campaign import SENSORS_FILE, simulate
-from skyledger_cli.demo.cast import END
+from skyledger_demo.campaign import SENSORS_FILE, simulate
+from skyledger_demo.population import END
 from tests.support.command import export, final_state, skyledger
 from tests.support.tracking import COMPILED_FITS
 

@@ -1,4 +1,4 @@
-from skyledger.astro.orekit_bridge import start_orekit
+from skyledger.estimation.orekit_bridge import start_orekit
 
 
 def start():

@@ -30,9 +30,9 @@ from org.orekit.time import AbsoluteDate, TimeScalesFactory
 from org.orekit.utils import IERSConventions
 
 from skyledger.astro import constants
-from skyledger.astro.averaged_forces import REFLECTIVITY
 from skyledger.astro.space_weather import Outlook
 from skyledger.astro.time import from_days
+from skyledger.propagation.averaged_forces import REFLECTIVITY
 
 MU, MASS_KG, DRAG_COEFFICIENT = constants.EARTH_MU_M3_S2, 1000.0, 2.2
 FLUX_SFU, AP = 150.0, 15.0

@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from skyledger.formats.sensors import write_sensors
-from skyledger_cli.demo import radar
-from skyledger_cli.demo.radar import ARRAY, RADAR
+from skyledger_demo import radar
+from skyledger_demo.radar import ARRAY, RADAR
 from skyledger_radar.aperture import pointing, unit
 from skyledger_radar.bistatic import Bistatic
 from skyledger_radar.simulation import Recording, Target

@@ -5,14 +5,14 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from skyledger.astro.prediction import predict_state
 from skyledger.astro.time import to_days
+from skyledger.catalogue.prediction import predict_state
 from skyledger.events import Transmitter
 from skyledger.formats.sensors import write_sensors
-from skyledger_cli.demo.flights import Flight
-from skyledger_cli.demo.radar import ARRAY, RADAR
 from skyledger_cli.settings import Settings
 from skyledger_cli.store import read_catalogue
+from skyledger_demo.radar import ARRAY, RADAR
+from skyledger_demo.trajectories import Flight
 from skyledger_radar.simulation import Recording, Target
 from tests.support.command import skyledger
 

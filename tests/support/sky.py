@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from skyledger.events import ElementSet
-from skyledger.formats.tle import write_tle
+from skyledger.formats.element_sets.tle import write_tle
 
 START = datetime(2018, 1, 1, tzinfo=UTC)
 ORBIT = {

@@ -1,7 +1,6 @@
-"""The service's three stages."""
+"""The stages that adapt association to the runtime."""
 
 from .cluster import ClusterStage
-from .correlate import CorrelateStage
 from .pair_gate import PairGateStage
 
-__all__ = ["ClusterStage", "CorrelateStage", "PairGateStage"]
+__all__ = ["ClusterStage", "PairGateStage"]

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from skyledger.astro.estimation import Prior
 from skyledger.astro.time import from_days, to_days
+from skyledger.estimation.gating import Pool
+from skyledger.estimation.least_squares import Prior
+from skyledger.estimation.orbit_growth import CERTAIN_TRACKS, REACH_DAYS, Hypothesis
 from skyledger.events import (
     Attribution,
     Event,
@@ -17,17 +19,15 @@ from skyledger.events import (
     topics,
 )
 from skyledger.events.base import Record
+from skyledger.runtime.measured_cache import MeasuredCache
 from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
 from ..confirmation import Link, confirm
-from ..gating import Pool
-from ..growth import CERTAIN_TRACKS, REACH_DAYS, Hypothesis
 from ..lineage import Step, trace
 from ..markov import recluster
 from ..settings import AssociationSettings
-from .measured_cache import MeasuredCache
 
 
 class _Listed(Record):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from skyledger.astro.sightings import Sightings
+from skyledger.estimation.track_geometry import Sightings
 from skyledger.events import Event, PairsFound, Partner, TrackUncorrelated, topics
 from skyledger.events.base import Record
 from skyledger.runtime.pools import expired

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from skyledger.errors import UsageError
 from skyledger.events import CatalogueObject, FittedOrbit, ManoeuvreAlert
+from skyledger.formats.text.columns import print_table, printable
 from skyledger_catalogue.explaining import Explanation, explain_object
 
 from ..settings import Settings
 from ..store import read_catalogue
-from ..terminal import counted, print_table, printable
+from ..terminal import counted
 
 
 def print_explanation(name: str, home: Path | None, settings: Settings) -> None:

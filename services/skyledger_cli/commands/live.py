@@ -6,10 +6,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Engine
 
 from skyledger.errors import UsageError
+from skyledger.events import FrameMeasured, RadarPass, TrackMeasured
 from skyledger.runtime import health
 from skyledger.runtime.database import home_url, open_database
 from skyledger.runtime.embedded import Watcher, open_home
@@ -23,6 +25,9 @@ from ..pipeline import build_stages
 from ..settings import Settings
 from ..store import explaining_store_errors
 from .run import stop_signals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 ShouldStop = Callable[[], bool]
@@ -104,16 +109,14 @@ def run_web(home: Path | None, settings: Settings) -> None:
 def _web(
     engine: Engine, folder: Path | None, settings: Settings, should_stop: ShouldStop
 ) -> Iterator[None]:
+    from skyledger_catalogue.web_backend import CatalogueBackend
     from skyledger_web.app import bound_socket, build_app, serving
     from skyledger_web.gauges import CatalogueGauges
     from skyledger_web.webhooks import delivering
 
-    from ..web_backend import CatalogueBackend
-
-    backend, web = (
-        CatalogueBackend(engine, settings, [one.name for one in build_stages(settings)]),
-        settings.web,
-    )
+    names = [stage.name for stage in build_stages(settings)]
+    backend = CatalogueBackend(engine, settings.catalogue, names, _draw_pass, _draw_frame)
+    web = settings.web
     if web.webhooks and folder is None:
         raise UsageError("webhooks must remember what they sent: set feeds.state_folder")
     with ExitStack() as stack:
@@ -130,3 +133,15 @@ def _web(
         port = listener.getsockname()[1]
         log.info("pages served", extra={"url": f"http://{web.host}:{port}/", "port": port})
         yield
+
+
+def _draw_pass(event: RadarPass, track: TrackMeasured | None) -> "Figure":
+    from skyledger_radar.pictures import draw_pass  # matplotlib is loaded for the first picture
+
+    return draw_pass(event, track)
+
+
+def _draw_frame(event: FrameMeasured) -> "Figure":
+    from skyledger_optical.pictures import draw_frame
+
+    return draw_frame(event)

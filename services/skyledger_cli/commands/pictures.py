@@ -5,12 +5,13 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from skyledger.formats.text.columns import printable
 from skyledger_optical.pictures import draw_frame
 from skyledger_radar.pictures import draw_pass
 
 from ..settings import Settings
 from ..store import output_folder, read_catalogue
-from ..terminal import counted, printable
+from ..terminal import counted
 
 
 def write_pictures(

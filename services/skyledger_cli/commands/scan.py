@@ -4,13 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from skyledger.astro.sky_search import Sky
 from skyledger.errors import UsageError
-from skyledger.formats.rows import write_csv
+from skyledger.formats.text.rows import write_csv
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_optical.pictures import draw_scan
-from skyledger_optical.timing.scan import scan
-from skyledger_optical.tracks import Sighted
+from skyledger_optical.track_scan import scan_streak
 
 from ..settings import Settings
 from ..store import output_folder, read_catalogue
@@ -34,23 +32,7 @@ def scan_track(
         ]
         sets = CatalogueReader(reader.connection, [timing.object_id]).element_sets()
         history = [one.element_set for one in sets if not one.outlier]
-    sighted, frame = Sighted(event.track.key, seen), seen[0][0]
-    nearest = min(history, key=lambda one: abs(one.epoch - frame.time_at(0)))
-    if frame.observer or (match := sighted.match(Sky({timing.object_id: nearest}))) is None:
-        raise UsageError(
-            "the scan needs a telescope on the ground, and a nearest element set that fits"
-        )
-    marks, shifts = sighted.marks, np.arange(-shifts_s[0], shifts_s[0] + 1e-9, shifts_s[1])
-    tiles = sorted({mark.tile for mark in marks})
-    choices = {
-        f"tile {tile}": [k for k, m in enumerate(marks) if m.tile == tile]
-        for tile in tiles
-        if len(tiles) > 1
-    }
-    choices["all"] = list(range(len(marks)))
-    curves = {
-        name: scan(frame, marks, match, chosen, shifts, history) for name, chosen in choices.items()
-    }
+    curves = scan_streak(event.track.key, seen, timing.object_id, history, shifts_s)
     with output_folder(out), (out / "scan.csv").open("w", newline="") as file:
         rows = (
             {"measurements": name}

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.elements import mean_elements
 from skyledger.astro.time import to_days
 from skyledger.events import ElementSet
+from skyledger.propagation.mean_elements import mean_elements
 
 
 @dataclass(frozen=True)

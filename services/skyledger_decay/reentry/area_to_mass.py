@@ -2,7 +2,7 @@
 
 import math
 
-from skyledger.astro.mean_propagator import AreaToMass, Surroundings, propagate
+from skyledger.propagation.mean_propagator import AreaToMass, Surroundings, propagate
 
 from .arc import Arc
 from .drag_history import DragHistory

@@ -10,8 +10,6 @@ import erfa
 import numpy as np
 
 from skyledger.astro.arrays import Floats, compiled
-from skyledger.astro.atmosphere import look_up
-from skyledger.astro.averaged_forces import zonal_pull
 from skyledger.astro.constants import (
     DAY_S,
     EARTH_FLATTENING,
@@ -21,18 +19,20 @@ from skyledger.astro.constants import (
     MOON_MU_M3_S2,
     SUN_MU_M3_S2,
 )
-from skyledger.astro.elements import element_set_for
-from skyledger.astro.ephemeris import MOON, SUN, body_position
-from skyledger.astro.mean_propagator import (
+from skyledger.astro.sun_moon import MOON, SUN, body_position
+from skyledger.astro.time import JULIAN_DATE_OF_1970, from_days
+from skyledger.astro.vectors import tide
+from skyledger.events.alerts import GroundPoint
+from skyledger.propagation.atmosphere import look_up
+from skyledger.propagation.averaged_forces import zonal_pull
+from skyledger.propagation.mean_elements import element_set_for
+from skyledger.propagation.mean_propagator import (
     REENTRY_HEIGHT_M,
     Surroundings,
     Tables,
     mean_sun_right_ascension,
 )
-from skyledger.astro.sgp4_model import satellite_of
-from skyledger.astro.time import JULIAN_DATE_OF_1970, from_days
-from skyledger.astro.vectors import tide
-from skyledger.events.alerts import GroundPoint
+from skyledger.propagation.sgp4_model import satellite_of
 
 STEP_S = 10.0
 _TRACK_POINTS = 1000  # at most, and at least a minute apart

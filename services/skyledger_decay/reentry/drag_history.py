@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.mean_propagator import Surroundings, drag_decay_m_day
+from skyledger.propagation.mean_propagator import Surroundings, drag_decay_m_day
 
 from .arc import Arc
 

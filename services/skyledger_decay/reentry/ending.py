@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from skyledger.astro.mean_propagator import Surroundings, reentry_time
 from skyledger.astro.space_weather import Outlook
 from skyledger.events.alerts import GroundPoint
+from skyledger.propagation.mean_propagator import Surroundings, reentry_time
 
 from ..settings import ReentrySettings
 from .descent import descend, ground_track, osculating_state

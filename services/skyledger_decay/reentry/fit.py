@@ -9,7 +9,7 @@ import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, J2
-from skyledger.astro.mean_propagator import AreaToMass, Surroundings, propagate
+from skyledger.propagation.mean_propagator import AreaToMass, Surroundings, propagate
 
 from ..settings import Element, ReentrySettings
 from .arc import Arc

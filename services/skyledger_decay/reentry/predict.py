@@ -9,11 +9,16 @@ import numpy as np
 
 from skyledger.astro.apsides import apsis_heights_m, semi_major_axis_m
 from skyledger.astro.constants import DAY_S
-from skyledger.astro.mean_propagator import ECCENTRIC, REENTRY_HEIGHT_M, Surroundings, levels_around
 from skyledger.astro.space_weather import SpaceWeather
 from skyledger.astro.time import from_days, to_days
 from skyledger.events import ElementSet, ReentryPrediction
 from skyledger.events.alerts import WithheldCause
+from skyledger.propagation.mean_propagator import (
+    ECCENTRIC,
+    REENTRY_HEIGHT_M,
+    Surroundings,
+    levels_around,
+)
 
 from ..screening.history import History
 from ..screening.thrust import GAPS, under_thrust

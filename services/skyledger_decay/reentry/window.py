@@ -7,11 +7,11 @@ Lifetime is inversely proportional to drag, so we take its error as log-normal.
 import math
 from typing import NamedTuple
 
-from skyledger.astro.atmosphere import BASE_HEIGHT_M, mean_log_density
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
-from skyledger.astro.mean_propagator import ECCENTRIC
 from skyledger.astro.space_weather import Outlook
 from skyledger.astro.weather_forecast import MEAN_DAYS
+from skyledger.propagation.atmosphere import BASE_HEIGHT_M, mean_log_density
+from skyledger.propagation.mean_propagator import ECCENTRIC
 
 from .fit import Fit
 

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.events import Detection
-from skyledger.formats.fits import Plate
+from skyledger.formats.frames.fits import Plate
 
 _BEND_RAD = 0.02  # by which a streak may turn in a gap, or its short piece be wrong
 

@@ -89,7 +89,7 @@ class TimeShiftStage(Stage):
         return ()
 
     def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        from skyledger.astro.sky_search import Sky
+        from skyledger.catalogue.sky_search import Sky
 
         from ..tracks import Sighted
 

@@ -15,15 +15,15 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S
-from skyledger.astro.element_set_errors import element_set_prior
-from skyledger.astro.estimation import Solution, fit, trajectory_of
-from skyledger.astro.measurements import Measured
-from skyledger.astro.sky_search import Prediction
 from skyledger.astro.time import to_days
-from skyledger.astro.tle_fit import fit_element_set
+from skyledger.catalogue.sky_search import Prediction
+from skyledger.estimation.element_set_errors import element_set_prior
+from skyledger.estimation.least_squares import Solution, fit, trajectory_of
+from skyledger.estimation.measurements import Measured
+from skyledger.estimation.tle_fit import fit_element_set
 from skyledger.events import CrossingTime, ElementSet, Frame, Sample, Sensor, Track
 
-from .marks import Mark, Motion, Passage, observer_states, sample_of
+from .anchors import Mark, Motion, Passage, observer_states, sample_of
 
 UNTIMED_S = 1000.0  # the time sigma of a point that says nothing along its track
 _GATE_SIGMAS, _DECISIVE_CHI2 = 8.0, 6.0  # element sets' errors have long tails

@@ -12,15 +12,15 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.elements import osculating
-from skyledger.astro.ephemeris import earth_velocity_m_s
-from skyledger.astro.orekit_tle_fit import fit_tle_to_directions
-from skyledger.astro.sgp4_model import state_in_gcrf
-from skyledger.astro.sky_search import Prediction
+from skyledger.astro.sun_moon import earth_velocity_m_s
 from skyledger.astro.time import to_days
+from skyledger.catalogue.sky_search import Prediction
 from skyledger.events import ElementSet, Frame
+from skyledger.propagation.sgp4_model import state_in_gcrf
 
+from .anchors import Mark, Passage
 from .crossing import Match
-from .marks import Mark, Passage
+from .orekit_tle_fit import fit_tle_to_directions
 
 HISTORY_DAYS = 10.0
 _FEWEST_SETS = 8

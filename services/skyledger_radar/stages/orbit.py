@@ -13,7 +13,7 @@ from skyledger.events import (
     topics,
 )
 from skyledger.events.base import Record, content_id
-from skyledger.formats.tdm import write_tdm
+from skyledger.formats.tracking.tdm import write_tdm
 from skyledger.runtime.catalogue_view import CatalogueView
 from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry

@@ -14,11 +14,11 @@ from skyledger.events.base import Record
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import State
 
-from .. import metrics
 from ..detection.echoes import Fragment
 from ..detection.search import Stretch, band_of, search
 from ..detection.spectra import STRETCH_FRAMES
 from ..settings import RadarSettings
+from . import metrics
 from .open_passes import OpenPasses
 
 Prepared: TypeAlias = dict[tuple[int, frozenset[str]], Future[Stretch]]

@@ -5,16 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from skyledger.events import WeatherBulletin
 from skyledger.formats.space_weather import read_space_weather
-from skyledger.formats.text import Refusal
 
 from .arrays import Floats
-from .atmosphere import Conditions
 from .data import data_file
 from .time import day_number, from_days, to_days
 from .weather_forecast import FLARE_SFU, MEAN_DAYS, Forecast, forecast_from
@@ -22,6 +20,16 @@ from .weather_forecast import FLARE_SFU, MEAN_DAYS, Forecast, forecast_from
 STALE_FORECAST_DAYS = 27  # a forecast is dropped once a solar rotation is observed after it
 _SKILLED_DAYS = 3  # further ahead, no forecast tells one day from the next,
 _SPELL_DAYS = 4  # so this many share their mean conditions, and one table of the air
+
+
+class Conditions(NamedTuple):
+    """What the model needs to know of a day."""
+
+    day_of_year: float
+    f107_sfu: float
+    """Of the day before."""
+    mean_f107_sfu: float
+    ap: float
 
 
 @dataclass(frozen=True)
@@ -116,4 +124,4 @@ class SpaceWeather:
 def bundled_bulletins() -> tuple[WeatherBulletin, ...]:
     """The indices in the folder of physical data."""
     items = read_space_weather(data_file("SpaceWeather-All*.txt").read_text())
-    return tuple(item[1] for item in items if not isinstance(item, Refusal))
+    return tuple(item[1] for item in items if isinstance(item, tuple))

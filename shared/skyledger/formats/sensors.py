@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from skyledger.errors import UsageError, explain
 from skyledger.events import AntennaArray, Sensor, Transmitter
 
-from .toml import read_toml
+from .text.toml import read_toml
 
 # What an array's own noise does not show: calibration and, at UHF, the ionosphere.
 _ARRAY_DEFAULTS = {

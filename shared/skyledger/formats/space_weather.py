@@ -12,9 +12,9 @@ from typing import Literal, NamedTuple, TypeAlias
 from skyledger.errors import explain
 from skyledger.events import WeatherBulletin, WeatherDay
 
-from .fields import optional, parse_date, parse_number, parse_time, required
-from .tables import Header, find_header, read_rows
-from .text import Reading, Refusal, numbered_lines
+from .text.decoding import Reading, Refusal, numbered_lines
+from .text.fields import optional, parse_date, parse_number, parse_time, required
+from .text.tables import Header, find_header, read_rows
 
 Kind: TypeAlias = Literal["observed", "forecast"]
 _CSV_KINDS: dict[str, Kind] = {

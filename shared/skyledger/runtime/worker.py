@@ -17,7 +17,7 @@ from sqlalchemy import Connection, Engine
 from skyledger.errors import explain
 from skyledger.events import EndOfInput, Event, Reject
 
-from . import health, marks, metrics
+from . import health, metrics, processed_ids
 from .database import OUTAGE_ERRORS
 from .event_log import Delivery, Partitioning
 from .settings import RuntimeSettings
@@ -92,7 +92,7 @@ class Worker:
 
     def _unseen(self, connection: Connection, inputs: list[_Input]) -> list[_Input]:
         by_id = {event.id: (delivery, event) for delivery, event in inputs}
-        for event_id in marks.among(connection, self.name, by_id):
+        for event_id in processed_ids.among(connection, self.name, by_id):
             del by_id[event_id]
         return list(by_id.values())
 
@@ -100,7 +100,7 @@ class Worker:
         """An event that is rejected leaves no mark, so that it can be sent again."""
         events = [event for _, event in inputs]
         if not self.stage.idempotent:
-            marks.add(state.connection, self.name, (event.id for event in events))
+            processed_ids.add(state.connection, self.name, (event.id for event in events))
         return self.stage.process(events, state)
 
     def settle(self) -> list[Event] | None:
@@ -167,7 +167,7 @@ class Worker:
 
     def tidy(self) -> None:
         with self.engine.begin() as connection:
-            marks.expire(connection, self.name, self._settings.retention_days)
+            processed_ids.expire(connection, self.name, self._settings.retention_days)
         with self.engine.begin() as connection:
             Shard.lock(connection, self.name, None)
             if not backlog_size(connection, self.name):

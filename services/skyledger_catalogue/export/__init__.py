@@ -1,0 +1,1 @@
+"""Writes the catalogue out, as flat rows or as the standard messages."""

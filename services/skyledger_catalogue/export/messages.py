@@ -1,0 +1,108 @@
+"""The catalogue in the standard formats. Compiled code is imported only where it is needed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from skyledger.events import CatalogueObject, ElementSet, FittedOrbit
+from skyledger.formats.element_sets import omm
+from skyledger.formats.element_sets.tle import write_tle
+from skyledger.formats.orbits.opm_oem import opm_of, write_oem
+from skyledger.formats.orbits.rdm import rdm_of
+from skyledger.formats.text import ndm
+from skyledger.formats.tracking.tdm import write_tdm
+
+from ..reader import CatalogueReader
+
+# A new object's TLE needs a number. These are the analyst's ones of the US catalogue.
+_ANALYST_NUMBERS = range(270_000, 340_000)
+
+
+@dataclass(frozen=True)
+class Messages:
+    reader: CatalogueReader
+    at: datetime | None
+    days: float
+    left_out: list[str]
+    """Gets a line for each thing that the format cannot hold."""
+    now: datetime = field(default_factory=lambda: datetime.now(UTC))
+
+    def write(self, kind: str, form: str) -> Iterator[str]:
+        message, _, notation = form.partition("-")
+        if message == "tle":
+            return self._tles(kind)
+        if message == "oem":
+            return self._oems()
+        if message == "tdm":
+            return write_tdm(
+                ((one.event.track, one.object_id) for one in self.reader.tracks()), self.now
+            )
+        if message == "rdm":
+            outgoing = (rdm_of(entry, self.now) for entry in self.reader.reentries())
+        elif message == "opm":
+            outgoing = (opm_of(entry, orbit, self.now) for entry, orbit in self._fitted())
+        else:
+            outgoing = (omm.omm_of(one, self.now) for one in self._element_sets(kind))
+        return {"": ndm.write_kvn, "xml": ndm.write_xml, "json": omm.write_omm_json}[notation](
+            outgoing
+        )
+
+    def _leave_out(self, what: object, why: object) -> None:
+        self.left_out.append(f"object {what} is left out: {why}")
+
+    def _element_sets(self, kind: str) -> Iterator[ElementSet]:
+        """These formats cannot flag an outlier, so outliers are left out."""
+        if kind == "element-sets":
+            yield from (one.element_set for one in self.reader.element_sets() if not one.outlier)
+            return
+        for entry in self.reader.objects():
+            if elements := self._freshest(entry):
+                name = entry.name if entry.norad_id is not None else entry.object_id
+                update = {"name": name, "international_designator": entry.international_designator}
+                yield elements.model_copy(update=update)
+
+    def _freshest(self, entry: CatalogueObject) -> ElementSet | None:
+        given, orbit = entry.element_set, entry.orbit
+        if orbit is None or (given and given.epoch >= orbit.state.epoch):
+            return given
+        from skyledger.estimation.tle_fit import fit_element_set
+
+        number = entry.norad_id
+        if number is None:
+            number = _ANALYST_NUMBERS[
+                int(entry.object_id.rpartition("-")[2]) % len(_ANALYST_NUMBERS)
+            ]
+        try:
+            return fit_element_set(orbit.state, number)
+        except ValueError as error:
+            if given is None:
+                self._leave_out(entry.object_id, error)
+            return given
+
+    def _tles(self, kind: str) -> Iterator[str]:
+        for elements in self._element_sets(kind):
+            try:
+                yield write_tle(elements)
+            except ValueError as error:
+                self._leave_out(f"{elements.norad_id} at {elements.epoch}", error)
+
+    def _fitted(self) -> Iterator[tuple[CatalogueObject, FittedOrbit]]:
+        from skyledger.catalogue.prediction import carried_to
+
+        for entry in self.reader.objects():
+            try:
+                if entry.orbit:
+                    yield entry, carried_to(entry.orbit, self.at) if self.at else entry.orbit
+                elif self.reader.object_ids:
+                    raise ValueError("no orbit has been fitted to tracks of it")
+            except ValueError as error:
+                self._leave_out(entry.object_id, error)
+
+    def _oems(self) -> Iterator[str]:
+        from skyledger.catalogue.prediction import ephemeris
+
+        for entry, orbit in self._fitted():
+            try:
+                yield from write_oem(entry, ephemeris(orbit.state, self.days), self.now)
+            except ValueError as error:
+                self._leave_out(entry.object_id, error)

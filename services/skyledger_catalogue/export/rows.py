@@ -1,0 +1,148 @@
+"""The flat rows that are exported. Their field names are part of the public surface."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, TypeAlias
+
+from skyledger.astro.apsides import apsis_heights_m
+from skyledger.astro.constants import LIGHT_SPEED_M_S
+from skyledger.astro.time import to_days
+from skyledger.events import CatalogueObject, Sample, Sensor
+
+from ..reader import CatalogueReader
+from ..settings import CatalogueSettings
+from ..status import status_at
+
+Row: TypeAlias = dict[str, Any]
+_ORBIT_FIELDS = (
+    "epoch",
+    "mean_motion_rev_day",
+    "eccentricity",
+    "inclination_deg",
+    "raan_deg",
+    "argument_of_perigee_deg",
+    "mean_anomaly_deg",
+    "bstar",
+)
+
+
+def element_set_rows(reader: CatalogueReader) -> Iterator[Row]:
+    for event in reader.element_sets():
+        yield event.element_set.model_dump() | {"outlier": event.outlier, "source": event.source}
+
+
+def manoeuvre_rows(reader: CatalogueReader) -> Iterator[Row]:
+    for alert in reader.manoeuvres():
+        yield alert.manoeuvre.model_dump() | {"alert_id": alert.alert_id}
+
+
+def reentry_rows(reader: CatalogueReader) -> Iterator[Row]:
+    for entry in reader.reentries():
+        if entry.reentry:
+            yield {"norad_id": entry.norad_id, "name": entry.name} | entry.reentry.model_dump()
+
+
+def reject_rows(reader: CatalogueReader) -> Iterator[Row]:
+    for reject in reader.rejects():
+        yield reject.model_dump(
+            include={"stage", "source", "reason", "payload", "payload_complete"}
+        )
+
+
+def detection_rows(reader: CatalogueReader) -> Iterator[Row]:
+    owners = reader.owners()
+    for event in reader.frames():
+        frame = event.frame
+        for one in event.detections:
+            about = {
+                "source": frame.source,
+                "exposure_start": frame.start,
+                "exposure_s": frame.exposure_s,
+            }
+            yield about | one.model_dump() | {"object_id": owners.get(one.group)}
+
+
+def track_rows(reader: CatalogueReader, page: slice | None = None) -> Iterator[Row]:
+    for event, object_id, reason in reader.tracks(page):
+        track = event.track
+        yield {
+            "track_id": track.track_id,
+            "sensor": track.sensor.name,
+            "label": track.label,
+            "object_id": object_id,
+            "no_object_reason": reason,
+            "first_epoch": track.samples[0].epoch,
+            "last_epoch": track.samples[-1].epoch,
+            "source": event.source,
+            "samples": [_sample(sample, track.sensor) for sample in track.samples],
+            "lobe_choice": event.lobe_choice and event.lobe_choice.model_dump(),
+            "crossing_time": event.crossing_time and event.crossing_time.model_dump(),
+        }
+
+
+def _sample(sample: Sample, sensor: Sensor) -> Row:
+    row = sample.model_dump(exclude_none=True)
+    if sensor.carrier_hz and sample.range_rate_m_s is not None:
+        row["doppler_hz"] = round(
+            -2 * sample.range_rate_m_s * sensor.carrier_hz / LIGHT_SPEED_M_S, 3
+        )
+    return row
+
+
+def object_rows(
+    reader: CatalogueReader, at: datetime | None, settings: CatalogueSettings
+) -> Iterator[Row]:
+    track_ids = reader.track_ids()
+    for entry in reader.objects():
+        yield object_row(entry, track_ids.get(entry.object_id, []), at, settings)
+
+
+def object_row(
+    entry: CatalogueObject, track_ids: list[str], at: datetime | None, settings: CatalogueSettings
+) -> Row:
+    return _identity(entry) | {
+        "status": status_at(entry, at, settings) if at else entry.status,
+        **_orbit(entry),
+        "element_set_count": entry.element_set_count,
+        "first_epoch": entry.first_epoch,
+        "last_epoch": entry.last_epoch,
+        "manoeuvre_count": entry.manoeuvre_count,
+        "last_manoeuvre_epoch": entry.last_manoeuvre_epoch,
+        "reentry_epoch": entry.reentry and entry.reentry.reentry_epoch,
+        "no_prediction_reason": entry.no_prediction_reason,
+        "decay_date": entry.decay_date,
+        "track_count": entry.track_count,
+        "track_ids": track_ids,
+        "fitted_by": entry.orbit and entry.orbit.fitted_by,
+        "residual_rms_arcsec": entry.orbit and entry.orbit.angle_rms_arcsec,
+        **(_state(entry, at) if at else {}),
+    }
+
+
+def _identity(entry: CatalogueObject) -> Row:
+    return entry.model_dump(include={"object_id", "norad_id", "name", "international_designator"})
+
+
+def _orbit(entry: CatalogueObject) -> Row:
+    """The latest element set's, or with none, the fitted orbit's osculating elements."""
+    elements = entry.element_set
+    if elements is None and entry.orbit:
+        from skyledger.estimation.tle_fit import osculating_element_set
+
+        elements = osculating_element_set(entry.orbit.state)
+    if elements is None:
+        return dict.fromkeys((*_ORBIT_FIELDS, "perigee_km", "apogee_km"))
+    perigee_m, apogee_m = apsis_heights_m(elements)
+    heights = {"perigee_km": round(perigee_m / 1e3, 1), "apogee_km": round(apogee_m / 1e3, 1)}
+    return {name: getattr(elements, name) for name in _ORBIT_FIELDS} | heights
+
+
+def _state(entry: CatalogueObject, at: datetime) -> Row:
+    from skyledger.catalogue.prediction import predict_state  # compiled code takes 0.5 s to load
+
+    names = ("position_m", "velocity_m_s", "position_covariance_m2")
+    if (found := predict_state(entry, to_days(at))) is None:
+        return dict.fromkeys(names)
+    state, covariance = found
+    parts = state[:3], state[3:], covariance[:3, :3]
+    return {name: part.tolist() for name, part in zip(names, parts, strict=True)}

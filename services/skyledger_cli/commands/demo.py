@@ -1,0 +1,51 @@
+"""`skyledger demo`."""
+
+import shlex
+import tempfile
+from pathlib import Path
+
+from skyledger.errors import UsageError
+from skyledger_demo.campaign import SENSORS_FILE, simulate
+
+from ..exits import DONE
+from ..inputs import Inputs, choose_sensors
+from ..settings import Settings
+from ..store import output_folder, read_catalogue
+from .demo_report import print_report
+from .run import run_files
+
+_STORY = """\
+Simulating one sky for four nights, seen by a telescope, a radar and a feed of element sets.
+Three satellites share a slot, one manoeuvres, a rocket stage breaks up and a cubesat comes down.
+The first run on a machine also compiles the numerical code, which takes a minute or two.
+"""
+
+
+def write_sky(seed: int, out: Path) -> None:
+    """Each file appears whole, and the sensors file first, so that `out` may be watched."""
+    with output_folder(out), tempfile.TemporaryDirectory(prefix=".", dir=out) as scratch:
+        simulate(Path(scratch), seed)
+        for path in sorted(Path(scratch).iterdir(), key=lambda one: one.name != SENSORS_FILE):
+            path.replace(out / path.name)
+
+
+def inputs_in(folder: Path) -> Inputs:
+    files = sorted(path for path in folder.iterdir() if path.name != SENSORS_FILE)
+    return Inputs(files, None, choose_sensors(folder / SENSORS_FILE, None))
+
+
+def run_demo(seed: int, home: Path | None) -> int:
+    home = home or Path(tempfile.mkdtemp(prefix="skyledger-demo-"))
+    if home.exists() and any(home.iterdir()):
+        raise UsageError(f"{home} is not empty, and simulated objects must not mix with real ones")
+    print(_STORY, flush=True)
+    with output_folder(home / "input"):
+        truth = simulate(home / "input", seed)
+    settings = Settings.model_construct()  # the defaults, whatever the environment says
+    run_files(inputs_in(home / "input"), home, settings)
+    print("\n" + " Found beside the truth ".center(80, "="))
+    with read_catalogue(home, settings) as reader:
+        print_report(truth, reader)
+    print(f"\nBrowse the results:\n  skyledger web --home {shlex.quote(str(home))}")
+    print(f"and open http://127.0.0.1:{settings.web.port}/")
+    return DONE

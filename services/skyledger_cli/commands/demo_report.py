@@ -1,0 +1,89 @@
+"""What the pipeline found, beside the truth of the simulation."""
+
+from pathlib import Path
+
+from skyledger.astro.time import from_days
+from skyledger.formats.text.columns import print_table
+from skyledger_catalogue.reader import CatalogueReader
+from skyledger_demo.campaign import Truth
+from skyledger_demo.scoring import Score, score
+
+
+def print_report(truth: Truth, reader: CatalogueReader) -> None:
+    found = score(truth, reader)
+    _print_objects(found)
+    _print_manoeuvres(found)
+    _print_reentries(found)
+    _print_raw_data(reader)
+    print(f"\n{verdict(truth, found)}")
+
+
+def verdict(truth: Truth, found: Score) -> str:
+    own, foreign, seen = found.tracks
+    hits = sum(bool(one.burn and one.manoeuvre) for one in found.burns)
+    burns = sum(bool(one.burn) for one in found.burns)
+    return (
+        f"Objects: {len(found.objects)}, {found.missed} missed, {found.duplicates} duplicated.\n"
+        f"Tracks: {own} of {seen} with their own object, {foreign} with another.\n"
+        f"Burns: {hits} of {burns} alerted, {len(found.burns) - burns} false.\n"
+        f"Wrong element sets: {found.wrong_sets_caught} of {len(truth.wrong_sets)} caught, "
+        f"{found.good_sets_flagged} good flagged."
+    )
+
+
+def _print_objects(found: Score) -> None:
+    print("\nObjects, with the error of their position at the campaign's end")
+    print_table(
+        ("name", "object", "own tracks", "others'", "error km", "sigma km"),
+        (
+            (
+                one.member.name,
+                " and ".join(entry.object_id for entry in one.entries) or "missed",
+                f"{one.own_tracks} of {one.seen_tracks}",
+                one.foreign_tracks,
+                *(size_m and round(size_m / 1e3, 2) for size_m in (one.error_m, one.sigma_m)),
+            )
+            for one in found.objects
+        ),
+    )
+
+
+def _print_manoeuvres(found: Score) -> None:
+    rows = []
+    for member, burn, alert in found.burns:
+        true = (from_days(burn.days), round(burn.size_m_s, 2)) if burn else ("none", None)
+        said = (alert.epoch, round(alert.delta_v_m_s, 2)) if alert else ("missed", None)
+        rows.append((member.name, *true, *said))
+    print("\nManoeuvres, from element sets. UPPER STAGE's is its recoil as it breaks up.")
+    print_table(("name", "true burn", "m/s", "first seen", "m/s"), rows)
+
+
+def _print_reentries(found: Score) -> None:
+    rows: list[tuple[object, ...]] = []
+    for one in found.objects:
+        days, said = one.member.flight.reentry_days, one.entries and one.entries[0].reentry
+        if days and said:
+            true = from_days(days)
+            error = (said.reentry_epoch - true) / (true - said.orbit_epoch)
+            inside = "yes" if said.window_start <= true <= said.window_end else "no"
+            rows.append((one.member.name, true, said.reentry_epoch, f"{error:+.1%}", inside))
+        elif days:
+            rows.append((one.member.name, from_days(days), "missed", None, None))
+        elif said:
+            rows.append((one.member.name, "none", said.reentry_epoch, None, None))
+    print("\nRe-entries, with the error as a share of the time left")
+    print_table(("name", "true re-entry", "predicted", "error", "in the window"), rows)
+
+
+def _print_raw_data(reader: CatalogueReader) -> None:
+    rows = []
+    for event, object_id, _ in reader.tracks():
+        source, note = Path(event.source), None
+        if timing := event.crossing_time:
+            note = f"timed to {timing.sigma_s:.3f} s by {timing.fixed_by}"
+        elif event.lobe_choice:
+            note = f"lobe chosen by {event.lobe_choice.chosen_by}"
+        if ".tdm" not in source.name:
+            rows.append((source.stem, len(event.track.samples), object_id, note))
+    print("\nTracks made from raw frames and voltages")
+    print_table(("file", "samples", "object", "note"), rows)

@@ -1,0 +1,1 @@
+"""Attributes each track to a catalogued object, if one explains it."""

@@ -1,0 +1,184 @@
+"""Two orbits that are one object's, before and after a burn.
+
+No orbit fits the tracks on both sides of a burn, so association makes two objects of them. But the
+two orbits meet, at the place and time of the burn, and differ there by its velocity.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence, Set
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
+from skyledger.astro.time import to_days
+from skyledger.catalogue.prediction import forecast_root
+from skyledger.estimation.gating import Pool, chi2_limit
+from skyledger.estimation.least_squares import state_array
+from skyledger.estimation.measurements import Measured
+from skyledger.estimation.orbit_growth import REACH_DAYS
+from skyledger.estimation.settings import TrackingSettings
+from skyledger.events import FittedOrbit
+from skyledger.propagation.cowell import Trajectory, integrate
+
+_VAGUEST_M = 1500.0  # the mean sigma at a meeting. With more, slot-mates would seem to meet.
+_DECISIVE = 2.0  # a burn must be this many times gentler than any rival's
+_SEAM_DAYS = 1.0  # how far inside either arc the burn may lie
+_ALIKE = 0.05  # orbits whose shapes differ by more are not compared
+_LEAST_BURN_M_S = 0.05  # about what two fits of one orbit differ by
+
+
+class Arc:
+    """A fitted orbit, over the time of its tracks."""
+
+    def __init__(self, orbit: FittedOrbit) -> None:
+        self.orbit, self.state = orbit, state_array(orbit.state)
+        self.first, self.last = to_days(orbit.first_epoch), to_days(orbit.state.epoch)
+        position, velocity = self.state[:3], self.state[3:6]
+        momentum = np.cross(position, velocity)
+        axis_m = 1 / (2 / np.linalg.norm(position) - velocity @ velocity / EARTH_MU_M3_S2)
+        tilt_rad = math.atan2(math.hypot(*momentum[:2]), momentum[2])
+        self.shape = np.array([math.log(abs(axis_m)), tilt_rad])
+        """ln a and the inclination, which a small burn and some days leave nearly alone."""
+
+    @cached_property
+    def root(self) -> Floats:
+        return forecast_root(self.orbit)
+
+    def leads_to(self, other: "Arc") -> bool:
+        """They may overlap a little, since tracks near a burn can fit the orbits on both sides."""
+        middle, other_middle = (self.first + self.last) / 2, (other.first + other.last) / 2
+        return middle < other.first < self.last + REACH_DAYS and self.last < min(
+            other_middle, other.first + 2 * _SEAM_DAYS
+        )
+
+    def strangers(self, tracks: Sequence[Measured], sigmas: float) -> list[float]:
+        """The times of the tracks that it does not explain."""
+        if not tracks:
+            return []
+        pool = Pool(tracks)
+        matches = pool.matches(self.state, self.root, self.last, np.arange(len(tracks)), sigmas)
+        return list(np.delete(pool.days, [match.track for match in matches]))
+
+    def flown(self, start: float, end: float) -> Trajectory | None:
+        return integrate(self.state, self.last, start, end)
+
+
+class Bridge(NamedTuple):
+    delta_v_m_s: float
+    days: float
+    before: str
+    after: str
+
+
+def find_bridges(
+    arcs: Mapping[str, Arc], of: Set[str], unnamed: Set[str], settings: TrackingSettings
+) -> dict[Bridge, bool]:
+    """Those with an end among `of` and an end among the `unnamed`, oldest first, each with
+    whether it is clear of rivals.
+
+    In a break-up, every piece meets its parent. The one that recoils least carries on its name.
+    """
+
+    def bridges_of(name: str) -> Iterator[Bridge]:
+        own = arcs[name]
+        for other_name in arcs if name in unnamed else unnamed:
+            other = arcs[other_name]
+            if _in_a_chain(own, other) and np.abs(own.shape - other.shape).max() < _ALIKE:
+                before, after = (name, other_name) if own.leads_to(other) else (other_name, name)
+                if meeting := _meeting(arcs[before], arcs[after], settings):
+                    yield Bridge(*meeting, before, after)
+
+    bridges = {one for name in of for one in bridges_of(name)}
+    others = {end for one in bridges for end in (one.before, one.after)}.difference(of)
+    rivals = bridges.union(*map(bridges_of, others))
+
+    def is_clear(one: Bridge) -> bool:
+        return all(
+            other.delta_v_m_s > _DECISIVE * max(one.delta_v_m_s, _LEAST_BURN_M_S)
+            for other in rivals
+            if (other.before == one.before) != (other.after == one.after)
+            and not _in_a_chain(*(arcs[name] for name in {*one[2:]} ^ {*other[2:]}))
+        )
+
+    return {one: is_clear(one) for one in sorted(bridges, key=lambda one: (one.days, one))}
+
+
+def _in_a_chain(one: Arc, other: Arc) -> bool:
+    """Arcs that follow one another are no rivals: they may be a chain of burns."""
+    return one.leads_to(other) or other.leads_to(one)
+
+
+def _meeting(before: Arc, after: Arc, settings: TrackingSettings) -> tuple[float, float] | None:
+    """The burn's size and time, where the two positions agree best."""
+    start, end = sorted((before.last, after.first))
+    start, end = start - _SEAM_DAYS, end + _SEAM_DAYS
+    ones, others = (arc.flown(start, end) for arc in (before, after))
+    if ones is None or others is None:
+        return None
+    # No burn within the limit opens a gap faster than this.
+    reach_m = 10 * settings.greatest_burn_m_s * (end - start) * DAY_S
+    if np.linalg.norm((others.at(end)[0] - ones.at(end)[0])[:3]) > reach_m:
+        return None
+    days = ones.epoch + ones.seconds / DAY_S  # the integrator's steps, a sixth of a radian apart
+    days = days[(days >= start) & (days <= end)]
+    (states, roots), (other_states, other_roots) = (
+        map(np.array, zip(*map(trajectory.at, days), strict=True)) for trajectory in (ones, others)
+    )
+    apart = other_states - states
+    root = np.concatenate([roots[:, :3] @ before.root, other_roots[:, :3] @ after.root], axis=2)
+    covariances = root @ root.transpose(0, 2, 1)
+    weights = np.linalg.inv(covariances)
+
+    def product(left: Floats, right: Floats) -> Floats:
+        products: Floats = np.einsum("ki,kij,kj->k", left, weights, right)
+        return products
+
+    # Between steps, the gap changes in a straight line.
+    half_s, speeds = np.gradient(days) * DAY_S / 2, apart[:, 3:]
+    slips_s = np.clip(-product(apart[:, :3], speeds) / product(speeds, speeds), -half_s, half_s)
+    misses = apart[:, :3] + slips_s[:, None] * speeds
+    chi2 = product(misses, misses)
+    best = int(chi2.argmin())
+    size_m_s = float(np.linalg.norm(speeds[best]))
+    if (
+        chi2[best] < chi2_limit(2, settings.track_gate_sigmas)
+        and size_m_s < settings.greatest_burn_m_s
+        and np.linalg.det(covariances[best]) < _VAGUEST_M**6
+    ):
+        return size_m_s, float(days[best] + slips_s[best] / DAY_S)
+    return None
+
+
+def were_seen_apart(
+    before: Arc, after: Arc, tracks: Sequence[Sequence[Measured]], sigmas: float
+) -> bool:
+    """Whether the earlier was still seen, on its own orbit, once the later had been on its own.
+
+    `tracks` are those of each that lie where the two overlap.
+    """
+    last_own = max(after.strangers(tracks[0], sigmas), default=-math.inf)
+    return last_own > min(before.strangers(tracks[1], sigmas), default=math.inf)
+
+
+def may_have_a_rival(
+    bridge: Bridge,
+    arcs: Mapping[str, Arc],
+    loose: Sequence[Measured],
+    settings: TrackingSettings,
+) -> bool:
+    """Whether a burn as gentle could also explain enough tracks that have no orbit yet."""
+    arc = arcs[bridge.before]
+    if len(loose) < settings.fewest_tracks or not (flown := arc.flown(bridge.days, bridge.days)):
+        return False
+    motion, transition = flown.at(bridge.days)
+    root = np.vstack([transition, np.eye(8)[6:]]) @ arc.root
+    sigma_m_s = _DECISIVE * max(bridge.delta_v_m_s, _LEAST_BURN_M_S) / 3
+    axes, sizes, _ = np.linalg.svd(np.hstack([root, sigma_m_s * np.eye(8)[:, 3:6]]))
+    pool = Pool(loose)
+    later = np.flatnonzero((pool.days > arc.last) & (pool.days < arcs[bridge.after].last))
+    state = np.concatenate([motion, arc.state[6:]])
+    near = pool.matches(state, axes * sizes, bridge.days, later, settings.track_gate_sigmas)
+    return len(near) >= settings.fewest_tracks

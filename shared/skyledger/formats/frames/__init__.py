@@ -1,0 +1,1 @@
+"""Telescope frames, as FITS files."""

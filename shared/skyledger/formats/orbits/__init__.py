@@ -1,0 +1,1 @@
+"""Orbits and re-entries, as CCSDS OPM, OEM and RDM messages."""

@@ -1,0 +1,132 @@
+"""Numbers and times as standards, providers and spreadsheets spell them."""
+
+import calendar
+import math
+import re
+from collections.abc import Callable, Mapping
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Self, TypeVar
+
+from skyledger.errors import UsageError
+
+T = TypeVar("T")
+
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_INTEGER = re.compile(r"\+?(\d{1,18})([.,]0{0,2})?", re.ASCII)
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_DATES = [
+    re.compile(pattern, re.ASCII | re.IGNORECASE)
+    for pattern in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<year>\d{4})-(?P<day_of_year>\d{3})",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+        r"(?P<day>\d\d?)[- ](?P<month>[a-z]{3})[a-z]*[- ](?P<year>\d{4})",
+        r"(?P<year>\d{4})[- ](?P<month>[a-z]{3})[a-z]*[- ](?P<day>\d\d?)",
+        r"(?P<month>[a-z]{3})[a-z]* (?P<day>\d\d?),? (?P<year>\d{4})",
+    )
+]
+_TIME = re.compile(
+    r"(?P<date>.{8,20}?)[T ](?P<hour>\d\d?):(?P<minute>\d\d):(?P<second>\d\d([.,]\d*)?)"
+    r" ?(Z|UTC|GMT|(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?",
+    re.ASCII | re.IGNORECASE,
+)
+
+
+class Ambiguous(str):
+    """A table's cell that has two readings. That is an error only if its field is read."""
+
+    doubt: str
+
+    def __new__(cls, text: str, doubt: str) -> Self:
+        cell = super().__new__(cls, text)
+        cell.doubt = doubt
+        return cell
+
+
+def parse_number(text: str) -> float:
+    """A comma is a decimal comma. Tables, where it may mark thousands, check that first."""
+    if not _NUMBER.fullmatch(text) or math.isinf(number := float(text.replace(",", "."))):
+        raise ValueError(f"{text[:40]!r} is not a number")
+    return number
+
+
+def parse_integer(text: str) -> int:
+    if not (match := _INTEGER.fullmatch(text)):
+        raise ValueError(f"{text[:40]!r} is not a whole number without thousands marks")
+    return int(match[1])
+
+
+def parse_date(text: str) -> date:
+    """The date of a date, or of a date and time."""
+    if _TIME.fullmatch(text):
+        return parse_time(text).date()
+    parts = next((m.groupdict() for form in _DATES if (m := form.fullmatch(text))), None)
+    if parts is None:
+        doubt = " (day and month could be either way round)" if "/" in text[:3] else ""
+        raise ValueError(f"{text[:40]!r} is not a date{doubt}; write it as 2024-01-31")
+    try:
+        year = int(parts["year"])
+        if "day_of_year" in parts:
+            return day_of_year(year, int(parts["day_of_year"]))
+        month = parts["month"].lower()
+        return date(
+            year, int(month) if month.isdigit() else _MONTHS.index(month) + 1, int(parts["day"])
+        )
+    except ValueError:
+        raise ValueError(f"{text!r} is not a day of the calendar") from None
+
+
+def day_of_year(year: int, day: int) -> date:
+    if not 1 <= day <= 365 + calendar.isleap(year):
+        raise ValueError(f"{year} has no day {day}")
+    return date(year, 1, 1) + timedelta(days=day - 1)
+
+
+def parse_time(text: str) -> datetime:
+    """UTC unless an offset is given. A leap second reads as the second after it."""
+    if not (match := _TIME.fullmatch(text)):
+        raise ValueError(f"{text[:40]!r} is not a time; write it as 2024-01-31T23:59:59.5")
+    day = parse_date(match["date"])
+    hour, minute = int(match["hour"]), int(match["minute"])
+    second = parse_number(match["second"])
+    if hour > 23 or minute > 59 or second >= 61 or not 1 < day.year < 9999:
+        raise ValueError(f"{text!r} is not a time of day")
+    zone = timedelta(hours=int(match["zone_hour"] or 0), minutes=int(match["zone_minute"] or 0))
+    time = datetime(day.year, day.month, day.day, hour, minute, tzinfo=UTC)
+    return time + timedelta(seconds=second) + (zone if match["sign"] == "-" else -zone)
+
+
+def required(fields: Mapping[str, str], name: str, parse: Callable[[str], T]) -> T:
+    """Parse a field, with its name in any error."""
+    if not (text := fields.get(name)):
+        raise ValueError(f"{name} is missing")
+    if isinstance(text, Ambiguous):
+        raise ValueError(f"{name}: {text[:40]!r} {text.doubt}")
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def optional(fields: Mapping[str, str], name: str, parse: Callable[[str], T]) -> T | None:
+    if fields.get(name, "").upper() in ("", "NULL", "NONE", "N/A", "NA", "NAN"):
+        return None
+    return required(fields, name, parse)
+
+
+def field_name(heading: str) -> str:
+    """`mean motion` and `MEAN_MOTION` name the same field."""
+    return heading.strip().upper().replace(" ", "_").replace("-", "_")
+
+
+def time_option(name: str, text: str) -> datetime:
+    """A date, a time with or without seconds, or `now`."""
+    try:
+        if text == "now":
+            return datetime.now(UTC)
+        if ":" not in text:
+            return datetime.combine(parse_date(text), time(), UTC)
+        return parse_time(text + ":00" if text.count(":") == 1 and text[-1].isdigit() else text)
+    except ValueError as error:
+        raise UsageError(f"{name}: {error}") from None

@@ -1,0 +1,1 @@
+"""Observations: CCSDS Tracking Data Messages, IOD and MPC lines, and plain tables."""

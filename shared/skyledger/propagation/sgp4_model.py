@@ -1,0 +1,51 @@
+"""Element sets through SGP4."""
+
+import math
+
+import numpy as np
+from sgp4.api import WGS72, Satrec
+
+from skyledger.astro.apsides import apsis_heights_m
+from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import EARTH_RADIUS_M
+from skyledger.astro.frames import teme_to_gcrf
+from skyledger.astro.time import JULIAN_DATE_OF_1970, to_days
+from skyledger.events import ElementSet
+
+LONGEST_SPAN_DAYS = 365.0
+_DAYS_FROM_1949_12_31_TO_1970 = 7306
+
+
+def satellite_of(elements: ElementSet, *, with_drag: bool = True) -> Satrec:
+    satellite = Satrec()
+    satellite.sgp4init(
+        WGS72,
+        "i",
+        0,  # a placeholder: sgp4 refuses catalogue numbers above 339999
+        to_days(elements.epoch) + _DAYS_FROM_1949_12_31_TO_1970,
+        elements.bstar if with_drag else 0.0,
+        0.0,
+        0.0,
+        elements.eccentricity,
+        math.radians(elements.argument_of_perigee_deg),
+        math.radians(elements.inclination_deg),
+        math.radians(elements.mean_anomaly_deg),
+        elements.mean_motion_rev_day * 2 * math.pi / 1440,
+        math.radians(elements.raan_deg),
+    )
+    return satellite
+
+
+def state_in_gcrf(elements: ElementSet, days: float) -> Floats | None:
+    """Position and velocity, or None where SGP4 means nothing.
+
+    Past decay it reports an error for a few days, and then success at absurd radii.
+    """
+    if abs(days - to_days(elements.epoch)) > LONGEST_SPAN_DAYS:
+        return None
+    code, position_km, velocity_km_s = satellite_of(elements).sgp4(JULIAN_DATE_OF_1970, days)
+    farthest_m = 1.1 * (EARTH_RADIUS_M + apsis_heights_m(elements)[1])
+    if code or not EARTH_RADIUS_M < math.hypot(*position_km) * 1e3 < farthest_m:
+        return None
+    state: Floats = (np.array([position_km, velocity_km_s]) @ teme_to_gcrf(days).T).ravel() * 1e3
+    return state

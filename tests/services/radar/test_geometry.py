@@ -1,0 +1,121 @@
+"""Against INAF's predictions for real passes, Orekit's bistatic models, and the sigmf package."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+import sigmf
+
+from skyledger.astro.time import from_days, to_days
+from skyledger.estimation import orekit_fit
+from skyledger.estimation.measurements import KIND, RANGE, RANGE_RATE, Measured, sample_residuals
+from skyledger.events import Reject, Sample, Track, topics
+from skyledger.formats.sensors import read_sensors
+from skyledger_demo import radar
+from skyledger_ingest import read_file
+from skyledger_radar.aperture import azimuth_elevation_deg, pointing
+from skyledger_radar.bistatic import Bistatic
+from skyledger_radar.simulation import Target
+from tests.support.radar import MIDDLE, RADAR, recording, sensors_file
+
+
+def test_pointing_and_ranges_agree_with_inafs_predictions(data):
+    geometry = Bistatic(read_sensors(data / "radar/sensors.toml").known["BEST-2"])
+    with (data / "radar/bistatic-geometry.csv").open() as file:
+        rows = [{k: float(v) for k, v in row.items() if k != "utc"} for row in csv.DictReader(file)]
+    assert len(rows) == 12
+    for row in rows:
+        sight = pointing(row["rx_az_deg"], row["rx_el_deg"])
+        range_m = geometry.receiver_range_m(sight, row["range_sum_km"] * 1e3)
+        sent = geometry.from_transmitter(sight * range_m)
+        assert range_m == pytest.approx(row["rx_range_km"] * 1e3, abs=100)
+        assert np.linalg.norm(sent) == pytest.approx(row["tx_range_km"] * 1e3, abs=100)
+        theirs = pointing(row["tx_az_deg"], row["tx_el_deg"])
+        assert np.degrees(np.linalg.norm(sent / np.linalg.norm(sent) - theirs)) < 0.02
+
+
+def test_the_simulator_and_the_compiled_model_agree_with_orekit(orekit):
+    from org.orekit.propagation import SpacecraftState
+
+    flight, seconds = radar.crossing("ONE", MIDDLE), np.arange(1.0, 12)
+    made = recording([Target(flight.states)])
+    places, days = made.flights[0](seconds), to_days(made.start) + seconds / 86_400
+    angles = azimuth_elevation_deg(places[:, :2] / np.linalg.norm(places, axis=1)[:, None])
+    rates = -made.doppler_hz(0, seconds) * made.aperture.wavelength_m / 2
+    samples = (
+        Sample(
+            epoch=from_days(t),
+            azimuth_deg=a,
+            elevation_deg=e,
+            range_m=path / 2,
+            range_rate_m_s=rate,
+        )
+        for t, a, e, path, rate in zip(days, *angles, made.seen(0, seconds)[1], rates, strict=True)
+    )
+    track = Measured.of(Track(track_id="T", sensor=RADAR, samples=tuple(samples)))
+    ours = sample_residuals(track.rows, flight.leg_at(track.days))
+    state = np.append(flight.states([days[0]])[0], [0.02, 0.02])
+    propagator = orekit_fit.propagator_builder(state, days[0], 1).buildPropagator()
+    for kind, most in ((RANGE, 1.0), (RANGE_RATE, 0.05)):
+        assert np.abs(ours[track.rows[:, KIND] == kind]).max() < most
+        for _, one in filter(lambda pair: pair[0] == kind, orekit_fit._measurements(track)):
+            for driver in one.getParametersDrivers():
+                driver.setReferenceDate(one.getDate())
+            states = SpacecraftState[1]
+            states[0] = propagator.propagate(one.getDate())
+            theirs = one.estimateWithoutDerivatives(states).getEstimatedValue()[0]
+            assert abs(theirs - one.getObservedValue()[0]) / 2 < most
+
+
+@pytest.fixture
+def short(tmp_path):
+    (path,) = recording([], seconds=0.3).write(tmp_path, np.random.default_rng(0))
+    return path, lambda: list(read_file(path, None, read_sensors(sensors_file(tmp_path))))
+
+
+def test_the_sigmf_package_reads_the_same_samples(short):
+    path, read = short
+    theirs = sigmf.fromfile(str(path))
+    theirs.validate()
+    ours = np.frombuffer(b"".join(block.data for block in read()), "<i2") / 2**15
+    assert np.array_equal(ours, theirs.read_samples().view(np.float32).ravel())
+
+
+def test_a_block_survives_the_wire_and_a_damaged_one_is_refused(short):
+    block = short[1]()[0]
+    assert len(block.packed()) < 10**6
+    assert topics.RADAR_VOLTAGES.decode(block.packed()).data == block.data
+    with pytest.raises(ValueError, match="crc32"):
+        topics.RADAR_VOLTAGES.decode(block.packed()[:-1] + bytes([block.data[-1] ^ 1]))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "reason"),
+    [
+        ("ci16_le", "ri8", "use ci16, ci32 or cf32"),
+        ('channels": 32', 'channels": 8', "8 channels, and the array 32"),
+        ("core:datetime", "note", "capture 1 needs core:datetime"),
+        ("410081562.5", "408000000", "not well inside the band"),
+        ("78125.0", '"fast"', "core:sample_rate"),
+    ],
+)
+def test_a_wrong_description_is_refused_with_its_cause(short, old, new, reason):
+    path, read = short
+    path.write_text(path.read_text().replace(old, new))
+    (reject,) = read()
+    assert reason in reject.reason
+
+
+def test_captures_keep_their_own_times_and_a_cut_recording_its_whole_samples(short):
+    path, read = short
+    first, description = read()[0].first_sample, json.loads(path.read_text())
+    description["captures"].append({"core:sample_start": 100, "core:global_index": 600})
+    path.write_text(json.dumps(description))
+    path.with_suffix(".sigmf-data").write_bytes(
+        path.with_suffix(".sigmf-data").read_bytes()[: 128 * 150 + 7]
+    )
+    *blocks, reject = read()
+    assert [(one.first_sample - first, one.sample_count) for one in blocks] == [(0, 100), (600, 50)]
+    assert isinstance(reject, Reject)
+    assert "cut short" in reject.reason

@@ -1,0 +1,97 @@
+"""A small valid file of each text format. Each holds three records that do not share a line."""
+
+import json
+
+from skyledger.events import AntennaArray, Sensor
+from skyledger.formats.element_sets import omm
+from skyledger.formats.element_sets.tle import write_tle
+from skyledger.formats.sensors import Sensors
+from skyledger.formats.text import ndm
+from tests.support import sky
+
+SITE = {"latitude_deg": 50, "longitude_deg": 5, "height_m": 0, "angles": "astrometric"}
+SIGMAS = {"angle_sigma_arcsec": 1, "range_sigma_m": 10, "range_rate_sigma_m_s": 1}
+RADAR = Sensor(name="RADAR", kind="array-radar", carrier_hz=410e6, **SITE, **SIGMAS)
+ARRAY = AntennaArray(
+    azimuth_deg=180,
+    elevation_deg=70,
+    element_beamwidth_deg=(7, 5),
+    antennas_enu_m=((0, 0, 0), (5, 0, 0), (0, 10, 0)),
+    beams_deg=((0, 0), (1, 0)),
+)
+TELESCOPES = {
+    n: Sensor(name=n, kind="telescope", **SITE, **SIGMAS) for n in ("CÔTE", "2007", "J75")
+}
+SENSORS = Sensors(TELESCOPES | {"RADAR": RADAR}, "RADAR", {"RADAR": ARRAY})
+
+SETS = sky.history(3, name="CAFÉ <1> & CO", bstar=1.5e-4, international_designator="2018-001A")
+_MESSAGES = [omm.omm_of(one, sky.START) for one in SETS]
+_ROWS = [{key: str(ndm.plain(value)) for key, value in m.keywords()} for m in _MESSAGES]
+ELEMENT_TEXTS = {
+    "tle": "".join(map(write_tle, SETS)),
+    "kvn": "".join(ndm.write_kvn(_MESSAGES)),
+    "xml": "".join(ndm.write_xml(_MESSAGES)),
+    "json": "".join(omm.write_omm_json(_MESSAGES)),
+    "json-lines": "".join(json.dumps(row) + "\n" for row in _ROWS),
+    "csv": "".join(",".join(row) + "\n" for row in (_ROWS[0], *(r.values() for r in _ROWS))),
+}
+
+
+def _thrice(record, above="", below=""):
+    return above + "".join(record.format(k=k) for k in (1, 2, 3)) + below
+
+
+_METADATA = {
+    "TIME_SYSTEM": "UTC",
+    "PARTICIPANT_1": "CÔTE",
+    "PARTICIPANT_2": "{k}",
+    "ANGLE_TYPE": "AZEL",
+}
+_ANGLES = [(f"ANGLE_{n}", f"2024-0{{k}}-14T22:00:0{s}", f"{n}{s}.5") for s in (0, 5) for n in "12"]
+TEXTS = ELEMENT_TEXTS | {
+    "tdm": _thrice(
+        "META_START\n"
+        + "".join(f"{key} = {value}\n" for key, value in _METADATA.items())
+        + "META_STOP\nDATA_START\n"
+        + "".join(f"{key} = {time} {value}\n" for key, time, value in _ANGLES)
+        + "DATA_STOP\n",
+        "CCSDS_TDM_VERS = 2.0\n",
+    ),
+    "tdm-xml": _thrice(
+        "<segment>\n<metadata>\n"
+        + "".join(f"<{key}>{value}</{key}>\n" for key, value in _METADATA.items())
+        + "</metadata>\n<data>\n"
+        + "".join(
+            f"<observation><EPOCH>{time}</EPOCH><{key}>{value}</{key}></observation>\n"
+            for key, time, value in _ANGLES
+        )
+        + "</data>\n</segment>\n",
+        '<?xml version="1.0"?>\n<tdm>\n<body>\n',
+        "</body>\n</tdm>\n",
+    ),
+    "iod": _thrice("1234{k} 98 123A   2007 G 20080{k}22112233444 56 25 1122334-112233 39 S\n"),
+    "mpc": _thrice(
+        "     ABC12{k}   C2024 0{k} 01.90000 05 31 10.25 -05 12 30.4          12.1 V      J75\n"
+    ),
+    "observations": _thrice(
+        "2024-0{k}-14T22:00:00,CÔTE,2554{k},80.25,-5.5,-4200\n",
+        "epoch,sensor,label,ra_deg,dec_deg,range_rate_m_s\n",
+    ),
+    "beams": _thrice(
+        "".join(f"2024-0{{k}}-14T22:00:0{s},{s % 2},20.5,{-4200 - s}\n" for s in range(4)),
+        "epoch,beam,snr_db,doppler_hz\n",
+    ),
+    "weather": _thrice("2024-0{k}-1{k},{k},15{k}.5\n", "DATE,AP_AVG,F10.7_OBS\n"),
+    "weather-text": _thrice(
+        "2024 0{k} 14" + " " * 68 + "   {k}" + " " * 30 + " 15{k}.5 150.0 150.0\n",
+        "DATATYPE CssiSpaceWeather\nUPDATED 2024 Apr 01 06:40:00 UTC\nBEGIN OBSERVED\n",
+        "END OBSERVED\n",
+    ),
+}
+TABLES = ("csv", "observations", "beams", "weather")
+
+
+def contents(events):
+    """What each event says, less where it stood and what depends on its neighbours."""
+    aside = {"id": True, "source": True, "bulletin": {"issued"}}
+    return [event.model_dump_json(exclude=aside) for event in events]

@@ -1,0 +1,151 @@
+"""Every text format as people save it: the clean result, or a message that names the cause."""
+
+import bz2
+import gzip
+import lzma
+import re
+import unicodedata
+
+import pytest
+
+from skyledger.errors import UsageError
+from skyledger.formats.sensors import read_sensors, write_sensors
+from skyledger_cli.settings import load_settings
+from skyledger_survey.mission import BASELINE, read_mission
+from tests.shared.formats.samples import ARRAY, SENSORS, TABLES, TEXTS, contents
+
+SAVINGS = {
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "one windows letter": lambda text: re.sub(
+        "[ÉÔ]", lambda m: chr(0xDC00 + ord(m[0])), text, count=1
+    ).encode(errors="surrogateescape"),
+    "old mac": lambda text: text.replace("\n", "\r").encode(),
+    "separate accents": lambda text: unicodedata.normalize("NFD", text).encode(),
+    "blank lines": lambda text: ("\n" + text.replace("\n", "  \n\n")).encode(),
+    "no last line end": lambda text: text.rstrip().encode(),
+    "code fence": lambda text: f"```text\n{text}```\n".encode(),
+    "title": lambda text: f"# Saved on Monday\n\n{text}".encode(),
+}
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.parametrize("form", TEXTS)
+def test_a_file_reads_alike_however_it_was_saved(read, form, saving):
+    events, rejects = read(SAVINGS[saving](TEXTS[form]))
+    assert (contents(events), rejects) == (contents(read(TEXTS[form])[0]), [])
+    assert len(events) == 3
+
+
+@pytest.mark.parametrize("form", TEXTS)
+def test_files_may_be_joined(read, form):
+    events, rejects = read(TEXTS[form] * 2)
+    assert (set(contents(events)), rejects) == (set(contents(read(TEXTS[form])[0])), [])
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+def test_a_toml_file_reads_alike_however_it_was_saved(tmp_path, saving):
+    sensors = write_sensors(tmp_path / "clean", SENSORS.known.values(), {"RADAR": ARRAY})
+    (settings := tmp_path / "settings").write_text("[ingest]\ntracklet_gap_s = 12.5\n")
+    for reader, clean in (
+        (read_sensors, sensors),
+        (read_mission, BASELINE),
+        (load_settings, settings),
+    ):
+        (tmp_path / "saved").write_bytes(SAVINGS[saving](clean.read_text(encoding="utf-8")))
+        assert reader(tmp_path / "saved") == reader(clean)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("days = 1,5", "decimal point"),
+        ("name = “secret”", "straight quotes"),
+        (r'table = "C:\secret\a.csv"', "single quotes"),
+        ("camera = secret", "put text in quotes"),
+    ],
+)
+def test_a_slip_in_toml_gets_advice_and_its_line_is_not_shown(tmp_path, line, advice):
+    (tmp_path / "a.toml").write_text(f"seed = 1\n{line}\n", encoding="utf-8")
+    with pytest.raises(UsageError, match=f"a.toml: .*line 2.*{advice}") as caught:
+        read_mission(tmp_path / "a.toml")
+    assert "secret" not in str(caught.value)
+
+
+def test_a_settings_file_cannot_reach_the_librarys_own_arguments(tmp_path):
+    (tmp_path / "a.toml").write_text('_env_prefix = "OTHER_"')
+    with pytest.raises(UsageError, match="no setting '_env_prefix'"):
+        load_settings(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("delimiter", ";\t|")
+@pytest.mark.parametrize("form", TABLES)
+def test_a_table_with_decimal_commas_a_title_and_dotted_dates(read, form, delimiter):
+    head, body = TEXTS[form].replace(",", delimiter).split("\n", 1)
+    body = re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\3.\2.\1", body.replace(".", ","))
+    events, rejects = read(f"Time{delimiter}today\n{head.title()}\n{body}{delimiter * 3}\n")
+    assert (contents(events), rejects) == (contents(read(TEXTS[form])[0]), [])
+
+
+@pytest.mark.parametrize("form", ["observations", "beams"])
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.replace("-4200", '"-4,200"'),
+        lambda text: text.replace(",", ";").replace(".", ",").replace("-4200", "-4.200"),
+    ],
+)
+def test_a_thousands_mark_is_never_taken_for_a_decimal_mark(read, form, save):
+    events, rejects = read(save(TEXTS[form]))
+    assert not events
+    assert re.search("-4.200' could have a thousands mark", rejects[0].reason)
+
+
+def test_a_row_that_starts_like_a_comment_is_not_dropped_in_silence(read):
+    events, (reject,) = read(TEXTS["weather"].replace("2024-02-12", "#note\n# a,b,c\n#N/A"))
+    assert len(events) == 2
+    assert reject.payload.startswith("#N/A,")
+
+
+def test_tables_from_numpy_and_pandas(read):
+    text = "# " + re.sub(r"(2554\d)", r"\1.0", TEXTS["observations"])
+    assert contents(read(text)[0]) == contents(read(TEXTS["observations"])[0])
+
+
+def test_two_columns_of_one_name_must_agree_if_they_are_read(read):
+    rows = "DATE,AP_AVG,F10.7_OBS,note,note,ap_avg\n2020-01-01,4,70,a,b,4\n2020-01-02,4,70,a,b,5\n"
+    (event,), (reject,) = read(rows)
+    assert [day.ap for day in event.bulletin.days] == [4]
+    assert reject.reason == "AP_AVG: '4' differs from another column of this name"
+
+
+def test_a_day_of_weather_given_twice_must_agree(read):
+    events, (reject,) = read(TEXTS["weather"] + "2024-01-11,1,99\n")
+    assert contents(events) == contents(read(TEXTS["weather"])[0])
+    assert reject.reason.startswith("2024-01-11 is given above with other values")
+
+
+@pytest.mark.parametrize("form", TABLES)
+def test_a_header_alone_is_reported(read, form):
+    events, (reject,) = read(TEXTS[form].partition("\n")[0])
+    assert (events, reject.reason) == ([], "it holds no records")
+
+
+def test_xml_is_read_in_the_code_page_that_it_declares(read):
+    text = TEXTS["xml"].replace("UTF-8", "windows-1251").replace("CAFÉ", "МИР")
+    assert read(text.encode("cp1251"))[0][0].element_set.name == "МИР <1> & CO"
+
+
+def test_another_code_page_keeps_the_numbers_and_warns_of_the_names(read, caplog):
+    events, _ = read(TEXTS["tle"].replace("CAFÉ", "МИР").encode("cp1251"))
+    assert len(events) == 3
+    assert "line 1 is not UTF-8" in caplog.text
+
+
+@pytest.mark.parametrize(("pack", "name"), [(bz2.compress, "bzip2"), (lzma.compress, "xz")])
+def test_another_packing_is_named(read, pack, name):
+    _, (reject,) = read(pack(TEXTS["tle"].encode()))
+    assert f"packed with {name}" in reject.reason

@@ -1,0 +1,112 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sgp4.api import Satrec
+from sgp4.io import fix_checksum
+
+from skyledger.formats.element_sets.tle import read_tles, write_tle
+from skyledger.formats.text.decoding import Refusal
+from tests.support import sky
+
+GOOD = write_tle(
+    sky.element_set(name="GOOD ONE", bstar=-1.25e-5, international_designator="2018-001AB")
+)
+NAME, ONE, TWO = GOOD.splitlines()
+
+
+def read(text):
+    items = list(read_tles(text))
+    return [i[1] for i in items if not isinstance(i, Refusal)], [
+        i for i in items if isinstance(i, Refusal)
+    ]
+
+
+def edited(line, column, text):
+    return fix_checksum(line[: column - 1] + text + line[column - 1 + len(text) :])
+
+
+def test_a_real_catalogue_reads_as_the_sgp4_package_reads_it(data):
+    text = (data / "catalogue/full-2023-10-10.3le").read_text()
+    sets, refused = read(text)
+    lines = text.splitlines()
+    assert (len(sets), refused) == (26_140, [])
+    for ours, one, two in zip(sets, lines[1::3], lines[2::3], strict=True):
+        theirs = Satrec.twoline2rv(one, two)
+        assert (ours.norad_id, ours.eccentricity) == (theirs.satnum, theirs.ecco)
+        assert abs(ours.bstar - theirs.bstar) <= 1e-12 * abs(ours.bstar)
+        days = theirs.jdsatepoch - 2440587.5 + theirs.jdsatepochF
+        assert abs(ours.epoch.timestamp() - days * 86400) < 1e-5
+        assert write_tle(ours).splitlines()[-1][7:] == two[7:]  # some numbers are space-padded
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [("87000-10", 8.7e-11), ("-11606-4", -1.1606e-5), ("+0153801", 0.1538), (" " * 8, 0)],
+)
+def test_drag_terms_as_they_are_really_served(field, value):
+    (found,), _ = read(f"{edited(ONE, 54, field)}\n{TWO}")
+    assert found.bstar == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("lines", "place", "cause"),
+    [
+        ([ONE[:-1] + str((int(ONE[-1]) + 1) % 10), TWO], 4, "the checksum is"),
+        ([ONE, TWO[:40]], 5, "has 40 characters"),
+        ([edited(ONE, 26, "O"), TWO], 4, "at column 19 is no valid epoch"),
+        ([edited(ONE, 21, "366"), TWO], 4, "2018 has no day 366"),
+        ([edited(ONE, 63, "4"), TWO], 4, "SGP4-XP"),
+        ([edited(ONE, 3, "I"), edited(TWO, 3, "I")], 4, "no valid catalogue number"),
+        ([ONE, edited(TWO, 3, "12345")], 4, "line 2 of 12345"),
+        ([ONE, edited(TWO, 9, "181")], 4, "inclination_deg"),
+        ([NAME, ONE], 5, "no line 2"),
+        ([TWO], 4, "no line 1"),
+        (["a stray remark"], 4, "belongs to no element set"),
+    ],
+)
+def test_a_bad_set_is_refused_whole_and_its_neighbours_go_through(lines, place, cause):
+    sets, (refusal,) = read(GOOD + "\n".join(lines) + "\n" + GOOD)
+    assert [one.name for one in sets] == ["GOOD ONE"] * 2
+    assert (refusal.place, refusal.payload) == (f"line {place}", "\n".join(lines))
+    assert cause in refusal.reason
+
+
+def fixed(low, high, digits):
+    return st.integers(low * 10**digits, high * 10**digits - 1).map(lambda n: n / 10**digits)
+
+
+@given(
+    norad_id=st.integers(0, 339_999),
+    ticks=st.integers(0, 36_000 * 10**8),
+    motion=fixed(1, 18, 8),
+    e=fixed(0, 1, 7),
+    node=fixed(0, 360, 4),
+    bstar=st.builds(
+        lambda m, p: float(f"{m}e{p}"), st.integers(-99_999, 99_999), st.integers(-14, -5)
+    ),
+)
+def test_writing_then_reading_changes_nothing(norad_id, ticks, motion, e, node, bstar):
+    epoch = datetime(1958, 1, 1, tzinfo=UTC) + ticks * timedelta(microseconds=864)
+    elements = sky.element_set(
+        norad_id=norad_id,
+        epoch=epoch,
+        mean_motion_rev_day=motion,
+        eccentricity=e,
+        raan_deg=node,
+        bstar=bstar,
+    )
+    assert read(write_tle(elements)) == ([elements], [])
+    assert Satrec.twoline2rv(*write_tle(elements).splitlines()).satnum == norad_id
+
+
+def test_an_epoch_that_rounds_up_carries_into_the_next_year():
+    late = sky.element_set(epoch=datetime(2019, 12, 31, 23, 59, 59, 999_900, UTC))
+    assert "20001.00000000" in write_tle(late)
+
+
+@given(st.integers(0, len(GOOD) - 1), st.text(max_size=3))
+def test_any_damage_gives_a_set_or_a_refusal(position, text):
+    sets, refused = read(GOOD[:position] + text + GOOD[position + 1 :])
+    assert sets or refused

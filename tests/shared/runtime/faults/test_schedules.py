@@ -1,0 +1,65 @@
+"""The whole sky with stages and partitions that run at any speed, as outages make them do.
+
+One seed is one schedule, so a failure here can be repeated, which one on Kafka cannot.
+"""
+
+import random
+from collections import defaultdict, deque
+
+import pytest
+from sqlalchemy import delete, select
+
+from skyledger.events.topics import TOPICS
+from skyledger.runtime.database import home_url, open_database
+from skyledger.runtime.event_log import Delivery, Message
+from skyledger.runtime.kafka.cluster import partitioning
+from skyledger.runtime.settings import KafkaSettings
+from skyledger.runtime.tables import event_log
+from skyledger.runtime.worker import Worker
+from skyledger_cli.commands.demo import inputs_in
+from skyledger_cli.pipeline import build_stages
+from skyledger_cli.settings import Settings
+from tests.support.one_sky import assert_same, outcome
+
+
+def run_at_random(folder, home, chance):
+    settings = Settings(catalogue={"fit_with_orekit": False}, runtime={"idle_s": 1e6})
+    engine, layout = open_database(home_url(home)), partitioning(KafkaSettings(partitions=3))
+    workers = [Worker(stage, engine, settings.runtime, layout) for stage in build_stages(settings)]
+    queues = defaultdict(deque)
+
+    def publish(messages):
+        for topic, partition, _, payload in messages:
+            for worker in (one for one in workers if TOPICS[topic] in one.stage.reads):
+                queues[worker, topic, partition].append(
+                    Delivery(TOPICS[topic], partition, 0, payload)
+                )
+
+    def flush():
+        with engine.begin() as connection:
+            columns = [event_log.c[name] for name in Message._fields]
+            publish(connection.execute(select(*columns).order_by(event_log.c.position)).all())
+            connection.execute(delete(event_log))
+
+    messages = list(map(layout.message, inputs_in(folder).events(settings.ingest, lambda *_: None)))
+    publish(messages + layout.markers_after({message.topic for message in messages}))
+    speeds, may_settle = defaultdict(lambda: 10 ** chance.uniform(-3, 0)), dict.fromkeys(workers)
+    while jobs := [*(key for key, queue in queues.items() if queue), *may_settle]:
+        (job,) = chance.choices(jobs, [speeds[one] for one in jobs])
+        if isinstance(job, Worker):
+            if job.settle() is None:
+                del may_settle[job]
+        else:
+            count = min(chance.randint(1, 60), len(queues[job]))
+            job[0].process([queues[job].popleft() for _ in range(count)])
+            may_settle[job[0]] = None
+        flush()
+    engine.dispose()
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 30))]
+)
+def test_any_schedule_ends_in_the_same_catalogue(one_sky, tmp_path, seed):
+    run_at_random(one_sky.folder, tmp_path, random.Random(seed))
+    assert_same(outcome(tmp_path), one_sky.expected)

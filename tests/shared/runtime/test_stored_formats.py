@@ -1,0 +1,45 @@
+"""A home of each released format opens whole, and carries on. Never change a file in `stores/`.
+
+Each is the SQL dump of a run on the first part of the input below.
+"""
+
+import gzip
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from skyledger.formats.sensors import write_sensors
+from skyledger_demo.campaign import write_tracks
+from skyledger_demo.tracklets import TELESCOPE, observe
+from tests.support import sky
+from tests.support.command import export, skyledger
+from tests.support.high_orbits import high_orbits
+from tests.support.tracking import COMPILED_FITS, by_night
+
+
+def counts(home):
+    rows = export("objects", home)
+    return {row["object_id"]: (row["element_set_count"], row["track_count"]) for row in rows}
+
+
+@pytest.mark.parametrize(
+    "dump", sorted(Path(__file__).with_name("stores").iterdir()), ids=lambda path: path.name
+)
+def test_a_stored_home_opens_whole_and_carries_on(dump, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "skyledger.sqlite")) as store:
+        store.executescript(gzip.decompress(dump.read_bytes()).decode())
+    assert counts(tmp_path) == {"7": (12, 0), "8": (30, 0), "9": (1, 6), "SL-000001": (0, 6)}
+    kinds = "element-sets", "manoeuvres", "reentries", "tracks", "rejects"
+    assert [len(export(kind, tmp_path)) for kind in kinds] == [43, 1, 1, 12, 1]
+
+    sets = sky.falling(40, norad_id=7)[12:] + sky.history(40, steps=[(15, 1e-3)], norad_id=8)[30:]
+    flights = [one for one in high_orbits(3) if one.name in ("RELAY", "DRIFTER")]
+    night = by_night(track for _, track in observe(flights, 3, np.random.default_rng(2)))[2]
+    files = sky.write(tmp_path / "sets.tle", sets), write_tracks(tmp_path / "tracks.tdm", night)
+    options = "--sensors", write_sensors(tmp_path / "sensors.toml", [TELESCOPE]), "--home", tmp_path
+    skyledger("run", *files, *options, env=COMPILED_FITS)
+    assert counts(tmp_path) == {"7": (40, 0), "8": (40, 0), "9": (1, 9), "SL-000001": (0, 9)}
+    assert len(export("manoeuvres", tmp_path)) == 1
