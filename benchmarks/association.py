@@ -22,9 +22,9 @@ def simulate(folder, objects, nights):
     from skyledger.formats.sensors import write_sensors
     from skyledger_demo.campaign import write_tracks
     from skyledger_demo.tracklets import FIRST_DUSK, GEO_AXIS_KM, MERIDIAN_DEG, TELESCOPE, observe
-    from skyledger_demo.trajectories import Flight, state_from
+    from skyledger_demo.trajectories import TrueTrajectory, state_from
 
-    random, flights = np.random.default_rng(1), []
+    random, trajectories = np.random.default_rng(1), []
     for number in range(objects):
         drifts = number % 3 == 0
         state = state_from(
@@ -34,8 +34,10 @@ def simulate(folder, objects, nights):
             *random.uniform(0, 360, 2),
             MERIDIAN_DEG + random.uniform(-55, 55),
         )
-        flights.append(Flight.of(str(number), state, FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + nights))
-    seen = list(observe(flights, nights, random))
+        trajectories.append(
+            TrueTrajectory.of(str(number), state, FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + nights)
+        )
+    seen = list(observe(trajectories, nights, random))
     write_sensors(folder / "sensors.toml", [TELESCOPE])
     for night in range(nights):
         own = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from skyledger.astro.space_weather import SpaceWeather
 from skyledger.astro.time import from_days
-from skyledger.propagation.mean_propagator import ECCENTRIC, Surroundings, levels_around
+from skyledger.propagation.mean_propagator import LEAST_ECCENTRIC, Environment, levels_around
 from skyledger_decay.reentry.arc import Arc
 from skyledger_decay.reentry.drag_history import DragHistory
 from skyledger_decay.reentry.predict import ReentrySettings, Selection, select_element_sets
@@ -27,7 +27,7 @@ def falling_arcs(folder):
     for path in sorted(folder.iterdir()):
         for event in read_file(path):
             one = getattr(event, "element_set", None)
-            low = one and one.mean_motion_rev_day > 14.9 and one.eccentricity < ECCENTRIC
+            low = one and one.mean_motion_rev_day > 14.9 and one.eccentricity < LEAST_ECCENTRIC
             if low and "STARLINK" not in (one.name or ""):
                 histories[one.norad_id][one.epoch] = one
     for by_epoch in histories.values():
@@ -45,7 +45,7 @@ def main():
     weather = SpaceWeather(event.bulletin for event in read_file(data / "space-weather/SW-All.csv"))
     outlook, rows = weather.known_at(from_days(days[-1] + 5)), []
     for arc in (one for one in arcs if one.days[0] <= days[0] and days[-1] <= one.days[-1]):
-        air = Surroundings.between(*arc.days[[0, -1]], outlook, None, levels_around(arc.orbits))
+        air = Environment.between(*arc.days[[0, -1]], outlook, None, levels_around(arc.orbits))
         drag = DragHistory.of(arc, air)
         seen, modelled = (
             np.diff(np.interp(days, drag.days, axes)) for axes in (drag.axes_m, drag.unit_axes_m)

@@ -17,7 +17,7 @@ import numpy as np
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.frames import station
 from skyledger.astro.time import from_days, to_days
-from skyledger.catalogue.sky_search import Sky
+from skyledger.catalogue.sky_search import SkyIndex
 from skyledger.events import ElementsReceived, Sample, Sensor, Track, TrackMeasured
 from skyledger.runtime import metrics
 from skyledger.runtime.embedded import open_home
@@ -67,7 +67,7 @@ def tracklets(sets, sky, sensors, days, random):
         apart = places - sites[0]
         up = np.flatnonzero(apart @ axes[0, 2] > 0.5 * np.linalg.norm(apart, axis=1))
         one = sets[random.choice(up)]
-        own = Sky({"": one})
+        own = SkyIndex({"": one})
         delays = np.linalg.norm(own.positions(times)[0] - sites, axis=1) / LIGHT_SPEED_M_S / DAY_S
         sights = own.positions(times - delays)[0] - sites
         sights /= np.linalg.norm(sights, axis=1, keepdims=True)
@@ -91,7 +91,7 @@ def pipeline(copies, batches, home):
     """The seconds of each stage in each batch, and how the tracklets were attributed."""
     random, settings, costs = np.random.default_rng(1), Settings(), []
     (sets, now), sensors = catalogue(copies, random), telescopes(random)
-    sky = Sky({str(one.norad_id): one for one in sets})
+    sky = SkyIndex({str(one.norad_id): one for one in sets})
     with open_home(home, build_stages(settings), settings.runtime) as runner:
         runner.publish(ElementsReceived(element_set=one, source="copies") for one in sets)
         runner.drain()

@@ -13,7 +13,7 @@ from lamberthub import izzo2015
 from scipy.optimize import least_squares
 
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
-from skyledger.estimation.track_geometry import Sightings
+from skyledger.estimation.track_geometry import TrackGeometry
 from skyledger.events import TrackMeasured
 from skyledger.formats.sensors import read_sensors
 from skyledger_association.admissible_regions import ROUNDEST, may_be_one
@@ -58,7 +58,9 @@ def peer_loss(first, second, start_m, limits):
 def main():
     case = reference_data() / "association/survey"
     events = read_file(case / "tracklets.tdm", None, read_sensors(case / "sensors.toml"))
-    found = (attributable_of(Sightings.of(e.track)) for e in events if isinstance(e, TrackMeasured))
+    found = (
+        attributable_of(TrackGeometry.of(e.track)) for e in events if isinstance(e, TrackMeasured)
+    )
     seen = sorted(found, key=lambda one: one.days)
     pool = Tracklets.of([one.row().tolist() for one in seen], SETTINGS)
     earlier = {

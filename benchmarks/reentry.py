@@ -16,8 +16,8 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import EARTH_RADIUS_M
 from skyledger.astro.sun_moon import bodies_at_midnight, bodies_in_gcrf
 from skyledger.astro.time import from_days, to_days
-from skyledger.propagation.atmosphere import modelled_so_far
-from skyledger.propagation.mean_propagator import AreaToMass, decay
+from skyledger.propagation.atmosphere import cached_density_table
+from skyledger.propagation.mean_propagator import AreaToMass, propagate_decay
 from tests.support import orekit
 
 START, DAYS = to_days(datetime(2019, 3, 10, 6, tzinfo=UTC)), 30
@@ -43,10 +43,12 @@ def main() -> None:
     outlook = replace(models.STEADY, observed_until=from_days(START - 1).date())
 
     def with_tables_at_hand() -> Floats:
-        return decay(ORBIT, START, START + DAYS, RATIOS, outlook, models.DRAG_COEFFICIENT)[0]
+        return propagate_decay(
+            ORBIT, START, START + DAYS, RATIOS, outlook, models.DRAG_COEFFICIENT
+        )[0]
 
     def afresh() -> Floats:
-        for table in (modelled_so_far, bodies_at_midnight, bodies_in_gcrf):
+        for table in (cached_density_table, bodies_at_midnight, bodies_in_gcrf):
             table.cache_clear()
         return with_tables_at_hand()
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats, Vector, compiled
 from skyledger.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from skyledger.astro.vectors import cross, dot, mix, norm, vector
+from skyledger.astro.vectors import cross, dot, norm, vector, weighted_sum
 
 from .attributables import AXES, DIRECTION, RATE_SIGMAS, RATES, SITE, SITE_VELOCITY
 from .settings import Regime
@@ -45,12 +45,12 @@ def range_at(tracklet: Floats, radius_m: float) -> float:
 @compiled
 def state_at(tracklet: Floats, range_m: float) -> tuple[Vector, Vector]:
     """The position, and the velocity if the range were constant."""
-    turning = mix(
+    turning = weighted_sum(
         tracklet[RATES], vector(tracklet, AXES), tracklet[RATES + 1], vector(tracklet, AXES + 3)
     )
     return (
-        mix(1.0, vector(tracklet, SITE), range_m, vector(tracklet, DIRECTION)),
-        mix(1.0, vector(tracklet, SITE_VELOCITY), range_m, turning),
+        weighted_sum(1.0, vector(tracklet, SITE), range_m, vector(tracklet, DIRECTION)),
+        weighted_sum(1.0, vector(tracklet, SITE_VELOCITY), range_m, turning),
     )
 
 
@@ -85,7 +85,7 @@ def region_of(tracklet: Floats, limits: Floats) -> Floats:
         level, lean = -dot(drift, position) / dot(sight, position), radius / dot(sight, position)
         grain = norm(cross(position, sight)) * lean * outward / _RANGE_RATES
         for j in range(-_RANGE_RATES, _RANGE_RATES + 1):
-            velocity = mix(1.0, drift, level + lean * outward * j / _RANGE_RATES, sight)
+            velocity = weighted_sum(1.0, drift, level + lean * outward * j / _RANGE_RATES, sight)
             inverse_axis, e = shape_of(position, velocity)
             if not (
                 (1 - 2 * slack) / limits[1] < inverse_axis < (1 + 2 * slack) / limits[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
-from skyledger.estimation.track_geometry import Sightings
+from skyledger.estimation.track_geometry import TrackGeometry
 
 _LINEAR_BELOW_RAD = 0.004  # a shorter arc bends by well under an arcsecond
 
@@ -38,7 +38,7 @@ class Attributable(NamedTuple):
         return np.concatenate([np.ravel(part) for part in self])
 
 
-def attributable_of(seen: Sightings) -> Attributable | None:
+def attributable_of(seen: TrackGeometry) -> Attributable | None:
     """By regression in the tangent plane, at the weighted mean time. None without two angles.
 
     The covariance is the regression's own. The paper's eq. 3 agrees with it only if Δt is read
@@ -71,7 +71,7 @@ def attributable_of(seen: Sightings) -> Attributable | None:
     )
 
 
-def _site_at(seen: Sightings, days: float) -> tuple[Floats, Floats]:
+def _site_at(seen: TrackGeometry, days: float) -> tuple[Floats, Floats]:
     near = int(np.argmin(np.abs(seen.days - days)))
     velocity = np.array([np.interp(days, seen.days, axis) for axis in seen.site_velocities_m_s.T])
     mean_velocity = (velocity + seen.site_velocities_m_s[near]) / 2

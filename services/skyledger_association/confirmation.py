@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skyledger.astro.arrays import Flags
-from skyledger.estimation.gating import Pool
+from skyledger.estimation.arc_extension import ArcExtender, Hypothesis
+from skyledger.estimation.gating import TrackPool
 from skyledger.estimation.least_squares import Prior, to_parameters
-from skyledger.estimation.orbit_growth import Grower, Hypothesis
 
 from .admissible_regions import limits_of
 from .attributables import Attributable, attributable_of
@@ -42,14 +42,14 @@ class Link(NamedTuple):
 
 
 def confirm(
-    pool: Pool,
+    pool: TrackPool,
     links: Iterable[Link],
     cluster_of: Mapping[int, int],
     incumbents: Iterable[tuple[Prior, Iterable[int]]],
     settings: AssociationSettings,
 ) -> list[Hypothesis]:
     """Objects that share no track. `incumbents` are earlier ones, which must hold their own."""
-    grower = Grower(pool, settings.track_gate_sigmas)
+    extender = ArcExtender(pool, settings.track_gate_sigmas)
     found: dict[frozenset[int], Hypothesis] = {}
     claimed: set[int] = set()
     tried: set[tuple[int, int]] = set()
@@ -57,28 +57,28 @@ def confirm(
     def consider(start: Hypothesis | None) -> None:
         if (
             start
-            and (grown := grower.grown(start))
+            and (grown := extender.extended(start))
             and len(grown.members) >= settings.fewest_tracks
         ):
             found.setdefault(grown.members, grown)
-            if grown.certain:
+            if grown.confirmed:
                 claimed.update(grown.members)
             else:
                 tried.update((a, b) for a in grown.members for b in grown.members)
 
     @cache
     def attributable(index: int) -> Attributable | None:
-        return attributable_of(pool.tracks[index].sightings)
+        return attributable_of(pool.tracks[index].geometry)
 
     ranged = []
     for prior, members in incumbents:
-        start = grower.start(prior, members)
+        start = extender.start(prior, members)
         if start and _is_ranged(pool, start):
             ranged += [start] * (len(start.members) > 1)  # a lone pass may yet join another
         else:
             consider(start)
-    for one in confirm_passes(grower, ranged):
-        grown = grower.grown(one) or one
+    for one in confirm_passes(extender, ranged):
+        grown = extender.extended(one) or one
         found.setdefault(grown.members, grown)
     tries = Counter[int]()
     for link in _likeliest_first(pool, links, cluster_of, list(settings.regimes)):
@@ -94,17 +94,17 @@ def confirm(
         if first and second:
             _, state = pair_orbit(first, second, limits_of(settings.regimes[link.regime]))
             if np.isfinite(parameters := to_parameters(state)).all():
-                consider(grower.start(Prior.vague(parameters, first.days), ends))
-    return _share_out(grower, found.values(), settings.fewest_tracks)
+                consider(extender.start(Prior.diffuse(parameters, first.days), ends))
+    return _share_out(extender, found.values(), settings.fewest_tracks)
 
 
-def _is_ranged(pool: Pool, hypothesis: Hypothesis) -> bool:
+def _is_ranged(pool: TrackPool, hypothesis: Hypothesis) -> bool:
     """Whether it holds a radar pass that is an orbit by itself, and so needs no more tracks."""
     return any(pool.tracks[k].track.first_orbit for k in hypothesis.members)
 
 
 def _likeliest_first(
-    pool: Pool, links: Iterable[Link], cluster_of: Mapping[int, int], regimes: Sequence[str]
+    pool: TrackPool, links: Iterable[Link], cluster_of: Mapping[int, int], regimes: Sequence[str]
 ) -> list[Link]:
     def rank(link: Link) -> tuple[float, Link]:
         gap_days = abs(pool.days[link.first] - pool.days[link.second])
@@ -115,9 +115,11 @@ def _likeliest_first(
     return sorted((link for link in links if link.regime in regimes), key=rank)
 
 
-def _share_out(grower: Grower, hypotheses: Iterable[Hypothesis], fewest: int) -> list[Hypothesis]:
+def _share_out(
+    extender: ArcExtender, hypotheses: Iterable[Hypothesis], fewest: int
+) -> list[Hypothesis]:
     """Largest first. One that loses tracks is refitted, regrown and queued again."""
-    serial, free = count(), np.ones(len(grower.pool.days), dtype=bool)
+    serial, free = count(), np.ones(len(extender.pool.days), dtype=bool)
 
     def queued(one: Hypothesis) -> tuple[int, float, int, Hypothesis]:
         return -len(one.members), one.solution.chi2, next(serial), one
@@ -126,14 +128,14 @@ def _share_out(grower: Grower, hypotheses: Iterable[Hypothesis], fewest: int) ->
     while queue:
         best = heapq.heappop(queue)[-1]
         if lost := [k for k in best.members if not free[k]]:
-            enough = len(best.members) - len(lost) >= 2 or _is_ranged(grower.pool, best)
-            rest = grower.without(best, lost) if enough else None
-            rest = rest and grower.grown(rest, free)
-            if rest and (len(rest.members) >= fewest or _is_ranged(grower.pool, rest)):
+            enough = len(best.members) - len(lost) >= 2 or _is_ranged(extender.pool, best)
+            rest = extender.without(best, lost) if enough else None
+            rest = rest and extender.extended(rest, free)
+            if rest and (len(rest.members) >= fewest or _is_ranged(extender.pool, rest)):
                 heapq.heappush(queue, queued(rest))
             continue
         free[list(best.members)] = False
-        sure = len(best.members) > fewest or _is_ranged(grower.pool, best)
+        sure = len(best.members) > fewest or _is_ranged(extender.pool, best)
         if sure or not any(_rivals(best, other[-1], free) for other in queue):
             kept.append(best)
     return kept

@@ -37,6 +37,8 @@ def trace(
             steps.append(Step(ids[k], "updated", (), k))
     for object_id in sorted(heirless):
         most = len(before[object_id]) / 2
-        heirs = tuple(ids[k] for (k, old), n in shared.items() if old == object_id and n > most)
-        steps.append(Step(object_id, "merged" if heirs else "dissolved", heirs))
+        successors = tuple(
+            ids[k] for (k, old), n in shared.items() if old == object_id and n > most
+        )
+        steps.append(Step(object_id, "merged" if successors else "dissolved", successors))
     return steps

@@ -13,7 +13,7 @@ import numpy as np
 from skyledger.astro.arrays import Floats, Vector, compiled
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.lambert import lambert
-from skyledger.astro.vectors import cross, dot, mix, norm, vector
+from skyledger.astro.vectors import cross, dot, norm, vector, weighted_sum
 
 from .admissible_regions import FARTHEST, NEAREST, ROUNDEST, shape_of, state_at
 from .attributables import (
@@ -45,8 +45,10 @@ class Pair(NamedTuple):
 
 @compiled
 def _place(tracklet: Floats, range_m: float, axis: int, turn_rad: float) -> Vector:
-    sight = mix(1.0, vector(tracklet, DIRECTION), turn_rad, vector(tracklet, AXES + 3 * axis))
-    return mix(1.0, vector(tracklet, SITE), range_m, sight)
+    sight = weighted_sum(
+        1.0, vector(tracklet, DIRECTION), turn_rad, vector(tracklet, AXES + 3 * axis)
+    )
+    return weighted_sum(1.0, vector(tracklet, SITE), range_m, sight)
 
 
 @compiled
@@ -60,8 +62,8 @@ def misfit(out: Floats, pair: Pair, near: float, far: float, moved: int) -> bool
     end = _place(second, far, moved % 2, second[ANGLE_SIGMAS + moved % 2] * (moved >= 2))
     seconds = (second[DAYS] - first[DAYS]) * DAY_S
     leaving, arriving = lambert(start, end, seconds, pair.revolutions, pair.right, pair.pole)
-    leaving_seen = mix(1 / near, leaving, -1 / near, vector(first, SITE_VELOCITY))
-    arriving_seen = mix(1 / far, arriving, -1 / far, vector(second, SITE_VELOCITY))
+    leaving_seen = weighted_sum(1 / near, leaving, -1 / near, vector(first, SITE_VELOCITY))
+    arriving_seen = weighted_sum(1 / far, arriving, -1 / far, vector(second, SITE_VELOCITY))
     for axis in range(2):
         out[axis] = dot(leaving_seen, vector(first, AXES + 3 * axis)) - first[RATES + axis]
         out[2 + axis] = dot(arriving_seen, vector(second, AXES + 3 * axis)) - second[RATES + axis]

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from skyledger.astro.arrays import Floats
+from skyledger.estimation.arc_extension import LONGEST_GAP_DAYS, ArcExtender, Hypothesis
 from skyledger.estimation.gating import chi2_limit
 from skyledger.estimation.least_squares import (
     Prior,
@@ -20,24 +21,23 @@ from skyledger.estimation.least_squares import (
     to_state,
     trajectory_of,
 )
-from skyledger.estimation.orbit_growth import REACH_DAYS, Grower, Hypothesis
 
 _TILT_RAD, _MOTION_SHARE = 0.02, 0.03  # orbits that differ by more are not compared
 _LONGEST_SLIP_RAD = 1.0  # with a sigma above this, the count of revolutions is in doubt
 _PERIODIC = 1e-3  # J2's swing of each element, which a slip along the track misplaces
 
 
-def confirm_passes(grower: Grower, incumbents: Iterable[Hypothesis]) -> list[Hypothesis]:
+def confirm_passes(extender: ArcExtender, incumbents: Iterable[Hypothesis]) -> list[Hypothesis]:
     """Each free pass joins the object that it fits best, in order of time, or starts one."""
-    pool, objects = grower.pool, list(incumbents)
+    pool, objects = extender.pool, list(incumbents)
     taken = {k for one in objects for k in one.members}
     for index in np.argsort(pool.days, kind="stable").tolist():
         if index in taken or (orbit := pool.tracks[index].track.first_orbit) is None:
             continue
-        if (alone := grower.start(Prior.vague_about(orbit), [index])) is None:
+        if (alone := extender.start(Prior.diffuse_about(orbit), [index])) is None:
             continue
         joins = [
-            (k, both) for k, one in enumerate(objects) if (both := _joined(grower, one, alone))
+            (k, both) for k, one in enumerate(objects) if (both := _joined(extender, one, alone))
         ]
         if joins:
             k, both = min(joins, key=lambda j: j[1].solution.chi2 - objects[j[0]].solution.chi2)
@@ -56,22 +56,22 @@ def _covariance(solution: Solution) -> Floats:
     return solution.prior.root @ solution.covariance @ solution.prior.root.T
 
 
-def _joined(grower: Grower, known: Hypothesis, alone: Hypothesis) -> Hypothesis | None:
+def _joined(extender: ArcExtender, known: Hypothesis, alone: Hypothesis) -> Hypothesis | None:
     old, new = known.solution, alone.solution
     (motion, tilt), (new_motion, new_tilt), days = _shape(old), _shape(new), new.prior.epoch
     if (
         abs(tilt - new_tilt) > _TILT_RAD
         or abs(new_motion / motion - 1) > _MOTION_SHARE
-        or min(abs(track.days - days) for track in old.tracks) > REACH_DAYS
+        or min(abs(track.days - days) for track in old.tracks) > LONGEST_GAP_DAYS
     ):
         return None
     start, covariance = old.parameters, _covariance(old)
     for _ in range(3):  # an iterated Kalman update of the old elements by the new
-        if (flown := trajectory_of(start, old.prior.epoch, np.array([days]))) is None:
+        if (propagated := trajectory_of(start, old.prior.epoch, np.array([days]))) is None:
             return None
-        state, transition = flown[0].at(days)
+        state, transition = propagated[0].at(days)
         reached = to_parameters(state)
-        design = np.linalg.solve(to_state(reached)[1][:6, :6], transition @ flown[1])
+        design = np.linalg.solve(to_state(reached)[1][:6, :6], transition @ propagated[1])
         miss = (new.parameters - reached)[:6]
         miss[5] = math.remainder(miss[5], math.tau)
         blur = (_PERIODIC * max(abs(miss[5]), 0.003) * np.array([motion, 1, 1, 1, 1, 1])) ** 2
@@ -79,11 +79,11 @@ def _joined(grower: Grower, known: Hypothesis, alone: Hypothesis) -> Hypothesis 
         spread = design @ covariance @ design.T + _covariance(new)[:6, :6] + np.diag(blur)
         scaled = np.linalg.solve(spread, miss)
         if spread[5, 5] > _LONGEST_SLIP_RAD**2 or miss @ scaled > 4 * chi2_limit(
-            6, grower.gate_sigmas
+            6, extender.gate_sigmas
         ):
             return None
         start = old.parameters + covariance @ design.T @ scaled
     both = fit(old.prior, [*old.tracks, *new.tracks], start)
-    if both and both.chi2 - old.chi2 < chi2_limit(new.tracks[0].terms, grower.gate_sigmas):
+    if both and both.chi2 - old.chi2 < chi2_limit(new.tracks[0].terms, extender.gate_sigmas):
         return Hypothesis(known.members | alone.members, both)
     return None

@@ -49,7 +49,7 @@ class NotifyStage(Stage):
         insert_new(state.connection, alerts, rows)
         return ()
 
-    def tidy(self, state: State) -> None:
+    def clean_up(self, state: State) -> None:
         newest = state.connection.scalar(select(func.max(alerts.c.number))) or 0
         old = alerts.c.raised_at_s < time.time() - _KEPT_S
         state.connection.execute(delete(alerts).where(old, alerts.c.number < newest))

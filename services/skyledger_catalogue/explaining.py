@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 from skyledger.events import CatalogueObject, CatalogueUpdate, ObjectAssociated, TrackAttributed
 
 from .tables import attributions, objects
-from .tracked import forebears_of, steps_of
+from .tracked import predecessors_of, steps_of
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ def explain_object(connection: Connection, object_id: str) -> Explanation | None
     words = list(map(TrackAttributed.model_validate_json, rows))
     tracks = {word.track.key: word for word in words if word.standing}
     released = {word.track.key: word for word in words if word.track.key not in tracks}
-    forebears = {name for word in words for name in forebears_of(word.decided_by)}
-    steps = steps_of(connection, [object_id, *forebears])
+    predecessors = {name for word in words for name in predecessors_of(word.decided_by)}
+    steps = steps_of(connection, [object_id, *predecessors])
     return Explanation(
         CatalogueUpdate.model_validate_json(text).entry,
         [step for name in sorted(steps) for step in steps[name]],

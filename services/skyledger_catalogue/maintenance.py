@@ -23,7 +23,7 @@ from skyledger.estimation.measurements import (
     ANGLE,
     RANGE,
     RANGE_RATE,
-    Measured,
+    TrackMeasurements,
     sample_residuals,
 )
 from skyledger.estimation.orekit_fit import OrekitFitError, fit_with_orekit
@@ -49,12 +49,12 @@ def maintain(
     attributed: Sequence[TrackAttributed], elements: ElementSet | None, settings: CatalogueSettings
 ) -> FittedOrbit | None:
     """`attributed` is in order of time. None if no orbit fits even the last track."""
-    tracks = [Measured.of(event.track, common_error=0.0) for event in attributed]
+    tracks = [TrackMeasurements.of(event.track, common_error=0.0) for event in attributed]
 
     def fitted_from(first: int) -> tuple[Solution, bool] | None:
         own = tracks[first:]
         best = max(reversed(attributed[first:]), key=lambda event: event.attribution.orbit_tracks)
-        epoch = max(float(track.sightings.days[-1]) for track in own)
+        epoch = max(float(track.geometry.days[-1]) for track in own)
         solution = _solve(own, best.attribution.orbit, epoch, None)
         determined = solution is not None and _is_determined(solution, elements)
         if not determined and elements:
@@ -83,7 +83,7 @@ def maintain(
     return _publishable(solution, determined and grounded and settings.fit_with_orekit)
 
 
-def _ever_later(tracks: Sequence[Measured]) -> list[int]:
+def _ever_later(tracks: Sequence[TrackMeasurements]) -> list[int]:
     """Where an arc may start. Each drops a third of the tracks, in search of a manoeuvre's end."""
     starts = [0] if tracks else []
     while starts and starts[-1] < len(tracks) - 1:
@@ -92,14 +92,19 @@ def _ever_later(tracks: Sequence[Measured]) -> list[int]:
 
 
 def _solve(
-    tracks: Sequence[Measured], guess: OrbitState, epoch: float, elements: ElementSet | None
+    tracks: Sequence[TrackMeasurements],
+    guess: OrbitState,
+    epoch: float,
+    elements: ElementSet | None,
 ) -> Solution | None:
     state = state_array(guess)
     if (trajectory := integrate(state, to_days(guess.epoch), epoch, epoch)) is None:
         return None
     start = to_parameters(np.concatenate([trajectory.at(epoch)[0], state[6:]]))
     prior = (
-        element_set_prior(elements, epoch, _PRIOR_WIDTH) if elements else Prior.vague(start, epoch)
+        element_set_prior(elements, epoch, _PRIOR_WIDTH)
+        if elements
+        else Prior.diffuse(start, epoch)
     )
     if prior is None or not np.isfinite(start).all():
         return None
@@ -116,7 +121,10 @@ def _is_determined(solution: Solution, elements: ElementSet | None) -> bool:
 
 def _variance_factor(solution: Solution) -> float:
     """Of the residuals' means and slopes. One degree of freedom is added, to steady a small fit."""
-    return max((float(solution.residuals @ solution.residuals) + 1) / (solution.freedom + 1), 1.0)
+    return max(
+        (float(solution.residuals @ solution.residuals) + 1) / (solution.degrees_of_freedom + 1),
+        1.0,
+    )
 
 
 def _publishable(solution: Solution, with_orekit: bool) -> FittedOrbit | None:
@@ -127,14 +135,14 @@ def _publishable(solution: Solution, with_orekit: bool) -> FittedOrbit | None:
         refined = fit_with_orekit(state, epoch, tracks) if with_orekit else None
     except OrekitFitError as error:
         log.warning("Orekit's fit failed, so the compiled one stands: %s", error)
-    first = min(tracks, key=lambda track: track.sightings.days[0])
+    first = min(tracks, key=lambda track: track.geometry.days[0])
     if refined:
         cross = covariance[:6, 6:]
         covariance[:6, :6] = refined.covariance + cross @ np.linalg.solve(
             covariance[6:, 6:], cross.T
         )
         state[:6], misses = refined.motion, refined.residuals
-    elif trajectory := integrate(state, epoch, first.sightings.days[0], epoch):
+    elif trajectory := integrate(state, epoch, first.geometry.days[0], epoch):
         misses = [(sample_residuals(one.rows, trajectory), one.residual_kinds) for one in tracks]
     else:
         return None
@@ -149,7 +157,7 @@ def _publishable(solution: Solution, with_orekit: bool) -> FittedOrbit | None:
     )
 
 
-def _summary(measured: Measured, misses: Floats, kinds: Floats) -> TrackResiduals:
+def _summary(measured: TrackMeasurements, misses: Floats, kinds: Floats) -> TrackResiduals:
     def rms(kind: float, unit: float = 1.0) -> float | None:
         own = misses[np.where(kinds == ACROSS, ANGLE, kinds) == kind] / unit
         return round(float(np.sqrt(np.mean(own**2))), 3) if len(own) else None

@@ -58,7 +58,7 @@ class CatalogueStage(Stage):
         state.defer(event.key for event in events)
         return ()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         stored = state.connection.scalars(
             select(objects.c.event).where(objects.c.object_id.in_(keys))
         )

@@ -83,7 +83,7 @@ def tracked_objects(
     return found
 
 
-def forebears_of(decided_by: str) -> list[str]:
+def predecessors_of(decided_by: str) -> list[str]:
     """The objects that a word was inherited through."""
     return decided_by.split(_THROUGH)[1:]
 
@@ -96,8 +96,10 @@ def _is_outlived(connection: Connection, ending: ObjectAssociated) -> bool:
     if ending.action == "identified":
         return False
     query = select(_WORDS.decided_by).where(_WORDS.object_id == ending.key, _WORDS.standing)
-    forebears = {name for by in connection.scalars(query.distinct()) for name in forebears_of(by)}
-    return bool(forebears.intersection(ending.others) if ending.others else forebears)
+    predecessors = {
+        name for by in connection.scalars(query.distinct()) for name in predecessors_of(by)
+    }
+    return bool(predecessors.intersection(ending.others) if ending.others else predecessors)
 
 
 def steps_of(connection: Connection, keys: Sequence[str]) -> dict[str, list[ObjectAssociated]]:
@@ -114,7 +116,7 @@ def inherited(connection: Connection, entry: CatalogueObject) -> Iterator[TrackA
     for heir in entry.successors:
         words = connection.scalars(select(_WORDS.event).where(_WORDS.object_id == entry.object_id))
         for word in map(TrackAttributed.model_validate_json, words):
-            if heir in forebears_of(word.decided_by):
+            if heir in predecessors_of(word.decided_by):
                 continue
             reason = (
                 f"it was a track of {entry.object_id}" if word.standing else word.attribution.reason

@@ -15,10 +15,10 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.astro.time import to_days
 from skyledger.catalogue.prediction import forecast_root
-from skyledger.estimation.gating import Pool, chi2_limit
+from skyledger.estimation.arc_extension import LONGEST_GAP_DAYS
+from skyledger.estimation.gating import TrackPool, chi2_limit
 from skyledger.estimation.least_squares import state_array
-from skyledger.estimation.measurements import Measured
-from skyledger.estimation.orbit_growth import REACH_DAYS
+from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import FittedOrbit
 from skyledger.propagation.cowell import Trajectory, integrate
@@ -50,19 +50,19 @@ class Arc:
     def leads_to(self, other: "Arc") -> bool:
         """They may overlap a little, since tracks near a burn can fit the orbits on both sides."""
         middle, other_middle = (self.first + self.last) / 2, (other.first + other.last) / 2
-        return middle < other.first < self.last + REACH_DAYS and self.last < min(
+        return middle < other.first < self.last + LONGEST_GAP_DAYS and self.last < min(
             other_middle, other.first + 2 * _SEAM_DAYS
         )
 
-    def strangers(self, tracks: Sequence[Measured], sigmas: float) -> list[float]:
+    def strangers(self, tracks: Sequence[TrackMeasurements], sigmas: float) -> list[float]:
         """The times of the tracks that it does not explain."""
         if not tracks:
             return []
-        pool = Pool(tracks)
+        pool = TrackPool(tracks)
         matches = pool.matches(self.state, self.root, self.last, np.arange(len(tracks)), sigmas)
         return list(np.delete(pool.days, [match.track for match in matches]))
 
-    def flown(self, start: float, end: float) -> Trajectory | None:
+    def propagate(self, start: float, end: float) -> Trajectory | None:
         return integrate(self.state, self.last, start, end)
 
 
@@ -115,7 +115,7 @@ def _meeting(before: Arc, after: Arc, settings: TrackingSettings) -> tuple[float
     """The burn's size and time, where the two positions agree best."""
     start, end = sorted((before.last, after.first))
     start, end = start - _SEAM_DAYS, end + _SEAM_DAYS
-    ones, others = (arc.flown(start, end) for arc in (before, after))
+    ones, others = (arc.propagate(start, end) for arc in (before, after))
     if ones is None or others is None:
         return None
     # No burn within the limit opens a gap faster than this.
@@ -153,7 +153,7 @@ def _meeting(before: Arc, after: Arc, settings: TrackingSettings) -> tuple[float
 
 
 def were_seen_apart(
-    before: Arc, after: Arc, tracks: Sequence[Sequence[Measured]], sigmas: float
+    before: Arc, after: Arc, tracks: Sequence[Sequence[TrackMeasurements]], sigmas: float
 ) -> bool:
     """Whether the earlier was still seen, on its own orbit, once the later had been on its own.
 
@@ -166,18 +166,20 @@ def were_seen_apart(
 def may_have_a_rival(
     bridge: Bridge,
     arcs: Mapping[str, Arc],
-    loose: Sequence[Measured],
+    loose: Sequence[TrackMeasurements],
     settings: TrackingSettings,
 ) -> bool:
     """Whether a burn as gentle could also explain enough tracks that have no orbit yet."""
     arc = arcs[bridge.before]
-    if len(loose) < settings.fewest_tracks or not (flown := arc.flown(bridge.days, bridge.days)):
+    if len(loose) < settings.fewest_tracks or not (
+        propagated := arc.propagate(bridge.days, bridge.days)
+    ):
         return False
-    motion, transition = flown.at(bridge.days)
+    motion, transition = propagated.at(bridge.days)
     root = np.vstack([transition, np.eye(8)[6:]]) @ arc.root
     sigma_m_s = _DECISIVE * max(bridge.delta_v_m_s, _LEAST_BURN_M_S) / 3
     axes, sizes, _ = np.linalg.svd(np.hstack([root, sigma_m_s * np.eye(8)[:, 3:6]]))
-    pool = Pool(loose)
+    pool = TrackPool(loose)
     later = np.flatnonzero((pool.days > arc.last) & (pool.days < arcs[bridge.after].last))
     state = np.concatenate([motion, arc.state[6:]])
     near = pool.matches(state, axes * sizes, bridge.days, later, settings.track_gate_sigmas)

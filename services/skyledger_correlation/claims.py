@@ -15,11 +15,11 @@ import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.time import to_days
+from skyledger.estimation.arc_extension import LONGEST_GAP_DAYS, ArcExtender, Hypothesis
 from skyledger.estimation.element_set_errors import element_set_prior
-from skyledger.estimation.gating import Pool
+from skyledger.estimation.gating import TrackPool
 from skyledger.estimation.least_squares import Solution
-from skyledger.estimation.measurements import Measured
-from skyledger.estimation.orbit_growth import REACH_DAYS, Grower, Hypothesis
+from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.events import Attribution, ElementSet, OrbitState
 from skyledger.events.base import Record
 
@@ -46,7 +46,9 @@ class Claim(Record):
 
     def is_apart_from(self, other: "Claim") -> bool:
         """So far in time that no orbit was asked to explain both."""
-        return max(self.first_day - other.last_day, other.first_day - self.last_day) > REACH_DAYS
+        return (
+            max(self.first_day - other.last_day, other.first_day - self.last_day) > LONGEST_GAP_DAYS
+        )
 
     def attribution(self) -> Attribution:
         count, power = len(self.track_keys), self.log_odds / math.log(10)
@@ -60,9 +62,11 @@ class Claim(Record):
         )
 
 
-def claims_of(elements: ElementSet, tracks: Sequence[Measured], gate_sigmas: float) -> list[Claim]:
-    pool = Pool(sorted(tracks, key=lambda t: (abs(t.days - to_days(elements.epoch)), t.key)))
-    grower, grouped = Grower(pool, gate_sigmas), set[int]()
+def claims_of(
+    elements: ElementSet, tracks: Sequence[TrackMeasurements], gate_sigmas: float
+) -> list[Claim]:
+    pool = TrackPool(sorted(tracks, key=lambda t: (abs(t.days - to_days(elements.epoch)), t.key)))
+    extender, grouped = ArcExtender(pool, gate_sigmas), set[int]()
     claims: dict[frozenset[int], Claim] = {}
     for seed, track in enumerate(pool.tracks):
         for width in _WIDTHS:
@@ -72,15 +76,15 @@ def claims_of(elements: ElementSet, tracks: Sequence[Measured], gate_sigmas: flo
                 *Solution.of_prior(prior).state(), track.days, np.array([seed]), gate_sigmas
             ):
                 continue
-            alone = grower.start(prior, [seed])
-            for one in filter(None, (alone, alone and grower.grown(alone))):
+            alone = extender.start(prior, [seed])
+            for one in filter(None, (alone, alone and extender.extended(alone))):
                 if one.members not in claims:
                     claims[one.members] = _claim(elements, one, width, pool)
-                grouped |= one.members if one.certain else set()
+                grouped |= one.members if one.confirmed else set()
     return [claim for claim in claims.values() if claim.certain or claim.log_odds > 0]
 
 
-def _claim(elements: ElementSet, hypothesis: Hypothesis, width: float, pool: Pool) -> Claim:
+def _claim(elements: ElementSet, hypothesis: Hypothesis, width: float, pool: TrackPool) -> Claim:
     def log_evidence(across: float, along: float) -> float:
         scales = np.array([along, *[across] * 4, along, width, width]) / width
         return _log_evidence(hypothesis.solution, scales)
@@ -93,7 +97,7 @@ def _claim(elements: ElementSet, hypothesis: Hypothesis, width: float, pool: Poo
     return Claim(
         object_id=str(elements.norad_id),
         track_keys=frozenset(track.key for track in tracks),
-        certain=hypothesis.certain,
+        certain=hypothesis.confirmed,
         log_odds=known - log_evidence(_STRANGER, _STRANGER) + labelled * _LABEL_LOG_ODDS,
         orbit=hypothesis.solution.orbit,
         first_day=min(track.days for track in tracks),

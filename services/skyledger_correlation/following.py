@@ -7,10 +7,10 @@ import numpy as np
 
 from skyledger.astro.time import to_days
 from skyledger.catalogue.prediction import forecast_root
-from skyledger.estimation.gating import Match, Pool
+from skyledger.estimation.arc_extension import CONFIRMATION_TRACKS
+from skyledger.estimation.gating import GateScore, TrackPool
 from skyledger.estimation.least_squares import state_array
-from skyledger.estimation.measurements import Measured
-from skyledger.estimation.orbit_growth import CERTAIN_TRACKS
+from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import Attribution, FittedOrbit
 
@@ -23,12 +23,12 @@ _ESTABLISHED_DAYS = 1.5  # three nights
 def is_established(orbit: FittedOrbit) -> bool:
     """Whether a new object's orbit is past being reconsidered with each track."""
     span_days = to_days(orbit.state.epoch) - to_days(orbit.first_epoch)
-    return len(orbit.residuals) >= CERTAIN_TRACKS and span_days >= _ESTABLISHED_DAYS
+    return len(orbit.residuals) >= CONFIRMATION_TRACKS and span_days >= _ESTABLISHED_DAYS
 
 
 def follow(
     orbits: Mapping[str, FittedOrbit],
-    tracks: Sequence[Measured],
+    tracks: Sequence[TrackMeasurements],
     only: Mapping[str, Set[str]],
     settings: TrackingSettings,
 ) -> dict[str, Attribution]:
@@ -37,7 +37,7 @@ def follow(
 
     An object in `only` is tried against no tracks but those.
     """
-    pool, rivals = Pool(tracks), defaultdict[int, list[tuple[Match, str]]](list)
+    pool, rivals = TrackPool(tracks), defaultdict[int, list[tuple[GateScore, str]]](list)
     for object_id, orbit in orbits.items():
         keys = only.get(object_id, pool.index)
         if not (among := sorted(pool.index[key] for key in keys if key in pool.index)):
@@ -52,7 +52,7 @@ def follow(
     found = {}
     for index, matches in rivals.items():
         (best, object_id), *others = sorted(matches)
-        if best.vagueness < _VAGUEST and all(
+        if best.innovation_log_det < _VAGUEST and all(
             other.cost > best.cost + 2 * DECISIVE_LOG_ODDS for other, _ in others
         ):
             orbit, track = orbits[object_id], tracks[index]

@@ -11,8 +11,8 @@ import numpy as np
 from skyledger.astro.arrays import Flags, Floats, Indices, Vector, compiled
 from skyledger.astro.constants import EARTH_MU_M3_S2
 from skyledger.astro.elements import eccentric_anomaly, osculating
-from skyledger.astro.ellipse import Ellipse, Node, at_eccentric_anomaly, ellipse_of
-from skyledger.astro.vectors import dot, mix, norm, scaled, vector
+from skyledger.astro.ellipse import Ellipse, OrbitPoint, at_eccentric_anomaly, ellipse_of
+from skyledger.astro.vectors import dot, norm, scaled, vector, weighted_sum
 
 # The columns of a track's row: a site and a sight, and the same some seconds away.
 SITE, SIGHT, OTHER_SITE, OTHER_SIGHT, GAP_S, TIME_SIGMA_S = 0, 3, 6, 9, 12, 13
@@ -49,26 +49,26 @@ def _fits(orbit: Floats, row: Floats, offset_s: float, most_s: float, across_m: 
     for _ in range(3):  # Gauss-Newton, for the lead that brings it nearest the line of sight
         node = _after(ellipse, orbit[5], offset_s + lead_s)
         miss, drift = (
-            _across(mix(1.0, node.position, -1.0, site), sight),
+            _across(weighted_sum(1.0, node.position, -1.0, site), sight),
             _across(node.velocity, sight),
         )
         lead_s = min(max(lead_s - dot(miss, drift) / (dot(drift, drift) + 1e-9), -most_s), most_s)
     node = _after(ellipse, orbit[5], offset_s + lead_s)
-    apart = mix(1.0, node.position, -1.0, site)
+    apart = weighted_sum(1.0, node.position, -1.0, site)
     allowed_rad = (across_m + 0.02 * abs(lead_s) * norm(node.velocity)) / norm(apart)
     expected = scaled(1 / norm(apart), apart)
-    if not norm(mix(1.0, expected, -1.0, sight)) < allowed_rad + _SLACK_RAD:
+    if not norm(weighted_sum(1.0, expected, -1.0, sight)) < allowed_rad + _SLACK_RAD:
         return False
     later = _after(ellipse, orbit[5], offset_s + lead_s + row[GAP_S])
-    apart = mix(1.0, later.position, -1.0, vector(row, OTHER_SITE))
-    step = mix(1 / norm(apart), apart, -1.0, expected)
-    error = mix(1.0, step, -1.0, mix(1.0, vector(row, OTHER_SIGHT), -1.0, sight))
+    apart = weighted_sum(1.0, later.position, -1.0, vector(row, OTHER_SITE))
+    step = weighted_sum(1 / norm(apart), apart, -1.0, expected)
+    error = weighted_sum(1.0, step, -1.0, weighted_sum(1.0, vector(row, OTHER_SIGHT), -1.0, sight))
     share = 3 * allowed_rad + 0.03 + 8 * row[TIME_SIGMA_S] / max(abs(row[GAP_S]), 1e-3)
     return bool(norm(error) < share * norm(step) + _SLACK_RAD)
 
 
 @compiled
-def _after(ellipse: Ellipse, longitude: float, seconds: float) -> Node:
+def _after(ellipse: Ellipse, longitude: float, seconds: float) -> OrbitPoint:
     longitude += seconds * math.sqrt(EARTH_MU_M3_S2 / ellipse.a**3)
     mean_anomaly = longitude - math.atan2(ellipse.sin_perigee, ellipse.cos_perigee)
     anomaly = eccentric_anomaly(mean_anomaly, ellipse.e)
@@ -77,4 +77,4 @@ def _after(ellipse: Ellipse, longitude: float, seconds: float) -> Node:
 
 @compiled
 def _across(one: Vector, axis: Vector) -> Vector:
-    return mix(1.0, one, -dot(one, axis), axis)
+    return weighted_sum(1.0, one, -dot(one, axis), axis)

@@ -15,7 +15,7 @@ from skyledger.astro.constants import DAY_S
 from skyledger.astro.frames import teme_to_gcrf
 from skyledger.astro.time import JULIAN_DATE_OF_1970, to_days
 from skyledger.estimation.element_set_errors import ElementSetErrors
-from skyledger.estimation.measurements import Measured
+from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.events import ElementSet
 from skyledger.events.base import Record
 from skyledger.formats.element_sets.tle import parse_catalogue_number
@@ -53,8 +53,8 @@ class Glimpse(Record):
     """As `could_be` reads it. With no angles, its directions are zero."""
 
     @classmethod
-    def of(cls, measured: Measured) -> "Glimpse":
-        seen = measured.sightings
+    def of(cls, measured: TrackMeasurements) -> "Glimpse":
+        seen = measured.geometry
         aimed = np.flatnonzero(seen.has_angles)
         among = aimed if len(aimed) else np.arange(len(seen.days))
         k = among[len(among) // 2]

@@ -19,7 +19,7 @@ from skyledger_radar.simulation import Recording, Target
 
 from .element_sets import element_sets_of
 from .frames import crossing_frame, faint_series, streak_frame
-from .population import END, NIGHTS, START, Member, Sense, make_cast, radar_days
+from .population import END, NIGHTS, START, Sense, SimulatedObject, make_cast, radar_days
 from .radar import ARRAY, RADAR
 from .tracklets import FIRST_DUSK, TELESCOPE, observe, tracklet, twilight_passes
 
@@ -29,7 +29,7 @@ _RECORDING_S = 10
 
 @dataclass
 class Truth:
-    members: list[Member] = field(default_factory=list)
+    members: list[SimulatedObject] = field(default_factory=list)
     owners: dict[str, str] = field(default_factory=dict)
     """The name of the object in each tracklet, by its id, and in each frame, by its file name."""
     wrong_sets: set[tuple[int, datetime]] = field(default_factory=set)
@@ -47,7 +47,7 @@ def simulate(folder: Path, seed: int, size: int = 1) -> Truth:
     for copy in range(size):
         cast = make_cast(copy, weather, random)
         truth.members += cast
-        targets = [Target(one.flight.states, one.rcs_m2) for one in _seen_by("radar", cast)]
+        targets = [Target(one.trajectory.states, one.rcs_m2) for one in _seen_by("radar", cast)]
         start = from_days(radar_days(copy)) - timedelta(seconds=_RECORDING_S / 2)
         Recording(RADAR, ARRAY, start, _RECORDING_S, targets).write(folder, random)
         truth.owners |= dict(_write_frames(folder, cast, copy, random))
@@ -58,37 +58,39 @@ def simulate(folder: Path, seed: int, size: int = 1) -> Truth:
     return truth
 
 
-def _seen_by(sense: Sense, members: Iterable[Member]) -> list[Member]:
+def _seen_by(sense: Sense, members: Iterable[SimulatedObject]) -> list[SimulatedObject]:
     return [member for member in members if sense in member.seen_by]
 
 
 def _write_frames(
-    folder: Path, cast: list[Member], copy: int, random: np.random.Generator
+    folder: Path, cast: list[SimulatedObject], copy: int, random: np.random.Generator
 ) -> Iterator[tuple[str, str]]:
-    def path(member: Member, suffix: str = "") -> Path:
+    def path(member: SimulatedObject, suffix: str = "") -> Path:
         return folder / (member.name.lower().replace(" ", "-") + suffix)
 
     last_night = FIRST_DUSK + NIGHTS - 1 + copy * 900 / DAY_S
     for one in _seen_by("crossing", cast):
         yield (
-            crossing_frame(path(one, ".fits"), one.flight, last_night + 0.1, random).name,
+            crossing_frame(path(one, ".fits"), one.trajectory, last_night + 0.1, random).name,
             one.name,
         )
     for one in _seen_by("series", cast):
-        for frame in faint_series(path(one), one.flight, last_night + 0.25, random):
+        for frame in faint_series(path(one), one.trajectory, last_night + 0.25, random):
             yield frame.name, one.name
     for one in _seen_by("twilight", cast):
-        for days in twilight_passes(one.flight, NIGHTS)[-1:]:
-            frame = streak_frame(path(one, ".fits"), one.flight, days - 20 / DAY_S, random)
+        for days in twilight_passes(one.trajectory, NIGHTS)[-1:]:
+            frame = streak_frame(path(one, ".fits"), one.trajectory, days - 20 / DAY_S, random)
             yield frame.name, one.name
 
 
 def _write_tracklets(folder: Path, truth: Truth, random: np.random.Generator) -> None:
     """A file for each night."""
-    seen = list(observe((m.flight for m in _seen_by("tracklets", truth.members)), NIGHTS, random))
+    seen = list(
+        observe((m.trajectory for m in _seen_by("tracklets", truth.members)), NIGHTS, random)
+    )
     for one in _seen_by("twilight", truth.members):
-        for days in twilight_passes(one.flight, NIGHTS):
-            seen.append((one.name, tracklet(one.flight, days, f"T{len(seen) + 1:05d}", random)))
+        for days in twilight_passes(one.trajectory, NIGHTS):
+            seen.append((one.name, tracklet(one.trajectory, days, f"T{len(seen) + 1:05d}", random)))
     truth.owners |= {track.track_id: name for name, track in seen}
     for night in range(NIGHTS):
         dusk = from_days(FIRST_DUSK + night)

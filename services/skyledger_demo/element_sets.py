@@ -15,8 +15,8 @@ from skyledger.events import ElementSet
 from skyledger.propagation.mean_elements import average_orbit, element_set_for
 from skyledger.propagation.sgp4_model import satellite_of
 
-from .population import END, START, Member
-from .trajectories import Flight
+from .population import END, START, SimulatedObject
+from .trajectories import TrueTrajectory
 
 _SCATTER = np.array([1.5, 5e-6, 5e-6, 5e-6, 5e-6, 5e-5])  # of (a, ex, ey, hx, hy, λ)
 _POINTS = 48
@@ -24,7 +24,7 @@ _DRAG_BELOW_M = 400e3
 
 
 def element_sets_of(
-    member: Member, random: np.random.Generator
+    member: SimulatedObject, random: np.random.Generator
 ) -> Iterator[tuple[ElementSet, bool]]:
     """Two a day, each with whether it is one of the wrong ones."""
     assert member.norad_id
@@ -33,7 +33,7 @@ def element_sets_of(
     wrong = set(random.choice(epochs[6:-10:11], member.wrong_sets, replace=False))
     before = None
     for day in epochs.tolist():
-        orbit = _mean_orbit(member.flight, day)
+        orbit = _mean_orbit(member.trajectory, day)
         seen = orbit + _SCATTER * random.standard_normal(6)
         if day in wrong:
             seen[0] += random.choice([-1, 1]) * random.uniform(1e3, 3e3)
@@ -44,9 +44,9 @@ def element_sets_of(
         yield elements.model_copy(update={"name": member.name}), day in wrong
 
 
-def _mean_orbit(flight: Flight, day: float) -> Floats:
+def _mean_orbit(trajectory: TrueTrajectory, day: float) -> Floats:
     """The true motion in TEME, averaged over the revolution about that time."""
-    leg, to_teme = flight.leg_at(day), teme_to_gcrf(day)
+    leg, to_teme = trajectory.leg_at(day), teme_to_gcrf(day)
     axis_m = osculating(*leg.at(day)[0].reshape(2, 3))[0]
     phases = math.tau * ((np.arange(_POINTS) + 0.5) / _POINTS - 0.5)
     for _ in range(2):  # the second pass has the mean axis, and so the true period

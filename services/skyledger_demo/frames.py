@@ -17,13 +17,13 @@ from skyledger.formats.frames.fits import tangent_plate, write_fits
 from skyledger.imaging.psf import draw
 
 from .tracklets import TELESCOPE
-from .trajectories import Flight
+from .trajectories import TrueTrajectory
 
 SIGMA_PX, _NOISE, _SKY = 1.2, 10.0, 1000.0
 
 
-def astrometric(flight: Flight, days: Floats) -> Floats:
-    sights = flight.seen_from(station(TELESCOPE, days)[0], days)
+def astrometric(trajectory: TrueTrajectory, days: Floats) -> Floats:
+    sights = trajectory.seen_from(station(TELESCOPE, days)[0], days)
     sights /= np.linalg.norm(sights, axis=1, keepdims=True)
     sights -= earth_velocity_m_s(days[0]) / LIGHT_SPEED_M_S
     return np.asarray(sights / np.linalg.norm(sights, axis=1, keepdims=True))
@@ -46,7 +46,7 @@ class Pointing:
         path: Path,
         days: float,
         exposure_s: float,
-        objects: Sequence[tuple[Flight, float]],
+        objects: Sequence[tuple[TrueTrajectory, float]],
         random: np.random.Generator,
     ) -> Path:
         """Each object comes with its light in a second, in sigmas of one pixel."""
@@ -54,8 +54,8 @@ class Pointing:
         for place in stars.uniform(0, self.size, (self.size // 4, 2)):
             draw(image, place, place, 30 * (1 + stars.pareto(1.2)), SIGMA_PX)
         times = days + np.linspace(0, exposure_s, 25) / DAY_S
-        for flight, light in objects:
-            for start, end in pairwise(self.pixels_of(astrometric(flight, times))):
+        for trajectory, light in objects:
+            for start, end in pairwise(self.pixels_of(astrometric(trajectory, times))):
                 draw(image, start, end, light * exposure_s / 24, SIGMA_PX)
         east, north = np.degrees(erfa.c2s(self.centre))
         cards = tangent_plate(east % 360, north, self.pixel_arcsec, self.size)
@@ -67,25 +67,29 @@ class Pointing:
         return write_fits(path, _SKY + _NOISE * image, cards)
 
 
-def crossing_frame(path: Path, flight: Flight, days: float, random: np.random.Generator) -> Path:
+def crossing_frame(
+    path: Path, trajectory: TrueTrajectory, days: float, random: np.random.Generator
+) -> Path:
     """Two minutes of a high orbit, of which it spends less than one in the field."""
-    pointing = Pointing(astrometric(flight, np.array([days + 55 / DAY_S]))[0], 1.5)
-    return pointing.expose(path, days, 120.0, [(flight, 60.0)], random)
+    pointing = Pointing(astrometric(trajectory, np.array([days + 55 / DAY_S]))[0], 1.5)
+    return pointing.expose(path, days, 120.0, [(trajectory, 60.0)], random)
 
 
-def streak_frame(path: Path, flight: Flight, days: float, random: np.random.Generator) -> Path:
+def streak_frame(
+    path: Path, trajectory: TrueTrajectory, days: float, random: np.random.Generator
+) -> Path:
     """Half a second of a low orbit, with both ends of its streak in the field."""
-    pointing = Pointing(astrometric(flight, np.array([days + 0.25 / DAY_S]))[0], 4.0)
-    return pointing.expose(path, days, 0.5, [(flight, 12_000.0)], random)
+    pointing = Pointing(astrometric(trajectory, np.array([days + 0.25 / DAY_S]))[0], 4.0)
+    return pointing.expose(path, days, 0.5, [(trajectory, 12_000.0)], random)
 
 
 def faint_series(
-    stem: Path, flight: Flight, days: float, random: np.random.Generator
+    stem: Path, trajectory: TrueTrajectory, days: float, random: np.random.Generator
 ) -> list[Path]:
     """Twelve frames of 0.2 s, in each of which the object has an SNR of about 3."""
-    pointing = Pointing(astrometric(flight, np.array([days]))[0])
+    pointing = Pointing(astrometric(trajectory, np.array([days]))[0])
     paths = (stem.with_name(f"{stem.name}-{k:02d}.fits") for k in range(12))
     return [
-        pointing.expose(path, days + k * 0.25 / DAY_S, 0.2, [(flight, 72.0)], random)
+        pointing.expose(path, days + k * 0.25 / DAY_S, 0.2, [(trajectory, 72.0)], random)
         for k, path in enumerate(paths)
     ]

@@ -10,10 +10,10 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.space_weather import Outlook
 from skyledger.astro.time import from_days, to_days
 
-from .propagation import Plan
+from .propagation import InitialConditions
 from .radar import crossing
 from .tracklets import FIRST_DUSK, GEO_AXIS_KM, MERIDIAN_DEG
-from .trajectories import Burn, Flight, state_from
+from .trajectories import Burn, TrueTrajectory, state_from
 
 NIGHTS, HISTORY_DAYS = 4, 24
 START, END = FIRST_DUSK - HISTORY_DAYS, FIRST_DUSK + NIGHTS
@@ -23,8 +23,8 @@ Sense = Literal["tracklets", "twilight", "radar", "crossing", "series"]
 
 
 @dataclass(frozen=True)
-class Member:
-    flight: Flight
+class SimulatedObject:
+    trajectory: TrueTrajectory
     seen_by: frozenset[Sense]
     norad_id: int | None
     """With one, it has element sets."""
@@ -34,7 +34,7 @@ class Member:
 
     @property
     def name(self) -> str:
-        return self.flight.name
+        return self.trajectory.name
 
 
 def high_states(slot_deg: float = MERIDIAN_DEG + 12) -> dict[str, Floats]:
@@ -56,9 +56,9 @@ def radar_days(copy: int) -> float:
     return to_days(from_days(END).replace(microsecond=0) - timedelta(hours=2, minutes=23 * copy))
 
 
-def make_cast(copy: int, weather: Outlook, random: np.random.Generator) -> list[Member]:
+def make_cast(copy: int, weather: Outlook, random: np.random.Generator) -> list[SimulatedObject]:
     """Each further copy is in another slot and other planes, and has its number in its names."""
-    cast: list[Member] = []
+    cast: list[SimulatedObject] = []
 
     def add(
         name: str,
@@ -71,12 +71,14 @@ def make_cast(copy: int, weather: Outlook, random: np.random.Generator) -> list[
         burns: tuple[Burn, ...] = (),
         rcs_m2: float = 0.0,
         wrong_sets: int = 0,
-    ) -> Flight:
-        plan = Plan(f"{name} {copy + 1}" if copy else name, state, epoch, burns=burns)
-        flight = plan.flown(START if number else start, end, weather)
+    ) -> TrueTrajectory:
+        plan = InitialConditions(f"{name} {copy + 1}" if copy else name, state, epoch, burns=burns)
+        trajectory = plan.propagate(START if number else start, end, weather)
         norad_id = number and 90_000 + 10 * copy + number
-        cast.append(Member(flight, frozenset(seen_by), norad_id, burns, rcs_m2, wrong_sets))
-        return flight
+        cast.append(
+            SimulatedObject(trajectory, frozenset(seen_by), norad_id, burns, rcs_m2, wrong_sets)
+        )
+        return trajectory
 
     high, dusk = high_states(MERIDIAN_DEG + 12 + 3.1 * ((copy + 1) // 2) * (-1) ** copy), FIRST_DUSK
     for letter, number in zip("ABC", (1, 2, None), strict=True):
@@ -100,8 +102,8 @@ def make_cast(copy: int, weather: Outlook, random: np.random.Generator) -> list[
         seconds: float, range_km: float, heading_deg: float, offset_deg: tuple[float, float]
     ) -> tuple[Floats, float]:
         time = from_days(radar_days(copy)) + timedelta(seconds=seconds)
-        flight = crossing("", time, range_km + 3 * copy, heading_deg, offset_deg)
-        return flight.states(np.array([to_days(time)]))[0], to_days(time)
+        trajectory = crossing("", time, range_km + 3 * copy, heading_deg, offset_deg)
+        return trajectory.states(np.array([to_days(time)]))[0], to_days(time)
 
     raising = (Burn(START + 9.3, 0.05), Burn(START + 16.7, 0.3))
     weather_satellite = in_the_field(0, 880, 195, (0.8, 0.0))

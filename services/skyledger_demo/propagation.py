@@ -13,9 +13,9 @@ from skyledger.astro.elements import osculating
 from skyledger.astro.space_weather import Outlook
 from skyledger.propagation.atmosphere import mean_log_density
 from skyledger.propagation.cowell import Trajectory, integrate, perigee_height_m
-from skyledger.propagation.forces import air_at
+from skyledger.propagation.forces import exponential_atmosphere_at
 
-from .trajectories import Burn, Flight
+from .trajectories import Burn, TrueTrajectory
 
 _RADIATION_M2_KG, _DRAG_COEFFICIENT = 0.02, 2.2
 _THIN_AIR_M = 600e3  # above it, the weather is not followed
@@ -23,20 +23,20 @@ _LAST_LEG_DAYS = 0.003
 
 
 @dataclass(frozen=True)
-class Plan:
+class InitialConditions:
     name: str
     state: Floats
     epoch: float
     area_to_mass_m2_kg: float = 0.01
     burns: Sequence[Burn] = ()
 
-    def flown(self, start: float, end: float, weather: Outlook) -> Flight:
+    def propagate(self, start: float, end: float, weather: Outlook) -> TrueTrajectory:
         """From its epoch both ways. It may come down before `end`."""
         legs = sorted(
             (leg for to in (start, end) for leg in self._legs(to, weather)), key=itemgetter(0)
         )
         reached = legs[-1][1]
-        return Flight(
+        return TrueTrajectory(
             self.name,
             [(first, trajectory) for first, _, trajectory in legs],
             reached if reached < end else None,
@@ -64,7 +64,10 @@ class Plan:
 
     def _drag_m2_kg(self, state: Floats, days: float, weather: Outlook) -> float:
         """Scaled so that the integrator's exponential air drags as that day's would."""
-        air, usual = air_at(perigee_height_m(state)), _DRAG_COEFFICIENT * self.area_to_mass_m2_kg
+        air, usual = (
+            exponential_atmosphere_at(perigee_height_m(state)),
+            _DRAG_COEFFICIENT * self.area_to_mass_m2_kg,
+        )
         if air.height_m > _THIN_AIR_M:
             return usual
         (conditions,) = weather.conditions(math.floor(days), math.floor(days))

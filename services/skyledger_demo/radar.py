@@ -11,7 +11,7 @@ from skyledger.astro.time import to_days
 from skyledger.events import AntennaArray, Sensor, Transmitter
 from skyledger_radar.aperture import Aperture, unit
 
-from .trajectories import Flight
+from .trajectories import TrueTrajectory
 
 RADAR = Sensor(
     name="RADAR",
@@ -47,7 +47,7 @@ def crossing(
     heading_deg: float = 195.0,
     offset_deg: tuple[float, float] = (0.0, 0.0),
     days: float = 0.01,
-) -> Flight:
+) -> TrueTrajectory:
     """A round orbit that is then at this offset in the field. It is flown `days` on each side."""
     epoch = to_days(time)
     (site,), _, (axes,) = station(RADAR, np.array([epoch]))
@@ -57,4 +57,4 @@ def crossing(
     east = np.cross([0.0, 0.0, 1.0], position) / math.hypot(*position[:2])
     forward = math.sin(heading) * east + math.cos(heading) * np.cross(position / radius, east)
     state = np.concatenate([position, forward * math.sqrt(EARTH_MU_M3_S2 / radius)])
-    return Flight.of(name, state, epoch, epoch - days, epoch + days)
+    return TrueTrajectory.of(name, state, epoch, epoch - days, epoch + days)

@@ -11,19 +11,19 @@ import numpy as np
 
 from skyledger.astro.time import to_days
 from skyledger.catalogue.prediction import predict_state
-from skyledger.estimation.measurements import ANGLE, KIND, Measured, sample_residuals
+from skyledger.estimation.measurements import ANGLE, KIND, TrackMeasurements, sample_residuals
 from skyledger.events import CatalogueObject, Manoeuvre, TrackMeasured
 from skyledger_catalogue.reader import CatalogueReader
 
 from .campaign import Truth
-from .population import END, Member
+from .population import END, SimulatedObject
 from .trajectories import Burn
 
 
 class Found(NamedTuple):
     """What the catalogue holds of one true object."""
 
-    member: Member
+    member: SimulatedObject
     entries: list[CatalogueObject]
     """There should be one."""
     own_tracks: int
@@ -37,7 +37,7 @@ class Found(NamedTuple):
 class BurnFound(NamedTuple):
     """With no burn, a false alert. With no manoeuvre, a miss."""
 
-    member: Member
+    member: SimulatedObject
     burn: Burn | None
     manoeuvre: Manoeuvre | None
 
@@ -99,19 +99,21 @@ def _owner(event: TrackMeasured, truth: Truth) -> str:
     """A radar's echoes have no names, so each goes to the object nearest its direction."""
     if name := truth.owners.get(event.track.track_id) or truth.owners.get(Path(event.source).name):
         return name
-    track = Measured.of(event.track)
+    track = TrackMeasurements.of(event.track)
 
-    def miss(member: Member) -> float:
-        misses = sample_residuals(track.rows, member.flight.leg_at(track.days))
+    def miss(member: SimulatedObject) -> float:
+        misses = sample_residuals(track.rows, member.trajectory.leg_at(track.days))
         return float(np.abs(misses[track.rows[:, KIND] == ANGLE]).mean())
 
     return min((one for one in truth.members if "radar" in one.seen_by), key=miss).name
 
 
-def _errors_m(member: Member, entries: list[CatalogueObject]) -> tuple[float | None, float | None]:
+def _errors_m(
+    member: SimulatedObject, entries: list[CatalogueObject]
+) -> tuple[float | None, float | None]:
     if not entries or (predicted := predict_state(entries[0], END)) is None:
         return None, None
-    miss_m = predicted[0][:3] - member.flight.states(np.array([END]))[0, :3]
+    miss_m = predicted[0][:3] - member.trajectory.states(np.array([END]))[0, :3]
     return float(np.linalg.norm(miss_m)), float(np.trace(predicted[1][:3, :3]) ** 0.5)
 
 

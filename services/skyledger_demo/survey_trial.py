@@ -13,13 +13,13 @@ from skyledger_association.settings import AssociationSettings, Regime
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_optical.detection.sky import directions_of
 from skyledger_optical.settings import OpticalSettings
-from skyledger_survey.rendering import Shot
+from skyledger_survey.rendering import RenderedObject
 
 _LOW_ORBITS = {"LEO": Regime(least_axis_km=6500, greatest_axis_km=8600, greatest_eccentricity=0.15)}
 _SAME_PX = 5.0
 
 
-def achieved(shot: Shot, reader: CatalogueReader) -> dict[str, Any]:
+def achieved(shot: RenderedObject, reader: CatalogueReader) -> dict[str, Any]:
     by_image, false = defaultdict(list), set()
     for event in reader.frames():
         true = shot.directions(np.array([to_days(event.frame.time_at(0.5))]))[0]
@@ -61,7 +61,7 @@ def achieved(shot: Shot, reader: CatalogueReader) -> dict[str, Any]:
     }
 
 
-def settings_for(shot: Shot) -> tuple[OpticalSettings, AssociationSettings]:
+def settings_for(shot: RenderedObject) -> tuple[OpticalSettings, AssociationSettings]:
     """The settings that suit these frames: one series for each exposure, in low orbit."""
     observer = shot.sightings.platform.observer
     travel_px = float(shot.rows.speeds_px_s.max()) * observer.exposure_s

@@ -57,7 +57,7 @@ class Burn:
 
 
 @dataclass(frozen=True)
-class Flight:
+class TrueTrajectory:
     name: str
     legs: Sequence[tuple[float, Trajectory]]
     """In order, each with the time from which it holds. It is flown half a turn past its ends."""

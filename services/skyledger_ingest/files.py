@@ -26,7 +26,7 @@ from skyledger.formats.radar.sigmf import is_sigmf
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.space_weather import is_space_weather, read_space_weather
 from skyledger.formats.text.decoding import (
-    HEAD,
+    HEAD_CHARACTERS,
     Reading,
     Refusal,
     UnreadableError,
@@ -129,7 +129,7 @@ def _is_fits(path: Path) -> bool:
 
 def _is_xml_or_json(text: str) -> bool:
     """These may be all on one line, and have limits of their own."""
-    return bool(opening_bracket(text) and re.search(r'</|<\w+[\s>]|"\s*:', text[:HEAD]))
+    return bool(opening_bracket(text) and re.search(r'</|<\w+[\s>]|"\s*:', text[:HEAD_CHARACTERS]))
 
 
 def _records(text: str, settings: IngestSettings, sensors: Sensors) -> Reading[_Record] | None:

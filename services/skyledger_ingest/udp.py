@@ -29,7 +29,7 @@ _QUEUED_BLOCKS = 600  # 15 s of the usual stream
 _SOCKET_BYTES, _PAUSE_S = 2**26, 0.2
 
 
-class Gatherer:
+class BlockAssembler:
     """Packets in any order. One that never comes is zeros, and one that comes too late is lost."""
 
     def __init__(self, stream: StreamSettings, antennas: int) -> None:
@@ -75,7 +75,10 @@ class Gatherer:
 
 
 def _receive(
-    source: socket.socket, gatherer: Gatherer, out: "Queue[tuple[Samples | None, int]]", stop: Flag
+    source: socket.socket,
+    gatherer: BlockAssembler,
+    out: "Queue[tuple[Samples | None, int]]",
+    stop: Flag,
 ) -> None:
     """Puts each block with the count of packets dropped since the last, and None at the end."""
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -139,7 +142,7 @@ def listening(
             source.bind((stream.host, stream.port))
         except OSError as error:
             raise UsageError(f"UDP {stream.host}:{stream.port}: {error.strerror}") from None
-        arguments = source, Gatherer(stream, antennas), blocks, stop
+        arguments = source, BlockAssembler(stream, antennas), blocks, stop
         receiver = spawning.Process(target=_receive, args=arguments, daemon=True)
         receiver.start()
         try:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skyledger.catalogue.sky_search import Sky
+from skyledger.catalogue.sky_search import SkyIndex
 from skyledger.errors import UsageError
 from skyledger.events import Detection, ElementSet, Frame
 
@@ -22,7 +22,7 @@ def scan_streak(
     """One curve for each choice of measurements. `shifts_s` is the largest shift and the step."""
     sighted, frame = Sighted(track_key, seen), seen[0][0]
     nearest = min(history, key=lambda one: abs(one.epoch - frame.time_at(0)))
-    if frame.observer or (match := sighted.match(Sky({object_id: nearest}))) is None:
+    if frame.observer or (match := sighted.match(SkyIndex({object_id: nearest}))) is None:
         raise UsageError(
             "the scan needs a telescope on the ground, and a nearest element set that fits"
         )

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from skyledger.astro.time import to_days
-from skyledger.catalogue.sky_search import Sky
+from skyledger.catalogue.sky_search import SkyIndex
 from skyledger.events import CrossingTime, Detection, Frame, Sample, Track
 
-from .timing.anchors import Mark, marks_of, observer_states, sample_of, sensor_of
+from .timing.anchors import TimingAnchor, anchors_of, observer_states, sample_of, sensor_of
 from .timing.crossing import Match, identify, time_crossing
 
 _SEARCH_RAD = math.radians(0.3)
@@ -28,10 +28,10 @@ class Sighted:
         return all(one.kind == "streak" and not one.in_series for _, one in self.seen)
 
     @property
-    def marks(self) -> list[Mark]:
-        return marks_of([one for _, one in self.seen])
+    def marks(self) -> list[TimingAnchor]:
+        return anchors_of([one for _, one in self.seen])
 
-    def match(self, sky: Sky) -> Match | None:
+    def match(self, sky: SkyIndex) -> Match | None:
         frame, marks = self.seen[0][0], self.marks
         days, directions = to_days(frame.time_at(0.5)), np.array([mark.direction for mark in marks])
         middle = directions.mean(axis=0) / np.linalg.norm(directions.mean(axis=0))
@@ -46,7 +46,7 @@ class Sighted:
         )
 
     def track(
-        self, sky: Callable[[], Sky], timed: Callable[[str], Sequence[Track]]
+        self, sky: Callable[[], SkyIndex], timed: Callable[[str], Sequence[Track]]
     ) -> tuple[Track, CrossingTime | None] | None:
         """None for a streak that runs off the detector and that no element set explains."""
         frame, first = self.seen[0]

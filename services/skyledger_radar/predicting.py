@@ -6,7 +6,7 @@ import numpy as np
 
 from skyledger.astro.frames import station
 from skyledger.astro.time import to_days
-from skyledger.catalogue.sky_search import Prediction, Sky
+from skyledger.catalogue.sky_search import Prediction, SkyIndex
 from skyledger.events import ElementSet, FittedOrbit, RadarPass
 
 from .aperture import pointing
@@ -16,7 +16,7 @@ class Predictor:
     def __init__(
         self, element_sets: Mapping[str, ElementSet], orbits: Mapping[str, FittedOrbit]
     ) -> None:
-        self._sky = Sky(element_sets, orbits)
+        self._sky = SkyIndex(element_sets, orbits)
 
     def of(self, event: RadarPass) -> list[Prediction]:
         """Less any orbit that was fitted to this very pass, which would only agree with itself."""

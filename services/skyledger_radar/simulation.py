@@ -54,7 +54,7 @@ class Recording:
         return Aperture.of(self.sensor, self.array)
 
     @cached_property
-    def flights(self) -> list[Callable[[Floats], Floats]]:
+    def trajectories(self) -> list[Callable[[Floats], Floats]]:
         """Each target's place from the receiver, by the seconds at which its echo arrives."""
         seconds = np.arange(-2.0, self.length_s + 3)
         days, geometry = to_days(self.start) + seconds / DAY_S, Bistatic(self.sensor)
@@ -63,7 +63,7 @@ class Recording:
 
     def seen(self, target: int, seconds: Floats) -> tuple[Floats, Floats, Floats]:
         """The direction from the array's centre, both legs to the site, and a channel's SNR."""
-        places, geometry = self.flights[target](seconds), Bistatic(self.sensor)
+        places, geometry = self.trajectories[target](seconds), Bistatic(self.sensor)
         snr = geometry.snr(
             self.aperture, places, self.targets[target].rcs_m2, RATE_HZ / FINE_CHANNELS
         )
@@ -90,7 +90,7 @@ class Recording:
             for target in range(len(self.targets)):
                 cosines, _, snr = self.seen(target, middles)
                 if snr.max() > 1e-3:
-                    places = self.flights[target](seconds)
+                    places = self.trajectories[target](seconds)
                     legs = places - [[aperture.centre_m], [Bistatic(self.sensor).transmitter_m]]
                     path_m = np.linalg.norm(legs, axis=2).sum(axis=0)
                     wave = _phasors(carrier - path_m / aperture.wavelength_m).reshape(-1, _STEP, 1)

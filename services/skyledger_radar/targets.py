@@ -10,7 +10,7 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
 from skyledger.astro.frames import station
 from skyledger.astro.time import from_days, to_days
-from skyledger.catalogue.sky_search import Prediction, Sky
+from skyledger.catalogue.sky_search import Prediction, SkyIndex
 from skyledger.errors import UsageError
 from skyledger.events import AntennaArray, ElementSet, Sensor
 
@@ -21,7 +21,12 @@ _SEARCH_DAYS, _SEARCH_STEP_S = 30.0, 2.0
 
 
 def targets_in_field(
-    sky: Sky, sensor: Sensor, array: AntennaArray, start: datetime, seconds: float, rcs_m2: float
+    sky: SkyIndex,
+    sensor: Sensor,
+    array: AntennaArray,
+    start: datetime,
+    seconds: float,
+    rcs_m2: float,
 ) -> dict[str, Target]:
     """The objects that may echo during a recording, by their ids."""
     near = _in_field(sky, sensor, array, to_days(start) + seconds / 2 / DAY_S, seconds / 2)
@@ -35,7 +40,7 @@ def _states(prediction: Prediction, days: Floats) -> Floats:
 
 
 def _in_field(
-    sky: Sky, sensor: Sensor, array: AntennaArray, days: float, span_s: float
+    sky: SkyIndex, sensor: Sensor, array: AntennaArray, days: float, span_s: float
 ) -> Sequence[Prediction]:
     (site,), _, (axes,) = station(sensor, np.array([days]))
     ahead = pointing(array.azimuth_deg, array.elevation_deg) @ axes
@@ -45,7 +50,7 @@ def _in_field(
 
 
 def next_pass(
-    sky: Sky, sets: dict[str, ElementSet], sensor: Sensor, array: AntennaArray, seconds: float
+    sky: SkyIndex, sets: dict[str, ElementSet], sensor: Sensor, array: AntennaArray, seconds: float
 ) -> datetime:
     """So that the first object to come well inside the field does so midway."""
     first, ahead = (

@@ -29,7 +29,7 @@ LONGEST_TRAVEL_PX, _SIZE = 100.0, 160
 
 
 @dataclass(frozen=True)
-class Shot:
+class RenderedObject:
     """Three successive images of one object."""
 
     study: Study
@@ -107,7 +107,7 @@ class Shot:
                 yield write_fits(folder / f"{image:07d}-{frame:03d}.fits", pixels, cards)
 
 
-def chosen_shots(study: Study) -> list[Shot]:
+def chosen_objects(study: Study) -> list[RenderedObject]:
     """Spread over the predicted SNR, among the sets whose motion fits the cut-out."""
     shots = []
     for sightings in study.observers:
@@ -115,7 +115,7 @@ def chosen_shots(study: Study) -> list[Shot]:
         for run in (run for run in detected.runs() if len(run) >= FEWEST):
             rows = detected.where(run[len(run) // 2 - 1 :][:FEWEST])
             if rows.speeds_px_s.max() * sightings.platform.observer.exposure_s < LONGEST_TRAVEL_PX:
-                shots.append(Shot(study, sightings, rows))
+                shots.append(RenderedObject(study, sightings, rows))
     shots.sort(key=lambda shot: shot.snr.min())
     count = min(study.mission.pipeline.objects, len(shots))
     return [shots[int((k + 0.5) / count * len(shots))] for k in range(count)]

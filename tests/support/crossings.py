@@ -13,8 +13,8 @@ from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.least_squares import to_state
 from skyledger.events import Frame, Sample, Sensor, Track
 from skyledger.formats.element_sets.tle import read_tles
-from skyledger_demo.trajectories import Flight
-from skyledger_optical.timing.anchors import Mark, Passage
+from skyledger_demo.trajectories import TrueTrajectory
+from skyledger_optical.timing.anchors import ApparentPath, TimingAnchor
 from skyledger_optical.timing.crossing import identify, time_crossing
 
 ((_, ELEMENTS),) = read_tles(
@@ -43,12 +43,12 @@ class Trial:
     def __post_init__(self):
         prior = element_set_prior(ELEMENTS, days := to_days(FRAME.time_at(0.5)))
         state = to_state(prior.mean + prior.root @ self.random.standard_normal(8))[0]
-        self.flight = Flight.of("", state[:6], days, days - 0.1, days + 0.1)
+        self.trajectory = TrueTrajectory.of("", state[:6], days, days - 0.1, days + 0.1)
 
     def seen(self, seconds):
         """Astrometric degrees, with noise."""
         frame = FRAME.model_copy(update={"start": from_days(to_days(START) + seconds[0] / 86_400)})
-        directions = Passage.of(frame, self.flight.states, 5).direction(
+        directions = ApparentPath.of(frame, self.trajectory.states, 5).direction(
             np.subtract(seconds, seconds[0])
         )
         directions += self.random.normal(0, _NOISE_ARCSEC * ARCSEC_RAD, directions.shape)
@@ -57,7 +57,7 @@ class Trial:
     def marks(self, seconds):
         along = [_NOISE_ARCSEC if one == 0 else None for one in seconds]
         return [
-            Mark(sky, _NOISE_ARCSEC, own, k // 2)
+            TimingAnchor(sky, _NOISE_ARCSEC, own, k // 2)
             for k, (sky, own) in enumerate(zip(self.seen(seconds), along, strict=True))
         ]
 

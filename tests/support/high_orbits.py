@@ -1,11 +1,12 @@
 from skyledger_demo.population import high_states
 from skyledger_demo.tracklets import FIRST_DUSK
-from skyledger_demo.trajectories import Flight
+from skyledger_demo.trajectories import TrueTrajectory
 
 
 def high_orbits(nights):
     """The demo's high objects, with nothing to befall them."""
     end = FIRST_DUSK + nights + 1
     return [
-        Flight.of(name, one, FIRST_DUSK, FIRST_DUSK, end) for name, one in high_states().items()
+        TrueTrajectory.of(name, one, FIRST_DUSK, FIRST_DUSK, end)
+        for name, one in high_states().items()
     ]

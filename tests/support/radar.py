@@ -18,11 +18,11 @@ MIDDLE = datetime(2025, 3, 2, 12, tzinfo=UTC)
 
 def crossing(snr_db, late_s=0.0, **geometry):
     """The SNR is that of a steady tone at the field's centre, in one channel of an ideal beam."""
-    flight = radar.crossing("PASS", MIDDLE + timedelta(seconds=late_s), **geometry)
+    trajectory = radar.crossing("PASS", MIDDLE + timedelta(seconds=late_s), **geometry)
     aperture = recording([]).aperture
     centre = aperture.axes[2:] * geometry.get("range_km", 800) * 1e3
     return Target(
-        flight.states, 10 ** (snr_db / 10) / Bistatic(RADAR).snr(aperture, centre, 1, 9.537)[0]
+        trajectory.states, 10 ** (snr_db / 10) / Bistatic(RADAR).snr(aperture, centre, 1, 9.537)[0]
     )
 
 
@@ -40,7 +40,7 @@ def misses(row, made, target=0):
     seconds = np.array(
         [(datetime.fromisoformat(s["epoch"]) - made.start).total_seconds() for s in samples]
     )
-    places = made.flights[target](seconds)
+    places = made.trajectories[target](seconds)
     true = places[:, :2] / np.linalg.norm(places, axis=1)[:, None]
     inside = made.aperture.element_gain_db(true) > -3
     found = np.array([pointing(one["azimuth_deg"], one["elevation_deg"]) for one in samples])

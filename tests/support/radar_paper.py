@@ -12,7 +12,7 @@ from skyledger.formats.sensors import write_sensors
 from skyledger_cli.settings import Settings
 from skyledger_cli.store import read_catalogue
 from skyledger_demo.radar import ARRAY, RADAR
-from skyledger_demo.trajectories import Flight
+from skyledger_demo.trajectories import TrueTrajectory
 from skyledger_radar.simulation import Recording, Target
 from tests.support.command import skyledger
 
@@ -35,7 +35,9 @@ class Case:
     def trial(self, folder, seed, *, voltages, phase_error_deg=0.0, env=None):
         """Through the pipeline, as an unknown object. The misses then and a day later."""
         random, days = np.random.default_rng(seed), to_days(self.epoch)
-        flight = Flight.of("", np.array(self.state_km) * 1e3, days, days - 0.01, days + 1.01)
+        trajectory = TrueTrajectory.of(
+            "", np.array(self.state_km) * 1e3, days, days - 0.01, days + 1.01
+        )
         sensor = RADAR.model_copy(update=RECEIVER | {"transmitter": self.transmitter})
         array = ARRAY.model_copy(
             update=dict(zip(("azimuth_deg", "elevation_deg"), self.receiver_deg, strict=True))
@@ -49,7 +51,7 @@ class Case:
             true,
             self.epoch - timedelta(seconds=2),
             11,
-            [Target(flight.states, self.rcs_m2)],
+            [Target(trajectory.states, self.rcs_m2)],
         )
         files = made.write(folder, random) if voltages else made.write_beams(folder, random)
         sensors = write_sensors(folder / "sensors.toml", [sensor], {sensor.name: array})
@@ -57,7 +59,7 @@ class Case:
         with read_catalogue(folder / "home", Settings()) as reader:
             (entry,) = reader.objects()
         (now, covariance), (later, _) = (predict_state(entry, days + k) for k in (0, 1))
-        miss, late_miss = (np.array([now, later]) - flight.states(np.array([days, days + 1])))[
+        miss, late_miss = (np.array([now, later]) - trajectory.states(np.array([days, days + 1])))[
             :, :3
         ]
         chi2 = miss @ np.linalg.solve(covariance[:3, :3], miss)

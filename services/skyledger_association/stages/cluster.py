@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from skyledger.astro.time import from_days, to_days
-from skyledger.estimation.gating import Pool
+from skyledger.estimation.arc_extension import CONFIRMATION_TRACKS, LONGEST_GAP_DAYS, Hypothesis
+from skyledger.estimation.gating import TrackPool
 from skyledger.estimation.least_squares import Prior
-from skyledger.estimation.orbit_growth import CERTAIN_TRACKS, REACH_DAYS, Hypothesis
 from skyledger.events import (
     Attribution,
     Event,
@@ -19,7 +19,7 @@ from skyledger.events import (
     topics,
 )
 from skyledger.events.base import Record
-from skyledger.runtime.measured_cache import MeasuredCache
+from skyledger.runtime.measurement_cache import MeasurementCache
 from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
@@ -60,10 +60,10 @@ class ClusterStage(Stage):
     reads = (topics.TRACKS_UNCORRELATED, topics.ASSOCIATION_PAIRS)
     writes = (topics.ASSOCIATION_OBJECTS, topics.TRACKS_ATTRIBUTED)
     sharded = False  # so that no track is claimed twice
-    keys_at_a_time = 30_000
+    keys_per_flush = 30_000
 
     def __init__(self, settings: AssociationSettings) -> None:
-        self._settings, self._measured = settings, MeasuredCache()
+        self._settings, self._measured = settings, MeasurementCache()
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         tracks = [event for event in events if isinstance(event, TrackUncorrelated)]
@@ -78,7 +78,7 @@ class ClusterStage(Stage):
         state.defer(event.key for event in events)
         return ()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         """Only what the new tracks can reach is reconsidered."""
         listed = state.records("listed", _Listed).by_key()
         if not (news := {key for key in keys if key in listed}):
@@ -88,14 +88,14 @@ class ClusterStage(Stage):
         involved = {name: one for name, one in objects.items() if one.members & near}
         near.update(*(one.members for one in involved.values()))
         ids = {key: listed[key].event_id for key in near if listed[key].standing}
-        pool = Pool(self._measured.get(state.records("tracks", TrackUncorrelated), ids))
+        pool = TrackPool(self._measured.get(state.records("tracks", TrackUncorrelated), ids))
 
         links = _links(state.records("pairs", PairsFound).by_key(ids).values(), pool)
         # A small object may be a wrong one, and so are its tracks' other pairs worth a new try.
         doubted = news.union(*(o.members for o in involved.values() if o.members & news))
         seeds = {pool.index[key] for key in doubted & ids.keys()}
         incumbents = [
-            (Prior.vague_about(one.orbit), members)
+            (Prior.diffuse_about(one.orbit), members)
             for _, one in sorted(involved.items())
             if (members := [pool.index[key] for key in sorted(one.members & ids.keys())])
         ]
@@ -108,7 +108,7 @@ class ClusterStage(Stage):
         )
         return list(self._record(involved, found, pool, state))
 
-    def _cluster(self, links: Sequence[Link], pool: Pool, state: State) -> dict[int, int]:
+    def _cluster(self, links: Sequence[Link], pool: TrackPool, state: State) -> dict[int, int]:
         records = state.records("components", _Component)
         known = {name: one.clusters for name, one in records.by_key().items()}
         edges = ((pool.tracks[link.first].key, pool.tracks[link.second].key) for link in links)
@@ -121,7 +121,11 @@ class ClusterStage(Stage):
         return {pool.index[key]: k for k, cluster in enumerate(clusters) for key in cluster}
 
     def _record(
-        self, before: Mapping[str, _Object], found: Sequence[Hypothesis], pool: Pool, state: State
+        self,
+        before: Mapping[str, _Object],
+        found: Sequence[Hypothesis],
+        pool: TrackPool,
+        state: State,
     ) -> Iterator[Event]:
         counters, objects = state.records("counters", _Counters), state.records("objects", _Object)
         old_counts = counters.by_key().get("", _Counters())
@@ -186,7 +190,7 @@ class ClusterStage(Stage):
                 source=event.source,
             )
 
-    def tidy(self, state: State) -> None:
+    def clean_up(self, state: State) -> None:
         """Expired tracks stay with their objects in the catalogue, and are not reconsidered."""
         objects, listed = (
             state.records("objects", _Object),
@@ -199,7 +203,9 @@ class ClusterStage(Stage):
             if one.members <= old:
                 objects.drop([name])
             elif one.members & old:  # it keeps enough to hold its own
-                old -= set(sorted(one.members, key=lambda key: listed[key].days)[-CERTAIN_TRACKS:])
+                old -= set(
+                    sorted(one.members, key=lambda key: listed[key].days)[-CONFIRMATION_TRACKS:]
+                )
                 objects.put([Entry(name, one.model_copy(update={"members": one.members - old}))])
         for collection in ("listed", "tracks", "pairs"):
             state.records(collection, Record).drop(sorted(old))
@@ -215,11 +221,13 @@ def _listed(event: TrackUncorrelated) -> _Listed:
 def _within_reach(listed: Mapping[str, _Listed], news: set[str]) -> set[str]:
     marks = np.array(sorted(listed[key].days for key in news))
     days = np.array([one.days for one in listed.values()])
-    near = np.searchsorted(marks, days + REACH_DAYS) > np.searchsorted(marks, days - REACH_DAYS)
+    near = np.searchsorted(marks, days + LONGEST_GAP_DAYS) > np.searchsorted(
+        marks, days - LONGEST_GAP_DAYS
+    )
     return {key for key, is_near in zip(listed, near, strict=True) if is_near}
 
 
-def _links(events: Iterable[PairsFound], pool: Pool) -> list[Link]:
+def _links(events: Iterable[PairsFound], pool: TrackPool) -> list[Link]:
     by_ends = {}
     for event in events:
         for partner in event.partners:

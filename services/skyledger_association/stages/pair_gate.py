@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from skyledger.estimation.track_geometry import Sightings
+from skyledger.estimation.track_geometry import TrackGeometry
 from skyledger.events import Event, PairsFound, Partner, TrackUncorrelated, topics
 from skyledger.events.base import Record
 from skyledger.runtime.pools import expired
@@ -38,7 +38,7 @@ class PairGateStage(Stage):
     name = "pair-gate"
     reads = (topics.TRACKS_UNCORRELATED,)
     writes = (topics.ASSOCIATION_PAIRS,)
-    keys_at_a_time = 200
+    keys_per_flush = 200
 
     def __init__(self, settings: AssociationSettings) -> None:
         self._settings = settings
@@ -48,7 +48,7 @@ class PairGateStage(Stage):
         count, entries = counter.by_key().get("", _Arrivals()).count, []
         for event in events:
             assert isinstance(event, TrackUncorrelated)
-            if attributable := attributable_of(Sightings.of(event.track)):
+            if attributable := attributable_of(TrackGeometry.of(event.track)):
                 count, day = count + 1, math.floor(attributable.days)
                 tracklet = _Tracklet(
                     track_key=event.key,
@@ -65,7 +65,7 @@ class PairGateStage(Stage):
         counter.put([Entry("", _Arrivals(count=count))])
         return ()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         records, window = state.records("pool", _Tracklet), self._settings.pair_window_days
         days, wanted = {_day(key) for key in keys}, {key.partition("/")[2] for key in keys}
         shelves = [s for s in records.keys() if any(abs(_day(s) - d) < window + 1 for d in days)]  # noqa: SIM118
@@ -93,7 +93,7 @@ class PairGateStage(Stage):
                         partners=tuple(partners),
                     )
 
-    def tidy(self, state: State) -> None:
+    def clean_up(self, state: State) -> None:
         records = state.records("pool", _Tracklet)
         shelves = {key: (key.partition("/")[2], _day(key)) for key in records.keys()}  # noqa: SIM118
         records.drop(sorted(expired(shelves, self._settings.pool_days)))

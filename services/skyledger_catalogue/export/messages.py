@@ -87,12 +87,12 @@ class Messages:
                 self._leave_out(f"{elements.norad_id} at {elements.epoch}", error)
 
     def _fitted(self) -> Iterator[tuple[CatalogueObject, FittedOrbit]]:
-        from skyledger.catalogue.prediction import carried_to
+        from skyledger.catalogue.prediction import propagate_orbit
 
         for entry in self.reader.objects():
             try:
                 if entry.orbit:
-                    yield entry, carried_to(entry.orbit, self.at) if self.at else entry.orbit
+                    yield entry, propagate_orbit(entry.orbit, self.at) if self.at else entry.orbit
                 elif self.reader.object_ids:
                     raise ValueError("no orbit has been fitted to tracks of it")
             except ValueError as error:

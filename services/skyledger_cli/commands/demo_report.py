@@ -61,7 +61,7 @@ def _print_manoeuvres(found: Score) -> None:
 def _print_reentries(found: Score) -> None:
     rows: list[tuple[object, ...]] = []
     for one in found.objects:
-        days, said = one.member.flight.reentry_days, one.entries and one.entries[0].reentry
+        days, said = one.member.trajectory.reentry_days, one.entries and one.entries[0].reentry
         if days and said:
             true = from_days(days)
             error = (said.reentry_epoch - true) / (true - said.orbit_epoch)

@@ -32,8 +32,8 @@ def print_explanation(name: str, home: Path | None, settings: Settings) -> None:
 
 def _print_entry(entry: CatalogueObject) -> None:
     names = " ".join(filter(None, (entry.object_id, entry.name, entry.international_designator)))
-    heirs = f", in favour of {' and '.join(entry.successors)}" if entry.successors else ""
-    print(printable(f"Object {names}: {entry.status}{heirs}."))
+    successors = f", in favour of {' and '.join(entry.successors)}" if entry.successors else ""
+    print(printable(f"Object {names}: {entry.status}{successors}."))
     if elements := entry.element_set:
         count = counted(entry.element_set_count, "element set")
         print(f"{count}, to {elements.epoch:%Y-%m-%d %H:%M} UTC.")

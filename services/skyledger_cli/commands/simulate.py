@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skyledger.catalogue.sky_search import Sky
+from skyledger.catalogue.sky_search import SkyIndex
 from skyledger.errors import UsageError
 from skyledger.events import ElementSet, ElementsReceived, Reject
 from skyledger.formats.sensors import Sensors
@@ -33,7 +33,7 @@ def simulate_radar(path: Path, sensors: Sensors, request: Request, out: Path) ->
     if sensor.transmitter is None:
         raise UsageError(f"sensor {sensor.name} must state its transmitter")
     sets = _latest_sets(path)
-    sky = Sky(sets)
+    sky = SkyIndex(sets)
     start = request.start or next_pass(sky, sets, sensor, array, request.seconds)
     targets = targets_in_field(sky, sensor, array, start, request.seconds, request.rcs_m2)
     recording = Recording(sensor, array, start, request.seconds, list(targets.values()))

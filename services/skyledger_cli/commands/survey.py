@@ -13,7 +13,7 @@ from skyledger.runtime.embedded import open_home
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_demo.survey_trial import achieved, settings_for
 from skyledger_survey.mission import BASELINE, read_mission
-from skyledger_survey.rendering import Shot, chosen_shots
+from skyledger_survey.rendering import RenderedObject, chosen_objects
 from skyledger_survey.report import write_report
 from skyledger_survey.study import Study
 
@@ -29,7 +29,7 @@ def run_survey(path: Path | None, out: Path) -> int:
     mission = read_mission(path or BASELINE)
     with output_folder(out), progress_bars() as progress:
         study = Study.of(mission, progress)
-        tables, shots = study.tables(), chosen_shots(study)
+        tables, shots = study.tables(), chosen_objects(study)
         tables["pipeline"] = []
         for done, shot in enumerate(shots):
             progress("rendered objects", done, len(shots))
@@ -51,7 +51,7 @@ def run_survey(path: Path | None, out: Path) -> int:
     return SOME_REFUSED if study.population.refused else DONE
 
 
-def _tried(shot: Shot) -> dict[str, Any]:
+def _tried(shot: RenderedObject) -> dict[str, Any]:
     optical, association = settings_for(shot)
     settings = Settings.model_construct(optical=optical, association=association)
     with tempfile.TemporaryDirectory(prefix="skyledger-survey-") as scratch:

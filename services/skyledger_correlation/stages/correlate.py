@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from skyledger.estimation.measurements import Measured
+from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import (
     CatalogueUpdate,
@@ -14,7 +14,7 @@ from skyledger.events import (
 )
 from skyledger.events.base import Record
 from skyledger.runtime.catalogue_view import CatalogueView
-from skyledger.runtime.measured_cache import MeasuredCache
+from skyledger.runtime.measurement_cache import MeasurementCache
 from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
@@ -33,10 +33,10 @@ class CorrelateStage(Stage):
     writes = (topics.TRACKS_ATTRIBUTED, topics.TRACKS_UNCORRELATED, topics.ASSOCIATION_OBJECTS)
     idempotent = True
     sharded = False  # tracks are matched in groups, and objects compete for them
-    keys_at_a_time = 30_000
+    keys_per_flush = 30_000
 
     def __init__(self, settings: TrackingSettings) -> None:
-        self._settings, self._measured = settings, MeasuredCache()
+        self._settings, self._measured = settings, MeasurementCache()
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         tracks = [event for event in events if isinstance(event, TrackMeasured)]
@@ -47,7 +47,7 @@ class CorrelateStage(Stage):
             state.defer(_OBJECT + event.key for event in updates)
         return ()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         stored, view = state.records("tracks", TrackMeasured), CatalogueView(state)
         held = state.records("held", Held).by_key()
         changed, arrived = (
@@ -64,7 +64,7 @@ class CorrelateStage(Stage):
         if not held or not (new or changed):
             return ()
 
-        def measured(track_keys: Iterable[str]) -> list[Measured]:
+        def measured(track_keys: Iterable[str]) -> list[TrackMeasurements]:
             return self._measured.get(stored, {key: held[key].event_id for key in track_keys})
 
         glimpses = {key: one.glimpse for key, one in held.items()}
@@ -145,7 +145,7 @@ class CorrelateStage(Stage):
                 source=source,
             )
 
-    def tidy(self, state: State) -> None:
+    def clean_up(self, state: State) -> None:
         held = state.records("held", Held).by_key()
         seen = {key: (one.glimpse.sensor, one.glimpse.days) for key, one in held.items()}
         if old := expired(seen, self._settings.pool_days):

@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from skyledger.astro.time import from_days
-from skyledger.estimation.measurements import Measured
+from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import Attribution, ObjectAssociated
 from skyledger.events.base import Record
-from skyledger.runtime.catalogue_view import Fitted
+from skyledger.runtime.catalogue_view import FittedEntry
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import State
 
 from ..bridging import Arc, Bridge, find_bridges, may_have_a_rival, were_seen_apart
 
-_Measure = Callable[[Iterable[str]], list[Measured]]
+_Measure = Callable[[Iterable[str]], list[TrackMeasurements]]
 
 
 class Placed(NamedTuple):
@@ -41,7 +41,7 @@ class Identities:
     def __init__(
         self,
         state: State,
-        orbits: Mapping[str, Fitted],
+        orbits: Mapping[str, FittedEntry],
         tracks: Mapping[str, Placed],
         settings: TrackingSettings,
     ) -> None:

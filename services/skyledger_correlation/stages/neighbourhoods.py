@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
-from skyledger.estimation.measurements import Measured
+from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import ElementSet
 from skyledger.events.base import Record, UtcTime, content_id
@@ -35,7 +35,7 @@ class Neighbourhoods:
         pool: Mapping[str, Glimpse],
         new_tracks: set[str],
         changed_objects: set[str],
-        measured: Callable[[Iterable[str]], list[Measured]],
+        measured: Callable[[Iterable[str]], list[TrackMeasurements]],
     ) -> dict[str, Neighbourhood]:
         """New tracks meet every element set, and new element sets meet every track."""
         around = self._records.by_key()

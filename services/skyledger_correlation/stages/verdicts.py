@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import timedelta
 
 from skyledger.astro.time import to_days
-from skyledger.estimation.measurements import Measured
+from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import Attribution
 from skyledger.events.base import Record, UtcTime
-from skyledger.runtime.catalogue_view import Fitted
+from skyledger.runtime.catalogue_view import FittedEntry
 
 from ..claims import Claim, decide
 from ..following import follow, is_established
@@ -42,7 +42,7 @@ class Held(Record):
 
 
 def by_element_sets(
-    held: Mapping[str, Held], around: Mapping[str, Neighbourhood], orbits: Mapping[str, Fitted]
+    held: Mapping[str, Held], around: Mapping[str, Neighbourhood], orbits: Mapping[str, FittedEntry]
 ) -> dict[str, Verdict]:
     """By the element sets, or by what was decided before on better evidence than there is now."""
     claims, rivals = decide(claim for one in around.values() for claim in one.claims)
@@ -76,8 +76,8 @@ def by_element_sets(
 def by_orbits(
     free: Mapping[str, Held],
     around: Mapping[str, Neighbourhood],
-    orbits: Mapping[str, Fitted],
-    measured: Callable[[Iterable[str]], list[Measured]],
+    orbits: Mapping[str, FittedEntry],
+    measured: Callable[[Iterable[str]], list[TrackMeasurements]],
     settings: TrackingSettings,
 ) -> dict[str, Verdict]:
     """For those of the free tracks that a fitted orbit predicts."""
@@ -99,16 +99,16 @@ def by_orbits(
     return verdicts
 
 
-def _is_followed(fitted: Fitted) -> bool:
+def _is_followed(fitted: FittedEntry) -> bool:
     return bool(fitted.orbit and (not fitted.provisional or is_established(fitted.orbit)))
 
 
-def _has_fresh_elements(fitted: Fitted) -> bool:
+def _has_fresh_elements(fitted: FittedEntry) -> bool:
     epoch = fitted.element_set_epoch
     return bool(fitted.orbit and epoch and abs(epoch - fitted.orbit.state.epoch) < _FRESH)
 
 
-def _may_stand(verdict: Verdict, days: float, fitted: Fitted | None) -> bool:
+def _may_stand(verdict: Verdict, days: float, fitted: FittedEntry | None) -> bool:
     """An orbit's word on a track falls with the orbit, or with news of a manoeuvre between them."""
     if not (fitted and fitted.orbit):
         return False

@@ -2,7 +2,7 @@
 
 import math
 
-from skyledger.propagation.mean_propagator import AreaToMass, Surroundings, propagate
+from skyledger.propagation.mean_propagator import AreaToMass, Environment, propagate
 
 from .arc import Arc
 from .drag_history import DragHistory
@@ -24,7 +24,7 @@ def from_drag_integral(drag: DragHistory, first: int = 0) -> float:
 
 
 def refine_by_bisection(
-    arc: Arc, surroundings: Surroundings, guess_m2_kg: float, tolerance: float
+    arc: Arc, environment: Environment, guess_m2_kg: float, tolerance: float
 ) -> float:
     """The ratio that carries the first orbit to the last one's semi-major axis, within a share.
 
@@ -34,7 +34,7 @@ def refine_by_bisection(
     ratio, observed_m = guess_m2_kg, arc.orbits[-1, 0]
     while high / low > 1.0001:
         ratios = AreaToMass(ratio, ratio)
-        reached_m = propagate(arc.orbits[0], arc.days[0], arc.days[-1:], ratios, surroundings)[0, 0]
+        reached_m = propagate(arc.orbits[0], arc.days[0], arc.days[-1:], ratios, environment)[0, 0]
         if abs(reached_m - observed_m) < tolerance * observed_m:
             break
         low, high = (ratio, high) if reached_m > observed_m else (low, ratio)

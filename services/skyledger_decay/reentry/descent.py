@@ -21,14 +21,14 @@ from skyledger.astro.constants import (
 )
 from skyledger.astro.sun_moon import MOON, SUN, body_position
 from skyledger.astro.time import JULIAN_DATE_OF_1970, from_days
-from skyledger.astro.vectors import tide
+from skyledger.astro.vectors import third_body_acceleration
 from skyledger.events.alerts import GroundPoint
-from skyledger.propagation.atmosphere import look_up
-from skyledger.propagation.averaged_forces import zonal_pull
+from skyledger.propagation.atmosphere import interpolate_density
+from skyledger.propagation.averaged_forces import zonal_acceleration
 from skyledger.propagation.mean_elements import element_set_for
 from skyledger.propagation.mean_propagator import (
     REENTRY_HEIGHT_M,
-    Surroundings,
+    Environment,
     Tables,
     mean_sun_right_ascension,
 )
@@ -49,11 +49,11 @@ def osculating_state(orbit: Floats, epoch: float) -> Floats | None:
 
 
 def descend(
-    state: Floats, epoch: float, until: float, drag_m2_kg: float, surroundings: Surroundings
+    state: Floats, epoch: float, until: float, drag_m2_kg: float, environment: Environment
 ) -> tuple[Floats, float | None]:
     """The position every `STEP_S`, and the time at 80 km if that comes by `until`."""
-    surroundings.check_covers(np.array([epoch, until]))
-    tables, steps = surroundings.tables, int((until - epoch) * DAY_S / STEP_S)
+    environment.check_covers(np.array([epoch, until]))
+    tables, steps = environment.tables, int((until - epoch) * DAY_S / STEP_S)
     positions_m = _integrate(state, epoch, steps, drag_m2_kg, tables)
     fell = len(positions_m) <= steps
     return positions_m, epoch + (len(positions_m) - 1) * STEP_S / DAY_S if fell else None
@@ -84,16 +84,20 @@ def _rates(
     x, y, z = state[0], state[1], state[2]
     radius = math.sqrt(x * x + y * y + z * z)
     sine = z / radius
-    radial, polar = zonal_pull(sine, radius)
+    radial, polar = zonal_acceleration(sine, radius)
     height_m = radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sine * sine)
     hour_angle = math.atan2(y, x) - mean_sun_right_ascension(time)
-    density = look_up(tables.air[row], height_m, math.asin(sine), hour_angle)
+    density = interpolate_density(tables.air[row], height_m, math.asin(sine), hour_angle)
     wind = state[3] + EARTH_ROTATION_RAD_S * y, state[4] - EARTH_ROTATION_RAD_S * x, state[5]
     slowing = 0.5 * density * drag_m2_kg * math.sqrt(wind[0] ** 2 + wind[1] ** 2 + wind[2] ** 2)
     gravity = EARTH_MU_M3_S2 / radius**2
     fraction = time - tables.first_day - row
-    by_sun = tide((x, y, z), body_position(tables.bodies, SUN, row, fraction), SUN_MU_M3_S2)
-    by_moon = tide((x, y, z), body_position(tables.bodies, MOON, row, fraction), MOON_MU_M3_S2)
+    by_sun = third_body_acceleration(
+        (x, y, z), body_position(tables.bodies, SUN, row, fraction), SUN_MU_M3_S2
+    )
+    by_moon = third_body_acceleration(
+        (x, y, z), body_position(tables.bodies, MOON, row, fraction), MOON_MU_M3_S2
+    )
     for k in range(3):
         rates[k] = state[k + 3]
         rates[k + 3] = gravity * (radial - 1) * state[k] / radius - slowing * wind[k]

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.propagation.mean_propagator import Surroundings, drag_decay_m_day
+from skyledger.propagation.mean_propagator import Environment, drag_decay_m_day
 
 from .arc import Arc
 
@@ -25,10 +25,10 @@ class DragHistory:
     """∫ da/dt along the observed orbits, for a ratio of 1 (OPERA, eq. 4)."""
 
     @classmethod
-    def of(cls, arc: Arc, surroundings: Surroundings) -> Self:
+    def of(cls, arc: Arc, environment: Environment) -> Self:
         rates = np.array(
             [
-                drag_decay_m_day(orbit, day, 1.0, surroundings)
+                drag_decay_m_day(orbit, day, 1.0, environment)
                 for day, orbit in zip(arc.days, arc.orbits, strict=True)
             ]
         )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from skyledger.astro.space_weather import Outlook
 from skyledger.events.alerts import GroundPoint
-from skyledger.propagation.mean_propagator import Surroundings, reentry_time
+from skyledger.propagation.mean_propagator import Environment, reentry_time
 
 from ..settings import ReentrySettings
 from .descent import descend, ground_track, osculating_state
@@ -46,7 +46,7 @@ def _numerical(
     if (state := osculating_state(fit.orbit, epoch)) is None:
         return None
     until, drag_m2_kg = mean.latest + 1, fit.ratios.drag_m2_kg
-    air = Surroundings.between(epoch, until, outlook, settings.drag_coefficient)
+    air = Environment.between(epoch, until, outlook, settings.drag_coefficient)
     _, end = descend(state, epoch, until, drag_m2_kg, air)
     if end is None or (ending := _with_window(end, fit, epoch, outlook)).latest > until:
         return None

@@ -9,7 +9,7 @@ import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, J2
-from skyledger.propagation.mean_propagator import AreaToMass, Surroundings, propagate
+from skyledger.propagation.mean_propagator import AreaToMass, Environment, propagate
 
 from ..settings import Element, ReentrySettings
 from .arc import Arc
@@ -40,7 +40,7 @@ class Fit:
 
 
 def fit_orbit(
-    arc: Arc, surroundings: Surroundings, guess_m2_kg: float, settings: ReentrySettings
+    arc: Arc, environment: Environment, guess_m2_kg: float, settings: ReentrySettings
 ) -> Fit:
     """Solve at the last epoch and propagate backwards, where no trial orbit can re-enter.
 
@@ -61,7 +61,7 @@ def fit_orbit(
 
     def misses(solution: Floats) -> Floats:
         orbit, ratios = unpack(solution)
-        miss: Floats = propagate(orbit, days[0], days, ratios, surroundings) - observed
+        miss: Floats = propagate(orbit, days[0], days, ratios, environment) - observed
         miss[:, 5] = np.unwrap((miss[:, 5] + math.pi) % (2 * math.pi) - math.pi)
         return miss
 

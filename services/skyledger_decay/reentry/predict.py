@@ -14,9 +14,9 @@ from skyledger.astro.time import from_days, to_days
 from skyledger.events import ElementSet, ReentryPrediction
 from skyledger.events.alerts import WithheldCause
 from skyledger.propagation.mean_propagator import (
-    ECCENTRIC,
+    LEAST_ECCENTRIC,
     REENTRY_HEIGHT_M,
-    Surroundings,
+    Environment,
     levels_around,
 )
 
@@ -135,11 +135,13 @@ def predict_from(
         return Withheld("no-fit", "SGP4 cannot evaluate its latest element sets")
     epoch = float(arc.days[-1])
     outlook = weather.known_at(last.epoch)
-    surroundings = Surroundings.between(
+    environment = Environment.between(
         arc.days[0], epoch, outlook, settings.drag_coefficient, levels_around(arc.orbits)
     )
-    drag, first = DragHistory.of(arc, surroundings), 0
-    if arc.eccentricity < ECCENTRIC:  # the Moon and the scatter hide an eccentric orbit's changes
+    drag, first = DragHistory.of(arc, environment), 0
+    if (
+        arc.eccentricity < LEAST_ECCENTRIC
+    ):  # the Moon and the scatter hide an eccentric orbit's changes
         first = drag.last_change()
         if drag.is_driven_down(first, chosen.has_manoeuvred):
             return Withheld("under-thrust", "it is sinking faster than drag would take it")
@@ -147,8 +149,8 @@ def predict_from(
             return _beyond(settings)
         arc = arc.since(first)
     guess = from_drag_integral(drag, first)
-    guess = refine_by_bisection(arc, surroundings, guess, settings.bisection_tolerance)
-    fit = fit_orbit(arc, surroundings, guess, settings)
+    guess = refine_by_bisection(arc, environment, guess, settings.bisection_tolerance)
+    fit = fit_orbit(arc, environment, guess, settings)
     if (ending := find_ending(fit, epoch, outlook, settings)) is None:
         return _beyond(settings)
     return ReentryPrediction(

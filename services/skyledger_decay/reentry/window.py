@@ -11,7 +11,7 @@ from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.space_weather import Outlook
 from skyledger.astro.weather_forecast import MEAN_DAYS
 from skyledger.propagation.atmosphere import BASE_HEIGHT_M, mean_log_density
-from skyledger.propagation.mean_propagator import ECCENTRIC
+from skyledger.propagation.mean_propagator import LEAST_ECCENTRIC
 
 from .fit import Fit
 
@@ -47,7 +47,7 @@ def weather_sigma(lifetime_days: float, fit: Fit, epoch: float, outlook: Outlook
     """The forecast's errors over the lifetime, times how much the air there answers to each."""
     e = math.hypot(*fit.orbit[1:3])
     above_m = fit.orbit[0] * (1 - e) - EARTH_RADIUS_M - BASE_HEIGHT_M
-    height_m = BASE_HEIGHT_M + above_m * (_LINGERING if e < ECCENTRIC else 1.0)
+    height_m = BASE_HEIGHT_M + above_m * (_LINGERING if e < LEAST_ECCENTRIC else 1.0)
     day = math.floor(epoch + lifetime_days / 2)
     (usual,) = outlook.conditions(day, day)
     # The flux to come enters the centred mean too: half of it at once, and in the end all.

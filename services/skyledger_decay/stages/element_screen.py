@@ -34,7 +34,7 @@ class ElementScreenStage(Stage):
         state.defer(entry.key for entry in arrivals)
         return ()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         waiting = state.records("arrivals", ElementsReceived)
         history = state.records("history", ElementsScreened)
         keys = state.within_memory(keys, waiting)

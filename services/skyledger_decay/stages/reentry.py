@@ -39,7 +39,7 @@ class ReentryStage(Stage):
     reads = (topics.ELEMENTS_SCREENED, topics.WEATHER_UPDATED)
     writes = (topics.REENTRY_ALERTS, topics.REENTRIES_WITHHELD)
     idempotent = True
-    keys_at_a_time = 50
+    keys_per_flush = 50
 
     def __init__(self, settings: ReentrySettings) -> None:
         self._settings = settings
@@ -58,7 +58,7 @@ class ReentryStage(Stage):
             state.defer(state.records("standing", _Standing).keys())
         return ()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         history = state.records("history", ElementsScreened)
         standings = state.records("standing", _Standing)
         keys = state.within_memory(keys, history)

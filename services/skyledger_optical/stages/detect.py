@@ -33,7 +33,7 @@ class StreakDetectStage(Stage):
     name = "streak-detect"
     reads = (topics.OPTICAL_FRAMES,)
     writes = (topics.OPTICAL_STREAKS,)
-    keys_at_a_time = 1
+    keys_per_flush = 1
 
     def __init__(self, settings: OpticalSettings) -> None:
         self._settings = settings
@@ -50,7 +50,7 @@ class StreakDetectStage(Stage):
         state.defer(event.key for event in events)
         return ()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         """A few frames or one series at a time, so that a night is many short transactions."""
         records = state.records("frames", _Held)
         for camera, frames in records.read(keys).items():

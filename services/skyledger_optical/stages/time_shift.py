@@ -51,7 +51,7 @@ class TimeShiftStage(Stage):
     writes = (topics.TRACKS_MEASURED,)
     idempotent = True
     sharded = False  # any object's update may bear on any sensor's streak
-    keys_at_a_time = 30_000
+    keys_per_flush = 30_000
 
     def __init__(self, settings: OpticalSettings) -> None:
         self._settings = settings
@@ -88,8 +88,8 @@ class TimeShiftStage(Stage):
         state.defer(keys)
         return ()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        from skyledger.catalogue.sky_search import Sky
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+        from skyledger.catalogue.sky_search import SkyIndex
 
         from ..tracks import Sighted
 
@@ -102,8 +102,8 @@ class TimeShiftStage(Stage):
         due |= {group for group, one in known.items() if one.object_id in timed}
         waiting = {group for group, one in known.items() if one.waiting and changed} - due
         everything, news = (
-            cache(lambda: Sky(view.element_sets())),
-            cache(lambda: Sky(view.element_sets(changed))),
+            cache(lambda: SkyIndex(view.element_sets())),
+            cache(lambda: SkyIndex(view.element_sets(changed))),
         )
         for group, parts in state.records("seen", _Seen).read(sorted(due | waiting)).items():
             sighted = Sighted(group, [(part.frame, one) for part in parts for one in part.pieces])
@@ -153,7 +153,7 @@ class TimeShiftStage(Stage):
         near = (track for track in tracks if is_timed(track) and apart(track) < _TIMED_REACH_DAYS)
         return sorted(near, key=apart)[:_MOST_TIMED]
 
-    def tidy(self, state: State) -> None:
+    def clean_up(self, state: State) -> None:
         answers = state.records("answers", _Answer).by_key()
         old = expired(
             {key: (one.sensor, one.days) for key, one in answers.items()}, self._settings.wait_days

@@ -25,7 +25,7 @@ _PLATE_PX = 0.2  # the error of a plate solution, if the sensor states none
 
 
 @dataclass(frozen=True)
-class Mark:
+class TimingAnchor:
     sky_deg: tuple[float, float]
     """Astrometric."""
     across_arcsec: float
@@ -38,10 +38,10 @@ class Mark:
         return np.asarray(erfa.s2c(*np.radians(self.sky_deg)))
 
 
-def marks_of(pieces: Sequence[Detection]) -> list[Mark]:
+def anchors_of(pieces: Sequence[Detection]) -> list[TimingAnchor]:
     """Both ends of each piece. A line's end is twice as uncertain as its middle."""
     return [
-        Mark(
+        TimingAnchor(
             sky,
             2 * one.across_sigma_px * scale,
             math.sqrt(2) * one.along_sigma_px * scale if real else None,
@@ -63,12 +63,12 @@ def observer_states(frame: Frame, days: Floats) -> Floats:
     assert frame.sensor
     if frame.observer is None:
         return np.hstack(station(frame.sensor, days)[:2])
-    flown = integrate(
+    propagated = integrate(
         state_array(frame.observer), to_days(frame.observer.epoch), days.min(), days.max()
     )
-    if flown is None:
+    if propagated is None:
         raise ValueError("the observer's state is no orbit")
-    return np.array([flown.at(day)[0] for day in days])
+    return np.array([propagated.at(day)[0] for day in days])
 
 
 def sample_of(
@@ -93,7 +93,7 @@ def sample_of(
 
 
 @dataclass(frozen=True)
-class Passage:
+class ApparentPath:
     """An orbit's astrometric direction, by seconds from the start of an exposure."""
 
     seconds: Floats
@@ -102,7 +102,7 @@ class Passage:
     @classmethod
     def of(
         cls, frame: Frame, motion: Motion, margin_s: float, *, aberration: bool = True
-    ) -> "Passage | None":
+    ) -> "ApparentPath | None":
         """With light time. The paper leaves out annual aberration."""
         span_s = frame.exposure_s + 2 * margin_s
         seconds = np.linspace(0, span_s, min(max(round(span_s / 2), 20), 400)) - margin_s

@@ -19,11 +19,11 @@ from skyledger.astro.time import to_days
 from skyledger.catalogue.sky_search import Prediction
 from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.least_squares import Solution, fit, trajectory_of
-from skyledger.estimation.measurements import Measured
+from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.estimation.tle_fit import fit_element_set
 from skyledger.events import CrossingTime, ElementSet, Frame, Sample, Sensor, Track
 
-from .anchors import Mark, Motion, Passage, observer_states, sample_of
+from .anchors import ApparentPath, Motion, TimingAnchor, observer_states, sample_of
 
 UNTIMED_S = 1000.0  # the time sigma of a point that says nothing along its track
 _GATE_SIGMAS, _DECISIVE_CHI2 = 8.0, 6.0  # element sets' errors have long tails
@@ -43,7 +43,7 @@ class Match:
 
 
 def identify(
-    frame: Frame, marks: Sequence[Mark], predictions: Iterable[Prediction]
+    frame: Frame, marks: Sequence[TimingAnchor], predictions: Iterable[Prediction]
 ) -> Match | None:
     """None if no element set fits, or two do."""
     found = (_match(frame, marks, one) for one in predictions)
@@ -52,12 +52,12 @@ def identify(
     return close[0] if len(close) == 1 else None
 
 
-def _match(frame: Frame, marks: Sequence[Mark], prediction: Prediction) -> Match | None:
+def _match(frame: Frame, marks: Sequence[TimingAnchor], prediction: Prediction) -> Match | None:
     elements, middle = prediction.source, to_days(frame.time_at(0.5))
     if not isinstance(elements, ElementSet) or not (prior := element_set_prior(elements, middle)):
         return None
     margin_s = 10 + min(_GATE_SIGMAS * prediction.sigma_s, 600)
-    if (passage := Passage.of(frame, prediction.states, margin_s)) is None:
+    if (passage := ApparentPath.of(frame, prediction.states, margin_s)) is None:
         return None
     seconds, misses = np.array([passage.closest(mark.direction) for mark in marks]).T
     alone = Solution.of_prior(prior)
@@ -99,14 +99,14 @@ def _match(frame: Frame, marks: Sequence[Mark], prediction: Prediction) -> Match
 
 
 def _sigmas_rad(
-    frame: Frame, solution: Solution, passage: Passage, seconds: float
+    frame: Frame, solution: Solution, passage: ApparentPath, seconds: float
 ) -> tuple[float, float]:
     """Of the orbit's direction then, along its track and across."""
     days = np.array([to_days(frame.time_at(0)) + seconds / DAY_S])
-    flown = trajectory_of(solution.parameters, solution.prior.epoch, days)
-    if flown is None:
+    propagated = trajectory_of(solution.parameters, solution.prior.epoch, days)
+    if propagated is None:
         return math.inf, math.inf
-    state, transition = flown[0].at(days[0])
+    state, transition = propagated[0].at(days[0])
     root = transition[:3] @ solution.state()[1]
     along = passage.direction(seconds, 1) / passage.speed_rad_s(seconds)
     axes = np.array([along, np.cross(passage.direction(seconds), along)])
@@ -117,7 +117,7 @@ def _sigmas_rad(
 
 
 def _samples(
-    frame: Frame, marks: Sequence[Mark], match: Match, seconds: Floats, speed: float
+    frame: Frame, marks: Sequence[TimingAnchor], match: Match, seconds: Floats, speed: float
 ) -> tuple[Sample, ...]:
     by_time = {}
     for mark, free_s, end_s in zip(marks, seconds, match.ends_s, strict=True):
@@ -134,18 +134,22 @@ def is_timed(track: Track) -> bool:
 
 
 def time_crossing(
-    frame: Frame, sensor: Sensor, marks: Sequence[Mark], match: Match, timed: Sequence[Track] = ()
+    frame: Frame,
+    sensor: Sensor,
+    marks: Sequence[TimingAnchor],
+    match: Match,
+    timed: Sequence[Track] = (),
 ) -> tuple[tuple[Sample, ...], CrossingTime] | None:
     """`timed` are other tracks of the object. The samples leave out what those already say."""
     middle_s = float(np.mean(match.seconds))
     prior = element_set_prior(match.elements, to_days(frame.time_at(0)) + middle_s / DAY_S)
-    passage = Passage.of(frame, Prediction("", match.elements, 0).states, match.margin_s)
+    passage = ApparentPath.of(frame, Prediction("", match.elements, 0).states, match.margin_s)
     if prior is None or passage is None:
         return None
     shifts = [
         end - s for s, end in zip(match.seconds, match.ends_s, strict=True) if end is not None
     ]
-    others = [] if shifts else [Measured.of(track, common_error=0.0) for track in timed]
+    others = [] if shifts else [TrackMeasurements.of(track, common_error=0.0) for track in timed]
     seconds, speed, solution = (
         np.add(match.seconds, np.mean(shifts or [0])),
         passage.speed_rad_s(middle_s),
@@ -157,17 +161,18 @@ def time_crossing(
         )
         solution = fit(
             prior,
-            [Measured.of(own, common_error=0.0), *others],
+            [TrackMeasurements.of(own, common_error=0.0), *others],
             solution.parameters if solution else None,
         )
         if others and (
             solution is None
-            or solution.residuals @ solution.residuals > _WORST_VARIANCE * (solution.freedom + 2)
+            or solution.residuals @ solution.residuals
+            > _WORST_VARIANCE * (solution.degrees_of_freedom + 2)
         ):
             return time_crossing(frame, sensor, marks, match, timed[:-1])
         if (
             solution is None
-            or (passage := Passage.of(frame, _motion_of(solution), match.margin_s)) is None
+            or (passage := ApparentPath.of(frame, _motion_of(solution), match.margin_s)) is None
         ):
             return None
         seconds = np.array([passage.closest(mark.direction)[0] for mark in marks])
@@ -190,7 +195,7 @@ def time_crossing(
 
 def _motion_of(solution: Solution) -> Motion:
     def states(days: Floats) -> Floats | None:
-        flown = trajectory_of(solution.parameters, solution.prior.epoch, days)
-        return np.array([flown[0].at(day)[0] for day in days]) if flown else None
+        propagated = trajectory_of(solution.parameters, solution.prior.epoch, days)
+        return np.array([propagated[0].at(day)[0] for day in days]) if propagated else None
 
     return states

@@ -18,7 +18,7 @@ from skyledger.catalogue.sky_search import Prediction
 from skyledger.events import ElementSet, Frame
 from skyledger.propagation.sgp4_model import state_in_gcrf
 
-from .anchors import Mark, Passage
+from .anchors import ApparentPath, TimingAnchor
 from .crossing import Match
 from .orekit_tle_fit import fit_tle_to_directions
 
@@ -63,7 +63,7 @@ def history_covariance(history: Sequence[ElementSet], days: float) -> Floats | N
 
 def scan(
     frame: Frame,
-    marks: Sequence[Mark],
+    marks: Sequence[TimingAnchor],
     match: Match,
     chosen: Sequence[int],
     shifts_s: Floats,
@@ -111,11 +111,14 @@ def _mahalanobis(apart: Floats, spread: Floats, state: Floats, covariance: Float
 
 
 def _end_miss_arcsec(
-    frame: Frame, marks: Sequence[Mark], match: Match, fitted: ElementSet
+    frame: Frame, marks: Sequence[TimingAnchor], match: Match, fitted: ElementSet
 ) -> float:
     ends = [
         (mark, end_s) for mark, end_s in zip(marks, match.ends_s, strict=True) if end_s is not None
     ]
-    if not ends or (passage := Passage.of(frame, Prediction("", fitted, 0).states, 1.0)) is None:
+    if (
+        not ends
+        or (passage := ApparentPath.of(frame, Prediction("", fitted, 0).states, 1.0)) is None
+    ):
         return math.nan
     return float(np.linalg.norm(passage.direction(ends[0][1]) - ends[0][0].direction)) / ARCSEC_RAD

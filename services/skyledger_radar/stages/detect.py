@@ -22,15 +22,15 @@ class RadarDetectStage(Stage):
     name = "radar-detect"
     reads = (topics.RADAR_VOLTAGES,)
     writes = (topics.RADAR_PASSES,)
-    prompt = True
-    keys_at_a_time = 4
+    passes_on_marker_at_once = True
+    keys_per_flush = 4
 
     def __init__(self, settings: RadarSettings) -> None:
         self._settings = settings
         self._prepared: dict[str, Prepared] = {}
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        """A live stream never pauses, so the work is done here. `settle` only ends it."""
+        """A live stream never pauses, so the work is done here. `flush` only ends it."""
         by_sensor = defaultdict(list)
         for event in events:
             assert isinstance(event, VoltageBlock)
@@ -42,7 +42,7 @@ class RadarDetectStage(Stage):
                     stream.add(block)
                 yield from stream.save()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         for sensor in keys:
             with self._stream(sensor, state) as stream:
                 stream.flush()

@@ -49,7 +49,7 @@ class RadarOrbitStage(Stage):
     writes = (topics.TRACKS_MEASURED,)
     idempotent = True
     sharded = False  # any object's update may bear on any sensor's pass
-    keys_at_a_time = 30_000
+    keys_per_flush = 30_000
 
     def __init__(self, settings: RadarSettings) -> None:
         self._settings = settings
@@ -75,7 +75,7 @@ class RadarOrbitStage(Stage):
             state.defer([_OBJECT + event.key for event in updates] if stored.any() else [])
         return ()
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         spans, answers = state.records("spans", _Span).by_key(), state.records("answers", _Answer)
         passes = {key: span for key, span in spans.items() if key.startswith(_PASS)}
         news = [spans[key] for key in keys if key in spans and key.startswith(_RANGES)]

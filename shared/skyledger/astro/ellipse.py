@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .arrays import Floats, Vector, compiled
 from .constants import EARTH_MU_M3_S2
-from .vectors import mix
+from .vectors import weighted_sum
 
 
 class Ellipse(NamedTuple):
@@ -26,7 +26,7 @@ class Ellipse(NamedTuple):
     w: Vector
 
 
-class Node(NamedTuple):
+class OrbitPoint(NamedTuple):
     """A point of the orbit: (x, y, vx, vy) along f and g, then the same in TEME."""
 
     x: float
@@ -53,16 +53,18 @@ def ellipse_of(orbit: Floats) -> Ellipse:
 
 
 @compiled
-def at_true_anomaly(o: Ellipse, cos: float, sin: float) -> Node:
+def at_true_anomaly(o: Ellipse, cos: float, sin: float) -> OrbitPoint:
     radius = o.a * o.eta * o.eta / (1 + o.e * cos)
     cos_l = cos * o.cos_perigee - sin * o.sin_perigee
     sin_l = sin * o.cos_perigee + cos * o.sin_perigee
     x, y = radius * cos_l, radius * sin_l
     vx, vy = -o.speed * (o.ey + sin_l), o.speed * (o.ex + cos_l)
-    return Node(x, y, vx, vy, radius, mix(x, o.f, y, o.g), mix(vx, o.f, vy, o.g))
+    return OrbitPoint(
+        x, y, vx, vy, radius, weighted_sum(x, o.f, y, o.g), weighted_sum(vx, o.f, vy, o.g)
+    )
 
 
 @compiled
-def at_eccentric_anomaly(o: Ellipse, cos: float, sin: float) -> Node:
+def at_eccentric_anomaly(o: Ellipse, cos: float, sin: float) -> OrbitPoint:
     scale = 1 / (1 - o.e * cos)
     return at_true_anomaly(o, (cos - o.e) * scale, o.eta * sin * scale)

@@ -8,7 +8,7 @@ import math
 
 from .arrays import Vector, compiled
 from .constants import EARTH_MU_M3_S2
-from .vectors import cross, dot, mix, norm, scaled
+from .vectors import cross, dot, norm, scaled, weighted_sum
 
 _NONE = (math.nan, math.nan, math.nan)
 
@@ -22,7 +22,7 @@ def lambert(
     The motion is anticlockwise about `pole`. With whole `revolutions` there are two orbits, and
     `right` picks the one of larger x.
     """
-    r1, r2, chord = norm(start_m), norm(end_m), norm(mix(1.0, end_m, -1.0, start_m))
+    r1, r2, chord = norm(start_m), norm(end_m), norm(weighted_sum(1.0, end_m, -1.0, start_m))
     s = (r1 + r2 + chord) / 2
     out1, out2 = scaled(1 / r1, start_m), scaled(1 / r2, end_m)
     normal = cross(out1, out2)
@@ -37,8 +37,8 @@ def lambert(
     momentum = gamma * math.sqrt(max(1 - rho * rho, 0.0)) * (y + lam * x)
     less, more = lam * y - x, rho * (lam * y + x)
     return (
-        mix(gamma * (less - more) / r1, out1, momentum / r1, cross(normal, out1)),
-        mix(-gamma * (less + more) / r2, out2, momentum / r2, cross(normal, out2)),
+        weighted_sum(gamma * (less - more) / r1, out1, momentum / r1, cross(normal, out1)),
+        weighted_sum(-gamma * (less + more) / r2, out2, momentum / r2, cross(normal, out2)),
     )
 
 

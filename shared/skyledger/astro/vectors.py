@@ -31,12 +31,12 @@ def scaled(a: float, u: Vector) -> Vector:
 
 
 @compiled
-def mix(a: float, u: Vector, b: float, v: Vector) -> Vector:
+def weighted_sum(a: float, u: Vector, b: float, v: Vector) -> Vector:
     return a * u[0] + b * v[0], a * u[1] + b * v[1], a * u[2] + b * v[2]
 
 
 @compiled
-def tide(position: Vector, body: Vector, mu: float) -> Vector:
+def third_body_acceleration(position: Vector, body: Vector, mu: float) -> Vector:
     """A third body's pull on the satellite, less its pull on the Earth."""
-    apart = mix(1.0, body, -1.0, position)
-    return mix(mu / norm(apart) ** 3, apart, -mu / norm(body) ** 3, body)
+    apart = weighted_sum(1.0, body, -1.0, position)
+    return weighted_sum(mu / norm(apart) ** 3, apart, -mu / norm(body) ** 3, body)

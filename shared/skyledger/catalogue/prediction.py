@@ -39,10 +39,10 @@ def forecast_root(orbit: FittedOrbit) -> Floats:
     return root
 
 
-def carried_to(orbit: FittedOrbit, time: datetime) -> FittedOrbit:
+def propagate_orbit(orbit: FittedOrbit, time: datetime) -> FittedOrbit:
     """With its state and covariance at another time. Raises `ValueError`."""
     state, days = state_array(orbit.state), to_days(time)
-    motion, transition = _flown(orbit.state, days).at(days)
+    motion, transition = _propagate(orbit.state, days).at(days)
     transition = np.vstack([transition, np.eye(8)[6:]])
     covariance = transition @ forecast_covariance(orbit) @ transition.T
     moved = orbit_state(np.concatenate([motion, state[6:]]), days).model_copy(
@@ -61,11 +61,11 @@ def ephemeris(orbit: OrbitState, span_days: float) -> list[tuple[datetime, Float
         orbit.epoch + k * step
         for k in range(max(math.ceil(timedelta(days=span_days) / step), 7) + 1)
     ]
-    trajectory = _flown(orbit, to_days(times[-1]))
+    trajectory = _propagate(orbit, to_days(times[-1]))
     return [(time, trajectory.at(to_days(time))[0]) for time in times]
 
 
-def _flown(orbit: OrbitState, days: float) -> Trajectory:
+def _propagate(orbit: OrbitState, days: float) -> Trajectory:
     epoch = to_days(orbit.epoch)
     if abs(days - epoch) > LONGEST_SPAN_DAYS:
         raise ValueError(f"a fitted orbit is carried {LONGEST_SPAN_DAYS:g} days at most")
@@ -83,7 +83,7 @@ def predict_state(entry: CatalogueObject, days: float) -> tuple[Floats, Floats] 
     found, burn = [], entry.last_manoeuvre_epoch
     if entry.orbit and not (burn and to_days(entry.orbit.state.epoch) < to_days(burn) <= days):
         with suppress(ValueError):
-            state, transition = _flown(entry.orbit.state, days).at(days)
+            state, transition = _propagate(entry.orbit.state, days).at(days)
             found.append((state, transition @ forecast_covariance(entry.orbit) @ transition.T))
     if entry.element_set and (prior := element_set_prior(entry.element_set, days)):
         state, root = Solution.of_prior(prior).state()

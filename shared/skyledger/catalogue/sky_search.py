@@ -39,11 +39,11 @@ class Prediction:
             ]
             return np.array(found) if len(found) == len(days) else None
         orbit = self.source.state
-        flown = integrate(state_array(orbit), to_days(orbit.epoch), days.min(), days.max())
-        return np.array([flown.at(day)[0] for day in days]) if flown else None
+        propagated = integrate(state_array(orbit), to_days(orbit.epoch), days.min(), days.max())
+        return np.array([propagated.at(day)[0] for day in days]) if propagated else None
 
 
-class Sky:
+class SkyIndex:
     def __init__(
         self,
         element_sets: Mapping[str, ElementSet],
@@ -91,9 +91,9 @@ class Sky:
             if (
                 name not in far
                 and abs(days - epoch) < _ORBIT_DAYS
-                and (flown := integrate(state_array(orbit.state), epoch, days, days))
+                and (propagated := integrate(state_array(orbit.state), epoch, days, days))
             ):
-                state, transition = flown.at(days)
+                state, transition = propagated.at(days)
                 spread = transition[:3] @ forecast_covariance(orbit) @ transition[:3].T
                 sigma_s = math.sqrt(np.trace(spread)) / float(np.linalg.norm(state[3:]))
                 if sigma_s < _LONGEST_LEAD_S and inside(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skyledger.astro.arrays import Floats, Indices, compiled
-from skyledger.astro.vectors import cross, dot, mix, norm, vector
+from skyledger.astro.vectors import cross, dot, norm, vector, weighted_sum
 from skyledger.propagation.cowell import WIDTH, Trajectory, integrate
 
 from .measurements import (
@@ -19,8 +19,8 @@ from .measurements import (
     MOST_TERMS,
     PARAMETERS,
     SITE,
-    Measured,
     Packed,
+    TrackMeasurements,
     reduce_track,
     residual,
 )
@@ -34,24 +34,24 @@ def chi2_limit(freedom: float, sigmas: float) -> float:
     return max(freedom, 1.0) * (1 - spread + sigmas * math.sqrt(spread)) ** 3
 
 
-class Match(NamedTuple):
+class GateScore(NamedTuple):
     cost: float
-    """−2 ln likelihood: χ² plus `vagueness`."""
+    """−2 ln likelihood: χ² plus `innovation_log_det`."""
     track: int
     chi2: float
-    vagueness: float
+    innovation_log_det: float
     """ln det of the prediction's covariance, in the track's sigmas. Zero for a perfect orbit."""
 
 
-class Pool:
-    def __init__(self, tracks: Sequence[Measured]) -> None:
+class TrackPool:
+    def __init__(self, tracks: Sequence[TrackMeasurements]) -> None:
         self.tracks, self._packed = tracks, Packed.of(list(tracks))
         self.days = np.array([track.days for track in tracks])
         self.index = {track.key: k for k, track in enumerate(tracks)}
 
     def matches(
         self, state: Floats, root: Floats, epoch: float, among: Indices, sigmas: float
-    ) -> list[Match]:
+    ) -> list[GateScore]:
         """The tracks inside the gate, likeliest first. `root` is of the state's covariance."""
         if not len(among):
             return []
@@ -66,9 +66,9 @@ class Pool:
             among, packed.rows, packed.starts, packed.terms, trajectory, np.array(root, order="C")
         )
         return sorted(
-            Match(chi2 + vagueness, int(among[k]), chi2, vagueness)
+            GateScore(chi2 + innovation_log_det, int(among[k]), chi2, innovation_log_det)
             for k in np.flatnonzero(np.isfinite(scores[:, 0]))
-            for chi2, vagueness in [scores[k].tolist()]
+            for chi2, innovation_log_det in [scores[k].tolist()]
             if chi2 < chi2_limit(packed.terms[among[k]], sigmas)
         )
 
@@ -91,7 +91,7 @@ def _score(
     for k in range(len(among)):
         own, count = rows[starts[among[k]] : starts[among[k] + 1]], terms[among[k]]
         miss = residual(partials, own[0], trajectory, motion)
-        apart = mix(1.0, vector(motion[0], 0), -1.0, vector(own[0], SITE))
+        apart = weighted_sum(1.0, vector(motion[0], 0), -1.0, vector(own[0], SITE))
         spread_m = _position_sigma(motion, root)
         if own[0, KIND] == ANGLE:
             if abs(miss) > _FAR_RAD + 6 * spread_m / norm(apart):

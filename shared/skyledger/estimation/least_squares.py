@@ -18,7 +18,7 @@ from skyledger.astro.time import from_days, to_days
 from skyledger.events import OrbitState
 from skyledger.propagation.cowell import Trajectory, integrate
 
-from .measurements import DAYS, PARAMETERS, Measured, Packed, reduce_tracks
+from .measurements import DAYS, PARAMETERS, Packed, TrackMeasurements, reduce_tracks
 
 # Intact objects have ratios of 0.005 to 0.1 m²/kg. Density adds a factor of a few to drag's.
 TYPICAL_RATIOS, RATIO_SIGMAS = (0.02, 0.02), (0.04, 0.08)
@@ -78,20 +78,20 @@ class Prior:
     """A square root of the covariance: covariance = root rootᵀ."""
 
     @classmethod
-    def vague(cls, parameters: Floats, epoch: float) -> "Prior":
+    def diffuse(cls, parameters: Floats, epoch: float) -> "Prior":
         """It keeps a short arc's fit from running away, and no more."""
         mean = np.concatenate([parameters[:6], TYPICAL_RATIOS])
         return cls(epoch, mean, np.diag([0.2 * mean[0], 0.2, 0.2, 1, 1, 1, *RATIO_SIGMAS]))
 
     @classmethod
-    def vague_about(cls, orbit: OrbitState) -> "Prior":
-        return cls.vague(to_parameters(state_array(orbit)), to_days(orbit.epoch))
+    def diffuse_about(cls, orbit: OrbitState) -> "Prior":
+        return cls.diffuse(to_parameters(state_array(orbit)), to_days(orbit.epoch))
 
 
 @dataclass(frozen=True)
 class Solution:
     prior: Prior
-    tracks: tuple[Measured, ...]
+    tracks: tuple[TrackMeasurements, ...]
     offsets: Floats
     """From the prior's mean, in its sigmas. So are `design` and `covariance`."""
     design: Floats
@@ -119,7 +119,7 @@ class Solution:
         return float(self.residuals @ self.residuals + self.offsets @ self.offsets)
 
     @property
-    def freedom(self) -> float:
+    def degrees_of_freedom(self) -> float:
         """The terms, less the parameters that they and not the prior determine."""
         return len(self.residuals) - PARAMETERS + float(np.trace(self.covariance))
 
@@ -148,7 +148,7 @@ class Solution:
 
 def fit(
     prior: Prior,
-    tracks: Sequence[Measured],
+    tracks: Sequence[TrackMeasurements],
     start: Floats | None = None,
     within_sigmas: float = 0.1,
 ) -> Solution | None:

@@ -13,11 +13,11 @@ import numpy as np
 from skyledger.astro.arrays import Floats, Indices, Vector, compiled
 from skyledger.astro.constants import EARTH_MU_M3_S2, LIGHT_SPEED_M_S
 from skyledger.astro.frames import station
-from skyledger.astro.vectors import dot, mix, norm, vector
+from skyledger.astro.vectors import dot, norm, vector, weighted_sum
 from skyledger.events import Track
 from skyledger.propagation.cowell import WIDTH, Trajectory, interpolate
 
-from .track_geometry import Sightings
+from .track_geometry import TrackGeometry
 
 ANGLE, RANGE, RANGE_RATE = 0.0, 1.0, 2.0
 ACROSS = 3.0  # among residuals, the second axis of an angle
@@ -31,18 +31,18 @@ _CURVATURE_FROM = 6  # samples
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class TrackMeasurements:
     track: Track
-    sightings: Sightings
+    geometry: TrackGeometry
     rows: Floats
     terms: int
     """How many independent numbers the track gives."""
     days: float
 
     @classmethod
-    def of(cls, track: Track, common_error: float = 1.0) -> "Measured":
+    def of(cls, track: Track, common_error: float = 1.0) -> "TrackMeasurements":
         """`common_error` is an error that all the samples share, in units of their own sigma."""
-        seen, sensor = Sightings.of(track), track.sensor
+        seen, sensor = TrackGeometry.of(track), track.sensor
         parts: list[tuple[float, Floats, Floats | float, Floats | float]] = []
         if seen.has_angles.any():
             along, across, along_sigmas = seen.angle_axes()
@@ -96,7 +96,7 @@ class Packed:
     terms: Indices
 
     @classmethod
-    def of(cls, tracks: "list[Measured]") -> "Packed":
+    def of(cls, tracks: "list[TrackMeasurements]") -> "Packed":
         return cls(
             np.concatenate([one.rows for one in tracks] or [np.empty((0, WEIGHTS + TERMS))]),
             np.cumsum([0, *(len(one.rows) for one in tracks)]),
@@ -109,7 +109,7 @@ def _along(probe: Vector, leg: Vector) -> tuple[float, Vector]:
     """The part of `probe` in the direction of `leg`, and its derivative by the leg."""
     length = norm(leg)
     part = dot(probe, leg) / length
-    return part, mix(1 / length, probe, -part / length**2, leg)
+    return part, weighted_sum(1 / length, probe, -part / length**2, leg)
 
 
 @compiled
@@ -120,24 +120,26 @@ def residual(partials: Floats, row: Floats, trajectory: Trajectory, motion: Floa
     """
     interpolate(motion, trajectory, row[DAYS])
     position, velocity, site = vector(motion[0], 0), vector(motion[1], 0), vector(row, SITE)
-    delay_s = norm(mix(1.0, position, -1.0, site)) / LIGHT_SPEED_M_S
-    position = mix(1.0, position, -delay_s, velocity)
-    velocity = mix(1.0, velocity, delay_s * EARTH_MU_M3_S2 / norm(position) ** 3, position)
-    down = mix(1.0, position, -1.0, site)
+    delay_s = norm(weighted_sum(1.0, position, -1.0, site)) / LIGHT_SPEED_M_S
+    position = weighted_sum(1.0, position, -delay_s, velocity)
+    velocity = weighted_sum(1.0, velocity, delay_s * EARTH_MU_M3_S2 / norm(position) ** 3, position)
+    down = weighted_sum(1.0, position, -1.0, site)
     if row[KIND] == ANGLE:
         computed, by_position = _along(vector(row, AXIS), down)
         by_velocity = (0.0, 0.0, 0.0)
     else:
         sender_velocity = vector(row, SENDER_VELOCITY)
-        up = mix(1.0, position, -1.0, vector(row, SENDER))
-        up = mix(1.0, up, delay_s + norm(up) / LIGHT_SPEED_M_S, sender_velocity)
-        bisector = mix(0.5 / norm(down), down, 0.5 / norm(up), up)
+        up = weighted_sum(1.0, position, -1.0, vector(row, SENDER))
+        up = weighted_sum(1.0, up, delay_s + norm(up) / LIGHT_SPEED_M_S, sender_velocity)
+        bisector = weighted_sum(0.5 / norm(down), down, 0.5 / norm(up), up)
         computed, by_position, by_velocity = (norm(down) + norm(up)) / 2, bisector, (0.0, 0.0, 0.0)
         if row[KIND] == RANGE_RATE:
-            falling, by_down = _along(mix(0.5, velocity, -0.5, vector(row, SITE_VELOCITY)), down)
-            rising, by_up = _along(mix(0.5, velocity, -0.5, sender_velocity), up)
+            falling, by_down = _along(
+                weighted_sum(0.5, velocity, -0.5, vector(row, SITE_VELOCITY)), down
+            )
+            rising, by_up = _along(weighted_sum(0.5, velocity, -0.5, sender_velocity), up)
             computed, by_velocity = falling + rising, bisector
-            by_position = mix(1.0, by_down, 1.0, by_up)
+            by_position = weighted_sum(1.0, by_down, 1.0, by_up)
     for k in range(PARAMETERS):
         partials[k] = dot(by_position, vector(motion[0], 3 * k + 3))
         partials[k] += dot(by_velocity, vector(motion[1], 3 * k + 3))

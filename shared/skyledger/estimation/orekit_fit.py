@@ -10,9 +10,9 @@ import numpy as np
 from skyledger.astro.arrays import Flags, Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.propagation.cowell import perigee_height_m
-from skyledger.propagation.forces import DEGREE, air_at
+from skyledger.propagation.forces import DEGREE, exponential_atmosphere_at
 
-from .measurements import ACROSS, ANGLE, RANGE, RANGE_RATE, Measured
+from .measurements import ACROSS, ANGLE, RANGE, RANGE_RATE, TrackMeasurements
 from .orekit_bridge import (
     LEAST_SQUARES,
     date_of,
@@ -61,7 +61,7 @@ def propagator_builder(state: Floats, epoch: float, span_days: float) -> Any:
         third_body(bodies.getMoon()),
         java("forces.radiation.SolarRadiationPressure")(sun, earth(), mirror),
     ]
-    air = air_at(perigee_height_m(state))
+    air = exponential_atmosphere_at(perigee_height_m(state))
     if air.density_kg_m3:
         atmosphere = java("models.earth.atmosphere.SimpleExponentialAtmosphere")(
             earth(), air.density_kg_m3, air.height_m, air.scale_height_m
@@ -81,7 +81,7 @@ class OrekitFit(NamedTuple):
     """For each track: observed less computed, and the kind of each, as in `measurements`."""
 
 
-def fit_with_orekit(state: Floats, epoch: float, tracks: Sequence[Measured]) -> OrekitFit:
+def fit_with_orekit(state: Floats, epoch: float, tracks: Sequence[TrackMeasurements]) -> OrekitFit:
     """At `epoch`, from `state`. The force ratios stay fixed."""
     start_orekit()
     import jpype
@@ -122,8 +122,8 @@ def _residuals(measurements: Sequence[tuple[float, Any]], estimates: Any) -> tup
     return np.array(misses), np.array(kinds)
 
 
-def _measurements(track: Measured) -> Iterator[tuple[float, Any]]:
-    sensor, seen = track.track.sensor, track.sightings
+def _measurements(track: TrackMeasurements) -> Iterator[tuple[float, Any]]:
+    sensor, seen = track.track.sensor, track.geometry
     site, satellite = station_of(sensor, sensor.name), measurement_model("ObservableSatellite")(0)
     sender = sensor.transmitter and station_of(sensor.transmitter, f"{sensor.name} transmitter")
 

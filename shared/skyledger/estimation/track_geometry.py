@@ -16,7 +16,7 @@ from .track_outliers import sigma_factors
 
 
 @dataclass(frozen=True)
-class Sightings:
+class TrackGeometry:
     """One row for each sample, with NaN for what it lacks."""
 
     days: Floats
@@ -41,7 +41,7 @@ class Sightings:
         return bool(np.isfinite(self.east_errors_rad[self.has_angles]).all())
 
     @classmethod
-    def of(cls, track: Track) -> "Sightings":
+    def of(cls, track: Track) -> "TrackGeometry":
         """A plate solution shifts every star back by the observer's whole aberration, and the
         satellite with them, though it shares the Earth's motion. So an astrometric direction is
         ours less v_Earth / c, and an apparent one is ours plus v_site / c.
@@ -79,7 +79,7 @@ class Sightings:
             local_axes[:, 0] * east_sigmas[:, None] * ARCSEC_RAD,
         )._screened()
 
-    def _screened(self) -> "Sightings":
+    def _screened(self) -> "TrackGeometry":
         """Less the angles that are outliers, and with the sigmas that the rest bear out."""
         seen = self.has_angles
         if seen.sum() < 3 or self._is_of_array:  # an array's angles are a fitted curve already

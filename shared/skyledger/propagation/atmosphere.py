@@ -47,13 +47,13 @@ def _model(conditions: Conditions, heights_m: Floats) -> Floats:
 
 
 def levels_between(lowest_m: float, highest_m: float) -> range:
-    """The levels that `look_up` reads for these heights."""
+    """The levels that `interpolate_density` reads for these heights."""
     below, above = np.searchsorted(HEIGHTS_M, [lowest_m, highest_m]).tolist()
     return range(min(max(below - 2, 0), _LEVELS - 4), min(max(above + 2, 4), _LEVELS))
 
 
 @lru_cache(maxsize=8192)  # 15 kB each
-def modelled_so_far(_conditions: Conditions) -> tuple[Floats, set[int]]:
+def cached_density_table(_conditions: Conditions) -> tuple[Floats, set[int]]:
     """A table, and which of its levels are filled."""
     return np.empty((_HOURS, _LATITUDES, _LEVELS)), set()
 
@@ -66,7 +66,7 @@ def log_density_tables(days: Sequence[Conditions], levels: range = ALL_LEVELS) -
     low, top = levels[0], levels[-1]
     tables = np.empty((len(days), _HOURS, _LATITUDES, _LEVELS))
     for row, conditions in enumerate(days):
-        table, filled = modelled_so_far(conditions)
+        table, filled = cached_density_table(conditions)
         if missing := [level for level in levels if level not in filled]:
             table[..., missing] = np.log(_model(conditions, HEIGHTS_M[missing])[..., 0])
             filled.update(missing)
@@ -124,7 +124,9 @@ def _cubic_weights(x: float) -> tuple[float, float, float, float]:
 
 
 @compiled
-def look_up(table: Floats, height_m: float, latitude_rad: float, hour_angle_rad: float) -> float:
+def interpolate_density(
+    table: Floats, height_m: float, latitude_rad: float, hour_angle_rad: float
+) -> float:
     """The exponential of a table's tricubic interpolation. Zero above the table."""
     if not height_m < HIGHEST_M:
         return 0.0

@@ -19,10 +19,10 @@ from skyledger.astro.constants import (
     SUN_MU_M3_S2,
     ZONAL_HARMONICS,
 )
-from skyledger.astro.ellipse import Ellipse, Node, at_eccentric_anomaly, at_true_anomaly
-from skyledger.astro.vectors import dot, mix, tide
+from skyledger.astro.ellipse import Ellipse, OrbitPoint, at_eccentric_anomaly, at_true_anomaly
+from skyledger.astro.vectors import dot, third_body_acceleration, weighted_sum
 
-from .atmosphere import HIGHEST_M, look_up
+from .atmosphere import HIGHEST_M, interpolate_density
 
 NODES = 16  # exact for zonal terms to J6, which are polynomials in the true anomaly
 REFLECTIVITY = 1.5  # midway between a black body and a mirror facing the Sun
@@ -33,7 +33,7 @@ _GAUSS_LEGENDRE = ((-math.sqrt(0.6), 5 / 9), (0.0, 8 / 9), (math.sqrt(0.6), 5 / 
 
 
 @compiled
-def _add_gauss(rates: Floats, o: Ellipse, n: Node, force: Vector, share: float) -> None:
+def _add_gauss(rates: Floats, o: Ellipse, n: OrbitPoint, force: Vector, share: float) -> None:
     """Add ∂(elements)/∂(velocity) · force, for a node that stands for `share` of the period."""
     along_f, along_g = dot(force, o.f) * share, dot(force, o.g) * share
     momentum = EARTH_MU_M3_S2 / o.speed
@@ -55,7 +55,7 @@ def _add_gauss(rates: Floats, o: Ellipse, n: Node, force: Vector, share: float) 
 
 
 @compiled
-def zonal_pull(sine: float, radius_m: float) -> tuple[float, float]:
+def zonal_acceleration(sine: float, radius_m: float) -> tuple[float, float]:
     """J2 to J6 at this sine of latitude: outward and towards the pole, as shares of μ / r²."""
     ratio = EARTH_RADIUS_M / radius_m
     before, legendre, slope, power = 1.0, sine, 1.0, ratio
@@ -75,8 +75,8 @@ def add_gravity_field(rates: Floats, o: Ellipse) -> None:
     """Kepler's motion, J2 to J6 to first order, and Brouwer's secular terms in J2²."""
     for k in range(NODES):
         node = at_true_anomaly(o, _COS[k], _SIN[k])
-        radial, polar = zonal_pull(node.position[2] / node.radius, node.radius)
-        force = mix(radial / node.radius, node.position, polar, (0.0, 0.0, 1.0))
+        radial, polar = zonal_acceleration(node.position[2] / node.radius, node.radius)
+        force = weighted_sum(radial / node.radius, node.position, polar, (0.0, 0.0, 1.0))
         # Gravity's μ / r² cancels the r² of the time spent at each true anomaly.
         _add_gauss(rates, o, node, force, EARTH_MU_M3_S2 / (o.a * o.a * o.eta * NODES))
 
@@ -129,19 +129,21 @@ def add_sun_and_moon(
 ) -> None:
     """Their attraction as point masses, and radiation pressure on a sphere."""
     distance = math.sqrt(dot(sun, sun))
-    to_sun = mix(1 / distance, sun, 0.0, sun)
+    to_sun = weighted_sum(1 / distance, sun, 0.0, sun)
     push = SOLAR_PRESSURE_N_M2 * (ASTRONOMICAL_UNIT_M / distance) ** 2 * REFLECTIVITY * area_to_mass
     for k in range(NODES):
         node = at_eccentric_anomaly(o, _COS[k], _SIN[k])
-        by_sun = tide(node.position, sun, SUN_MU_M3_S2)
-        force = mix(1.0, by_sun, 1.0, tide(node.position, moon, MOON_MU_M3_S2))
-        force = mix(1.0, force, -push, to_sun)
+        by_sun = third_body_acceleration(node.position, sun, SUN_MU_M3_S2)
+        force = weighted_sum(
+            1.0, by_sun, 1.0, third_body_acceleration(node.position, moon, MOON_MU_M3_S2)
+        )
+        force = weighted_sum(1.0, force, -push, to_sun)
         _add_gauss(rates, o, node, force, node.radius / (o.a * NODES))
     _add_shadow(rates, o, to_sun, push)
 
 
 @compiled
-def _height_m(o: Ellipse, node: Node) -> float:
+def _height_m(o: Ellipse, node: OrbitPoint) -> float:
     """Above the ellipsoid, with J2's short-period change of the radius (Kozai).
 
     That change reaches 10 km, which is a quarter of a scale height.
@@ -176,7 +178,9 @@ def add_drag(
         node = at_eccentric_anomaly(o, math.cos(anomaly), math.sin(anomaly))
         x, y, z = node.position
         hour_angle = math.atan2(y, x) - sun_right_ascension
-        density = look_up(table, _height_m(o, node), math.asin(z / node.radius), hour_angle)
-        wind = mix(1.0, node.velocity, EARTH_ROTATION_RAD_S, (y, -x, 0.0))
+        density = interpolate_density(
+            table, _height_m(o, node), math.asin(z / node.radius), hour_angle
+        )
+        wind = weighted_sum(1.0, node.velocity, EARTH_ROTATION_RAD_S, (y, -x, 0.0))
         slowing = -0.5 * density * area_to_mass * math.sqrt(dot(wind, wind))
         _add_gauss(rates, o, node, wind, slowing * node.radius / o.a * arc / (math.pi * NODES))

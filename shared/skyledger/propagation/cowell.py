@@ -15,7 +15,7 @@ from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.elements import osculating
 from skyledger.astro.vectors import norm, vector
 
-from .forces import COLUMNS, DEGREE, World, accelerate
+from .forces import COLUMNS, DEGREE, ForceInputs, accelerate
 
 WIDTH = 3 * COLUMNS
 _STEP_RAD = 0.16
@@ -56,7 +56,7 @@ def integrate(state: Floats, epoch: float, start: float, end: float) -> Trajecto
     perigee_m = perigee_height_m(state)
     if not math.isfinite(perigee_m):
         return None
-    world = World.around(epoch, start, end, perigee_m)
+    world = ForceInputs.around(epoch, start, end, perigee_m)
     (back_s, back), (on_s, on) = (
         _leg(state, span * DAY_S, world, *_tableau())
         for span in (min(start - epoch, 0.0) - 1e-6, max(end - epoch, 0.0) + 1e-6)
@@ -70,7 +70,7 @@ def integrate(state: Floats, epoch: float, start: float, end: float) -> Trajecto
 
 @compiled
 def _leg(
-    state: Floats, span_s: float, world: World, a: Floats, b: Floats, c: Floats
+    state: Floats, span_s: float, world: ForceInputs, a: Floats, b: Floats, c: Floats
 ) -> tuple[Floats, Floats]:
     seconds, nodes = np.zeros(64), np.zeros((64, 3, WIDTH))
     for axis in range(3):

@@ -27,7 +27,7 @@ from skyledger.astro.data import data_file
 from skyledger.astro.frames import pole_and_angle
 from skyledger.astro.space_weather import Conditions
 from skyledger.astro.sun_moon import MOON, SUN, bodies_in_gcrf, body_position
-from skyledger.astro.vectors import dot, mix, norm, scaled, tide, vector
+from skyledger.astro.vectors import dot, norm, scaled, third_body_acceleration, vector, weighted_sum
 
 from .atmosphere import HEIGHTS_M, log_density_tables
 
@@ -37,13 +37,13 @@ AIR_CEILING_M = 2000e3
 COLUMNS = 9  # the motion, then its derivatives by the first state, radiation and drag
 
 
-class Air(NamedTuple):
+class ExponentialAtmosphere(NamedTuple):
     height_m: float
     density_kg_m3: float
     scale_height_m: float
 
 
-class World(NamedTuple):
+class ForceInputs(NamedTuple):
     """What the forces need over one arc. Seconds count from `epoch`."""
 
     epoch: float
@@ -52,14 +52,19 @@ class World(NamedTuple):
     field: Floats
     first_day: int
     bodies: Floats
-    air: Air
+    air: ExponentialAtmosphere
 
     @classmethod
-    def around(cls, epoch: float, start: float, end: float, perigee_m: float) -> "World":
+    def around(cls, epoch: float, start: float, end: float, perigee_m: float) -> "ForceInputs":
         first = math.floor(min(start, epoch)) - 1
         bodies = [bodies_in_gcrf(day) for day in range(first, math.floor(max(end, epoch)) + 3)]
         return cls(
-            epoch, *pole_and_angle(epoch), _field(), first, np.array(bodies), air_at(perigee_m)
+            epoch,
+            *pole_and_angle(epoch),
+            _field(),
+            first,
+            np.array(bodies),
+            exponential_atmosphere_at(perigee_m),
         )
 
 
@@ -85,11 +90,13 @@ def _mean_profile() -> tuple[Floats, Floats]:
     return log_density, -1 / np.gradient(log_density, HEIGHTS_M)
 
 
-def air_at(perigee_m: float) -> Air:
+def exponential_atmosphere_at(perigee_m: float) -> ExponentialAtmosphere:
     """The exponential that touches NRLMSISE-00's mean profile at perigee, unless that is high."""
     height_m = min(max(perigee_m, 120e3), AIR_CEILING_M)
     log_density, scale_m = (float(np.interp(height_m, HEIGHTS_M, row)) for row in _mean_profile())
-    return Air(height_m, math.exp(log_density) if perigee_m < AIR_CEILING_M else 0.0, scale_m)
+    return ExponentialAtmosphere(
+        height_m, math.exp(log_density) if perigee_m < AIR_CEILING_M else 0.0, scale_m
+    )
 
 
 @compiled
@@ -126,7 +133,7 @@ def _gravity(r: Vector, field: Floats, v: Floats, w: Floats) -> Vector:
 @compiled
 def _radiation(r: Vector, sun: Vector) -> Vector:
     """For a ratio of 1 m²/kg. The shadow's edge is blurred over a step of the integrator."""
-    away = mix(1.0, r, -1.0, sun)
+    away = weighted_sum(1.0, r, -1.0, sun)
     distance = norm(away)
     behind, lit = dot(r, away) / distance, 1.0
     if behind > 0:
@@ -136,12 +143,12 @@ def _radiation(r: Vector, sun: Vector) -> Vector:
 
 
 @compiled
-def _drag(r: Vector, v: Vector, air: Air) -> Vector:
+def _drag(r: Vector, v: Vector, air: ExponentialAtmosphere) -> Vector:
     """For a ratio of 1 m²/kg."""
     radius = norm(r)
     height = radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * (r[2] / radius) ** 2)
     density = air.density_kg_m3 * math.exp(min((air.height_m - height) / air.scale_height_m, 10.0))
-    wind = mix(1.0, v, EARTH_ROTATION_RAD_S, (r[1], -r[0], 0.0))
+    wind = weighted_sum(1.0, v, EARTH_ROTATION_RAD_S, (r[1], -r[0], 0.0))
     return scaled(-0.5 * density * norm(wind), wind)
 
 
@@ -152,7 +159,7 @@ def accelerate(
     r_all: Floats,
     v_all: Floats,
     ratios: Floats,
-    world: World,
+    world: ForceInputs,
     room: Floats,
 ) -> None:
     """Fill `out` for all `COLUMNS`. The derivatives follow the central force and J2 only."""
@@ -164,20 +171,30 @@ def accelerate(
         vector(world.pole[1], 0),
         vector(world.pole[2], 0),
     )
-    x_axis, y_axis = mix(cos, origin, sin, side), mix(-sin, origin, cos, side)
+    x_axis, y_axis = weighted_sum(cos, origin, sin, side), weighted_sum(-sin, origin, cos, side)
     z = dot(r, pole)
     fixed = _gravity((dot(r, x_axis), dot(r, y_axis), z), world.field, room[0], room[1])
-    total = mix(1.0, mix(fixed[0], x_axis, fixed[1], y_axis), fixed[2], pole)
+    total = weighted_sum(1.0, weighted_sum(fixed[0], x_axis, fixed[1], y_axis), fixed[2], pole)
 
     days = world.epoch + seconds / DAY_S - world.first_day
     row = min(max(int(days), 0), len(world.bodies) - 2)
     sun = body_position(world.bodies, SUN, row, days - row)
     moon = body_position(world.bodies, MOON, row, days - row)
     radiation, drag = _radiation(r, sun), _drag(r, vector(v_all, 0), world.air)
-    total = mix(
-        1.0, total, 1.0, mix(1.0, tide(r, sun, SUN_MU_M3_S2), 1.0, tide(r, moon, MOON_MU_M3_S2))
+    total = weighted_sum(
+        1.0,
+        total,
+        1.0,
+        weighted_sum(
+            1.0,
+            third_body_acceleration(r, sun, SUN_MU_M3_S2),
+            1.0,
+            third_body_acceleration(r, moon, MOON_MU_M3_S2),
+        ),
     )
-    out[0], out[1], out[2] = mix(1.0, total, 1.0, mix(ratios[0], radiation, ratios[1], drag))
+    out[0], out[1], out[2] = weighted_sum(
+        1.0, total, 1.0, weighted_sum(ratios[0], radiation, ratios[1], drag)
+    )
 
     r2 = dot(r, r)
     central = EARTH_MU_M3_S2 / (r2 * math.sqrt(r2))
@@ -186,8 +203,8 @@ def accelerate(
         d = vector(r_all, 3 * column)
         outward, dz = dot(r, d) / r2, dot(d, pole)
         along_r = 3 * central * outward + oblate * ((5 - 35 * s2) * outward + 10 * z * dz / r2)
-        change = mix(-central - oblate * (1 - 5 * s2), d, along_r, r)
-        change = mix(1.0, change, oblate * (10 * z * outward - 2 * dz), pole)
+        change = weighted_sum(-central - oblate * (1 - 5 * s2), d, along_r, r)
+        change = weighted_sum(1.0, change, oblate * (10 * z * outward - 2 * dz), pole)
         if column >= 7:
-            change = mix(1.0, change, 1.0, radiation if column == 7 else drag)
+            change = weighted_sum(1.0, change, 1.0, radiation if column == 7 else drag)
         out[3 * column], out[3 * column + 1], out[3 * column + 2] = change

@@ -33,7 +33,7 @@ _SHORTEST_STEP_DAYS = 1e-7
 _DAYS_AT_A_TIME = 16  # a search for the re-entry builds density tables only as it needs them
 _BULGE_M = 35e3  # the poles lie 21 km lower, and J2 and J3 move an apogee by a few more
 _PLUNGE_M = 200e3  # from here a round orbit has days left, and will need every level below
-ECCENTRIC = 0.05  # above this, an orbit ends at a perigee pass and not by sinking
+LEAST_ECCENTRIC = 0.05  # above this, an orbit ends at a perigee pass and not by sinking
 
 
 class AreaToMass(NamedTuple):
@@ -48,7 +48,7 @@ class Tables(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class Environment:
     """The air, the Sun and the Moon over a span of days."""
 
     tables: Tables
@@ -61,7 +61,7 @@ class Surroundings:
         outlook: Outlook,
         drag_coefficient: float | None = None,
         levels: range = ALL_LEVELS,
-    ) -> "Surroundings":
+    ) -> "Environment":
         """Without `drag_coefficient`, a sphere's applies, which depends on height."""
         first, last = math.floor(start), math.floor(end)
         air = log_density_tables(outlook.conditions(first, last), levels)
@@ -80,27 +80,27 @@ def levels_around(orbits: Floats) -> range:
     axes_m, e = orbits[:, 0], np.hypot(orbits[:, 1], orbits[:, 2])
     lowest_m = (axes_m * (1 - e)).min() - EARTH_RADIUS_M - _BULGE_M / 2
     highest_m = (axes_m * (1 + e)).max() - EARTH_RADIUS_M + _BULGE_M
-    plunges = lowest_m < _PLUNGE_M or e.max() >= ECCENTRIC
+    plunges = lowest_m < _PLUNGE_M or e.max() >= LEAST_ECCENTRIC
     return levels_between(0.0 if plunges else lowest_m, highest_m)
 
 
 def propagate(
-    orbit: Floats, epoch: float, times: Floats, ratios: AreaToMass, surroundings: Surroundings
+    orbit: Floats, epoch: float, times: Floats, ratios: AreaToMass, environment: Environment
 ) -> Floats:
     """The mean orbit at each of `times`, forwards or backwards, visited in the order given.
 
     After re-entry the orbit stays as it was at 80 km.
     """
-    surroundings.check_covers(np.append(times, epoch))
-    return _visit(orbit, epoch, times, ratios, surroundings.tables, REENTRY_HEIGHT_M)[0]
+    environment.check_covers(np.append(times, epoch))
+    return _visit(orbit, epoch, times, ratios, environment.tables, REENTRY_HEIGHT_M)[0]
 
 
 def drag_decay_m_day(
-    orbit: Floats, time: float, drag_m2_kg: float, surroundings: Surroundings
+    orbit: Floats, time: float, drag_m2_kg: float, environment: Environment
 ) -> float:
     """The rate of the semi-major axis that drag alone causes."""
-    surroundings.check_covers(np.array([time]))
-    tables, rates = surroundings.tables, np.zeros(6)
+    environment.check_covers(np.array([time]))
+    tables, rates = environment.tables, np.zeros(6)
     air = tables.air[math.floor(time) - tables.first_day]
     _drag_only(rates, orbit, air, time, drag_m2_kg)
     return float(rates[0]) * DAY_S
@@ -115,11 +115,11 @@ def reentry_time(
     drag_coefficient: float | None = None,
 ) -> float | None:
     """When perigee sinks to 80 km, or None if that is after `until`."""
-    orbit, reached = decay(orbit, epoch, until, ratios, outlook, drag_coefficient)
+    orbit, reached = propagate_decay(orbit, epoch, until, ratios, outlook, drag_coefficient)
     return reached + _days_to_final_pass(orbit) if reached < until else None
 
 
-def decay(
+def propagate_decay(
     orbit: Floats,
     epoch: float,
     until: float,
@@ -131,7 +131,7 @@ def decay(
     levels = levels_around(orbit[None])
     while epoch < until:
         end = min(epoch + _DAYS_AT_A_TIME, until)
-        tables = Surroundings.between(epoch, end, outlook, drag_coefficient, levels).tables
+        tables = Environment.between(epoch, end, outlook, drag_coefficient, levels).tables
         floor_m = HEIGHTS_M[levels.start + 1] if levels.start else REENTRY_HEIGHT_M
         (orbit,), epoch = _visit(orbit, epoch, np.array([end]), ratios, tables, float(floor_m))
         if epoch < end and not levels.start:
@@ -144,7 +144,7 @@ def decay(
 
 def _days_to_final_pass(orbit: Floats) -> float:
     a, ex, ey, _, _, longitude = map(float, orbit)
-    if math.hypot(ex, ey) < ECCENTRIC:
+    if math.hypot(ex, ey) < LEAST_ECCENTRIC:
         return 0.0
     to_perigee = (math.atan2(ey, ex) - longitude) % (2 * math.pi)
     return to_perigee * math.sqrt(a**3 / EARTH_MU_M3_S2) / DAY_S

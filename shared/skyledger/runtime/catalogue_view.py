@@ -13,7 +13,7 @@ class _Elements(Record):
     element_set: ElementSet | None
 
 
-class Fitted(Record):
+class FittedEntry(Record):
     orbit: FittedOrbit | None
     provisional: bool
     """It was found from tracks, and has no catalogue number."""
@@ -24,7 +24,7 @@ class Fitted(Record):
 class CatalogueView:
     def __init__(self, state: State) -> None:
         self._elements = state.records("element-sets", _Elements)
-        self._orbits = state.records("orbits", Fitted)
+        self._orbits = state.records("orbits", FittedEntry)
 
     def store(self, updates: Sequence[CatalogueUpdate]) -> None:
         self._elements.put(
@@ -37,7 +37,7 @@ class CatalogueView:
         self._orbits.put(
             Entry(
                 one.key,
-                Fitted(
+                FittedEntry(
                     orbit=one.entry.orbit,
                     provisional=one.entry.norad_id is None,
                     element_set_epoch=one.entry.element_set and one.entry.element_set.epoch,
@@ -54,6 +54,6 @@ class CatalogueView:
         found = self._elements.by_key(object_ids).items()
         return {object_id: one.element_set for object_id, one in found if one.element_set}
 
-    def orbits(self) -> dict[str, Fitted]:
+    def orbits(self) -> dict[str, FittedEntry]:
         """Of every object that has or had one."""
         return self._orbits.by_key()

@@ -89,7 +89,7 @@ class EmbeddedRunner:
                 self.end_input(ended)
                 topics = topics - ended
             self._deliver([])
-            while sum(self._settle(worker) for worker in self.workers):
+            while sum(self._flush(worker) for worker in self.workers):
                 pass
             if time.monotonic() - tidied_at > _TIDY_EVERY_S:
                 self._compact()
@@ -100,21 +100,21 @@ class EmbeddedRunner:
     def drain(self) -> None:
         """Settle the stages in turn, until none has anything left to do."""
         self._deliver([])
-        while sum(self._settle(worker) for worker in self.workers):
+        while sum(self._flush(worker) for worker in self.workers):
             pass
         self._compact()
 
-    def _settle(self, worker: Worker) -> bool:
+    def _flush(self, worker: Worker) -> bool:
         done, total = 0, worker.measure_backlog()
         while not self.watcher.should_stop():
             if total:
                 self.watcher.progress(f"{worker.name}: backlog", min(done, total), total)
-            if (outputs := worker.settle()) is None:
+            if (outputs := worker.flush()) is None:
                 break
             self._deliver(outputs)
             for other in self.workers:  # they take turns, so one's progress is every one's
                 health.beat(other.name)
-            done += worker.stage.keys_at_a_time
+            done += worker.stage.keys_per_flush
         return done > 0
 
     def _deliver(self, written: Sequence[Event]) -> None:
@@ -159,7 +159,7 @@ class EmbeddedRunner:
             unread = select(_LOG.topic).where(_LOG.position > offset)
             lags = Counter(connection.scalars(unread))
         for worker in self.workers:
-            worker.tidy()
+            worker.clean_up()
             for topic in worker.stage.reads:
                 metrics.LAG.labels(worker.name, topic.name).set(lags[topic.name])
 

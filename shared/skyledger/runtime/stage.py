@@ -35,7 +35,7 @@ class State:
         return Blobs(self.connection, self.stage)
 
     def defer(self, keys: Iterable[str]) -> None:
-        """Have `Stage.settle` called once for these keys, when the input pauses."""
+        """Have `Stage.flush` called once for these keys, when the input pauses."""
         self.deferred.update(keys)
 
     def within_memory(self, keys: Sequence[str], records: Records[R]) -> Sequence[str]:
@@ -61,18 +61,18 @@ class Stage(ABC):
     """True if an event that comes again changes nothing. It then costs no "seen" mark."""
     sharded: ClassVar[bool] = True
     """False if its keys must be weighed together. Then one worker at a time holds them all."""
-    prompt: ClassVar[bool] = False
+    passes_on_marker_at_once: ClassVar[bool] = False
     """True if what `process` writes is complete, so that its readers need not wait for a pause."""
-    keys_at_a_time: ClassVar[int] = 500
-    """For `settle`. It should come to a few seconds of work at most."""
+    keys_per_flush: ClassVar[int] = 500
+    """For `flush`. It should come to a few seconds of work at most."""
 
     @abstractmethod
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]: ...
 
-    def settle(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         """Do the work that was deferred, so that a backlog costs one computation for each key."""
         return ()
 
-    def tidy(self, state: State) -> None:
+    def clean_up(self, state: State) -> None:
         """Drop state that has expired. It holds every key, and no backlog is waiting."""
         return

@@ -82,7 +82,7 @@ class Worker:
                 connection, shard, fresh, self._apply, lambda pair: (pair[0].place, pair[0].payload)
             )
             shard.write(outputs, self._partitioning)
-            if outputs and self.stage.prompt:
+            if outputs and self.stage.passes_on_marker_at_once:
                 shard.pass_on_the_end()
             ended = len(events) < len(inputs)
             shard.fall_due(AT_ONCE if ended else time.time() + self._settings.idle_s)
@@ -103,7 +103,7 @@ class Worker:
             processed_ids.add(state.connection, self.name, (event.id for event in events))
         return self.stage.process(events, state)
 
-    def settle(self) -> list[Event] | None:
+    def flush(self) -> list[Event] | None:
         """Do one transaction of deferred work, and return what was written. None if none is due."""
         started = time.perf_counter()
         with self.engine.begin() as connection:
@@ -111,9 +111,9 @@ class Worker:
             health.beat(self.name)
             if shard is None:
                 return None
-            keys = shard.take_backlog(self.stage.keys_at_a_time)
+            keys = shard.take_backlog(self.stage.keys_per_flush)
             outputs = self._isolating(
-                connection, shard, keys, self.stage.settle, lambda key: (f"key {key}", "")
+                connection, shard, keys, self.stage.flush, lambda key: (f"key {key}", "")
             )
             shard.write(outputs, self._partitioning)
             if not keys:
@@ -165,13 +165,13 @@ class Worker:
         metrics.BACKLOG.labels(self.name).set(size)
         return size
 
-    def tidy(self) -> None:
+    def clean_up(self) -> None:
         with self.engine.begin() as connection:
             processed_ids.expire(connection, self.name, self._settings.retention_days)
         with self.engine.begin() as connection:
             Shard.lock(connection, self.name, None)
             if not backlog_size(connection, self.name):
-                self.stage.tidy(State(self.name, connection))
+                self.stage.clean_up(State(self.name, connection))
 
 
 def _why_unreadable(error: ValueError) -> str:

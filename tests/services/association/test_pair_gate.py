@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from skyledger.astro.constants import ARCSEC_RAD
-from skyledger.estimation.track_geometry import Sightings
+from skyledger.estimation.track_geometry import TrackGeometry
 from skyledger_association.admissible_regions import limits_of, may_be_one, region_of
 from skyledger_association.attributables import attributable_of
 from skyledger_association.pair_gate import pair_orbit
 from skyledger_association.settings import REGIMES, AssociationSettings
 from skyledger_demo.tracklets import FIRST_DUSK, MERIDIAN_DEG, tracklet
-from skyledger_demo.trajectories import Flight, state_from
+from skyledger_demo.trajectories import TrueTrajectory, state_from
 from tests.support.tracking import case_tracks, truth_of
 
 LIMITS = {name: limits_of(regime) for name, regime in REGIMES.items()}
@@ -30,7 +30,7 @@ def objects(data):
     )
     for track in case_tracks(case):
         if truth[track.track_id] in names[::3]:
-            found[truth[track.track_id]].append(attributable_of(Sightings.of(track)))
+            found[truth[track.track_id]].append(attributable_of(TrackGeometry.of(track)))
     return [sorted(own, key=lambda one: one.days) for own in found.values()]
 
 
@@ -68,20 +68,22 @@ def test_the_filter_spares_the_solver_most_false_pairs(objects):
 
 def seen(days, seed):
     state = state_from(42_165, 1e-4, 0.1, 0, 0, MERIDIAN_DEG)
-    flight = Flight.of("GEO", state, FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + 2)
-    return tracklet(flight, FIRST_DUSK + days, "T", np.random.default_rng(seed))
+    trajectory = TrueTrajectory.of("GEO", state, FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + 2)
+    return tracklet(trajectory, FIRST_DUSK + days, "T", np.random.default_rng(seed))
 
 
 def test_three_points_20_s_apart_at_an_arcsecond_give_the_textbook_rate_sigma():
     track = seen(0, 0)
-    found = attributable_of(Sightings.of(track.model_copy(update={"samples": track.samples[::2]})))
+    found = attributable_of(
+        TrackGeometry.of(track.model_copy(update={"samples": track.samples[::2]}))
+    )
     assert found.rate_sigmas_rad_s / ARCSEC_RAD == pytest.approx(1 / 800**0.5, rel=1e-3)
     assert found.angle_sigmas_rad / ARCSEC_RAD == pytest.approx(1 / 3**0.5, rel=1e-3)
 
 
 def test_a_pair_one_revolution_apart_is_neither_accepted_nor_refused():
     first, later, turned = (
-        attributable_of(Sightings.of(seen(days, k))) for k, days in enumerate((0, 1.1, 0.99727))
+        attributable_of(TrackGeometry.of(seen(days, k))) for k, days in enumerate((0, 1.1, 0.99727))
     )
     assert pair_orbit(first, later, LIMITS["GEO"])[0] < GATE
     assert np.isnan(pair_orbit(first, turned, LIMITS["GEO"])[0])

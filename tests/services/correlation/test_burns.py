@@ -13,7 +13,7 @@ from skyledger.runtime.embedded import open_home
 from skyledger_cli.pipeline import build_stages
 from skyledger_cli.settings import Settings
 from skyledger_demo.population import high_states
-from skyledger_demo.propagation import Plan
+from skyledger_demo.propagation import InitialConditions
 from skyledger_demo.tracklets import FIRST_DUSK, observe
 from skyledger_demo.trajectories import Burn
 from tests.support.command import skyledger
@@ -22,19 +22,21 @@ from tests.support.tracking import by_night, found_groups, groups_of
 NOON = 16 / 24
 
 
-def flown(name, state, nights, *burns, epoch=FIRST_DUSK):
+def propagated(name, state, nights, *burns, epoch=FIRST_DUSK):
     weather = SpaceWeather(bundled_bulletins()).known_at(from_days(FIRST_DUSK))
-    return Plan(name, state, epoch, burns=burns).flown(epoch, FIRST_DUSK + nights + 1, weather)
+    return InitialConditions(name, state, epoch, burns=burns).propagate(
+        epoch, FIRST_DUSK + nights + 1, weather
+    )
 
 
-def seen(flights, nights):
-    pairs = list(observe(flights, nights, np.random.default_rng(5)))
+def seen(trajectories, nights):
+    pairs = list(observe(trajectories, nights, np.random.default_rng(5)))
     return [track for _, track in pairs], groups_of({t.track_id: name for name, t in pairs})
 
 
 def test_an_unknown_object_keeps_its_id_through_two_burns_night_by_night(run):
     burns = Burn(FIRST_DUSK + 3 + NOON, 0.3), Burn(FIRST_DUSK + 6 + NOON, normal_m_s=2.0)
-    tracks, _ = seen([flown("DRIFTER", high_states()["DRIFTER"], 10, *burns)], 10)
+    tracks, _ = seen([propagated("DRIFTER", high_states()["DRIFTER"], 10, *burns)], 10)
     catalogues = [run(night) for night in by_night(tracks)]
     assert catalogues[-1] == {"SL-000001": 30}
     explanation = skyledger("explain", "SL-1", "--home", run.home).stdout
@@ -43,8 +45,8 @@ def test_an_unknown_object_keeps_its_id_through_two_burns_night_by_night(run):
 
 @pytest.mark.parametrize("set_days", [0.0, 3.9])
 def test_one_element_set_on_either_side_of_a_burn_names_both_arcs(run, set_days):
-    flight = flown("RELAY", high_states()["RELAY"], 4, Burn(FIRST_DUSK + 1 + NOON, 1.0))
-    assert run(seen([flight], 4)[0], [flight.element_set(555, FIRST_DUSK + set_days)]) == {
+    trajectory = propagated("RELAY", high_states()["RELAY"], 4, Burn(FIRST_DUSK + 1 + NOON, 1.0))
+    assert run(seen([trajectory], 4)[0], [trajectory.element_set(555, FIRST_DUSK + set_days)]) == {
         "555": 12
     }
     explanation = skyledger("explain", 555, "--home", run.home).stdout
@@ -56,16 +58,16 @@ def test_one_element_set_on_either_side_of_a_burn_names_both_arcs(run, set_days)
 
 
 def test_slot_mates_that_are_seen_on_different_nights_stay_two(run):
-    first, second = (seen([flown(n, high_states()[f"SLOT-MATE {n}"], 4)], 4)[0] for n in "AB")
+    first, second = (seen([propagated(n, high_states()[f"SLOT-MATE {n}"], 4)], 4)[0] for n in "AB")
     assert run(first[:6] + second[6:]) == {"SL-000001": 6, "SL-000002": 6}
 
 
 def test_pieces_that_leave_equally_fast_are_all_new(run):
     when = FIRST_DUSK + 1 + NOON
-    parent = flown("PARENT", high_states()["DRIFTER"], 4)
+    parent = propagated("PARENT", high_states()["DRIFTER"], 4)
     (whole,) = parent.states(np.array([when]))
     kicks = {"A": Burn(when, 2.0), "B": Burn(when, normal_m_s=2.5)}
-    pieces = [flown(name, whole + k.change(whole), 4, epoch=when) for name, k in kicks.items()]
+    pieces = [propagated(name, whole + k.change(whole), 4, epoch=when) for name, k in kicks.items()]
     tracks, groups = seen([parent, *pieces], 4)
     run(tracks[:6] + tracks[12:])
     assert found_groups(run.home) == [groups[0][:6], *groups[1:]]
@@ -73,17 +75,19 @@ def test_pieces_that_leave_equally_fast_are_all_new(run):
 
 def test_a_piece_is_not_taken_for_a_parent_that_was_seen_after_it_left(run):
     when = FIRST_DUSK + 2 + NOON
-    parent = flown("PARENT", high_states()["DRIFTER"], 7)
+    parent = propagated("PARENT", high_states()["DRIFTER"], 7)
     (whole,) = parent.states(np.array([when]))
-    piece = flown("PIECE", whole + Burn(when, 2.0).change(whole), 7, epoch=when)
+    piece = propagated("PIECE", whole + Burn(when, 2.0).change(whole), 7, epoch=when)
     tracks, _ = seen([parent, piece], 7)
     assert sorted(run(tracks[:12] + tracks[21:]).values()) == [12, 12]
 
 
 @pytest.mark.parametrize(("action", "others"), [("dissolved", ()), ("merged", ("SL-000002",))])
 def test_an_heir_keeps_what_it_inherited_when_association_ends_it(run, action, others):
-    flight = flown("DRIFTER", high_states()["DRIFTER"], 4, Burn(FIRST_DUSK + 1 + NOON, 1.0))
-    nights = by_night(seen([flight], 4)[0])
+    trajectory = propagated(
+        "DRIFTER", high_states()["DRIFTER"], 4, Burn(FIRST_DUSK + 1 + NOON, 1.0)
+    )
+    nights = by_night(seen([trajectory], 4)[0])
     run(nights[0] + nights[1])
     assert run(nights[2] + nights[3]) == {"SL-000001": 12}
     ending = ObjectAssociated(

@@ -110,10 +110,10 @@ def test_long_histories_are_settled_a_few_objects_at_a_time(tmp_path, monkeypatc
     sets = [one for number in range(1, 8) for one in sky.falling(40, norad_id=number)]
     file, sizes = sky.write(tmp_path / "sets.tle", sets), []
     skyledger("run", file, "--home", tmp_path / "at once")
-    settle = ElementScreenStage.settle
+    flush = ElementScreenStage.flush
     monkeypatch.setattr("skyledger.runtime.stage._RECORDS_AT_ONCE", 100)
     monkeypatch.setattr(
-        ElementScreenStage, "settle", lambda *a: sizes.append(len(out := settle(*a))) or out
+        ElementScreenStage, "flush", lambda *a: sizes.append(len(out := flush(*a))) or out
     )
     skyledger("run", file, "--home", tmp_path / "in parts")
     assert sizes == [80, 80, 80, 40]

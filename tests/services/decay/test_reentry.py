@@ -7,7 +7,7 @@ from skyledger.astro.space_weather import SpaceWeather, bundled_bulletins
 from skyledger.astro.time import from_days, to_days
 from skyledger.events import WeatherBulletin, WeatherDay
 from skyledger.propagation.mean_elements import element_set_for
-from skyledger.propagation.mean_propagator import AreaToMass, Surroundings, propagate
+from skyledger.propagation.mean_propagator import AreaToMass, Environment, propagate
 from skyledger_decay.reentry import ReentrySettings, Withheld, predict_reentry
 from skyledger_decay.reentry.arc import Arc
 from skyledger_decay.reentry.area_to_mass import from_drag_integral, refine_by_bisection
@@ -84,7 +84,7 @@ def test_a_stormy_forecast_hastens_the_fall_only_if_it_was_issued_in_time(tiango
 
 def test_the_drag_integral_and_the_bisection_agree_on_tiangong_1(tiangong, weather):
     arc = Arc.of(tiangong[-80:])
-    around = Surroundings.between(arc.days[0], arc.days[-1], weather.known_at(tiangong[-1].epoch))
+    around = Environment.between(arc.days[0], arc.days[-1], weather.known_at(tiangong[-1].epoch))
     integral = from_drag_integral(DragHistory.of(arc, around))
     for guess in (integral / 5, integral * 5):
         assert refine_by_bisection(arc, around, guess, 5e-5) == pytest.approx(integral, rel=0.05)
@@ -93,7 +93,7 @@ def test_the_drag_integral_and_the_bisection_agree_on_tiangong_1(tiangong, weath
 def test_the_sun_and_moon_lower_cluster_tangos_perigee_as_its_element_sets_show(data, weather):
     sets = real_history(data / "reentries/special/cluster-tango-26464.tle")
     arc = Arc.of([one for one in sets if one.epoch > sets[-1].epoch - timedelta(days=100)])
-    around = Surroundings.between(arc.days[0], arc.days[-1], weather.known_at(sets[-1].epoch))
+    around = Environment.between(arc.days[0], arc.days[-1], weather.known_at(sets[-1].epoch))
     (reached,) = propagate(
         arc.orbits[0], arc.days[0], arc.days[-1:], AreaToMass(0.005, 0.005), around
     )
@@ -114,7 +114,7 @@ def test_an_eccentric_orbit_gives_up_both_ratios(weather):
     """This checks the estimator alone. The forces are checked against Orekit."""
     start, true = to_days(sky.START), AreaToMass(0.2, 0.5)
     days = start + np.arange(30.0)
-    around = Surroundings.between(start, days[-1], weather.known_at(from_days(days[-1])))
+    around = Environment.between(start, days[-1], weather.known_at(from_days(days[-1])))
     orbits = propagate(np.array([24.4e6, 0.5, 0.527, 0.1, 0.2, 1.0]), start, days, true, around)
     arc = Arc.of(
         [element_set_for(orbit, from_days(day), 1) for orbit, day in zip(orbits, days, strict=True)]
@@ -160,7 +160,7 @@ def test_an_active_sun_widens_the_window_and_not_the_fit(tiangong, weather):
 def test_a_sail_that_unfolds_is_fitted_from_then_on(weather):
     start = to_days(sky.START)
     days, known = start + np.arange(0, 28, 0.5), weather.known_at(from_days(start + 28))
-    around = Surroundings.between(start, days[-1], known)
+    around = Environment.between(start, days[-1], known)
     first = np.array([6_790e3, 1e-3, 0.0, 0.3, 0.4, 1.0])
     furled = propagate(first, start, days[:36], AreaToMass(0.01, 0.01), around)
     open_ = propagate(furled[-1], days[35], days[36:], AreaToMass(0.04, 0.04), around)

@@ -111,10 +111,10 @@ def test_a_bare_frame_gives_detections_and_a_cut_one_a_reason(tmp_path):
 
 
 def test_a_streak_is_joined_across_a_mosaic_and_timed_by_its_visible_end(tmp_path):
-    flight, days = high_orbits(3)[4], FIRST_DUSK + 0.2
-    pointing = Pointing(astrometric(flight, np.array([days + 20 / 86_400]))[0])
+    trajectory, days = high_orbits(3)[4], FIRST_DUSK + 0.2
+    pointing = Pointing(astrometric(trajectory, np.array([days + 20 / 86_400]))[0])
     pixels, header = fits.getdata(
-        pointing.expose(tmp_path / "a", days, 90, [(flight, 90)], np.random.default_rng(2)),
+        pointing.expose(tmp_path / "a", days, 90, [(trajectory, 90)], np.random.default_rng(2)),
         header=True,
     )
     units = [fits.PrimaryHDU(header=header)]
@@ -122,7 +122,7 @@ def test_a_streak_is_joined_across_a_mosaic_and_timed_by_its_visible_end(tmp_pat
         own = fits.Header([("CRPIX1", header["CRPIX1"] - left)])
         units.append(fits.ImageHDU(pixels[:, left : left + 190], own))
     fits.HDUList(units).writeto(tmp_path / "mosaic.fits")
-    (tmp_path / "9.tle").write_text(write_tle(flight.element_set(9, days)))
+    (tmp_path / "9.tle").write_text(write_tle(trajectory.element_set(9, days)))
     sensors, home = write_sensors(tmp_path / "s.toml", [TELESCOPE]), tmp_path / "home"
     skyledger(
         "run",
@@ -143,7 +143,9 @@ def test_a_streak_is_joined_across_a_mosaic_and_timed_by_its_visible_end(tmp_pat
     )
     for sample in track["samples"]:
         seen = np.radians([sample["right_ascension_deg"], sample["declination_deg"]])
-        true = astrometric(flight, np.array([to_days(datetime.fromisoformat(sample["epoch"]))]))[0]
+        true = astrometric(
+            trajectory, np.array([to_days(datetime.fromisoformat(sample["epoch"]))])
+        )[0]
         assert np.linalg.norm(erfa.s2c(*seen) - true) < np.radians(3 / 3600)
 
 

@@ -13,7 +13,7 @@ from skyledger.formats.sensors import write_sensors
 from skyledger_demo.campaign import write_tracks
 from skyledger_demo.frames import Pointing, astrometric
 from skyledger_demo.tracklets import FIRST_DUSK, TELESCOPE, tracklet
-from skyledger_optical.timing.anchors import Passage
+from skyledger_optical.timing.anchors import ApparentPath
 from skyledger_optical.timing.crossing import identify
 from skyledger_optical.timing.scan import scan
 from tests.support.command import export, skyledger
@@ -23,7 +23,7 @@ from tests.support.tracking import COMPILED_FITS
 
 
 def test_without_aberration_the_papers_table_is_reproduced():
-    passage = Passage.of(FRAME, PREDICTED.states, 10, aberration=False)
+    passage = ApparentPath.of(FRAME, PREDICTED.states, 10, aberration=False)
     for angles, seconds in (
         ((3.4517744, -0.2929217), 169.511963),
         ((3.4539852, -0.2929990), 204.737139),
@@ -49,7 +49,9 @@ def test_the_papers_scan_finds_the_shift_only_at_a_visible_end(orekit):
     match = identify(FRAME, marks, [PREDICTED])
     true_s = np.mean(np.subtract(seconds, match.seconds))
     history = [
-        Trial(np.random.default_rng(k)).flight.element_set(38094, to_days(FRAME.start) - 0.01 * k)
+        Trial(np.random.default_rng(k)).trajectory.element_set(
+            38094, to_days(FRAME.start) - 0.01 * k
+        )
         for k in range(9)
     ]
     steps = np.array(scan(FRAME, marks, match, range(1, 6), true_s + np.arange(-2, 3), history))
@@ -59,25 +61,27 @@ def test_the_papers_scan_finds_the_shift_only_at_a_visible_end(orekit):
 
 
 def test_a_crossing_waits_for_its_element_set_and_then_for_a_timed_track(tmp_path):
-    flight, days, random = high_orbits(3)[4], FIRST_DUSK + 0.2, np.random.default_rng(1)
+    trajectory, days, random = high_orbits(3)[4], FIRST_DUSK + 0.2, np.random.default_rng(1)
     sensors, home = write_sensors(tmp_path / "s.toml", [TELESCOPE]), tmp_path / "home"
 
     def run(path):
         skyledger("run", path, "--sensors", sensors, "--home", home, env=COMPILED_FITS)
         return [row for row in export("tracks", home) if row["crossing_time"]]
 
-    pointing = Pointing(astrometric(flight, np.array([days + 50 / 86_400]))[0])
-    assert run(pointing.expose(tmp_path / "a.fits", days, 120, [(flight, 50)], random)) == []
+    pointing = Pointing(astrometric(trajectory, np.array([days + 50 / 86_400]))[0])
+    assert run(pointing.expose(tmp_path / "a.fits", days, 120, [(trajectory, 50)], random)) == []
     assert export("detections", home)[0]["real_ends"] == [False, False]
 
-    elements = flight.element_set(9, days - 0.1)
+    elements = trajectory.element_set(9, days - 0.1)
     late = elements.model_copy(update={"epoch": elements.epoch + timedelta(seconds=2)})
     (tmp_path / "9.tle").write_text(write_tle(late))
     (track,) = run(tmp_path / "9.tle")
     assert (track["object_id"], track["crossing_time"]["fixed_by"]) == ("9", "prior")
     assert track["crossing_time"]["sigma_s"] > 2
 
-    (track,) = run(write_tracks(tmp_path / "t.tdm", [tracklet(flight, days + 0.003, "T", random)]))
+    (track,) = run(
+        write_tracks(tmp_path / "t.tdm", [tracklet(trajectory, days + 0.003, "T", random)])
+    )
     timing = track["crossing_time"]
     assert timing["fixed_by"] == "timed-track"
     assert timing["sigma_s"] < 0.2

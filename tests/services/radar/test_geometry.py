@@ -9,7 +9,13 @@ import sigmf
 
 from skyledger.astro.time import from_days, to_days
 from skyledger.estimation import orekit_fit
-from skyledger.estimation.measurements import KIND, RANGE, RANGE_RATE, Measured, sample_residuals
+from skyledger.estimation.measurements import (
+    KIND,
+    RANGE,
+    RANGE_RATE,
+    TrackMeasurements,
+    sample_residuals,
+)
 from skyledger.events import Reject, Sample, Track, topics
 from skyledger.formats.sensors import read_sensors
 from skyledger_demo import radar
@@ -38,9 +44,9 @@ def test_pointing_and_ranges_agree_with_inafs_predictions(data):
 def test_the_simulator_and_the_compiled_model_agree_with_orekit(orekit):
     from org.orekit.propagation import SpacecraftState
 
-    flight, seconds = radar.crossing("ONE", MIDDLE), np.arange(1.0, 12)
-    made = recording([Target(flight.states)])
-    places, days = made.flights[0](seconds), to_days(made.start) + seconds / 86_400
+    trajectory, seconds = radar.crossing("ONE", MIDDLE), np.arange(1.0, 12)
+    made = recording([Target(trajectory.states)])
+    places, days = made.trajectories[0](seconds), to_days(made.start) + seconds / 86_400
     angles = azimuth_elevation_deg(places[:, :2] / np.linalg.norm(places, axis=1)[:, None])
     rates = -made.doppler_hz(0, seconds) * made.aperture.wavelength_m / 2
     samples = (
@@ -53,9 +59,9 @@ def test_the_simulator_and_the_compiled_model_agree_with_orekit(orekit):
         )
         for t, a, e, path, rate in zip(days, *angles, made.seen(0, seconds)[1], rates, strict=True)
     )
-    track = Measured.of(Track(track_id="T", sensor=RADAR, samples=tuple(samples)))
-    ours = sample_residuals(track.rows, flight.leg_at(track.days))
-    state = np.append(flight.states([days[0]])[0], [0.02, 0.02])
+    track = TrackMeasurements.of(Track(track_id="T", sensor=RADAR, samples=tuple(samples)))
+    ours = sample_residuals(track.rows, trajectory.leg_at(track.days))
+    state = np.append(trajectory.states([days[0]])[0], [0.02, 0.02])
     propagator = orekit_fit.propagator_builder(state, days[0], 1).buildPropagator()
     for kind, most in ((RANGE, 1.0), (RANGE_RATE, 0.05)):
         assert np.abs(ours[track.rows[:, KIND] == kind]).max() < most

@@ -42,7 +42,7 @@ def run(folder, *files, array=ARRAY):
 
 def test_a_late_element_set_settles_an_ambiguous_lobe_and_its_orbit_is_updated(tmp_path):
     geometry = {"heading_deg": 180, "offset_deg": (3.6, 0)}  # midway between two lobes
-    made, flight = (
+    made, trajectory = (
         recording([crossing(30, **geometry)]),
         radar.crossing("KNOWN", MIDDLE, days=2.1, **geometry),
     )
@@ -51,7 +51,7 @@ def test_a_late_element_set_settles_an_ambiguous_lobe_and_its_orbit_is_updated(t
     assert track["lobe_choice"]["chosen_by"] == "ambiguous"
     assert track["lobe_choice"]["lobes"][1]["probability"] > 0.05
 
-    elements = flight.element_set(777, to_days(MIDDLE) - 0.5)
+    elements = trajectory.element_set(777, to_days(MIDDLE) - 0.5)
     early = elements.model_copy(
         update={"mean_anomaly_deg": elements.mean_anomaly_deg + 0.02}
     )  # 2.5 km
@@ -60,7 +60,7 @@ def test_a_late_element_set_settles_an_ambiguous_lobe_and_its_orbit_is_updated(t
     assert (track["lobe_choice"]["chosen_by"], track["object_id"]) == ("catalogue", "777")
     assert track["samples"][5]["azimuth_deg"] < 175
     (row,) = export("objects", tmp_path / "h", "--at", MIDDLE.isoformat())
-    assert np.linalg.norm(row["position_m"] - flight.states([to_days(MIDDLE)])[0, :3]) < 400
+    assert np.linalg.norm(row["position_m"] - trajectory.states([to_days(MIDDLE)])[0, :3]) < 400
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -84,10 +84,10 @@ def test_ranges_before_or_after_their_passes_give_each_object_a_first_orbit(tmp_
             assert ours == pytest.approx(theirs)
 
 
-def next_culmination(flight, after_days):
+def next_culmination(trajectory, after_days):
     def direction(days):
         (site,), _, (axes,) = station(RADAR, np.array([days]))
-        sight = axes @ (flight.states([days])[0, :3] - site)
+        sight = axes @ (trajectory.states([days])[0, :3] - site)
         return sight / np.linalg.norm(sight)
 
     grid = after_days + np.arange(0, 0.6, 1e-3)
@@ -102,11 +102,11 @@ def next_culmination(flight, after_days):
 
 
 def test_later_passes_attach_to_a_new_object_and_a_twin_stays_apart(tmp_path):
-    flight = radar.crossing("NEW", MIDDLE, days=2.5)
+    trajectory = radar.crossing("NEW", MIDDLE, days=2.5)
     twin = radar.crossing("TWIN", MIDDLE + timedelta(minutes=3), range_km=815, days=2.5)
     owners = []
     for k, (one, after_days) in enumerate(
-        [(flight, -0.1), (twin, 0.7), (flight, 0.7), (flight, 1.6)]
+        [(trajectory, -0.1), (twin, 0.7), (trajectory, 0.7), (trajectory, 1.6)]
     ):
         time, (azimuth, elevation) = next_culmination(one, to_days(MIDDLE) + after_days)
         array = ARRAY.model_copy(
@@ -124,13 +124,13 @@ def test_later_passes_attach_to_a_new_object_and_a_twin_stays_apart(tmp_path):
     assert owners == ["SL-000001", "SL-000002", "SL-000001", "SL-000001"]
     later = MIDDLE + timedelta(days=2.4)
     (row,) = export("objects", tmp_path / "h", "--object", "SL-1", "--at", later.isoformat())
-    assert np.linalg.norm(row["position_m"] - flight.states([to_days(later)])[0, :3]) < 1000
+    assert np.linalg.norm(row["position_m"] - trajectory.states([to_days(later)])[0, :3]) < 1000
 
 
 def test_the_simulators_files_make_a_track_and_its_picture(tmp_path):
     tle, sensors = tmp_path / "one.tle", sensors_file(tmp_path)
-    flight = radar.crossing("ONE", MIDDLE, days=2.1)
-    tle.write_text(write_tle(flight.element_set(5, to_days(MIDDLE) - 0.02)))
+    trajectory = radar.crossing("ONE", MIDDLE, days=2.1)
+    tle.write_text(write_tle(trajectory.element_set(5, to_days(MIDDLE) - 0.02)))
     said = skyledger(
         "simulate", "radar", tle, "--sensors", sensors, "--seconds", 7, "--out", tmp_path / "sim"
     )

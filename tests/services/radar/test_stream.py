@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from skyledger_ingest.feeds.settings import StreamSettings
-from skyledger_ingest.udp import Gatherer
+from skyledger_ingest.udp import BlockAssembler
 from tests.support.command import export
 from tests.support.deployment import WorkerProcess
 from tests.support.radar import (
@@ -20,7 +20,7 @@ from tests.support.radar import (
 
 
 def test_packets_are_put_in_order_and_what_is_missing_or_wrong_is_counted():
-    gatherer = Gatherer(StreamSettings(sync_epoch=MIDDLE, centre_hz=410e6), 32)
+    gatherer = BlockAssembler(StreamSettings(sync_epoch=MIDDLE, centre_hz=410e6), 32)
     order = [1, 0, *range(3, 256), 2, *range(256, 300)]
     packets = [k.to_bytes(8) + np.full(2048, k + 1, ">i4").tobytes() for k in order]
     blocks = [b for p in [*packets, b"noise", packets[70]] for b in gatherer.add(memoryview(p))]

@@ -7,9 +7,9 @@ import pytest
 from skyledger.astro.space_weather import Conditions
 from skyledger.propagation.atmosphere import (
     HEIGHTS_M,
+    interpolate_density,
     levels_between,
     log_density_tables,
-    look_up,
     sphere_drag_coefficients,
 )
 
@@ -31,7 +31,9 @@ def test_the_table_follows_nrlmsise00_averaged_over_longitude():
             np.full((12, 7), 12),
             version=0,
         )[:, 0].mean()
-        found = look_up(table, height_km * 1e3, math.radians(latitude), (hour - 12) * math.pi / 12)
+        found = interpolate_density(
+            table, height_km * 1e3, math.radians(latitude), (hour - 12) * math.pi / 12
+        )
         errors.append(found / expected - 1)
     assert abs(np.mean(errors)) < 0.005
     assert np.std(errors) < 0.02
@@ -45,7 +47,9 @@ def test_a_band_of_heights_reads_as_the_whole_table_does(low_m, high_m):
         log_density_tables(day),
     )
     for height_m in np.linspace(low_m, high_m, 50):
-        assert look_up(band, height_m, 0.5, 1.0) == look_up(whole, height_m, 0.5, 1.0)
+        assert interpolate_density(band, height_m, 0.5, 1.0) == interpolate_density(
+            whole, height_m, 0.5, 1.0
+        )
 
 
 def test_the_drag_coefficient_of_a_sphere_starts_near_the_customary_value_and_rises():

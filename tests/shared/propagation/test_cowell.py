@@ -49,12 +49,12 @@ def test_motion_agrees_with_orekits_numerical_propagator(name):
 def test_the_transition_matrix_agrees_with_finite_differences(name):
     state, end = np.append(ORBITS[name][0], [0.03, 0.02]), FIRST_DUSK + 0.7
 
-    def flown(start):
+    def propagated(start):
         return integrate(start, FIRST_DUSK, FIRST_DUSK, end).at(end)
 
     for k, step in enumerate(np.diag([10, 10, 10, 0.01, 0.01, 0.01, 0.01, 0.01])):
-        change_m = (flown(state + step)[0] - flown(state - step)[0])[:3] / 2
-        expected_m = flown(state)[1][:3, k] * step[k]
+        change_m = (propagated(state + step)[0] - propagated(state - step)[0])[:3] / 2
+        expected_m = propagated(state)[1][:3, k] * step[k]
         assert np.linalg.norm(change_m - expected_m) < 0.02 * np.linalg.norm(change_m) + 0.01
 
 

@@ -9,7 +9,7 @@ from skyledger.astro.sun_moon import MOON, SUN, bodies_at_midnight, body_positio
 from skyledger.astro.time import to_days
 from skyledger.formats.element_sets.tle import write_tle
 from skyledger.propagation.mean_elements import element_set_for, mean_elements
-from skyledger.propagation.mean_propagator import AreaToMass, Surroundings, propagate, reentry_time
+from skyledger.propagation.mean_propagator import AreaToMass, Environment, propagate, reentry_time
 from tests.support import sky
 
 START = to_days(datetime(2019, 3, 10, 6, tzinfo=UTC))
@@ -31,7 +31,7 @@ def orbit(perigee_km, apogee_km, inclination_deg):
 
 
 def ours(models, first, days, ratios):
-    around = Surroundings.between(START, START + days, models.STEADY, models.DRAG_COEFFICIENT)
+    around = Environment.between(START, START + days, models.STEADY, models.DRAG_COEFFICIENT)
     return propagate(first, START, np.array([START + days]), ratios, around)[0]
 
 
@@ -155,7 +155,7 @@ def test_sun_and_moon_agree_with_de440(models):
 
 def test_going_back_undoes_going_forward_and_times_outside_the_tables_are_refused(models):
     first, ratios = orbit(300, 320, 51.6), AreaToMass(0.01, 0.01)
-    around = Surroundings.between(START, START + 10, models.STEADY)
+    around = Environment.between(START, START + 10, models.STEADY)
     there, back = propagate(first, START, np.array([START + 10, START]), ratios, around)
     assert first[0] - there[0] > 10e3
     assert back[0] == pytest.approx(first[0], abs=1.0)

@@ -36,8 +36,8 @@ def test_a_stored_home_opens_whole_and_carries_on(dump, tmp_path):
     assert [len(export(kind, tmp_path)) for kind in kinds] == [43, 1, 1, 12, 1]
 
     sets = sky.falling(40, norad_id=7)[12:] + sky.history(40, steps=[(15, 1e-3)], norad_id=8)[30:]
-    flights = [one for one in high_orbits(3) if one.name in ("RELAY", "DRIFTER")]
-    night = by_night(track for _, track in observe(flights, 3, np.random.default_rng(2)))[2]
+    trajectories = [one for one in high_orbits(3) if one.name in ("RELAY", "DRIFTER")]
+    night = by_night(track for _, track in observe(trajectories, 3, np.random.default_rng(2)))[2]
     files = sky.write(tmp_path / "sets.tle", sets), write_tracks(tmp_path / "tracks.tdm", night)
     options = "--sensors", write_sensors(tmp_path / "sensors.toml", [TELESCOPE]), "--home", tmp_path
     skyledger("run", *files, *options, env=COMPILED_FITS)

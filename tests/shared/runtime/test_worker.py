@@ -47,7 +47,7 @@ class Counting(Stage):
             raise OperationalError("", None, Exception("the server went away"))
         return ()
 
-    def settle(self, keys, state):
+    def flush(self, keys, state):
         for key, (count,) in state.records("counts", Count).read(keys).items():
             yield Reject.of("report", key, str(10 // (int(key) - 13) and count.value))
 
@@ -82,7 +82,7 @@ def marker(partition):
 
 
 def settled(worker):
-    return {e.source: e.reason for outputs in iter(worker.settle, None) for e in outputs}
+    return {e.source: e.reason for outputs in iter(worker.flush, None) for e in outputs}
 
 
 def logged_keys(engine):
@@ -147,7 +147,7 @@ def test_marks_last_as_long_as_the_retention(engine):
     for retention_days, count in ((7, "1"), (1e-12, "2")):
         worker = worker_on(engine, retention_days=retention_days)
         worker.process(batch(4, "a"))
-        worker.tidy()
+        worker.clean_up()
         worker.process(batch(4, "a") + marker(0))
         assert settled(worker) == {"4": count}
 

@@ -10,7 +10,7 @@ from skyledger.errors import explain
 from skyledger.events import ElementSet
 
 from ..text import ndm
-from ..text.decoding import HEAD, Reading, Refusal, opening_bracket, without_title
+from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, opening_bracket, without_title
 from ..text.fields import optional, parse_date, parse_integer, parse_number, parse_time, required
 from ..text.json_records import read_json_records
 from ..text.ndm import Message, Outgoing, Quantity
@@ -56,7 +56,7 @@ def read_omms(text: str) -> Reading[ElementSet]:
 
 
 def _records(text: str) -> Reading[Message] | Reading[Row] | None:
-    head, bracket = text[:HEAD], opening_bracket(text)
+    head, bracket = text[:HEAD_CHARACTERS], opening_bracket(text)
     if bracket == "<" and re.search(r"(?i)<(\w+:)?omm\b", head):
         return ndm.read_xml(without_title(text), "OMM")
     if bracket in ("[", "{") and re.search(r'(?i)"mean.motion"', head):

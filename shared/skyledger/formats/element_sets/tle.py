@@ -11,7 +11,7 @@ from functools import lru_cache
 from skyledger.errors import explain
 from skyledger.events import ElementSet
 
-from ..text.decoding import HEAD, Reading, Refusal, numbered_lines
+from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, numbered_lines
 from ..text.fields import day_of_year
 
 _LINE_LENGTH = 69
@@ -75,7 +75,9 @@ _PATTERNS = {
 
 
 def is_tle(text: str) -> bool:
-    return bool(re.search(r"(?m)^[ \t]*[12] [ \w]{4}\d[A-Za-z ] ?[^\n]{30}", text[:HEAD]))
+    return bool(
+        re.search(r"(?m)^[ \t]*[12] [ \w]{4}\d[A-Za-z ] ?[^\n]{30}", text[:HEAD_CHARACTERS])
+    )
 
 
 def read_tles(text: str) -> Reading[ElementSet]:

@@ -17,7 +17,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from skyledger.events.radar import MAX_BLOCK_BYTES, PART_TYPES, Datatype
 
-from ..text.decoding import HEAD, Refusal
+from ..text.decoding import HEAD_CHARACTERS, Refusal
 from ..text.fields import parse_time
 from ..text.limits import TOO_DEEP, is_too_deep
 
@@ -67,7 +67,9 @@ class Samples:
 
 
 def is_sigmf(text: str) -> bool:
-    return '"core:datatype"' in text[:HEAD] and text[:HEAD].lstrip().startswith("{")
+    return '"core:datatype"' in text[:HEAD_CHARACTERS] and text[
+        :HEAD_CHARACTERS
+    ].lstrip().startswith("{")
 
 
 def description_of(path: Path) -> Path:

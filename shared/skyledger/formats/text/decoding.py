@@ -15,7 +15,7 @@ from typing import TypeAlias, TypeVar
 
 log = logging.getLogger(__name__)
 
-HEAD = 200_000
+HEAD_CHARACTERS = 200_000
 """The characters at the top of a file by which its format is recognised."""
 TITLE_LINES = 30
 
@@ -146,13 +146,13 @@ def _wide_encoding(data: bytearray) -> str | None:
 
 def opening_bracket(text: str) -> str:
     """The character with which XML or JSON opens below any title lines, or nothing."""
-    match = _TITLE_AND_BRACKET.match(text, 0, HEAD)
+    match = _TITLE_AND_BRACKET.match(text, 0, HEAD_CHARACTERS)
     return match[2] if match else ""
 
 
 def without_title(text: str) -> str:
     """XML or JSON with its title lines left blank, so that the others keep their numbers."""
-    match = _TITLE_AND_BRACKET.match(text, 0, HEAD)
+    match = _TITLE_AND_BRACKET.match(text, 0, HEAD_CHARACTERS)
     return "\n" * match[1].count("\n") + text[match.end(1) :] if match else text
 
 

@@ -7,7 +7,7 @@ from collections.abc import Set
 from dataclasses import dataclass
 from itertools import islice
 
-from .decoding import HEAD, TITLE_LINES, Reading, Refusal, numbered_lines
+from .decoding import HEAD_CHARACTERS, TITLE_LINES, Reading, Refusal, numbered_lines
 from .fields import Ambiguous, field_name
 
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
@@ -34,7 +34,7 @@ def find_header(text: str, names: Set[str], *choices: Set[str]) -> Header | None
 
     It may stand behind a `#`, as NumPy writes it, if no other line will do.
     """
-    top = islice(numbered_lines(text[:HEAD], " "), TITLE_LINES + 1)
+    top = islice(numbered_lines(text[:HEAD_CHARACTERS], " "), TITLE_LINES + 1)
     for number, line in sorted(top, key=lambda one: one[1].startswith("#")):
         for delimiter in ",;\t|":
             found = [field_name(cell) for cell in _cells(line[:10_000].lstrip("#"), delimiter)]
@@ -81,7 +81,7 @@ def _thousands_mark(text: str, delimiter: str) -> str | None:
     """The mark that the table's other numbers show is not its decimal mark."""
     cells = (
         cell
-        for _, line in numbered_lines(text[: HEAD // 2])
+        for _, line in numbered_lines(text[: HEAD_CHARACTERS // 2])
         for cell in _cells(line, delimiter)
         if not _THOUSANDS_OR_DECIMAL.fullmatch(cell)
     )

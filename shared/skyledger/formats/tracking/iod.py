@@ -9,7 +9,7 @@ from skyledger.astro.time import JULIAN_DATE_OF_1970, to_days
 from skyledger.errors import explain
 from skyledger.events import Sample
 
-from ..text.decoding import HEAD, Reading, Refusal, numbered_lines
+from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, numbered_lines
 from .observations import Point, to_gcrf_axes
 
 _OPENING = r"[ \dA-Z]{5} [ \d]{2} [ \dA-Za-z]{6} \d{4} [A-Z ] \d{8}"
@@ -29,7 +29,7 @@ _BESSELIAN_EQUINOXES = {"1": 1855.0, "2": 1875.0, "3": 1900.0, "4": 1950.0}
 
 
 def is_iod(text: str) -> bool:
-    return bool(re.search(f"(?m)^{_OPENING}", text[:HEAD]))
+    return bool(re.search(f"(?m)^{_OPENING}", text[:HEAD_CHARACTERS]))
 
 
 def read_iod(text: str) -> Reading[Point]:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from skyledger.errors import explain
 from skyledger.events import Sample
 
-from ..text.decoding import HEAD, Reading, Refusal, numbered_lines
+from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, numbered_lines
 from .observations import Point
 
 _OBSERVATION = r"(?m)^.{15}\d{4} \d\d \d\d\.\d"
@@ -16,7 +16,7 @@ _DAY_DIGIT_S = 86_400 / 12**0.5  # the sigma of rounding to a whole day
 
 
 def is_mpc(text: str) -> bool:
-    return bool(re.search(_OBSERVATION + r"[\d ]{5}\d\d \d\d", text[:HEAD]))
+    return bool(re.search(_OBSERVATION + r"[\d ]{5}\d\d \d\d", text[:HEAD_CHARACTERS]))
 
 
 def read_mpc(text: str) -> Reading[Point]:

@@ -3,7 +3,14 @@
 import re
 from dataclasses import dataclass, field
 
-from ..text.decoding import HEAD, Reading, Refusal, numbered_lines, opening_bracket, without_title
+from ..text.decoding import (
+    HEAD_CHARACTERS,
+    Reading,
+    Refusal,
+    numbered_lines,
+    opening_bracket,
+    without_title,
+)
 from ..text.fields import field_name
 from ..text.xml_elements import local_tag, xml_elements
 
@@ -24,11 +31,15 @@ class Segment:
 
 
 def is_tdm(text: str) -> bool:
-    return bool(re.search(r"(?im)^[ \t]*CCSDS_TDM_VERS[ \t]*=|<(\w+:)?tdm\b", text[:HEAD]))
+    return bool(
+        re.search(r"(?im)^[ \t]*CCSDS_TDM_VERS[ \t]*=|<(\w+:)?tdm\b", text[:HEAD_CHARACTERS])
+    )
 
 
 def read_segments(text: str) -> Reading[Segment]:
-    is_xml = opening_bracket(text) == "<" and re.search(r"(?i)<(\w+:)?tdm\b", text[:HEAD])
+    is_xml = opening_bracket(text) == "<" and re.search(
+        r"(?i)<(\w+:)?tdm\b", text[:HEAD_CHARACTERS]
+    )
     return _from_xml(without_title(text)) if is_xml else _from_kvn(text)
 
 

@@ -128,7 +128,7 @@ async def publish_live(
         await publisher.close()
 
 
-def flush_outbox(
+def publish_outbox(
     engine: Engine, stage: str, send: Callable[[Sequence[Message]], None], batch_events: int
 ) -> None:
     """Publish what the stage has committed, whichever worker committed it, and then forget it.

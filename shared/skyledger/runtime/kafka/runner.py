@@ -24,7 +24,7 @@ from ..stage import Stage
 from ..worker import Worker
 from .cluster import LagReader, ensure_topics, partitioning
 from .faust_app import Acknowledge, build_app
-from .publisher import Publisher, flush_outbox
+from .publisher import Publisher, publish_outbox
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -107,7 +107,7 @@ class _Service:
             log.info("started", extra={"stage": self._stage.name})
             await app.wait_until_stopped()
 
-        settling = asyncio.ensure_future(self._keep_settling())
+        settling = asyncio.ensure_future(self._keep_flushing())
         others = [asyncio.ensure_future(job) for job in (run_app(), self._report_lag())]
         watched: list[asyncio.Future[Any]] = [settling, self._failure, *others]
         watched.append(asyncio.ensure_future(self._stopping.wait()))
@@ -131,21 +131,21 @@ class _Service:
                 return
             try:
                 await self._work(lambda: self._worker.process(batch))
-                await self._work(self._flush)
+                await self._work(self._publish_outbox)
                 await acknowledge()
                 self._news.set()
             except Exception as error:
                 self._stopping.set()
                 self._failure.set_exception(error)
 
-    async def _keep_settling(self) -> None:
+    async def _keep_flushing(self) -> None:
         pruned_at = -_PRUNE_EVERY_S
         while not self._stopping.is_set():
-            settled = await self._work(self._worker.settle)
-            await self._work(self._flush)  # also what a dead worker left unpublished
+            settled = await self._work(self._worker.flush)
+            await self._work(self._publish_outbox)  # also what a dead worker left unpublished
             if settled is None:
                 if time.monotonic() - pruned_at > _PRUNE_EVERY_S:
-                    await self._work(self._worker.tidy)
+                    await self._work(self._worker.clean_up)
                     pruned_at = time.monotonic()
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._news.wait(), _POLL_S)
@@ -164,12 +164,12 @@ class _Service:
 
         await self._patiently(report)
 
-    def _flush(self) -> None:
+    def _publish_outbox(self) -> None:
         def send(messages: Sequence[Message]) -> None:
             asyncio.run_coroutine_threadsafe(self._publisher.send(messages), self._loop).result()
 
         batch_events = self._deployment.runtime.batch_events
-        flush_outbox(self._worker.engine, self._stage.name, send, batch_events)
+        publish_outbox(self._worker.engine, self._stage.name, send, batch_events)
 
     async def _work(self, job: Callable[[], T]) -> T:
         return await self._patiently(lambda: self._loop.run_in_executor(self._thread, job))

@@ -47,7 +47,7 @@ def run_at_random(folder, home, chance):
     while jobs := [*(key for key, queue in queues.items() if queue), *may_settle]:
         (job,) = chance.choices(jobs, [speeds[one] for one in jobs])
         if isinstance(job, Worker):
-            if job.settle() is None:
+            if job.flush() is None:
                 del may_settle[job]
         else:
             count = min(chance.randint(1, 60), len(queues[job]))

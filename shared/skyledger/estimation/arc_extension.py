@@ -7,14 +7,14 @@ import numpy as np
 
 from skyledger.astro.arrays import Flags
 
-from .gating import Match, Pool, chi2_limit
+from .gating import GateScore, TrackPool, chi2_limit
 from .least_squares import Prior, Solution, fit
 
-REACH_DAYS = 8.0  # the longest gap that an orbit is followed across
+LONGEST_GAP_DAYS = 8.0  # the longest gap that an orbit is followed across
 FIT_SPAN_DAYS = 15.0  # over longer, constant force ratios no longer fit a real object
 _SURE = 8.0  # a vagueness under this is a prediction within a few times the track's own errors
 _PATIENCE = 4  # failed fits in a row
-CERTAIN_TRACKS = 6
+CONFIRMATION_TRACKS = 6
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,14 @@ class Hypothesis:
     solution: Solution
 
     @property
-    def certain(self) -> bool:
+    def confirmed(self) -> bool:
         """So overdetermined that chance will not do it."""
-        return len(self.members) >= CERTAIN_TRACKS
+        return len(self.members) >= CONFIRMATION_TRACKS
 
 
 @dataclass(frozen=True)
-class Grower:
-    pool: Pool
+class ArcExtender:
+    pool: TrackPool
     gate_sigmas: float
 
     def start(self, prior: Prior, members: Iterable[int]) -> Hypothesis | None:
@@ -62,7 +62,7 @@ class Grower:
             hypothesis = self.without(hypothesis, [worst])
         return None
 
-    def grown(self, hypothesis: Hypothesis, allowed: Flags | None = None) -> Hypothesis | None:
+    def extended(self, hypothesis: Hypothesis, allowed: Flags | None = None) -> Hypothesis | None:
         def untried_of(one: Hypothesis) -> Flags:
             flags = np.ones(len(self.pool.days), dtype=bool) if allowed is None else allowed.copy()
             flags[list(one.members)] = False
@@ -70,7 +70,7 @@ class Grower:
 
         untried, size, ends = untried_of(hypothesis), len(hypothesis.members), [min, max]
         while ends:
-            larger = self._extended(hypothesis, untried)
+            larger = self._add_likeliest(hypothesis, untried)
             if larger is None and len(hypothesis.members) > size:
                 # What a vaguer orbit failed to take may have failed for want of a good start.
                 untried, size = untried_of(hypothesis), len(hypothesis.members)
@@ -91,24 +91,24 @@ class Grower:
             fitted = {self.pool.index[track.key] for track in solution.tracks}
             edge = min((track.days for track in solution.tracks), key=lambda day: abs(day - end))
             beyond = [k for k in hypothesis.members - fitted if (days[k] - edge) * (end - edge) > 0]
-            step = min(beyond, key=lambda k: abs(abs(days[k] - edge) - REACH_DAYS / 2))
+            step = min(beyond, key=lambda k: abs(abs(days[k] - edge) - LONGEST_GAP_DAYS / 2))
             if (next_fit := self._fit(solution, hypothesis.members, step)) is None:
                 break
             solution, moved = next_fit, Hypothesis(hypothesis.members, next_fit)
         return moved
 
-    def _extended(self, hypothesis: Hypothesis, untried: Flags) -> Hypothesis | None:
+    def _add_likeliest(self, hypothesis: Hypothesis, untried: Flags) -> Hypothesis | None:
         """With the likeliest track that a new fit bears out, or with all that are sure."""
         solution, days = hypothesis.solution, self.pool.days
         fitted = [track.days for track in solution.tracks]
-        near = (days > min(fitted) - REACH_DAYS) & (days < max(fitted) + REACH_DAYS)
+        near = (days > min(fitted) - LONGEST_GAP_DAYS) & (days < max(fitted) + LONGEST_GAP_DAYS)
         matches = self.pool.matches(
             *solution.state(),
             solution.prior.epoch,
             np.flatnonzero(untried & near),
             self.gate_sigmas,
         )
-        sure = [match for match in matches if match.vagueness < _SURE]
+        sure = [match for match in matches if match.innovation_log_det < _SURE]
         attempts = [[match] for match in matches[:_PATIENCE]]
         for attempt in [sure, *attempts] if len(sure) > 1 else attempts:
             larger = self._with(hypothesis, attempt)
@@ -118,7 +118,7 @@ class Grower:
                 return larger
         return None
 
-    def _with(self, hypothesis: Hypothesis, matches: list[Match]) -> Hypothesis | None:
+    def _with(self, hypothesis: Hypothesis, matches: list[GateScore]) -> Hypothesis | None:
         added = [match.track for match in matches]
         members = hypothesis.members.union(added)
         farthest = max(
