@@ -1,4 +1,4 @@
-"""What several commands take, and how their errors reach a person."""
+"""The arguments that several commands take, and the reporting of their errors."""
 
 import sys
 from collections.abc import Iterator

@@ -1,9 +1,10 @@
-"""Exit statuses."""
+"""The command's exit statuses, which `docs/commands.md` lists for users."""
 
-DONE = 0
-FAILED = 1
-WRONG_CALL = 2
-SOME_REFUSED = 3
+DONE = 0  # everything succeeded
+FAILED = 1  # the store or the broker failed
+WRONG_CALL = 2  # an argument or a setting is wrong, as in most Unix commands
+SOME_REFUSED = 3  # it finished, but refused some input
+SIGNAL_BASE = 128  # a shell adds the number of the signal to this
 
 
 class CommandError(Exception):

@@ -1,4 +1,4 @@
-"""The files of one call, and a tally of what came of them."""
+"""Reads the files of one call, and counts what came of them."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -13,19 +13,22 @@ from skyledger.formats.sensors import Sensors, read_sensors
 from skyledger_ingest import IngestSettings, read_file, read_reject
 
 _REJECTS_SHOWN = 10
+"""The most rejects that a summary lists, so that it fits on one screen."""
 
 
 @dataclass(frozen=True)
 class Inputs:
+    """Everything that `run` or `ingest` was given to read."""
+
     paths: Sequence[Path]
     space_weather: Path | None = None
     sensors: Sensors = field(default_factory=Sensors)
     rejects: Sequence[Reject] = ()
-    """Earlier ones, to read again."""
+    """Earlier rejects, which `--retry-rejects` reads again."""
 
     @cached_property
     def files(self) -> list[Path]:
-        """A folder stands for the files directly in it, less the hidden ones."""
+        """The files to read. A folder stands for the files directly in it, except hidden ones."""
         files = [self.space_weather] if self.space_weather else []
         for path in self.paths:
             if path.is_dir():
@@ -37,6 +40,7 @@ class Inputs:
     def events(
         self, settings: IngestSettings, progress: Callable[[str, int, int], None]
     ) -> Iterator[Event]:
+        """Yield the events of every file, and then of every reject that is tried again."""
         for done, path in enumerate(self.files):
             progress("ingest: files", done, len(self.files))
             yield from read_file(
@@ -48,6 +52,7 @@ class Inputs:
 
 
 def choose_sensors(path: Path | None, default: str | None) -> Sensors:
+    """Read the sensors file, with `default` as the sensor of files that name none."""
     sensors = read_sensors(path) if path else Sensors()
     known = sensors.known
     if default is not None and default not in known:
@@ -58,6 +63,8 @@ def choose_sensors(path: Path | None, default: str | None) -> Sensors:
 
 @dataclass
 class Tally:
+    """Counts of the events that a call wrote, for its summary."""
+
     by_type: Counter[str] = field(default_factory=Counter)
     weather_days: int = 0
     voltage_seconds: float = 0.0

@@ -188,7 +188,7 @@ def scan(
     out: Out,
     home: Home = None,
     reach_s: Annotated[float, typer.Option(min=0.001, max=60, help="The largest shift.")] = 5.0,
-    step_s: Annotated[float, typer.Option(min=0.001, help="Between shifts.")] = 0.25,
+    step_s: Annotated[float, typer.Option(min=0.001, help="The step between shifts.")] = 0.25,
     config: Config = None,
 ) -> None:
     """Shift a streak's crossing times, fit a TLE at each shift, and plot how far it moves."""
@@ -229,8 +229,12 @@ def radar(
     start: Annotated[
         str | None, typer.Option(metavar="TIME", help="Default: just before the next pass.")
     ] = None,
-    seconds: Annotated[float, typer.Option(min=1, max=900, help="Each takes about 10 MB.")] = 16.0,
-    rcs_m2: Annotated[float, typer.Option(min=0, help="Of every object.")] = 1.0,
+    seconds: Annotated[
+        float, typer.Option(min=1, max=900, help="The length. A second takes about 10 MB.")
+    ] = 16.0,
+    rcs_m2: Annotated[
+        float, typer.Option(min=0, help="The radar cross-section of every object.")
+    ] = 1.0,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the noise.")] = 1,
 ) -> None:
     """Write the voltages, ranges and per-beam measurements that these objects would give."""

@@ -1,4 +1,4 @@
-"""Opening a catalogue to read it, and telling a user when the store fails."""
+"""Opens a catalogue for reading, and tells the user when the store or a folder fails."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +17,7 @@ from .settings import Settings
 
 @contextmanager
 def explaining_store_errors(place: str, advice: str = "") -> Iterator[None]:
+    """Turn a failure of the database into one line that names it."""
     try:
         yield
     except DBAPIError as error:
@@ -26,6 +27,7 @@ def explaining_store_errors(place: str, advice: str = "") -> Iterator[None]:
 
 @contextmanager
 def output_folder(folder: Path) -> Iterator[None]:
+    """Create the folder, and turn a failure to write there into one line that names the file."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         yield
@@ -39,7 +41,7 @@ def output_folder(folder: Path) -> Iterator[None]:
 def read_catalogue(
     home: Path | None, settings: Settings, object_ids: Sequence[str] = ()
 ) -> Iterator[CatalogueReader]:
-    """The catalogue of a home, or without one, of the Kafka deployment in the settings."""
+    """Open the catalogue of a home. Without a home, open that of the deployment on Kafka."""
     url = home_url(home) if home else settings.database("give --home, or ")
     if home and not Path(url.database or "").is_file():
         raise UsageError(f"{home} holds no catalogue; `skyledger run` makes one")

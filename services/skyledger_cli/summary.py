@@ -1,4 +1,4 @@
-"""What a person wants to know after a run."""
+"""Prints the summary of a run: what was read, what was refused and what the catalogue holds."""
 
 import textwrap
 from collections import Counter
@@ -14,17 +14,23 @@ from .inputs import Tally
 from .terminal import counted
 
 _ROWS_SHOWN = 10
-_READ = (
+"""The most rows in a table of the summary, so that it fits on one screen."""
+_NOUNS_BY_EVENT_TYPE = (
     ("elements-received", "element set"),
     ("frame-received", "frame"),
     ("track-measured", "track"),
     ("radar-ranges", "range segment"),
 )
 _STALE_WEATHER_DAYS = 5
+"""Older space weather gets a warning. CelesTrak updates daily, so a fresh file gets none."""
 
 
 def print_input(tally: Tally, files: int, seconds: float) -> None:
-    read = [counted(tally.by_type[kind], noun) for kind, noun in _READ if tally.by_type[kind]]
+    read = [
+        counted(tally.by_type[kind], noun)
+        for kind, noun in _NOUNS_BY_EVENT_TYPE
+        if tally.by_type[kind]
+    ]
     if tally.voltage_seconds:
         lost = f" ({counted(tally.lost_samples, 'sample')} lost)" if tally.lost_samples else ""
         read.append(f"{tally.voltage_seconds:,.1f} s of radar voltages{lost}")
@@ -70,6 +76,7 @@ def print_catalogue(reader: CatalogueReader) -> None:
 
 
 def _print_tracked(reader: CatalogueReader) -> None:
+    """Print the objects that have the most tracks."""
     most = sorted(reader.track_ids().items(), key=lambda item: (-len(item[1]), item[0]))
     if chosen := [object_id for object_id, _ in most[:_ROWS_SHOWN]]:
         print("\nThe best tracked:" if len(most) > _ROWS_SHOWN else "")
@@ -104,6 +111,7 @@ def _print_reentries(reader: CatalogueReader, count: int) -> None:
 
 
 def _print_reasons(reader: CatalogueReader) -> None:
+    """Print why each object has no re-entry prediction."""
     withheld = [entry for entry in reader.objects() if entry.no_prediction_reason]
     if withheld:
         print("\nNo re-entry prediction for:")
