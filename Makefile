@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test faults lint schemas benchmarks broker
+.PHONY: demo test test-quick faults lint generate benchmarks broker
 
 demo: .venv/installed
 	$(BIN)/skyledger demo
@@ -20,8 +20,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-schemas: .venv/installed
-	$(BIN)/python -m skyledger_cli.schemas schemas
+generate: .venv/installed-dev
+	$(BIN)/python -m tools.generate
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.catalogue

@@ -1,4 +1,5 @@
 # One machine's deployment. docs/deploy.md names the three secrets that it needs.
+# After a change to the services, `make generate` updates the files of Kubernetes and Prometheus.
 name: skyledger
 
 x-environment: &environment
@@ -63,9 +64,13 @@ services:
     <<: *service
     command: [serve, element-screen, reentry]
 
+  correlation:
+    <<: *service
+    command: [serve, correlate]
+
   association:
     <<: *service
-    command: [serve, correlate, pair-gate, cluster]
+    command: [serve, pair-gate, cluster]
 
   radar:
     <<: *service

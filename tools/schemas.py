@@ -1,16 +1,13 @@
-"""Generates `schemas/`: `python -m skyledger_cli.schemas schemas`."""
+"""Builds `schemas/`: a JSON Schema for each event, and an AsyncAPI document of the topics."""
 
 import json
-import sys
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from skyledger.events import EndOfInput, Event
 from skyledger.events.topics import REJECTS, TOPICS, Topic
-
-from .pipeline import build_stages
-from .settings import Settings
+from skyledger_cli.pipeline import build_stages
+from skyledger_cli.settings import Settings
 
 
 def _type_name(event: type[Event]) -> str:
@@ -66,8 +63,8 @@ def _asyncapi(events: list[type[Event]]) -> dict[str, Any]:
     }
 
 
-def generate() -> dict[str, str]:
-    """The text of each file, by name."""
+def schema_files() -> dict[str, str]:
+    """Return the text of each file, by its name."""
     events: list[type[Event]] = [*(topic.event for topic in TOPICS.values()), EndOfInput]
     documents = {_type_name(event): _json_schema(event) for event in events}
     documents["asyncapi"] = _asyncapi(events)
@@ -75,8 +72,3 @@ def generate() -> dict[str, str]:
         f"{name}.json": json.dumps(document, indent=2, ensure_ascii=False) + "\n"
         for name, document in documents.items()
     }
-
-
-if __name__ == "__main__":
-    for file_name, text in generate().items():
-        Path(sys.argv[1], file_name).write_text(text, encoding="utf-8")

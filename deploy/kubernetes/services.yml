@@ -1,3 +1,4 @@
+# `make generate` writes this from docker-compose.yml and tools/deployment.yml.in.
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: skyledger-decay}
@@ -27,6 +28,33 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
+metadata: {name: skyledger-correlation}
+spec:
+  strategy: {type: RollingUpdate}
+  selector: {matchLabels: {app: skyledger, service: correlation}}
+  template:
+    metadata:
+      labels: {app: skyledger, service: correlation}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9464"}
+    spec:
+      enableServiceLinks: false  # they would set SKYLEDGER_WEB_* variables
+      terminationGracePeriodSeconds: 45
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      volumes: [{name: data, persistentVolumeClaim: {claimName: skyledger-data}}]
+      containers:
+        - name: correlation
+          image: skyledger:local
+          args: [serve, correlate]
+          envFrom: [{configMapRef: {name: skyledger}}, {secretRef: {name: skyledger}}]
+          volumeMounts: [{name: data, mountPath: /data}]
+          resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
+          securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+          startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
+          livenessProbe: {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 10}
+          readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}
+---
+apiVersion: apps/v1
+kind: Deployment
 metadata: {name: skyledger-association}
 spec:
   strategy: {type: RollingUpdate}
@@ -43,7 +71,7 @@ spec:
       containers:
         - name: association
           image: skyledger:local
-          args: [serve, correlate, pair-gate, cluster]
+          args: [serve, pair-gate, cluster]
           envFrom: [{configMapRef: {name: skyledger}}, {secretRef: {name: skyledger}}]
           volumeMounts: [{name: data, mountPath: /data}]
           resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}

@@ -4,6 +4,8 @@ scrape_configs:
   - job_name: skyledger
     # A name has an address for each of its replicas.
     dns_sd_configs:
-      - names: [decay, association, radar, optical, catalogue, feeds, web]
+      # generated: targets
+      - names: [decay, correlation, association, radar, optical, catalogue, feeds, web]
+      # end of generated
         type: A
         port: 9464

@@ -1,29 +1,33 @@
-"""The stages, in the order that data flows through them."""
+"""Wires the services together. A new service is added to `SERVICES`, and nowhere else."""
 
+from skyledger.runtime.service import Configuration
 from skyledger.runtime.stage import Stage
-from skyledger_association.stages import ClusterStage, PairGateStage
-from skyledger_catalogue.alerts import NotifyStage
-from skyledger_catalogue.stages import ArchiveStage, CatalogueStage
-from skyledger_correlation.stages import CorrelateStage
-from skyledger_decay.stages import ElementScreenStage, ReentryStage
-from skyledger_optical.stages import StreakDetectStage, TimeShiftStage
-from skyledger_radar.stages import RadarDetectStage, RadarOrbitStage
+from skyledger_association.service import ASSOCIATION
+from skyledger_catalogue.service import CATALOGUE
+from skyledger_correlation.service import CORRELATION
+from skyledger_decay.service import DECAY
+from skyledger_ingest.service import INGEST
+from skyledger_optical.service import OPTICAL
+from skyledger_radar.service import RADAR
+from skyledger_web.service import WEB
 
-from .settings import Settings
+SERVICES = (
+    INGEST,
+    DECAY,
+    CATALOGUE,
+    RADAR,
+    OPTICAL,
+    CORRELATION,
+    ASSOCIATION,
+    WEB,
+)
+"""The embedded runner flushes the stages in this order.
+
+The catalogue comes before the services that read it, so that the tracks of a run meet the element
+sets of the same run at their first attempt.
+"""
 
 
-def build_stages(settings: Settings) -> list[Stage]:
-    return [
-        ElementScreenStage(settings.screening),
-        ReentryStage(settings.reentry),
-        CatalogueStage(settings.catalogue),
-        RadarDetectStage(settings.radar),
-        RadarOrbitStage(settings.radar),
-        StreakDetectStage(settings.optical),
-        TimeShiftStage(settings.optical),
-        CorrelateStage(settings.association),
-        PairGateStage(settings.association),
-        ClusterStage(settings.association),
-        ArchiveStage(),
-        NotifyStage(),
-    ]
+def build_stages(settings: Configuration) -> list[Stage]:
+    """Return the stages of every service."""
+    return [stage for service in SERVICES for stage in service.stages(settings)]

@@ -1,4 +1,4 @@
-"""The command lines of what runs until it is stopped."""
+"""Declares the commands that run until they are stopped."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,9 +8,11 @@ import typer
 from .arguments import Config, Files, Home, SensorName, SensorsFile, reporting
 
 app = typer.Typer()
-Port = Annotated[int | None, typer.Option(min=0, max=65_535, help="In place of web.port.")]
+Port = Annotated[
+    int | None, typer.Option(min=0, max=65_535, help="Overrides the setting web.port.")
+]
 MetricsPort = Annotated[
-    int | None, typer.Option(min=0, max=65_535, help="In place of metrics.port.")
+    int | None, typer.Option(min=0, max=65_535, help="Overrides the setting metrics.port.")
 ]
 LiveHome = Annotated[
     Path | None, typer.Option(file_okay=False, help="Process it here, and not on Kafka.")
@@ -67,7 +69,7 @@ def feeds(resume: Resume = False, metrics_port: MetricsPort = None, config: Conf
 @app.command()
 def replay(
     files: Files = None,
-    speed: Annotated[float, typer.Option(min=0.01, help="Times the pace of observation.")] = 60.0,
+    speed: Annotated[float, typer.Option(min=0.01, help="A multiple of the real pace.")] = 60.0,
     home: LiveHome = None,
     sensors: SensorsFile = None,
     sensor: SensorName = None,
@@ -75,7 +77,7 @@ def replay(
 ) -> None:
     """Play recorded files in order of time, at a chosen speed."""
     with reporting():
-        from skyledger_ingest import read_file
+        from skyledger_ingest import IngestSettings, read_file
         from skyledger_ingest.feeds.replay import paced
 
         from .commands.live import follow
@@ -83,7 +85,8 @@ def replay(
         from .settings import load_settings
 
         known, settings = choose_sensors(sensors, sensor), load_settings(config)
-        events = (read_file(path, settings.ingest, known) for path in Inputs(files or []).files)
+        ingest = settings.of(IngestSettings)
+        events = (read_file(path, ingest, known) for path in Inputs(files or []).files)
         follow(lambda stop: paced(events, speed, stop), home, settings)
 
 
@@ -108,7 +111,7 @@ def listen(
     sensors: SensorsFile = None,
     sensor: SensorName = None,
     sample_rate_hz: Annotated[
-        float, typer.Option(min=1e3, max=1e7, help="Of one antenna.")
+        float, typer.Option(min=1e3, max=1e7, help="The samples a second of one antenna.")
     ] = 78_125,
     host: Annotated[str, typer.Option(help="The address to bind.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any, and logs it.")] = 7200,

@@ -1,8 +1,9 @@
-"""Every setting, from a TOML file and from the environment."""
+"""Reads every setting from a TOML file and from the environment."""
 
 from pathlib import Path
+from typing import Any
 
-from pydantic import DirectoryPath, SecretStr, ValidationError
+from pydantic import DirectoryPath, SecretStr, ValidationError, create_model
 from pydantic_settings import (
     BaseSettings,
     PydanticBaseSettingsSource,
@@ -16,18 +17,20 @@ from skyledger.errors import UsageError, explain
 from skyledger.formats.text.toml import read_toml
 from skyledger.runtime.database import postgresql_url
 from skyledger.runtime.logs import configure_logs
+from skyledger.runtime.service import Group
 from skyledger.runtime.settings import KafkaSettings, LogSettings, MetricsSettings, RuntimeSettings
-from skyledger_association.settings import AssociationSettings
-from skyledger_catalogue.settings import CatalogueSettings
-from skyledger_decay.settings import ReentrySettings, ScreeningSettings
-from skyledger_ingest import IngestSettings
-from skyledger_ingest.feeds.settings import FeedSettings
-from skyledger_optical.settings import OpticalSettings
-from skyledger_radar.settings import RadarSettings
-from skyledger_web.settings import WebSettings
+
+from .pipeline import SERVICES
+
+_GROUPS: dict[str, Any] = {
+    name: (group, group()) for service in SERVICES for name, group in service.settings.items()
+}
+_ServiceSettings = create_model("_ServiceSettings", __base__=BaseSettings, **_GROUPS)
 
 
-class Settings(BaseSettings):
+class Settings(_ServiceSettings):
+    """The settings of the runtime, and a group for each that a service declares."""
+
     model_config = SettingsConfigDict(
         env_prefix="SKYLEDGER_",
         env_nested_delimiter="__",
@@ -36,22 +39,20 @@ class Settings(BaseSettings):
     )
 
     database_url: SecretStr | None = None
-    """PostgreSQL, for `serve` and for `export` without `--home`."""
+    """The URL of the PostgreSQL database, which `serve` needs, and `export` without `--home`."""
     orekit_data: DirectoryPath | None = None
-    """Your own copy of Orekit's data folder, for current Earth orientation."""
+    """The path of your own copy of Orekit's data folder. Set it for current Earth orientation."""
     kafka: KafkaSettings = KafkaSettings()
     runtime: RuntimeSettings = RuntimeSettings()
     metrics: MetricsSettings = MetricsSettings()
     log: LogSettings = LogSettings()
-    ingest: IngestSettings = IngestSettings()
-    feeds: FeedSettings = FeedSettings()
-    web: WebSettings = WebSettings()
-    screening: ScreeningSettings = ScreeningSettings()
-    reentry: ReentrySettings = ReentrySettings()
-    radar: RadarSettings = RadarSettings()
-    optical: OpticalSettings = OpticalSettings()
-    association: AssociationSettings = AssociationSettings()
-    catalogue: CatalogueSettings = CatalogueSettings()
+
+    def of(self, group: type[Group]) -> Group:
+        """Return the group of settings that is an instance of this class."""
+        for _, value in self:
+            if isinstance(value, group):
+                return value
+        raise LookupError(f"no service declares {group.__name__} among its settings")
 
     @classmethod
     def settings_customise_sources(
@@ -66,25 +67,32 @@ class Settings(BaseSettings):
         return env_settings, init_settings
 
     def with_port(self, group: str, port: int | None) -> "Settings":
+        """Return a copy with this port in that group, if the command line gave a port."""
         changed = getattr(self, group).model_copy(update={"port": port})
         return self if port is None else self.model_copy(update={group: changed})
 
     def database(self, otherwise: str) -> URL:
+        """Return the URL of PostgreSQL. `otherwise` opens the error's message if there is none."""
         if self.database_url is None:
             raise UsageError(f"{otherwise}set database_url (SKYLEDGER_DATABASE_URL)")
         return postgresql_url(self.database_url.get_secret_value())
 
 
 def load_settings(path: Path | None, *, service: bool = False) -> Settings:
-    """Also starts the logs, and chooses the physical data."""
+    """Return the settings, after using them to start the logs and choose the physical data.
+
+    `service` is true for a command that runs until it is stopped, which logs more, and as JSON.
+    """
     values = read_toml(path) if path else {}
-    if private := [key for key in values if key.startswith("_")]:  # the library's own arguments
+    if private := [key for key in values if key.startswith("_")]:  # pydantic's own arguments
         raise UsageError(f"{path}: there is no setting {private[0]!r}")
     try:
         settings = Settings(**values)
     except (ValidationError, SettingsError) as error:
         where = f"{path} or the environment" if path else "the environment"
         raise UsageError(f"wrong setting in {where}: {explain(error)}") from None
-    configure_logs(settings.log, service=service)
+    configure_logs(
+        settings.log, ["skyledger_cli", *(one.package for one in SERVICES)], service=service
+    )
     use_data_folder(settings.orekit_data)
     return settings

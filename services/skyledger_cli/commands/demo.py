@@ -1,4 +1,4 @@
-"""`skyledger demo`."""
+"""`skyledger demo` and `skyledger simulate sky`."""
 
 import shlex
 import tempfile
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from skyledger.errors import UsageError
 from skyledger_demo.campaign import SENSORS_FILE, simulate
+from skyledger_web.settings import WebSettings
 
 from ..exits import DONE
 from ..inputs import Inputs, choose_sensors
@@ -22,7 +23,10 @@ The first run on a machine also compiles the numerical code, which takes a minut
 
 
 def write_sky(seed: int, out: Path) -> None:
-    """Each file appears whole, and the sensors file first, so that `out` may be watched."""
+    """Write the demo's input to a folder.
+
+    Each file appears whole, and the sensors file first, so that a feed may watch the folder.
+    """
     with output_folder(out), tempfile.TemporaryDirectory(prefix=".", dir=out) as scratch:
         simulate(Path(scratch), seed)
         for path in sorted(Path(scratch).iterdir(), key=lambda one: one.name != SENSORS_FILE):
@@ -30,11 +34,13 @@ def write_sky(seed: int, out: Path) -> None:
 
 
 def inputs_in(folder: Path) -> Inputs:
+    """Return the files of a simulated sky as the input of a run."""
     files = sorted(path for path in folder.iterdir() if path.name != SENSORS_FILE)
     return Inputs(files, None, choose_sensors(folder / SENSORS_FILE, None))
 
 
 def run_demo(seed: int, home: Path | None) -> int:
+    """Simulate a sky, run the pipeline on it, and print the results beside the truth."""
     home = home or Path(tempfile.mkdtemp(prefix="skyledger-demo-"))
     if home.exists() and any(home.iterdir()):
         raise UsageError(f"{home} is not empty, and simulated objects must not mix with real ones")
@@ -47,5 +53,5 @@ def run_demo(seed: int, home: Path | None) -> int:
     with read_catalogue(home, settings) as reader:
         print_report(truth, reader)
     print(f"\nBrowse the results:\n  skyledger web --home {shlex.quote(str(home))}")
-    print(f"and open http://127.0.0.1:{settings.web.port}/")
+    print(f"and open http://127.0.0.1:{settings.of(WebSettings).port}/")
     return DONE

@@ -1,4 +1,4 @@
-"""What the pipeline found, beside the truth of the simulation."""
+"""Prints what the pipeline found beside the truth of the simulation."""
 
 from pathlib import Path
 
@@ -19,6 +19,7 @@ def print_report(truth: Truth, reader: CatalogueReader) -> None:
 
 
 def verdict(truth: Truth, found: Score) -> str:
+    """Return four lines that count the right and wrong results."""
     own, foreign, seen = found.tracks
     hits = sum(bool(one.burn and one.manoeuvre) for one in found.burns)
     burns = sum(bool(one.burn) for one in found.burns)
@@ -52,8 +53,8 @@ def _print_manoeuvres(found: Score) -> None:
     rows = []
     for member, burn, alert in found.burns:
         true = (from_days(burn.days), round(burn.size_m_s, 2)) if burn else ("none", None)
-        said = (alert.epoch, round(alert.delta_v_m_s, 2)) if alert else ("missed", None)
-        rows.append((member.name, *true, *said))
+        reported = (alert.epoch, round(alert.delta_v_m_s, 2)) if alert else ("missed", None)
+        rows.append((member.name, *true, *reported))
     print("\nManoeuvres, from element sets. UPPER STAGE's is its recoil as it breaks up.")
     print_table(("name", "true burn", "m/s", "first seen", "m/s"), rows)
 
@@ -61,16 +62,16 @@ def _print_manoeuvres(found: Score) -> None:
 def _print_reentries(found: Score) -> None:
     rows: list[tuple[object, ...]] = []
     for one in found.objects:
-        days, said = one.member.trajectory.reentry_days, one.entries and one.entries[0].reentry
-        if days and said:
+        days, reported = one.member.trajectory.reentry_days, one.entries and one.entries[0].reentry
+        if days and reported:
             true = from_days(days)
-            error = (said.reentry_epoch - true) / (true - said.orbit_epoch)
-            inside = "yes" if said.window_start <= true <= said.window_end else "no"
-            rows.append((one.member.name, true, said.reentry_epoch, f"{error:+.1%}", inside))
+            error = (reported.reentry_epoch - true) / (true - reported.orbit_epoch)
+            inside = "yes" if reported.window_start <= true <= reported.window_end else "no"
+            rows.append((one.member.name, true, reported.reentry_epoch, f"{error:+.1%}", inside))
         elif days:
             rows.append((one.member.name, from_days(days), "missed", None, None))
-        elif said:
-            rows.append((one.member.name, "none", said.reentry_epoch, None, None))
+        elif reported:
+            rows.append((one.member.name, "none", reported.reentry_epoch, None, None))
     print("\nRe-entries, with the error as a share of the time left")
     print_table(("name", "true re-entry", "predicted", "error", "in the window"), rows)
 

@@ -1,4 +1,4 @@
-"""`skyledger explain`."""
+"""`skyledger explain`: prints the tracks and decisions that made an object."""
 
 import math
 from pathlib import Path
@@ -52,6 +52,7 @@ def _print_manoeuvres(alerts: list[ManoeuvreAlert]) -> None:
 
 
 def _print_orbit(orbit: FittedOrbit) -> None:
+    # The covariance is 8 × 8, stored by rows, so its diagonal is every ninth number.
     sigma_m = math.sqrt(sum(orbit.covariance[9 * axis] for axis in range(3)))
     by = "Orekit" if orbit.fitted_by == "orekit" else "the compiled model"
     print(
@@ -66,13 +67,15 @@ def _print_tracks(found: Explanation) -> None:
         {one.track_key: one for one in found.entry.orbit.residuals} if found.entry.orbit else {}
     )
     rows = []
-    for word in found.tracks:
-        track, misses = word.track, ["not fitted"]
+    for attributed in found.tracks:
+        track, residuals = attributed.track, ["not fitted"]
         if own := fitted.get(track.key):
             values = (own.angle_arcsec, "arcsec"), (own.range_m, "m"), (own.range_rate_m_s, "m/s")
-            misses = [f"{value:.2f} {unit}" for value, unit in values if value is not None]
+            residuals = [f"{value:.2f} {unit}" for value, unit in values if value is not None]
         about = track.track_id, track.sensor.name, track.label, track.samples[0].epoch
-        rows.append((*about, ", ".join(misses), word.attribution.reason, word.source))
+        rows.append(
+            (*about, ", ".join(residuals), attributed.attribution.reason, attributed.source)
+        )
     if rows:
         print("\nTracks")
         print_table(("track", "sensor", "label", "start", "residual RMS", "why", "source"), rows)
@@ -80,5 +83,5 @@ def _print_tracks(found: Explanation) -> None:
         print("\nTracks that it had once")
         print_table(
             ("track", "why not now"),
-            ((w.track.track_id, w.attribution.reason) for w in found.released),
+            ((one.track.track_id, one.attribution.reason) for one in found.released),
         )

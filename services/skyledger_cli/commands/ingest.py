@@ -1,4 +1,4 @@
-"""`skyledger ingest`."""
+"""`skyledger ingest`: publishes files to Kafka."""
 
 import asyncio
 import time
@@ -7,6 +7,7 @@ from aiokafka.errors import KafkaError
 
 from skyledger.errors import UsageError
 from skyledger.runtime.kafka.publisher import publish_input
+from skyledger_ingest import IngestSettings
 
 from ..exits import DONE, SOME_REFUSED, CommandError
 from ..inputs import Inputs, Tally
@@ -16,12 +17,13 @@ from ..terminal import progress_bars
 
 
 def ingest_files(inputs: Inputs, settings: Settings) -> int:
+    """Publish the input, print what was read, and return the exit status."""
     if not inputs.files and not inputs.rejects:
         raise UsageError("give at least one file")
     started, tally = time.perf_counter(), Tally()
     try:
         with progress_bars() as progress:
-            events = inputs.events(settings.ingest, progress)
+            events = inputs.events(settings.of(IngestSettings), progress)
             asyncio.run(publish_input(events, settings.kafka, settings.runtime, tally.add))
     except (KafkaError, OSError) as error:
         raise CommandError(

@@ -19,7 +19,11 @@ from skyledger.runtime.event_log import LiveBatch
 from skyledger.runtime.inbox import Inbox
 from skyledger.runtime.ledger import Ledger
 from skyledger.runtime.metrics import REGISTRY
+from skyledger_catalogue.settings import CatalogueSettings
+from skyledger_ingest import IngestSettings
 from skyledger_ingest.feeds.live import live_batches
+from skyledger_ingest.feeds.settings import FeedSettings
+from skyledger_web.settings import WebSettings
 
 from ..pipeline import build_stages
 from ..settings import Settings
@@ -30,6 +34,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
+_SIGNAL_POLL_S = 0.2
+"""How often `web` looks for a stop signal. A person hardly notices a delay this short."""
+
 ShouldStop = Callable[[], bool]
 Source = Callable[[ShouldStop], Iterator[LiveBatch]]
 
@@ -37,7 +44,7 @@ Source = Callable[[ShouldStop], Iterator[LiveBatch]]
 def follow(
     source: Source, home: Path | None, settings: Settings, *, with_web: bool = False
 ) -> None:
-    """Through every stage in a home, or without one, onto Kafka."""
+    """Pass live input through every stage in a home. Without a home, publish it to Kafka."""
     with stop_signals() as signals, ExitStack() as stack:
 
         def should_stop() -> bool:
@@ -64,11 +71,11 @@ def follow(
 
 
 def _state_folder(home: Path | None, settings: Settings) -> Path | None:
-    return settings.feeds.state_folder or (home / "feeds" if home else None)
+    return settings.of(FeedSettings).state_folder or (home / "feeds" if home else None)
 
 
 def run_feeds(home: Path | None, settings: Settings, *, resume: bool) -> None:
-    """With a home, the stages and the web service too."""
+    """Run the feeds. With a home, run the stages and the web service too."""
     if (folder := _state_folder(home, settings)) is None:
         raise UsageError("the feeds must remember what they took: set feeds.state_folder")
     if resume:
@@ -81,7 +88,9 @@ def run_feeds(home: Path | None, settings: Settings, *, resume: bool) -> None:
                 extra={"port": stack.enter_context(health.monitored(settings.metrics))},
             )
         follow(
-            lambda stop: live_batches(settings.feeds, settings.ingest, folder, keep_days, stop),
+            lambda stop: live_batches(
+                settings.of(FeedSettings), settings.of(IngestSettings), folder, keep_days, stop
+            ),
             home,
             settings,
             with_web=True,
@@ -89,6 +98,7 @@ def run_feeds(home: Path | None, settings: Settings, *, resume: bool) -> None:
 
 
 def run_web(home: Path | None, settings: Settings) -> None:
+    """Serve the pages and the API until a signal says to stop."""
     url = home_url(home) if home else settings.database("give --home, or ")
     if home and not Path(url.database or "").is_file():
         raise UsageError(f"{home} holds no catalogue; `skyledger run` makes one")
@@ -99,24 +109,32 @@ def run_web(home: Path | None, settings: Settings) -> None:
                 extra={"port": stack.enter_context(health.monitored(settings.metrics))},
             )
         stack.enter_context(
-            _web(open_database(url), settings.feeds.state_folder, settings, lambda: bool(signals))
+            _web(
+                open_database(url),
+                settings.of(FeedSettings).state_folder,
+                settings,
+                lambda: bool(signals),
+            )
         )
         while not signals:
-            time.sleep(0.2)
+            time.sleep(_SIGNAL_POLL_S)
 
 
 @contextmanager
 def _web(
     engine: Engine, folder: Path | None, settings: Settings, should_stop: ShouldStop
 ) -> Iterator[None]:
+    """Serve the pages, the catalogue's metrics and the webhooks while the context lasts."""
     from skyledger_catalogue.web_backend import CatalogueBackend
     from skyledger_web.app import bound_socket, build_app, serving
     from skyledger_web.gauges import CatalogueGauges
     from skyledger_web.webhooks import delivering
 
     names = [stage.name for stage in build_stages(settings)]
-    backend = CatalogueBackend(engine, settings.catalogue, names, _draw_pass, _draw_frame)
-    web = settings.web
+    backend = CatalogueBackend(
+        engine, settings.of(CatalogueSettings), names, _draw_pass, _draw_frame
+    )
+    web = settings.of(WebSettings)
     if web.webhooks and folder is None:
         raise UsageError("webhooks must remember what they sent: set feeds.state_folder")
     with ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""`skyledger pictures`."""
+"""`skyledger pictures`: draws each radar pass, and each frame with a detection."""
 
 import re
 import sys

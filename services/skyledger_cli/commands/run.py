@@ -1,4 +1,4 @@
-"""`skyledger run`."""
+"""`skyledger run`: passes files through every stage with the embedded runner."""
 
 import signal
 import time
@@ -8,8 +8,9 @@ from pathlib import Path
 
 from skyledger.runtime.embedded import Watcher, open_home
 from skyledger_catalogue.reader import CatalogueReader
+from skyledger_ingest import IngestSettings
 
-from ..exits import DONE, SOME_REFUSED, CommandError
+from ..exits import DONE, SIGNAL_BASE, SOME_REFUSED, CommandError
 from ..inputs import Inputs, Tally
 from ..pipeline import build_stages
 from ..settings import Settings
@@ -21,15 +22,16 @@ _RESUME = "Nothing is lost: the same command carries on from here."
 
 
 def run_files(inputs: Inputs, home: Path, settings: Settings) -> int:
+    """Run the input into the home, print a summary, and return the exit status."""
     started, tally = time.perf_counter(), Tally()
     with stop_signals() as signals, explaining_store_errors(str(home), _RESUME):
         watcher = Watcher(written=tally.add, should_stop=lambda: bool(signals))
         with open_home(home, build_stages(settings), settings.runtime, watcher) as runner:
             with progress_bars() as watcher.progress:
-                runner.publish(inputs.events(settings.ingest, watcher.progress))
+                runner.publish(inputs.events(settings.of(IngestSettings), watcher.progress))
                 runner.drain()
             if signals:
-                raise CommandError(f"stopped. {_RESUME}", 128 + signals[0])
+                raise CommandError(f"stopped. {_RESUME}", SIGNAL_BASE + signals[0])
             print_input(tally, len(inputs.files), time.perf_counter() - started)
             with runner.engine.connect() as connection:
                 print_catalogue(CatalogueReader(connection))
@@ -38,7 +40,10 @@ def run_files(inputs: Inputs, home: Path, settings: Settings) -> int:
 
 @contextmanager
 def stop_signals() -> Iterator[list[int]]:
-    """The first signal lets the transaction in hand finish. A second ends the process."""
+    """Give a list that collects SIGTERM and SIGINT.
+
+    The first signal lets the current transaction finish. A second ends the process.
+    """
     received: list[int] = []
 
     def note(number: int, _frame: object) -> None:

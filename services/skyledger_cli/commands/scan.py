@@ -1,4 +1,4 @@
-"""`skyledger scan`."""
+"""`skyledger scan`: scans the crossing time of a streak, and writes the curves."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from ..store import output_folder, read_catalogue
 def scan_track(
     track_id: str, shifts_s: tuple[float, float], out: Path, home: Path | None, settings: Settings
 ) -> None:
-    """`shifts_s` is their reach and their step."""
+    """Write the scan as a table and a plot. `shifts_s` is the largest shift and the step."""
     with read_catalogue(home, settings) as reader:
         event = next(
             (one.event for one in reader.tracks() if one.event.track.track_id == track_id), None

@@ -1,4 +1,4 @@
-"""`skyledger serve`."""
+"""`skyledger serve`: runs stages on Kafka and PostgreSQL."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""`skyledger simulate radar`."""
+"""`skyledger simulate radar`: writes what an array radar would record of given objects."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -16,9 +16,16 @@ from skyledger_radar.targets import next_pass, targets_in_field
 
 from ..store import output_folder
 
+_PEAK_STEP_S = 0.1
+"""The step of the search for an echo's peak, which is the length of one spectrum by default."""
+_LEAST_PRINTED_SNR = 0.1
+"""An echo is listed from this power ratio, −10 dB, up. That is far below what can be detected."""
+
 
 @dataclass(frozen=True)
 class Request:
+    """The recording to simulate. Without a `start`, it is centred on the next pass."""
+
     start: datetime | None
     seconds: float
     rcs_m2: float
@@ -39,16 +46,18 @@ def simulate_radar(path: Path, sensors: Sensors, request: Request, out: Path) ->
     recording = Recording(sensor, array, start, request.seconds, list(targets.values()))
     with output_folder(out):
         random = np.random.default_rng(request.seed)
-        # The tables tell of the same passes as the voltages, so they go apart.
+        # The tables describe the same passes as the voltages, so they get a folder of their own.
         files = recording.write(out, random) + recording.write_beams(out / "beams", random)
     print(f"Simulated {request.seconds:g} s from {start:%Y-%m-%d %H:%M:%S} UTC.")
+    times_s = np.arange(0, request.seconds, _PEAK_STEP_S)
     for k, name in enumerate(targets):
-        if (peak := recording.seen(k, np.arange(0, request.seconds, 0.1))[2].max()) > 0.1:
+        if (peak := recording.seen(k, times_s)[2].max()) > _LEAST_PRINTED_SNR:
             print(f"Object {name} peaks at {10 * np.log10(peak):.1f} dB.")
     print("".join(f"  {file}\n" for file in files), end="")
 
 
 def _latest_sets(path: Path) -> dict[str, ElementSet]:
+    """Return the latest element set of each object in the file, by catalogue number."""
     sets = []
     for event in read_file(path):
         if isinstance(event, Reject):

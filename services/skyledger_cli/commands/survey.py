@@ -1,4 +1,4 @@
-"""`skyledger survey`: the simulator, and its frames through the real pipeline."""
+"""`skyledger survey`: simulates a camera in orbit, and tries the real pipeline on its frames."""
 
 import shutil
 import sys
@@ -12,6 +12,7 @@ from skyledger.formats.text.columns import print_table, printable
 from skyledger.runtime.embedded import open_home
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_demo.survey_trial import achieved, settings_for
+from skyledger_ingest import IngestSettings
 from skyledger_survey.mission import BASELINE, read_mission
 from skyledger_survey.rendering import RenderedObject, chosen_objects
 from skyledger_survey.report import write_report
@@ -26,6 +27,7 @@ from ..terminal import progress_bars
 
 
 def run_survey(path: Path | None, out: Path) -> int:
+    """Write the report of the mission, or of the baseline one, and return the exit status."""
     mission = read_mission(path or BASELINE)
     with output_folder(out), progress_bars() as progress:
         study = Study.of(mission, progress)
@@ -33,7 +35,7 @@ def run_survey(path: Path | None, out: Path) -> int:
         tables["pipeline"] = []
         for done, shot in enumerate(shots):
             progress("rendered objects", done, len(shots))
-            tables["pipeline"].append(_tried(shot))
+            tables["pipeline"].append(_run_pipeline_on(shot))
         report = write_report(study, tables, out)
         if path is None and not (out / "mission.toml").exists():
             shutil.copyfile(BASELINE, out / "mission.toml")
@@ -51,15 +53,18 @@ def run_survey(path: Path | None, out: Path) -> int:
     return SOME_REFUSED if study.population.refused else DONE
 
 
-def _tried(shot: RenderedObject) -> dict[str, Any]:
+def _run_pipeline_on(shot: RenderedObject) -> dict[str, Any]:
+    """Render one object's frames, run them into a temporary home, and compare the results."""
     optical, association = settings_for(shot)
-    settings = Settings.model_construct(optical=optical, association=association)
+    settings = Settings.model_construct().model_copy(
+        update={"optical": optical, "association": association}
+    )
     with tempfile.TemporaryDirectory(prefix="skyledger-survey-") as scratch:
         inputs = Inputs(
             list(shot.write(Path(scratch), np.random.default_rng(shot.rows.objects[0])))
         )
         with open_home(Path(scratch, "home"), build_stages(settings), settings.runtime) as runner:
-            runner.publish(inputs.events(settings.ingest, lambda *_: None))
+            runner.publish(inputs.events(settings.of(IngestSettings), lambda *_: None))
             runner.drain()
             with runner.engine.connect() as connection:
                 return achieved(shot, CatalogueReader(connection))

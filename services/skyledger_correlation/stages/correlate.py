@@ -28,6 +28,8 @@ _TRACK, _OBJECT = "track ", "object "  # what a deferred key stands for
 
 
 class CorrelateStage(Stage):
+    """Attributes each track to a catalogued object, or passes it on as uncorrelated."""
+
     name = "correlate"
     reads = (topics.TRACKS_MEASURED, topics.CATALOGUE_UPDATES)
     writes = (topics.TRACKS_ATTRIBUTED, topics.TRACKS_UNCORRELATED, topics.ASSOCIATION_OBJECTS)

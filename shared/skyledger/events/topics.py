@@ -1,4 +1,7 @@
-"""The topic table. Kafka's topics, the embedded log and `schemas/` all follow it."""
+"""The table of topics. A new topic is one line here.
+
+Kafka's topics, the embedded log, `schemas/` and the table in the manual all follow from it.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,21 +22,24 @@ from .weather import WeatherUpdated
 
 @dataclass(frozen=True)
 class Topic:
+    """A named stream of one type of event."""
+
     name: str
     event: type[Event]
     keyed_by: str
+    """What the key of a message names. Messages with one key share a partition."""
     compacted: bool = False
-    """The last event of each key is kept for good."""
+    """True if the last event of each key is kept for good."""
     broadcast: bool = False
-    """Its events concern every key of a reader's state. It has one partition."""
+    """True if its events concern every key of a reader's state. It then has one partition."""
 
     @property
     def binary(self) -> bool:
-        """Its messages are a line of JSON and then bytes. No stage writes them."""
+        """Whether its messages are a line of JSON and then bytes. No stage writes such a topic."""
         return self.event is VoltageBlock
 
     def decode(self, payload: bytes | str) -> Event:
-        """Raises `ValueError` for anything but this topic's event or a marker."""
+        """Return this topic's event or an end-of-input marker, or else raise `ValueError`."""
         if self.binary and isinstance(payload, bytes):
             header, _, data = payload.partition(b"\n")
             event = self._adapter.validate_json(header)
@@ -67,31 +73,11 @@ ASSOCIATION_OBJECTS = Topic("association.objects", ObjectAssociated, "object")
 CATALOGUE_UPDATES = Topic("catalogue.updates", CatalogueUpdate, "object", compacted=True)
 REJECTS = Topic("rejects", Reject, "id")
 
-TOPICS = {
-    topic.name: topic
-    for topic in (
-        ELEMENTS_RECEIVED,
-        ELEMENTS_SCREENED,
-        WEATHER_UPDATED,
-        MANOEUVRE_ALERTS,
-        REENTRY_ALERTS,
-        REENTRIES_WITHHELD,
-        RADAR_VOLTAGES,
-        RADAR_RANGES,
-        RADAR_PASSES,
-        OPTICAL_FRAMES,
-        OPTICAL_STREAKS,
-        TRACKS_MEASURED,
-        TRACKS_ATTRIBUTED,
-        TRACKS_UNCORRELATED,
-        ASSOCIATION_PAIRS,
-        ASSOCIATION_OBJECTS,
-        CATALOGUE_UPDATES,
-        REJECTS,
-    )
-}
+TOPICS = {topic.name: topic for topic in list(globals().values()) if isinstance(topic, Topic)}
+"""Every topic above, by name."""
 _TOPIC_OF_EVENT = {topic.event: topic for topic in TOPICS.values()}
 
 
 def topic_of(event: Event) -> Topic:
+    """Return the topic that carries this type of event."""
     return _TOPIC_OF_EVENT[type(event)]

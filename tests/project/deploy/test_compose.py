@@ -92,4 +92,4 @@ def test_the_demo_feed_fills_every_dashboard_and_page(deployment, tmp_path):
         deployment.wait_until_idle()
     with client_of(workers["web"]) as web:
         browse(str(web.base_url), tmp_path)
-    assert [worker.terminate() for worker in workers.values()] == [0] * 7
+    assert [worker.terminate() for worker in workers.values()] == [0] * len(workers)

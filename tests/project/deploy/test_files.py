@@ -6,12 +6,8 @@ import sys
 import kubernetes_validate
 import yaml
 
-from skyledger_cli.pipeline import build_stages
-from skyledger_cli.settings import Settings
 from tests.support.live import program
 from tests.support.needs import ROOT
-
-STAGES = sorted(stage.name for stage in build_stages(Settings()))
 
 
 def passes(*command):
@@ -19,25 +15,18 @@ def passes(*command):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def served(commands):
-    return sorted(name for command in commands if command[:1] == ["serve"] for name in command[1:])
-
-
-def test_the_compose_file_fits_its_schema_and_serves_each_stage_once():
+def test_the_compose_file_fits_its_schema_and_publishes_only_on_loopback():
     schema = "--builtin-schema", "vendor.compose-spec"
     passes(sys.executable, "-m", "check_jsonschema", *schema, "docker-compose.yml")
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"].values()
-    assert served(one.get("command", []) for one in services) == STAGES
     assert all(port.startswith("127.0.0.1:") for one in services for port in one.get("ports", ()))
 
 
-def test_the_manifests_fit_their_schemas_and_serve_each_stage_once():
+def test_the_manifests_fit_their_schemas():
     files = (ROOT / "deploy/kubernetes").iterdir()
     resources = [one for path in files for one in yaml.safe_load_all(path.read_text())]
     for resource in resources:
         kubernetes_validate.validate(resource, "1.32", strict=True)
-    pods = [one["spec"]["template"]["spec"] for one in resources if one["kind"] == "Deployment"]
-    assert served(pod["containers"][0]["args"] for pod in pods) == STAGES
 
 
 def test_the_alert_rules_fire_when_they_should():

@@ -1,0 +1,18 @@
+"""Declares the catalogue service: its settings and its stages."""
+
+from skyledger.runtime.service import Configuration, Service
+from skyledger.runtime.stage import Stage
+
+from .settings import CatalogueSettings
+
+
+def _stages(settings: Configuration) -> list[Stage]:
+    from .alerts import NotifyStage
+    from .stages import ArchiveStage, CatalogueStage
+
+    return [CatalogueStage(settings.of(CatalogueSettings)), ArchiveStage(), NotifyStage()]
+
+
+CATALOGUE = Service(
+    "skyledger_catalogue", settings={"catalogue": CatalogueSettings}, stages=_stages
+)
