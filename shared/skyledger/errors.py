@@ -2,6 +2,9 @@
 
 from pydantic import ValidationError
 
+_MAX_FAILURES_SHOWN = 5
+"""How many failed fields one message names. Chosen to keep the message short enough to read."""
+
 
 class UsageError(Exception):
     """A wrong call, setting or deployment. The message says what to change."""
@@ -12,7 +15,7 @@ def explain(error: Exception) -> str:
     if not isinstance(error, ValidationError):
         return str(error)
     causes = []
-    for failure in error.errors()[:5]:
+    for failure in error.errors()[:_MAX_FAILURES_SHOWN]:
         field = ".".join(map(str, failure["loc"]))
         cause = failure["msg"].removeprefix("Value error, ")
         if failure["type"] == "string_pattern_mismatch" and not failure["input"].isprintable():

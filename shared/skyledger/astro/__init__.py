@@ -1,1 +1,13 @@
-"""Astrodynamics. SI units inside; times are UTC days since 1970 unless they are datetimes."""
+"""Basic astrodynamics: constants, time, frames, orbital elements and the space environment.
+
+Units are SI unless a name says otherwise. Here and in the packages built on this one, a time that
+is a float (`days`, `epoch`, `start`, `end`) counts UTC days since 1970.
+
+- `constants`, `time` and `data`: physical constants, that count of days, and the data folder.
+- `arrays` and `vectors`: array types, the `compiled` decorator, and three-vector algebra.
+- `frames`: rotations between GCRF, ITRF and TEME, and the motion of a ground station.
+- `apsides`, `ellipse` and `elements`: Keplerian geometry and equinoctial elements.
+- `lambert`: the orbit that joins two positions in a given time.
+- `sun_moon`: the positions of the Sun and Moon.
+- `space_weather` and `weather_forecast`: the solar flux and Ap that drive the atmosphere.
+"""

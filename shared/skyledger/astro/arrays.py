@@ -1,4 +1,4 @@
-"""The array type of our numerical code, and the decorator that compiles its hot loops."""
+"""The array types of the numerical code, and the decorator that compiles its inner loops."""
 
 import inspect
 import sys
@@ -24,10 +24,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F) -> F:
-    """Compile on first use and cache on disk. The GIL is released, so Kafka heartbeats go on.
+    """Compile a function with numba on first use, and cache the result on disk.
 
-    numba's cache does not notice a change to a callee in another file, so the name that it
-    files the function under carries a hash of those files.
+    The function releases the GIL, so Kafka heartbeats go on while it runs. Division by zero gives
+    infinity or NaN, as in numpy.
+
+    numba's cache does not notice a change to a callee in another file. So the name under which it
+    caches the function carries a hash of those files.
     """
     function.__qualname__ += f"_{_source_hash(function.__module__)}"
     return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
@@ -35,6 +38,7 @@ def compiled(function: F) -> F:
 
 @cache
 def _source_hash(module_name: str) -> str:
+    """Hash a module's source, `constants`, and the modules whose compiled functions it imports."""
     module = sys.modules[module_name]
     callees = {value.__module__ for value in vars(module).values() if is_jitted(value)}
     others = [_source_hash(name) for name in sorted(callees - {module_name})]

@@ -1,8 +1,11 @@
 """Equinoctial elements, and their conversion to and from position and velocity.
 
-An orbit is the array (a, ex, ey, hx, hy, λ), in metres and radians:
+An orbit is the array (a, ex, ey, hx, hy, λ), in metres and radians. These are the elements of
+Orekit's `EquinoctialOrbit`, with the mean longitude λ:
 
     ex + i ey = e exp(i (ω + Ω))    hx + i hy = tan(i / 2) exp(i Ω)    λ = M + ω + Ω
+
+They are regular for circular and equatorial orbits, and singular only at an inclination of 180°.
 """
 
 import math
@@ -16,9 +19,18 @@ from .arrays import Floats, compiled
 from .constants import DAY_S, EARTH_MU_M3_S2
 from .ellipse import at_eccentric_anomaly, ellipse_of
 
+_KEPLER_TOLERANCE_RAD = 1e-12
+"""Newton's method stops at a step this small, which is 0.04 mm at geostationary radius."""
+_MAX_KEPLER_ITERATIONS = 30
+"""Chosen as a guard, so that a NaN cannot loop for ever. An ellipse needs far fewer."""
+
 
 def element_set_of(orbit: Floats, epoch: datetime, norad_id: int) -> ElementSet:
-    """The element set that has these very numbers for SGP4's elements."""
+    """Write equinoctial elements as an element set, with no change of theory.
+
+    SGP4 will read the numbers as its own mean elements, so it will not reproduce the orbit exactly.
+    For that, see `mean_elements.element_set_for` and `tle_fit.fit_element_set`.
+    """
     a, ex, ey, hx, hy, longitude = map(float, orbit)
     node, perigee = math.atan2(hy, hx), math.atan2(ey, ex)
     return ElementSet(
@@ -34,15 +46,24 @@ def element_set_of(orbit: Floats, epoch: datetime, norad_id: int) -> ElementSet:
 
 
 @compiled
-def osculating(r: Floats, v: Floats) -> tuple[float, float, float, float, float, float]:
-    """The equinoctial elements of a state, in the state's frame."""
-    x, y, z, vx, vy, vz = r[0], r[1], r[2], v[0], v[1], v[2]
+def osculating(
+    position_m: Floats, velocity_m_s: Floats
+) -> tuple[float, float, float, float, float, float]:
+    """Return the osculating equinoctial elements of a state, in the state's own frame."""
+    x, y, z, vx, vy, vz = (
+        position_m[0],
+        position_m[1],
+        position_m[2],
+        velocity_m_s[0],
+        velocity_m_s[1],
+        velocity_m_s[2],
+    )
     radius = math.sqrt(x * x + y * y + z * z)
     energy_ratio = radius * (vx * vx + vy * vy + vz * vz) / EARTH_MU_M3_S2
     a = radius / (2 - energy_ratio)
     wx, wy, wz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
-    d = 1 / (math.sqrt(wx * wx + wy * wy + wz * wz) + wz)
-    hx, hy = -wy * d, wx * d
+    scale = 1 / (math.sqrt(wx * wx + wy * wy + wz * wz) + wz)
+    hx, hy = -wy * scale, wx * scale
     true_longitude = math.atan2(y + hx * z, x - hy * z)
     e_sin = (x * vx + y * vy + z * vz) / math.sqrt(EARTH_MU_M3_S2 * a)  # e sin E
     e_cos = energy_ratio - 1  # e cos E
@@ -55,20 +76,24 @@ def osculating(r: Floats, v: Floats) -> tuple[float, float, float, float, float,
 
 @compiled
 def cartesian(orbit: Floats) -> Floats:
-    """The position and velocity of osculating elements."""
+    """Return the position and velocity of osculating elements, as six numbers in m and m/s."""
     ellipse = ellipse_of(orbit)
     mean_anomaly = orbit[5] - math.atan2(ellipse.sin_perigee, ellipse.cos_perigee)
     anomaly = eccentric_anomaly(mean_anomaly, ellipse.e)
-    node = at_eccentric_anomaly(ellipse, math.cos(anomaly), math.sin(anomaly))
-    return np.array(node.position + node.velocity)
+    point = at_eccentric_anomaly(ellipse, math.cos(anomaly), math.sin(anomaly))
+    return np.array(point.position + point.velocity)
 
 
 @compiled
 def eccentric_anomaly(mean_anomaly: float, e: float) -> float:
+    """Solve Kepler's equation M = E − e sin E for E, in radians and in the same revolution as M.
+
+    Newton's method starts at apogee, from where it converges for any eccentricity below 1.
+    """
     anomaly = math.pi + 2 * math.pi * math.floor(mean_anomaly / (2 * math.pi))
-    for _ in range(30):  # Newton's method converges from apogee for any e
+    for _ in range(_MAX_KEPLER_ITERATIONS):
         step = (anomaly - e * math.sin(anomaly) - mean_anomaly) / (1 - e * math.cos(anomaly))
         anomaly -= step
-        if abs(step) < 1e-12:
+        if abs(step) < _KEPLER_TOLERANCE_RAD:
             break
     return anomaly

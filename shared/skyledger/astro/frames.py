@@ -1,4 +1,9 @@
-"""The Earth's orientation, by IAU 2006/2000A with the IERS's UT1 and polar motion."""
+"""Rotations between reference frames, and the position and velocity of a ground station.
+
+GCRF is the inertial frame of all our states. ITRF is fixed to the Earth. TEME, the true equator and
+mean equinox, is the frame of SGP4. The Earth's orientation follows IAU 2006/2000A, as ERFA
+implements it, with the IERS's values of UT1 and polar motion.
+"""
 
 import logging
 import math
@@ -15,22 +20,32 @@ from .data import data_file
 from .time import JULIAN_DATE_OF_1970, TT_AHEAD_DAYS, from_days
 
 log = logging.getLogger(__name__)
-_MJD_OF_1970 = 40_587
-_WGS84 = 1
+_MJD_OF_1970 = 40_587  # the modified Julian date of 1970-01-01
+_WGS84 = 1  # ERFA's number for this ellipsoid
+_INTERVALS_PER_DAY = 8
+"""Precession, nutation and the IERS's values are held constant over each interval. In the 90
+minutes from an interval's middle to its end, the celestial pole moves by less than 0.01″.
+"""
+_CACHED_INTERVALS = 10_000
+"""Chosen to hold over three years of intervals. It affects only speed and memory."""
+_CACHED_SITES = 1000
+"""Chosen to exceed the sensors of a large network. It affects only speed and memory."""
 
 
 @cache
 def _orientation_table() -> Floats:
-    """By day: its number, polar motion x and y in arcseconds, and UT1 − UTC in seconds."""
+    """Return a row a day: the day, polar motion x and y in arcseconds, and UT1 − UTC in seconds."""
     lines = data_file("finals2000A.*").read_text().splitlines()
-    rows = [(n[7:15], n[18:27], n[37:46], n[58:68]) for n in lines if n[58:68].strip()]
+    rows = [
+        (line[7:15], line[18:27], line[37:46], line[58:68]) for line in lines if line[58:68].strip()
+    ]
     table = np.array(rows, dtype=np.float64)
     table[:, 0] -= _MJD_OF_1970
     return table
 
 
 def orientation_known_until() -> float:
-    """In days from 1970, predictions included."""
+    """Return the last day of the IERS's table, its predictions included, in days since 1970."""
     return float(_orientation_table()[-1, 0])
 
 
@@ -43,10 +58,14 @@ def _warn_of_stale_data() -> None:
     )
 
 
-@lru_cache(maxsize=10_000)
-def _slow_parts(eighth_of_day: int) -> tuple[Floats, Floats, float]:
-    """GCRF to CIRS, polar motion, and UT1 − UTC in days. They move under 0.01″ in three hours."""
-    days, table = (eighth_of_day + 0.5) / 8, _orientation_table()
+@lru_cache(maxsize=_CACHED_INTERVALS)
+def _slowly_varying_terms(interval: int) -> tuple[Floats, Floats, float]:
+    """Return the matrix from GCRF to CIRS, the polar-motion matrix, and UT1 − UTC in days.
+
+    They are for the middle of an interval. CIRS is the celestial intermediate frame, whose z axis
+    is the Earth's axis of rotation.
+    """
+    days, table = (interval + 0.5) / _INTERVALS_PER_DAY, _orientation_table()
     x = y = ut1_s = 0.0  # outside the table, as in Orekit
     if 0 <= (row := math.floor(days - table[0, 0])) < len(table) - 1:
         change = table[row + 1] - table[row]
@@ -59,15 +78,16 @@ def _slow_parts(eighth_of_day: int) -> tuple[Floats, Floats, float]:
 
 
 def pole_and_angle(days: float) -> tuple[Floats, float]:
-    """The matrix from GCRF to the intermediate frame, and the Earth's rotation angle in it."""
-    celestial, _, ut1_days = _slow_parts(int(days * 8))
+    """Return the matrix from GCRF to CIRS, and the Earth's rotation angle in radians."""
+    celestial, _, ut1_days = _slowly_varying_terms(int(days * _INTERVALS_PER_DAY))
     return celestial, float(erfa.era00(JULIAN_DATE_OF_1970, days + ut1_days))
 
 
 def gcrf_to_itrf(days: Floats) -> Floats:
-    """One matrix for each time."""
+    """Return the rotation matrix from GCRF to ITRF at each time."""
     celestial, polar, ut1_days = map(
-        np.array, zip(*(_slow_parts(int(d * 8)) for d in days), strict=True)
+        np.array,
+        zip(*(_slowly_varying_terms(int(day * _INTERVALS_PER_DAY)) for day in days), strict=True),
     )
     matrices: Floats = erfa.c2tcio(
         celestial, erfa.era00(JULIAN_DATE_OF_1970, days + ut1_days), polar
@@ -75,9 +95,9 @@ def gcrf_to_itrf(days: Floats) -> Floats:
     return matrices
 
 
-@lru_cache(maxsize=10_000)
-def _teme_to_gcrf(eighth_of_day: int) -> Floats:
-    days = (eighth_of_day + 0.5) / 8
+@lru_cache(maxsize=_CACHED_INTERVALS)
+def _teme_to_gcrf(interval: int) -> Floats:
+    days = (interval + 0.5) / _INTERVALS_PER_DAY
     origin = erfa.gmst82(JULIAN_DATE_OF_1970, days) - erfa.era00(JULIAN_DATE_OF_1970, days)
     celestial = erfa.c2i06a(JULIAN_DATE_OF_1970, days + TT_AHEAD_DAYS)
     matrix: Floats = celestial.T @ erfa.rz(origin, np.eye(3))
@@ -85,19 +105,23 @@ def _teme_to_gcrf(eighth_of_day: int) -> Floats:
 
 
 def teme_to_gcrf(days: float) -> Floats:
-    return _teme_to_gcrf(int(days * 8))
+    """Return the rotation matrix from TEME to GCRF."""
+    return _teme_to_gcrf(int(days * _INTERVALS_PER_DAY))
 
 
-@lru_cache(maxsize=1000)
+@lru_cache(maxsize=_CACHED_SITES)
 def local_axes(site: Site) -> tuple[Floats, Floats]:
-    """In the Earth's own frame: its position, and rows that point east, north and up."""
+    """Return a site's position in ITRF, in metres, and rows that point east, north and up there."""
     longitude, latitude = np.radians([site.longitude_deg, site.latitude_deg])
     axes = erfa.rx(np.pi / 2 - latitude, erfa.rz(longitude + np.pi / 2, np.eye(3)))
     return erfa.gd2gc(_WGS84, longitude, latitude, site.height_m), axes
 
 
 def station(site: Site, days: Floats) -> tuple[Floats, Floats, Floats]:
-    """In GCRF at each time: its position, its velocity, and rows that point east, north and up."""
-    (place, axes), rotations = local_axes(site), gcrf_to_itrf(days)
-    positions = place @ rotations
+    """Return a site's position, velocity and local axes in GCRF, at each time.
+
+    The local axes are the rows of a matrix, and point east, north and up.
+    """
+    (itrf_position_m, axes), rotations = local_axes(site), gcrf_to_itrf(days)
+    positions = itrf_position_m @ rotations
     return positions, EARTH_ROTATION_RAD_S * np.cross(rotations[:, 2], positions), axes @ rotations

@@ -1,4 +1,4 @@
-"""Three-vectors as tuples, which compiled code keeps in registers."""
+"""Algebra on three-vectors. They are tuples, so that compiled code allocates no arrays."""
 
 import math
 
@@ -7,6 +7,7 @@ from .arrays import Floats, Vector, compiled
 
 @compiled
 def vector(values: Floats, start: int) -> Vector:
+    """Return the three values of an array that begin at index `start`."""
     return values[start], values[start + 1], values[start + 2]
 
 
@@ -32,11 +33,15 @@ def scaled(a: float, u: Vector) -> Vector:
 
 @compiled
 def weighted_sum(a: float, u: Vector, b: float, v: Vector) -> Vector:
+    """Return a u + b v."""
     return a * u[0] + b * v[0], a * u[1] + b * v[1], a * u[2] + b * v[2]
 
 
 @compiled
-def third_body_acceleration(position: Vector, body: Vector, mu: float) -> Vector:
-    """A third body's pull on the satellite, less its pull on the Earth."""
-    apart = weighted_sum(1.0, body, -1.0, position)
-    return weighted_sum(mu / norm(apart) ** 3, apart, -mu / norm(body) ** 3, body)
+def third_body_acceleration(position: Vector, body: Vector, mu_m3_s2: float) -> Vector:
+    """Return a point mass's pull on the satellite minus its pull on the Earth, in m/s².
+
+    Both positions are geocentric, in metres.
+    """
+    to_body = weighted_sum(1.0, body, -1.0, position)
+    return weighted_sum(mu_m3_s2 / norm(to_body) ** 3, to_body, -mu_m3_s2 / norm(body) ** 3, body)
