@@ -1,4 +1,7 @@
-"""The geometry of a Keplerian ellipse, and the position and velocity at any point of it."""
+"""The geometry of a Keplerian ellipse, and the position and velocity at any point of it.
+
+The letters are those of the equinoctial elements, which `elements` defines.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +12,11 @@ from .vectors import weighted_sum
 
 
 class Ellipse(NamedTuple):
-    """What every node of one orbit shares. (f, g, w) is the equinoctial frame."""
+    """The quantities that all points of one orbit share, computed once.
+
+    (f, g, w) are the unit vectors of the equinoctial frame. f and g lie in the orbit's plane,
+    longitudes count from f, and w points along the angular momentum.
+    """
 
     a: float
     ex: float
@@ -18,16 +25,20 @@ class Ellipse(NamedTuple):
     hy: float
     e: float
     eta: float  # √(1 − e²)
-    cos_perigee: float  # of the longitude of perigee
+    cos_perigee: float  # the cosine and sine of the longitude of perigee, ω + Ω
     sin_perigee: float
-    speed: float  # √(μ / p)
+    velocity_scale_m_s: float  # √(μ / p)
     f: Vector
     g: Vector
     w: Vector
 
 
 class OrbitPoint(NamedTuple):
-    """A point of the orbit: (x, y, vx, vy) along f and g, then the same in TEME."""
+    """A point of an orbit, in metres and metres a second.
+
+    (x, y, vx, vy) are components along the ellipse's f and g. `position` and `velocity` are in the
+    frame of the elements.
+    """
 
     x: float
     y: float
@@ -40,6 +51,7 @@ class OrbitPoint(NamedTuple):
 
 @compiled
 def ellipse_of(orbit: Floats) -> Ellipse:
+    """Return the ellipse of equinoctial elements. A circle has its perigee on the f axis."""
     a, ex, ey, hx, hy = orbit[0], orbit[1], orbit[2], orbit[3], orbit[4]
     e = math.hypot(ex, ey)
     eta = math.sqrt(1 - e * e)
@@ -48,23 +60,36 @@ def ellipse_of(orbit: Floats) -> Ellipse:
     f = ((1 + hx * hx - hy * hy) * c, 2 * hx * hy * c, -2 * hy * c)
     g = (2 * hx * hy * c, (1 - hx * hx + hy * hy) * c, 2 * hx * c)
     w = (2 * hy * c, -2 * hx * c, 2 * c - 1)
-    speed = math.sqrt(EARTH_MU_M3_S2 / a) / eta
-    return Ellipse(a, ex, ey, hx, hy, e, eta, cos, sin, speed, f, g, w)
+    velocity_scale_m_s = math.sqrt(EARTH_MU_M3_S2 / a) / eta
+    return Ellipse(a, ex, ey, hx, hy, e, eta, cos, sin, velocity_scale_m_s, f, g, w)
 
 
 @compiled
-def at_true_anomaly(o: Ellipse, cos: float, sin: float) -> OrbitPoint:
-    radius = o.a * o.eta * o.eta / (1 + o.e * cos)
-    cos_l = cos * o.cos_perigee - sin * o.sin_perigee
-    sin_l = sin * o.cos_perigee + cos * o.sin_perigee
-    x, y = radius * cos_l, radius * sin_l
-    vx, vy = -o.speed * (o.ey + sin_l), o.speed * (o.ex + cos_l)
+def at_true_anomaly(ellipse: Ellipse, cos_anomaly: float, sin_anomaly: float) -> OrbitPoint:
+    """Return the point whose true anomaly has this cosine and sine."""
+    radius = ellipse.a * ellipse.eta * ellipse.eta / (1 + ellipse.e * cos_anomaly)
+    cos_longitude = cos_anomaly * ellipse.cos_perigee - sin_anomaly * ellipse.sin_perigee
+    sin_longitude = sin_anomaly * ellipse.cos_perigee + cos_anomaly * ellipse.sin_perigee
+    x, y = radius * cos_longitude, radius * sin_longitude
+    vx, vy = (
+        -ellipse.velocity_scale_m_s * (ellipse.ey + sin_longitude),
+        ellipse.velocity_scale_m_s * (ellipse.ex + cos_longitude),
+    )
     return OrbitPoint(
-        x, y, vx, vy, radius, weighted_sum(x, o.f, y, o.g), weighted_sum(vx, o.f, vy, o.g)
+        x,
+        y,
+        vx,
+        vy,
+        radius,
+        weighted_sum(x, ellipse.f, y, ellipse.g),
+        weighted_sum(vx, ellipse.f, vy, ellipse.g),
     )
 
 
 @compiled
-def at_eccentric_anomaly(o: Ellipse, cos: float, sin: float) -> OrbitPoint:
-    scale = 1 / (1 - o.e * cos)
-    return at_true_anomaly(o, (cos - o.e) * scale, o.eta * sin * scale)
+def at_eccentric_anomaly(ellipse: Ellipse, cos_anomaly: float, sin_anomaly: float) -> OrbitPoint:
+    """Return the point whose eccentric anomaly has this cosine and sine."""
+    scale = 1 / (1 - ellipse.e * cos_anomaly)
+    return at_true_anomaly(
+        ellipse, (cos_anomaly - ellipse.e) * scale, ellipse.eta * sin_anomaly * scale
+    )

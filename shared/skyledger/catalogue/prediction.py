@@ -14,14 +14,29 @@ from skyledger.estimation.least_squares import Solution, orbit_state, state_arra
 from skyledger.events import CatalogueObject, FittedOrbit, OrbitState
 from skyledger.propagation.cowell import Trajectory, integrate, perigee_height_m
 
-LONGEST_SPAN_DAYS = 120.0
-_STEP_RAD = 0.1
-# How much the two forces wander from their fitted values: attitude, and the weather.
-_RADIATION_CHANGE, _DRAG_CHANGE = 0.1, 0.3
+MAX_PROPAGATION_DAYS = 120.0
+"""A fitted orbit is not propagated further than this from its epoch. Chosen to bound the time and
+memory of one request. It is twice the longest ephemeris that `export` writes.
+"""
+_EPHEMERIS_STEP_RAD = 0.1
+"""An ephemeris's step, as the angle that a circular orbit covers at the radius of perigee. The
+value was chosen, and `test_orbit_exports.py` checks that Orekit interpolates the result to a metre.
+"""
+_MIN_EPHEMERIS_STEPS = 7
+"""Seven steps give eight states, one more than the interpolation degree that our OEMs state."""
+_RADIATION_CHANGE = 0.1
+"""The relative sigma of a change in radiation pressure after the fit, as the attitude changes. It
+is a round figure that was chosen, and not measured.
+"""
+_DRAG_CHANGE = 0.3
+"""The same for drag. It was chosen larger, because the density follows the space weather."""
 
 
 def forecast_covariance(orbit: FittedOrbit) -> Floats:
-    """The fit's covariance, with room for the force ratios to change after it."""
+    """Return the fit's 8 × 8 covariance, with variance added for later changes of the forces.
+
+    The order is position, velocity, radiation ratio and drag ratio, in GCRF and SI units.
+    """
     change = [
         _RADIATION_CHANGE * orbit.state.radiation_m2_kg,
         _DRAG_CHANGE * orbit.state.drag_m2_kg,
@@ -31,35 +46,48 @@ def forecast_covariance(orbit: FittedOrbit) -> Floats:
 
 
 def forecast_root(orbit: FittedOrbit) -> Floats:
-    """A square root of it. The units differ widely, so they are scaled out first."""
+    """Return a square root S of `forecast_covariance`, such that S Sᵀ is that covariance.
+
+    Its terms differ by many orders of magnitude, so the correlation matrix is what is factorised.
+    """
     covariance = forecast_covariance(orbit)
     sigmas = np.sqrt(np.diag(covariance))
-    values, axes = np.linalg.eigh(covariance / np.outer(sigmas, sigmas))
-    root: Floats = sigmas[:, None] * axes * np.sqrt(np.maximum(values, 0))
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance / np.outer(sigmas, sigmas))
+    root: Floats = sigmas[:, None] * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
     return root
 
 
 def propagate_orbit(orbit: FittedOrbit, time: datetime) -> FittedOrbit:
-    """With its state and covariance at another time. Raises `ValueError`."""
+    """Return the orbit with its state and covariance propagated to `time`.
+
+    Raises `ValueError` if that is too far from its epoch, or if the orbit meets the ground first.
+    """
     state, days = state_array(orbit.state), to_days(time)
     motion, transition = _propagate(orbit.state, days).at(days)
     transition = np.vstack([transition, np.eye(8)[6:]])
     covariance = transition @ forecast_covariance(orbit) @ transition.T
-    moved = orbit_state(np.concatenate([motion, state[6:]]), days).model_copy(
+    propagated = orbit_state(np.concatenate([motion, state[6:]]), days).model_copy(
         update={"epoch": time}
     )
     return orbit.model_copy(
-        update={"state": moved, "covariance": tuple(covariance.ravel().tolist())}
+        update={"state": propagated, "covariance": tuple(covariance.ravel().tolist())}
     )
 
 
 def ephemeris(orbit: OrbitState, span_days: float) -> list[tuple[datetime, Floats]]:
-    """From its epoch, in steps that suit its perigee. Raises `ValueError`."""
-    perigee_m = max(perigee_height_m(state_array(orbit)), 0.0) + EARTH_RADIUS_M
-    step = timedelta(minutes=max(int(_STEP_RAD * math.sqrt(perigee_m**3 / EARTH_MU_M3_S2) / 60), 1))
+    """Return times and GCRF states from the orbit's epoch on, a whole number of minutes apart.
+
+    Raises `ValueError` as `propagate_orbit` does.
+    """
+    perigee_radius_m = max(perigee_height_m(state_array(orbit)), 0.0) + EARTH_RADIUS_M
+    step = timedelta(
+        minutes=max(
+            int(_EPHEMERIS_STEP_RAD * math.sqrt(perigee_radius_m**3 / EARTH_MU_M3_S2) / 60), 1
+        )
+    )
     times = [
         orbit.epoch + k * step
-        for k in range(max(math.ceil(timedelta(days=span_days) / step), 7) + 1)
+        for k in range(max(math.ceil(timedelta(days=span_days) / step), _MIN_EPHEMERIS_STEPS) + 1)
     ]
     trajectory = _propagate(orbit, to_days(times[-1]))
     return [(time, trajectory.at(to_days(time))[0]) for time in times]
@@ -67,25 +95,28 @@ def ephemeris(orbit: OrbitState, span_days: float) -> list[tuple[datetime, Float
 
 def _propagate(orbit: OrbitState, days: float) -> Trajectory:
     epoch = to_days(orbit.epoch)
-    if abs(days - epoch) > LONGEST_SPAN_DAYS:
-        raise ValueError(f"a fitted orbit is carried {LONGEST_SPAN_DAYS:g} days at most")
+    if abs(days - epoch) > MAX_PROPAGATION_DAYS:
+        raise ValueError(f"a fitted orbit is carried {MAX_PROPAGATION_DAYS:g} days at most")
     if (trajectory := integrate(state_array(orbit), epoch, days, days)) is None:
         raise ValueError("its orbit meets the ground before then")
     return trajectory
 
 
 def predict_state(entry: CatalogueObject, days: float) -> tuple[Floats, Floats] | None:
-    """Position and velocity in GCRF with their covariance, or None if nothing reaches that time.
+    """Return the GCRF position and velocity with their 6 × 6 covariance, or None.
 
-    Of the fitted orbit and the element set, the one that gives the smaller error is used. An orbit
-    is not carried across a manoeuvre that the element sets show.
+    Of the fitted orbit and the element set, the one with the smaller position variance is used. A
+    fitted orbit is not propagated across a manoeuvre that the element sets show. None means that
+    neither can be propagated to that time.
     """
-    found, burn = [], entry.last_manoeuvre_epoch
-    if entry.orbit and not (burn and to_days(entry.orbit.state.epoch) < to_days(burn) <= days):
+    candidates, manoeuvre_epoch = [], entry.last_manoeuvre_epoch
+    if entry.orbit and not (
+        manoeuvre_epoch and to_days(entry.orbit.state.epoch) < to_days(manoeuvre_epoch) <= days
+    ):
         with suppress(ValueError):
             state, transition = _propagate(entry.orbit.state, days).at(days)
-            found.append((state, transition @ forecast_covariance(entry.orbit) @ transition.T))
+            candidates.append((state, transition @ forecast_covariance(entry.orbit) @ transition.T))
     if entry.element_set and (prior := element_set_prior(entry.element_set, days)):
         state, root = Solution.of_prior(prior).state()
-        found.append((state[:6], root[:6] @ root[:6].T))
-    return min(found, key=lambda one: np.trace(one[1][:3, :3]), default=None)
+        candidates.append((state[:6], root[:6] @ root[:6].T))
+    return min(candidates, key=lambda one: np.trace(one[1][:3, :3]), default=None)

@@ -1,1 +1,14 @@
-"""Fits orbits to tracks: measurement models, least squares, gating and the Orekit fits."""
+"""Fits orbits to tracks. A track is what one sensor measured of one object in one pass.
+
+- `track_geometry` puts a track's samples into GCRF, and `track_outliers` screens its angles.
+- `measurements` holds the measurement models, and reduces a track to a few independent terms.
+- `least_squares` fits an orbit to tracks, with a prior.
+- `element_set_errors` makes such a prior from an element set.
+- `gating` tests tracks against an orbit and its covariance.
+- `arc_extension` alternates gating and fitting, to gather all the tracks of one object.
+- `orekit_fit` refines the orbit that is published, through `orekit_bridge`.
+- `tle_fit` turns a fitted orbit into an element set.
+- `settings` holds the settings that correlation and association share.
+
+docs/orbits.md describes the method.
+"""

@@ -1,8 +1,9 @@
-"""Tracks as rows for compiled least squares, and their residuals against a trajectory.
+"""The measurement models: a track's residuals against a trajectory, and their derivatives.
 
-Each component of a track (two angles, range, range rate) is reduced to the mean, slope and
-curvature of its residuals, each in units of its own sigma. That keeps nearly all that a short
-track says of an orbit, and makes χ² blind to the scatter inside it.
+A track has up to four components: two angles, range and range rate. Each is reduced to at most
+three terms, which are the mean, slope and curvature of its residuals, in units of their own sigmas.
+That keeps nearly all that a short track says of an orbit, and makes χ² independent of the scatter
+inside the track.
 """
 
 import math
@@ -15,61 +16,88 @@ from skyledger.astro.constants import EARTH_MU_M3_S2, LIGHT_SPEED_M_S
 from skyledger.astro.frames import station
 from skyledger.astro.vectors import dot, norm, vector, weighted_sum
 from skyledger.events import Track
-from skyledger.propagation.cowell import WIDTH, Trajectory, interpolate
+from skyledger.propagation.cowell import MOTION_SIZE, Trajectory, interpolate
 
 from .track_geometry import TrackGeometry
 
 ANGLE, RANGE, RANGE_RATE = 0.0, 1.0, 2.0
-ACROSS = 3.0  # among residuals, the second axis of an angle
-# A row is one number that was measured. These are its columns.
-DAYS, SITE, SITE_VELOCITY, AXIS, VALUE, KIND, FIRST_TERM = 0, 1, 4, 7, 10, 11, 12
-SENDER, SENDER_VELOCITY, WEIGHTS = 13, 16, 19
-TERMS = 3
-MOST_TERMS = 4 * TERMS
-PARAMETERS = 8
-_CURVATURE_FROM = 6  # samples
+"""The kinds of measurement. They are floats because a row stores them."""
+ACROSS = 3.0
+"""Among residuals, this marks an angle's second axis, which lies across the motion."""
+
+# A row describes one measured number. These are its first columns; a vector takes three, in GCRF.
+DAYS = 0  # the time of reception
+SITE = 1  # the receiver's position
+SITE_VELOCITY = 4  # and its velocity
+AXIS = 7  # for an angle, the unit vector on the sky along which its residual is measured
+VALUE = 10  # what was observed, which is zero for an angle
+KIND = 11  # ANGLE, RANGE or RANGE_RATE
+FIRST_TERM = 12  # the index, within the track, of the first term of this row's component
+TRANSMITTER = 13  # the transmitter's position, or the receiver's again
+TRANSMITTER_VELOCITY = 16  # and its velocity
+WEIGHTS = 19  # this row's weight in each term of its component
+
+MAX_COMPONENT_TERMS = 3  # mean, slope and curvature
+MAX_TRACK_TERMS = 4 * MAX_COMPONENT_TERMS  # two angles, range and range rate
+PARAMETER_COUNT = 8  # six for the orbit, and the two force ratios
+_MIN_CURVATURE_SAMPLES = 6
+"""A component with fewer samples has no curvature term. Chosen as two samples for each term."""
+_COMMON_ERROR_SIGMAS = 1.0
+"""The default bias of a track, in its samples' sigmas. Chosen so that many samples do not average
+away an error that they share, such as that of a plate solution.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class TrackMeasurements:
+    """A track in the form that compiled code reads, with a row for each measured number."""
+
     track: Track
     geometry: TrackGeometry
     rows: Floats
     terms: int
-    """How many independent numbers the track gives."""
+    """How many terms the track is reduced to, which is its degrees of freedom in a gate."""
     days: float
+    """The mean time of its samples."""
 
     @classmethod
-    def of(cls, track: Track, common_error: float = 1.0) -> "TrackMeasurements":
-        """`common_error` is an error that all the samples share, in units of their own sigma."""
-        seen, sensor = TrackGeometry.of(track), track.sensor
-        parts: list[tuple[float, Floats, Floats | float, Floats | float]] = []
-        if seen.has_angles.any():
-            along, across, along_sigmas = seen.angle_axes()
-            zeros = np.where(seen.has_angles, 0.0, np.nan)
-            parts.append((ANGLE, zeros, along, along_sigmas))
-            parts.append((ANGLE, zeros, across, seen.angle_sigmas_rad[seen.has_angles]))
-        parts.append((RANGE, seen.ranges_m, 0.0, sensor.range_sigma_m or 0.0))
-        rate_sigmas = seen.range_rate_sigmas_m_s[np.isfinite(seen.range_rates_m_s)]
-        parts.append((RANGE_RATE, seen.range_rates_m_s, 0.0, rate_sigmas))
-        sites = senders = np.hstack([seen.sites_m, seen.site_velocities_m_s])
+    def of(cls, track: Track, common_error: float = _COMMON_ERROR_SIGMAS) -> "TrackMeasurements":
+        """Prepare a track for fitting.
+
+        `common_error` is the sigma of a bias that all the samples of a component share, in units of
+        their own sigma.
+        """
+        geometry, sensor = TrackGeometry.of(track), track.sensor
+        components: list[tuple[float, Floats, Floats | float, Floats | float]] = []
+        if geometry.has_angles.any():
+            along, across, along_sigmas = geometry.angle_axes()
+            zeros = np.where(geometry.has_angles, 0.0, np.nan)
+            components.append((ANGLE, zeros, along, along_sigmas))
+            components.append(
+                (ANGLE, zeros, across, geometry.angle_sigmas_rad[geometry.has_angles])
+            )
+        components.append((RANGE, geometry.ranges_m, 0.0, sensor.range_sigma_m or 0.0))
+        rate_sigmas = geometry.range_rate_sigmas_m_s[np.isfinite(geometry.range_rates_m_s)]
+        components.append((RANGE_RATE, geometry.range_rates_m_s, 0.0, rate_sigmas))
+        sites = transmitters = np.hstack([geometry.sites_m, geometry.site_velocities_m_s])
         if sensor.transmitter:
-            senders = np.hstack(station(sensor.transmitter, seen.days)[:2])
+            transmitters = np.hstack(station(sensor.transmitter, geometry.days)[:2])
         blocks, terms = [], 0
-        for kind, values, axes, sigmas in parts:
+        for kind, values, axes, sigmas in components:
             if (used := np.isfinite(values)).any():
-                block = np.zeros((used.sum(), WEIGHTS + TERMS))
-                block[:, DAYS], block[:, VALUE] = seen.days[used], values[used]
-                block[:, SITE:AXIS], block[:, SENDER:WEIGHTS] = sites[used], senders[used]
+                block = np.zeros((used.sum(), WEIGHTS + MAX_COMPONENT_TERMS))
+                block[:, DAYS], block[:, VALUE] = geometry.days[used], values[used]
+                block[:, SITE:AXIS], block[:, TRANSMITTER:WEIGHTS] = sites[used], transmitters[used]
                 block[:, AXIS:VALUE], block[:, KIND], block[:, FIRST_TERM] = axes, kind, terms
-                weights = _projection(block[:, DAYS], sigmas + np.zeros(len(block)), common_error)
+                weights = _term_weights(block[:, DAYS], sigmas + np.zeros(len(block)), common_error)
                 block[:, WEIGHTS : WEIGHTS + weights.shape[1]] = weights
                 blocks.append(block)
                 terms += weights.shape[1]
-        return cls(track, seen, np.concatenate(blocks), terms, float(seen.days.mean()))
+        return cls(track, geometry, np.concatenate(blocks), terms, float(geometry.days.mean()))
 
     @property
     def residual_kinds(self) -> Floats:
+        """The kind of each row, with `ACROSS` for the second axis of the angles."""
         kinds = self.rows[:, KIND]
         return np.where((kinds == ANGLE) & (self.rows[:, FIRST_TERM] > 0), ACROSS, kinds)
 
@@ -78,9 +106,10 @@ class TrackMeasurements:
         return self.track.key
 
 
-def _projection(days: Floats, sigmas: Floats, common_error: float) -> Floats:
+def _term_weights(days: Floats, sigmas: Floats, common_error: float) -> Floats:
+    """Return the weights, by [sample, term], that turn residuals into terms of unit variance."""
     count = len(days)
-    terms = TERMS if count >= _CURVATURE_FROM else min(count, 2)
+    terms = MAX_COMPONENT_TERMS if count >= _MIN_CURVATURE_SAMPLES else min(count, 2)
     powers = np.vander((days - days.mean()) / (np.ptp(days) or 1.0), terms, increasing=True)
     weights: Floats = np.linalg.qr(powers / sigmas[:, None])[0] / sigmas[:, None]
     weights[:, 0] /= math.sqrt(1 + count * common_error**2)
@@ -88,59 +117,74 @@ def _projection(days: Floats, sigmas: Floats, common_error: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Packed:
-    """Several tracks' rows in one array."""
+class PackedTracks:
+    """The rows of several tracks in one array. Track k has rows `starts[k]` to `starts[k + 1]`."""
 
     rows: Floats
     starts: Indices
     terms: Indices
 
     @classmethod
-    def of(cls, tracks: "list[TrackMeasurements]") -> "Packed":
+    def of(cls, tracks: "list[TrackMeasurements]") -> "PackedTracks":
         return cls(
-            np.concatenate([one.rows for one in tracks] or [np.empty((0, WEIGHTS + TERMS))]),
+            np.concatenate(
+                [one.rows for one in tracks] or [np.empty((0, WEIGHTS + MAX_COMPONENT_TERMS))]
+            ),
             np.cumsum([0, *(len(one.rows) for one in tracks)]),
             np.array([one.terms for one in tracks], dtype=np.intp),
         )
 
 
 @compiled
-def _along(probe: Vector, leg: Vector) -> tuple[float, Vector]:
-    """The part of `probe` in the direction of `leg`, and its derivative by the leg."""
+def _component_along(projected: Vector, leg: Vector) -> tuple[float, Vector]:
+    """Return the component of a vector along `leg`, and its derivative with respect to `leg`."""
     length = norm(leg)
-    part = dot(probe, leg) / length
-    return part, weighted_sum(1 / length, probe, -part / length**2, leg)
+    component = dot(projected, leg) / length
+    return component, weighted_sum(1 / length, projected, -component / length**2, leg)
 
 
 @compiled
 def residual(partials: Floats, row: Floats, trajectory: Trajectory, motion: Floats) -> float:
-    """Observed less computed. Fills `partials` with the computed value's; `motion` is room.
+    """Return observed minus computed for one row, in radians, metres or metres a second.
 
-    Light time is allowed for. Range is half the sum of both legs, tagged at reception.
+    Measurements are tagged at reception, and light time is allowed for. Range is half the sum of
+    the legs from the transmitter and to the receiver, and range rate is positive as that grows. An
+    angle's residual is the sine of the offset along the row's axis.
+
+    `partials` receives the computed value's derivatives with respect to the initial state, and
+    `motion` the interpolated trajectory.
     """
     interpolate(motion, trajectory, row[DAYS])
     position, velocity, site = vector(motion[0], 0), vector(motion[1], 0), vector(row, SITE)
     delay_s = norm(weighted_sum(1.0, position, -1.0, site)) / LIGHT_SPEED_M_S
     position = weighted_sum(1.0, position, -delay_s, velocity)
     velocity = weighted_sum(1.0, velocity, delay_s * EARTH_MU_M3_S2 / norm(position) ** 3, position)
-    down = weighted_sum(1.0, position, -1.0, site)
+    downleg = weighted_sum(1.0, position, -1.0, site)
     if row[KIND] == ANGLE:
-        computed, by_position = _along(vector(row, AXIS), down)
+        computed, by_position = _component_along(vector(row, AXIS), downleg)
         by_velocity = (0.0, 0.0, 0.0)
     else:
-        sender_velocity = vector(row, SENDER_VELOCITY)
-        up = weighted_sum(1.0, position, -1.0, vector(row, SENDER))
-        up = weighted_sum(1.0, up, delay_s + norm(up) / LIGHT_SPEED_M_S, sender_velocity)
-        bisector = weighted_sum(0.5 / norm(down), down, 0.5 / norm(up), up)
-        computed, by_position, by_velocity = (norm(down) + norm(up)) / 2, bisector, (0.0, 0.0, 0.0)
+        transmitter_velocity = vector(row, TRANSMITTER_VELOCITY)
+        upleg = weighted_sum(1.0, position, -1.0, vector(row, TRANSMITTER))
+        upleg = weighted_sum(
+            1.0, upleg, delay_s + norm(upleg) / LIGHT_SPEED_M_S, transmitter_velocity
+        )
+        bisector = weighted_sum(0.5 / norm(downleg), downleg, 0.5 / norm(upleg), upleg)
+        computed, by_position, by_velocity = (
+            (norm(downleg) + norm(upleg)) / 2,
+            bisector,
+            (0.0, 0.0, 0.0),
+        )
         if row[KIND] == RANGE_RATE:
-            falling, by_down = _along(
-                weighted_sum(0.5, velocity, -0.5, vector(row, SITE_VELOCITY)), down
+            downleg_rate, by_downleg = _component_along(
+                weighted_sum(0.5, velocity, -0.5, vector(row, SITE_VELOCITY)), downleg
             )
-            rising, by_up = _along(weighted_sum(0.5, velocity, -0.5, sender_velocity), up)
-            computed, by_velocity = falling + rising, bisector
-            by_position = weighted_sum(1.0, by_down, 1.0, by_up)
-    for k in range(PARAMETERS):
+            upleg_rate, by_upleg = _component_along(
+                weighted_sum(0.5, velocity, -0.5, transmitter_velocity), upleg
+            )
+            computed, by_velocity = downleg_rate + upleg_rate, bisector
+            by_position = weighted_sum(1.0, by_downleg, 1.0, by_upleg)
+    for k in range(PARAMETER_COUNT):
         partials[k] = dot(by_position, vector(motion[0], 3 * k + 3))
         partials[k] += dot(by_velocity, vector(motion[1], 3 * k + 3))
     return float(row[VALUE] - computed)
@@ -148,32 +192,38 @@ def residual(partials: Floats, row: Floats, trajectory: Trajectory, motion: Floa
 
 @compiled
 def reduce_track(out: Floats, rows: Floats, trajectory: Trajectory) -> None:
-    """Fill `out` with a line for each term: its partials, then its residual."""
-    partials, motion = np.empty(PARAMETERS), np.empty((2, WIDTH))
+    """Fill a row of `out` for each term of a track: its eight partials, and then its residual."""
+    partials, motion = np.empty(PARAMETER_COUNT), np.empty((2, MOTION_SIZE))
     out.fill(0.0)
     for row in rows:
-        miss = residual(partials, row, trajectory, motion)
-        for term in range(TERMS):
+        row_residual = residual(partials, row, trajectory, motion)
+        for term in range(MAX_COMPONENT_TERMS):
             weight = row[WEIGHTS + term]
             if weight != 0:
-                line = int(row[FIRST_TERM]) + term
-                for k in range(PARAMETERS):
-                    out[line, k] += weight * partials[k]
-                out[line, PARAMETERS] += weight * miss
+                index = int(row[FIRST_TERM]) + term
+                for k in range(PARAMETER_COUNT):
+                    out[index, k] += weight * partials[k]
+                out[index, PARAMETER_COUNT] += weight * row_residual
 
 
 @compiled
 def reduce_tracks(rows: Floats, starts: Indices, terms: Indices, trajectory: Trajectory) -> Floats:
-    out, line = np.empty((terms.sum(), PARAMETERS + 1)), 0
+    """Return the result of `reduce_track` for each of the packed tracks in turn, in one array."""
+    out, index = np.empty((terms.sum(), PARAMETER_COUNT + 1)), 0
     for k in range(len(terms)):
-        reduce_track(out[line : line + terms[k]], rows[starts[k] : starts[k + 1]], trajectory)
-        line += terms[k]
+        reduce_track(out[index : index + terms[k]], rows[starts[k] : starts[k + 1]], trajectory)
+        index += terms[k]
     return out
 
 
 @compiled
 def sample_residuals(rows: Floats, trajectory: Trajectory) -> Floats:
-    partials, motion, out = np.empty(PARAMETERS), np.empty((2, WIDTH)), np.empty(len(rows))
+    """Return observed minus computed for every row, neither reduced nor weighted."""
+    partials, motion, out = (
+        np.empty(PARAMETER_COUNT),
+        np.empty((2, MOTION_SIZE)),
+        np.empty(len(rows)),
+    )
     for k in range(len(rows)):
         out[k] = residual(partials, rows[k], trajectory, motion)
     return out

@@ -6,13 +6,26 @@ from skyledger.options import Options
 
 
 class TrackingSettings(Options):
+    """How tracks are matched to orbits, and for how long."""
+
     track_gate_sigmas: float = Field(default=4.5, gt=0, le=30)
-    """A track that is less likely than this under an orbit does not belong to it."""
+    """A track does not belong to an orbit if its χ² is rarer than this many sigmas of a normal
+    variable. The default was chosen, and rejects at most 4 true tracks in a million if errors are
+    normal.
+    """
     fewest_tracks: int = Field(default=3, ge=3)
-    """For a new object. Some orbit passes through any two."""
+    """The tracks that a new object needs. Some orbit passes through almost any two, so three is the
+    least number that tests it.
+    """
     greatest_burn_m_s: float = Field(default=10.0, ge=0, le=100)
-    """Two objects whose orbits meet with less than this between them are one. 0 joins none."""
+    """Two objects are joined if their orbits meet with less than this Δv between them, and 0 joins
+    none. The default was chosen to cover station-keeping burns, which are a few m/s at most.
+    """
     pool_days: float = Field(default=30.0, gt=0)
-    """How long, on its sensor's clock, a track may still be matched or reconsidered."""
+    """How long a track may still be matched or reconsidered, counted back from its sensor's latest
+    track. The default is a chosen month, and a shorter time costs less work.
+    """
     element_set_reach_days: float = Field(default=45.0, gt=0, le=365)
-    """An element set is not compared with tracks further than this from its epoch."""
+    """An element set is not compared with tracks further than this from its epoch. The default was
+    chosen to be generous, since the assumed error already grows with age.
+    """

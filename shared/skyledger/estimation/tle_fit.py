@@ -1,4 +1,4 @@
-"""The element set that best follows a fitted orbit."""
+"""Fits an SGP4 element set to a fitted orbit, for export as a TLE or an OMM."""
 
 import math
 
@@ -15,12 +15,35 @@ from skyledger.propagation.sgp4_model import satellite_of
 
 from .least_squares import state_array
 
-_SPAN_DAYS, _POINTS = 2.0, 97
-_DRAG_BELOW_M = 1000e3
+_FIT_SPAN_DAYS = 2.0
+"""The element set is fitted over this time after its epoch. Chosen as two revolutions of a
+geostationary orbit. `test_orbit_exports.py` compares the result with Orekit's own fit.
+"""
+_FIT_POINTS = 97
+"""The positions that are fitted, chosen as one every half hour."""
+_SHORT_ARC_DIVISOR = 8
+"""The first eighth of them, six hours, is fitted first. Chosen so that the first guess is well
+under half a revolution out by the end.
+"""
+_MAX_DRAG_PERIGEE_M = 1000e3
+"""B* is zero above this perigee height. Chosen because two days show too little drag there."""
+_PARAMETER_UNIT_M = 1e3
+"""The elements are scaled so that one unit of each moves the object by about this much."""
+_BSTAR_UNIT = 1e-4
+"""One unit of B*, per Earth radius. It is a typical value in low orbit."""
+_BSTAR_PENALTY_KM = 1e-3
+"""The residual for each unit of B*. Chosen tiny, to matter only where drag is not observable."""
+_FAILURE_RESIDUAL_KM = 1e4
+"""The residual where SGP4 fails. Chosen large, to turn the fit back."""
+_DIFFERENCE_STEP = 1e-4
+"""The relative step of finite differences. Chosen as about 0.1 m, well above rounding error."""
 
 
 def osculating_element_set(orbit: OrbitState) -> ElementSet | None:
-    """The state's Keplerian elements in TEME, for a person to read. They are not SGP4's."""
+    """Return the state's Keplerian elements in TEME, for a person to read, or None.
+
+    They are osculating elements, so they are not to be given to SGP4.
+    """
     motion = state_array(orbit)[:6].reshape(2, 3) @ teme_to_gcrf(to_days(orbit.epoch))
     try:
         return element_set_of(np.array(osculating(*motion)), orbit.epoch, 0)
@@ -29,27 +52,38 @@ def osculating_element_set(orbit: OrbitState) -> ElementSet | None:
 
 
 def fit_element_set(orbit: OrbitState, norad_id: int) -> ElementSet:
-    """Least squares on positions over the two days after its epoch. Raises `ValueError`."""
+    """Fit an element set by least squares to the orbit's positions over the next two days.
+
+    Raises `ValueError` if the orbit comes down in that time.
+    """
     epoch, state = to_days(orbit.epoch), state_array(orbit)
-    days = epoch + np.linspace(0, _SPAN_DAYS, _POINTS)
+    days = epoch + np.linspace(0, _FIT_SPAN_DAYS, _FIT_POINTS)
     if (trajectory := integrate(state, epoch, epoch, days[-1])) is None:
         raise ValueError("its orbit ends within two days")
-    wanted = np.array([trajectory.at(day)[0].reshape(2, 3) @ teme_to_gcrf(day) for day in days])
-    first = np.array(osculating(*wanted[0]))
-    scales = np.array([1.0, *[1 / first[0]] * 5]) * 1e3
-    drag_scale = 1e-4 * (perigee_height_m(state) < _DRAG_BELOW_M)
+    target_states = np.array(
+        [trajectory.at(day)[0].reshape(2, 3) @ teme_to_gcrf(day) for day in days]
+    )
+    first = np.array(osculating(*target_states[0]))
+    scales = np.array([1.0, *[1 / first[0]] * 5]) * _PARAMETER_UNIT_M
+    bstar_scale = _BSTAR_UNIT * (perigee_height_m(state) < _MAX_DRAG_PERIGEE_M)
 
     def elements_at(offsets: Floats) -> ElementSet:
         elements = element_set_of(first + scales * offsets[:6], orbit.epoch, norad_id)
-        return elements.model_copy(update={"bstar": float(offsets[6]) * drag_scale})
+        return elements.model_copy(update={"bstar": float(offsets[6]) * bstar_scale})
 
-    def misses_km(offsets: Floats, count: int) -> Floats:
-        whole = np.full(count, JULIAN_DATE_OF_1970)
-        _, positions_km, _ = satellite_of(elements_at(offsets)).sgp4_array(whole, days[:count])
-        miss_km = np.nan_to_num(positions_km - wanted[:count, 0] / 1e3, nan=1e4)
-        return np.append(miss_km, 1e-3 * offsets[6])
+    def residuals_km(offsets: Floats, count: int) -> Floats:
+        julian_dates = np.full(count, JULIAN_DATE_OF_1970)
+        _, positions_km, _ = satellite_of(elements_at(offsets)).sgp4_array(
+            julian_dates, days[:count]
+        )
+        differences_km = np.nan_to_num(
+            positions_km - target_states[:count, 0] / 1e3, nan=_FAILURE_RESIDUAL_KM
+        )
+        return np.append(differences_km, _BSTAR_PENALTY_KM * offsets[6])
 
     offsets = np.full(7, 1.0)  # away from zero, where a relative difference step would vanish
-    for count in (math.ceil(_POINTS / 8), _POINTS):  # a short arc first, to count the turns right
-        offsets = least_squares(misses_km, offsets, args=(count,), diff_step=1e-4, x_scale="jac").x
+    for count in (math.ceil(_FIT_POINTS / _SHORT_ARC_DIVISOR), _FIT_POINTS):
+        offsets = least_squares(
+            residuals_km, offsets, args=(count,), diff_step=_DIFFERENCE_STEP, x_scale="jac"
+        ).x
     return elements_at(offsets)

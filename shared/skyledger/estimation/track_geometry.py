@@ -1,4 +1,4 @@
-"""A track's samples as geometry in GCRF, free of each sensor's conventions."""
+"""Converts a track's samples to geometry in GCRF, free of each sensor's conventions."""
 
 from dataclasses import dataclass, replace
 
@@ -14,37 +14,51 @@ from skyledger.events import Track
 
 from .track_outliers import sigma_factors
 
+_MIN_SCREENED_SAMPLES = 3
+"""Fewer angles are not screened for outliers, since any two lie on a smooth path."""
+_RATE_WINDOW_DIVISOR = 8
+"""An angular rate is taken over an eighth of the track on each side. Chosen because neighbouring
+samples of a dense track are closer together than their noise.
+"""
+_FALLBACK_RATE_RAD_S = 1e-12
+"""Added to each rate, so that an object at rest has a direction of motion. Any tiny value does."""
+_FALLBACK_POLE = (0.0, 1e-3, 1.0)
+"""That motion is about this axis, which is off the celestial pole so as to serve there too."""
+
 
 @dataclass(frozen=True)
 class TrackGeometry:
-    """One row for each sample, with NaN for what it lacks."""
+    """A track as arrays with one row for each sample, and NaN for what a sample lacks."""
 
     days: Floats
     sites_m: Floats
     site_velocities_m_s: Floats
     directions: Floats
-    """From the site at reception to the object when the light left it, with no aberration."""
+    """Unit vectors from the site at reception to the object at emission, with no aberration."""
     angle_sigmas_rad: Floats
     time_sigmas_s: Floats
     ranges_m: Floats
     range_rates_m_s: Floats
     range_rate_sigmas_m_s: Floats
-    east_errors_rad: Floats
-    """For an array: a vector towards the east, as long as the sigma in that direction."""
+    east_sigma_vectors_rad: Floats
+    """For an antenna array, a vector to the east whose length is the sigma in that direction."""
 
     @property
     def has_angles(self) -> Flags:
         return np.isfinite(self.directions[:, 0])
 
     @property
-    def _is_of_array(self) -> bool:
-        return bool(np.isfinite(self.east_errors_rad[self.has_angles]).all())
+    def _is_from_array(self) -> bool:
+        return bool(np.isfinite(self.east_sigma_vectors_rad[self.has_angles]).all())
 
     @classmethod
     def of(cls, track: Track) -> "TrackGeometry":
-        """A plate solution shifts every star back by the observer's whole aberration, and the
+        """Convert a track, removing aberration and screening its angles for outliers.
+
+        A plate solution shifts every star back by the observer's whole aberration, and the
         satellite with them, though it shares the Earth's motion. So an astrometric direction is
-        ours less v_Earth / c, and an apparent one is ours plus v_site / c.
+        ours minus v_Earth / c, and an apparent one is ours plus v_site / c. Each sigma is the
+        larger of the sample's and the sensor's.
         """
         sensor = track.sensor
 
@@ -56,15 +70,17 @@ class TrackGeometry:
         if sensor.kind == "space-telescope":
             sites, velocities = column("observer_position_m"), column("observer_velocity_m_s")
         with np.errstate(invalid="ignore"):
-            on_sky = erfa.s2c(
+            from_ra_dec = erfa.s2c(
                 *np.radians([column("right_ascension_deg"), column("declination_deg")])
             )
             local = erfa.s2c(*np.radians([90 - column("azimuth_deg"), column("elevation_deg")]))
-        pointed = np.einsum("ni,nij->nj", local, local_axes) - velocities / LIGHT_SPEED_M_S
+        from_az_el = np.einsum("ni,nij->nj", local, local_axes) - velocities / LIGHT_SPEED_M_S
         shift_m_s = (
             earth_velocity_m_s(days.mean()) if sensor.angles == "astrometric" else -velocities
         )
-        directions = np.where(np.isnan(on_sky), pointed, on_sky + shift_m_s / LIGHT_SPEED_M_S)
+        directions = np.where(
+            np.isnan(from_ra_dec), from_az_el, from_ra_dec + shift_m_s / LIGHT_SPEED_M_S
+        )
         east_sigmas = np.maximum(column("east_sigma_arcsec"), sensor.angle_sigma_arcsec or 0.0)
         return cls(
             days,
@@ -80,21 +96,26 @@ class TrackGeometry:
         )._screened()
 
     def _screened(self) -> "TrackGeometry":
-        """Less the angles that are outliers, and with the sigmas that the rest bear out."""
-        seen = self.has_angles
-        if seen.sum() < 3 or self._is_of_array:  # an array's angles are a fitted curve already
+        """Return a copy without outlying angles, and with sigmas inflated to the rest's scatter.
+
+        An antenna array's angles are left alone, because they are a fitted curve already.
+        """
+        has_angles = self.has_angles
+        if has_angles.sum() < _MIN_SCREENED_SAMPLES or self._is_from_array:
             return self
         along, across, along_sigmas = self.angle_axes()
-        aimed, factors = self.directions[seen], np.ones(len(seen))
-        steps = np.linalg.norm(np.diff(aimed, axis=0), axis=1)
-        arc_rad = float(np.median(steps / np.diff(self.days[seen])) * np.ptp(self.days[seen]))
-        pole = across[len(aimed) // 2]
-        start = np.cross(along[len(aimed) // 2], pole)
-        turned = np.arctan2(aimed @ np.cross(pole, start), aimed @ start)
-        factors[seen] = sigma_factors(
-            (self.days[seen] - self.days[0]) * DAY_S,
-            np.column_stack([turned, aimed @ pole]),
-            np.column_stack([along_sigmas, self.angle_sigmas_rad[seen]]),
+        directions, factors = self.directions[has_angles], np.ones(len(has_angles))
+        steps = np.linalg.norm(np.diff(directions, axis=0), axis=1)
+        arc_rad = float(
+            np.median(steps / np.diff(self.days[has_angles])) * np.ptp(self.days[has_angles])
+        )
+        pole = across[len(directions) // 2]
+        start = np.cross(along[len(directions) // 2], pole)
+        along_rad = np.arctan2(directions @ np.cross(pole, start), directions @ start)
+        factors[has_angles] = sigma_factors(
+            (self.days[has_angles] - self.days[0]) * DAY_S,
+            np.column_stack([along_rad, directions @ pole]),
+            np.column_stack([along_sigmas, self.angle_sigmas_rad[has_angles]]),
             arc_rad,
         )
         return replace(
@@ -105,33 +126,39 @@ class TrackGeometry:
         )
 
     def angle_axes(self) -> tuple[Floats, Floats, Floats]:
-        """For the samples with angles: axes along and across the motion, and the sigma along it.
+        """Return unit vectors along and across the motion, and the sigma in radians along it.
 
-        An error of the clock moves a sighting along its track alone. An array's own axes take
-        the place of the motion's.
+        There is a row for each sample that has angles. A timing error moves a sample only along its
+        track, so it adds to that sigma. For an antenna array the axes are east and north instead.
         """
-        seen = self.has_angles
-        directions, seconds = self.directions[seen], (self.days[seen] - self.days[0]) * DAY_S
-        if self._is_of_array:
-            north = np.cross(directions, self.east_errors_rad[seen])
+        has_angles = self.has_angles
+        directions, seconds = (
+            self.directions[has_angles],
+            (self.days[has_angles] - self.days[0]) * DAY_S,
+        )
+        if self._is_from_array:
+            north = np.cross(directions, self.east_sigma_vectors_rad[has_angles])
             north /= np.linalg.norm(north, axis=1, keepdims=True)
-            sigmas = np.linalg.norm(self.east_errors_rad[seen], axis=1)
+            sigmas = np.linalg.norm(self.east_sigma_vectors_rad[has_angles], axis=1)
             return np.cross(north, directions), north, sigmas
-        rates = _rates(seconds, directions)
-        motion = rates + 1e-12 * np.cross([0.0, 1e-3, 1.0], directions)  # an axis even at rest
+        rates = _direction_rates(seconds, directions)
+        motion = rates + _FALLBACK_RATE_RAD_S * np.cross(_FALLBACK_POLE, directions)
         across = np.cross(directions, motion)
         across /= np.linalg.norm(across, axis=1, keepdims=True)
-        slip_rad = np.linalg.norm(rates, axis=1) * self.time_sigmas_s[seen]
-        return np.cross(across, directions), across, np.hypot(self.angle_sigmas_rad[seen], slip_rad)
+        timing_sigmas_rad = np.linalg.norm(rates, axis=1) * self.time_sigmas_s[has_angles]
+        return (
+            np.cross(across, directions),
+            across,
+            np.hypot(self.angle_sigmas_rad[has_angles], timing_sigmas_rad),
+        )
 
 
-def _rates(seconds: Floats, directions: Floats) -> Floats:
-    """Each across a quarter of the track, since dense samples move by less than their noise."""
+def _direction_rates(seconds: Floats, directions: Floats) -> Floats:
+    """Return the rate of each unit vector, per second, by differences over a sliding window."""
     if len(seconds) < 2:
         return 0 * directions
-    reach, index = max(len(seconds) // 8, 1), np.arange(len(seconds))
-    before, after = np.maximum(index - reach, 0), np.minimum(index + reach, index[-1])
-    rates: Floats = (directions[after] - directions[before]) / (seconds[after] - seconds[before])[
-        :, None
-    ]
+    half_window, index = max(len(seconds) // _RATE_WINDOW_DIVISOR, 1), np.arange(len(seconds))
+    before, after = np.maximum(index - half_window, 0), np.minimum(index + half_window, index[-1])
+    spans_s = seconds[after] - seconds[before]
+    rates: Floats = (directions[after] - directions[before]) / spans_s[:, None]
     return rates

@@ -1,7 +1,10 @@
-"""The rates of the mean equinoctial elements: Gauss's equations, averaged over a revolution.
+"""The force model of the mean-element propagator: Gauss's equations, averaged over a revolution.
 
-Each force is sampled on the Keplerian ellipse, in the anomaly that makes it smoothest. That
-needs no series in eccentricity, so it holds from circular orbits to e = 0.9.
+Each `add_` function adds one force's share to `rates`, the derivatives per second of the mean
+equinoctial elements (a, ex, ey, hx, hy, λ). Vectors are in TEME.
+
+Each force is sampled on the Keplerian ellipse, in the anomaly that makes it smoothest. That needs
+no series in eccentricity, so it holds from circular orbits to e = 0.9.
 """
 
 import math
@@ -22,165 +25,242 @@ from skyledger.astro.constants import (
 from skyledger.astro.ellipse import Ellipse, OrbitPoint, at_eccentric_anomaly, at_true_anomaly
 from skyledger.astro.vectors import dot, third_body_acceleration, weighted_sum
 
-from .atmosphere import HIGHEST_M, interpolate_density
+from .atmosphere import MAX_HEIGHT_M, interpolate_density
 
-NODES = 16  # exact for zonal terms to J6, which are polynomials in the true anomaly
-REFLECTIVITY = 1.5  # midway between a black body and a mirror facing the Sun
-_STEP = 2 * math.pi / NODES
-_COS = tuple(math.cos((k + 0.5) * _STEP) for k in range(NODES))
-_SIN = tuple(math.sin((k + 0.5) * _STEP) for k in range(NODES))
+QUADRATURE_NODES = 16
+"""The points of a revolution at which each force is sampled. The average is exact for the zonal
+terms to J6, whose rates are trigonometric polynomials of lower degree in the true anomaly.
+"""
+REFLECTIVITY = 1.5
+"""The radiation-pressure coefficient, midway between a black body's 1 and a facing mirror's 2."""
+_NODE_SPACING_RAD = 2 * math.pi / QUADRATURE_NODES  # the nodes are evenly spaced
+_NODE_COSINES = tuple(math.cos((k + 0.5) * _NODE_SPACING_RAD) for k in range(QUADRATURE_NODES))
+_NODE_SINES = tuple(math.sin((k + 0.5) * _NODE_SPACING_RAD) for k in range(QUADRATURE_NODES))
+# The abscissae and weights of three-point Gauss-Legendre quadrature.
 _GAUSS_LEGENDRE = ((-math.sqrt(0.6), 5 / 9), (0.0, 8 / 9), (math.sqrt(0.6), 5 / 9))
+_SHADOW_BISECTIONS = 14
+"""These find the sine of each edge of the shadow to 2⁻¹⁵, or about 3e-5."""
+
+# Drag is sampled up to a depth above perigee of max(least depth, factor × (perigee − origin)). The
+# three were chosen to span five to eight scale heights, for perigees from 120 to 800 km.
+_MIN_DRAG_DEPTH_M = 200e3  # the least depth
+_DRAG_DEPTH_FACTOR = 3.0  # the factor
+_DRAG_DEPTH_ORIGIN_M = 100e3  # the origin
 
 
 @compiled
-def _add_gauss(rates: Floats, o: Ellipse, n: OrbitPoint, force: Vector, share: float) -> None:
-    """Add ∂(elements)/∂(velocity) · force, for a node that stands for `share` of the period."""
-    along_f, along_g = dot(force, o.f) * share, dot(force, o.g) * share
-    momentum = EARTH_MU_M3_S2 / o.speed
-    normal = dot(force, o.w) * share / momentum
-    tilt = (o.hx * n.y - o.hy * n.x) * normal
-    ex_rate = ((2 * n.x * n.vy - n.vx * n.y) * along_g - n.y * n.vy * along_f) / EARTH_MU_M3_S2
-    ey_rate = ((2 * n.vx * n.y - n.x * n.vy) * along_f - n.x * n.vx * along_g) / EARTH_MU_M3_S2
-    ex_rate -= o.ey * tilt
-    ey_rate += o.ex * tilt
-    half_c = (1 + o.hx * o.hx + o.hy * o.hy) / 2
-    rates[0] += 2 * o.a * o.a / EARTH_MU_M3_S2 * (n.vx * along_f + n.vy * along_g)
+def _add_gauss_rates(
+    rates: Floats, ellipse: Ellipse, point: OrbitPoint, acceleration: Vector, weight: float
+) -> None:
+    """Add `weight` times the rates that an acceleration causes at one point of the orbit.
+
+    These are Gauss's equations in equinoctial elements: ∂(elements)/∂(velocity) · acceleration. The
+    weight is the fraction of the period that the point stands for, times any scalar factor that the
+    caller left out of the acceleration.
+    """
+    along_f, along_g = dot(acceleration, ellipse.f) * weight, dot(acceleration, ellipse.g) * weight
+    momentum = EARTH_MU_M3_S2 / ellipse.velocity_scale_m_s
+    normal = dot(acceleration, ellipse.w) * weight / momentum
+    frame_rotation = (ellipse.hx * point.y - ellipse.hy * point.x) * normal
+    ex_rate = (
+        (2 * point.x * point.vy - point.vx * point.y) * along_g - point.y * point.vy * along_f
+    ) / EARTH_MU_M3_S2
+    ey_rate = (
+        (2 * point.vx * point.y - point.x * point.vy) * along_f - point.x * point.vx * along_g
+    ) / EARTH_MU_M3_S2
+    ex_rate -= ellipse.ey * frame_rotation
+    ey_rate += ellipse.ex * frame_rotation
+    plane_factor = (1 + ellipse.hx * ellipse.hx + ellipse.hy * ellipse.hy) / 2
+    rates[0] += (
+        2 * ellipse.a * ellipse.a / EARTH_MU_M3_S2 * (point.vx * along_f + point.vy * along_g)
+    )
     rates[1] += ex_rate
     rates[2] += ey_rate
-    rates[3] += half_c * n.x * normal
-    rates[4] += half_c * n.y * normal
-    rates[5] += (o.ex * ey_rate - o.ey * ex_rate) / (1 + o.eta) + o.eta * (
-        tilt - 2 * (n.x * along_f + n.y * along_g) / momentum
+    rates[3] += plane_factor * point.x * normal
+    rates[4] += plane_factor * point.y * normal
+    rates[5] += (ellipse.ex * ey_rate - ellipse.ey * ex_rate) / (1 + ellipse.eta) + ellipse.eta * (
+        frame_rotation - 2 * (point.x * along_f + point.y * along_g) / momentum
     )
 
 
 @compiled
-def zonal_acceleration(sine: float, radius_m: float) -> tuple[float, float]:
-    """J2 to J6 at this sine of latitude: outward and towards the pole, as shares of μ / r²."""
+def zonal_acceleration(sin_latitude: float, radius_m: float) -> tuple[float, float]:
+    """Return the acceleration of J2 to J6 in units of μ / r², in two parts.
+
+    The first is along the position vector, and the second along the Earth's axis to the north. The
+    Legendre polynomials come from Bonnet's recursion.
+    """
     ratio = EARTH_RADIUS_M / radius_m
-    before, legendre, slope, power = 1.0, sine, 1.0, ratio
+    previous, legendre, derivative, power = 1.0, sin_latitude, 1.0, ratio
     radial = polar = 0.0
     for index in range(len(ZONAL_HARMONICS)):
         degree = index + 2
-        slope = sine * slope + degree * legendre
-        following = ((2 * degree - 1) * sine * legendre - (degree - 1) * before) / degree
-        before, legendre, power = legendre, following, power * ratio
-        radial += ZONAL_HARMONICS[index] * power * ((degree + 1) * legendre + sine * slope)
-        polar -= ZONAL_HARMONICS[index] * power * slope
+        derivative = sin_latitude * derivative + degree * legendre
+        following = ((2 * degree - 1) * sin_latitude * legendre - (degree - 1) * previous) / degree
+        previous, legendre, power = legendre, following, power * ratio
+        radial += (
+            ZONAL_HARMONICS[index] * power * ((degree + 1) * legendre + sin_latitude * derivative)
+        )
+        polar -= ZONAL_HARMONICS[index] * power * derivative
     return radial, polar
 
 
 @compiled
-def add_gravity_field(rates: Floats, o: Ellipse) -> None:
-    """Kepler's motion, J2 to J6 to first order, and Brouwer's secular terms in J2²."""
-    for k in range(NODES):
-        node = at_true_anomaly(o, _COS[k], _SIN[k])
-        radial, polar = zonal_acceleration(node.position[2] / node.radius, node.radius)
-        force = weighted_sum(radial / node.radius, node.position, polar, (0.0, 0.0, 1.0))
+def add_gravity_field(rates: Floats, ellipse: Ellipse) -> None:
+    """Add the Keplerian motion, J2 to J6 to first order, and Brouwer's secular terms in J2²."""
+    for k in range(QUADRATURE_NODES):
+        point = at_true_anomaly(ellipse, _NODE_COSINES[k], _NODE_SINES[k])
+        radial, polar = zonal_acceleration(point.position[2] / point.radius, point.radius)
+        acceleration = weighted_sum(radial / point.radius, point.position, polar, (0.0, 0.0, 1.0))
         # Gravity's μ / r² cancels the r² of the time spent at each true anomaly.
-        _add_gauss(rates, o, node, force, EARTH_MU_M3_S2 / (o.a * o.a * o.eta * NODES))
+        _add_gauss_rates(
+            rates,
+            ellipse,
+            point,
+            acceleration,
+            EARTH_MU_M3_S2 / (ellipse.a * ellipse.a * ellipse.eta * QUADRATURE_NODES),
+        )
 
-    motion, eta, c = math.sqrt(EARTH_MU_M3_S2 / o.a**3), o.eta, o.w[2]
-    scale = 3 / 32 * motion * (J2 / 2 * (EARTH_RADIUS_M / (o.a * eta * eta)) ** 2) ** 2
-    e2, c2 = eta * eta, c * c
-    node_rate = 4 * scale * c * (-5 + 12 * eta + 9 * e2 - (35 + 36 * eta + 5 * e2) * c2)
-    perigee = -35 + 24 * eta + 25 * e2 + (90 - 192 * eta - 126 * e2) * c2
-    perigee_rate = node_rate + scale * (perigee + (385 + 360 * eta + 45 * e2) * c2 * c2)
-    anomaly = -15 + 16 * eta + 25 * e2 + (30 - 96 * eta - 90 * e2) * c2
-    anomaly_rate = scale * eta * (anomaly + (105 + 144 * eta + 25 * e2) * c2 * c2)
-    rates[1] -= o.ey * perigee_rate
-    rates[2] += o.ex * perigee_rate
-    rates[3] -= o.hy * node_rate
-    rates[4] += o.hx * node_rate
-    rates[5] += motion + perigee_rate + anomaly_rate
+    mean_motion, eta, cos_i = math.sqrt(EARTH_MU_M3_S2 / ellipse.a**3), ellipse.eta, ellipse.w[2]
+    scale = 3 / 32 * mean_motion * (J2 / 2 * (EARTH_RADIUS_M / (ellipse.a * eta * eta)) ** 2) ** 2
+    eta2, cos2_i = eta * eta, cos_i * cos_i
+    node_rate = 4 * scale * cos_i * (-5 + 12 * eta + 9 * eta2 - (35 + 36 * eta + 5 * eta2) * cos2_i)
+    perigee = -35 + 24 * eta + 25 * eta2 + (90 - 192 * eta - 126 * eta2) * cos2_i
+    perigee_rate = node_rate + scale * (perigee + (385 + 360 * eta + 45 * eta2) * cos2_i * cos2_i)
+    anomaly = -15 + 16 * eta + 25 * eta2 + (30 - 96 * eta - 90 * eta2) * cos2_i
+    anomaly_rate = scale * eta * (anomaly + (105 + 144 * eta + 25 * eta2) * cos2_i * cos2_i)
+    rates[1] -= ellipse.ey * perigee_rate
+    rates[2] += ellipse.ex * perigee_rate
+    rates[3] -= ellipse.hy * node_rate
+    rates[4] += ellipse.hx * node_rate
+    rates[5] += mean_motion + perigee_rate + anomaly_rate
 
 
 @compiled
-def _add_shadow(rates: Floats, o: Ellipse, to_sun: Vector, push: float) -> None:
-    """Take radiation pressure back over the arc in the Earth's cylindrical shadow.
+def _subtract_shadow(
+    rates: Floats, ellipse: Ellipse, to_sun: Vector, radiation_m_s2: float
+) -> None:
+    """Remove the radiation pressure that was added over the Earth's cylindrical shadow.
 
-    The arc's ends are found by bisection, on each side of the orbit's midnight.
+    The ends of that arc are found by bisection, on each side of the orbit's midnight, which is its
+    point opposite the Sun. β is the Sun's angle from the orbit's plane.
     """
-    x, y = -dot(to_sun, o.f), -dot(to_sun, o.g)
+    x, y = -dot(to_sun, ellipse.f), -dot(to_sun, ellipse.g)
     cos_beta = math.hypot(x, y)
-    midnight = math.atan2(y, x) - math.atan2(o.sin_perigee, o.cos_perigee)
-    e_cos, e_sin = o.e * math.cos(midnight), o.e * math.sin(midnight)
-    size = EARTH_RADIUS_M / (o.a * o.eta * o.eta)
-    if 1 - cos_beta**2 >= (size * (1 + e_cos)) ** 2:
+    midnight = math.atan2(y, x) - math.atan2(ellipse.sin_perigee, ellipse.cos_perigee)
+    e_cos, e_sin = ellipse.e * math.cos(midnight), ellipse.e * math.sin(midnight)
+    radius_ratio = EARTH_RADIUS_M / (ellipse.a * ellipse.eta * ellipse.eta)
+    if 1 - cos_beta**2 >= (radius_ratio * (1 + e_cos)) ** 2:
         return
-    middle = half = 0.0
+    middle = half_arc = 0.0
     for side in (-1.0, 1.0):
         sin, step = 0.5, 0.25
-        for _ in range(14):
+        for _ in range(_SHADOW_BISECTIONS):
             cos = math.sqrt(1 - sin * sin)
-            dark = 1 - (cos_beta * cos) ** 2 < (size * (1 + e_cos * cos - side * e_sin * sin)) ** 2
-            sin, step = sin + (step if dark else -step), step / 2
-        middle, half = middle + side * math.asin(sin) / 2, half + math.asin(sin) / 2
+            in_shadow = (
+                1 - (cos_beta * cos) ** 2
+                < (radius_ratio * (1 + e_cos * cos - side * e_sin * sin)) ** 2
+            )
+            sin, step = sin + (step if in_shadow else -step), step / 2
+        middle, half_arc = middle + side * math.asin(sin) / 2, half_arc + math.asin(sin) / 2
     for offset, weight in _GAUSS_LEGENDRE:
-        anomaly = midnight + middle + half * offset
-        node = at_true_anomaly(o, math.cos(anomaly), math.sin(anomaly))
-        share = weight * half * (node.radius / o.a) ** 2 / (2 * math.pi * o.eta)
-        _add_gauss(rates, o, node, to_sun, push * share)
+        anomaly = midnight + middle + half_arc * offset
+        point = at_true_anomaly(ellipse, math.cos(anomaly), math.sin(anomaly))
+        time_fraction = (
+            weight * half_arc * (point.radius / ellipse.a) ** 2 / (2 * math.pi * ellipse.eta)
+        )
+        _add_gauss_rates(rates, ellipse, point, to_sun, radiation_m_s2 * time_fraction)
 
 
 @compiled
 def add_sun_and_moon(
-    rates: Floats, o: Ellipse, sun: Vector, moon: Vector, area_to_mass: float
+    rates: Floats, ellipse: Ellipse, sun: Vector, moon: Vector, area_to_mass_m2_kg: float
 ) -> None:
-    """Their attraction as point masses, and radiation pressure on a sphere."""
+    """Add the Sun's and Moon's attraction as point masses, and radiation pressure on a sphere."""
     distance = math.sqrt(dot(sun, sun))
     to_sun = weighted_sum(1 / distance, sun, 0.0, sun)
-    push = SOLAR_PRESSURE_N_M2 * (ASTRONOMICAL_UNIT_M / distance) ** 2 * REFLECTIVITY * area_to_mass
-    for k in range(NODES):
-        node = at_eccentric_anomaly(o, _COS[k], _SIN[k])
-        by_sun = third_body_acceleration(node.position, sun, SUN_MU_M3_S2)
-        force = weighted_sum(
-            1.0, by_sun, 1.0, third_body_acceleration(node.position, moon, MOON_MU_M3_S2)
+    radiation_m_s2 = (
+        SOLAR_PRESSURE_N_M2
+        * (ASTRONOMICAL_UNIT_M / distance) ** 2
+        * REFLECTIVITY
+        * area_to_mass_m2_kg
+    )
+    for k in range(QUADRATURE_NODES):
+        point = at_eccentric_anomaly(ellipse, _NODE_COSINES[k], _NODE_SINES[k])
+        by_sun = third_body_acceleration(point.position, sun, SUN_MU_M3_S2)
+        acceleration = weighted_sum(
+            1.0, by_sun, 1.0, third_body_acceleration(point.position, moon, MOON_MU_M3_S2)
         )
-        force = weighted_sum(1.0, force, -push, to_sun)
-        _add_gauss(rates, o, node, force, node.radius / (o.a * NODES))
-    _add_shadow(rates, o, to_sun, push)
+        acceleration = weighted_sum(1.0, acceleration, -radiation_m_s2, to_sun)
+        _add_gauss_rates(
+            rates, ellipse, point, acceleration, point.radius / (ellipse.a * QUADRATURE_NODES)
+        )
+    _subtract_shadow(rates, ellipse, to_sun, radiation_m_s2)
 
 
 @compiled
-def _height_m(o: Ellipse, node: OrbitPoint) -> float:
-    """Above the ellipsoid, with J2's short-period change of the radius (Kozai).
+def _height_m(ellipse: Ellipse, point: OrbitPoint) -> float:
+    """Return the height above the ellipsoid, with Kozai's short-period J2 term in the radius.
 
-    That change reaches 10 km, which is a quarter of a scale height.
+    That term reaches 10 km, which is about a quarter of the density's scale height.
     """
-    p = o.a * o.eta * o.eta
-    e_cos = p / node.radius - 1
-    sin2_i, sin2_latitude = 1 - o.w[2] ** 2, (node.position[2] / node.radius) ** 2
-    shape = 1 + e_cos / (1 + o.eta) + 2 * o.eta / (1 + e_cos)
-    swing = (sin2_i - 2 * sin2_latitude) / 4 - (1 - 1.5 * sin2_i) * shape / 2
-    radius = node.radius + J2 * EARTH_RADIUS_M**2 / p * swing
+    p = ellipse.a * ellipse.eta * ellipse.eta
+    e_cos = p / point.radius - 1
+    sin2_i, sin2_latitude = 1 - ellipse.w[2] ** 2, (point.position[2] / point.radius) ** 2
+    shape = 1 + e_cos / (1 + ellipse.eta) + 2 * ellipse.eta / (1 + e_cos)
+    short_period = (sin2_i - 2 * sin2_latitude) / 4 - (1 - 1.5 * sin2_i) * shape / 2
+    radius = point.radius + J2 * EARTH_RADIUS_M**2 / p * short_period
     return radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sin2_latitude)
 
 
 @compiled
-def perigee_height_m(o: Ellipse) -> float:
-    return _height_m(o, at_true_anomaly(o, 1.0, 0.0))
+def perigee_height_m(ellipse: Ellipse) -> float:
+    """Return the height of a mean orbit's perigee above the ellipsoid, as drag sees it."""
+    return _height_m(ellipse, at_true_anomaly(ellipse, 1.0, 0.0))
 
 
 @compiled
 def add_drag(
-    rates: Floats, o: Ellipse, table: Floats, sun_right_ascension: float, area_to_mass: float
+    rates: Floats,
+    ellipse: Ellipse,
+    table: Floats,
+    sun_right_ascension: float,
+    area_to_mass_m2_kg: float,
 ) -> None:
-    """Drag in air that turns with the Earth. `table` holds ln(density × drag coefficient)."""
-    lowest_m = o.a * (1 - o.e) - EARTH_RADIUS_M
-    if not lowest_m < HIGHEST_M:
+    """Add drag, −½ ρ Cd (A/m) |v| v, where v is relative to air that rotates with the Earth.
+
+    `table` holds one day's ln(density × drag coefficient), so `area_to_mass_m2_kg` does not include
+    the coefficient. `skyledger_decay.reentry.descent` must apply the same law.
+    """
+    perigee_m = ellipse.a * (1 - ellipse.e) - EARTH_RADIUS_M
+    if not perigee_m < MAX_HEIGHT_M:
         return
-    # All nodes go on the arc that dips into the air: about eight scale heights above perigee.
-    depth_m = max(200e3, 3.0 * (lowest_m - 100e3))
-    arc = math.pi if depth_m >= 2 * o.a * o.e else math.acos(1 - depth_m / (o.a * o.e))
-    for k in range(NODES):
-        anomaly = arc * ((2 * k + 1) / NODES - 1)
-        node = at_eccentric_anomaly(o, math.cos(anomaly), math.sin(anomaly))
-        x, y, z = node.position
+    # All the nodes go on the arc that lies within `depth_m` of the height of perigee.
+    depth_m = max(_MIN_DRAG_DEPTH_M, _DRAG_DEPTH_FACTOR * (perigee_m - _DRAG_DEPTH_ORIGIN_M))
+    half_arc = (
+        math.pi
+        if depth_m >= 2 * ellipse.a * ellipse.e
+        else math.acos(1 - depth_m / (ellipse.a * ellipse.e))
+    )
+    for k in range(QUADRATURE_NODES):
+        anomaly = half_arc * ((2 * k + 1) / QUADRATURE_NODES - 1)
+        point = at_eccentric_anomaly(ellipse, math.cos(anomaly), math.sin(anomaly))
+        x, y, z = point.position
         hour_angle = math.atan2(y, x) - sun_right_ascension
         density = interpolate_density(
-            table, _height_m(o, node), math.asin(z / node.radius), hour_angle
+            table, _height_m(ellipse, point), math.asin(z / point.radius), hour_angle
         )
-        wind = weighted_sum(1.0, node.velocity, EARTH_ROTATION_RAD_S, (y, -x, 0.0))
-        slowing = -0.5 * density * area_to_mass * math.sqrt(dot(wind, wind))
-        _add_gauss(rates, o, node, wind, slowing * node.radius / o.a * arc / (math.pi * NODES))
+        relative_velocity = weighted_sum(1.0, point.velocity, EARTH_ROTATION_RAD_S, (y, -x, 0.0))
+        drag_factor = (
+            -0.5
+            * density
+            * area_to_mass_m2_kg
+            * math.sqrt(dot(relative_velocity, relative_velocity))
+        )
+        _add_gauss_rates(
+            rates,
+            ellipse,
+            point,
+            relative_velocity,
+            drag_factor * point.radius / ellipse.a * half_arc / (math.pi * QUADRATURE_NODES),
+        )

@@ -1,7 +1,11 @@
-"""The acceleration of a satellite in GCRF, and its partial derivatives.
+"""The force model of the numerical propagator: the acceleration in GCRF, and its derivatives.
 
-An 8 × 8 gravity field, the Sun and Moon, radiation pressure on a sphere, and drag in an
-exponential atmosphere. `orekit_fit` builds the same model from Orekit's parts.
+The forces are an 8 × 8 gravity field, the Sun and Moon, radiation pressure on a sphere, and drag in
+an exponential atmosphere. Two force ratios, in m²/kg, describe the object. The radiation ratio is
+Cr A/m, and the drag ratio is Cd A/m.
+
+`estimation.orekit_fit.propagator_builder` builds the same model from Orekit's parts, so a change
+here needs the same change there.
 """
 
 import math
@@ -23,45 +27,70 @@ from skyledger.astro.constants import (
     SOLAR_PRESSURE_N_M2,
     SUN_MU_M3_S2,
 )
-from skyledger.astro.data import data_file
 from skyledger.astro.frames import pole_and_angle
 from skyledger.astro.space_weather import Conditions
 from skyledger.astro.sun_moon import MOON, SUN, bodies_in_gcrf, body_position
 from skyledger.astro.vectors import dot, norm, scaled, third_body_acceleration, vector, weighted_sum
 
 from .atmosphere import HEIGHTS_M, log_density_tables
+from .gravity_field import gravity_acceleration, harmonic_coefficients
 
-DEGREE = 8
-_DEGREE_FAR_OUT, _FAR_OUT_M = 4, 30e6  # there the higher terms are under 1e-9 m/s²
-AIR_CEILING_M = 2000e3
-COLUMNS = 9  # the motion, then its derivatives by the first state, radiation and drag
+MOTION_COLUMNS = 9
+"""A position, velocity or acceleration is followed by its derivatives with respect to the initial
+position (3), the initial velocity (3), the radiation ratio and the drag ratio.
+"""
+_RADIATION_COLUMN = 7  # the derivative by the radiation ratio; the drag ratio's is the last
+
+_REFERENCE_CONDITIONS = Conditions(80, 130, 130, 12)
+"""The exponential atmosphere is that of the March equinox at a chosen moderate activity. The fitted
+drag ratio absorbs the real density's departure from it, so stored ratios depend on these values.
+"""
+MAX_DRAG_PERIGEE_M = 2000e3
+"""An orbit with a higher perigee has no drag. This is the customary limit of low orbit, where drag
+is under a thousandth of radiation pressure.
+"""
+_MIN_REFERENCE_HEIGHT_M = 120e3
+"""The exponential is never matched below this height. Chosen as the base of the thermosphere."""
+_MAX_DENSITY_EXPONENT = 10.0
+"""The density stops rising this many scale heights below the reference height. Chosen as a guard,
+so that a trial orbit which dips far too low does not overflow.
+"""
+_PENUMBRA_RAD = 0.04
+"""The angle over which sunlight fades at the shadow's edge. It was chosen at about four times the
+Sun's diameter, because the integrator does not stop at the edge and needs a smooth force.
+"""
 
 
 class ExponentialAtmosphere(NamedTuple):
+    """A density that falls by a factor of e in each scale height above a reference height."""
+
     height_m: float
     density_kg_m3: float
     scale_height_m: float
 
 
 class ForceInputs(NamedTuple):
-    """What the forces need over one arc. Seconds count from `epoch`."""
+    """What the forces need over one arc. The Earth's axis is held where it is at `epoch`."""
 
     epoch: float
-    pole: Floats
-    rotation_angle: float
+    gcrf_to_cirs: Floats
+    rotation_angle_rad: float
     field: Floats
+    """The gravity field's coefficients."""
     first_day: int
     bodies: Floats
-    air: ExponentialAtmosphere
+    """The Sun and Moon at each midnight from `first_day` on."""
+    atmosphere: ExponentialAtmosphere
 
     @classmethod
     def around(cls, epoch: float, start: float, end: float, perigee_m: float) -> "ForceInputs":
+        """Gather the inputs for an arc that covers `epoch`, `start` and `end`."""
         first = math.floor(min(start, epoch)) - 1
         bodies = [bodies_in_gcrf(day) for day in range(first, math.floor(max(end, epoch)) + 3)]
         return cls(
             epoch,
             *pole_and_angle(epoch),
-            _field(),
+            harmonic_coefficients(),
             first,
             np.array(bodies),
             exponential_atmosphere_at(perigee_m),
@@ -69,142 +98,129 @@ class ForceInputs(NamedTuple):
 
 
 @cache
-def _field() -> Floats:
-    """Unnormalised [C or S, degree, order]."""
-    field = np.zeros((2, DEGREE + 1, DEGREE + 1))
-    with data_file("*.gfc").open(errors="replace") as file:
-        for words in (line.split() for line in file if line.startswith("gfc")):
-            if (n := int(words[1])) <= DEGREE:
-                m = int(words[2])
-                ratio = (2 - (m == 0)) * (2 * n + 1) * math.factorial(n - m) / math.factorial(n + m)
-                field[:, n, m] = [
-                    float(w.lower().replace("d", "e")) * ratio**0.5 for w in words[3:5]
-                ]
-    return field
-
-
-@cache
 def _mean_profile() -> tuple[Floats, Floats]:
-    (table,) = log_density_tables([Conditions(80, 130, 130, 12)])
+    """Return ln(density) and the scale height in metres at `HEIGHTS_M`, averaged over the grid."""
+    (table,) = log_density_tables([_REFERENCE_CONDITIONS])
     log_density = np.log(np.exp(table).mean(axis=(0, 1)))
     return log_density, -1 / np.gradient(log_density, HEIGHTS_M)
 
 
 def exponential_atmosphere_at(perigee_m: float) -> ExponentialAtmosphere:
-    """The exponential that touches NRLMSISE-00's mean profile at perigee, unless that is high."""
-    height_m = min(max(perigee_m, 120e3), AIR_CEILING_M)
+    """Return the exponential with NRLMSISE-00's mean density and scale height at this perigee.
+
+    It does not follow the space weather. Its density is zero from `MAX_DRAG_PERIGEE_M` up.
+    """
+    height_m = min(max(perigee_m, _MIN_REFERENCE_HEIGHT_M), MAX_DRAG_PERIGEE_M)
     log_density, scale_m = (float(np.interp(height_m, HEIGHTS_M, row)) for row in _mean_profile())
     return ExponentialAtmosphere(
-        height_m, math.exp(log_density) if perigee_m < AIR_CEILING_M else 0.0, scale_m
+        height_m, math.exp(log_density) if perigee_m < MAX_DRAG_PERIGEE_M else 0.0, scale_m
     )
 
 
 @compiled
-def _gravity(r: Vector, field: Floats, v: Floats, w: Floats) -> Vector:
-    """Cunningham's recursions, in the Earth's frame. `v` and `w` are room to work."""
-    r2 = dot(r, r)
-    degree = DEGREE if r2 < _FAR_OUT_M**2 else _DEGREE_FAR_OUT
-    x, y, z = scaled(EARTH_RADIUS_M / r2, r)
-    rho = EARTH_RADIUS_M**2 / r2
-    v[0, 0], w[0, 0] = math.sqrt(rho), 0.0
-    for m in range(degree + 2):
-        if m:
-            v[m, m] = (2 * m - 1) * (x * v[m - 1, m - 1] - y * w[m - 1, m - 1])
-            w[m, m] = (2 * m - 1) * (x * w[m - 1, m - 1] + y * v[m - 1, m - 1])
-        for n in range(m + 1, degree + 2):
-            up, back = (2 * n - 1) * z / (n - m), (n + m - 1) * rho / (n - m)
-            v[n, m], w[n, m] = up * v[n - 1, m], up * w[n - 1, m]
-            if n > m + 1:
-                v[n, m] -= back * v[n - 2, m]
-                w[n, m] -= back * w[n - 2, m]
-    ax = ay = az = 0.0
-    for n in range(degree + 1):
-        ax -= field[0, n, 0] * v[n + 1, 1]
-        ay -= field[0, n, 0] * w[n + 1, 1]
-        az -= (n + 1) * field[0, n, 0] * v[n + 1, 0]
-        for m in range(1, n + 1):
-            c, s, k, f = field[0, n, m], field[1, n, m], n + 1, (n - m + 2) * (n - m + 1)
-            ax += (f * (c * v[k, m - 1] + s * w[k, m - 1]) - c * v[k, m + 1] - s * w[k, m + 1]) / 2
-            ay += (f * (s * v[k, m - 1] - c * w[k, m - 1]) - c * w[k, m + 1] + s * v[k, m + 1]) / 2
-            az -= (n - m + 1) * (c * v[k, m] + s * w[k, m])
-    return scaled(EARTH_MU_M3_S2 / EARTH_RADIUS_M**2, (ax, ay, az))
+def _radiation_pressure(position: Vector, sun: Vector) -> Vector:
+    """Return the acceleration for a radiation ratio of 1 m²/kg, with a cylindrical shadow."""
+    from_sun = weighted_sum(1.0, position, -1.0, sun)
+    distance = norm(from_sun)
+    behind_earth_m, sunlit_fraction = dot(position, from_sun) / distance, 1.0
+    if behind_earth_m > 0:
+        off_axis_m = math.sqrt(max(dot(position, position) - behind_earth_m * behind_earth_m, 0.0))
+        sunlit_fraction = min(
+            max(0.5 + (off_axis_m - EARTH_RADIUS_M) / (_PENUMBRA_RAD * behind_earth_m), 0.0), 1.0
+        )
+    return scaled(
+        sunlit_fraction * SOLAR_PRESSURE_N_M2 * ASTRONOMICAL_UNIT_M**2 / distance**3, from_sun
+    )
 
 
 @compiled
-def _radiation(r: Vector, sun: Vector) -> Vector:
-    """For a ratio of 1 m²/kg. The shadow's edge is blurred over a step of the integrator."""
-    away = weighted_sum(1.0, r, -1.0, sun)
-    distance = norm(away)
-    behind, lit = dot(r, away) / distance, 1.0
-    if behind > 0:
-        off_axis = math.sqrt(max(dot(r, r) - behind * behind, 0.0))
-        lit = min(max(0.5 + (off_axis - EARTH_RADIUS_M) / (0.04 * behind), 0.0), 1.0)
-    return scaled(lit * SOLAR_PRESSURE_N_M2 * ASTRONOMICAL_UNIT_M**2 / distance**3, away)
+def _drag(position: Vector, velocity: Vector, atmosphere: ExponentialAtmosphere) -> Vector:
+    """Return the acceleration for a drag ratio of 1 m²/kg, which is −½ ρ |v| v.
 
-
-@compiled
-def _drag(r: Vector, v: Vector, air: ExponentialAtmosphere) -> Vector:
-    """For a ratio of 1 m²/kg."""
-    radius = norm(r)
-    height = radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * (r[2] / radius) ** 2)
-    density = air.density_kg_m3 * math.exp(min((air.height_m - height) / air.scale_height_m, 10.0))
-    wind = weighted_sum(1.0, v, EARTH_ROTATION_RAD_S, (r[1], -r[0], 0.0))
-    return scaled(-0.5 * density * norm(wind), wind)
+    The velocity v is relative to air that rotates with the Earth. Height is above the ellipsoid.
+    """
+    radius = norm(position)
+    height_m = radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * (position[2] / radius) ** 2)
+    density = atmosphere.density_kg_m3 * math.exp(
+        min((atmosphere.height_m - height_m) / atmosphere.scale_height_m, _MAX_DENSITY_EXPONENT)
+    )
+    relative_velocity = weighted_sum(
+        1.0, velocity, EARTH_ROTATION_RAD_S, (position[1], -position[0], 0.0)
+    )
+    return scaled(-0.5 * density * norm(relative_velocity), relative_velocity)
 
 
 @compiled
 def accelerate(
     out: Floats,
     seconds: float,
-    r_all: Floats,
-    v_all: Floats,
+    positions: Floats,
+    velocities: Floats,
     ratios: Floats,
-    world: ForceInputs,
-    room: Floats,
+    inputs: ForceInputs,
+    workspace: Floats,
 ) -> None:
-    """Fill `out` for all `COLUMNS`. The derivatives follow the central force and J2 only."""
-    r = vector(r_all, 0)
-    angle = world.rotation_angle + EARTH_ROTATION_RAD_S * seconds
-    cos, sin = math.cos(angle), math.sin(angle)
-    origin, side, pole = (
-        vector(world.pole[0], 0),
-        vector(world.pole[1], 0),
-        vector(world.pole[2], 0),
-    )
-    x_axis, y_axis = weighted_sum(cos, origin, sin, side), weighted_sum(-sin, origin, cos, side)
-    z = dot(r, pole)
-    fixed = _gravity((dot(r, x_axis), dot(r, y_axis), z), world.field, room[0], room[1])
-    total = weighted_sum(1.0, weighted_sum(fixed[0], x_axis, fixed[1], y_axis), fixed[2], pole)
+    """Fill `out` with the acceleration and its derivatives, `seconds` after the inputs' epoch.
 
-    days = world.epoch + seconds / DAY_S - world.first_day
-    row = min(max(int(days), 0), len(world.bodies) - 2)
-    sun = body_position(world.bodies, SUN, row, days - row)
-    moon = body_position(world.bodies, MOON, row, days - row)
-    radiation, drag = _radiation(r, sun), _drag(r, vector(v_all, 0), world.air)
+    `out`, `positions` and `velocities` each hold `MOTION_COLUMNS` three-vectors. `ratios` holds the
+    radiation and drag ratios. The gravity gradient has the central term and J2 only.
+    """
+    position = vector(positions, 0)
+    angle = inputs.rotation_angle_rad + EARTH_ROTATION_RAD_S * seconds
+    cos, sin = math.cos(angle), math.sin(angle)
+    cirs_x, cirs_y, pole = (
+        vector(inputs.gcrf_to_cirs[0], 0),
+        vector(inputs.gcrf_to_cirs[1], 0),
+        vector(inputs.gcrf_to_cirs[2], 0),
+    )
+    x_axis, y_axis = weighted_sum(cos, cirs_x, sin, cirs_y), weighted_sum(-sin, cirs_x, cos, cirs_y)
+    z = dot(position, pole)
+    earth_fixed = gravity_acceleration(
+        (dot(position, x_axis), dot(position, y_axis), z), inputs.field, workspace[0], workspace[1]
+    )
+    total = weighted_sum(
+        1.0, weighted_sum(earth_fixed[0], x_axis, earth_fixed[1], y_axis), earth_fixed[2], pole
+    )
+
+    days = inputs.epoch + seconds / DAY_S - inputs.first_day
+    row = min(max(int(days), 0), len(inputs.bodies) - 2)
+    sun = body_position(inputs.bodies, SUN, row, days - row)
+    moon = body_position(inputs.bodies, MOON, row, days - row)
+    radiation, drag = (
+        _radiation_pressure(position, sun),
+        _drag(position, vector(velocities, 0), inputs.atmosphere),
+    )
     total = weighted_sum(
         1.0,
         total,
         1.0,
         weighted_sum(
             1.0,
-            third_body_acceleration(r, sun, SUN_MU_M3_S2),
+            third_body_acceleration(position, sun, SUN_MU_M3_S2),
             1.0,
-            third_body_acceleration(r, moon, MOON_MU_M3_S2),
+            third_body_acceleration(position, moon, MOON_MU_M3_S2),
         ),
     )
     out[0], out[1], out[2] = weighted_sum(
         1.0, total, 1.0, weighted_sum(ratios[0], radiation, ratios[1], drag)
     )
 
-    r2 = dot(r, r)
-    central = EARTH_MU_M3_S2 / (r2 * math.sqrt(r2))
-    oblate, s2 = 1.5 * J2 * EARTH_RADIUS_M**2 / r2 * central, z * z / r2
-    for column in range(1, COLUMNS):
-        d = vector(r_all, 3 * column)
-        outward, dz = dot(r, d) / r2, dot(d, pole)
-        along_r = 3 * central * outward + oblate * ((5 - 35 * s2) * outward + 10 * z * dz / r2)
-        change = weighted_sum(-central - oblate * (1 - 5 * s2), d, along_r, r)
-        change = weighted_sum(1.0, change, oblate * (10 * z * outward - 2 * dz), pole)
-        if column >= 7:
-            change = weighted_sum(1.0, change, 1.0, radiation if column == 7 else drag)
+    # The variational equations: the gravity gradient times each derivative of the position.
+    radius2 = dot(position, position)
+    central = EARTH_MU_M3_S2 / (radius2 * math.sqrt(radius2))
+    oblateness, sin2_latitude = 1.5 * J2 * EARTH_RADIUS_M**2 / radius2 * central, z * z / radius2
+    for column in range(1, MOTION_COLUMNS):
+        variation = vector(positions, 3 * column)
+        radial, dz = dot(position, variation) / radius2, dot(variation, pole)
+        along_position = 3 * central * radial + oblateness * (
+            (5 - 35 * sin2_latitude) * radial + 10 * z * dz / radius2
+        )
+        change = weighted_sum(
+            -central - oblateness * (1 - 5 * sin2_latitude), variation, along_position, position
+        )
+        change = weighted_sum(1.0, change, oblateness * (10 * z * radial - 2 * dz), pole)
+        if column >= _RADIATION_COLUMN:
+            change = weighted_sum(
+                1.0, change, 1.0, radiation if column == _RADIATION_COLUMN else drag
+            )
         out[3 * column], out[3 * column + 1], out[3 * column + 2] = change

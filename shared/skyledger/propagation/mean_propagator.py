@@ -1,55 +1,77 @@
-"""A semi-analytical propagator of mean elements, for low and highly eccentric orbits.
+"""The semi-analytical propagator of mean elements, for low and highly eccentric orbits.
 
-Forces: J2 to J6, NRLMSISE-00 drag, the Sun, the Moon and radiation pressure. There are no
-tesseral resonances, so it is not meant for the longitude of geostationary or 12-hour orbits.
-TEME is taken as inertial.
+An orbit is an array of mean equinoctial elements in TEME, which is taken as inertial. The forces,
+in `averaged_forces`, are J2 to J6, NRLMSISE-00 drag, the Sun, the Moon and radiation pressure. This
+module prepares their tables, and `mean_integrator` takes the steps.
+
+There are no tesseral resonances, so it is not meant for the longitude of geostationary or 12-hour
+orbits.
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats, compiled
+from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
-from skyledger.astro.ellipse import ellipse_of
 from skyledger.astro.space_weather import Outlook
-from skyledger.astro.sun_moon import MOON, SUN, bodies_at_midnight, body_position
+from skyledger.astro.sun_moon import bodies_at_midnight
 
 from .atmosphere import (
     ALL_LEVELS,
-    BASE_HEIGHT_M,
     HEIGHTS_M,
     levels_between,
     log_density_tables,
     sphere_drag_coefficients,
 )
-from .averaged_forces import add_drag, add_gravity_field, add_sun_and_moon, perigee_height_m
+from .mean_integrator import (
+    AreaToMass,
+    Tables,
+    add_drag_at,
+    integrate_mean_elements,
+    mean_sun_right_ascension,
+)
+
+__all__ = [
+    "LEAST_ECCENTRIC",
+    "REENTRY_HEIGHT_M",
+    "AreaToMass",
+    "Environment",
+    "Tables",
+    "drag_decay_m_day",
+    "levels_around",
+    "mean_sun_right_ascension",
+    "propagate",
+    "propagate_decay",
+    "reentry_time",
+]
 
 REENTRY_HEIGHT_M = 80e3
-_STEP_DESCENT = 0.08  # of the height left above 60 km: under half a scale height
-_SHORTEST_STEP_DAYS = 1e-7
-_DAYS_AT_A_TIME = 16  # a search for the re-entry builds density tables only as it needs them
-_BULGE_M = 35e3  # the poles lie 21 km lower, and J2 and J3 move an apogee by a few more
-_PLUNGE_M = 200e3  # from here a round orbit has days left, and will need every level below
-LEAST_ECCENTRIC = 0.05  # above this, an orbit ends at a perigee pass and not by sinking
-
-
-class AreaToMass(NamedTuple):
-    drag_m2_kg: float
-    radiation_m2_kg: float
-
-
-class Tables(NamedTuple):
-    first_day: int
-    air: Floats
-    bodies: Floats
+"""An object has re-entered when its perigee is this low. It is a customary figure, near the height
+at which spacecraft break up. From there the fall takes minutes.
+"""
+LEAST_ECCENTRIC = 0.05
+"""From this eccentricity up, an orbit ends at a perigee pass and does not spiral in. The value was
+chosen: it puts apogee about 700 km above perigee, so drag acts only near perigee.
+"""
+_TABLE_SPAN_DAYS = 16
+"""A search for the re-entry builds density tables this many days at a time. Chosen so that few are
+built past the re-entry.
+"""
+_HEIGHT_MARGIN_M = 35e3
+"""Density is tabulated this far above apogee, and half as far below perigee. The poles lie 21 km
+below the equatorial radius, and J2 changes the radius by up to 10 km more.
+"""
+_FINAL_DECAY_HEIGHT_M = 200e3
+"""Below this perigee all lower levels are tabulated at once. Chosen because a circular orbit there
+has only days left.
+"""
 
 
 @dataclass(frozen=True)
 class Environment:
-    """The air, the Sun and the Moon over a span of days."""
+    """The atmosphere, the Sun and the Moon, tabulated over a span of days."""
 
     tables: Tables
 
@@ -62,47 +84,55 @@ class Environment:
         drag_coefficient: float | None = None,
         levels: range = ALL_LEVELS,
     ) -> "Environment":
-        """Without `drag_coefficient`, a sphere's applies, which depends on height."""
+        """Tabulate the days from `start` to `end`, with the drag coefficient in the density.
+
+        Without `drag_coefficient`, that of a sphere applies, which depends on height.
+        """
         first, last = math.floor(start), math.floor(end)
-        air = log_density_tables(outlook.conditions(first, last), levels)
-        air += np.log(drag_coefficient or sphere_drag_coefficients())
+        log_density = log_density_tables(outlook.conditions(first, last), levels)
+        log_density += np.log(drag_coefficient or sphere_drag_coefficients())
         bodies = np.stack([bodies_at_midnight(day) for day in range(first, last + 2)])
-        return cls(Tables(first, air, bodies))
+        return cls(Tables(first, log_density, bodies))
 
     def check_covers(self, times: Floats) -> None:
+        """Raise `ValueError` for a time outside the tables, which compiled code does not check."""
         first = self.tables.first_day
         if not first <= times.min() <= times.max() < first + len(self.tables.air):
             raise ValueError("a time lies outside the span of the surroundings")
 
 
 def levels_around(orbits: Floats) -> range:
-    """The levels of the air that these orbits pass through."""
-    axes_m, e = orbits[:, 0], np.hypot(orbits[:, 1], orbits[:, 2])
-    lowest_m = (axes_m * (1 - e)).min() - EARTH_RADIUS_M - _BULGE_M / 2
-    highest_m = (axes_m * (1 + e)).max() - EARTH_RADIUS_M + _BULGE_M
-    plunges = lowest_m < _PLUNGE_M or e.max() >= LEAST_ECCENTRIC
-    return levels_between(0.0 if plunges else lowest_m, highest_m)
+    """Return the levels of a density table that these orbits, one to a row, pass through."""
+    semi_major_axes_m, eccentricities = orbits[:, 0], np.hypot(orbits[:, 1], orbits[:, 2])
+    lowest_m = (
+        (semi_major_axes_m * (1 - eccentricities)).min() - EARTH_RADIUS_M - _HEIGHT_MARGIN_M / 2
+    )
+    highest_m = (semi_major_axes_m * (1 + eccentricities)).max() - EARTH_RADIUS_M + _HEIGHT_MARGIN_M
+    may_reenter = lowest_m < _FINAL_DECAY_HEIGHT_M or eccentricities.max() >= LEAST_ECCENTRIC
+    return levels_between(0.0 if may_reenter else lowest_m, highest_m)
 
 
 def propagate(
     orbit: Floats, epoch: float, times: Floats, ratios: AreaToMass, environment: Environment
 ) -> Floats:
-    """The mean orbit at each of `times`, forwards or backwards, visited in the order given.
+    """Return the mean orbit at each of `times`, forwards or backwards, in the order given.
 
-    After re-entry the orbit stays as it was at 80 km.
+    After re-entry the orbit stays as it was at `REENTRY_HEIGHT_M`.
     """
     environment.check_covers(np.append(times, epoch))
-    return _visit(orbit, epoch, times, ratios, environment.tables, REENTRY_HEIGHT_M)[0]
+    return integrate_mean_elements(
+        orbit, epoch, times, ratios, environment.tables, REENTRY_HEIGHT_M
+    )[0]
 
 
 def drag_decay_m_day(
     orbit: Floats, time: float, drag_m2_kg: float, environment: Environment
 ) -> float:
-    """The rate of the semi-major axis that drag alone causes."""
+    """Return the rate of the semi-major axis that drag alone causes, which is negative."""
     environment.check_covers(np.array([time]))
     tables, rates = environment.tables, np.zeros(6)
-    air = tables.air[math.floor(time) - tables.first_day]
-    _drag_only(rates, orbit, air, time, drag_m2_kg)
+    log_density = tables.air[math.floor(time) - tables.first_day]
+    add_drag_at(rates, orbit, log_density, time, drag_m2_kg)
     return float(rates[0]) * DAY_S
 
 
@@ -114,7 +144,10 @@ def reentry_time(
     outlook: Outlook,
     drag_coefficient: float | None = None,
 ) -> float | None:
-    """When perigee sinks to 80 km, or None if that is after `until`."""
+    """Return the time of re-entry, or None if perigee is still above 80 km at `until`.
+
+    An eccentric orbit re-enters at its next perigee pass after that.
+    """
     orbit, reached = propagate_decay(orbit, epoch, until, ratios, outlook, drag_coefficient)
     return reached + _days_to_final_pass(orbit) if reached < until else None
 
@@ -127,105 +160,30 @@ def propagate_decay(
     outlook: Outlook,
     drag_coefficient: float | None = None,
 ) -> tuple[Floats, float]:
-    """The orbit at `until` or at 80 km, and its time. The air is modelled as it is reached."""
+    """Propagate to `until` or to re-entry, whichever is first, and return the orbit and its time.
+
+    Density tables are built only for the days and heights that the orbit reaches.
+    """
     levels = levels_around(orbit[None])
     while epoch < until:
-        end = min(epoch + _DAYS_AT_A_TIME, until)
+        end = min(epoch + _TABLE_SPAN_DAYS, until)
         tables = Environment.between(epoch, end, outlook, drag_coefficient, levels).tables
         floor_m = HEIGHTS_M[levels.start + 1] if levels.start else REENTRY_HEIGHT_M
-        (orbit,), epoch = _visit(orbit, epoch, np.array([end]), ratios, tables, float(floor_m))
+        (orbit,), epoch = integrate_mean_elements(
+            orbit, epoch, np.array([end]), ratios, tables, float(floor_m)
+        )
         if epoch < end and not levels.start:
             break
-        below = levels.start - 1 if epoch < end else len(ALL_LEVELS)
+        next_lowest_level = levels.start - 1 if epoch < end else len(ALL_LEVELS)
         levels = levels_around(orbit[None])
-        levels = range(min(levels.start, below), levels.stop)
+        levels = range(min(levels.start, next_lowest_level), levels.stop)
     return orbit, epoch
 
 
 def _days_to_final_pass(orbit: Floats) -> float:
+    """Return the time to an eccentric orbit's next perigee, or zero for a near-circular orbit."""
     a, ex, ey, _, _, longitude = map(float, orbit)
     if math.hypot(ex, ey) < LEAST_ECCENTRIC:
         return 0.0
     to_perigee = (math.atan2(ey, ex) - longitude) % (2 * math.pi)
     return to_perigee * math.sqrt(a**3 / EARTH_MU_M3_S2) / DAY_S
-
-
-@compiled
-def mean_sun_right_ascension(time: float) -> float:
-    return math.radians((280.46062 + 0.98564737 * (time - 10957.5)) % 360)
-
-
-@compiled
-def _drag_only(rates: Floats, orbit: Floats, air: Floats, time: float, drag_m2_kg: float) -> None:
-    add_drag(rates, ellipse_of(orbit), air, mean_sun_right_ascension(time), drag_m2_kg)
-
-
-@compiled
-def _rates(
-    rates: Floats, orbit: Floats, time: float, day: int, ratios: AreaToMass, tables: Tables
-) -> None:
-    """Fill `rates`, per second. `day` picks the tables, since midnight belongs to two days."""
-    row, ellipse = day - tables.first_day, ellipse_of(orbit)
-    sun = body_position(tables.bodies, SUN, row, time - day)
-    moon = body_position(tables.bodies, MOON, row, time - day)
-    rates.fill(0.0)
-    add_gravity_field(rates, ellipse)
-    add_sun_and_moon(rates, ellipse, sun, moon, ratios.radiation_m2_kg)
-    add_drag(rates, ellipse, tables.air[row], mean_sun_right_ascension(time), ratios.drag_m2_kg)
-
-
-@compiled
-def _longest_step_days(orbit: Floats, rates: Floats) -> float:
-    a, e = orbit[0], math.hypot(orbit[1], orbit[2])
-    e_rate = (orbit[1] * rates[1] + orbit[2] * rates[2]) / max(e, 1e-9)
-    floor_m = EARTH_RADIUS_M + BASE_HEIGHT_M
-    haste = max(
-        abs(rates[0]) / max(a - floor_m, 1e4),
-        abs(rates[0] * (1 - e) - a * e_rate) / max(a * (1 - e) - floor_m, 1e4),
-    )
-    return float(_STEP_DESCENT / (haste * DAY_S))
-
-
-@compiled
-def _visit(
-    start: Floats, time: float, times: Floats, ratios: AreaToMass, tables: Tables, floor_m: float
-) -> tuple[Floats, float]:
-    """Fourth-order Runge-Kutta. Steps end at midnight, where the indices jump.
-
-    Returns the orbits and the last time reached, which falls short if perigee sinks to `floor_m`.
-    """
-    orbits = np.empty((len(times), 6))
-    orbit, trial, slopes = start.copy(), np.empty(6), np.empty((4, 6))
-    for index in range(len(times)):
-        target, caution = times[index], 1.0
-        while time != target and caution > 1e-6:
-            forwards = target > time
-            if forwards and not perigee_height_m(ellipse_of(orbit)) > floor_m:
-                break
-            day = math.floor(time) if forwards else math.ceil(time) - 1
-            _rates(slopes[0], orbit, time, day, ratios, tables)
-            if not math.isfinite(slopes[0, 0]):
-                break
-            longest = max(
-                min(_longest_step_days(orbit, slopes[0]), 1) * caution, _SHORTEST_STEP_DAYS
-            )
-            if forwards:
-                end = min(target, day + 1.0, time + longest)
-            else:
-                end = max(target, float(day), time - longest)
-            for stage in range(1, 4):
-                ahead = (end - time) * (1.0 if stage == 3 else 0.5)
-                for k in range(6):
-                    trial[k] = orbit[k] + ahead * DAY_S * slopes[stage - 1, k]
-                _rates(slopes[stage], trial, time + ahead, day, ratios, tables)
-            for k in range(6):
-                slope = slopes[0, k] + 2 * (slopes[1, k] + slopes[2, k]) + slopes[3, k]
-                trial[k] = orbit[k] + (end - time) * DAY_S * slope / 6
-            # A perigee that the Moon lowers can meet air far denser than the step was cut for.
-            if abs(trial[0] - orbit[0]) < 3 * _STEP_DESCENT * abs(orbit[0] - EARTH_RADIUS_M):
-                orbit, trial, time, caution = trial, orbit, end, 1.0
-            else:
-                caution /= 4
-        for k in range(6):
-            orbits[index, k] = orbit[k]
-    return orbits, time

@@ -1,4 +1,4 @@
-"""Element sets through SGP4."""
+"""Propagates element sets with SGP4, through the sgp4 package."""
 
 import math
 
@@ -12,11 +12,22 @@ from skyledger.astro.frames import teme_to_gcrf
 from skyledger.astro.time import JULIAN_DATE_OF_1970, to_days
 from skyledger.events import ElementSet
 
-LONGEST_SPAN_DAYS = 365.0
-_DAYS_FROM_1949_12_31_TO_1970 = 7306
+MAX_PROPAGATION_DAYS = 365.0
+"""No state is given further than this from the epoch. Chosen as a generous limit: by then the
+position along the orbit is seldom of any use.
+"""
+_MAX_APOGEE_RATIO = 1.1
+"""A radius above this multiple of the apogee's means that SGP4 has diverged. Chosen to leave a
+margin for real perturbations.
+"""
+_DAYS_FROM_1949_12_31_TO_1970 = 7306  # SGP4 counts its epoch from the first of these dates
 
 
 def satellite_of(elements: ElementSet, *, with_drag: bool = True) -> Satrec:
+    """Return the sgp4 package's record of an element set. Its states are in TEME, km and km/s.
+
+    Without drag, B* is set to zero.
+    """
     satellite = Satrec()
     satellite.sgp4init(
         WGS72,
@@ -37,15 +48,16 @@ def satellite_of(elements: ElementSet, *, with_drag: bool = True) -> Satrec:
 
 
 def state_in_gcrf(elements: ElementSet, days: float) -> Floats | None:
-    """Position and velocity, or None where SGP4 means nothing.
+    """Return the GCRF position and velocity in m and m/s, or None where SGP4 is not valid.
 
-    Past decay it reports an error for a few days, and then success at absurd radii.
+    After decay SGP4 reports an error for a few days, and then success at absurd radii. So the
+    radius is checked as well as the error code.
     """
-    if abs(days - to_days(elements.epoch)) > LONGEST_SPAN_DAYS:
+    if abs(days - to_days(elements.epoch)) > MAX_PROPAGATION_DAYS:
         return None
     code, position_km, velocity_km_s = satellite_of(elements).sgp4(JULIAN_DATE_OF_1970, days)
-    farthest_m = 1.1 * (EARTH_RADIUS_M + apsis_heights_m(elements)[1])
-    if code or not EARTH_RADIUS_M < math.hypot(*position_km) * 1e3 < farthest_m:
+    max_radius_m = _MAX_APOGEE_RATIO * (EARTH_RADIUS_M + apsis_heights_m(elements)[1])
+    if code or not EARTH_RADIUS_M < math.hypot(*position_km) * 1e3 < max_radius_m:
         return None
     state: Floats = (np.array([position_km, velocity_km_s]) @ teme_to_gcrf(days).T).ravel() * 1e3
     return state
