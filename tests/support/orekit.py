@@ -1,7 +1,9 @@
+"""Starts Orekit for the tests that use it as a reference."""
+
 from skyledger.estimation.orekit_bridge import start_orekit
 
 
 def start():
-    """The product's own Java machine, since a process has only one."""
+    """Start the product's Java machine, as a process has only one, and allow `import org...`."""
     start_orekit()
     import jpype.imports  # noqa: F401

@@ -1,4 +1,4 @@
-"""Orekit's side of the comparisons, with the forces of our mean-element propagator.
+"""Orekit's side of the comparisons, set up with the forces of our mean-element propagator.
 
 Import this only after the `orekit` fixture has started the JVM.
 """
@@ -39,14 +39,16 @@ FLUX_SFU, AP = 150.0, 15.0
 STEADY = Outlook(
     np.zeros(1), np.array([FLUX_SFU]), np.array([AP]), date(2100, 1, 1), "own", np.zeros((1, 2))
 )
-TEME = FramesFactory.getTEME()
+GCRF, TEME = FramesFactory.getGCRF(), FramesFactory.getTEME()
 ITRF = FramesFactory.getITRF(IERSConventions.IERS_2010, True)
 EARTH = OneAxisEllipsoid(constants.EARTH_RADIUS_M, constants.EARTH_FLATTENING, ITRF)
 SUN, MOON = CelestialBodyFactory.getSun(), CelestialBodyFactory.getMoon()
 
 
 @JImplements(NRLMSISE00InputParameters)
-class SteadySun:
+class ConstantSpaceWeather:
+    """Gives Orekit's NRLMSISE-00 the same constant indices that `STEADY` gives ours."""
+
     @JOverride
     def getMinDate(self):  # noqa: N802
         return AbsoluteDate.PAST_INFINITY
@@ -68,14 +70,16 @@ class SteadySun:
         return JArray(JDouble)([AP] * 7)
 
 
-ATMOSPHERE = NRLMSISE00(SteadySun(), SUN, EARTH)
+ATMOSPHERE = NRLMSISE00(ConstantSpaceWeather(), SUN, EARTH)
 
 
 def absolute(days):
+    """Return Orekit's date for a count of UTC days since 1970."""
     return AbsoluteDate(f"{from_days(days):%Y-%m-%dT%H:%M:%S.%f}", TimeScalesFactory.getUTC())
 
 
 def state_of(orbit, days):
+    """Return Orekit's state for equinoctial elements in TEME."""
     elements = EquinoctialOrbit(
         *map(float, orbit), PositionAngleType.MEAN, TEME, absolute(days), MU
     )
@@ -83,13 +87,22 @@ def state_of(orbit, days):
 
 
 def orbit_of(state):
-    o = state.getOrbit()
+    """Return the equinoctial elements of Orekit's state."""
+    orbit = state.getOrbit()
     return np.array(
-        [o.getA(), o.getEquinoctialEx(), o.getEquinoctialEy(), o.getHx(), o.getHy(), o.getLM()]
+        [
+            orbit.getA(),
+            orbit.getEquinoctialEx(),
+            orbit.getEquinoctialEy(),
+            orbit.getHx(),
+            orbit.getHy(),
+            orbit.getLM(),
+        ]
     )
 
 
 def conservative_forces():
+    """Return DSST's models of J2 to J6, the Sun and the Moon."""
     from java.util import ArrayList
 
     forces = ArrayList()
@@ -100,10 +113,12 @@ def conservative_forces():
 
 
 def mean_of(osculating):
+    """Return DSST's mean elements of an osculating state."""
     return orbit_of(DSSTPropagator.computeMeanState(osculating, None, conservative_forces()))
 
 
 def by_dsst(orbit, start, end, ratios):
+    """Propagate mean elements with DSST, Orekit's semi-analytical propagator."""
     propagator = DSSTPropagator(ClassicalRungeKuttaIntegrator(21_600.0), PropagationType.MEAN)
     propagator.setInitialState(state_of(orbit, start), PropagationType.MEAN)
     field = GravityFieldFactory.getUnnormalizedProvider(6, 0)
@@ -118,7 +133,7 @@ def by_dsst(orbit, start, end, ratios):
 
 
 def by_numerical_integration(orbit, start, end, drag_m2_kg):
-    """From mean elements to mean elements, through the osculating motion."""
+    """Propagate mean elements by integrating the osculating motion and averaging the result."""
     propagator = NumericalPropagator(DormandPrince853Integrator(0.01, 300.0, 1e-9, 1e-9))
     forces = conservative_forces()
     propagator.setInitialState(
@@ -132,3 +147,8 @@ def by_numerical_integration(orbit, start, end, drag_m2_kg):
     ):
         propagator.addForceModel(force)
     return mean_of(propagator.propagate(absolute(end)))
+
+
+def position_and_velocity(coordinates):
+    """Return the position and velocity of Orekit's `PVCoordinates` as six numbers."""
+    return np.array([*coordinates.getPosition().toArray(), *coordinates.getVelocity().toArray()])

@@ -1,4 +1,4 @@
-"""The authority is lamberthub's implementation of Gooding's method."""
+"""Our Lambert solver against lamberthub's implementation of Gooding's method."""
 
 import numpy as np
 import pytest

@@ -1,3 +1,5 @@
+"""Which observations and forecasts count at a given time, and the indices that they give."""
+
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -24,7 +26,7 @@ def indices(*bulletins):
     return SpaceWeather(bulletins).known_at(NOON).indices(DAY - 30, DAY + 60)
 
 
-def test_nothing_observed_today_or_later_and_no_later_forecast_counts():
+def test_observations_from_today_on_and_later_forecasts_are_ignored():
     later = bulletin(0, 90, 250, ap=200), bulletin(1, 90, 250, "forecast", issued_day=0.01)
     assert np.array_equal(indices(PAST, *later), indices(PAST))
     assert np.array_equal(indices(PAST)[-1], [100, 100, 10])
@@ -51,18 +53,16 @@ def test_our_forecast_relaxes_to_the_trailing_mean():
     assert np.all(np.diff(flux) <= 0)
 
 
-def test_the_later_issue_holds_in_any_order_and_over_the_fallback():
+def test_the_later_bulletin_wins_in_any_order_but_never_as_a_fallback():
     revised = bulletin(-200, 0, 120, issued_day=3)
     assert np.array_equal(indices(PAST, revised), indices(revised, PAST))
     assert indices(revised, PAST)[0, 0] == 120
     assert SpaceWeather([PAST], fallback=[revised]).known_at(NOON).indices(DAY, DAY)[0, 0] == 100
 
 
-def test_the_centred_mean_is_celestraks_where_all_of_it_was_known(data):
-    row = next(
-        r for r in (data / "space-weather/SW-All.csv").read_text().splitlines() if "2014-02-20" in r
-    )
+def test_the_centred_mean_and_ap_agree_with_celestrak():
+    """CelesTrak's SW-All.csv has F10.7_OBS_CENTER81 = 155.0 and AP_AVG = 37 for 2014-02-20."""
     day = day_number(date(2014, 2, 20))
     _, mean, ap = SpaceWeather(bundled_bulletins()).known_at(NOON).indices(day, day)[0]
-    assert mean == pytest.approx(float(row.split(",")[27]), abs=0.6)
-    assert ap == float(row.split(",")[20])
+    assert mean == pytest.approx(155.0, abs=0.6)
+    assert ap == 37

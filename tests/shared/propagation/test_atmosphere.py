@@ -1,3 +1,5 @@
+"""The density tables against NRLMSISE-00 itself, and the drag coefficient of a sphere."""
+
 import math
 
 import numpy as np
@@ -40,7 +42,7 @@ def test_the_table_follows_nrlmsise00_averaged_over_longitude():
 
 
 @pytest.mark.parametrize(("low_m", "high_m"), [(60e3, 90e3), (300e3, 420e3), (2400e3, 9000e3)])
-def test_a_band_of_heights_reads_as_the_whole_table_does(low_m, high_m):
+def test_a_table_of_some_levels_gives_the_same_density_as_the_whole_table(low_m, high_m):
     day = [Conditions(200, 90 + low_m / 1e5, 100, 7)]
     (band,), (whole,) = (
         log_density_tables(day, levels_between(low_m, high_m)),
