@@ -1,4 +1,17 @@
-"""Everything that travels between stages. `topics` says where."""
+"""The events that travel between stages, and the records that they carry.
+
+Each is a frozen pydantic model that is sent as JSON. Units are in the field names, and times are
+UTC. The docstrings here become the descriptions in `schemas/`.
+
+- `base` defines the envelope of every event, the end-of-input marker and the reject.
+- `elements` and `weather` carry element sets and space weather.
+- `alerts` carries the manoeuvres and re-entries that are found from them.
+- `radar` and `optical` carry raw sensor data, and what is detected in it.
+- `tracks` carries a sensor's measurements of one object in one pass.
+- `association` says which object each track belongs to.
+- `orbits` and `catalogue` carry fitted orbits, and all that is known of an object.
+- `topics` says which Kafka topic each event goes to.
+"""
 
 from .alerts import (
     Manoeuvre,

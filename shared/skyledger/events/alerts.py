@@ -1,4 +1,4 @@
-"""Manoeuvre and re-entry alerts."""
+"""Alerts of manoeuvres and re-entries, which the decay service finds from element sets."""
 
 from datetime import date
 from typing import Literal
@@ -13,7 +13,7 @@ WithheldCause = Literal[
 
 
 def action_for(before: object | None, after: object | None) -> Action | None:
-    """The alert that takes a listener from one finding to the next. None if they are equal."""
+    """Return the action that takes a consumer from one finding to the next, or None if equal."""
     if before == after:
         return None
     if after is None:
@@ -22,32 +22,35 @@ def action_for(before: object | None, after: object | None) -> Action | None:
 
 
 class Manoeuvre(Record):
-    """A lasting change of orbit between two element sets."""
+    """A manoeuvre is a lasting change of orbit between two element sets."""
 
     norad_id: NoradId
     epoch: UtcTime
-    """Of the first element set that shows the change."""
+    """This is the epoch of the first element set that shows the change."""
     previous_epoch: UtcTime
-    """Of the last element set that does not."""
+    """This is the epoch of the last element set that does not show the change."""
     kind: ManoeuvreKind
-    """`low-thrust` starts a spell of continuous thrust. Its changes are those of its first sets."""
+    """The kind `low-thrust` marks the start of a period of continuous thrust. Its changes are those
+    of the period's first element sets.
+    """
     semi_major_axis_change_m: float
     inclination_change_deg: float
     delta_v_m_s: float
-    """The impulse that makes both changes on a circular orbit."""
+    """This is the impulse that would make the changes of its kind on a circular orbit."""
     confidence: float | None = None
-    """From 0 to 1. The paper's rule gives none."""
+    """The confidence runs from 0 to 1. It is null under the fixed thresholds of CNES's OPERA."""
 
 
 class ManoeuvreAlert(Event):
-    """A manoeuvre found, revised or withdrawn."""
+    """Carries a manoeuvre that was found, revised or retracted."""
 
     type: Literal["manoeuvre-alert"] = "manoeuvre-alert"
     alert_id: Label
+    """The id stays the same through the alert's updates and its retraction."""
     revision: Revision
     action: Action
     manoeuvre: Manoeuvre
-    """In a retraction, the manoeuvre that is withdrawn."""
+    """In a retraction, this is the manoeuvre that is withdrawn."""
 
     @property
     def key(self) -> str:
@@ -55,7 +58,7 @@ class ManoeuvreAlert(Event):
 
 
 class GroundPoint(Record):
-    """The point under an object, on the WGS 84 ellipsoid."""
+    """A ground point is the point under an object, on the WGS 84 ellipsoid."""
 
     epoch: UtcTime
     latitude_deg: float
@@ -63,37 +66,42 @@ class GroundPoint(Record):
 
 
 class ReentryPrediction(Record):
-    """When an object comes down, as known at its last element set."""
+    """A prediction says when an object will re-enter, as known at its last element set."""
 
     norad_id: NoradId
     reentry_epoch: UtcTime
+    """This is the best estimate of when the object falls to `reentry_height_km`."""
     window_start: UtcTime
     window_end: UtcTime
-    """The window is meant to hold the re-entry nine times in ten."""
+    """The window is meant to contain the re-entry with a probability of 90 %."""
     reentry_height_km: float
     orbit_epoch: UtcTime
-    """Of the last element set used. Nothing observed after it is used."""
+    """This is the epoch of the last element set used. Nothing observed after it is used."""
     drag_area_to_mass_m2_kg: float
     radiation_area_to_mass_m2_kg: float
     element_sets_used: int
     fit_span_days: float
+    """This is the time spanned by the element sets that were fitted."""
     residual_rms_m: float
-    """Of the semi-major axis."""
+    """This is the root mean square of the fit's residuals in semi-major axis."""
     weather_observed_until: date
+    """This is the last day of observed space weather that was used. Later days are forecast."""
     weather_forecast: Literal["provider", "own"]
+    """This says whether the space-weather forecast was a provider's or Skyledger's own."""
     ground_track: tuple[GroundPoint, ...] = ()
-    """Over the window, in the last days. Otherwise empty."""
+    """In the object's last days, the ground track spans the window. Until then it is empty."""
 
 
 class ReentryAlert(Event):
-    """A re-entry prediction made, revised or withdrawn."""
+    """Carries a re-entry prediction that was made, revised or retracted."""
 
     type: Literal["reentry-alert"] = "reentry-alert"
     alert_id: Label
+    """The id stays the same through the alert's updates and its retraction."""
     revision: Revision
     action: Action
     prediction: ReentryPrediction
-    """In a retraction, the prediction that is withdrawn."""
+    """In a retraction, this is the prediction that is withdrawn."""
 
     @property
     def key(self) -> str:
@@ -101,13 +109,17 @@ class ReentryAlert(Event):
 
 
 class ReentryWithheld(Event):
-    """Why an object has no prediction. It shares its revision count with the object's alerts."""
+    """Carries the reason why an object has no re-entry prediction.
+
+    Its revisions are counted together with those of the object's re-entry alerts.
+    """
 
     type: Literal["reentry-withheld"] = "reentry-withheld"
     revision: Revision
     norad_id: NoradId
     cause: WithheldCause
     reason: str
+    """This gives the cause in words."""
 
     @property
     def key(self) -> str:

@@ -8,31 +8,55 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
-MAX_REJECT_CHARACTERS = 100_000  # escaped as JSON, this still fits Kafka's 1 MB message
+MAX_REJECT_CHARACTERS = 100_000
+"""The longest payload that a reject keeps. JSON's escapes take up to 6 bytes for a character, so
+this still fits a Kafka message of 1 MB.
+"""
+MAX_SOURCE_CHARACTERS = 5000
+"""The longest name of a source. It holds Linux's longest path, 4,096 bytes, and a line number."""
+_MAX_REASON_CHARACTERS = 2000
+"""The longest reason that a reject keeps. It was chosen, since an error may quote its input."""
+_MAX_LABEL_CHARACTERS = 120
+"""The longest name or id. It was chosen generously: a TLE's name has 24 characters."""
+_FIRST_YEAR = 1957
+"""The earliest year of any time, which is that of the first satellite."""
+_LAST_YEAR = 2300
+"""The latest year of any time. It was chosen to catch mistyped years and allow any forecast."""
 
 
 def _in_utc(time: datetime) -> datetime:
-    if not 1957 <= time.year <= 2300:
-        raise ValueError(f"the year {time.year} is outside 1957 to 2300")
+    if not _FIRST_YEAR <= time.year <= _LAST_YEAR:
+        raise ValueError(f"the year {time.year} is outside {_FIRST_YEAR} to {_LAST_YEAR}")
     return time if time.tzinfo is UTC else time.astimezone(UTC)
 
 
 UtcTime = Annotated[AwareDatetime, AfterValidator(_in_utc)]
 NoradId = Annotated[int, Field(ge=0, le=999_999_999)]
-Label = Annotated[str, Field(min_length=1, max_length=120, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
+"""A catalogue number, which has up to nine digits."""
+Label = Annotated[
+    str, Field(min_length=1, max_length=_MAX_LABEL_CHARACTERS, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")
+]
+"""A name or an id: one short line with no control characters."""
 Revision = Annotated[
     int,
-    Field(ge=1, lt=2**31, description="Counts up. Of two events on one subject, the higher holds."),
+    Field(
+        ge=1,
+        lt=2**31,
+        description="Of two events on one subject, that with the higher revision holds.",
+    ),
 ]
 
 
 def content_id(content: str | bytes) -> str:
+    """Return a 128-bit BLAKE2b hash of the content, as 32 hexadecimal digits."""
     data = content.encode() if isinstance(content, str) else content
     return blake2b(data, digest_size=16).hexdigest()
 
 
 class Record(BaseModel):
-    """An immutable value. Unknown fields are ignored, so a later release may add some."""
+    """A record is an immutable value. Unknown fields are ignored, so a later release may add
+    some.
+    """
 
     model_config = ConfigDict(
         frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
@@ -40,32 +64,40 @@ class Record(BaseModel):
 
 
 class Event(Record):
+    """An event is a record that is sent on a topic, with an id and the ids of its causes."""
+
     type: str
+    """This names the kind of event, so that a consumer can choose its schema."""
     schema_version: Literal[1] = 1
+    """This rises only with a change that older consumers cannot read."""
     id: str = Field(default="", pattern=r"^([0-9a-f]{32})?$")
-    """A hash of the other fields, causes included. Left out, it is computed on arrival."""
+    """The id is a hash of the other fields. If it is left out, it is computed on arrival."""
     causes: tuple[str, ...] = ()
-    """The ids of the events that this one was computed from."""
+    """These are the ids of the events that this one was computed from."""
 
     def model_post_init(self, _context: Any, /) -> None:
+        """Compute the id if none was given, and keep the JSON that was made for it."""
         if not self.id:
-            unnamed = self.model_dump_json()
-            event_id = self.__dict__["id"] = content_id(unnamed)
-            self.__dict__["wire"] = unnamed.replace('"id":""', f'"id":"{event_id}"', 1)
+            without_id = self.model_dump_json()
+            event_id = self.__dict__["id"] = content_id(without_id)
+            self.__dict__["wire"] = without_id.replace('"id":""', f'"id":"{event_id}"', 1)
 
     @cached_property
     def wire(self) -> str:
-        """The event as JSON. It is kept, since an event is stored and sent several times."""
+        """The event as JSON, which is cached because an event is stored and sent several times."""
         return self.model_dump_json()
 
     @property
     @abstractmethod
     def key(self) -> str:
-        """Events of one key share a partition, and so keep their order."""
+        """The Kafka message key. Events with one key share a partition, and so keep their order."""
 
 
 class EndOfInput(Event):
-    """Nothing more is coming on this partition for now: finish what was put off."""
+    """Carries no data, and says that a partition's input has paused.
+
+    A stage that receives it flushes the work that it has deferred. Other consumers should skip it.
+    """
 
     type: Literal["end-of-input"] = "end-of-input"
 
@@ -75,16 +107,18 @@ class EndOfInput(Event):
 
 
 class Reject(Event):
-    """Input that a stage could not use."""
+    """Carries input that a stage could not use, with the reason."""
 
     type: Literal["reject"] = "reject"
     stage: Label
+    """This is the stage that refused the input."""
     source: str
-    """The file and the place in it, or the topic, partition and offset."""
+    """This names the file and the position in it, or the topic, partition and offset."""
     reason: str
     payload: str
-    """The input as text, with undecodable bytes escaped."""
+    """This is the input as text, with undecodable bytes escaped."""
     payload_complete: bool = True
+    """This is false if the payload was cut short to fit a message."""
 
     @property
     def key(self) -> str:
@@ -92,11 +126,12 @@ class Reject(Event):
 
     @classmethod
     def of(cls, stage: str, source: str, reason: str, payload: str | bytes = "") -> Self:
+        """Make a reject from any input, escaping and shortening it so that it can be sent."""
         text = as_text(payload)
         return cls(
             stage=stage,
             source=as_text(source),
-            reason=as_text(reason[:2000]),
+            reason=as_text(reason[:_MAX_REASON_CHARACTERS]),
             payload=text[:MAX_REJECT_CHARACTERS],
             payload_complete=len(text) <= MAX_REJECT_CHARACTERS,
         )

@@ -1,4 +1,4 @@
-"""What is known of an object."""
+"""The catalogue's entry for an object, and the event that publishes it."""
 
 from datetime import date
 from typing import Literal
@@ -12,33 +12,38 @@ Status = Literal["in-orbit", "manoeuvring", "decaying", "re-entered", "lost", "w
 
 
 class CatalogueObject(Record):
+    """A catalogue entry holds the current knowledge of one object."""
+
     object_id: Label
-    """The catalogue number, or `SL-` and a number for an object that was found from tracks."""
+    """The id is the catalogue number, or `SL-` and a number for an object found from tracks."""
     norad_id: NoradId | None = None
     name: Label | None = None
     international_designator: Label | None = None
     status: Status
-    """As of the object's own last data. `withdrawn` marks an id that is no longer in use."""
+    """The status is as of the object's own last data. An id that is out of use is `withdrawn`."""
     element_set: ElementSet | None = None
-    """The latest that is no outlier."""
+    """This is the latest element set that is not an outlier."""
     element_set_count: int = 0
     first_epoch: UtcTime
+    """This is the time of the object's earliest element set or track."""
     last_epoch: UtcTime
+    """This is the time of the object's latest element set or track."""
     manoeuvre_count: int = 0
     last_manoeuvre_epoch: UtcTime | None = None
     reentry: ReentryPrediction | None = None
     no_prediction_reason: str | None = None
+    """This says why there is no re-entry prediction, if one was withheld."""
     decay_date: date | None = None
-    """The day the object re-entered, if a provider has said."""
+    """This is the day on which the object re-entered, if a provider has reported it."""
     track_count: int = 0
     orbit: FittedOrbit | None = None
-    """Fitted to its latest tracks."""
+    """This is the orbit fitted to the object's latest tracks."""
     successors: tuple[Label, ...] = ()
-    """Of a withdrawn id: the objects that took its place."""
+    """If the id is withdrawn, these are the objects that replaced it."""
 
 
 class CatalogueUpdate(Event):
-    """The whole of an object's entry, each time it changes."""
+    """Carries the whole of an object's catalogue entry, each time that it changes."""
 
     type: Literal["catalogue-update"] = "catalogue-update"
     revision: Revision

@@ -6,45 +6,51 @@ from typing import Literal
 from pydantic import Field
 
 from .alerts import Manoeuvre
-from .base import Event, Label, NoradId, Record, Revision, UtcTime
+from .base import MAX_SOURCE_CHARACTERS, Event, Label, NoradId, Record, Revision, UtcTime
+
+_MIN_MEAN_MOTION_REV_DAY = 1e-4
+"""This only keeps the mean motion away from zero. It is a period of 27 years."""
+_MAX_MEAN_MOTION_REV_DAY = 20
+"""This is a round number above 17 revolutions a day, at which an orbit would graze the ground."""
 
 
 class ElementSet(Record):
-    """SGP4 mean elements in TEME: the content of one TLE or OMM."""
+    """An element set holds the SGP4 mean elements of one TLE or OMM, in the TEME frame."""
 
     norad_id: NoradId
     epoch: UtcTime
-    mean_motion_rev_day: float = Field(ge=1e-4, lt=20)
-    """Kozai's mean motion, as in a TLE."""
+    mean_motion_rev_day: float = Field(ge=_MIN_MEAN_MOTION_REV_DAY, lt=_MAX_MEAN_MOTION_REV_DAY)
+    """This is Kozai's mean motion, as in a TLE."""
     eccentricity: float = Field(ge=0, lt=1)
     inclination_deg: float = Field(ge=0, le=180)
     raan_deg: float = Field(ge=0, le=360)
+    """This is the right ascension of the ascending node."""
     argument_of_perigee_deg: float = Field(ge=0, le=360)
     mean_anomaly_deg: float = Field(ge=0, le=360)
     bstar: float = 0.0
-    """SGP4's drag term, per Earth radius."""
+    """This is B*, SGP4's drag term, in inverse Earth radii."""
     mean_motion_dot_rev_day2: float = 0.0
-    """Half the first derivative, as in a TLE."""
+    """This is half the first derivative of the mean motion, as in a TLE."""
     mean_motion_ddot_rev_day3: float = 0.0
-    """A sixth of the second derivative, as in a TLE."""
+    """This is a sixth of the second derivative of the mean motion, as in a TLE."""
     name: Label | None = None
     international_designator: Label | None = None
     classification: str = Field(default="U", pattern="^[A-Z]$")
     element_set_number: int = Field(default=0, ge=0, le=999_999_999)
     revolution_number: int = Field(default=0, ge=0, le=999_999_999)
     created: UtcTime | None = None
-    """When the provider made this set, if it says."""
+    """This is when the provider made the element set, if the provider says."""
     decay_date: date | None = None
-    """The day the object re-entered, if the provider says."""
+    """This is the day on which the object re-entered, if the provider says."""
 
 
 class ElementsReceived(Event):
-    """An element set as it was read."""
+    """Carries an element set as it was read."""
 
     type: Literal["elements-received"] = "elements-received"
     element_set: ElementSet
-    source: str = Field(max_length=5000)
-    """The file and the place in it."""
+    source: str = Field(max_length=MAX_SOURCE_CHARACTERS)
+    """This names the file and the position in it."""
 
     @property
     def key(self) -> str:
@@ -52,15 +58,20 @@ class ElementsReceived(Event):
 
 
 class ElementsScreened(Event):
-    """The standing verdict on one object's element set at one epoch. Later sets may revise it."""
+    """Carries an element set, and whether it is an outlier or the first to show a manoeuvre.
+
+    It is sent again if later element sets change that result.
+    """
 
     type: Literal["elements-screened"] = "elements-screened"
     revision: Revision
     element_set: ElementSet
     source: str
+    """This names the file and the position in it."""
     outlier: bool
+    """This is true if the element set disagrees with its neighbours and should not be used."""
     manoeuvre: Manoeuvre | None
-    """The manoeuvre that this set is the first to show."""
+    """This is the manoeuvre that this element set is the first to show, if there is one."""
 
     @property
     def key(self) -> str:

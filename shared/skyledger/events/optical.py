@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from .base import Event, Record, Revision, UtcTime
+from .base import MAX_SOURCE_CHARACTERS, Event, Record, Revision, UtcTime
 from .orbits import OrbitState
 from .tracks import Sensor
 
@@ -13,27 +13,35 @@ Pair = tuple[float, float]
 
 
 class Frame(Record):
-    """What is None was neither in its header nor in the sensors file."""
+    """A frame describes one exposure, whose pixels stay in its file.
 
-    uri: str = Field(max_length=5000)
-    """A file that every worker can read."""
+    A field is null if neither the file's header nor the sensors file gave it.
+    """
+
+    uri: str = Field(max_length=MAX_SOURCE_CHARACTERS)
+    """This locates the file, which every worker must be able to read."""
     checksum: str
-    """The SHA-256 of that file."""
-    source: str = Field(max_length=5000)
+    """This is the SHA-256 hash of the file."""
+    source: str = Field(max_length=MAX_SOURCE_CHARACTERS)
+    """This is the name under which the frame was read."""
     camera: str
-    """Frames with the same may form a series."""
+    """Only frames of the same camera can form a series."""
     sensor: Sensor | None
     start: UtcTime | None
+    """This is when the exposure began."""
     exposure_s: float = Field(ge=0, le=86_400)
     observer: OrbitState | None = None
-    """Of a telescope in orbit, midway through the exposure."""
+    """For a telescope in orbit, this is its state at the middle of the exposure."""
 
     def time_at(self, share: float) -> datetime:
+        """Return the time at this fraction of the exposure, from 0 at its start to 1 at its end."""
         assert self.start
         return self.start + timedelta(seconds=share * self.exposure_s)
 
 
 class FrameReceived(Event):
+    """Carries a telescope frame's location, checksum, time and sensor, without its pixels."""
+
     type: Literal["frame-received"] = "frame-received"
     frame: Frame
 
@@ -43,36 +51,48 @@ class FrameReceived(Event):
 
 
 class Detection(Record):
-    """Pixels are (x, y) from 0, on the array as stored. A point starts where it ends."""
+    """A detection is a moving object in one frame, seen as a streak or as a point.
+
+    Pixel positions are (x, y) from 0, on the array as stored. A point starts where it ends.
+    """
 
     kind: Literal["streak", "point"]
     method: str
+    """This names the detector that found it."""
     tile: int
-    """The FITS extension, with 0 for the primary array."""
+    """This is the number of the FITS extension, or 0 for the primary array."""
     start_px: Pair
     end_px: Pair
-    """One frame does not show which end came first."""
+    """Start and end are in no order of time, since one frame does not show which came first."""
     real_ends: tuple[bool, bool] = (True, True)
-    """False where the streak runs off the detector."""
+    """For the start and for the end, this is false if the streak runs off the detector there."""
     snr: float
+    """This is the signal-to-noise ratio of the whole detection, and not of one pixel."""
     width_px: float
-    """The sigma of its cross-section."""
+    """This is the PSF width: the standard deviation of a Gaussian cross-section."""
     along_sigma_px: float
-    """Of its middle, by optimal centroiding. The covariance is diagonal in these two axes."""
+    """This is the standard deviation of its middle along the motion, by optimal centroiding."""
     across_sigma_px: float
+    """This is the standard deviation of its middle across the motion. The two are uncorrelated."""
     classical_px: Pair | None = None
-    """Its middle by the classical centroid, which has `classical_sigmas_px` along and across."""
+    """This is its middle by the classical centroid, the centre of light."""
     classical_sigmas_px: Pair | None = None
+    """These are the classical centroid's standard deviations, along and across the motion."""
     sky_deg: tuple[Pair, Pair, Pair] | None = None
-    """The astrometric right ascension and declination of its start, middle and end."""
+    """These are the astrometric right ascension and declination of its start, middle and end."""
     pixel_arcsec: float | None = None
+    """This is the plate scale, the angle that one pixel covers."""
     group: str = ""
-    """Shared by the detections of one object: across tiles, or through a series."""
+    """The detections of one object share a group, across tiles or through a series of frames."""
     in_series: bool = False
+    """This is true if it was found by comparing or stacking a series of frames."""
 
 
 class FrameMeasured(Event):
-    """All that moves in one frame. It is revised when later frames of its series show more."""
+    """Carries the detections of all the moving objects in one frame.
+
+    It is sent again if later frames of its series reveal more.
+    """
 
     type: Literal["frame-measured"] = "frame-measured"
     revision: Revision = 1

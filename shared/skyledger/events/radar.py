@@ -1,35 +1,51 @@
-"""An array radar: its antennas, their voltages, and the echoes found in them."""
+"""The events of an array radar: its antennas' voltages, the echoes in them, and its ranges."""
 
 import zlib
 from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from .base import Event, Label, Record, Revision, UtcTime, content_id
+from .base import MAX_SOURCE_CHARACTERS, Event, Label, Record, Revision, UtcTime, content_id
 from .orbits import Triple
 from .tracks import Sensor, Track
 
 Datatype = Literal["ci16_le", "ci32_le", "cf32_le"]
-PART_TYPES = {"ci16_le": "<i2", "ci32_le": "<i4", "cf32_le": "<f4"}  # NumPy's, of I and of Q
+PART_TYPES = {"ci16_le": "<i2", "ci32_le": "<i4", "cf32_le": "<f4"}
+"""For each SigMF datatype, this is the NumPy type of a sample's real or imaginary part."""
 MAX_BLOCK_BYTES = 900_000
+"""The most voltages in one block. It leaves 100 kB of a 1 MB Kafka message for the header."""
+_MIN_ANTENNAS = 3
+"""A direction has two angles, so it needs two baselines, and those need three antennas."""
+_MAX_CHANNELS = 256
+"""The most antennas, and the most beams. It was chosen, at eight times BEST-2's 32 of each."""
+_MAX_BEAM_ANGLE_DEG = 40
+"""The largest beam width or offset. It was chosen to catch mistakes: BEST-2's field is 7° wide."""
+_MIN_PASS_FRAMES = 4
+"""The fewest spectra in a pass. It was chosen, at one more than a quadratic in time needs."""
 
 
 class AntennaArray(Record):
-    """Identical antennas that stare one way. Offsets and widths are east, then north."""
+    """An array is a set of identical antennas that all point in one fixed direction.
+
+    Pairs of offsets or widths are given east first, then north.
+    """
 
     azimuth_deg: float = Field(ge=-180, le=360)
     elevation_deg: float = Field(ge=10, le=90)
     element_beamwidth_deg: tuple[PositiveFloat, PositiveFloat]
-    """At half power."""
-    antennas_enu_m: tuple[Triple, ...] = Field(min_length=3, max_length=256)
-    """In the order of the channels."""
-    beams_deg: tuple[tuple[float, float], ...] = Field(min_length=1, max_length=256)
+    """These are the full widths of one antenna's beam at half power."""
+    antennas_enu_m: tuple[Triple, ...] = Field(min_length=_MIN_ANTENNAS, max_length=_MAX_CHANNELS)
+    """These are the antennas' positions east, north and up, in the order of their channels."""
+    beams_deg: tuple[tuple[float, float], ...] = Field(min_length=1, max_length=_MAX_CHANNELS)
+    """These are the offsets of the formed beams from the pointing direction."""
     gains: tuple[tuple[float, float], ...] | None = None
-    """Each antenna's complex gain, real and imaginary. Voltages are divided by it."""
+    """Each antenna's voltages are divided by its complex gain, given as real and imaginary."""
     dead_antennas: tuple[int, ...] = ()
-    """By channel, from 0."""
+    """These channels, counted from 0, are left out."""
     element_gain_db: float = Field(default=28.0, ge=-30, le=100)
+    """This is the gain of one antenna. Only the simulator uses it."""
     noise_temperature_k: float = Field(default=86.0, gt=0)
+    """This is the system noise temperature. Only the simulator uses it."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -38,35 +54,49 @@ class AntennaArray(Record):
             raise ValueError(f"there are {count} antennas and {len(self.gains)} gains")
         if any(not 0 <= channel < count for channel in self.dead_antennas):
             raise ValueError(f"dead_antennas must be from 0 to {count - 1}")
-        if len(self.live) < 3:
-            raise ValueError("fewer than 3 antennas are alive")
-        if max(*self.element_beamwidth_deg, *(abs(x) for b in self.beams_deg for x in b)) > 40:
-            raise ValueError("beam widths and offsets must be within 40°")
+        if len(self.live) < _MIN_ANTENNAS:
+            raise ValueError(f"fewer than {_MIN_ANTENNAS} antennas are alive")
+        if (
+            max(
+                *self.element_beamwidth_deg,
+                *(abs(angle) for beam in self.beams_deg for angle in beam),
+            )
+            > _MAX_BEAM_ANGLE_DEG
+        ):
+            raise ValueError(f"beam widths and offsets must be within {_MAX_BEAM_ANGLE_DEG}°")
         return self
 
     @property
     def live(self) -> list[int]:
         """The channels that are not dead, and whose gain is not zero."""
         channels = set(range(len(self.antennas_enu_m))).difference(self.dead_antennas)
-        return sorted(k for k in channels if not self.gains or any(self.gains[k]))
+        return sorted(channel for channel in channels if not self.gains or any(self.gains[channel]))
 
 
 class VoltageBlock(Event):
-    """On the wire: this as one line of JSON, a line feed, then I and Q by [sample][antenna]."""
+    """Carries under 1 MB of an array's complex voltage samples.
+
+    The message is this header as one line of JSON, a line feed, and then the samples. They are I
+    and Q pairs in the order [sample][antenna].
+    """
 
     type: Literal["voltage-block"] = "voltage-block"
     sensor: Sensor
     array: AntennaArray
     sample_rate_hz: float = Field(ge=1e3, le=1e7)
     centre_hz: float = Field(gt=0)
+    """This is the radio frequency at the centre of the sampled band."""
     first_sample: int = Field(ge=0)
-    """Counted at this rate from 1970-01-01 UTC, without leap seconds."""
+    """Samples are counted at this sample rate from 1970-01-01 UTC, without leap seconds."""
     sample_count: int = Field(ge=1)
     lost_samples: int = Field(default=0, ge=0)
-    """Those that never arrived, and are zeros."""
+    """This many of the block's samples never arrived, and are zeros."""
     datatype: Datatype
+    """This is the samples' format, by its name in SigMF."""
     crc32: int
-    source: str = Field(max_length=5000)
+    """This is the CRC-32 of the bytes that follow the header."""
+    source: str = Field(max_length=MAX_SOURCE_CHARACTERS)
+    """This names the recording or the stream."""
 
     @property
     def key(self) -> str:
@@ -74,11 +104,15 @@ class VoltageBlock(Event):
 
     @property
     def data(self) -> bytes:
+        """The samples' bytes, once `holding` has attached them."""
         data: bytes = self.__dict__["data"]
         return data
 
     def holding(self, data: bytes, *, trusted: bool = False) -> Self:
-        """Raises `ValueError` if these are not the bytes that it describes."""
+        """Attach the samples' bytes to this header, and return it.
+
+        Raise `ValueError` if their size is wrong, or, unless they are `trusted`, their checksum.
+        """
         part_bytes = int(PART_TYPES[self.datatype][-1])
         size = self.sample_count * len(self.array.antennas_enu_m) * 2 * part_bytes
         if len(data) != size:
@@ -89,27 +123,35 @@ class VoltageBlock(Event):
         return self
 
     def packed(self) -> bytes:
+        """Return the Kafka message: the header, a line feed, and the samples."""
         return self.wire.encode() + b"\n" + self.data
 
 
 class EchoFrame(Record):
-    """An echo in one fine spectrum. Powers are in units of the noise, which they include."""
+    """An echo frame is an echo as it appears in one fine spectrum.
+
+    Powers are in units of the noise power, and include the noise.
+    """
 
     epoch: UtcTime
     doppler_hz: float
-    """Received minus sent."""
+    """The Doppler shift is the received frequency less the transmitted one."""
     doppler_sigma_hz: float = Field(gt=0)
     beam_powers: tuple[float, ...]
-    """Zero for a beam that was too weak to be reported."""
+    """There is one power for each beam. It is zero if the beam was too weak to be reported."""
     antennas: tuple[float, ...] = ()
-    """I and Q of each live antenna, calibrated, if voltages were recorded."""
+    """If voltages were recorded, these are the calibrated I and Q of each live antenna."""
     spectrum_db: tuple[int, ...] = ()
-    """Of the beam that follows the echo, in fine channels from `spectrum_from_hz`."""
+    """This is the spectrum of a beam that follows the echo, by fine channel."""
     spectrum_from_hz: float = 0.0
+    """This is the Doppler shift of the first channel in `spectrum_db`."""
 
 
 class Sweep(Record):
-    """A uniform motion in the east and north direction cosines, on any one grating lobe."""
+    """A sweep is an echo's uniform motion across the field, in east and north direction cosines.
+
+    It may lie on any one of the array's grating lobes.
+    """
 
     epoch: UtcTime
     cosines: tuple[float, float]
@@ -117,7 +159,7 @@ class Sweep(Record):
 
 
 class RadarPass(Event):
-    """One object's echo, from when it rose out of the noise until it sank."""
+    """Carries one object's radar echo, spectrum by spectrum, for as long as it was detected."""
 
     type: Literal["radar-pass"] = "radar-pass"
     pass_id: Label
@@ -125,11 +167,13 @@ class RadarPass(Event):
     sensor: Sensor
     array: AntennaArray
     channel_hz: float = Field(gt=0)
-    frames: tuple[EchoFrame, ...] = Field(min_length=4)
+    """This is the width of one fine channel."""
+    frames: tuple[EchoFrame, ...] = Field(min_length=_MIN_PASS_FRAMES)
     sweep: Sweep | None = None
     strongest_beam_counts: tuple[int, ...]
-    """The multi-pixel map: in how many frames each beam held the most power."""
-    source: str = Field(max_length=5000)
+    """For each beam, this counts the frames in which it was strongest: the multi-pixel map."""
+    source: str = Field(max_length=MAX_SOURCE_CHARACTERS)
+    """This names the recording, the stream or the file."""
 
     @property
     def key(self) -> str:
@@ -137,15 +181,17 @@ class RadarPass(Event):
 
     @property
     def track_key(self) -> str:
+        """The key of the track that is made from this pass, which all its revisions share."""
         return content_id(f"{self.sensor.name}/{self.pass_id}")
 
 
 class RadarRanges(Event):
-    """Ranges of one object, from an array radar's separate ranging system."""
+    """Carries the ranges of one object from an array radar's separate ranging system."""
 
     type: Literal["radar-ranges"] = "radar-ranges"
     track: Track
-    source: str = Field(max_length=5000)
+    source: str = Field(max_length=MAX_SOURCE_CHARACTERS)
+    """This names the file and the position in it."""
 
     @property
     def key(self) -> str:

@@ -1,4 +1,4 @@
-"""Sensors, and what they measure of one object in one pass."""
+"""Sensors, and their tracks: what one sensor measures of one object in one pass."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -6,87 +6,110 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from .base import Event, Label, Record, Revision, UtcTime, content_id
+from .base import MAX_SOURCE_CHARACTERS, Event, Label, Record, Revision, UtcTime, content_id
 from .elements import ElementSet
 from .orbits import OrbitState, Triple
 
-MAX_SAMPLES = 2500  # keeps a track's event under Kafka's 1 MB
+MAX_SAMPLES = 2500
+"""The most samples in a track. It allows each 400 bytes of a 1 MB Kafka message."""
+_MAX_RANGE_RATE_M_S = 20_000
+"""This is a round number above any Earth orbit's speed, which is under 11.2 km/s."""
 
 
 class Site(Record):
-    """On the WGS 84 ellipsoid."""
+    """A site is a geodetic position on the WGS 84 ellipsoid, with longitude positive east."""
 
     latitude_deg: float = Field(ge=-90, le=90)
     longitude_deg: float = Field(ge=-180, le=360)
     height_m: float = Field(ge=-500, le=10_000)
+    """The height is above the ellipsoid. Its limits take in the lowest and the highest land."""
 
 
 class Transmitter(Site):
-    """The defaults are those of a 7 m dish at 410 MHz."""
+    """A transmitter is the sending site of a bistatic radar.
+
+    The defaults describe a 7 m dish that sends 5 kW at 410 MHz.
+    """
 
     power_w: float = Field(default=5000.0, gt=0)
     gain_db: float = Field(default=27.3, ge=-30, le=100)
+    """The default gain is that of the 7 m dish at an aperture efficiency of 60 %."""
     beamwidth_deg: float = Field(default=7.3, gt=0, le=180)
+    """This is the full width at half power. The default is 70° times wavelength over diameter."""
     azimuth_deg: float = Field(default=0.0, ge=-180, le=360)
     elevation_deg: float | None = Field(default=None, ge=0, le=90)
-    """Without it, the beam is taken to follow the object."""
+    """If no elevation is given, the beam is taken to follow the object."""
 
 
 class Sensor(Site):
-    """A station, and the standard deviations of one of its samples."""
+    """A sensor is a station, with its conventions and the standard deviations of one sample."""
 
     name: Label
     kind: Literal["telescope", "space-telescope", "radar", "array-radar"]
     angles: Literal["astrometric", "apparent"] | None = None
-    """Of right ascension and declination: measured against catalogue stars, or as pointed."""
+    """Right ascension and declination are `astrometric` if they were measured against catalogue
+    stars, and `apparent` if they are the direction in which the sensor pointed.
+    """
     angle_sigma_arcsec: float | None = Field(default=None, gt=0)
     time_sigma_s: float = Field(default=0.0, ge=0)
     range_sigma_m: float | None = Field(default=None, gt=0)
     range_rate_sigma_m_s: float | None = Field(default=None, gt=0)
     range: Literal["one-way", "round-trip"] = "one-way"
-    """What the ranges in its files are. Samples always hold half the round trip."""
+    """This says what the ranges in its files are. A sample always holds half the round trip."""
     doppler_positive: Literal["receding", "approaching"] = "receding"
-    """The sign in its files. Samples are always positive when receding."""
+    """This gives the sign in its files. A sample's range rate is always positive when receding."""
     transmitter: Transmitter | None = None
-    """Of a bistatic radar. Its range is half the sum of both legs, and so is the rate."""
+    """A bistatic radar has a transmitter. Its range is then half the sum of the two legs, and its
+    range rate is the rate of that.
+    """
     carrier_hz: float | None = Field(default=None, ge=1e6, le=1e12)
     frame_time: Literal["start", "middle", "end"] | None = None
-    """Which moment of the exposure its frames' DATE-OBS is."""
+    """This says which moment of the exposure the DATE-OBS of its frames refers to."""
 
     @classmethod
     def in_orbit(cls, name: str) -> Self:
-        """Its site is not used: each of its samples says where it was."""
+        """Return a space telescope. Its site is not used, since each sample says where it was."""
         return cls(name=name, kind="space-telescope", latitude_deg=0, longitude_deg=0, height_m=0)
 
 
 class Sample(Record):
-    """One instant, at reception. Azimuth runs from north through east. There is no refraction."""
+    """A sample holds the measurements of one instant, which is the time of reception.
+
+    Azimuth runs from north through east. The angles are free of refraction.
+    """
 
     epoch: UtcTime
     right_ascension_deg: float | None = Field(default=None, ge=-180, le=360)
-    """On the axes of GCRF, in the sensor's convention for aberration."""
+    """This is on the axes of GCRF, in the sensor's convention for aberration."""
     declination_deg: float | None = Field(default=None, ge=-90, le=90)
     azimuth_deg: float | None = Field(default=None, ge=-180, le=360)
     elevation_deg: float | None = Field(default=None, ge=-10, le=90)
     range_m: float | None = Field(default=None, gt=0)
-    range_rate_m_s: float | None = Field(default=None, ge=-20_000, le=20_000)
+    """The range is half the signal's path from the transmitter to the receiver."""
+    range_rate_m_s: float | None = Field(
+        default=None, ge=-_MAX_RANGE_RATE_M_S, le=_MAX_RANGE_RATE_M_S
+    )
+    """The range rate is positive when the object is receding."""
     angle_sigma_arcsec: float | None = Field(default=None, gt=0)
-    """If the file states one. The larger of this and the sensor's applies."""
+    """If the file states a standard deviation, the larger of it and the sensor's applies."""
     time_sigma_s: float | None = Field(default=None, ge=0)
     range_rate_sigma_m_s: float | None = Field(default=None, gt=0)
     east_sigma_arcsec: float | None = Field(default=None, gt=0)
-    """Of an array, which resolves its two axes unequally. `angle_sigma_arcsec` is then north's."""
+    """An array resolves its two axes unequally. This is then the standard deviation to the east,
+    and `angle_sigma_arcsec` is that to the north.
+    """
 
     observer_position_m: Triple | None = None
-    """Of a telescope in orbit, in GCRF."""
+    """For a telescope in orbit, this is its position in GCRF."""
     observer_velocity_m_s: Triple | None = None
+    """For a telescope in orbit, this is its velocity in GCRF."""
 
     @property
     def has_angles(self) -> bool:
         return self.declination_deg is not None or self.elevation_deg is not None
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _has_a_measurement(self) -> Self:
         pairs = (
             (self.right_ascension_deg, self.declination_deg),
             (self.azimuth_deg, self.elevation_deg),
@@ -99,42 +122,56 @@ class Sample(Record):
 
 
 class Track(Record):
+    """A track holds one sensor's samples of one object in one pass, in order of time."""
+
     track_id: Label
     sensor: Sensor
     label: Label | None = None
-    """What the file calls the object. It is a hint, and is checked."""
+    """This is what the file calls the object. It is only a hint, and is checked."""
     samples: tuple[Sample, ...] = Field(min_length=1, max_length=MAX_SAMPLES)
     identity: str | None = Field(default=None, pattern=r"^[0-9a-f]{32}$")
-    """The key of a track that its stage may revise."""
+    """A stage that may revise a track gives it this fixed key, in place of a hash of its
+    samples.
+    """
     first_orbit: OrbitState | None = None
-    """If this track alone determines one."""
+    """This is the initial orbit, if the track alone determines one."""
 
     @cached_property
     def key(self) -> str:
-        """Names the measurements themselves, since files reuse track ids and repeat tracks."""
+        """The track's `identity`, or else a hash of its sensor's name and its samples.
+
+        The track id would not do, since files reuse ids and repeat tracks under new ones.
+        """
         samples = (sample.model_dump_json(exclude_none=True) for sample in self.samples)
         return self.identity or content_id(self.sensor.name + "".join(samples))
 
     @model_validator(mode="after")
     def _can_be_weighted(self) -> Self:
-        if any(a.epoch >= b.epoch for a, b in pairwise(self.samples)):
+        """Refuse a track that is out of order, or whose sensor lacks what a fit needs."""
+        if any(earlier.epoch >= later.epoch for earlier, later in pairwise(self.samples)):
             raise ValueError("the samples are not in order of time")
         needs = {
-            "angles": any(s.declination_deg is not None for s in self.samples),
-            "angle_sigma_arcsec": any(s.has_angles for s in self.samples),
-            "range_sigma_m": any(s.range_m is not None for s in self.samples),
-            "range_rate_sigma_m_s": any(s.range_rate_m_s is not None for s in self.samples),
+            "angles": any(sample.declination_deg is not None for sample in self.samples),
+            "angle_sigma_arcsec": any(sample.has_angles for sample in self.samples),
+            "range_sigma_m": any(sample.range_m is not None for sample in self.samples),
+            "range_rate_sigma_m_s": any(
+                sample.range_rate_m_s is not None for sample in self.samples
+            ),
         }
-        placed = (s.observer_position_m and s.observer_velocity_m_s for s in self.samples)
-        if self.sensor.kind == "space-telescope" and not all(placed):
+        observer_known = (
+            sample.observer_position_m and sample.observer_velocity_m_s for sample in self.samples
+        )
+        if self.sensor.kind == "space-telescope" and not all(observer_known):
             raise ValueError(f"sensor {self.sensor.name} is in orbit, so only its frames are read")
-        if missing := [n for n, needed in needs.items() if needed and not getattr(self.sensor, n)]:
+        if missing := [
+            name for name, needed in needs.items() if needed and not getattr(self.sensor, name)
+        ]:
             raise ValueError(f"sensor {self.sensor.name} must state {' and '.join(missing)}")
         return self
 
 
 class Lobe(Record):
-    """A direction that an array's signals allow, at the strongest moment of a pass."""
+    """A grating lobe is a direction that an array's signals allow, at the peak of a pass."""
 
     azimuth_deg: float
     elevation_deg: float
@@ -142,33 +179,47 @@ class Lobe(Record):
 
 
 class LobeChoice(Record):
+    """A lobe choice says on which grating lobe a radar track was placed, and why."""
+
     chosen_by: Literal["catalogue", "physics", "ambiguous"]
-    """An ambiguous track follows the likeliest lobe, and starts no new object."""
+    """The lobe is chosen by a catalogued object's predicted pass, or by the physics of the echo. An
+    ambiguous track follows the likeliest lobe, and starts no new object.
+    """
     lobes: tuple[Lobe, ...]
-    """The likeliest first."""
+    """The lobes are in order of probability, with the likeliest first."""
 
 
 class CrossingTime(Record):
-    """When an object passed the points of a streak."""
+    """A crossing time says when a catalogued object passed the points of a streak."""
 
     object_id: Label
     shift_s: float
-    """Added to the times of its element set's closest approach."""
+    """This time shift is added to the times of closest approach that its element set predicts."""
     sigma_s: float
+    """This is the standard deviation of the crossing time."""
     fixed_by: Literal["visible-end", "timed-track", "prior"]
+    """The time is fixed by a visible end of the streak, by a timed track of the same object, or
+    only by the prior, which is the element set.
+    """
     refined: ElementSet | None
-    """Fitted to the orbit that the streak and the element set give together."""
+    """This element set is fitted to the orbit that the streak and the old set give together."""
 
 
 class TrackMeasured(Event):
-    """A track as it was read, or as a stage made it from raw data."""
+    """Carries a track with its sensor, as it was read or as a stage made it from raw data.
+
+    A track that a stage made may be sent again with a higher revision.
+    """
 
     type: Literal["track-measured"] = "track-measured"
     revision: Revision = 1
     track: Track
-    source: str = Field(max_length=5000)
+    source: str = Field(max_length=MAX_SOURCE_CHARACTERS)
+    """This says where the track, or its raw data, was read from."""
     lobe_choice: LobeChoice | None = None
+    """A track from an array radar says how its grating lobe was chosen."""
     crossing_time: CrossingTime | None = None
+    """A track from a catalogued object's streak says how it was timed."""
 
     @property
     def key(self) -> str:

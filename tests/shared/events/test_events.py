@@ -1,3 +1,5 @@
+"""Events' ids, their JSON on the wire, and the schemas that describe them."""
+
 import json
 from datetime import timedelta, timezone
 
@@ -21,7 +23,7 @@ def test_the_id_follows_the_content_and_the_causes():
     assert len({received().id, received(bstar=1e-9).id, received(causes=("a",)).id}) == 3
 
 
-def test_an_event_survives_the_wire_and_may_arrive_without_its_id():
+def test_an_event_round_trips_through_json_and_may_arrive_without_its_id():
     event = received(source='"id":""')
     fields = json.loads(event.wire)
     assert fields == event.model_dump(mode="json")
