@@ -1,1 +1,10 @@
-"""The catalogue in a browser, its API, and webhooks."""
+"""The web service, which shows the catalogue in a browser, serves its API, and posts webhooks.
+
+- `backend` is the interface through which everything here reads the catalogue.
+- `api` holds the JSON routes, the stream of alerts and the uploads.
+- `pages` fills the HTML templates, with plots that `charts` lays out.
+- `app` puts those routes behind the token check, and runs the server.
+- `gauges` reports the catalogue's size to Prometheus.
+- `webhooks` posts each alert to other systems.
+- `settings` configures all of these.
+"""

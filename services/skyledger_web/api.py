@@ -1,7 +1,8 @@
-"""The JSON routes."""
+"""The JSON API under `/api`. The routes' docstrings are their descriptions in `/openapi.json`."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
+from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, Header, HTTPException, Query, Request
@@ -13,25 +14,46 @@ from skyledger.runtime.inbox import Inbox
 
 from .backend import Backend, Row
 
-Offset = Annotated[int, Query(ge=0, le=10**9)]
-Limit = Annotated[int, Query(ge=1, le=1000)]
-Number = Annotated[int | None, Query(ge=0, le=2**62)]
-Text = Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$")]
-_POLL_S, _QUIET_POLLS = 0.25, 60
+_DEFAULT_PAGE_ROWS = 100
+"""The rows in a page if the client gives no limit. It was chosen to keep a reply small."""
+_MAX_PAGE_ROWS = 1000
+"""The most rows in a page. It was chosen to bound the work of one request."""
+_MAX_OFFSET = 10**9
+"""This is beyond the end of any table, and within the range of an SQL integer."""
+_MAX_ALERT_NUMBER = 2**62
+"""This keeps an alert's number within the range of its 64-bit column."""
+_MAX_QUERY_CHARACTERS = 200
+"""The longest search text. It was chosen to exceed the longest name, of 120 characters."""
+_STREAM_POLL_S = 0.25
+"""How often a stream of alerts asks the store for more. It was chosen, and adds up to this much to
+the delay that `benchmarks/test_live.py` measures.
+"""
+_POLLS_PER_KEEP_ALIVE = 60
+"""An idle stream sends a comment after this many polls, or 15 s, so that proxies keep it open."""
+_STREAM_BATCH_ALERTS = 200
+"""The alerts read in one query. It was chosen to bound memory while a client catches up."""
+
+
+Offset = Annotated[int, Query(ge=0, le=_MAX_OFFSET)]
+Limit = Annotated[int, Query(ge=1, le=_MAX_PAGE_ROWS)]
+AlertNumber = Annotated[int | None, Query(ge=0, le=_MAX_ALERT_NUMBER)]
+Text = Annotated[str, Query(max_length=_MAX_QUERY_CHARACTERS, pattern=r"^[^\x00]*$")]
 
 
 class Page(BaseModel):
+    """One page of a list. `next` is the address of the following page, or null on the last."""
+
     items: list[Row]
     next: str | None
-    """The address of the following page."""
+    """The path and query of the following page."""
     total: int | None = None
 
 
 def _page(
-    request: Request, rows: list[Row], limit: int, total: int | None = None, **following: object
+    request: Request, rows: list[Row], limit: int, total: int | None = None, **next_query: object
 ) -> Page:
-    """`rows` has one more than the limit, if there is more."""
-    url = request.url.include_query_params(**following)
+    """Make a page from rows that were read with a limit of one more, to show if more follow."""
+    url = request.url.include_query_params(**next_query)
     return Page(
         items=rows[:limit],
         next=f"{url.path}?{url.query}" if len(rows) > limit else None,
@@ -40,30 +62,38 @@ def _page(
 
 
 def api_routes(
-    backend: Backend, inbox: Inbox | None, largest_bytes: int, is_stopping: Callable[[], bool]
+    backend: Backend, inbox: Inbox | None, max_upload_bytes: int, is_stopping: Callable[[], bool]
 ) -> APIRouter:
+    """Return the API's routes. With no `inbox`, uploads are refused."""
     routes = APIRouter(prefix="/api")
 
     @routes.get("/objects")
     def objects(
-        request: Request, q: Text = "", status: Text = "", offset: Offset = 0, limit: Limit = 100
+        request: Request,
+        q: Text = "",
+        status: Text = "",
+        offset: Offset = 0,
+        limit: Limit = _DEFAULT_PAGE_ROWS,
     ) -> Page:
-        """Those whose id, name or designator holds every word of `q`."""
+        """List the objects whose id, name or designator contains every word of `q`."""
         total, rows = backend.objects(q, status or None, offset, limit + 1)
         return _page(request, rows, limit, total, offset=offset + limit)
 
     @routes.get("/objects/{object_id}")
     def one_object(object_id: str) -> Row:
-        """With its history, manoeuvres, predictions, tracks and provenance."""
+        """Return one object with its history, manoeuvres, predictions, tracks and provenance."""
         if (found := backend.details(object_id)) is None:
-            raise HTTPException(404, "the catalogue has no such object")
+            raise HTTPException(HTTPStatus.NOT_FOUND, "the catalogue has no such object")
         return found
 
     @routes.get("/tracks")
     def tracks(
-        request: Request, object_id: Text = "", offset: Offset = 0, limit: Limit = 100
+        request: Request,
+        object_id: Text = "",
+        offset: Offset = 0,
+        limit: Limit = _DEFAULT_PAGE_ROWS,
     ) -> Page:
-        """In order of time."""
+        """List the tracks, of one object or of all, in order of time."""
         return _page(
             request,
             backend.tracks(object_id or None, offset, limit + 1),
@@ -72,16 +102,23 @@ def api_routes(
         )
 
     @routes.get("/alerts")
-    def alerts(request: Request, before: Number = None, limit: Limit = 100) -> Page:
-        """The newest first."""
+    def alerts(
+        request: Request, before: AlertNumber = None, limit: Limit = _DEFAULT_PAGE_ROWS
+    ) -> Page:
+        """List the alerts, with the newest first."""
         rows = backend.alerts(limit + 1, before=before)
         return _page(request, rows, limit, before=rows[:limit][-1]["number"] if rows else 0)
 
     @routes.get("/alerts/stream", response_class=StreamingResponse)
     def stream(
-        after: Number = None, last_event_id: Annotated[int | None, Header(ge=0, le=2**62)] = None
+        after: AlertNumber = None,
+        last_event_id: Annotated[int | None, Header(ge=0, le=_MAX_ALERT_NUMBER)] = None,
     ) -> StreamingResponse:
-        """Server-sent events: each alert after that number, or from now on."""
+        """Stream alerts as server-sent events.
+
+        The stream starts after the alert numbered `Last-Event-ID`, or else `after`, or else with
+        the next alert to be raised.
+        """
         start = after if last_event_id is None else last_event_id
         start = (
             max((row["number"] for row in backend.alerts(1)), default=0) if start is None else start
@@ -90,15 +127,15 @@ def api_routes(
         async def events(cursor: int) -> AsyncIterator[str]:
             polls = 0
             while not is_stopping():
-                rows = await asyncio.to_thread(backend.alerts, 200, after=cursor)
+                rows = await asyncio.to_thread(backend.alerts, _STREAM_BATCH_ALERTS, after=cursor)
                 for row in rows:
                     cursor = row["number"]
                     yield f"id: {cursor}\ndata: {to_json(row, ensure_ascii=True).decode()}\n\n"
                 if not rows:
-                    if polls % _QUIET_POLLS == 0:
+                    if polls % _POLLS_PER_KEEP_ALIVE == 0:
                         yield ": still here\n\n"
                     polls += 1
-                    await asyncio.sleep(_POLL_S)
+                    await asyncio.sleep(_STREAM_POLL_S)
 
         return StreamingResponse(
             events(start), media_type="text/event-stream", headers={"Cache-Control": "no-cache"}
@@ -111,28 +148,34 @@ def api_routes(
         object_id: Annotated[list[str] | None, Query()] = None,
         at: str | None = None,
     ) -> StreamingResponse:
-        """As `skyledger export` prints it."""
+        """Return what `skyledger export` prints."""
         return StreamingResponse(
             backend.export(kind, form, object_id or [], at), media_type="text/plain"
         )
 
-    @routes.put("/uploads/{name}", status_code=202)
+    @routes.put("/uploads/{name}", status_code=HTTPStatus.ACCEPTED)
     async def upload(name: str, request: Request) -> dict[str, int]:
-        """The body is one file of input. What is wrong with it shows among the rejects."""
-        if inbox is None or not largest_bytes:
+        """Take the body as one file of input. Any fault in its content appears in the rejects."""
+        if inbox is None or not max_upload_bytes:
             raise HTTPException(
-                403, "uploads need feeds.state_folder, and web.largest_upload_mib above 0"
+                HTTPStatus.FORBIDDEN,
+                "uploads need feeds.state_folder, and web.largest_upload_mib above 0",
             )
-        too_large, size = HTTPException(413, f"the limit is {largest_bytes // 2**20} MiB"), 0
-        if int(request.headers.get("content-length", 0)) > largest_bytes:
+        too_large, size = (
+            HTTPException(
+                HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the limit is {max_upload_bytes // 2**20} MiB"
+            ),
+            0,
+        )
+        if int(request.headers.get("content-length", 0)) > max_upload_bytes:
             raise too_large
         with inbox.receiving(name) as file:
             async for chunk in request.stream():
-                if (size := size + len(chunk)) > largest_bytes:
+                if (size := size + len(chunk)) > max_upload_bytes:
                     raise too_large
                 file.write(chunk)
             if not size:
-                raise HTTPException(400, "the body is empty")
+                raise HTTPException(HTTPStatus.BAD_REQUEST, "the body is empty")
         return {"bytes": size}
 
     return routes

@@ -1,4 +1,4 @@
-"""The application, who may use it, and the server that runs it."""
+"""Builds the FastAPI application, checks who may use it, and runs its server."""
 
 import base64
 import ipaddress
@@ -6,6 +6,7 @@ import secrets
 import socket
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
+from http import HTTPStatus
 from importlib.metadata import version
 from pathlib import Path
 from threading import Thread
@@ -27,23 +28,35 @@ from .backend import Backend
 from .pages import page_routes, render
 from .settings import WebSettings
 
-_PROBES = ("/healthz", "/readyz")
-_HEADERS = {
+_PROBE_PATHS = ("/healthz", "/readyz")
+_SECURITY_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
 }
 
+_GRACEFUL_SHUTDOWN_S = 3
+"""How long open requests may take once the server is stopped. It was chosen, to stop promptly."""
+_JOIN_TIMEOUT_S = 10
+"""How long to wait for the server's thread to end. It was chosen to exceed the time above."""
+
 
 def is_loopback(host: str) -> bool:
+    """Return whether a host name or address can be reached only from this machine."""
     with suppress(ValueError):
         return ipaddress.ip_address(host).is_loopback
     return host == "localhost"
 
 
 def _refusal(request: Request, settings: WebSettings) -> Response | None:
-    if settings.token is None:  # another site's page could reach us through a name of its own
+    """Return the response that refuses an unauthorised request, or None if it may proceed."""
+    if settings.token is None:
+        # The Host header is checked because another site's page could reach us by DNS rebinding.
         local = is_loopback(request.url.hostname or "")
-        return None if local else PlainTextResponse("With no token, use localhost.", 403)
+        return (
+            None
+            if local
+            else PlainTextResponse("With no token, use localhost.", HTTPStatus.FORBIDDEN)
+        )
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     offered = given.encode()
     if scheme.lower() == "basic":
@@ -52,7 +65,7 @@ def _refusal(request: Request, settings: WebSettings) -> Response | None:
     if secrets.compare_digest(offered, settings.token.get_secret_value().encode()):
         return None
     return PlainTextResponse(
-        "Give the token.", 401, {"WWW-Authenticate": 'Basic realm="Skyledger"'}
+        "Give the token.", HTTPStatus.UNAUTHORIZED, {"WWW-Authenticate": 'Basic realm="Skyledger"'}
     )
 
 
@@ -62,6 +75,10 @@ def build_app(
     inbox: Inbox | None,
     is_stopping: Callable[[], bool] = lambda: False,
 ) -> FastAPI:
+    """Return the application, with its API, pages, metrics and probes.
+
+    Open streams of alerts end once `is_stopping` returns true.
+    """
     # FastAPI's own pages of documentation come from a CDN, so only the OpenAPI file is served.
     app = FastAPI(title="Skyledger", version=version("skyledger"), docs_url=None, redoc_url=None)
     app.include_router(api_routes(backend, inbox, settings.largest_upload_mib * 2**20, is_stopping))
@@ -70,18 +87,24 @@ def build_app(
 
     @app.middleware("http")
     async def guard(
-        request: Request, proceed: Callable[[Request], Awaitable[Response]]
+        request: Request, call_next: Callable[[Request], Awaitable[Response]]
     ) -> Response:
-        refusal = None if request.url.path in _PROBES else _refusal(request, settings)
-        response = refusal or await proceed(request)
-        response.headers.update(_HEADERS)
+        refusal = None if request.url.path in _PROBE_PATHS else _refusal(request, settings)
+        response = refusal or await call_next(request)
+        response.headers.update(_SECURITY_HEADERS)
         return response
 
     def failure(request: Request, error: Exception) -> Response:
+        """Answer an error with JSON under `/api`, and with a page elsewhere."""
         status, detail = (
             (error.status_code, error.detail)
             if isinstance(error, HTTPException)
-            else (400 if isinstance(error, UsageError) else 503, str(error))
+            else (
+                HTTPStatus.BAD_REQUEST
+                if isinstance(error, UsageError)
+                else HTTPStatus.SERVICE_UNAVAILABLE,
+                str(error),
+            )
         )
         return (
             JSONResponse({"detail": detail}, status)
@@ -99,16 +122,22 @@ def build_app(
     @app.get("/healthz", response_class=PlainTextResponse)
     @app.get("/readyz", response_class=PlainTextResponse)
     def probe(request: Request) -> Response:
-        """Healthy unless a stage has stalled. Ready if the store answers too."""
+        """The process is healthy unless a stage has stalled, and ready if its servers answer
+        too.
+        """
         if ready := request.url.path == "/readyz":
             backend.alerts(1)
-        found = health.faults(ready=ready)
-        return PlainTextResponse("\n".join(found or ["ok"]), 503 if found else 200)
+        problems = health.faults(ready=ready)
+        return PlainTextResponse(
+            "\n".join(problems or ["ok"]),
+            HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK,
+        )
 
     return app
 
 
 def bound_socket(settings: WebSettings) -> socket.socket:
+    """Return the listening socket. Without a token, refuse any address but loopback."""
     if not is_loopback(settings.host) and settings.token is None:
         raise UsageError(f"web.host is {settings.host}, which others can reach, so set web.token")
     try:
@@ -118,16 +147,18 @@ def bound_socket(settings: WebSettings) -> socket.socket:
         raise UsageError(
             f"{settings.host}:{settings.port} cannot be served: {error.strerror}"
         ) from None
-    # Connections inherit it. Without it, a reply's body waits 40 ms behind its headers.
+    # Connections inherit this option. Without it, a reply's body waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
 
 @contextmanager
 def serving(app: FastAPI, listener: socket.socket) -> Iterator[None]:
-    """On a thread of its own, so that the caller keeps the signals."""
+    """Run the server on a thread of its own, so that the caller still handles the signals."""
     server = uvicorn.Server(
-        uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=3)
+        uvicorn.Config(
+            app, log_config=None, access_log=False, timeout_graceful_shutdown=_GRACEFUL_SHUTDOWN_S
+        )
     )
     thread = Thread(target=server.run, args=([listener],), daemon=True, name="web")
     thread.start()
@@ -135,4 +166,4 @@ def serving(app: FastAPI, listener: socket.socket) -> Iterator[None]:
         yield
     finally:
         server.should_exit = True
-        thread.join(10)
+        thread.join(_JOIN_TIMEOUT_S)

@@ -1,4 +1,8 @@
-"""What the web service needs of the catalogue. Rows are those that `export` prints."""
+"""The interface through which the web service reads the catalogue.
+
+Services do not import each other, so the command passes in the catalogue service's implementation.
+Its rows have the fields that `skyledger export` prints.
+"""
 
 from collections.abc import Iterator
 from typing import Any, Protocol, TypeAlias
@@ -7,28 +11,36 @@ Row: TypeAlias = dict[str, Any]
 
 
 class Backend(Protocol):
-    """A wrong argument raises `UsageError`, and a store that is away `ConnectionError`."""
+    """The queries that the API, the pages, the gauges and the webhooks make.
 
-    def totals(self) -> Row: ...
+    A wrong argument raises `UsageError`, and an unavailable store raises `ConnectionError`.
+    """
+
+    def totals(self) -> Row:
+        """Return the catalogue's counts, the stages' backlogs, and the time of the latest data."""
 
     def objects(
         self, text: str, status: str | None, offset: int, limit: int
-    ) -> tuple[int, list[Row]]: ...
+    ) -> tuple[int, list[Row]]:
+        """Return how many objects match a search, and one page of them."""
 
-    def details(self, object_id: str) -> Row | None: ...
+    def details(self, object_id: str) -> Row | None:
+        """Return everything that an object's page shows, or None if there is no such object."""
 
-    def tracks(self, object_id: str | None, offset: int, limit: int) -> list[Row]: ...
+    def tracks(self, object_id: str | None, offset: int, limit: int) -> list[Row]:
+        """Return one page of the tracks, of one object or of all, in order of time."""
 
     def alerts(
         self, limit: int, *, after: int | None = None, before: int | None = None
-    ) -> list[Row]: ...
+    ) -> list[Row]:
+        """Return the alerts numbered above `after`, oldest first, or else the newest first."""
 
     def listing(self, kind: str, offset: int, limit: int) -> list[Row]:
-        """Of `reentries`, `passes`, `frames` or `rejects`."""
+        """Return one page of `reentries`, `passes`, `frames` or `rejects`."""
         ...
 
-    def picture(self, kind: str, key: str) -> bytes | None: ...
+    def picture(self, kind: str, key: str) -> bytes | None:
+        """Return a PNG of one of the `passes` or `frames`, or None if it cannot be drawn."""
 
-    def export(
-        self, kind: str, form: str, object_ids: list[str], at: str | None
-    ) -> Iterator[str]: ...
+    def export(self, kind: str, form: str, object_ids: list[str], at: str | None) -> Iterator[str]:
+        """Yield the text that `skyledger export` prints for this kind and format."""

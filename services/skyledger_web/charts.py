@@ -1,4 +1,4 @@
-"""Numbers scaled into an SVG's box. The templates draw them."""
+"""Scales data into the coordinates of an SVG plot, which the templates then draw."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,40 +6,48 @@ from datetime import datetime
 
 from .backend import Row
 
-WIDTH, HEIGHT, LEFT, BOTTOM = 900, 240, 130, 24
+# The plot's size, which must match the `viewBox` in templates/parts.html, and its margins.
+_WIDTH_PX, _HEIGHT_PX, _LEFT_MARGIN_PX, _BOTTOM_MARGIN_PX = 900, 240, 130, 24
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A scatter plot in SVG coordinates, where y runs downwards."""
+
     points: list[tuple[float, float, str]]
-    """Each with its style."""
-    rules: list[float]
+    """Each point is its x, its y and its CSS class."""
+    vertical_lines: list[float]
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
 
 
 def time_chart(
-    rows: Sequence[tuple[datetime, float | datetime, str]], marks: Sequence[datetime] = ()
+    rows: Sequence[tuple[datetime, float | datetime, str]], event_times: Sequence[datetime] = ()
 ) -> Chart | None:
-    """Outliers do not set the scale. They are drawn at its edge."""
+    """Plot rows of time, value and CSS class, with a vertical line at each of `event_times`.
+
+    Outliers do not set the scale, and are drawn at its edge. Fewer than two rows give None.
+    """
     if len(rows) < 2:
         return None
-    values = [v.timestamp() if isinstance(v, datetime) else v for _, v, _ in rows]
-    usual = [v for v, row in zip(values, rows, strict=True) if row[2] != "outlier"] or values
+    values = [value.timestamp() if isinstance(value, datetime) else value for _, value, _ in rows]
+    inliers = [
+        value for value, row in zip(values, rows, strict=True) if row[2] != "outlier"
+    ] or values
     first, last, low, high = (
-        min(r[0] for r in rows),
-        max(r[0] for r in rows),
-        min(usual),
-        max(usual),
+        min(row[0] for row in rows),
+        max(row[0] for row in rows),
+        min(inliers),
+        max(inliers),
     )
 
-    def x(time: datetime) -> float:
-        share = (time - first) / (last - first) if last > first else 0.5
-        return round(LEFT + share * (WIDTH - LEFT - 50), 1)
+    def x_of(time: datetime) -> float:
+        fraction = (time - first) / (last - first) if last > first else 0.5
+        return round(_LEFT_MARGIN_PX + fraction * (_WIDTH_PX - _LEFT_MARGIN_PX - 50), 1)
 
-    def y(value: float) -> float:
-        share = min(max((value - low) / (high - low) if high > low else 0.5, -0.03), 1.03)
-        return round(12 + (1 - share) * (HEIGHT - BOTTOM - 24), 1)
+    def y_of(value: float) -> float:
+        fraction = min(max((value - low) / (high - low) if high > low else 0.5, -0.03), 1.03)
+        return round(12 + (1 - fraction) * (_HEIGHT_PX - _BOTTOM_MARGIN_PX - 24), 1)
 
     def label(value: float) -> str:
         dated = isinstance(rows[0][1], datetime)
@@ -50,22 +58,24 @@ def time_chart(
         )
 
     return Chart(
-        [(x(row[0]), y(value), row[2]) for row, value in zip(rows, values, strict=True)],
-        [x(mark) for mark in marks if first <= mark <= last],
+        [(x_of(row[0]), y_of(value), row[2]) for row, value in zip(rows, values, strict=True)],
+        [x_of(time) for time in event_times if first <= time <= last],
         [
-            (x(time), f"{time:%Y-%m-%d}")
+            (x_of(time), f"{time:%Y-%m-%d}")
             for k in range(4)
             for time in [first + (last - first) * k / 3]
         ],
-        [(y(value), label(value)) for value in (low, (low + high) / 2, high)],
+        [(y_of(value), label(value)) for value in (low, (low + high) / 2, high)],
     )
 
 
 def map_path(points: Sequence[Row]) -> str:
-    """Of a ground track, on a map 360 wide and 180 high, broken at the date line."""
-    steps, before = [], None
-    for north, east in ((point["latitude_deg"], point["longitude_deg"]) for point in points):
-        pen = "M" if before is None or abs(east - before) > 180 else "L"
-        steps.append(f"{pen}{east + 180:.1f} {90 - north:.1f}")
-        before = east
-    return "".join(steps)
+    """Return the SVG path of a ground track on a map 360 by 180, broken at the date line."""
+    commands, previous_deg = [], None
+    for latitude_deg, longitude_deg in (
+        (point["latitude_deg"], point["longitude_deg"]) for point in points
+    ):
+        command = "M" if previous_deg is None or abs(longitude_deg - previous_deg) > 180 else "L"
+        commands.append(f"{command}{longitude_deg + 180:.1f} {90 - latitude_deg:.1f}")
+        previous_deg = longitude_deg
+    return "".join(commands)

@@ -1,7 +1,8 @@
-"""The pages. They are made on the server, and load nothing from anywhere else."""
+"""The HTML pages. They are rendered on the server, and load nothing from any other site."""
 
 import time
 from datetime import UTC, datetime
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,20 @@ from .api import Offset, Text
 from .backend import Backend
 from .charts import map_path, time_chart
 
-_PAGE, _PICTURES = 50, 6
+_ROWS_PER_PAGE = 50
+"""The length of a table. This and the lengths below were chosen to suit a screen."""
+_PICTURES_PER_PAGE = 6
+"""The radar passes or frames on a page. They are few because each is drawn on request."""
+_OVERVIEW_REENTRIES = 5
+"""The soonest re-entries on the overview."""
+_OVERVIEW_ALERTS = 15
+"""The latest alerts on the overview."""
+_HEALTH_REJECTS = 20
+"""The latest rejects on the health page."""
 
 
-def _shown(value: object) -> object:
+def _for_display(value: object) -> object:
+    """Format a value that a template prints: times to the minute, and floats to six digits."""
     match value:
         case None:
             return ""
@@ -30,18 +41,19 @@ def _shown(value: object) -> object:
 
 
 def _ago(seconds: float) -> str:
-    age = time.time() - seconds
-    size, unit = next(
+    """Word a Unix time as an age, such as "3 hours ago", or as a date if it is in the future."""
+    age_s = time.time() - seconds
+    unit_s, unit = next(
         (
-            (s, u)
-            for s, u in ((86_400, "days"), (3600, "hours"), (60, "minutes"))
-            if abs(age) >= 2 * s
+            (length_s, name)
+            for length_s, name in ((86_400, "days"), (3600, "hours"), (60, "minutes"))
+            if abs(age_s) >= 2 * length_s
         ),
         (1, "seconds"),
     )
     return (
-        f"{age / size:,.0f} {unit} ago"
-        if age >= 0
+        f"{age_s / unit_s:,.0f} {unit} ago"
+        if age_s >= 0
         else f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d}"
     )
 
@@ -50,41 +62,45 @@ _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
     undefined=StrictUndefined,
-    finalize=_shown,
+    finalize=_for_display,
 )
 _TEMPLATES.filters |= {"ago": _ago, "map_path": map_path}
 
 
-def render(name: str, code: int = 200, /, **values: Any) -> HTMLResponse:
+def render(name: str, code: int = HTTPStatus.OK, /, **values: Any) -> HTMLResponse:
+    """Fill the template of this name, and return it with this HTTP status."""
     return HTMLResponse(_TEMPLATES.get_template(f"{name}.html").render(values), code)
 
 
 def page_routes(backend: Backend) -> APIRouter:
+    """Return the routes of the pages and their pictures, which are left out of the OpenAPI file."""
     routes = APIRouter(include_in_schema=False)
 
     def details(object_id: str) -> dict[str, Any]:
         if (found := backend.details(object_id)) is None:
-            raise HTTPException(404, "The catalogue has no such object.")
+            raise HTTPException(HTTPStatus.NOT_FOUND, "The catalogue has no such object.")
         return found
 
-    def listing(kind: str, offset: int, size: int) -> HTMLResponse:
-        rows = backend.listing(kind, offset, size + 1)
-        return render(kind, rows=rows[:size], offset=offset, size=size, more=len(rows) > size)
+    def listing(kind: str, offset: int, page_size: int) -> HTMLResponse:
+        rows = backend.listing(kind, offset, page_size + 1)
+        return render(
+            kind, rows=rows[:page_size], offset=offset, size=page_size, more=len(rows) > page_size
+        )
 
     @routes.get("/")
     def overview() -> HTMLResponse:
-        soonest = backend.listing("reentries", 0, 5)
+        soonest = backend.listing("reentries", 0, _OVERVIEW_REENTRIES)
         return render(
             "overview",
             totals=backend.totals(),
-            alerts=backend.alerts(15),
+            alerts=backend.alerts(_OVERVIEW_ALERTS),
             rows=soonest,
             faults=health.faults(ready=True),
         )
 
     @routes.get("/objects")
     def objects(q: Text = "", status: Text = "", offset: Offset = 0) -> HTMLResponse:
-        total, rows = backend.objects(q, status or None, offset, _PAGE)
+        total, rows = backend.objects(q, status or None, offset, _ROWS_PER_PAGE)
         return render(
             "objects",
             rows=rows,
@@ -92,21 +108,21 @@ def page_routes(backend: Backend) -> APIRouter:
             q=q,
             status=status,
             offset=offset,
-            size=_PAGE,
-            more=offset + _PAGE < total,
+            size=_ROWS_PER_PAGE,
+            more=offset + _ROWS_PER_PAGE < total,
         )
 
     @routes.get("/objects/{object_id}")
     def one_object(object_id: str) -> HTMLResponse:
         found = details(object_id)
-        burns = [one["epoch"] for one in found["manoeuvres"]]
+        manoeuvre_epochs = [one["epoch"] for one in found["manoeuvres"]]
         charts = {
             title: time_chart(
                 [
-                    (s["epoch"], s[key], "outlier" if s["outlier"] else "")
-                    for s in found["element_sets"]
+                    (row["epoch"], row[key], "outlier" if row["outlier"] else "")
+                    for row in found["element_sets"]
                 ],
-                burns,
+                manoeuvre_epochs,
             )
             for title, key in (
                 ("Mean height, km", "height_km"),
@@ -114,18 +130,18 @@ def page_routes(backend: Backend) -> APIRouter:
                 ("Eccentricity", "eccentricity"),
             )
         }
-        misses = [
-            (t["first_epoch"], t["angle_arcsec"], "")
-            for t in found["tracks"]
-            if t["angle_arcsec"] is not None
+        residuals = [
+            (track["first_epoch"], track["angle_arcsec"], "")
+            for track in found["tracks"]
+            if track["angle_arcsec"] is not None
         ]
         return render(
-            "object", **found, charts=charts | {"Residuals, arcseconds": time_chart(misses)}
+            "object", **found, charts=charts | {"Residuals, arcseconds": time_chart(residuals)}
         )
 
     @routes.get("/reentries")
     def reentries(offset: Offset = 0) -> HTMLResponse:
-        return listing("reentries", offset, _PAGE)
+        return listing("reentries", offset, _ROWS_PER_PAGE)
 
     @routes.get("/reentries/{object_id}")
     def reentry(object_id: str) -> HTMLResponse:
@@ -140,25 +156,27 @@ def page_routes(backend: Backend) -> APIRouter:
 
     @routes.get("/passes")
     def passes(offset: Offset = 0) -> HTMLResponse:
-        return listing("passes", offset, _PICTURES)
+        return listing("passes", offset, _PICTURES_PER_PAGE)
 
     @routes.get("/frames")
     def frames(offset: Offset = 0) -> HTMLResponse:
-        return listing("frames", offset, _PICTURES)
+        return listing("frames", offset, _PICTURES_PER_PAGE)
 
     @routes.get("/pictures/{kind}/{key}.png")
     def picture(kind: str, key: str) -> Response:
         if not key.isalnum() or (image := backend.picture(kind, key)) is None:
-            raise HTTPException(404, "There is no such picture, or its file has gone.")
+            raise HTTPException(
+                HTTPStatus.NOT_FOUND, "There is no such picture, or its file has gone."
+            )
         return Response(image, media_type="image/png")
 
     @routes.get("/health")
     def pipeline() -> HTMLResponse:
-        rejects = backend.listing("rejects", 0, 20)
+        rejects = backend.listing("rejects", 0, _HEALTH_REJECTS)
         return render(
             "health",
             totals=backend.totals(),
-            pulses=dict(health.PULSES),
+            heartbeats=dict(health.HEARTBEATS),
             faults=health.faults(ready=True),
             rejects=rejects,
         )

@@ -1,8 +1,12 @@
-"""Each alert to each webhook, in order and at least once."""
+"""Posts each alert to each webhook, in order and at least once.
+
+Each webhook has a thread of its own, and the number of its last alert is kept in the ledger.
+"""
 
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from http import HTTPStatus
 from threading import Event, Thread
 
 import httpx
@@ -16,49 +20,73 @@ from .backend import Backend
 
 log = logging.getLogger(__name__)
 _ATTEMPTS = Counter(
-    "skyledger_webhook_attempts_total", "Alerts posted", ["outcome"], registry=REGISTRY
+    "skyledger_webhook_attempts_total",
+    "Attempts to post an alert to a webhook, by outcome: delivered, refused or failed.",
+    ["outcome"],
+    registry=REGISTRY,
 )
-_POLL_S, _LONGEST_BACK_OFF_S = 0.5, 300.0
-_ABOUT_THE_ALERT = (400, 413, 422)  # so asking again would hold up the others for good
+
+_POLL_S = 0.5
+"""How often the store is asked for new alerts. It was chosen to keep the delay under a second."""
+_MAX_RETRY_BACKOFF_S = 300.0
+"""The longest pause between attempts. It was chosen to spare a receiver that is down for long."""
+_REQUEST_TIMEOUT_S = 20
+"""How long a receiver may be silent before the attempt fails. It was chosen generously."""
+_BATCH_ALERTS = 500
+"""The alerts read in one query. It was chosen to bound memory while a webhook catches up."""
+_PERMANENT_FAILURES = (
+    HTTPStatus.BAD_REQUEST,
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+    HTTPStatus.UNPROCESSABLE_ENTITY,
+)
+"""The statuses that refuse the alert itself. To retry it would hold up later alerts for ever."""
 
 
 @contextmanager
 def delivering(urls: Sequence[str], backend: Backend, ledger: Ledger) -> Iterator[None]:
-    """A new address starts with the alerts raised from now on."""
-    done = Event()
-    for place, url in enumerate(urls, 1):
-        name = f"webhook/{content_id(url)}"
-        if ledger.get(name) is None:
-            ledger.put(name, max((row["number"] for row in backend.alerts(1)), default=0))
+    """Deliver alerts to these URLs until the context ends.
+
+    A URL that is new to the ledger starts with the next alert, and is not sent the earlier ones.
+    """
+    stopped = Event()
+    for position, url in enumerate(urls, 1):
+        ledger_key = f"webhook/{content_id(url)}"
+        if ledger.get(ledger_key) is None:
+            ledger.put(ledger_key, max((row["number"] for row in backend.alerts(1)), default=0))
         Thread(
-            target=_keep_delivering, args=(place, url, name, backend, ledger, done), daemon=True
+            target=_keep_delivering,
+            args=(position, url, ledger_key, backend, ledger, stopped),
+            daemon=True,
         ).start()
     try:
         yield
     finally:
-        done.set()
+        stopped.set()
 
 
 def _keep_delivering(
-    place: int, url: str, name: str, backend: Backend, ledger: Ledger, done: Event
+    position: int, url: str, ledger_key: str, backend: Backend, ledger: Ledger, stopped: Event
 ) -> None:
-    """The address is never logged, since it may hold a secret."""
+    """Post alerts to one webhook until `stopped`, retrying with exponential backoff.
+
+    The log names a webhook by its `position` in the settings, since its URL may hold a secret.
+    """
     wait_s = _POLL_S
-    with httpx.Client(timeout=20) as client:
-        while not done.wait(wait_s):
+    with httpx.Client(timeout=_REQUEST_TIMEOUT_S) as client:
+        while not stopped.wait(wait_s):
             try:
-                for alert in backend.alerts(500, after=int(ledger.get(name) or 0)):
+                for alert in backend.alerts(_BATCH_ALERTS, after=int(ledger.get(ledger_key) or 0)):
                     reply = client.post(
                         url, json=alert, headers={"Idempotency-Key": alert["event_id"]}
                     )
-                    if not (reply.is_success or reply.status_code in _ABOUT_THE_ALERT):
+                    if not (reply.is_success or reply.status_code in _PERMANENT_FAILURES):
                         raise ConnectionError(f"status {reply.status_code}")
                     _ATTEMPTS.labels("delivered" if reply.is_success else "refused").inc()
-                    ledger.put(name, alert["number"])
+                    ledger.put(ledger_key, alert["number"])
                 wait_s = _POLL_S
             except (httpx.HTTPError, OSError) as error:
                 _ATTEMPTS.labels("failed").inc()
                 log.warning(
-                    "webhook failed; retrying", extra={"webhook": place, "cause": repr(error)}
+                    "webhook failed; retrying", extra={"webhook": position, "cause": repr(error)}
                 )
-                wait_s = min(2 * wait_s, _LONGEST_BACK_OFF_S)
+                wait_s = min(2 * wait_s, _MAX_RETRY_BACKOFF_S)

@@ -1,4 +1,4 @@
-"""Workers in processes of their own, on topics and a database of their own."""
+"""A deployment for tests: workers in their own processes, with their own topics and database."""
 
 import asyncio
 import json
@@ -18,16 +18,20 @@ from tests.support.command import spawn, wait_for
 
 
 class WorkerProcess:
+    """A `skyledger` command in a process of its own, watched through its log and its metrics."""
+
     def __init__(self, arguments, log, env, module="skyledger_cli"):
         self.log, self.start = log, lambda: spawn(*arguments, log=log, env=env, module=module)
         self.process = self.start()
 
     def entries(self, message=None):
-        """Every line that it wrote must be JSON."""
+        """Return the log's entries, or those with this message. Every line must be JSON."""
         entries = [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
         return [entry for entry in entries if message in (None, entry["message"])]
 
     def wait_for(self, message, count=1):
+        """Wait until the message has been logged this often. Fail if the process ends first."""
+
         def logged():
             assert self.process.poll() is None, self.log.read_text()[-3000:]
             return len(self.entries(message)) >= count
@@ -42,17 +46,21 @@ class WorkerProcess:
         return [sample for family in families for sample in family.samples]
 
     def metric(self, name, **labels):
+        """Return the sum of the samples that have these labels, or None if there are none."""
         samples = [
             s for s in self.metrics() if s.name == name and labels.items() <= s.labels.items()
         ]
         return sum(sample.value for sample in samples) if samples else None
 
     def terminate(self):
+        """Send SIGTERM, and return the exit status."""
         self.process.send_signal(signal.SIGTERM)
         return self.process.wait(120)
 
 
 class Deployment:
+    """A new database and a new topic prefix on the shared servers, and the workers on them."""
+
     def __init__(self, broker, postgresql, folder, partitions=3):
         self.folder, self.workers, self._supervised = folder, [], []
         self.database_url = postgresql.new_database()
@@ -76,12 +84,13 @@ class Deployment:
         return self.workers[-1]
 
     def supervise(self, module, *arguments):
-        """A worker that is started again if it is killed while we wait."""
+        """Start a worker that `wait_until_idle` restarts whenever it has been killed."""
         log = self.folder / f"{len(self.workers)}-{arguments[-1]}.log"
         self.workers.append(WorkerProcess(arguments, log, self.env, module))
         self._supervised.append(self.workers[-1])
 
     def count(self, rows):
+        """Count rows. The argument is a table's name, with or without a WHERE clause."""
         with psycopg.connect(self.database_url) as connection:
             try:
                 return connection.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
@@ -100,6 +109,7 @@ class Deployment:
         return total
 
     def work_left(self, only=None):
+        """Return whether any outbox has events, any flush is due, or any stage has lag."""
         in_sql = self.count("event_log") + self.count("shards WHERE due_at_s IS NOT NULL")
         try:
             return in_sql or asyncio.run(self._lag(only))
@@ -107,9 +117,9 @@ class Deployment:
             return True
 
     def wait_until_idle(self, only=None):
-        """Work may move between two looks, so it takes three quiet ones in a row.
+        """Wait until no work is left. With `only`, the lag of that stage alone counts.
 
-        With `only`, the lag of that stage alone counts.
+        Work may move from a topic to the database during a check, so three in a row must find none.
         """
 
         def idle():

@@ -1,4 +1,4 @@
-"""`skyledger up`, a browser, and a web server that gives set replies."""
+"""Helpers for the live service: `skyledger up`, a browser, and a stub HTTP server."""
 
 import json
 import shutil
@@ -14,24 +14,27 @@ from tests.support.needs import need
 
 
 def program(name):
+    """Return the path of an installed program, or skip the test."""
     need(shutil.which(name), f"{name} is not installed")
     return shutil.which(name)
 
 
 def client_of(worker, **options):
+    """Wait for a worker to serve its pages, and return an HTTP client for them."""
     worker.wait_for("pages served")
     url = worker.entries("pages served")[0]["url"]
     return httpx.Client(base_url=url, trust_env=False, timeout=60, **options)
 
 
 def watching(folder):
+    """Create `incoming` in the folder, and return the environment that has the feeds watch it."""
     (folder / "incoming").mkdir(exist_ok=True)
     return {"SKYLEDGER_FEEDS__FOLDERS": json.dumps([str(folder / "incoming")])}
 
 
 @contextmanager
 def up(folder, **env):
-    """It watches `incoming`."""
+    """Run `skyledger up`, watching `incoming` in the folder, and yield its worker and a client."""
     (log := folder / "up.log").unlink(missing_ok=True)
     arguments = "up", "--home", folder / "home", "--port", 0
     worker = WorkerProcess(arguments, log, watching(folder) | env)
@@ -54,12 +57,15 @@ def browser_page(**options):
 
 @contextmanager
 def replying(reply):
-    """`reply` gives a status and a body for a path. Yields the address, and each path and body."""
-    asked = []
+    """Run a stub server, whose `reply` gives the status and the body for a path.
+
+    Yield its address, and a list that collects the path and the body of each request.
+    """
+    requests = []
 
     class Handler(BaseHTTPRequestHandler):
         def answer(self):
-            asked.append((self.path, self.rfile.read(int(self.headers["content-length"] or 0))))
+            requests.append((self.path, self.rfile.read(int(self.headers["content-length"] or 0))))
             status, body = reply(self.path)
             self.send_response(status)
             self.send_header("Content-Length", str(len(body)))
@@ -74,6 +80,6 @@ def replying(reply):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_port}", asked
+            yield f"http://127.0.0.1:{server.server_port}", requests
         finally:
             server.shutdown()

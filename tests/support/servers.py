@@ -1,4 +1,4 @@
-"""Real servers on loopback, started for the test run and stopped after it."""
+"""Fixtures that run real Kafka and PostgreSQL servers on loopback for the length of the tests."""
 
 import os
 import shutil
@@ -19,6 +19,8 @@ SASL_USER, SASL_PASSWORD = "skyledger", "only-for-this-test"
 
 
 class PostgreSQL:
+    """A PostgreSQL server in a temporary folder, which a test may stop, crash and restart."""
+
     def __init__(self, programs):
         self._programs, self.port = programs, free_port()
         self._folder = Path(tempfile.mkdtemp(prefix="skyledger-postgresql-"))
@@ -34,6 +36,7 @@ class PostgreSQL:
         subprocess.run(command, cwd=self._folder, user=self._user, check=True, capture_output=True)
 
     def start(self):
+        """Start it in a time zone far from UTC, to expose any code that relies on the zone."""
         options = f"-h 127.0.0.1 -p {self.port} -k '' -c fsync=off -c timezone=Asia/Kathmandu"
         self._call("pg_ctl", "start", "-w", "-D", "data", "-l", "log", "-o", options)
 
@@ -41,6 +44,7 @@ class PostgreSQL:
         self._call("pg_ctl", "stop", "-w", "-D", "data", "-m", "fast")
 
     def crash(self):
+        """Stop it without a checkpoint, so that it must recover when it next starts."""
         self._call("pg_ctl", "stop", "-w", "-D", "data", "-m", "immediate")
 
     def remove(self):
@@ -48,6 +52,7 @@ class PostgreSQL:
         shutil.rmtree(self._folder)
 
     def new_database(self):
+        """Create an empty database, and return its URL."""
         server, name = f"postgresql://skyledger@127.0.0.1:{self.port}", f"t{uuid.uuid4().hex}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
@@ -55,6 +60,7 @@ class PostgreSQL:
 
 
 def find_postgresql():
+    """Return the folder of PostgreSQL's programs, or None if they are not installed."""
     found = shutil.which("pg_ctl") or max(
         Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), default=None
     )

@@ -1,4 +1,4 @@
-"""A deployment's topics, read and written by plain clients."""
+"""Reads and writes a deployment's topics with plain Kafka clients, as a user's program would."""
 
 import asyncio
 
@@ -9,7 +9,7 @@ from skyledger.runtime.kafka.cluster import ensure_topics, partitioning
 
 
 def produce(deployment, messages):
-    """Each is a topic, a value, a key and a partition."""
+    """Produce messages, each given as its topic, value, key and partition."""
 
     async def send():
         await ensure_topics(deployment.kafka, 7)
@@ -21,7 +21,7 @@ def produce(deployment, messages):
 
 
 def consume(deployment, topic):
-    """Every record that it holds now."""
+    """Return every record that the topic holds now."""
 
     async def read():
         count = partitioning(deployment.kafka).count_for(TOPICS[topic])

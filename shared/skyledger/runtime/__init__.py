@@ -1,1 +1,14 @@
-"""What runs a stage: its state, the two runners, metrics and logs."""
+"""Runs the stages of the pipeline, either in one process or on Kafka, and keeps their state.
+
+A service writes against `stage`, which defines the `Stage` and the `State` that it is handed. An
+event passes through the other modules in this order:
+
+- `inbox` and `ledger` hold the files that feeds fetch, and the record of what was fetched.
+- `embedded` and `kafka` are the two runners. Each reads batches of messages (`event_log`).
+- `worker` applies a batch to one stage in one SQL transaction. It locks a `shard`, and drops the
+  events that are in `processed_ids`.
+- `records` and `blobs` store the stage's state. `catalogue_view`, `measurement_cache` and `pools`
+  are kinds of state that several services share.
+- `database`, `tables`, `bulk` and `migrations` are the SQL store under all of these.
+- `metrics`, `health` and `logs` report on the process, and `settings` configures it.
+"""

@@ -1,4 +1,4 @@
-"""A stage's binary state, by name."""
+"""A stage's binary state, such as radar voltages, which would be wasteful to store as JSON."""
 
 from collections.abc import Iterable, Mapping
 
@@ -11,20 +11,29 @@ _COLUMNS = stage_blobs.c
 
 
 class Blobs:
-    """A name stands for one value for good, so it should be a hash of it."""
+    """The byte strings that one stage has stored, by name.
+
+    A stored value is never replaced, so its name should be a hash of its content.
+    """
 
     def __init__(self, connection: Connection, stage: str) -> None:
         self._connection, self._stage = connection, stage
         self._own = _COLUMNS.stage == stage
 
     def put(self, values: Mapping[str, bytes]) -> None:
-        rows = [{"stage": self._stage, "name": n, "value": v} for n, v in values.items()]
+        """Store each value whose name is not in use yet."""
+        rows = [
+            {"stage": self._stage, "name": name, "value": value} for name, value in values.items()
+        ]
         insert_new(self._connection, stage_blobs, rows)
 
     def read(self, names: Iterable[str]) -> list[bytes]:
+        """Return the values of those names that are stored, in no particular order."""
         query = select(_COLUMNS.value).where(self._own, _COLUMNS.name.in_(list(names)))
         return list(self._connection.scalars(query))
 
     def drop(self, names: Iterable[str]) -> None:
-        if gone := list(names):
-            self._connection.execute(delete(stage_blobs).where(self._own, _COLUMNS.name.in_(gone)))
+        if dropped := list(names):
+            self._connection.execute(
+                delete(stage_blobs).where(self._own, _COLUMNS.name.in_(dropped))
+            )

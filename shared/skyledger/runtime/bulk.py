@@ -1,4 +1,7 @@
-"""Writing many rows at once, alike on SQLite and PostgreSQL. All rows name the same columns."""
+"""Writes many rows in one statement, in the same way on SQLite and PostgreSQL.
+
+All the rows of one call must name the same columns.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,11 +20,18 @@ def insert_new(connection: Connection, table: Table, rows: Rows) -> None:
 
 
 def upsert(connection: Connection, table: Table, rows: Rows) -> None:
-    """Insert or replace by primary key. In a table with a `revision`, a lower one is ignored."""
+    """Insert the rows, replacing any that have the same primary key.
+
+    In a table with a `revision` column, a row does not replace one with a higher revision.
+    """
     if not rows:
         return
     insert = _insert(connection, table)
-    values = {c.name: insert.excluded[c.name] for c in table.columns if not c.primary_key}
+    values = {
+        column.name: insert.excluded[column.name]
+        for column in table.columns
+        if not column.primary_key
+    }
     newer = insert.excluded.revision >= table.c.revision if "revision" in values else None
     key = list(table.primary_key)
     _execute(
@@ -30,12 +40,16 @@ def upsert(connection: Connection, table: Table, rows: Rows) -> None:
 
 
 def _insert(connection: Connection, table: Table) -> _Insert:
-    on_server = connection.dialect.name == "postgresql"
-    return (postgresql.insert(table) if on_server else sqlite.insert(table)).inline()
+    is_postgresql = connection.dialect.name == "postgresql"
+    return (postgresql.insert(table) if is_postgresql else sqlite.insert(table)).inline()
 
 
 def _execute(connection: Connection, insert: _Insert, rows: Rows) -> None:
-    """Binds by column. SQLAlchemy binds by row, which costs more than SQLite's insert."""
+    """Run the insert for every row.
+
+    On SQLite the values are converted a column at a time. SQLAlchemy converts them a row at a time,
+    which costs more than the insert itself.
+    """
     dialect = connection.dialect
     if dialect.name != "sqlite":
         connection.execute(insert, rows)

@@ -1,4 +1,4 @@
-"""Opening the SQL store, SQLite or PostgreSQL, at the current format version."""
+"""Opens the SQL store, SQLite or PostgreSQL, and migrates it to the current format."""
 
 from pathlib import Path
 from typing import Any
@@ -8,16 +8,24 @@ from sqlalchemy.exc import ArgumentError, InterfaceError, OperationalError
 
 from skyledger.errors import UsageError
 
-OUTAGE_ERRORS = (OperationalError, InterfaceError)  # the store's fault, never an event's
+OUTAGE_ERRORS = (OperationalError, InterfaceError)
+"""The errors that mean that the store is unavailable. No event is rejected for one of these."""
 MIGRATIONS = Path(__file__).with_name("migrations")
-_MIGRATION_LOCK = 0x736B796C  # any number that other users of the database do not take
+_MIGRATION_LOCK = 0x736B796C
+"""The id of PostgreSQL's advisory lock on migrations. It is "skyl" in ASCII, to be distinctive."""
+_SQLITE_BUSY_TIMEOUT_S = 30
+"""How long to wait for another writer. It was chosen to outlast a transaction of some seconds."""
+_POSTGRESQL_CONNECT_TIMEOUT_S = 10
+"""When a silent server counts as an outage. It was chosen; the URL may give another value."""
 
 
 def home_url(home: Path) -> URL:
+    """Return the URL of the SQLite store in a home, the embedded runner's folder."""
     return URL.create("sqlite", database=str(home / "skyledger.sqlite"))
 
 
 def postgresql_url(setting: str) -> URL:
+    """Parse the `database_url` setting. Raise `UsageError` unless it names PostgreSQL."""
     try:
         url = make_url(setting)
     except (ArgumentError, ValueError):
@@ -28,13 +36,15 @@ def postgresql_url(setting: str) -> URL:
 
 
 def open_database(url: URL) -> Engine:
-    """Creates or upgrades the tables. Any number of workers may do so at once."""
+    """Connect, and create or upgrade the tables. Any number of workers may do so at once."""
     if url.get_backend_name() == "sqlite":
-        engine = create_engine(url, hide_parameters=True, connect_args={"timeout": 30})
+        engine = create_engine(
+            url, hide_parameters=True, connect_args={"timeout": _SQLITE_BUSY_TIMEOUT_S}
+        )
         event.listen(engine, "connect", _prepare_sqlite)
         event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
     else:
-        url = url.set(query={"connect_timeout": "10", **url.query})
+        url = url.set(query={"connect_timeout": str(_POSTGRESQL_CONNECT_TIMEOUT_S), **url.query})
         engine = create_engine(url, hide_parameters=True, pool_pre_ping=True, max_overflow=-1)
     with engine.begin() as connection:
         _migrate(connection)
@@ -42,21 +52,28 @@ def open_database(url: URL) -> Engine:
 
 
 def _prepare_sqlite(connection: Any, _record: object) -> None:
-    connection.isolation_level = None  # we begin transactions, so that they cover reads and DDL
+    """Set up a new SQLite connection for bulk writes beside concurrent readers.
+
+    The three sizes were chosen for throughput, which `benchmarks.catalogue` measures.
+    """
+    connection.isolation_level = None  # We begin transactions, so that they cover reads and DDL.
     for pragma in (
-        "page_size = 16384",
+        "page_size = 16384",  # in bytes, four times SQLite's default
         "journal_mode = WAL",
         "synchronous = NORMAL",
-        "cache_size = -200000",
-        "wal_autocheckpoint = 8000",
-        "temp_store = MEMORY",  # or a savepoint copies every page that it touches to disk
-        "secure_delete = OFF",  # or pruning the log rewrites it
+        "cache_size = -200000",  # a negative size is in KiB, so this is 195 MiB
+        "wal_autocheckpoint = 8000",  # in pages, so this is 125 MiB
+        "temp_store = MEMORY",  # otherwise a savepoint copies every page that it touches to disk
+        "secure_delete = OFF",  # otherwise pruning the log rewrites it
     ):
         connection.execute(f"PRAGMA {pragma}")
 
 
 def _migrate(connection: Connection) -> None:
-    """Alembic takes a third of a second to import, so a current store is spared it."""
+    """Bring the tables to the latest format, and refuse a store from a later release.
+
+    Alembic is slow to import, so it is loaded only if there is a migration to run.
+    """
     known = sorted(path.name.partition("_")[0] for path in MIGRATIONS.glob("versions/*.py"))
     if connection.dialect.name == "postgresql":
         connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))

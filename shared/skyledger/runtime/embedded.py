@@ -1,4 +1,8 @@
-"""The embedded runner: every stage in one process, with the log and the state in SQLite."""
+"""The embedded runner, which runs every stage in one process and needs no broker.
+
+The `event_log` table in SQLite takes the place of Kafka's topics, with one partition and one offset
+that all stages share. `skyledger run` and `skyledger up` use this runner.
+"""
 
 import math
 import time
@@ -28,23 +32,34 @@ from .worker import Worker
 
 _LOG = event_log.c
 _ONE_PARTITION = Partitioning()
-_TIDY_EVERY_S = 600.0
-_BATCH_BYTES = 192 * 2**20
+_COMPACTION_INTERVAL_S = 600.0
+"""How often a live run compacts the log and expires state. It was chosen, and bounds only how long
+superseded rows stay on disk.
+"""
+_MAX_BATCH_VOLTAGE_BYTES = 192 * 2**20
+"""The voltages that end a batch. It was chosen to bound memory, and is 10 s of a 32-antenna stream
+at 20 MB/s. `benchmarks.radar` prints the peak memory.
+"""
 _COMPACTED = [topic.name for topic in TOPICS.values() if topic.compacted]
 
 
 @dataclass
 class Watcher:
-    """How a caller follows a run, and stops it between two transactions."""
+    """Callbacks by which a caller follows a run, and stops it between two transactions."""
 
     written: Callable[[Sequence[Event]], None] = lambda _events: None
+    """Is called with each batch of events that was written."""
     progress: Callable[[str, int, int], None] = lambda _task, _done, _total: None
+    """Is called with the name of a task, the keys done, and the keys in all."""
     should_stop: Callable[[], bool] = lambda: False
 
 
 @dataclass
 class EmbeddedRunner:
-    """Events go to their readers as soon as they are written. Backlogs wait for `drain`."""
+    """Delivers events to their stages as soon as they are written.
+
+    The work that the stages defer is not done until `drain` or `follow` flushes it.
+    """
 
     engine: Engine
     workers: Sequence[Worker]
@@ -52,16 +67,22 @@ class EmbeddedRunner:
     watcher: Watcher = field(default_factory=Watcher)
 
     def publish(self, events: Iterable[Event]) -> None:
-        """Append input to the log, and mark its end."""
+        """Append input to the log in batches, and then its end-of-input markers."""
         topics: set[str] = set()
-        for batch in _reading_ahead(batches(events, self.settings.batch_events, _BATCH_BYTES)):
+        for batch in _prefetching(
+            batches(events, self.settings.batch_events, _MAX_BATCH_VOLTAGE_BYTES)
+        ):
             if self.watcher.should_stop():
                 return
             topics |= self.append(batch)
         self.end_input(topics)
 
     def append(self, batch: Sequence[Event]) -> set[str]:
-        """Returns the topics written. Voltages skip the log: their file is their copy."""
+        """Append one batch to the log, deliver it, and return the names of its topics.
+
+        Voltages go straight to their stage without being logged, since their file can be read
+        again.
+        """
         logged, direct = [], []
         for event in batch:
             if (topic := topic_of(event)).binary:
@@ -71,40 +92,50 @@ class EmbeddedRunner:
         with self.engine.begin() as connection:
             append(connection, "ingest", 0, logged)
         metrics.count_written("ingest", batch)
-        self._hand_out(direct)
+        self._dispatch(direct)
         self._deliver(batch)
         return {one.topic for one in logged} | {one.topic.name for one in direct}
 
     def end_input(self, topics: Iterable[str]) -> None:
+        """Append an end-of-input marker to each of these topics."""
         with self.engine.begin() as connection:
             append(connection, "ingest", 0, _ONE_PARTITION.markers_after(topics))
 
     def follow(self, batches: Iterable[LiveBatch]) -> None:
-        """Live input. An empty batch only lets the stages work. The input ends once it is idle."""
-        topics, heard_at, tidied_at = set[str](), time.monotonic(), -math.inf
+        """Process live input until it ends, flushing each backlog as it falls due.
+
+        An empty batch only gives the stages a turn. After `idle_s` without input, every topic that
+        was written gets an end-of-input marker.
+        """
+        topics, last_input_at_s, compacted_at_s = set[str](), time.monotonic(), -math.inf
         for batch, ends in batches:
             if batch:
-                topics, heard_at = topics | self.append(batch), time.monotonic()
-            if ended := topics if time.monotonic() - heard_at > self.settings.idle_s else ends:
+                topics, last_input_at_s = topics | self.append(batch), time.monotonic()
+            if (
+                ended := topics
+                if time.monotonic() - last_input_at_s > self.settings.idle_s
+                else ends
+            ):
                 self.end_input(ended)
                 topics = topics - ended
             self._deliver([])
             while sum(self._flush(worker) for worker in self.workers):
                 pass
-            if time.monotonic() - tidied_at > _TIDY_EVERY_S:
+            if time.monotonic() - compacted_at_s > _COMPACTION_INTERVAL_S:
                 self._compact()
-                tidied_at = time.monotonic()
+                compacted_at_s = time.monotonic()
         self.end_input(topics)
         self.drain()
 
     def drain(self) -> None:
-        """Settle the stages in turn, until none has anything left to do."""
+        """Flush the stages in turn until none has anything left to do, and compact the log."""
         self._deliver([])
         while sum(self._flush(worker) for worker in self.workers):
             pass
         self._compact()
 
     def _flush(self, worker: Worker) -> bool:
+        """Flush one stage's backlog and deliver its outputs. Return whether anything was due."""
         done, total = 0, worker.measure_backlog()
         while not self.watcher.should_stop():
             if total:
@@ -112,13 +143,14 @@ class EmbeddedRunner:
             if (outputs := worker.flush()) is None:
                 break
             self._deliver(outputs)
-            for other in self.workers:  # they take turns, so one's progress is every one's
+            # The stages take turns, so one that is waiting for its turn has not stalled.
+            for other in self.workers:
                 health.beat(other.name)
             done += worker.stage.keys_per_flush
         return done > 0
 
     def _deliver(self, written: Sequence[Event]) -> None:
-        """Bring every stage to the end of the log. What was just `written` is not parsed again."""
+        """Bring every stage to the end of the log. Events just `written` are not parsed again."""
         self.watcher.written(written)
         parsed = {event.wire: event for event in written}
         while not self.watcher.should_stop():
@@ -132,24 +164,27 @@ class EmbeddedRunner:
             if not rows:
                 return
             batch = [
-                Delivery(TOPICS[topic], 0, at, text, parsed.get(text)) for at, topic, text in rows
+                Delivery(TOPICS[topic], 0, position, text, parsed.get(text))
+                for position, topic, text in rows
             ]
-            self._hand_out(batch)
-            self._acknowledge(offset, batch[-1].offset)
+            self._dispatch(batch)
+            self._commit_offset(offset, batch[-1].offset)
 
-    def _hand_out(self, batch: Sequence[Delivery]) -> None:
+    def _dispatch(self, batch: Sequence[Delivery]) -> None:
+        """Give each stage the messages of the topics that it reads."""
         for worker in self.workers:
             names = {topic.name for topic in worker.stage.reads}
-            self.watcher.written(worker.process([d for d in batch if d.topic.name in names]))
+            self.watcher.written(worker.process([one for one in batch if one.topic.name in names]))
 
-    def _acknowledge(self, offset: int, reached: int) -> None:
-        """Every reader is past these events, so only the compacted topics need them still."""
-        read = _LOG.position.between(offset + 1, reached)
+    def _commit_offset(self, offset: int, new_offset: int) -> None:
+        """Advance the offset, and delete the events behind it unless their topic is compacted."""
+        read = _LOG.position.between(offset + 1, new_offset)
         with self.engine.begin() as connection:
-            upsert(connection, log_offset, [{"id": 0, "position": reached}])
+            upsert(connection, log_offset, [{"id": 0, "position": new_offset}])
             connection.execute(delete(event_log).where(read, _LOG.topic.not_in(_COMPACTED)))
 
     def _compact(self) -> None:
+        """Keep only the last consumed event of each key, expire state, and report the lag."""
         with self.engine.begin() as connection:
             offset = connection.scalar(select(log_offset.c.position)) or 0
             latest = select(func.max(_LOG.position)).group_by(_LOG.topic, _LOG.key).correlate(None)
@@ -164,8 +199,11 @@ class EmbeddedRunner:
                 metrics.LAG.labels(worker.name, topic.name).set(lags[topic.name])
 
 
-def _reading_ahead(source: Iterator[list[Event]]) -> Iterator[list[Event]]:
-    """The next voltages are read while these are searched. Text would only fight for the GIL."""
+def _prefetching(source: Iterator[list[Event]]) -> Iterator[list[Event]]:
+    """Yield the batches, reading the next voltages on a thread while these are searched.
+
+    Text is not read ahead, since parsing it would only compete for Python's interpreter lock.
+    """
     with ThreadPoolExecutor(1) as reader:
         batch = next(source, None)
         while batch:
@@ -178,7 +216,11 @@ def _reading_ahead(source: Iterator[list[Event]]) -> Iterator[list[Event]]:
 def open_home(
     home: Path, stages: Sequence[Stage], settings: RuntimeSettings, watcher: Watcher | None = None
 ) -> Iterator[EmbeddedRunner]:
-    """One run at a time holds a home. It leaves its metrics there, in `metrics.prom`."""
+    """Yield a runner whose store is in the folder `home`, which is created if need be.
+
+    Only one run at a time may use a home. On leaving, it writes its metrics to `metrics.prom`
+    there.
+    """
     lock = FileLock(home / "run.lock")
     try:
         home.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,8 @@
-"""Events as they are stored and sent."""
+"""Events as messages: how they are partitioned, batched, and appended to the `event_log` table.
+
+That table is the embedded runner's log. On Kafka it is the transactional outbox, where a stage's
+outputs wait between their commit and their publication.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,6 +18,8 @@ from .tables import event_log
 
 
 class Message(NamedTuple):
+    """A serialised event, with the topic and partition that it is to be produced to."""
+
     topic: str
     partition: int
     key: str
@@ -21,54 +27,66 @@ class Message(NamedTuple):
 
 
 class LiveBatch(NamedTuple):
+    """The events that a live feed has read since it was last asked. There may be none."""
+
     events: Sequence[Event]
     ends: frozenset[str] = frozenset()
-    """The topics whose input pauses after these."""
+    """The topics that get an end-of-input marker after these events."""
 
 
 class Delivery(NamedTuple):
-    """A message as a runner read it. The payload may be anything."""
+    """A message as a runner consumed it. Its payload has not been validated yet."""
 
     topic: Topic
     partition: int
     offset: int
     payload: bytes | str
     event: Event | None = None
-    """The payload, if the runner has it parsed already."""
+    """The decoded payload, if the runner already has it."""
 
     @property
-    def place(self) -> str:
+    def location(self) -> str:
+        """The topic, partition and offset, as a reject names its source."""
         return f"topic {self.topic.name}, partition {self.partition}, offset {self.offset}"
 
 
 @dataclass(frozen=True)
 class Partitioning:
-    """Where a key goes. The default is the embedded runner's single partition."""
+    """The number of partitions, and the partitioner that maps a key to one of them.
+
+    The default is the embedded runner's single partition.
+    """
 
     count: int = 1
     of_key: Callable[[str], int] = lambda _key: 0
 
     def count_for(self, topic: Topic) -> int:
+        """Return the topic's number of partitions. A broadcast topic has one."""
         return 1 if topic.broadcast else self.count
 
     def message(self, event: Event) -> Message:
+        """Serialise an event, and choose its topic and partition."""
         topic, key = topic_of(event), event.key
         partition = 0 if topic.broadcast else self.of_key(key)
         payload = event.packed() if isinstance(event, VoltageBlock) else event.wire
         return Message(topic.name, partition, key, payload)
 
     def markers_after(self, topics: Iterable[str]) -> list[Message]:
-        """End of input, for every partition of these topics."""
-        return markers((name, n) for name in topics for n in range(self.count_for(TOPICS[name])))
+        """Return an end-of-input marker for every partition of these topics."""
+        return markers(
+            (name, number) for name in topics for number in range(self.count_for(TOPICS[name]))
+        )
 
 
-def batches(events: Iterable[Event], most_events: int, most_bytes: int) -> Iterator[list[Event]]:
-    """`most_bytes` counts voltages alone."""
+def batches(
+    events: Iterable[Event], max_events: int, max_voltage_bytes: int
+) -> Iterator[list[Event]]:
+    """Group events into batches, each of which ends as soon as it reaches either limit."""
     batch, size = list[Event](), 0
     for event in events:
         batch.append(event)
         size += len(event.data) if isinstance(event, VoltageBlock) else 0
-        if len(batch) == most_events or size >= most_bytes:
+        if len(batch) == max_events or size >= max_voltage_bytes:
             yield batch
             batch, size = [], 0
     if batch:
@@ -76,20 +94,24 @@ def batches(events: Iterable[Event], most_events: int, most_bytes: int) -> Itera
 
 
 def markers(partitions: Iterable[tuple[str, int]]) -> list[Message]:
+    """Return an end-of-input marker for each pair of topic and partition."""
     marker = EndOfInput()
-    return [Message(*place, marker.key, marker.wire) for place in sorted(partitions)]
+    return [
+        Message(*topic_partition, marker.key, marker.wire) for topic_partition in sorted(partitions)
+    ]
 
 
 def append(connection: Connection, stage: str, shard: int, messages: Sequence[Message]) -> None:
+    """Add messages to the `event_log` table, as written by this shard of this stage."""
     rows = [
         {
             "stage": stage,
             "shard": shard,
             "topic": topic,
-            "partition": at,
+            "partition": partition,
             "key": key,
             "payload": text,
         }
-        for topic, at, key, text in messages
+        for topic, partition, key, text in messages
     ]
     insert_new(connection, event_log, rows)

@@ -1,4 +1,7 @@
-"""What feeds and webhooks remember across restarts. It is apart from the pipeline's store."""
+"""A small key-value store in which feeds and webhooks keep their progress across restarts.
+
+It is a SQLite file of its own, so it does not depend on the pipeline's database.
+"""
 
 import sqlite3
 import time
@@ -7,9 +10,12 @@ from pathlib import Path
 
 from skyledger.errors import UsageError
 
+_BUSY_TIMEOUT_S = 30
+"""How long to wait for another writer. It was chosen generously: each write is one statement."""
+
 
 class Ledger:
-    """Any thread or process may use it."""
+    """Text values by name, each with the time of its writing. Any thread or process may use it."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / "ledger.sqlite"
@@ -22,7 +28,10 @@ class Ledger:
             raise UsageError(f"{self._path} cannot be kept: {error}") from None
 
     def _run(self, statement: str, *values: object) -> list[tuple[str]]:
-        with closing(sqlite3.connect(self._path, timeout=30)) as connection, connection:
+        with (
+            closing(sqlite3.connect(self._path, timeout=_BUSY_TIMEOUT_S)) as connection,
+            connection,
+        ):
             return connection.execute(statement, values).fetchall()
 
     def get(self, name: str) -> str | None:
@@ -33,5 +42,6 @@ class Ledger:
         self._run("REPLACE INTO notes VALUES (?, ?, ?)", name, str(value), time.time())
 
     def forget(self, prefix: str, older_than_s: float = 0.0) -> None:
-        test = "substr(name, 1, length(?1)) = ?1 AND at_s <= ?2"
-        self._run(f"DELETE FROM notes WHERE {test}", prefix, time.time() - older_than_s)
+        """Delete the values whose names start with `prefix` and that are at least this old."""
+        condition = "substr(name, 1, length(?1)) = ?1 AND at_s <= ?2"
+        self._run(f"DELETE FROM notes WHERE {condition}", prefix, time.time() - older_than_s)

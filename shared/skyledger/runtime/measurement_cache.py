@@ -1,4 +1,4 @@
-"""Tracks kept ready for computing."""
+"""Keeps tracks in memory in the form that orbit fits need, from one flush to the next."""
 
 from collections.abc import Iterable, Mapping
 
@@ -9,7 +9,10 @@ from .records import Records
 
 
 class MeasurementCache:
-    """A track takes a millisecond to prepare. It is filed by event id, so it cannot go stale."""
+    """The `TrackMeasurements` of stored tracks, which take about a millisecond each to prepare.
+
+    They are cached by event id. A revised track has a new id, so an entry is never out of date.
+    """
 
     def __init__(self) -> None:
         self._by_event: dict[str, TrackMeasurements] = {}
@@ -17,11 +20,15 @@ class MeasurementCache:
     def get(
         self, stored: Records[TrackMeasured] | Records[TrackUncorrelated], ids: Mapping[str, str]
     ) -> list[TrackMeasurements]:
-        """`ids` gives the id of the stored event for each track key. In order of key."""
+        """Return the measurements of the tracks in `ids`, in order of track key.
+
+        `ids` maps each track key to the id of its event in `stored`.
+        """
         missing = [key for key, event_id in ids.items() if event_id not in self._by_event]
         for key, event in stored.by_key(missing).items():
             self._by_event[ids[key]] = TrackMeasurements.of(event.track)
         return [self._by_event[ids[key]] for key in sorted(ids)]
 
     def keep_only(self, event_ids: Iterable[str]) -> None:
+        """Evict every track but those of these events."""
         self._by_event = {one: self._by_event[one] for one in event_ids if one in self._by_event}

@@ -1,4 +1,8 @@
-"""The "seen" marks, by which a stage drops an event that is delivered again."""
+"""The ids of the events that each stage has processed, by which it drops a redelivered event.
+
+This is the idempotent consumer pattern. The ids are in the table `seen`, and commit in the same
+transaction as the stage's state.
+"""
 
 import json
 import time
@@ -14,21 +18,28 @@ from .tables import seen
 
 
 def among(connection: Connection, stage: str, event_ids: Iterable[str]) -> Sequence[str]:
-    """Those that are marked. They go as one parameter: SQLAlchemy is slow to expand thousands."""
+    """Return those of the ids that the stage has already processed.
+
+    The ids are sent as one parameter, since SQLAlchemy is slow to expand a list of thousands.
+    """
     ids = sorted(event_ids)
     if connection.dialect.name == "postgresql":
-        asked = seen.c.event_id == any_(literal(ids, ARRAY(Text)))
+        is_wanted = seen.c.event_id == any_(literal(ids, ARRAY(Text)))
     else:
-        asked = seen.c.event_id.in_(select(func.json_each(json.dumps(ids)).table_valued("value")))
-    return connection.scalars(select(seen.c.event_id).where(seen.c.stage == stage, asked)).all()
+        is_wanted = seen.c.event_id.in_(
+            select(func.json_each(json.dumps(ids)).table_valued("value"))
+        )
+    return connection.scalars(select(seen.c.event_id).where(seen.c.stage == stage, is_wanted)).all()
 
 
 def add(connection: Connection, stage: str, event_ids: Iterable[str]) -> None:
+    """Record that the stage has processed these events."""
     now_s = int(time.time())
     rows = [{"stage": stage, "event_id": one, "seen_at_s": now_s} for one in sorted(event_ids)]
     insert_new(connection, seen, rows)
 
 
 def expire(connection: Connection, stage: str, retention_days: float) -> None:
+    """Forget the ids that were processed more than `retention_days` ago, by the wall clock."""
     old = seen.c.seen_at_s < time.time() - retention_days * DAY_S
     connection.execute(delete(seen).where(seen.c.stage == stage, old))

@@ -1,4 +1,8 @@
-"""A stage's keyed state: under each key, models in order of an item name."""
+"""A stage's keyed state: collections of pydantic models, stored as JSON in `stage_state`.
+
+A record is addressed by its key, such as an object's id, and by an item name within that key, such
+as an epoch. The records of a key are read in order of item name.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -23,7 +27,8 @@ _OF_KEY = _IN_COLLECTION & (_COLUMNS.key == bindparam("one_key"))
 _BEFORE = _OF_KEY & (_COLUMNS.item < bindparam("from_item"))
 _READ = select(_COLUMNS.key, _COLUMNS.value).where(_OF_KEYS).order_by(_COLUMNS.key, _COLUMNS.item)
 _READ_ALL = select(_COLUMNS.key, _COLUMNS.value).where(_IN_COLLECTION).order_by(_COLUMNS.key)
-_KEYS_AT_ONCE = 10_000  # both databases limit the parameters of a statement
+_MAX_KEYS_PER_STATEMENT = 10_000
+"""Keeps a statement well under the 32,766 parameters that SQLite allows (PostgreSQL: 65,535)."""
 _EARLIER_ITEM = (
     select(_COLUMNS.item)
     .where(_BEFORE)
@@ -41,11 +46,13 @@ _READ_FROM = (
 
 
 def time_item(time: datetime) -> str:
-    """An item name that sorts as the time does. `time` is in UTC."""
+    """Return an item name that sorts in order of time. `time` must be in UTC."""
     return time.isoformat(timespec="microseconds")[:26]
 
 
 class Entry(NamedTuple, Generic[R]):
+    """A record to store, with its key, its item name within the key, and its revision."""
+
     key: str
     value: R
     item: str = ""
@@ -53,11 +60,13 @@ class Entry(NamedTuple, Generic[R]):
 
 
 class Records(Generic[R]):
+    """One collection of a stage's records, all of one model, within one transaction."""
+
     def __init__(self, connection: Connection, name: str, model: type[R]) -> None:
         self._connection, self._name, self._parse = connection, name, model.model_validate_json
 
     def put(self, entries: Iterable[Entry[R]]) -> None:
-        """Each replaces what has its key and item, unless that has a higher revision."""
+        """Store entries. Each replaces that of its key and item, unless its revision is lower."""
         rows = [
             {
                 "collection": self._name,
@@ -71,51 +80,65 @@ class Records(Generic[R]):
         upsert(self._connection, stage_state, rows)
 
     def read(self, keys: Sequence[str]) -> defaultdict[str, list[R]]:
+        """Return each key's records, in order of item name."""
         found: defaultdict[str, list[R]] = defaultdict(list)
-        for where in self._in_parts(keys):
-            for key, value in self._connection.execute(_READ, where).all():
+        for parameters in self._parameters_in_chunks(keys):
+            for key, value in self._connection.execute(_READ, parameters).all():
                 found[key].append(self._parse(value))
         return found
 
     def by_key(self, keys: Iterable[str] | None = None) -> dict[str, R]:
-        """For a collection with one record a key. All of it, if no keys are given."""
+        """Return the record of each of these keys, or of every key if none are given.
+
+        This is for a collection that holds one record for each key.
+        """
         if keys is not None:
             return {key: values[-1] for key, values in self.read(sorted(keys)).items()}
         rows = self._connection.execute(_READ_ALL, {"name": self._name}).all()
         return {key: self._parse(value) for key, value in rows}
 
-    def _in_parts(self, keys: Sequence[str]) -> Iterator[dict[str, object]]:
-        for start in range(0, len(keys), _KEYS_AT_ONCE):
-            yield {"name": self._name, "keys": keys[start : start + _KEYS_AT_ONCE]}
+    def _parameters_in_chunks(self, keys: Sequence[str]) -> Iterator[dict[str, object]]:
+        for start in range(0, len(keys), _MAX_KEYS_PER_STATEMENT):
+            yield {"name": self._name, "keys": keys[start : start + _MAX_KEYS_PER_STATEMENT]}
 
     def read_from(self, key: str, item: str, earlier: int) -> list[R]:
-        """The key's records from `item` on, and up to `earlier` (one or more) before it."""
-        where = {"name": self._name, "one_key": key, "from_item": item, "skip": earlier - 1}
-        return [self._parse(value) for value in self._connection.scalars(_READ_FROM, where).all()]
+        """Return the key's records from `item` on, and up to `earlier` (at least 1) before it."""
+        parameters = {"name": self._name, "one_key": key, "from_item": item, "skip": earlier - 1}
+        return [
+            self._parse(value) for value in self._connection.scalars(_READ_FROM, parameters).all()
+        ]
 
     def keys(self, among: Sequence[str] | None = None) -> set[str]:
+        """Return the keys that have a record: all of them, or only those in `among`."""
         query = select(_COLUMNS.key).where(_IN_COLLECTION if among is None else _OF_KEYS).distinct()
         return set(self._connection.scalars(query, {"name": self._name, "keys": among}))
 
-    def split(self, keys: Sequence[str], most: int) -> tuple[Sequence[str], Sequence[str]]:
-        """The first keys, at least one, that hold up to `most` records in all; and the rest."""
+    def split(self, keys: Sequence[str], max_records: int) -> tuple[Sequence[str], Sequence[str]]:
+        """Split `keys` into the leading ones that hold at most `max_records`, and the rest.
+
+        The first part has at least one key, however many records that key holds.
+        """
         query = select(_COLUMNS.key, func.count()).where(_OF_KEYS).group_by(_COLUMNS.key)
         rows = self._connection.execute(query, {"name": self._name, "keys": keys})
         counts = {key: count for key, count in rows}  # noqa: C416
         totals = accumulate(counts.get(key, 0) for key in keys)
-        first = max(sum(total <= most for total in totals), 1)
+        first = max(sum(total <= max_records for total in totals), 1)
         return keys[:first], keys[first:]
 
     def any(self) -> bool:
+        """Return whether the collection holds any record."""
         query = select(_COLUMNS.key).where(_IN_COLLECTION).limit(1)
         return self._connection.scalar(query, {"name": self._name}) is not None
 
     def drop(self, keys: Sequence[str]) -> None:
-        for where in self._in_parts(keys):
-            self._connection.execute(delete(stage_state).where(_OF_KEYS), where)
+        """Delete every record of these keys."""
+        for parameters in self._parameters_in_chunks(keys):
+            self._connection.execute(delete(stage_state).where(_OF_KEYS), parameters)
 
     def drop_before(self, items: Mapping[str, str]) -> None:
-        """For each key, drop the records before its item."""
-        where = [{"name": self._name, "one_key": k, "from_item": item} for k, item in items.items()]
-        if where:
-            self._connection.execute(delete(stage_state).where(_BEFORE), where)
+        """For each key in `items`, delete the records that sort before its item name."""
+        parameters = [
+            {"name": self._name, "one_key": key, "from_item": item} for key, item in items.items()
+        ]
+        if parameters:
+            self._connection.execute(delete(stage_state).where(_BEFORE), parameters)

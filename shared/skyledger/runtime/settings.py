@@ -1,4 +1,4 @@
-"""The settings of the runners."""
+"""The settings of the two runners, of the Kafka clients, and of metrics and logs."""
 
 from typing import Literal, Self
 
@@ -8,41 +8,57 @@ from skyledger.options import Options
 
 
 class RuntimeSettings(Options):
+    """How both runners batch, flush and expire events."""
+
     batch_events: int = Field(default=20_000, ge=1, le=30_000)
-    """The most events in one transaction."""
+    """The most events in one transaction. The default was chosen to make commits rare, and the
+    upper limit keeps a batch's keys under SQLite's 32,766 parameters.
+    """
     idle_s: float = Field(default=30.0, gt=0)
-    """A backlog that gets no end-of-input marker is settled after this long without input."""
+    """A backlog that gets no end-of-input marker is flushed after this long without input. The
+    default was chosen: a shorter wait gives earlier results and repeats more work.
+    """
     retention_days: float = Field(default=7.0, gt=0)
-    """How long "seen" marks are kept, and events on the topics that are not compacted."""
+    """How long processed ids, and the events of topics that are not compacted, are kept. The
+    default is Kafka's own.
+    """
 
 
 class KafkaSettings(Options):
+    """How to reach the Kafka cluster, and how to lay out the topics on it."""
+
     bootstrap_servers: str = Field(default="127.0.0.1:9092", pattern=r"^[^\s/]+$")
-    """`host:port`, or several with commas between."""
+    """The brokers to contact first, each as `host:port`, with commas between them."""
     prefix: str = Field(default="", pattern=r"^[\w.-]*$")
-    """Put before every topic and group name, so that deployments can share a cluster."""
+    """This is put before every topic and group name, so that deployments can share a cluster."""
     partitions: int = Field(default=6, ge=1, le=1000)
-    """Of each keyed topic, and so the most workers of one stage. Fixed once the topics exist."""
+    """The partitions of each keyed topic, and so the most workers of one stage. It is fixed once
+    the topics exist, and the default was chosen to divide evenly among 1, 2, 3 or 6 workers.
+    """
     replication_factor: int | None = Field(default=None, ge=1)
-    """Of the topics that we create. By default 3, or the number of brokers if that is less."""
+    """The replication factor of the topics that Skyledger creates. By default it is 3, or the
+    number of brokers if that is less.
+    """
     session_timeout_s: float = Field(default=45.0, ge=6)
-    """How long a dead worker's partitions wait for another."""
+    """How long a dead worker's partitions wait before they are reassigned. The default is that of
+    Kafka's Java consumer, and the minimum is the least that a broker accepts by default.
+    """
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    """As in Kafka's own clients."""
+    """The protocol used with the brokers, as `security.protocol` in Kafka's own clients."""
     ssl_ca_file: FilePath | None = None
-    """PEM authorities to trust, in place of the system's."""
+    """A PEM file of the certificate authorities to trust, in place of the system's."""
     ssl_certificate_file: FilePath | None = None
-    """A PEM client certificate, for mutual TLS."""
+    """A PEM file with the client's certificate, for mutual TLS."""
     ssl_key_file: FilePath | None = None
-    """Its key, if that is not in the same file."""
+    """The client certificate's private key, if it is not in the certificate's file."""
     ssl_key_password: SecretStr | None = None
-    """If the key is encrypted."""
+    """The password of the client's private key, if that is encrypted."""
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
-    """As in Kafka's own clients."""
+    """The SASL mechanism, as `sasl.mechanism` in Kafka's own clients."""
     sasl_username: str | None = None
-    """Needed with a SASL protocol."""
+    """The user name, which the SASL protocols need."""
     sasl_password: SecretStr | None = None
-    """Needed with a SASL protocol."""
+    """The password, which the SASL protocols need."""
 
     @property
     def uses_tls(self) -> bool:
@@ -53,8 +69,8 @@ class KafkaSettings(Options):
         return self.security_protocol.startswith("SASL")
 
     @model_validator(mode="after")
-    def _security_is_whole(self) -> Self:
-        """Credentials that the protocol ignores would give a false sense of safety."""
+    def _credentials_match_protocol(self) -> Self:
+        """Refuse missing credentials, and also any that the protocol would silently ignore."""
         protocol = f"security_protocol is {self.security_protocol}"
         if self.uses_sasl and not (self.sasl_username and self.sasl_password):
             raise ValueError(f"{protocol}, so set sasl_username and sasl_password")
@@ -66,14 +82,22 @@ class KafkaSettings(Options):
 
 
 class MetricsSettings(Options):
+    """Where a process on Kafka serves `/metrics`, `/healthz` and `/readyz`."""
+
     host: str = "127.0.0.1"
-    """Where `serve` offers `/metrics`."""
+    """The address on which `serve`, `feeds` and `web` offer metrics and probes on Kafka."""
     port: int = Field(default=9464, ge=0, le=65_535)
-    """0 takes any free port, and logs it."""
+    """The port for metrics and probes. With 0, any free port is taken and logged."""
 
 
 class LogSettings(Options):
+    """What is logged on standard error, and in which form."""
+
     level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] | None = None
-    """By default INFO for `serve`, and WARNING for the other commands."""
+    """The lowest level that is logged. By default it is INFO for commands that run until they are
+    stopped, and WARNING for the others.
+    """
     format: Literal["json", "text"] | None = None
-    """By default JSON lines for `serve`, and text for the other commands."""
+    """The form of the log. By default it is JSON lines for commands that run until they are
+    stopped, and text for the others.
+    """

@@ -1,4 +1,8 @@
-"""One shard of one stage, locked for a transaction: its backlog and the markers that it owes."""
+"""A shard of a stage: the keys of one partition number, which one transaction locks together.
+
+The shard's row in the table `shards` is the lock. That row also says when the shard's backlog of
+deferred keys is due to be flushed, and which output partitions are owed an end-of-input marker.
+"""
 
 import json
 import time
@@ -12,37 +16,48 @@ from .bulk import insert_new
 from .event_log import Partitioning, append, markers
 from .tables import backlog, shards
 
-AT_ONCE = 0.0  # a due time that has always passed
+DUE_NOW_S = 0.0
+"""The due time of a backlog whose input has ended. As a Unix time, it has always passed."""
 
 
 def create_shards(connection: Connection, stage: str, count: int) -> None:
+    """Add the rows of the stage's shards, unless they exist."""
     rows = [{"stage": stage, "shard": number, "unclosed": "[]"} for number in range(count)]
     insert_new(connection, shards, rows)
 
 
 def backlog_size(connection: Connection, stage: str) -> int:
+    """Return the number of keys that the stage has deferred, over all its shards."""
     return connection.scalar(select(func.count()).where(backlog.c.stage == stage)) or 0
 
 
 class Shard:
-    def __init__(self, connection: Connection, stage: str, number: int, everywhere: bool) -> None:
+    """One shard of one stage, locked until the connection's transaction ends."""
+
+    def __init__(self, connection: Connection, stage: str, number: int, all_shards: bool) -> None:
         self._connection, self._stage, self.number = connection, stage, number
         of_stage = shards.c.stage == stage
         self._own = of_stage & (shards.c.shard == number)
-        self._held: ColumnElement[bool] = of_stage if everywhere else self._own
+        self._locked: ColumnElement[bool] = of_stage if all_shards else self._own
         rows = connection.scalars(
-            select(shards.c.unclosed).where(self._held).order_by(shards.c.shard).with_for_update()
+            select(shards.c.unclosed).where(self._locked).order_by(shards.c.shard).with_for_update()
         ).all()
-        self._unclosed = {(topic, partition) for topic, partition in json.loads(rows[0])}
+        self._owed_marker = {(topic, partition) for topic, partition in json.loads(rows[0])}
 
     @classmethod
     def lock(cls, connection: Connection, stage: str, number: int | None) -> "Shard":
-        """Waits for any other worker. None locks every shard, and writes through the first."""
-        return cls(connection, stage, number or 0, everywhere=number is None)
+        """Lock a shard, waiting for any worker that holds it.
+
+        If `number` is None, every shard of the stage is locked, and outputs go through the first.
+        """
+        return cls(connection, stage, number or 0, all_shards=number is None)
 
     @classmethod
     def lock_next_due(cls, connection: Connection, stage: str) -> "Shard | None":
-        """Any worker of the stage may settle any shard that no other holds."""
+        """Lock the shard whose flush is most overdue, or return None if no free shard is due.
+
+        Any worker of the stage may flush any shard, whichever partitions it was assigned.
+        """
         number = connection.scalar(
             select(shards.c.shard)
             .where(shards.c.stage == stage, shards.c.due_at_s <= time.time())
@@ -53,37 +68,49 @@ class Shard:
         return None if number is None else cls.lock(connection, stage, number)
 
     def write(self, events: Sequence[Event], partitioning: Partitioning) -> None:
+        """Append events to the outbox, and note that their partitions are owed a marker."""
         messages = [partitioning.message(event) for event in events]
         append(self._connection, self._stage, self.number, messages)
-        opened = {(message.topic, message.partition) for message in messages} - self._unclosed
+        opened = {(message.topic, message.partition) for message in messages} - self._owed_marker
         if opened:
-            self._unclosed |= opened
-            unclosed = json.dumps(sorted(self._unclosed))
+            self._owed_marker |= opened
+            unclosed = json.dumps(sorted(self._owed_marker))
             self._connection.execute(update(shards).where(self._own).values(unclosed=unclosed))
 
     def defer(self, keys: set[str], partitioning: Partitioning) -> None:
+        """Add each key to the backlog of the shard that it belongs to."""
         rows = [
-            {"stage": self._stage, "shard": partitioning.of_key(k), "key": k} for k in sorted(keys)
+            {"stage": self._stage, "shard": partitioning.of_key(key), "key": key}
+            for key in sorted(keys)
         ]
         insert_new(self._connection, backlog, rows)
 
-    def fall_due(self, at_s: float) -> None:
-        """More input postpones a backlog that waits on idleness, but not one that was closed."""
-        due = case((shards.c.due_at_s == AT_ONCE, AT_ONCE), else_=at_s)
-        self._connection.execute(update(shards).where(self._held).values(due_at_s=due))
+    def schedule_flush(self, at_s: float) -> None:
+        """Set the Unix time at which the backlog is due, unless it is already `DUE_NOW_S`.
+
+        So more input postpones a flush that waits for idleness, but not one that a marker asked
+        for.
+        """
+        due = case((shards.c.due_at_s == DUE_NOW_S, DUE_NOW_S), else_=at_s)
+        self._connection.execute(update(shards).where(self._locked).values(due_at_s=due))
 
     def take_backlog(self, count: int) -> Sequence[str]:
+        """Remove up to `count` keys from the backlog, and return them in order."""
         own = (backlog.c.stage == self._stage) & (backlog.c.shard == self.number)
         query = select(backlog.c.key).where(own).order_by(backlog.c.key).limit(count)
         keys = self._connection.scalars(query).all()
         self._connection.execute(delete(backlog).where(own, backlog.c.key.in_(keys)))
         return keys
 
-    def pass_on_the_end(self) -> None:
-        """Only to partitions that were written. So loops end."""
-        append(self._connection, self._stage, self.number, markers(self._unclosed))
+    def forward_end_of_input(self) -> None:
+        """Send an end-of-input marker to each partition that was written since the last marker.
+
+        Other partitions get none, so markers cannot circle for ever in a loop of stages.
+        """
+        append(self._connection, self._stage, self.number, markers(self._owed_marker))
         self._connection.execute(update(shards).where(self._own).values(unclosed="[]"))
 
     def close(self) -> None:
-        self.pass_on_the_end()
+        """End a flush whose backlog is empty: forward the markers, and clear the due time."""
+        self.forward_end_of_input()
         self._connection.execute(update(shards).where(self._own).values(due_at_s=None))

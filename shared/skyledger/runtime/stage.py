@@ -1,4 +1,4 @@
-"""The Stage, which is all that a service writes, and the state that it is handed."""
+"""The `Stage`, which is the interface between a service and the runtime, and its `State`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -16,18 +16,25 @@ from .records import Records
 
 R = TypeVar("R", bound=BaseModel)
 _RECORDS_AT_ONCE = 20_000
+"""The most records that `State.within_memory` lets one flush read. It was chosen to keep memory
+from growing with the input, which `benchmarks.scale histories` shows.
+"""
 
 
 @dataclass
 class State:
-    """One transaction. What a stage stores and what it returns commit together, or not at all."""
+    """A stage's access to its state during one transaction.
+
+    What the stage stores and the events that it returns commit together, or not at all.
+    """
 
     stage: str
     connection: Connection
-    """For a service with tables of its own."""
+    """The open transaction, for a service that has tables of its own."""
     deferred: set[str] = field(default_factory=set)
 
     def records(self, name: str, model: type[R]) -> Records[R]:
+        """Return the stage's collection of this name, whose records are of this model."""
         return Records(self.connection, f"{self.stage}/{name}", model)
 
     @property
@@ -39,40 +46,51 @@ class State:
         self.deferred.update(keys)
 
     def within_memory(self, keys: Sequence[str], records: Records[R]) -> Sequence[str]:
-        """As many of the keys as can be read whole at once. The others are deferred again."""
+        """Return as many keys as can have all their records read at once, and defer the rest."""
         now, later = records.split(keys, _RECORDS_AT_ONCE)
         self.defer(later)
         return now
 
 
 class Stage(ABC):
-    """Events and keyed state in, events out. A stage does not know which runner calls it.
+    """One step of the pipeline, which consumes events, keeps keyed state, and produces events.
 
-    It sees an event id once, and no two calls hold the same key at a time. It may touch other
-    keys than its events' only for a broadcast topic, or if it is not `sharded`. Its final state
-    must not depend on the order of its input. If it raises, the event or key at fault goes to
+    A stage does not know which runner calls it. The runtime gives it each event id once, and never
+    lets two calls hold the same key at a time. If a call raises, the event or key at fault goes to
     `rejects`.
+
+    In return, the stage's final state must not depend on the order of its input. It may touch keys
+    other than those of its events only for a broadcast topic, or if it is not `sharded`.
     """
 
     name: ClassVar[str]
+    """The name used in `skyledger serve`, in the consumer group, in metrics and in stored state."""
     reads: ClassVar[tuple[Topic, ...]]
     writes: ClassVar[tuple[Topic, ...]] = ()
     idempotent: ClassVar[bool] = False
-    """True if an event that comes again changes nothing. It then costs no "seen" mark."""
+    """True if a redelivered event changes nothing. The runtime then stores no processed ids."""
     sharded: ClassVar[bool] = True
-    """False if its keys must be weighed together. Then one worker at a time holds them all."""
+    """False if its keys must be considered together. Then one worker at a time holds them all."""
     passes_on_marker_at_once: ClassVar[bool] = False
-    """True if what `process` writes is complete, so that its readers need not wait for a pause."""
+    """True if the output of `process` is complete in itself. An end-of-input marker then follows it
+    at once, so that its consumers need not wait for a flush.
+    """
     keys_per_flush: ClassVar[int] = 500
-    """For `flush`. It should come to a few seconds of work at most."""
+    """The most keys in one call of `flush`. Choose it so that a call takes a few seconds at most,
+    as the default was, since the shard stays locked meanwhile.
+    """
 
     @abstractmethod
-    def process(self, events: Sequence[Event], state: State) -> Iterable[Event]: ...
+    def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
+        """Apply a batch of events to the state, and return the events to publish."""
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        """Do the work that was deferred, so that a backlog costs one computation for each key."""
+        """Do the deferred work of these keys, and return the events to publish.
+
+        However many events deferred a key, it is flushed once, so a backlog is cheap.
+        """
         return ()
 
     def clean_up(self, state: State) -> None:
-        """Drop state that has expired. It holds every key, and no backlog is waiting."""
+        """Drop state that has expired. It is called with every shard locked and no backlog."""
         return

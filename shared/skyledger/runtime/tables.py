@@ -1,10 +1,10 @@
-"""The runtime's own tables. A change here needs a migration."""
+"""The runtime's own SQL tables. A change here needs a migration in `migrations/versions`."""
 
 from sqlalchemy import BigInteger, Column, Double, Integer, LargeBinary, MetaData, Table, Text
 
 metadata = MetaData()
 
-# What stages wrote. The embedded runner reads from it; on Kafka it is the outbox.
+# The events that stages wrote. It is the embedded runner's log, and on Kafka it is the outbox.
 event_log = Table(
     "event_log",
     metadata,
@@ -18,7 +18,7 @@ event_log = Table(
     sqlite_autoincrement=True,
 )
 
-# One row: how far every stage has read the log. Only the embedded runner uses it.
+# Its one row says how far every stage has read the log. Only the embedded runner uses it.
 log_offset = Table(
     "log_offset",
     metadata,
@@ -26,6 +26,7 @@ log_offset = Table(
     Column("position", BigInteger, nullable=False),
 )
 
+# The ids of the events that each stage has processed. See `processed_ids`.
 seen = Table(
     "seen",
     metadata,
@@ -41,10 +42,11 @@ shards = Table(
     metadata,
     Column("stage", Text, primary_key=True),
     Column("shard", Integer, primary_key=True),
-    Column("due_at_s", Double),  # when to settle its backlog; null if it has none
+    Column("due_at_s", Double),  # the Unix time at which to flush its backlog; null if it has none
     Column("unclosed", Text, nullable=False),  # JSON: the partitions that are owed a marker
 )
 
+# The keys whose work a stage has deferred until its next flush.
 backlog = Table(
     "backlog",
     metadata,
@@ -54,6 +56,7 @@ backlog = Table(
     sqlite_with_rowid=False,
 )
 
+# The stages' binary state. See `blobs`.
 stage_blobs = Table(
     "stage_blobs",
     metadata,
@@ -62,6 +65,7 @@ stage_blobs = Table(
     Column("value", LargeBinary, nullable=False),
 )
 
+# The stages' keyed state. See `records`.
 stage_state = Table(
     "stage_state",
     metadata,

@@ -1,7 +1,8 @@
-"""Runs one stage against the SQL store, for both runners.
+"""Runs one stage against the SQL store. Both runners do their work through it.
 
-Delivery is at least once and the effect exactly once: a batch's state, outputs and "seen" marks
-commit in one transaction, under the lock of its shard. A runner acknowledges only after that.
+Delivery is at least once and the effect is exactly once. A batch's state, outputs and processed ids
+commit in one transaction, under the lock of its shard, and a runner commits its offsets only after
+that.
 """
 
 import gc
@@ -21,22 +22,28 @@ from . import health, metrics, processed_ids
 from .database import OUTAGE_ERRORS
 from .event_log import Delivery, Partitioning
 from .settings import RuntimeSettings
-from .shard import AT_ONCE, Shard, backlog_size, create_shards
+from .shard import DUE_NOW_S, Shard, backlog_size, create_shards
 from .stage import Stage, State
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _Input = tuple[Delivery, Event]
-_MACHINE_FAULTS = (*OUTAGE_ERRORS, OSError, MemoryError, ImportError)
-# At Python's default of 700, searching a batch for cycles takes as long as decoding it.
-_OBJECTS_BETWEEN_COLLECTIONS = 500_000
+_INFRASTRUCTURE_ERRORS = (*OUTAGE_ERRORS, OSError, MemoryError, ImportError)
+"""The errors that are no event's fault. They reach the runner, and nothing is rejected."""
+_GC_THRESHOLD_OBJECTS = 500_000
+"""The allocations between two runs of the garbage collector. At Python's default of 700, searching
+a batch for cycles takes as long as decoding it. This value was chosen to make that rare, and
+`benchmarks.catalogue` shows the throughput.
+"""
 
 
 class Worker:
+    """Applies batches and flushes backlogs for one stage, a transaction at a time."""
+
     def __init__(
         self, stage: Stage, engine: Engine, settings: RuntimeSettings, partitioning: Partitioning
     ) -> None:
-        gc.set_threshold(max(gc.get_threshold()[0], _OBJECTS_BETWEEN_COLLECTIONS))
+        gc.set_threshold(max(gc.get_threshold()[0], _GC_THRESHOLD_OBJECTS))
         self.stage, self.name, self.engine = stage, stage.name, engine
         self._settings, self._partitioning = settings, partitioning
         self._sharding = partitioning if stage.sharded else Partitioning()
@@ -45,19 +52,20 @@ class Worker:
         metrics.declare(stage)
 
     def process(self, deliveries: Sequence[Delivery]) -> list[Event]:
-        """Apply a batch, and return what was written. Safe to repeat after any failure."""
-        # By the key's own shard, so that a producer with another partitioner does no harm.
+        """Apply a batch, and return the events written. It is safe to repeat after any failure."""
+        # An event's shard follows from its key and not from the partition that it came on, so a
+        # producer with another partitioner does no harm. None stands for all the shards.
         by_shard: defaultdict[int | None, list[_Input]] = defaultdict(list)
         unreadable: defaultdict[int | None, list[Event]] = defaultdict(list)
         for delivery in deliveries:
-            everywhere = delivery.topic.broadcast or not self.stage.sharded
-            shard = None if everywhere else delivery.partition
+            all_shards = delivery.topic.broadcast or not self.stage.sharded
+            shard = None if all_shards else delivery.partition
             try:
                 event = delivery.event or delivery.topic.decode(delivery.payload)
             except ValueError as error:
                 reason = _why_unreadable(error)
                 unreadable[shard].append(
-                    Reject.of(self.name, delivery.place, reason, delivery.payload)
+                    Reject.of(self.name, delivery.location, reason, delivery.payload)
                 )
                 continue
             if shard is not None and type(event) is not EndOfInput:
@@ -73,55 +81,66 @@ class Worker:
     def _process_shard(
         self, number: int | None, inputs: list[_Input], outputs: list[Event]
     ) -> list[Event]:
-        started = time.perf_counter()
+        """Apply one shard's part of a batch. `outputs` starts as its undecodable rejects."""
+        started_s = time.perf_counter()
         events = [pair for pair in inputs if type(pair[1]) is not EndOfInput]
         with self.engine.begin() as connection:
             shard = Shard.lock(connection, self.name, number)
-            fresh = events if self.stage.idempotent else self._unseen(connection, events)
-            outputs += self._isolating(
-                connection, shard, fresh, self._apply, lambda pair: (pair[0].place, pair[0].payload)
+            new_events = events if self.stage.idempotent else self._unprocessed(connection, events)
+            outputs += self._call_isolating_failures(
+                connection,
+                shard,
+                new_events,
+                self._apply,
+                lambda pair: (pair[0].location, pair[0].payload),
             )
             shard.write(outputs, self._partitioning)
             if outputs and self.stage.passes_on_marker_at_once:
-                shard.pass_on_the_end()
+                shard.forward_end_of_input()
             ended = len(events) < len(inputs)
-            shard.fall_due(AT_ONCE if ended else time.time() + self._settings.idle_s)
-        metrics.EVENTS_REPEATED.labels(self.name).inc(len(events) - len(fresh))
-        self._account("process", started, len(fresh), outputs)
+            shard.schedule_flush(DUE_NOW_S if ended else time.time() + self._settings.idle_s)
+        metrics.EVENTS_REPEATED.labels(self.name).inc(len(events) - len(new_events))
+        self._report("process", started_s, len(new_events), outputs)
         return outputs
 
-    def _unseen(self, connection: Connection, inputs: list[_Input]) -> list[_Input]:
+    def _unprocessed(self, connection: Connection, inputs: list[_Input]) -> list[_Input]:
+        """Return one input for each event id that the stage has not processed before."""
         by_id = {event.id: (delivery, event) for delivery, event in inputs}
         for event_id in processed_ids.among(connection, self.name, by_id):
             del by_id[event_id]
         return list(by_id.values())
 
     def _apply(self, inputs: Sequence[_Input], state: State) -> Iterable[Event]:
-        """An event that is rejected leaves no mark, so that it can be sent again."""
+        """Record the events' ids as processed, and call the stage.
+
+        If the stage raises, the ids are rolled back too, so a rejected event can be sent again.
+        """
         events = [event for _, event in inputs]
         if not self.stage.idempotent:
             processed_ids.add(state.connection, self.name, (event.id for event in events))
         return self.stage.process(events, state)
 
     def flush(self) -> list[Event] | None:
-        """Do one transaction of deferred work, and return what was written. None if none is due."""
-        started = time.perf_counter()
+        """Do one transaction of deferred work. Return the events written, or None if none is
+        due.
+        """
+        started_s = time.perf_counter()
         with self.engine.begin() as connection:
             shard = Shard.lock_next_due(connection, self.name)
             health.beat(self.name)
             if shard is None:
                 return None
             keys = shard.take_backlog(self.stage.keys_per_flush)
-            outputs = self._isolating(
+            outputs = self._call_isolating_failures(
                 connection, shard, keys, self.stage.flush, lambda key: (f"key {key}", "")
             )
             shard.write(outputs, self._partitioning)
             if not keys:
                 shard.close()
-        self._account("settle", started, len(keys), outputs)
+        self._report("settle", started_s, len(keys), outputs)  # the released label of a flush
         return outputs
 
-    def _isolating(
+    def _call_isolating_failures(
         self,
         connection: Connection,
         shard: Shard,
@@ -129,7 +148,11 @@ class Worker:
         call: Callable[[Sequence[T], State], Iterable[Event]],
         describe: Callable[[T], tuple[str, str | bytes]],
     ) -> list[Event]:
-        """Call the stage. If it raises, undo that and halve the items until one is at fault."""
+        """Call the stage on the items within a savepoint, and return its outputs.
+
+        If it raises, roll back and bisect the items until the one at fault is alone, then reject
+        that one. `describe` gives the source and the payload of its reject.
+        """
         if not items:
             return []
         try:
@@ -138,7 +161,7 @@ class Worker:
                 outputs = list(call(items, state))
                 shard.defer(state.deferred, self._sharding)
                 return outputs
-        except _MACHINE_FAULTS:
+        except _INFRASTRUCTURE_ERRORS:
             raise
         except Exception as error:
             if len(items) == 1:
@@ -148,11 +171,14 @@ class Worker:
                 return [Reject.of(self.name, source, reason, payload)]
         halves = items[: len(items) // 2], items[len(items) // 2 :]
         return [
-            e for part in halves for e in self._isolating(connection, shard, part, call, describe)
+            event
+            for half in halves
+            for event in self._call_isolating_failures(connection, shard, half, call, describe)
         ]
 
-    def _account(self, phase: str, started: float, inputs: int, outputs: list[Event]) -> None:
-        seconds = time.perf_counter() - started
+    def _report(self, phase: str, started_s: float, inputs: int, outputs: list[Event]) -> None:
+        """Put a committed transaction in the metrics and the log."""
+        seconds = time.perf_counter() - started_s
         metrics.PROCESSING.labels(self.name, phase).observe(seconds)
         metrics.count_written(self.name, outputs)
         if inputs or outputs:
@@ -160,12 +186,14 @@ class Worker:
             log.info("committed", extra={"stage": self.name, "phase": phase, **counts})
 
     def measure_backlog(self) -> int:
+        """Return the number of deferred keys, and set its gauge."""
         with self.engine.connect() as connection:
             size = backlog_size(connection, self.name)
         metrics.BACKLOG.labels(self.name).set(size)
         return size
 
     def clean_up(self) -> None:
+        """Expire old processed ids, and let the stage expire its state if it has no backlog."""
         with self.engine.begin() as connection:
             processed_ids.expire(connection, self.name, self._settings.retention_days)
         with self.engine.begin() as connection:
@@ -175,6 +203,7 @@ class Worker:
 
 
 def _why_unreadable(error: ValueError) -> str:
+    """Return the reason for rejecting a message that could not be decoded."""
     for failure in error.errors() if isinstance(error, ValidationError) else ():
         if failure["loc"][-1:] == ("schema_version",):
             return f"schema version {failure['input']!r} is not one that this release reads"

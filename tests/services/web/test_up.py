@@ -1,4 +1,4 @@
-"""One machine's service, as its operator meets it."""
+"""`skyledger up` as its operator meets it: feeds, pages, API, webhooks and the token."""
 
 import json
 
@@ -45,12 +45,12 @@ def test_files_and_uploads_become_objects_alerts_and_webhooks(tmp_path):
             assert 'skyledger_catalogue_objects{status="decaying"} 1' in client.get("/metrics").text
 
 
-def test_it_will_not_face_others_without_a_token(tmp_path):
+def test_a_public_address_is_refused_without_a_token(tmp_path):
     env = {"SKYLEDGER_WEB__HOST": "0.0.0.0"}
     assert "web.token" in skyledger("up", "--home", tmp_path, env=env, expect=2).output
 
 
-def test_a_token_is_asked_for():
+def test_requests_need_the_token_as_a_password_or_a_bearer_token():
     token = "sixteen letters and more"
     client = TestClient(build_app(None, WebSettings(token=token), None))
     assert client.get("/openapi.json").status_code == 401

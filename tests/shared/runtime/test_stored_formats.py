@@ -1,6 +1,7 @@
-"""A home of each released format opens whole, and carries on. Never change a file in `stores/`.
+"""A home in each released format opens with all its data, and takes further input.
 
-Each is the SQL dump of a run on the first part of the input below.
+Each file in `stores/` is the SQL dump of a run on the first part of the input below. Never change
+one: it stands for the homes that users already have.
 """
 
 import gzip
@@ -28,7 +29,7 @@ def counts(home):
 @pytest.mark.parametrize(
     "dump", sorted(Path(__file__).with_name("stores").iterdir()), ids=lambda path: path.name
 )
-def test_a_stored_home_opens_whole_and_carries_on(dump, tmp_path):
+def test_a_stored_home_keeps_its_data_and_takes_more_input(dump, tmp_path):
     with closing(sqlite3.connect(tmp_path / "skyledger.sqlite")) as store:
         store.executescript(gzip.decompress(dump.read_bytes()).decode())
     assert counts(tmp_path) == {"7": (12, 0), "8": (30, 0), "9": (1, 6), "SL-000001": (0, 6)}

@@ -1,4 +1,4 @@
-"""The guarantees of a stage, on both stores."""
+"""The guarantees that the worker gives a stage, on both SQLite and PostgreSQL."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -29,7 +29,11 @@ class Count(Record):
 
 
 class Counting(Stage):
-    """Not idempotent: it would count a repeat. It reports through rejects, for want of a topic."""
+    """Counts each key's events, so that an event that took effect twice would show.
+
+    It has no topic of its own, so it reports its counts as rejects. An event from the source
+    "poison" makes `process` raise, and the key 13 makes `flush` raise.
+    """
 
     name = "counting"
     reads = (topics.ELEMENTS_RECEIVED,)
@@ -81,7 +85,8 @@ def marker(partition):
     return [Delivery(topics.ELEMENTS_RECEIVED, partition, 0, EndOfInput().wire)]
 
 
-def settled(worker):
+def flushed(worker):
+    """Flush everything that is due, and return the count or the error reported for each key."""
     return {e.source: e.reason for outputs in iter(worker.flush, None) for e in outputs}
 
 
@@ -91,13 +96,13 @@ def logged_keys(engine):
         return connection.scalars(select(log.key).order_by(log.position)).all()
 
 
-def test_repeats_count_once_and_a_backlog_settles_once_at_its_own_marker(engine):
+def test_a_redelivered_event_counts_once_and_a_shard_is_flushed_at_its_own_marker(engine):
     worker = worker_on(engine)
     worker.process(batch(4, "a", "b", "a") + batch(5, "a"))
     worker.process(batch(4, "b", "c"))
-    assert settled(worker) == {}
+    assert flushed(worker) == {}
     worker.process(marker(0))
-    assert settled(worker_on(engine)) == {"4": "3"}  # by another worker, as after a crash
+    assert flushed(worker_on(engine)) == {"4": "3"}  # by another worker, as after a crash
     assert worker.measure_backlog() == 1
 
 
@@ -105,29 +110,29 @@ def test_the_marker_is_passed_on_after_the_outputs_and_only_once(engine):
     worker = worker_on(engine)
     for deliveries in (batch(4, "a") + marker(0), marker(0), marker(1)):
         worker.process(deliveries)
-        settled(worker)
+        flushed(worker)
     assert logged_keys(engine)[1:] == ["end-of-input"]
 
 
-def test_a_backlog_without_a_marker_settles_when_idle(engine):
+def test_a_backlog_without_a_marker_is_flushed_when_idle(engine):
     worker = worker_on(engine, idle_s=1e-9)
     worker.process(batch(4, "a"))
-    assert settled(worker) == {"4": "1"}
+    assert flushed(worker) == {"4": "1"}
 
 
 def test_an_event_that_breaks_the_stage_is_rejected_alone_and_leaves_no_trace(engine):
     worker, deliveries = worker_on(engine), batch(4, "a", "b", "poison", "c")
     (reject,) = worker.process(deliveries + marker(0))
     assert reject.reason == "ValueError: this one breaks the stage"
-    assert (reject.source, reject.payload) == (deliveries[2].place, deliveries[2].payload)
-    assert settled(worker) == {"4": "3"}
+    assert (reject.source, reject.payload) == (deliveries[2].location, deliveries[2].payload)
+    assert flushed(worker) == {"4": "3"}
     assert worker.process(deliveries) == [reject]
 
 
-def test_a_key_that_breaks_settling_is_rejected_alone(engine):
+def test_a_key_that_breaks_a_flush_is_rejected_alone(engine):
     worker = worker_on(engine)
     worker.process(batch(13, "a") + batch(15, "a") + marker(1))
-    outcome = settled(worker)
+    outcome = flushed(worker)
     assert outcome["15"] == "1"
     assert outcome["key 13"].startswith("ZeroDivisionError")
 
@@ -140,16 +145,16 @@ def test_an_outage_rejects_nothing_and_commits_nothing(engine):
     assert (logged_keys(engine), worker.measure_backlog()) == ([], 0)
     worker.stage.outage = False
     worker.process(deliveries)
-    assert settled(worker) == {"4": "2"}
+    assert flushed(worker) == {"4": "2"}
 
 
-def test_marks_last_as_long_as_the_retention(engine):
+def test_processed_ids_last_as_long_as_the_retention(engine):
     for retention_days, count in ((7, "1"), (1e-12, "2")):
         worker = worker_on(engine, retention_days=retention_days)
         worker.process(batch(4, "a"))
         worker.clean_up()
         worker.process(batch(4, "a") + marker(0))
-        assert settled(worker) == {"4": count}
+        assert flushed(worker) == {"4": count}
 
 
 @pytest.mark.servers
@@ -165,7 +170,7 @@ def test_workers_that_start_together_and_overlap_as_in_a_rebalance(postgresql):
     with ThreadPoolExecutor(4) as pool:
         workers = list(pool.map(work, range(4)))
     workers[0].process(marker(0))
-    assert settled(workers[1]) == {"4": "60"}
+    assert flushed(workers[1]) == {"4": "60"}
 
 
 def test_the_migrations_build_exactly_the_declared_tables(engine):

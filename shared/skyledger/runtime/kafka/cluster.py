@@ -1,4 +1,4 @@
-"""Connecting to the cluster, creating our topics, and reading lag as the broker sees it."""
+"""Connects to the Kafka cluster, creates Skyledger's topics, and reads consumer lag."""
 
 import ssl
 from collections.abc import AsyncIterator, Sequence
@@ -19,13 +19,28 @@ from skyledger.events.topics import TOPICS, Topic
 from ..event_log import Partitioning
 from ..settings import KafkaSettings
 
-_VOLTAGE_BYTES = 20 * 2**30  # for each partition: 18 minutes of a live 32-antenna stream
+_VOLTAGE_RETENTION_BYTES = 20 * 2**30
+"""The `retention.bytes` of each partition of voltages. It was chosen to bound the disk, and holds
+18 minutes of a 32-antenna stream at 20 MB/s.
+"""
+_VOLTAGE_SEGMENT_BYTES = 2**28
+"""The `segment.bytes` of voltages. Kafka deletes whole segments, so this was chosen small beside
+the retention: a quarter of Kafka's default.
+"""
+_DEFAULT_REPLICATION_FACTOR = 3
+"""The typical value in Kafka's documentation of `min.insync.replicas`. With two replicas in sync, a
+topic can lose one broker and still take writes.
+"""
+_PARTITIONER_CACHE_KEYS = 200_000
+"""How many keys' partitions are cached, since murmur2 in Python is slow. It was chosen to hold a
+catalogue of 100,000 objects twice over.
+"""
 
 
 def partitioning(settings: KafkaSettings) -> Partitioning:
-    """The Java client's default partitioner."""
+    """Return the Java client's default partitioner: a key's murmur2 hash, modulo the partitions."""
 
-    @lru_cache(maxsize=200_000)
+    @lru_cache(maxsize=_PARTITIONER_CACHE_KEYS)
     def of_key(key: str) -> int:
         return int(murmur2(key.encode()) & 0x7FFFFFFF) % settings.partitions
 
@@ -33,10 +48,12 @@ def partitioning(settings: KafkaSettings) -> Partitioning:
 
 
 def group_id(settings: KafkaSettings, stage: str) -> str:
+    """Return the `group.id` of a stage's consumer group."""
     return f"{settings.prefix}skyledger-{stage}"
 
 
 def tls_context(settings: KafkaSettings) -> ssl.SSLContext | None:
+    """Load the TLS files, or return None if the security protocol does not use TLS."""
     if not settings.uses_tls:
         return None
     password = settings.ssl_key_password
@@ -53,6 +70,7 @@ def tls_context(settings: KafkaSettings) -> ssl.SSLContext | None:
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
+    """Return the keyword arguments that every aiokafka client needs to reach the cluster."""
     password = settings.sasl_password
     return {
         "bootstrap_servers": settings.bootstrap_servers.split(","),
@@ -76,7 +94,7 @@ async def _admin(settings: KafkaSettings) -> AsyncIterator[Any]:
 
 
 async def ensure_topics(settings: KafkaSettings, retention_days: float) -> None:
-    """Create the topics that are missing. Those that exist are checked, and left as they are."""
+    """Create the topics that are missing, and check the partition count of those that exist."""
     layout = partitioning(settings)
     ours = {settings.prefix + name: topic for name, topic in TOPICS.items()}
     async with _admin(settings) as admin:
@@ -90,7 +108,7 @@ async def ensure_topics(settings: KafkaSettings, retention_days: float) -> None:
                 )
         if missing := sorted(ours.keys() - present):
             brokers = len((await admin.describe_cluster())["brokers"])
-            replicas = settings.replication_factor or min(brokers, 3)
+            replicas = settings.replication_factor or min(brokers, _DEFAULT_REPLICATION_FACTOR)
             reply = await admin.create_topics(
                 [
                     NewTopic(
@@ -110,16 +128,20 @@ async def ensure_topics(settings: KafkaSettings, retention_days: float) -> None:
 
 
 def _topic_configs(topic: Topic, replicas: int, retention_days: float) -> dict[str, str]:
+    """Return the topic-level configs with which a topic is created."""
     configs = {"min.insync.replicas": "2" if replicas > 2 else "1"}
     if topic.compacted:
         return configs | {"cleanup.policy": "compact"}
     if topic.binary:
-        configs |= {"retention.bytes": str(_VOLTAGE_BYTES), "segment.bytes": str(2**28)}
+        configs |= {
+            "retention.bytes": str(_VOLTAGE_RETENTION_BYTES),
+            "segment.bytes": str(_VOLTAGE_SEGMENT_BYTES),
+        }
     return configs | {"retention.ms": str(round(retention_days * DAY_S * 1000))}
 
 
 class LagReader:
-    """The end of each partition less the group's committed offset. It never joins the group."""
+    """Reads a stage's consumer lag from the brokers, without joining its consumer group."""
 
     def __init__(self, settings: KafkaSettings, stage: str, topics: Sequence[Topic]) -> None:
         layout = partitioning(settings)
@@ -146,12 +168,16 @@ class LagReader:
         await self._admin.close()
 
     async def by_topic(self) -> dict[str, int]:
+        """Return each topic's lag: its end offsets less the group's committed offsets.
+
+        Messages that retention has already deleted are not counted.
+        """
         partitions = list(self._partitions)
         committed = await self._admin.list_consumer_group_offsets(self._group)
         starts = await self._consumer.beginning_offsets(partitions)
         ends = await self._consumer.end_offsets(partitions)
         lags = dict.fromkeys(self._partitions.values(), 0)
         for partition, topic in self._partitions.items():
-            reached = committed[partition].offset if partition in committed else 0
-            lags[topic] += max(ends[partition] - max(reached, starts[partition]), 0)
+            offset = committed[partition].offset if partition in committed else 0
+            lags[topic] += max(ends[partition] - max(offset, starts[partition]), 0)
         return lags

@@ -1,8 +1,8 @@
-"""The Faust app of one stage: it joins the group and hands over batches of raw messages.
+"""The Faust app of one stage, which joins its consumer group and hands over batches of messages.
 
-Faust's own acknowledgements are off, and offsets are committed by hand. Faust acknowledges
-events whose handler failed and events that it skips in a rebalance, its commits stall at gaps in
-a compacted topic, and one failed commit ends the app.
+Faust's own acknowledgements are off, and offsets are committed manually, for three reasons. Faust
+acknowledges events whose handler failed, and events that it skips in a rebalance. Its commits stall
+at the gaps in a compacted topic. And one failed commit ends the app.
 """
 
 import logging
@@ -21,9 +21,21 @@ from ..stage import Stage
 from .cluster import client_options, group_id
 
 log = logging.getLogger(__name__)
-Acknowledge = Callable[[], Awaitable[None]]
+CommitOffsets = Callable[[], Awaitable[None]]
 _BATCH_WAIT_S = 0.2
-_BINARY_BATCH = 128  # of up to 1 MB each
+"""How long a batch may wait to fill. It was chosen, and each stage adds up to this much to the
+delay that `benchmarks/test_kafka.py` measures.
+"""
+_MAX_VOLTAGE_BATCH_MESSAGES = 128
+"""The largest batch of voltage blocks. It was chosen to bound memory: each is up to 1 MB."""
+_HEARTBEATS_PER_SESSION = 6
+"""Kafka's documentation asks for at least three heartbeats in a session timeout. Twice that was
+chosen, for a process that is busy computing.
+"""
+_MAX_HEARTBEAT_INTERVAL_S = 3.0
+"""The default `heartbeat.interval.ms` of Kafka's consumer."""
+_REQUEST_TIMEOUT_MARGIN_S = 60
+"""Faust needs a request timeout no shorter than the session timeout. The margin was chosen."""
 
 
 def build_app(
@@ -31,22 +43,29 @@ def build_app(
     kafka: KafkaSettings,
     runtime: RuntimeSettings,
     scratch: Path,
-    handle: Callable[[Sequence[Delivery], Acknowledge], Awaitable[None]],
+    handle: Callable[[Sequence[Delivery], CommitOffsets], Awaitable[None]],
 ) -> faust.App:
-    """`handle` must not raise, for Faust would restart the agent and go on past the batch."""
+    """Return an app that calls `handle` with each batch and a function to commit its offsets.
+
+    `handle` must not raise, because Faust would restart the agent and carry on past the batch.
+    """
     binary = any(topic.binary for topic in stage.reads)
-    most = min(runtime.batch_events, _BINARY_BATCH) if binary else runtime.batch_events
+    max_messages = (
+        min(runtime.batch_events, _MAX_VOLTAGE_BATCH_MESSAGES) if binary else runtime.batch_events
+    )
     app = faust.App(
         group_id(kafka, stage.name),
         broker=[f"kafka://{server}" for server in kafka.bootstrap_servers.split(",")],
         broker_client_id=f"skyledger-{stage.name}",
         broker_credentials=_credentials(kafka),
-        broker_max_poll_records=most,
+        broker_max_poll_records=max_messages,
         broker_session_timeout=kafka.session_timeout_s,
-        broker_heartbeat_interval=min(kafka.session_timeout_s / 6, 3.0),
-        broker_request_timeout=kafka.session_timeout_s + 60,
+        broker_heartbeat_interval=min(
+            kafka.session_timeout_s / _HEARTBEATS_PER_SESSION, _MAX_HEARTBEAT_INTERVAL_S
+        ),
+        broker_request_timeout=kafka.session_timeout_s + _REQUEST_TIMEOUT_MARGIN_S,
         consumer_auto_offset_reset="earliest",
-        stream_buffer_maxsize=most,
+        stream_buffer_maxsize=max_messages,
         stream_wait_empty=False,
         key_serializer="raw",
         value_serializer="raw",
@@ -59,35 +78,42 @@ def build_app(
     topics = {kafka.prefix + topic.name: topic for topic in stage.reads}
 
     async def consume(stream: Any) -> None:
-        async for events in stream.noack_take(most, within=_BATCH_WAIT_S):
+        async for events in stream.noack_take(max_messages, within=_BATCH_WAIT_S):
             messages = [event.message for event in events]
             batch = [
-                Delivery(topics[m.topic], m.partition, m.offset, m.value or b"") for m in messages
+                Delivery(topics[one.topic], one.partition, one.offset, one.value or b"")
+                for one in messages
             ]
-            offsets = {TopicPartition(m.topic, m.partition): m.offset + 1 for m in messages}
-            await handle(batch, partial(_commit, app, stage.name, offsets))
+            offsets = {TopicPartition(one.topic, one.partition): one.offset + 1 for one in messages}
+            await handle(batch, partial(_commit_offsets, app, stage.name, offsets))
 
     app.agent(app.topic(*topics, acks=False), name=stage.name, concurrency=1)(consume)
     return app
 
 
-async def _commit(app: faust.App, stage: str, offsets: dict[TopicPartition, int]) -> None:
-    """A commit that fails only means that the batch may come again, and be dropped as seen."""
+async def _commit_offsets(app: faust.App, stage: str, offsets: dict[TopicPartition, int]) -> None:
+    """Commit the offsets of those partitions that are still assigned to this consumer.
+
+    A failure is only logged. The batch may then be redelivered, which has no effect.
+    """
     thread = app.consumer._thread  # type: ignore[attr-defined]
     consumer = thread._ensure_consumer()
 
-    async def commit_own() -> None:
+    async def commit_assigned() -> None:
         assigned = consumer.assignment()
-        if own := {partition: at for partition, at in offsets.items() if partition in assigned}:
+        if own := {
+            partition: offset for partition, offset in offsets.items() if partition in assigned
+        }:
             await consumer.commit(own)
 
     try:
-        await thread.call_thread(commit_own)
+        await thread.call_thread(commit_assigned)
     except KafkaError as error:
         log.warning("offsets not committed", extra={"stage": stage, "cause": repr(error)})
 
 
 def _credentials(settings: KafkaSettings) -> Any:
+    """Return the SASL credentials or the TLS context in Faust's form, or None for plain text."""
     options = client_options(settings)
     if settings.uses_sasl:
         return faust.SASLCredentials(

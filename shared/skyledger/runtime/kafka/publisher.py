@@ -1,4 +1,4 @@
-"""Publishing with aiokafka: for ingest, and for each stage's outbox."""
+"""Produces messages to Kafka: the input of the pipeline, and each stage's outbox."""
 
 import asyncio
 import logging
@@ -22,29 +22,43 @@ from .cluster import client_options, ensure_topics, partitioning
 log = logging.getLogger(__name__)
 _OUTBOX = event_log.c
 _SEND_TIMEOUT_S = 60
-_BATCH_BYTES = 8 * 2**20
+"""When a send that is not acknowledged counts as an outage. It was chosen, and is half the default
+`delivery.timeout.ms` of Kafka's producer.
+"""
+_MAX_BATCH_VOLTAGE_BYTES = 8 * 2**20
+"""The voltages that end a batch of input. It was chosen to be sent well within the timeout."""
+_LINGER_MS = 5
+"""The producer's `linger.ms`, which is the default of the Java producer in Kafka 4."""
+_PRODUCER_BATCH_BYTES = 2**18
+"""The producer's `batch.size`. It was chosen large, so that gzip has many similar events to work
+on, and is a quarter of the 1 MiB that a broker accepts by default.
+"""
+_CLOSE_TIMEOUT_S = 5
+"""How long a producer may take to stop. It was chosen to fit the time allowed after SIGTERM."""
+_RETRY_BACKOFF_S = 1
+"""The pause between attempts to send live input. It was chosen to resume soon after an outage."""
 
 
 class Publisher:
-    """An idempotent producer that waits for every in-sync replica. It connects on first use."""
+    """An idempotent producer with `acks=all`, which connects when it is first used."""
 
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings
         self._producers: dict[str | None, AIOKafkaProducer] = {}
 
     async def send(self, messages: Sequence[Message]) -> None:
-        """Returns once the cluster has them all. After an error, any of them may have arrived."""
+        """Return once every message is acknowledged. After an error, any may have arrived."""
         try:
             async with asyncio.timeout(_SEND_TIMEOUT_S):
-                prefix, receipts = self._settings.prefix, []
+                prefix, acknowledgements = self._settings.prefix, []
                 for topic, partition, key, payload in messages:
                     codec = None if TOPICS[topic].binary else "gzip"  # noise does not compress
                     producer = self._producers.get(codec) or await self._connect(codec)
                     value = payload.encode() if isinstance(payload, str) else payload
-                    receipts.append(
+                    acknowledgements.append(
                         await producer.send(prefix + topic, value, key.encode(), partition)
                     )
-                await asyncio.gather(*receipts)
+                await asyncio.gather(*acknowledgements)
         except Exception:
             await self.close()  # an idempotent producer does not recover from a fatal error
             raise
@@ -54,18 +68,19 @@ class Publisher:
             **client_options(self._settings),
             enable_idempotence=True,
             compression_type=codec,
-            linger_ms=5,
-            max_batch_size=2**18,
+            linger_ms=_LINGER_MS,
+            max_batch_size=_PRODUCER_BATCH_BYTES,
         )
         await producer.start()
         return producer
 
     async def close(self) -> None:
+        """Disconnect. A later `send` connects again."""
         producers, self._producers = self._producers, {}
         for producer in producers.values():
-            # With the broker away, the producer would try to flush for ever.
+            # With the broker unavailable, the producer would try to flush for ever.
             stopping = asyncio.ensure_future(producer.stop())
-            await asyncio.wait([stopping], timeout=5)
+            await asyncio.wait([stopping], timeout=_CLOSE_TIMEOUT_S)
             if not stopping.done():
                 stopping.cancel()
                 await producer.client.close()
@@ -77,12 +92,15 @@ async def publish_input(
     runtime: RuntimeSettings,
     sent: Callable[[Sequence[Event]], None],
 ) -> None:
-    """Publish the events, then the end of input on every partition of their topics."""
+    """Publish the events, then an end-of-input marker on every partition of their topics.
+
+    `sent` is called with each batch once the cluster has acknowledged it.
+    """
     await ensure_topics(kafka, runtime.retention_days)
     layout, publisher = partitioning(kafka), Publisher(kafka)
     topics: set[str] = set()
     try:
-        for batch in batches(events, runtime.batch_events, _BATCH_BYTES):
+        for batch in batches(events, runtime.batch_events, _MAX_BATCH_VOLTAGE_BYTES):
             messages = [layout.message(event) for event in batch]
             await publisher.send(messages)
             topics.update(message.topic for message in messages)
@@ -98,10 +116,13 @@ async def publish_live(
     runtime: RuntimeSettings,
     should_stop: Callable[[], bool],
 ) -> None:
-    """As batches come, which may block. An outage is waited out, unless `should_stop`."""
+    """Publish batches as they come from an iterator that may block.
+
+    During an outage the batch in hand is retried until it is sent, or until `should_stop`.
+    """
     layout, publisher, topics = partitioning(kafka), Publisher(kafka), set[str]()
 
-    async def patiently(attempt: Callable[[], Awaitable[None]]) -> bool:
+    async def with_retries(attempt: Callable[[], Awaitable[None]]) -> bool:
         while True:
             try:
                 await attempt()
@@ -111,19 +132,19 @@ async def publish_live(
                 health.beat("feeds", working=False)
                 if should_stop():
                     return False
-                await asyncio.sleep(1)
+                await asyncio.sleep(_RETRY_BACKOFF_S)
 
     try:
-        await patiently(lambda: ensure_topics(kafka, runtime.retention_days))
+        await with_retries(lambda: ensure_topics(kafka, runtime.retention_days))
         while (batch := await asyncio.to_thread(next, batches, None)) is not None:
             messages = [layout.message(event) for event in batch.events]
             topics.update(message.topic for message in messages)
-            if not await patiently(
+            if not await with_retries(
                 partial(publisher.send, messages + layout.markers_after(batch.ends))
             ):
                 return  # asking for the next batch would mark this one's file as taken
             metrics.count_written("ingest", batch.events)
-        await patiently(partial(publisher.send, layout.markers_after(topics)))
+        await with_retries(partial(publisher.send, layout.markers_after(topics)))
     finally:
         await publisher.close()
 
@@ -131,9 +152,9 @@ async def publish_live(
 def publish_outbox(
     engine: Engine, stage: str, send: Callable[[Sequence[Message]], None], batch_events: int
 ) -> None:
-    """Publish what the stage has committed, whichever worker committed it, and then forget it.
+    """Publish and delete the events that the stage has committed, whichever worker wrote them.
 
-    The shard stays locked meanwhile, so that each key's events leave in the order written.
+    Each shard stays locked meanwhile, so that a key's events leave in the order of their writing.
     """
     of_stage = _OUTBOX.stage == stage
     while True:

@@ -1,6 +1,6 @@
-"""Alembic's entry point. `database.open_database` hands it an open transaction.
+"""Alembic's entry point, to which `database.open_database` hands an open transaction.
 
-A migration is `versions/NNNN_what.py`, and its revision is NNNN.
+A migration is a file `versions/NNNN_what.py`, whose revision is NNNN.
 """
 
 from alembic import context

@@ -2,7 +2,7 @@
 
     python -m tests.shared.runtime.faults.dying FOLDER POINT,POINT STAGE
 
-A file in the folder marks each death, so that the process that follows lives past it.
+A file in the folder records each kill, so that the restarted process gets past that point.
 """
 
 import os
@@ -19,14 +19,16 @@ POINTS = ("in-a-batch", "in-a-backlog", "before-publishing", "after-publishing",
 
 def main(folder, points, stage):
     def reach(point):
-        if point in points.split(",") and not (mark := Path(folder, f"{stage} {point}")).exists():
-            mark.touch()
+        flag_file = Path(folder, f"{stage} {point}")
+        if point in points.split(",") and not flag_file.exists():
+            flag_file.touch()
             os.kill(os.getpid(), signal.SIGKILL)
 
-    isolating, send, commit = Worker._isolating, publisher.Publisher.send, faust_app._commit
+    call_stage = Worker._call_isolating_failures
+    send, commit = publisher.Publisher.send, faust_app._commit_offsets
 
     def die_before_committing(self, connection, shard, items, call, describe):
-        outputs = isolating(self, connection, shard, items, call, describe)
+        outputs = call_stage(self, connection, shard, items, call, describe)
         if items:
             reach("in-a-batch" if call == self._apply else "in-a-backlog")
         return outputs
@@ -36,12 +38,13 @@ def main(folder, points, stage):
         await send(self, messages)
         reach("after-publishing")
 
-    async def die_before_acknowledging(*arguments):
+    async def die_before_committing_offsets(*arguments):
         reach("unacknowledged")
         await commit(*arguments)
 
-    Worker._isolating, publisher.Publisher.send = die_before_committing, die_around_publishing
-    faust_app._commit = die_before_acknowledging
+    Worker._call_isolating_failures = die_before_committing
+    publisher.Publisher.send = die_around_publishing
+    faust_app._commit_offsets = die_before_committing_offsets
     app(["serve", stage, "--metrics-port", "0"])
 
 

@@ -1,4 +1,4 @@
-"""The whole sky through `skyledger run` under faults, against an undisturbed run."""
+"""The demo's sky through `skyledger run` under faults, compared with an undisturbed run."""
 
 import random
 import resource
@@ -22,6 +22,7 @@ def command(one_sky, home):
 
 
 def finish(one_sky, home):
+    """Run to the end on this home, and assert that the catalogue is the undisturbed one."""
     skyledger(*command(one_sky, home), env=COMPILED_FITS, expect=3)
     assert_same(outcome(home), one_sky.expected)
 
@@ -29,17 +30,17 @@ def finish(one_sky, home):
 @pytest.mark.parametrize(
     ("seed", "kills"), [(1, 3), *(pytest.param(k, 12, marks=pytest.mark.thorough) for k in (2, 3))]
 )
-def test_it_is_killed_at_random_moments_and_resumed(one_sky, tmp_path, seed, kills):
-    chance, home, killed = random.Random(seed), tmp_path / "home", 0
+def test_a_run_is_killed_at_random_moments_and_resumed(one_sky, tmp_path, seed, kills):
+    rng, home, killed = random.Random(seed), tmp_path / "home", 0
     for turn in range(kills):
-        log, commits = tmp_path / f"{turn}.log", chance.randint(1, 120 // kills)
+        log, commits = tmp_path / f"{turn}.log", rng.randint(1, 120 // kills)
         process = spawn(*command(one_sky, home), log=log, env=ENV)
 
         def is_due(log=log, commits=commits, process=process):
             return process.poll() is not None or log.read_text().count("committed") >= commits
 
         wait_for(is_due, "the moment to kill it")
-        time.sleep(chance.uniform(0, 0.3))
+        time.sleep(rng.uniform(0, 0.3))
         process.kill()
         killed += process.wait() == -9
     assert killed >= min(kills, 5), "the kills came too late to test much"
@@ -55,8 +56,8 @@ def test_writes_fail_and_then_two_runs_start_at_once(one_sky, tmp_path):
     assert "Nothing is lost" in log.read_text()
     assert "Traceback" not in log.read_text()
 
-    rivals = [spawn(*command(one_sky, home), log=log, env=COMPILED_FITS) for _ in range(2)]
-    assert sorted(one.wait(300) for one in rivals) == [2, 3]
+    concurrent_runs = [spawn(*command(one_sky, home), log=log, env=COMPILED_FITS) for _ in range(2)]
+    assert sorted(one.wait(300) for one in concurrent_runs) == [2, 3]
     assert "another run is using" in log.read_text()
     assert_same(outcome(home), one_sky.expected)
 
@@ -64,7 +65,7 @@ def test_writes_fail_and_then_two_runs_start_at_once(one_sky, tmp_path):
 @pytest.mark.thorough
 @pytest.mark.parametrize("size", ["4k", "300k", "3m", "12m"])
 def test_the_disk_fills(one_sky, tmp_path, size):
-    """A small file system of its own, in a namespace of its own."""
+    """The home is on a small tmpfs, which is mounted in a namespace of the test's own."""
     unshare = "unshare", "--user", "--map-root-user", "--mount"
     need(not subprocess.run([*unshare, "true"]).returncode, "user namespaces are not allowed")
     (tmp_path / "disk").mkdir()

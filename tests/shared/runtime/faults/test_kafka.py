@@ -1,4 +1,4 @@
-"""The whole sky on Kafka and PostgreSQL under faults, against an undisturbed embedded run."""
+"""The demo's sky on Kafka and PostgreSQL under faults, compared with an undisturbed run."""
 
 import random
 from collections import defaultdict
@@ -30,7 +30,10 @@ def ingest(deployment, one_sky, *patterns, expect=3):
 
 
 def assert_each_event_took_effect_once(deployment):
-    """Work that was done twice would have given two different events one revision."""
+    """Assert that every event's id was processed, and that no revision was issued twice.
+
+    Work that was done twice would have given one revision to two different events.
+    """
     events = {}
     for name, topic in TOPICS.items():
         events[name] = {}
@@ -64,7 +67,7 @@ def assert_each_event_took_effect_once(deployment):
                 assert max(found) == len(found), (name, about)
 
 
-def assert_ends_well(deployment, one_sky):
+def assert_finishes_with_the_expected_catalogue(deployment, one_sky):
     deployment.wait_until_idle()
     assert_same(outcome(env=deployment.env), one_sky.expected)
     assert_each_event_took_effect_once(deployment)
@@ -74,19 +77,19 @@ def assert_ends_well(deployment, one_sky):
     "points", [POINTS[:1], pytest.param(POINTS, marks=pytest.mark.thorough)], ids=["once", "often"]
 )
 def test_every_stage_is_killed_in_the_middle_of_its_work(deployment, one_sky, tmp_path, points):
-    (deaths := tmp_path / "deaths").mkdir()
+    (kills := tmp_path / "kills").mkdir()
     for stage in STAGES:
         deployment.supervise(
-            "tests.shared.runtime.faults.dying", deaths, ",".join(points), stage.name
+            "tests.shared.runtime.faults.dying", kills, ",".join(points), stage.name
         )
     ingest(deployment, one_sky)
-    assert_ends_well(deployment, one_sky)
+    assert_finishes_with_the_expected_catalogue(deployment, one_sky)
 
     def can_reach(stage, point):
         return bool(stage.writes) or point in ("in-a-batch", "unacknowledged")
 
     expected = {f"{s.name} {point}" for s in STAGES for point in points if can_reach(s, point)}
-    assert {path.name for path in deaths.iterdir()} == expected
+    assert {path.name for path in kills.iterdir()} == expected
 
 
 @pytest.mark.thorough
@@ -98,7 +101,7 @@ def test_the_broker_and_the_database_crash_under_load(deployment, one_sky, kafka
         assert deployment.work_left(), "the crash came too late to test anything"
         server.crash()
         server.start()
-    assert_ends_well(deployment, one_sky)
+    assert_finishes_with_the_expected_catalogue(deployment, one_sky)
     assert [worker.terminate() for worker in workers] == [0, 0]
 
 
@@ -116,7 +119,7 @@ def test_workers_join_and_leave_under_load(deployment, one_sky):
         else:
             assert workers[-2].terminate() == 0
         ingest(deployment, one_sky, "*.tdm", expect=0)
-    assert_ends_well(deployment, one_sky)
+    assert_finishes_with_the_expected_catalogue(deployment, one_sky)
 
 
 @pytest.mark.thorough
@@ -127,23 +130,23 @@ def test_events_come_late_twice_malformed_and_from_a_newer_schema(deployment, on
     ingest(deployment, one_sky, "*.tdm", expect=0)
     deployment.wait_until_idle()
     ingest(deployment, one_sky)
-    assert_ends_well(deployment, one_sky)
+    assert_finishes_with_the_expected_catalogue(deployment, one_sky)
 
-    # Everything that was ever said, on every topic, again and out of order.
-    again = [
+    # Produce every message of every topic a second time, out of order.
+    replayed = [
         (name, record.value, record.key, record.partition)
         for name in TOPICS
         for record in consume(deployment, name)
     ]
-    random.Random(1).shuffle(again)
-    samples = {name: value for name, value, key, _ in again if key != b"end-of-input"}
+    random.Random(1).shuffle(replayed)
+    samples = {name: value for name, value, key, _ in replayed if key != b"end-of-input"}
     bad = [
         (name, broken, b"k", 0)
         for name, value in samples.items()
         for broken in (value[:40], value.replace(b'"schema_version":1', b'"schema_version":2', 1))
     ]
-    markers = [message for message in again if message[2] == b"end-of-input"]
-    produce(deployment, bad + again + list(dict.fromkeys(markers)))
+    markers = [message for message in replayed if message[2] == b"end-of-input"]
+    produce(deployment, bad + replayed + list(dict.fromkeys(markers)))
     deployment.wait_until_idle()
 
     found = outcome(env=deployment.env)

@@ -1,6 +1,6 @@
-"""The whole sky with stages and partitions that run at any speed, as outages make them do.
+"""The demo's sky with stages and partitions that run at random speeds, as after an outage.
 
-One seed is one schedule, so a failure here can be repeated, which one on Kafka cannot.
+A seed fixes the schedule, so a failure here can be reproduced, unlike one on Kafka.
 """
 
 import random
@@ -22,7 +22,8 @@ from skyledger_cli.settings import Settings
 from tests.support.one_sky import assert_same, outcome
 
 
-def run_at_random(folder, home, chance):
+def run_at_random(folder, home, rng):
+    """Run the pipeline on in-memory partitions, picking at random what is consumed or flushed."""
     settings = Settings(catalogue={"fit_with_orekit": False}, runtime={"idle_s": 1e6})
     engine, layout = open_database(home_url(home)), partitioning(KafkaSettings(partitions=3))
     workers = [Worker(stage, engine, settings.runtime, layout) for stage in build_stages(settings)]
@@ -35,7 +36,7 @@ def run_at_random(folder, home, chance):
                     Delivery(TOPICS[topic], partition, 0, payload)
                 )
 
-    def flush():
+    def publish_outbox():
         with engine.begin() as connection:
             columns = [event_log.c[name] for name in Message._fields]
             publish(connection.execute(select(*columns).order_by(event_log.c.position)).all())
@@ -43,17 +44,17 @@ def run_at_random(folder, home, chance):
 
     messages = list(map(layout.message, inputs_in(folder).events(settings.ingest, lambda *_: None)))
     publish(messages + layout.markers_after({message.topic for message in messages}))
-    speeds, may_settle = defaultdict(lambda: 10 ** chance.uniform(-3, 0)), dict.fromkeys(workers)
-    while jobs := [*(key for key, queue in queues.items() if queue), *may_settle]:
-        (job,) = chance.choices(jobs, [speeds[one] for one in jobs])
+    speeds, may_flush = defaultdict(lambda: 10 ** rng.uniform(-3, 0)), dict.fromkeys(workers)
+    while jobs := [*(key for key, queue in queues.items() if queue), *may_flush]:
+        (job,) = rng.choices(jobs, [speeds[one] for one in jobs])
         if isinstance(job, Worker):
             if job.flush() is None:
-                del may_settle[job]
+                del may_flush[job]
         else:
-            count = min(chance.randint(1, 60), len(queues[job]))
+            count = min(rng.randint(1, 60), len(queues[job]))
             job[0].process([queues[job].popleft() for _ in range(count)])
-            may_settle[job[0]] = None
-        flush()
+            may_flush[job[0]] = None
+        publish_outbox()
     engine.dispose()
 
 

@@ -1,3 +1,5 @@
+"""Operating on Kafka: other producers, TLS and SASL, the creation of topics, and shutdown."""
+
 import asyncio
 
 import pytest
@@ -15,8 +17,8 @@ from tests.support.topics import consume, produce
 pytestmark = pytest.mark.servers
 
 
-def test_a_foreign_producer_with_bad_messages_and_no_marker(deployment):
-    """It also scatters one object over every partition, as another partitioner would."""
+def test_another_producer_with_bad_messages_and_no_marker(deployment):
+    """The producer also scatters one key over every partition, as another partitioner might."""
     good = [ElementsReceived(element_set=one, source="a feed").wire for one in sky.history(12)]
     newer = good[0].replace('"schema_version":1', '"schema_version":2')
     bad = [b"\xff\x00 not JSON", None, newer.encode()]

@@ -1,3 +1,5 @@
+"""Kafka gives the embedded runner's catalogue, through kills, outages and several workers."""
+
 import pytest
 
 from skyledger_cli.pipeline import build_stages
@@ -23,7 +25,7 @@ def test_workers_killed_midway_end_with_the_embedded_catalogue(deployment, data,
     assert len(expected["manoeuvres"]) >= 50
 
     small = {"SKYLEDGER_RUNTIME__BATCH_EVENTS": "100"}
-    doomed, _ = (deployment.serve("element-screen", **small) for _ in range(2))
+    to_be_killed, _ = (deployment.serve("element-screen", **small) for _ in range(2))
     catalogue = deployment.serve("catalogue", **small)
     others = {stage.name for stage in build_stages(Settings())} - {"element-screen", "catalogue"}
     deployment.serve(*sorted(others))
@@ -32,8 +34,8 @@ def test_workers_killed_midway_end_with_the_embedded_catalogue(deployment, data,
     skyledger("ingest", *files, env=deployment.env, expect=3)
 
     total = len(expected["element-sets"])
-    doomed.wait_for("committed", count=3)
-    doomed.process.kill()
+    to_be_killed.wait_for("committed", count=3)
+    to_be_killed.process.kill()
     assert deployment.count("seen") < total, "the kill came too late to test anything"
     wait_for(lambda: deployment.count("element_sets"), "the catalogue to start filling")
     catalogue.process.kill()

@@ -1,4 +1,4 @@
-"""The runtime's tables, and the catalogue of element sets and alerts."""
+"""Creates the runtime's tables, and the catalogue's tables of element sets, alerts and objects."""
 
 from typing import Any
 

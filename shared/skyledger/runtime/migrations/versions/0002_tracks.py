@@ -1,4 +1,4 @@
-"""Tracks, and the objects that they belong to."""
+"""Adds the tables of tracks, of their attributions, and of the history of new objects."""
 
 from alembic import op
 from sqlalchemy import Boolean, Column, DateTime, Integer, Text

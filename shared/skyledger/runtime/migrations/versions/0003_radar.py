@@ -1,4 +1,4 @@
-"""Voltages in hand, radar passes, and tracks that are revised."""
+"""Adds the tables of buffered voltages and of radar passes, and gives tracks a revision."""
 
 from alembic import op
 from sqlalchemy import Column, DateTime, Integer, LargeBinary, Text

@@ -1,4 +1,4 @@
-"""Telescope frames, with their detections."""
+"""Adds the table of telescope frames and their detections."""
 
 from alembic import op
 from sqlalchemy import Column, DateTime, Integer, Text

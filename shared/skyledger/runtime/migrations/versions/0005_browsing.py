@@ -1,4 +1,4 @@
-"""The list of alerts, the search of objects, and when each sensor was last heard."""
+"""Adds the list of alerts, the index for searching objects, and each source's latest data time."""
 
 from alembic import op
 from sqlalchemy import BigInteger, Column, Text
