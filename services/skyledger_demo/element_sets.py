@@ -1,4 +1,4 @@
-"""The element sets of a simulated object, with the scatter and the faults of a real feed."""
+"""Simulates an object's element sets, with the noise and the outliers of a real feed."""
 
 import math
 from collections.abc import Iterator
@@ -18,56 +18,81 @@ from skyledger.propagation.sgp4_model import satellite_of
 from .population import END, START, SimulatedObject
 from .trajectories import TrueTrajectory
 
-_SCATTER = np.array([1.5, 5e-6, 5e-6, 5e-6, 5e-6, 5e-5])  # of (a, ex, ey, hx, hy, λ)
-_POINTS = 48
-_DRAG_BELOW_M = 400e3
+_ELEMENT_SIGMAS = np.array([1.5, 5e-6, 5e-6, 5e-6, 5e-6, 5e-5])
+"""The standard deviations of the equinoctial elements (a in m, ex, ey, hx, hy, λ in rad). They were
+chosen, and in low orbit come to some tens of metres across the track and 350 m along it.
+"""
+_POINTS_PER_REVOLUTION = 48
+"""The points over which the orbit is averaged. It was chosen to be many beside the few harmonics of
+the short-period terms.
+"""
+_MAX_BSTAR_HEIGHT_M = 400e3
+"""Only an orbit whose apogee is below this gets a B*. It was chosen so that the fall between two
+element sets stands well above their noise.
+"""
+_FIRST_EPOCH_DAYS = 0.3
+"""The first element set comes this long into the trajectory, which leaves room to average it."""
+_EPOCH_STEP_DAYS = 0.5
+"""The mean time between element sets, as in a feed that gives two a day."""
+_EPOCH_JITTER_DAYS = 0.15
+"""Each epoch is moved at random by up to this. Under half a step keeps them in order."""
+_OUTLIER_CANDIDATES = slice(6, -10, 11)
+"""The element sets that may be made outliers. They were chosen to have good sets on both sides."""
+_OUTLIER_ERROR_M = (1e3, 3e3)
+"""The range of an outlier's error in semi-major axis, chosen to be far above the noise."""
+_TRIAL_BSTAR = 1e-6
+"""A B* small enough that SGP4's decay over a day is proportional to it."""
 
 
 def element_sets_of(
-    member: SimulatedObject, random: np.random.Generator
+    simulated: SimulatedObject, random: np.random.Generator
 ) -> Iterator[tuple[ElementSet, bool]]:
-    """Two a day, each with whether it is one of the wrong ones."""
-    assert member.norad_id
-    epochs = np.arange(START + 0.3, END, 0.5)
-    epochs += random.uniform(-0.15, 0.15, epochs.size)
-    wrong = set(random.choice(epochs[6:-10:11], member.wrong_sets, replace=False))
-    before = None
+    """Yield the object's element sets in order of epoch, each with whether it is an outlier."""
+    assert simulated.norad_id
+    epochs = np.arange(START + _FIRST_EPOCH_DAYS, END, _EPOCH_STEP_DAYS)
+    epochs += random.uniform(-_EPOCH_JITTER_DAYS, _EPOCH_JITTER_DAYS, epochs.size)
+    outlier_days = set(
+        random.choice(epochs[_OUTLIER_CANDIDATES], simulated.wrong_sets, replace=False)
+    )
+    previous = None
     for day in epochs.tolist():
-        orbit = _mean_orbit(member.trajectory, day)
-        seen = orbit + _SCATTER * random.standard_normal(6)
-        if day in wrong:
-            seen[0] += random.choice([-1, 1]) * random.uniform(1e3, 3e3)
-        elements = element_set_for(seen, from_days(day), member.norad_id)
-        if before and apsis_heights_m(elements)[1] < _DRAG_BELOW_M:
-            elements = _with_drag(elements, before)
-        before = elements
-        yield elements.model_copy(update={"name": member.name}), day in wrong
+        orbit = _mean_orbit(simulated.trajectory, day)
+        noisy = orbit + _ELEMENT_SIGMAS * random.standard_normal(6)
+        if day in outlier_days:
+            noisy[0] += random.choice([-1, 1]) * random.uniform(*_OUTLIER_ERROR_M)
+        elements = element_set_for(noisy, from_days(day), simulated.norad_id)
+        if previous and apsis_heights_m(elements)[1] < _MAX_BSTAR_HEIGHT_M:
+            elements = _with_drag(elements, previous)
+        previous = elements
+        yield elements.model_copy(update={"name": simulated.name}), day in outlier_days
 
 
 def _mean_orbit(trajectory: TrueTrajectory, day: float) -> Floats:
-    """The true motion in TEME, averaged over the revolution about that time."""
+    """Return the equinoctial elements in TEME, averaged over the revolution around `day`."""
     leg, to_teme = trajectory.leg_at(day), teme_to_gcrf(day)
     axis_m = osculating(*leg.at(day)[0].reshape(2, 3))[0]
-    phases = math.tau * ((np.arange(_POINTS) + 0.5) / _POINTS - 0.5)
-    for _ in range(2):  # the second pass has the mean axis, and so the true period
+    phases = math.tau * ((np.arange(_POINTS_PER_REVOLUTION) + 0.5) / _POINTS_PER_REVOLUTION - 0.5)
+    for _ in range(2):  # The second pass has the mean semi-major axis, and so the true period.
         days = day + phases * math.sqrt(axis_m**3 / EARTH_MU_M3_S2) / DAY_S
         states = np.array([leg.at(one)[0].reshape(2, 3) for one in days]) @ to_teme
-        weights = np.full(_POINTS, 1 / _POINTS)
+        weights = np.full(_POINTS_PER_REVOLUTION, 1 / _POINTS_PER_REVOLUTION)
         orbit = average_orbit(states[:, 0].copy(), states[:, 1].copy(), phases, weights)
         axis_m = orbit[0]
     return orbit
 
 
-def _with_drag(elements: ElementSet, before: ElementSet) -> ElementSet:
-    """With the B* that makes SGP4 fall as fast as it has since the set before."""
-    gap_days = (elements.epoch - before.epoch).total_seconds() / DAY_S
-    rise = (elements.mean_motion_rev_day / before.mean_motion_rev_day - 1) / gap_days
-    trial = satellite_of(elements.model_copy(update={"bstar": 1e-6}))
+def _with_drag(elements: ElementSet, previous: ElementSet) -> ElementSet:
+    """Return the element set with the B* at which SGP4 decays as it has since `previous`."""
+    gap_days = (elements.epoch - previous.epoch).total_seconds() / DAY_S
+    relative_rate_per_day = (
+        elements.mean_motion_rev_day / previous.mean_motion_rev_day - 1
+    ) / gap_days
+    trial = satellite_of(elements.model_copy(update={"bstar": _TRIAL_BSTAR}))
     trial.sgp4_tsince(0.0)
     first_motion = trial.nm
     trial.sgp4_tsince(1440.0)
     update = {
-        "bstar": 1e-6 * rise / (trial.nm / first_motion - 1),
-        "mean_motion_dot_rev_day2": rise * elements.mean_motion_rev_day / 2,
+        "bstar": _TRIAL_BSTAR * relative_rate_per_day / (trial.nm / first_motion - 1),
+        "mean_motion_dot_rev_day2": relative_rate_per_day * elements.mean_motion_rev_day / 2,
     }
     return elements.model_copy(update=update)

@@ -1,4 +1,4 @@
-"""The objects of the simulated sky, and what befalls each."""
+"""The objects of the simulated sky: their orbits, their manoeuvres, and how each is observed."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -15,56 +15,88 @@ from .radar import crossing
 from .tracklets import FIRST_DUSK, GEO_AXIS_KM, MERIDIAN_DEG
 from .trajectories import Burn, TrueTrajectory, state_from
 
-NIGHTS, HISTORY_DAYS = 4, 24
-START, END = FIRST_DUSK - HISTORY_DAYS, FIRST_DUSK + NIGHTS
-_SECOND_NOON = FIRST_DUSK + 1 + 16 / 24  # the telescope has two nights on each side of it
+NIGHTS = 4
+"""The telescope's nights: two before the break-up and the relay's manoeuvre, and two after."""
+HISTORY_DAYS = 24
+"""The days of element sets before the first night, chosen to be enough for a fit of drag."""
+START = FIRST_DUSK - HISTORY_DAYS
+"""When the element sets begin."""
+END = FIRST_DUSK + NIGHTS
+"""When the campaign ends. Predicted positions are scored at this time."""
+_SECOND_NOON = FIRST_DUSK + 1 + 16 / 24
+"""Noon between the second night and the third, when the upper stage breaks up."""
 
-Sense = Literal["tracklets", "twilight", "radar", "crossing", "series"]
+ObservationKind = Literal["tracklets", "twilight", "radar", "crossing", "series"]
+"""The ways to observe an object: tracklets through the night, a tracklet at each twilight pass with
+one streak, a radar pass, a long exposure that it crosses, or a series of faint frames.
+"""
+_SLOT_LONGITUDE_DEG = MERIDIAN_DEG + 12
+"""The shared slot's right ascension at the first dusk, which is just east of the meridian."""
+_COPY_SLOT_STEP_DEG = 3.1
+"""The slots of further copies are this far apart, to the east and west in turn."""
+_FIRST_NORAD_ID = 90_000
+"""The objects are numbered above this, ten numbers to a copy."""
 
 
 @dataclass(frozen=True)
 class SimulatedObject:
+    """One true object, and what the sensors and the feed will make of it."""
+
     trajectory: TrueTrajectory
-    seen_by: frozenset[Sense]
+    seen_by: frozenset[ObservationKind]
     norad_id: int | None
-    """With one, it has element sets."""
+    """Its catalogue number. An object without one is uncatalogued, and has no element sets."""
     burns: tuple[Burn, ...] = ()
     rcs_m2: float = 0.0
+    """Its radar cross-section."""
     wrong_sets: int = 0
+    """How many of its element sets are made outliers."""
 
     @property
     def name(self) -> str:
         return self.trajectory.name
 
 
-def high_states(slot_deg: float = MERIDIAN_DEG + 12) -> dict[str, Floats]:
-    """Three satellites share a slot, some 20 km apart, by their eccentricities and planes."""
-    mates = {
+def high_states(slot_deg: float = _SLOT_LONGITUDE_DEG) -> dict[str, Floats]:
+    """Return the states of the objects in high orbits at the first dusk, by name.
+
+    Three are co-located in one geostationary slot, and are kept some 20 km apart by their
+    eccentricity and inclination vectors.
+    """
+    colocated = {
         f"SLOT-MATE {letter}": state_from(GEO_AXIS_KM, 3e-4, 0.03, phase, phase + 90, slot_deg)
         for letter, phase in zip("ABC", (0, 120, 240), strict=True)
     }
-    turn_deg = slot_deg - (MERIDIAN_DEG + 12)
-    return mates | {
+    rotation_deg = slot_deg - _SLOT_LONGITUDE_DEG
+    return colocated | {
         "RELAY": state_from(GEO_AXIS_KM, 2e-4, 0.05, 80, 10, slot_deg - 35),
         "DRIFTER": state_from(42_480, 0.004, 11.0, 40, 200, slot_deg + 15),
-        "UPPER STAGE": state_from(24_400, 0.71, 7.0, 20 + turn_deg, 330 + turn_deg, 100 + turn_deg),
+        "UPPER STAGE": state_from(
+            24_400, 0.71, 7.0, 20 + rotation_deg, 330 + rotation_deg, 100 + rotation_deg
+        ),
     }
 
 
-def radar_days(copy: int) -> float:
-    """When the low objects cross the radar's field."""
+def radar_crossing_days(copy: int) -> float:
+    """Return the time at which this copy's low objects cross the radar's field."""
     return to_days(from_days(END).replace(microsecond=0) - timedelta(hours=2, minutes=23 * copy))
 
 
-def make_cast(copy: int, weather: Outlook, random: np.random.Generator) -> list[SimulatedObject]:
-    """Each further copy is in another slot and other planes, and has its number in its names."""
-    cast: list[SimulatedObject] = []
+def make_population(
+    copy: int, weather: Outlook, random: np.random.Generator
+) -> list[SimulatedObject]:
+    """Propagate one copy of the twelve objects.
+
+    Copy 0 is the demo's. Each further copy is in another slot and other orbital planes, and has its
+    number in its objects' names.
+    """
+    population: list[SimulatedObject] = []
 
     def add(
         name: str,
         state: Floats,
         epoch: float,
-        *seen_by: Sense,
+        *seen_by: ObservationKind,
         number: int | None = None,
         start: float = FIRST_DUSK,
         end: float = END,
@@ -72,15 +104,20 @@ def make_cast(copy: int, weather: Outlook, random: np.random.Generator) -> list[
         rcs_m2: float = 0.0,
         wrong_sets: int = 0,
     ) -> TrueTrajectory:
-        plan = InitialConditions(f"{name} {copy + 1}" if copy else name, state, epoch, burns=burns)
-        trajectory = plan.propagate(START if number else start, end, weather)
-        norad_id = number and 90_000 + 10 * copy + number
-        cast.append(
+        initial = InitialConditions(
+            f"{name} {copy + 1}" if copy else name, state, epoch, burns=burns
+        )
+        trajectory = initial.propagate(START if number else start, end, weather)
+        norad_id = number and _FIRST_NORAD_ID + 10 * copy + number
+        population.append(
             SimulatedObject(trajectory, frozenset(seen_by), norad_id, burns, rcs_m2, wrong_sets)
         )
         return trajectory
 
-    high, dusk = high_states(MERIDIAN_DEG + 12 + 3.1 * ((copy + 1) // 2) * (-1) ** copy), FIRST_DUSK
+    high, dusk = (
+        high_states(_SLOT_LONGITUDE_DEG + _COPY_SLOT_STEP_DEG * ((copy + 1) // 2) * (-1) ** copy),
+        FIRST_DUSK,
+    )
     for letter, number in zip("ABC", (1, 2, None), strict=True):
         name = f"SLOT-MATE {letter}"
         add(name, high[name], dusk, "tracklets", number=number)
@@ -88,25 +125,27 @@ def make_cast(copy: int, weather: Outlook, random: np.random.Generator) -> list[
     add("RELAY", high["RELAY"], dusk, "tracklets", "crossing", number=3, burns=(drift,))
     add("DRIFTER", high["DRIFTER"], dusk, "tracklets", "series")
 
-    # A break-up: the stage recoils, and its pieces leave at tens of metres a second.
+    # A break-up: the stage recoils, and its fragments leave at tens of metres a second.
     recoil = Burn(_SECOND_NOON, -0.5, 0.2)
     stage = add("UPPER STAGE", high["UPPER STAGE"], dusk, "tracklets", number=4, burns=(recoil,))
-    (whole,) = stage.states(np.array([_SECOND_NOON]))
+    (parent_state,) = stage.states(np.array([_SECOND_NOON]))
     for letter in "ABC":
         direction = random.standard_normal(3)
-        kick = Burn(_SECOND_NOON, *random.uniform(8, 30) * direction / np.linalg.norm(direction))
-        piece = whole + kick.change(whole)
-        add(f"FRAGMENT {letter}", piece, _SECOND_NOON, "tracklets", start=_SECOND_NOON)
+        ejection = Burn(
+            _SECOND_NOON, *random.uniform(8, 30) * direction / np.linalg.norm(direction)
+        )
+        fragment_state = parent_state + ejection.change(parent_state)
+        add(f"FRAGMENT {letter}", fragment_state, _SECOND_NOON, "tracklets", start=_SECOND_NOON)
 
-    def in_the_field(
+    def in_radar_field(
         seconds: float, range_km: float, heading_deg: float, offset_deg: tuple[float, float]
     ) -> tuple[Floats, float]:
-        time = from_days(radar_days(copy)) + timedelta(seconds=seconds)
+        time = from_days(radar_crossing_days(copy)) + timedelta(seconds=seconds)
         trajectory = crossing("", time, range_km + 3 * copy, heading_deg, offset_deg)
         return trajectory.states(np.array([to_days(time)]))[0], to_days(time)
 
     raising = (Burn(START + 9.3, 0.05), Burn(START + 16.7, 0.3))
-    weather_satellite = in_the_field(0, 880, 195, (0.8, 0.0))
+    weather_satellite = in_radar_field(0, 880, 195, (0.8, 0.0))
     add(
         "WEATHER SATELLITE",
         *weather_satellite,
@@ -114,16 +153,16 @@ def make_cast(copy: int, weather: Outlook, random: np.random.Generator) -> list[
         "twilight",
         number=5,
         burns=raising,
-        rcs_m2=0.004,  # too faint to range
+        rcs_m2=0.004,  # too faint for the ranging system
         wrong_sets=2,
     )
-    add("STRANGER", *in_the_field(1, 620, 50, (0.0, -0.7)), "radar", rcs_m2=0.05)
+    add("STRANGER", *in_radar_field(1, 620, 50, (0.0, -0.7)), "radar", rcs_m2=0.05)
     add(
         "CUBESAT",
-        *in_the_field(-1.5, 235, 130, (0.0, 0.0)),
+        *in_radar_field(-1.5, 235, 130, (0.0, 0.0)),
         "radar",
         number=6,
         end=END + 30,
         rcs_m2=0.001,
     )
-    return cast
+    return population

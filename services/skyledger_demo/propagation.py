@@ -1,4 +1,4 @@
-"""Flights through burns, and through the air of real space weather."""
+"""Propagates a simulated object through its burns, with drag that follows real space weather."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,13 +17,30 @@ from skyledger.propagation.forces import exponential_atmosphere_at
 
 from .trajectories import Burn, TrueTrajectory
 
-_RADIATION_M2_KG, _DRAG_COEFFICIENT = 0.02, 2.2
-_THIN_AIR_M = 600e3  # above it, the weather is not followed
-_LAST_LEG_DAYS = 0.003
+_RADIATION_M2_KG = 0.02
+"""The radiation pressure coefficient times area over mass, chosen as a satellite's might be."""
+_DRAG_COEFFICIENT = 2.2
+"""The conventional drag coefficient of a satellite in free molecular flow."""
+_MAX_WEATHER_HEIGHT_M = 600e3
+"""Above this perigee, drag does not follow the space weather. It was chosen to save time where drag
+changes an orbit little in a month.
+"""
+_DRAG_LEG_DAYS = 0.25
+"""Below that height, drag is rescaled this often. It was chosen to follow daily indices."""
+_MIN_LEG_DAYS = 0.003
+"""A leg that meets the ground is halved until it is this short. It is 4 minutes, and was chosen to
+time the re-entry far better than any prediction can.
+"""
+_OVERLAP_HALF_PERIODS = 1.1
+"""Each leg runs this far past its ends, so that a revolution can be averaged about any time."""
+_MIN_LEG_TO_OVERLAP_RATIO = 4
+"""The overlap shrinks with the leg, or the last legs would all meet the ground. It was chosen."""
 
 
 @dataclass(frozen=True)
 class InitialConditions:
+    """An object's state at an epoch, and the burns that it makes before or after it."""
+
     name: str
     state: Floats
     epoch: float
@@ -31,7 +48,7 @@ class InitialConditions:
     burns: Sequence[Burn] = ()
 
     def propagate(self, start: float, end: float, weather: Outlook) -> TrueTrajectory:
-        """From its epoch both ways. It may come down before `end`."""
+        """Propagate back to `start` and on to `end`, or until the object re-enters."""
         legs = sorted(
             (leg for to in (start, end) for leg in self._legs(to, weather)), key=itemgetter(0)
         )
@@ -43,32 +60,49 @@ class InitialConditions:
         )
 
     def _legs(self, until: float, weather: Outlook) -> Iterator[tuple[float, float, Trajectory]]:
-        now, state, way = self.epoch, self.state, math.copysign(1, until - self.epoch)
-        longest_days = 0.25 if perigee_height_m(state) < _THIN_AIR_M else math.inf
-        margin_days = 1.1 * math.pi * osculating(state[:3], state[3:])[0] ** 1.5
+        """Yield the legs from the epoch towards `until`, each with its first and last time.
+
+        A leg ends at each burn. Going backwards, the burn is subtracted.
+        """
+        now, state, direction = self.epoch, self.state, math.copysign(1, until - self.epoch)
+        longest_days = (
+            _DRAG_LEG_DAYS if perigee_height_m(state) < _MAX_WEATHER_HEIGHT_M else math.inf
+        )
+        margin_days = _OVERLAP_HALF_PERIODS * math.pi * osculating(state[:3], state[3:])[0] ** 1.5
         margin_days /= math.sqrt(EARTH_MU_M3_S2) * DAY_S
-        while now != until and longest_days > _LAST_LEG_DAYS:
-            stops = [until, now + way * longest_days, *(burn.days for burn in self.burns)]
-            then = min((day for day in stops if way * (day - now) > 0), key=lambda day: way * day)
-            first, last = sorted((now, then))
+        while now != until and longest_days > _MIN_LEG_DAYS:
+            stops = [until, now + direction * longest_days, *(burn.days for burn in self.burns)]
+            stop = min(
+                (day for day in stops if direction * (day - now) > 0),
+                key=lambda day: direction * day,
+            )
+            first, last = sorted((now, stop))
             ratios = _RADIATION_M2_KG, self._drag_m2_kg(state, first, weather)
-            spare = min(margin_days, longest_days / 4)
-            leg = integrate(np.append(state, ratios), now, first - spare, last + spare)
+            overlap_days = min(margin_days, longest_days / _MIN_LEG_TO_OVERLAP_RATIO)
+            leg = integrate(
+                np.append(state, ratios), now, first - overlap_days, last + overlap_days
+            )
             if leg is None:
                 longest_days /= 2
                 continue
             yield first, last, leg
-            now, state = then, leg.at(then)[0]
+            now, state = stop, leg.at(stop)[0]
             for burn in (one for one in self.burns if one.days == now):
-                state = state + way * burn.change(state)
+                state = state + direction * burn.change(state)
 
     def _drag_m2_kg(self, state: Floats, days: float, weather: Outlook) -> float:
-        """Scaled so that the integrator's exponential air drags as that day's would."""
-        air, usual = (
+        """Return the drag parameter at which the exponential atmosphere acts as that day's
+        would.
+        """
+        atmosphere, nominal_m2_kg = (
             exponential_atmosphere_at(perigee_height_m(state)),
             _DRAG_COEFFICIENT * self.area_to_mass_m2_kg,
         )
-        if air.height_m > _THIN_AIR_M:
-            return usual
+        if atmosphere.height_m > _MAX_WEATHER_HEIGHT_M:
+            return nominal_m2_kg
         (conditions,) = weather.conditions(math.floor(days), math.floor(days))
-        return usual * math.exp(mean_log_density(conditions, air.height_m)) / air.density_kg_m3
+        return (
+            nominal_m2_kg
+            * math.exp(mean_log_density(conditions, atmosphere.height_m))
+            / atmosphere.density_kg_m3
+        )

@@ -1,4 +1,4 @@
-"""A simulated array radar, laid out as BEST-2 is, and objects that cross its field."""
+"""A simulated array radar, laid out like BEST-2 at Medicina, and objects that cross its field."""
 
 import math
 from datetime import datetime
@@ -48,13 +48,17 @@ def crossing(
     offset_deg: tuple[float, float] = (0.0, 0.0),
     days: float = 0.01,
 ) -> TrueTrajectory:
-    """A round orbit that is then at this offset in the field. It is flown `days` on each side."""
+    """Return a circular orbit that is at this range and offset in the radar's field at `time`.
+
+    The heading is that of its inertial velocity, from north through east. The offset is east and
+    north of the field's centre. The orbit is propagated for `days` on each side of `time`.
+    """
     epoch = to_days(time)
     (site,), _, (axes,) = station(RADAR, np.array([epoch]))
-    sight = unit(np.sin(np.radians(offset_deg))) @ Aperture.of(RADAR, ARRAY).axes @ axes
-    position, heading = site + 1e3 * range_km * sight, math.radians(heading_deg)
-    radius = float(np.linalg.norm(position))
+    line_of_sight = unit(np.sin(np.radians(offset_deg))) @ Aperture.of(RADAR, ARRAY).axes @ axes
+    position, heading = site + 1e3 * range_km * line_of_sight, math.radians(heading_deg)
+    radius_m = float(np.linalg.norm(position))
     east = np.cross([0.0, 0.0, 1.0], position) / math.hypot(*position[:2])
-    forward = math.sin(heading) * east + math.cos(heading) * np.cross(position / radius, east)
-    state = np.concatenate([position, forward * math.sqrt(EARTH_MU_M3_S2 / radius)])
+    forward = math.sin(heading) * east + math.cos(heading) * np.cross(position / radius_m, east)
+    state = np.concatenate([position, forward * math.sqrt(EARTH_MU_M3_S2 / radius_m)])
     return TrueTrajectory.of(name, state, epoch, epoch - days, epoch + days)

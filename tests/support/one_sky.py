@@ -1,4 +1,4 @@
-"""The demo's sky as input, and what must come of it whatever the runner or the faults."""
+"""The demo's sky as test input, and the catalogue that it must give on any runner."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -14,13 +14,16 @@ from tests.support.tracking import COMPILED_FITS
 
 
 def input_of(folder, *patterns):
-    """The arguments of `run` or `ingest`: the files that match, or all."""
+    """Return the arguments of `run` or `ingest` for the files that match, or for all of them."""
     files = {path for pattern in patterns or ["*"] for path in folder.glob(pattern)}
     return *sorted(files - {folder / SENSORS_FILE}), "--sensors", folder / SENSORS_FILE
 
 
 def outcome(home=None, env=None):
-    """The exact part and the numerical part. An id of ours is replaced by its first track's."""
+    """Return a catalogue's results that must match exactly, and its positions with their sigmas.
+
+    An `SL-` id depends on the order of events, so the object is named by its first track instead.
+    """
     exact = final_state(home, env)
     objects = export("objects", home, "--at", from_days(END).isoformat(), env=env)
     names = {row["object_id"]: str(row["norad_id"] or min(row["track_ids"])) for row in objects}
@@ -38,11 +41,11 @@ def outcome(home=None, env=None):
         for row in export("detections", home, env=env)
     )
     exact["rejects"] = {(row["source"], row["reason"]) for row in export("rejects", home, env=env)}
-    places = {
+    positions = {
         names[row["object_id"]]: (row["position_m"], np.trace(row["position_covariance_m2"]) ** 0.5)
         for row in objects
     }
-    return exact, places
+    return exact, positions
 
 
 def _differences(found, expected):
@@ -54,7 +57,9 @@ def _differences(found, expected):
 
 
 def assert_same(found, expected):
-    """Positions may differ by a tenth of their own sigma."""
+    """Assert that two outcomes are equal, except that positions may differ by a tenth of a
+    sigma.
+    """
     for kind, rows in expected[0].items():
         assert found[0][kind] == rows, (kind, _differences(found[0][kind], rows))
     for name, (position_m, sigma_m) in expected[1].items():
@@ -64,7 +69,7 @@ def assert_same(found, expected):
 class Sky(NamedTuple):
     folder: Path
     expected: tuple
-    """Of an undisturbed embedded run."""
+    """The outcome of an undisturbed embedded run."""
 
 
 @pytest.fixture(scope="session")
@@ -73,5 +78,5 @@ def one_sky(tmp_path_factory):
     truth = simulate(folder, seed=1)
     skyledger("run", *input_of(folder), "--home", home, env=COMPILED_FITS, expect=3)
     expected = outcome(home)
-    assert len(expected[0]["objects"]) == len(truth.members)
+    assert len(expected[0]["objects"]) == len(truth.objects)
     return Sky(folder, expected)
