@@ -1,4 +1,4 @@
-"""The demo's sky, and ten copies of it at once, through the embedded runner and against the truth.
+"""Scores the embedded runner on the demo's sky, and on ten copies of it at once.
 
 python -m benchmarks.campaign [--seed N] [--sizes 1 10]
 """
@@ -28,7 +28,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sizes", type=int, nargs="+", default=[1, 10])
-    options, baseline_s, faults = parser.parse_args(), None, 0
+    options, first_size_s, faults = parser.parse_args(), None, 0
     for size in options.sizes:
         with tempfile.TemporaryDirectory() as scratch:
             folder, home = Path(scratch, "input"), Path(scratch, "home")
@@ -37,9 +37,9 @@ def main():
             _, seconds, peak_mib = in_new_process(pipeline, folder, home)
             with read_catalogue(home, Settings()) as reader:
                 found = score(truth, reader)
-            baseline_s = baseline_s or seconds
+            first_size_s = first_size_s or seconds
             print(
-                f"\nSize {size}: {seconds:.0f} s, {seconds / baseline_s:.1f} x the first, "
+                f"\nSize {size}: {seconds:.0f} s, {seconds / first_size_s:.1f} x the first, "
                 f"{peak_mib:.0f} MiB of memory, {folder_mib(home):.0f} MiB on disk"
             )
         errors_m, sigmas_m = np.array([one[-2:] for one in found.objects if one.error_m]).T

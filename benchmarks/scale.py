@@ -1,14 +1,16 @@
-"""Ten times the usual load, beside the usual load in the same run.
+"""Runs each job at its usual size and at ten times that, and compares time, memory and disk.
 
-    python -m benchmarks.scale [catalogue] [histories] [radar] [survey]
+python -m benchmarks.scale [JOB...]
 
-The campaign, the association, the frames and the search have their larger sizes in their own files.
+The jobs are catalogue, histories, radar and survey. With none named, all four run, which takes tens
+of minutes. The campaign, association, frames and search have their larger sizes in their own
+benchmarks.
 """
 
+import argparse
 import gzip
 import os
 import sqlite3
-import sys
 import tempfile
 from pathlib import Path
 
@@ -19,7 +21,7 @@ _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
 def copied(paths, copies, folder):
-    """Each file with every object that many times, under new numbers."""
+    """Write each file again with every object repeated under new numbers, and return the paths."""
     numbers = {}
     for path in paths:
         data = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
@@ -39,12 +41,13 @@ def _through_the_pipeline(files, weather, home):
     without = () if weather else ("reentry",)
     sets = run_embedded(files, home, weather=weather, without=without)["elements-received"]
     store = sqlite3.connect(home / "skyledger.sqlite")
-    marks, logged = (
+    processed_ids, logged = (
         store.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
         for table in ("seen", "event_log")
     )
     return (
-        f"{sets:,} sets, {folder_mib(home):,.0f} MiB on disk, {marks} marks, {logged:,} in the log"
+        f"{sets:,} sets, {folder_mib(home):,.0f} MiB on disk, {processed_ids} processed ids, "
+        f"{logged:,} events in the log"
     )
 
 
@@ -77,14 +80,19 @@ JOBS = {
 
 
 def main():
-    for name in sys.argv[1:] or JOBS:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", metavar="JOB")
+    names = parser.parse_args().jobs
+    if unknown := [name for name in names if name not in JOBS]:
+        parser.error(f"there is no job {unknown[0]!r}; choose from {', '.join(JOBS)}")
+    for name in names or JOBS:
         usual_s = None
         for factor in (1, 10):
-            about, seconds, peak_mib = JOBS[name](factor)
+            summary, seconds, peak_mib = JOBS[name](factor)
             usual_s = usual_s or seconds
             print(
                 f"{name} x {factor}: {seconds:.0f} s ({seconds / usual_s:.1f} x), "
-                f"{peak_mib:,.0f} MiB of memory; {about}",
+                f"{peak_mib:,.0f} MiB of memory; {summary}",
                 flush=True,
             )
 

@@ -1,8 +1,9 @@
 """Throughput, delay and the gain from a second worker, on Kafka and PostgreSQL on this machine.
 
+pytest -s -p tests.support.servers benchmarks/test_kafka.py
+
 The input is sixteen daily snapshots of an eighth of the public catalogue. Times are the records'
-own timestamps, so a worker's start is not counted. The embedded runner's figure is in
-`catalogue.py`.
+own timestamps, so a worker's start is not counted. `catalogue.py` measures the embedded runner.
 """
 
 import asyncio
@@ -40,7 +41,7 @@ def ingest(deployment, days):
     asyncio.run(publish_input(events, deployment.kafka, RuntimeSettings(), lambda _: None))
 
 
-def started(deployment, *groups):
+def start_workers(deployment, *groups):
     for stages in groups:
         deployment.serve(*stages)
     for worker in deployment.workers:
@@ -49,12 +50,13 @@ def started(deployment, *groups):
 
 
 def seconds_between(deployment, source, result):
+    """Return the time from the first record of one topic to the last record of another."""
     first, last = ([r.timestamp for r in consume(deployment, name)] for name in (source, result))
     return (max(last) - min(first)) / 1e3
 
 
 def test_throughput_of_the_whole_pipeline(deployment, days):
-    started(deployment, ["element-screen"], ["reentry"], ["catalogue"], sorted(OTHERS))
+    start_workers(deployment, ["element-screen"], ["reentry"], ["catalogue"], sorted(OTHERS))
     start_s = [worker.metric(CPU) for worker in deployment.workers]
     ingest(deployment, days)
     deployment.wait_until_idle()
@@ -86,28 +88,28 @@ def test_a_second_worker(kafka, postgresql, tmp_path_factory, days, stage):
             workers = [deployment.serve(stage) for _ in range(count)]
             for worker in workers:
                 worker.wait_for("started")
-            begun = min(
+            start_s = min(
                 datetime.fromisoformat(w.entries("started")[0]["time"]) for w in workers
             ).timestamp()
             deployment.wait_until_idle(stage)
             result = "elements.screened" if stage == "element-screen" else "reentries.withheld"
             ended = max(record.timestamp for record in consume(deployment, result)) / 1e3
             source = "elements.received" if stage == "element-screen" else "elements.screened"
-            rates.append(len(consume(deployment, source)) / (ended - begun))
+            rates.append(len(consume(deployment, source)) / (ended - start_s))
         finally:
             deployment.close()
     print(f"\n{stage}: {rates[0]:,.0f} events a second, and {rates[1] / rates[0]:.2f} x with two")
 
 
 def test_delay_from_an_element_set_to_its_catalogue_update(deployment, days):
-    """After a week of history, a batch each second with its end-of-input markers."""
-    started(deployment, ["element-screen"], ["reentry"], ["catalogue"], sorted(OTHERS))
+    """After a week of history, a batch is sent each second with its end-of-input markers."""
+    start_workers(deployment, ["element-screen"], ["reentry"], ["catalogue"], sorted(OTHERS))
     ingest(deployment, days[:7])
     deployment.wait_until_idle()
     latest = {event.key: event.element_set.epoch for day in days[:7] for event in day}
-    news = [e for e in days[8] if e.element_set.epoch > latest.get(e.key, e.element_set.epoch)]
-    random.Random(1).shuffle(news)
-    for rate, own in ((5, news[:300]), (30, news[300:2100])):
+    newer = [e for e in days[8] if e.element_set.epoch > latest.get(e.key, e.element_set.epoch)]
+    random.Random(1).shuffle(newer)
+    for rate, own in ((5, newer[:300]), (30, newer[300:2100])):
         batches = [own[k : k + rate] for k in range(0, len(own), rate)]
         sent_s = asyncio.run(send(deployment, batches))
         deployment.wait_until_idle()
@@ -117,17 +119,17 @@ def test_delay_from_an_element_set_to_its_catalogue_update(deployment, days):
             if entry and entry.last_epoch == wanted.get(key := entry.object_id):
                 delays_s.setdefault(key, record.timestamp / 1e3 - sent_s[key])
         assert len(delays_s) == len(own)
-        middle_s, tail_s = np.percentile(list(delays_s.values()), [50, 99])
-        print(f"\n{len(own):,} at {rate} a second: median {middle_s:.1f} s, 99 % in {tail_s:.1f} s")
+        median_s, p99_s = np.percentile(list(delays_s.values()), [50, 99])
+        print(f"\n{len(own):,} at {rate} a second: median {median_s:.1f} s, 99 % in {p99_s:.1f} s")
 
 
 async def send(deployment, batches):
-    """Returns when each key was due to be sent."""
+    """Send a batch each second, and return the time at which each key was due to be sent."""
     layout, publisher, due_s = partitioning(deployment.kafka), Publisher(deployment.kafka), {}
-    begun = time.time()
+    start_s = time.time()
     for second, batch in enumerate(batches):
-        await asyncio.sleep(begun + second - time.time())
-        due_s |= {event.key: begun + second for event in batch}
+        await asyncio.sleep(start_s + second - time.time())
+        due_s |= {event.key: start_s + second for event in batch}
         markers = layout.markers_after([topics.ELEMENTS_RECEIVED.name])
         await publisher.send([*map(layout.message, batch), *markers])
     await publisher.close()

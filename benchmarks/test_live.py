@@ -1,4 +1,7 @@
-"""From a dropped file to the browser on each runner, and the search at 50,000 objects."""
+"""The delay from a new file to its alert in a browser, and the time to search 50,000 objects.
+
+pytest -s -p tests.support.servers benchmarks/test_live.py
+"""
 
 import statistics
 import time
@@ -10,7 +13,10 @@ from tests.support.sky import element_set, falling, write
 
 
 def report_delays(runner, client, folder):
-    """The first file warms it up. The baseline is the wait for a file to stop changing."""
+    """Time six files, and report the last five, since the first warms the pipeline up.
+
+    One second of each delay is `feeds.settle_s`, the wait to see that the file is complete.
+    """
     delays_s = []
     with browser_page() as page:
         page.goto(str(client.base_url))
@@ -19,8 +25,8 @@ def report_delays(runner, client, folder):
             started = time.perf_counter()
             page.wait_for_selector(f"main >> text={number}", timeout=120_000)
             delays_s.append(time.perf_counter() - started)
-    middle_s, worst_s = statistics.median(delays_s[1:]), max(delays_s[1:])
-    print(f"\n{runner}: median {middle_s:.1f} s, worst {worst_s:.1f} s, of which 1 s is settling")
+    median_s, worst_s = statistics.median(delays_s[1:]), max(delays_s[1:])
+    print(f"\n{runner}: median {median_s:.1f} s, worst {worst_s:.1f} s, with feeds.settle_s = 1")
     assert worst_s < 5
 
 
