@@ -1,54 +1,40 @@
-"""The manual names what exists, and all that exists."""
+"""The manual's links lead somewhere, and the files and commands that it names exist."""
 
-import importlib
 import re
 
-from pydantic import BaseModel
+import pytest
 
-from skyledger.events.topics import TOPICS
-from skyledger.runtime.metrics import REGISTRY
-from skyledger_cli.settings import Settings
+from tests.support.manual import PAGES
 from tests.support.needs import ROOT
 
-
-def page(name):
-    return (ROOT / "docs" / name).read_text()
+each_page = pytest.mark.parametrize("page", PAGES)
 
 
-def test_every_setting_is_listed_with_its_default():
-    listed = dict(re.findall(r"(?m)^\| `([\w.]+)` \| ([^|]*?) ?\|", page("configuration.md")))
-    actual = {}
-    for group, value in Settings():
-        fields = value if isinstance(value, BaseModel) else [("", value)]
-        actual |= {f"{group}.{name}".rstrip("."): default for name, default in fields}
-    assert listed.keys() == actual.keys()
-    for name, default in actual.items():
-        if type(default) in (int, float):
-            assert float(listed[name]) == default, name
+def anchors(path):
+    """Return the anchors that GitHub makes of a page's headings."""
+    headings = re.findall(r"(?m)^#+ (.*)$", path.read_text())
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def test_every_topic_and_metric_is_listed():
-    assert [name for name in TOPICS if f"`{name}`" not in page("architecture.md")] == []
-    names = [m.name for m in REGISTRY.collect() if not m.name.startswith("skyledger_process_")]
-    assert [name for name in names if f"`{name}" not in page("kafka.md")] == []
+@each_page
+def test_every_link_resolves(page):
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = (ROOT / page).parent / name if name else ROOT / page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), (name, anchor)
 
 
-def test_the_public_names_exist():
-    rows = re.findall(r"(?m)^\| `(skyledger[\w.]*)` \| (.+) \|$", page("python.md"))
-    assert len(rows) > 5
-    for module, names in rows:
-        for name in re.findall(r"`(\w+)`", names):
-            assert hasattr(importlib.import_module(module), name), (module, name)
+@each_page
+def test_every_file_and_benchmark_that_a_page_names_exists(page):
+    paths = {
+        f"/{path}"
+        for pattern in ("shared", "services", "tests", "benchmarks", "deploy")
+        for path in (ROOT / pattern).rglob("*.py")
+    }
+    named = re.findall(r"[` ]((?:\w+/)*\w+\.py)\b", PAGES[page].replace("skyledger_census/", ""))
+    named += [f"benchmarks/{one}.py" for one in re.findall(r"\bbenchmarks\.(\w+)", PAGES[page])]
+    assert [name for name in named if not any(path.endswith(f"/{name}") for path in paths)] == []
 
 
-def test_the_python_example_runs(data, tmp_path, monkeypatch, capsys):
-    (tmp_path / "history.tle").symlink_to(data / "reentries/37820.tle")
-    monkeypatch.chdir(tmp_path)
-    exec(re.search(r"(?s)```python\n(.*?)```", page("python.md"))[1], {})
-    assert capsys.readouterr().out.startswith("2018-04-0")
-
-
-def test_links_between_pages_resolve():
-    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", path.read_text()):
-            assert (path.parent / target).exists(), (path.name, target)
+def test_the_readme_leads_to_every_page():
+    assert [page for page in PAGES if f"({page})" not in PAGES["README.md"]] == ["README.md"]

@@ -1,6 +1,5 @@
-"""The manual's examples, as they are written, on the demo's sky under the manual's file names."""
+"""The examples in the manual's pages run as they are written, each page in an empty folder."""
 
-import re
 import shlex
 import shutil
 from pathlib import Path
@@ -9,89 +8,95 @@ import pytest
 
 from skyledger.formats.sensors import read_sensors
 from skyledger_cli.settings import load_settings
-from tests.support.command import export, skyledger
+from tests.support.command import skyledger
 from tests.support.deployment import WorkerProcess
-from tests.support.needs import ROOT
+from tests.support.manual import PAGES, blocks
 from tests.support.tracking import COMPILED_FITS
 
-PAGES = {path.stem: path.read_text() for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
-NEED_KAFKA = ("serve", "ingest", "listen")
-NAMES = {
-    "history.tle": "element-sets.tle",
-    "known.tle": "element-sets.tle",
-    "catalogue.tle": "element-sets.tle",
-    "SW-All.csv": "space-weather.csv",
-    "pass.sigmf-meta": "*.sigmf-meta",
-    "pass.sigmf-data": "*.sigmf-data",
-    "ranges.tdm": "radar-*.tdm",
-    "night-1.tdm": "tracklets-*1.tdm",
-    "night-2.tdm": "tracklets-*2.tdm",
-    "night/relay.fits": "relay.fits",
-    "sensors.toml": "sensors.toml",
-}
+WRITE_SAMPLE = "simulate sky --out sample"
+DAMAGED_FILE = "sample/element-sets.tle"
+NEVER_ENDING = ("serve", "listen", "up", "web", "feeds")
 
 
 def commands(page):
-    blocks = re.findall(r"(?s)```(?:sh|console)\n(.*?)```", PAGES[page])
-    return re.findall(r"(?m)^(?:\$ )?skyledger (.*)$", "".join(blocks))
-
-
-def needs_kafka(command):
-    return command.startswith(NEED_KAFKA) or ("export" in command and "--home" not in command)
-
-
-@pytest.fixture
-def folder(one_sky, tmp_path, monkeypatch):
-    (tmp_path / "night").mkdir()
-    for name, pattern in NAMES.items():
-        (tmp_path / name).symlink_to(*one_sky.folder.glob(pattern))
-    for name in ("history.tle", "known.tle", "catalogue.tle"):  # less the damaged set
-        lines = (tmp_path / name).read_text().splitlines(keepends=True)[:-3]
-        (tmp_path / name).unlink()
-        (tmp_path / name).write_text("".join(lines))
-    monkeypatch.chdir(tmp_path)
-    shutil.copy("history.tle", "objects.tle")
-    return tmp_path
+    """Return the arguments of each call of `skyledger` in the page."""
+    lines = "".join(blocks(page, "sh", "console")).replace("\\\n", " ").splitlines()
+    calls = (line.removeprefix("$ ").partition(" ") for line in lines)
+    return [rest for program, _, rest in calls if program == "skyledger"]
 
 
 def arguments(command):
-    words = shlex.split(command, comments=True)
-    return [one for w in words for one in (sorted(Path().glob(w)) if "*" in w else [w])]
+    words = shlex.split(command.removesuffix(" &"), comments=True)
+    return [
+        str(one) for word in words for one in (sorted(Path().glob(word)) if "*" in word else [word])
+    ]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def call(folder, one_sky):
+    """Runs a command. The sample is copied, to save time: `test_readme.py` writes it for real."""
+
+    def call(command, env=COMPILED_FITS):
+        words = arguments(command)
+        if words == WRITE_SAMPLE.split():
+            return shutil.copytree(one_sky.folder, folder / "sample")
+        refuses = words[0] in ("run", "ingest") and DAMAGED_FILE in words
+        return skyledger(*words, env=env, expect=3 * refuses).stdout.strip()
+
+    return call
+
+
+def start(command, folder, env):
+    """Start a command that runs until it is stopped, on a free port."""
+    words = [folder / word if (folder / word).exists() else word for word in arguments(command)]
+    return WorkerProcess([*words, "--port", 0], folder / "log", env)
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in sorted(PAGES) if not all(map(needs_kafka, commands(page)))]
+    "page",
+    [page for page in PAGES if commands(page) and page not in ("README.md", "docs/kafka.md")],
 )
-def test_the_commands_of_a_page(folder, page):
-    for command in (one for one in commands(page) if not needs_kafka(one)):
-        if "TRACK" in command:
-            command = command.replace("TRACK", export("tracks", "sky")[0]["track_id"])
-        assert skyledger(*arguments(command), env=COMPILED_FITS).stdout.strip(), command
+def test_the_commands_of_a_page(call, page):
+    for command in commands(page):
+        if not command.startswith(NEVER_ENDING):
+            assert call(command), command
+
+
+def test_the_python_example(call, capsys):
+    call(*commands("docs/python.md"))
+    exec(*blocks("docs/python.md", "python"), {})
+    assert capsys.readouterr().out.startswith("2025-03-07")
 
 
 @pytest.mark.servers
-def test_the_commands_that_need_kafka(folder, deployment):
-    serve, ingest, printing = commands("kafka")
-    deployment.serve(*arguments(serve)[1:-1])
-    skyledger(*arguments(ingest), env=deployment.env)
+def test_the_commands_that_need_kafka(call, folder, deployment):
+    write_sample, serve, ingest, export = commands("docs/kafka.md")
+    call(write_sample)
+    deployment.serve(*arguments(serve)[1:])
+    call(ingest, deployment.env)
     deployment.wait_until_idle()
-    assert "CUBESAT" in skyledger(*arguments(printing), env=deployment.env).stdout
-    (listen,) = filter(needs_kafka, commands("radar"))
-    words = [folder / w if w == "sensors.toml" else w for w in arguments(listen)]
-    deployment.workers.append(WorkerProcess([*words, "--port", 0], folder / "log", deployment.env))
+    assert "CUBESAT" in call(export, deployment.env)
+    (listen,) = (one for one in commands("docs/radar.md") if one.startswith("listen"))
+    deployment.workers.append(start(listen, folder, deployment.env))
     deployment.workers[-1].wait_for("listening")
 
 
-def test_every_toml_example_is_read(folder):
-    blocks = re.findall(r"(?s)```toml\n(.*?)```", "".join(PAGES.values()))
-    assert len(blocks) >= 6
+def test_every_toml_example_is_read(folder, one_sky):
+    examples = [block for page in PAGES for block in blocks(page, "toml")]
+    assert len(examples) >= 6
     for name in ("incoming", "ca.pem"):
         (folder / name).touch() if "." in name else (folder / name).mkdir()
     (folder / "sat.oem").write_text(
-        "".join((folder / "history.tle").read_text().splitlines(True)[:3])
+        "".join((one_sky.folder / "element-sets.tle").read_text().splitlines(True)[:3])
     )
     defaults = load_settings(None)
-    for block in blocks:
+    for block in examples:
         (path := folder / "example.toml").write_text(block)
         if "[sensors." in block:
             assert read_sensors(path).known
