@@ -1,4 +1,7 @@
-"""A FITS file as an event: where it is, and when and whence it was taken."""
+"""Describes a FITS file as an event: its path, its checksum, and when and where it was taken.
+
+The pixels stay in the file, which the optical service opens.
+"""
 
 import hashlib
 from collections.abc import Iterator
@@ -20,10 +23,21 @@ from skyledger.formats.sensors import Sensors
 
 from .settings import STAGE
 
-_NAMES = ("TELESCOP", "OBSERVAT", "INSTRUME")
+_SENSOR_NAME_KEYS = ("TELESCOP", "OBSERVAT", "INSTRUME")
+_MAX_NAME_CHARACTERS = 35
+"""How much of each of those cards is kept. All three, joined, then fit a label's 120 characters."""
+_FIRST_YEAR = 1957
+"""An earlier frame has a wrong date, since the first satellite was launched in this year."""
+_LAST_YEAR = 2300
+"""A later frame is taken to have a damaged date. This chosen value is a year far in the future."""
 
 
-def frame_of(path: Path, sensors: Sensors) -> Iterator[Event]:
+def read_frame(path: Path, sensors: Sensors) -> Iterator[Event]:
+    """Yield the frame's event, or a reject if the file holds no readable image.
+
+    A frame that lacks a plate solution, a time or a site can give detections but no track. It
+    yields both its event and a reject that says what is missing.
+    """
     name, missing = as_text(str(path)), []
     try:
         with open_fits(path) as tiles:
@@ -35,22 +49,27 @@ def frame_of(path: Path, sensors: Sensors) -> Iterator[Event]:
     except ValueError as error:
         yield Reject.of(STAGE, name, str(error))
         return
-    names = [" ".join(str(header.get(key) or "").split())[:35] for key in _NAMES]
+    names = [
+        " ".join(str(header.get(key) or "").split())[:_MAX_NAME_CHARACTERS]
+        for key in _SENSOR_NAME_KEYS
+    ]
     sensor = sensors.known.get(
-        next((one for one in names if one in sensors.known), sensors.default or "")
+        next(
+            (candidate for candidate in names if candidate in sensors.known), sensors.default or ""
+        )
     )
     start, exposure_s, observer = None, 0.0, None
     try:
         exposure_s = fits_header.exposure_s(header)
-        start = fits_header.start_of(header, sensor.frame_time if sensor else None)
-        if not 1957 <= start.year <= 2300:
+        start = fits_header.exposure_start(header, sensor.frame_time if sensor else None)
+        if not _FIRST_YEAR <= start.year <= _LAST_YEAR:
             raise ValueError(f"the year is {start.year}")
     except (ValueError, OverflowError) as error:
         start = None
         missing.append(f"time ({error})")
     try:
         middle = start and start + timedelta(seconds=exposure_s / 2)
-        sensor, observer = _located(
+        sensor, observer = _locate_observer(
             header, sensor, next(filter(None, names), "FITS"), middle, sensors
         )
     except ValueError as error:
@@ -78,9 +97,14 @@ def frame_of(path: Path, sensors: Sensors) -> Iterator[Event]:
         )
 
 
-def _located(
+def _locate_observer(
     header: Any, sensor: Sensor | None, name: str, middle: datetime | None, sensors: Sensors
 ) -> tuple[Sensor, OrbitState | None]:
+    """Return the frame's sensor and, for a telescope in orbit, its state at mid-exposure.
+
+    The sensors file comes first, then a state in the header, then a site in the header. Raises
+    `ValueError` if none of them locates the observer.
+    """
     if sensor and sensor.kind != "space-telescope":
         return sensor, None
     if sensor and middle and sensor.name in sensors.ephemerides:

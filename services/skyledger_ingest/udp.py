@@ -1,7 +1,10 @@
-"""An array radar's live stream of UDP packets, gathered into blocks.
+"""Receives an array radar's live stream of UDP packets, and assembles them into blocks.
 
-A packet is a big-endian 64-bit counter, then 32 samples of every antenna as big-endian int32
-pairs. A process of its own reads the socket, so that nothing else delays it.
+A packet is a big-endian 64-bit counter, then 32 samples of every antenna as big-endian int32 pairs.
+A separate process reads the socket, so that nothing else delays it.
+
+The durations below are for the BIRALES radar's stream of 32 antennas at 78,125 samples a second.
+That is 20 MB/s, and a block of 64 packets lasts 26 ms.
 """
 
 import logging
@@ -18,55 +21,99 @@ import numpy as np
 
 from skyledger.errors import UsageError
 from skyledger.events.radar import MAX_BLOCK_BYTES
-from skyledger.formats.radar.sigmf import Samples, sample_number
+from skyledger.formats.radar.sigmf import SampleBlock, sample_number
 
 from .feeds.settings import StreamSettings
 
 log = logging.getLogger(__name__)
+
 PACKET_SAMPLES = 32
-_OPEN_BLOCKS = 3  # a packet may be this many blocks late
-_QUEUED_BLOCKS = 600  # 15 s of the usual stream
-_SOCKET_BYTES, _PAUSE_S = 2**26, 0.2
+"""The samples of each antenna in one packet, as the BIRALES radar sends them."""
+_MAX_PACKET_COUNTER = 2**44
+"""A counter this large is taken for noise. This chosen value takes 228 years to reach."""
+_MAX_OPEN_BLOCKS = 3
+"""How many blocks may wait for missing packets at once.
+
+This chosen value allows 50 to 80 ms of delay.
+"""
+_REMEMBERED_BLOCKS = 200
+"""How many closed blocks are remembered, so that a late packet reopens none.
+
+This chosen value covers 5 s.
+"""
+_MAX_QUEUED_BLOCKS = 600
+"""How many blocks may wait while the pipeline is busy.
+
+This chosen value holds about 15 s, or 315 MB.
+"""
+_MAX_POLL_BLOCKS = 32
+"""The most blocks that one poll returns. This chosen value is under a second, or 17 MB."""
+_REQUESTED_BUFFER_BYTES = 2**26
+"""The socket buffer that is asked of the kernel. This chosen value holds about 3 s."""
+_MIN_BUFFER_BYTES = 2**22
+"""A smaller socket buffer than this draws a warning. This chosen value holds 0.2 s."""
+_IDLE_TIMEOUT_S = 0.2
+"""After this long with no packet, open blocks are flushed.
+
+This chosen value is about eight blocks.
+"""
+_NEXT_BLOCK_TIMEOUT_S = 0.002
+"""How long a poll that has a block waits for another.
+
+This chosen value takes only those already queued.
+"""
+_START_TIMEOUT_S = 60
+"""How long the receiving process may take to start. This chosen value allows for a busy machine."""
 
 
 class BlockAssembler:
-    """Packets in any order. One that never comes is zeros, and one that comes too late is lost."""
+    """Assembles packets, which may come in any order, into blocks of samples.
+
+    A packet that never comes leaves zeros. One that comes too late, or is malformed, is dropped and
+    counted in `refused`.
+    """
 
     def __init__(self, stream: StreamSettings, antennas: int) -> None:
         self._stream, self.packet_bytes = stream, 8 + PACKET_SAMPLES * antennas * 8
-        self._packets = 2 ** int(np.log2(MAX_BLOCK_BYTES // self.packet_bytes))
+        self._packets_per_block = 2 ** int(np.log2(MAX_BLOCK_BYTES // self.packet_bytes))
         self._origin = sample_number(stream.sync_epoch, stream.sample_rate_hz)
         self._open: dict[int, tuple[bytearray, set[int]]] = {}
         self._closed = dict[int, None]()
         self.refused = 0
 
-    def add(self, packet: memoryview) -> Iterator[Samples]:
-        counter, size = int.from_bytes(packet[:8]), self.packet_bytes - 8
-        number, place = divmod(counter, self._packets)
-        if len(packet) != self.packet_bytes or number in self._closed or counter >= 2**44:
+    def add(self, packet: memoryview) -> Iterator[SampleBlock]:
+        """Take one packet, and yield any block that it completes or forces to close."""
+        counter, payload_bytes = int.from_bytes(packet[:8]), self.packet_bytes - 8
+        block_number, slot = divmod(counter, self._packets_per_block)
+        if (
+            len(packet) != self.packet_bytes
+            or block_number in self._closed
+            or counter >= _MAX_PACKET_COUNTER
+        ):
             self.refused += 1
             return
-        if number not in self._open:
-            if len(self._open) == _OPEN_BLOCKS:
+        if block_number not in self._open:
+            if len(self._open) == _MAX_OPEN_BLOCKS:
                 yield self._close(next(iter(self._open)))
-            self._open[number] = bytearray(size * self._packets), set()
-        data, present = self._open[number]
-        data[place * size : (place + 1) * size] = packet[8:]
-        present.add(place)
-        if len(present) == self._packets:
-            yield self._close(number)
+            self._open[block_number] = bytearray(payload_bytes * self._packets_per_block), set()
+        data, present = self._open[block_number]
+        data[slot * payload_bytes : (slot + 1) * payload_bytes] = packet[8:]
+        present.add(slot)
+        if len(present) == self._packets_per_block:
+            yield self._close(block_number)
 
-    def flush(self) -> list[Samples]:
-        return [self._close(number) for number in sorted(self._open)]
+    def flush(self) -> list[SampleBlock]:
+        """Close and return every open block, complete or not."""
+        return [self._close(block_number) for block_number in sorted(self._open)]
 
-    def _close(self, number: int) -> Samples:
-        data, present = self._open.pop(number)
-        self._closed = dict.fromkeys([*self._closed, number][-200:])
-        count = self._packets * PACKET_SAMPLES
-        return Samples(
+    def _close(self, block_number: int) -> SampleBlock:
+        data, present = self._open.pop(block_number)
+        self._closed = dict.fromkeys([*self._closed, block_number][-_REMEMBERED_BLOCKS:])
+        count = self._packets_per_block * PACKET_SAMPLES
+        return SampleBlock(
             self._stream.sample_rate_hz,
             self._stream.centre_hz,
-            self._origin + number * count,
+            self._origin + block_number * count,
             count,
             "ci32_le",
             np.frombuffer(data, ">i4").astype("<i4").tobytes(),
@@ -75,79 +122,88 @@ class BlockAssembler:
 
 
 def _receive(
-    source: socket.socket,
-    gatherer: BlockAssembler,
-    out: "Queue[tuple[Samples | None, int]]",
+    udp_socket: socket.socket,
+    assembler: BlockAssembler,
+    queue: "Queue[tuple[SampleBlock | None, int]]",
     stop: Flag,
 ) -> None:
-    """Puts each block with the count of packets dropped since the last, and None at the end."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # its parent says when to stop
-    room, parent = memoryview(bytearray(gatherer.packet_bytes + 1)), parent_process()
-    source.settimeout(_PAUSE_S)
-    out.put((None, 0))
+    """Read the socket until told to stop. This runs in the receiving process.
 
-    def hand_over(blocks: list[Samples]) -> None:
+    Each block is queued with the count of packets dropped since the block before. None takes the
+    place of a block in the first message and in the last.
+    """
+    for signal_number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(signal_number, signal.SIG_IGN)  # its parent says when to stop
+    buffer, parent = memoryview(bytearray(assembler.packet_bytes + 1)), parent_process()
+    udp_socket.settimeout(_IDLE_TIMEOUT_S)
+    queue.put((None, 0))
+
+    def enqueue(blocks: list[SampleBlock]) -> None:
         for block in blocks:
             try:
-                out.put_nowait((block, gatherer.refused))
-                gatherer.refused = 0
+                queue.put_nowait((block, assembler.refused))
+                assembler.refused = 0
             except Full:
-                gatherer.refused += block.count // PACKET_SAMPLES
+                assembler.refused += block.count // PACKET_SAMPLES
 
     while True:
         try:
-            blocks = list(gatherer.add(room[: source.recv_into(room)]))
+            blocks = list(assembler.add(buffer[: udp_socket.recv_into(buffer)]))
             if not blocks:
                 continue
         except TimeoutError:
-            blocks = gatherer.flush()
-        hand_over(blocks)
+            blocks = assembler.flush()
+        enqueue(blocks)
         if parent and not parent.is_alive():
-            out.cancel_join_thread()
+            queue.cancel_join_thread()
             return
         if stop.is_set():
-            hand_over(gatherer.flush())
-            out.put((None, gatherer.refused))
+            enqueue(assembler.flush())
+            queue.put((None, assembler.refused))
             return
 
 
 @contextmanager
 def listening(
     stream: StreamSettings, antennas: int, should_stop: Callable[[], bool]
-) -> Iterator[tuple[int, Iterator[tuple[list[Samples], int]]]]:
-    """The port, and whatever has come since the last look: blocks, and a count of dropped packets.
+) -> Iterator[tuple[int, Iterator[tuple[list[SampleBlock], int]]]]:
+    """Bind the stream's socket, and give its port and an iterator of polls.
 
-    A look waits a moment, and may find nothing. The looks end once `should_stop` and all is taken.
+    Each poll waits briefly, and returns the blocks that have come since the last one, if any, with
+    a count of dropped packets. The polls end once `should_stop` is true and the queue is empty.
     """
-    spawning = get_context("spawn")
-    blocks: Queue[tuple[Samples | None, int]] = spawning.Queue(_QUEUED_BLOCKS)
-    stop = spawning.Event()
+    context = get_context("spawn")
+    blocks: Queue[tuple[SampleBlock | None, int]] = context.Queue(_MAX_QUEUED_BLOCKS)
+    stop = context.Event()
 
-    def looks() -> Iterator[tuple[list[Samples], int]]:
+    def polls() -> Iterator[tuple[list[SampleBlock], int]]:
         while receiver.is_alive() or not blocks.empty():
             if should_stop():
                 stop.set()
-            taken: list[tuple[Samples | None, int]] = []
+            taken: list[tuple[SampleBlock | None, int]] = []
             with suppress(Empty):
-                while len(taken) < 32:
-                    taken.append(blocks.get(timeout=0.002 if taken else _PAUSE_S))
-            yield [one for one, _ in taken if one], sum(dropped for _, dropped in taken)
+                while len(taken) < _MAX_POLL_BLOCKS:
+                    taken.append(
+                        blocks.get(timeout=_NEXT_BLOCK_TIMEOUT_S if taken else _IDLE_TIMEOUT_S)
+                    )
+            yield [block for block, _ in taken if block], sum(dropped for _, dropped in taken)
 
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as source:
-        source.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BYTES)
-        if (granted := source.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)) < 2**22:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp_socket:
+        udp_socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _REQUESTED_BUFFER_BYTES)
+        if (
+            granted := udp_socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+        ) < _MIN_BUFFER_BYTES:
             log.warning("the UDP buffer is only %d bytes; raise net.core.rmem_max", granted)
         try:
-            source.bind((stream.host, stream.port))
+            udp_socket.bind((stream.host, stream.port))
         except OSError as error:
             raise UsageError(f"UDP {stream.host}:{stream.port}: {error.strerror}") from None
-        arguments = source, BlockAssembler(stream, antennas), blocks, stop
-        receiver = spawning.Process(target=_receive, args=arguments, daemon=True)
+        arguments = udp_socket, BlockAssembler(stream, antennas), blocks, stop
+        receiver = context.Process(target=_receive, args=arguments, daemon=True)
         receiver.start()
         try:
-            blocks.get(timeout=60)  # it is reading
-            yield source.getsockname()[1], looks()
+            blocks.get(timeout=_START_TIMEOUT_S)  # the receiver's first message says it is ready
+            yield udp_socket.getsockname()[1], polls()
         finally:
             receiver.kill()
             receiver.join()

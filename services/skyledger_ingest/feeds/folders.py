@@ -1,4 +1,4 @@
-"""Watched folders. A file is taken once it is complete, and the same content never twice."""
+"""Watches folders, and takes each file once it is complete. No content is taken twice."""
 
 import hashlib
 import os
@@ -9,45 +9,59 @@ from pathlib import Path
 
 from skyledger.runtime.ledger import Ledger
 
-_UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart", "~")
-_Look = tuple[int, ...]
+_UNFINISHED_SUFFIXES = (".part", ".partial", ".tmp", ".crdownload", ".filepart", "~")
+_Signature = tuple[int, ...]
+"""A file's size and time of modification, followed by those of its SigMF data file, if any."""
 
 
 class Watcher:
-    def __init__(self, folders: Sequence[Path], ledger: Ledger, settle_s: float) -> None:
-        self._folders, self._ledger, self._settle_s = folders, ledger, settle_s
-        self._changing: dict[Path, tuple[_Look, float]] = {}
-        self._done: dict[Path, _Look] = {}
+    """Finds the files that have stopped changing, and records in the ledger which were taken."""
+
+    def __init__(self, folders: Sequence[Path], ledger: Ledger, quiet_period_s: float) -> None:
+        self._folders, self._ledger, self._quiet_period_s = folders, ledger, quiet_period_s
+        self._changing: dict[Path, tuple[_Signature, float]] = {}
+        self._done: dict[Path, _Signature] = {}
 
     def complete(self) -> Iterator[Path]:
-        """Each counts as taken when the next is asked for, so a crash before that loses nothing."""
-        looks, now = dict(self._looks()), time.monotonic()
-        self._done = {path: look for path, look in self._done.items() if looks.get(path) == look}
+        """Yield each new file that is not empty and has not changed for the quiet period.
+
+        A file is recorded as taken only when the next is asked for, so a crash loses none.
+        """
+        signatures, now = dict(self._scan()), time.monotonic()
+        self._done = {
+            path: signature
+            for path, signature in self._done.items()
+            if signatures.get(path) == signature
+        }
         self._changing = {
-            path: old if (old := self._changing.get(path)) and old[0] == look else (look, now)
-            for path, look in looks.items()
+            path: previous
+            if (previous := self._changing.get(path)) and previous[0] == signature
+            else (signature, now)
+            for path, signature in signatures.items()
             if path not in self._done
         }
-        for path, (look, since) in sorted(self._changing.items()):
-            if now - since < self._settle_s or not look[0]:
+        for path, (signature, since) in sorted(self._changing.items()):
+            if now - since < self._quiet_period_s or not signature[0]:
                 continue
-            place = f"file/place/{os.fsencode(path).hex()}"
-            if self._ledger.get(place) != str(look):
-                if (content := _content_name(path, look)) is None:
+            path_key = f"file/place/{os.fsencode(path).hex()}"
+            if self._ledger.get(path_key) != str(signature):
+                if (content_key := _content_key(path, signature)) is None:
                     continue
-                if not self._ledger.get(content):
+                if not self._ledger.get(content_key):
                     yield path
-                    self._ledger.put(content, "taken")
-                self._ledger.put(place, look)
-            self._done[path] = look
+                    self._ledger.put(content_key, "taken")
+                self._ledger.put(path_key, signature)
+            self._done[path] = signature
 
-    def _looks(self) -> Iterator[tuple[Path, _Look]]:
-        """Sizes and times. A recording's two files are one."""
+    def _scan(self) -> Iterator[tuple[Path, _Signature]]:
+        """Yield each visible file and its signature. A SigMF recording counts as one file."""
         for folder in self._folders:
             for root, subfolders, names in os.walk(folder):
                 subfolders[:] = [name for name in subfolders if name[0] != "."]
                 for path in (
-                    Path(root, n) for n in names if n[0] != "." and not n.endswith(_UNFINISHED)
+                    Path(root, name)
+                    for name in names
+                    if name[0] != "." and not name.endswith(_UNFINISHED_SUFFIXES)
                 ):
                     if path.suffix == ".sigmf-data" or not path.is_file():
                         continue
@@ -60,17 +74,20 @@ class Watcher:
                         yield (
                             path,
                             tuple(
-                                n
-                                for p in parts
-                                for s in [p.stat()]
-                                for n in (s.st_size, s.st_mtime_ns)
+                                number
+                                for part in parts
+                                for status in [part.stat()]
+                                for number in (status.st_size, status.st_mtime_ns)
                             ),
                         )
 
 
-def _content_name(path: Path, look: _Look) -> str | None:
+def _content_key(path: Path, signature: _Signature) -> str | None:
+    """Return the ledger's key for a file's content, or None if it cannot be read yet."""
     try:
         with path.open("rb") as file:
-            return f"file/content/{hashlib.file_digest(file, 'sha256').hexdigest()}/{look[::2]}"
+            return (
+                f"file/content/{hashlib.file_digest(file, 'sha256').hexdigest()}/{signature[::2]}"
+            )
     except OSError:
         return None  # perhaps its writer has not yet let others read it

@@ -1,4 +1,4 @@
-"""Every feed as one stream of batches."""
+"""Joins every feed into one stream of batches of events, for a runner to store or publish."""
 
 import logging
 import time
@@ -27,13 +27,38 @@ from .providers import Providers
 from .settings import FeedSettings, StreamSettings
 
 log = logging.getLogger(__name__)
-_LOOK_S, _PROVIDERS_EVERY_S, _TIDY_EVERY_S = 0.15, 5.0, 3600.0
-_BATCH_EVENTS, _BATCH_BYTES = 10_000, 32 * 2**20
+
+_FOLDER_POLL_S = 0.15
+"""The pause between scans of the folders.
+
+This chosen value adds little to the default `settle_s` of 1 s.
+"""
+_PROVIDER_POLL_S = 5.0
+"""The pause between checks for a download that is due.
+
+This chosen value is below the 15 s between requests.
+"""
+_EXPIRY_INTERVAL_S = 3600.0
+"""How often old downloads and ledger entries are removed.
+
+This chosen value is far below the days for which they are kept.
+"""
+_MAX_BATCH_EVENTS = 10_000
+"""The most events in one batch.
+
+This chosen value stores a whole catalogue in a few transactions.
+"""
+_MAX_BATCH_BYTES = 32 * 2**20
+"""The bound on a batch of radar voltages.
+
+This chosen value limits memory, at some tens of blocks.
+"""
 
 
 def closed_batches(events: Iterable[Event]) -> Iterator[LiveBatch]:
+    """Yield one file's events in batches, then an empty batch that marks their topics complete."""
     topics = set[str]()
-    for batch in batches(events, _BATCH_EVENTS, _BATCH_BYTES):
+    for batch in batches(events, _MAX_BATCH_EVENTS, _MAX_BATCH_BYTES):
         topics.update(topic_of(event).name for event in batch)
         yield LiveBatch(batch)
     yield LiveBatch([], frozenset(topics))
@@ -42,23 +67,25 @@ def closed_batches(events: Iterable[Event]) -> Iterator[LiveBatch]:
 def radar_batches(
     stream: StreamSettings, sensors: Sensors, should_stop: Callable[[], bool]
 ) -> Iterator[LiveBatch]:
-    """Each takes a moment at most, and may be empty."""
+    """Yield the radar's live stream as batches. Each comes after a short wait, and may be empty."""
     try:
         sensor, array = sensors.find_array(stream.sensor)
         check_band(sensor, stream.centre_hz, stream.sample_rate_hz)
     except ValueError as error:
         raise UsageError(f"the radar's stream: {error}") from None
     totals = {"lost_samples": 0, "dropped_packets": 0}
-    with listening(stream, len(array.antennas_enu_m), should_stop) as (port, looks):
+    with listening(stream, len(array.antennas_enu_m), should_stop) as (port, polls):
         log.info("listening", extra={"host": stream.host, "port": port})
-        for blocks, dropped in looks:
+        for blocks, dropped in polls:
             totals["lost_samples"] += sum(block.lost for block in blocks)
             totals["dropped_packets"] += dropped
             if dropped:
                 log.warning(
                     "packets were late, of the wrong size, or too many", extra={"count": dropped}
                 )
-            yield LiveBatch([voltage_block(one, sensor, array, "the UDP stream") for one in blocks])
+            yield LiveBatch(
+                [voltage_block(block, sensor, array, "the UDP stream") for block in blocks]
+            )
     log.info("stream ended", extra=totals)
 
 
@@ -69,11 +96,15 @@ def live_batches(
     keep_days: float,
     should_stop: Callable[[], bool],
 ) -> Iterator[LiveBatch]:
-    """The caller must have stored one batch before it asks for the next."""
+    """Yield the events of every configured feed until `should_stop` is true.
+
+    `folder` holds the inbox and the ledger. The caller must store each batch before it asks for the
+    next, because that request is what records a file as taken.
+    """
     ledger, inbox = Ledger(folder), Inbox(folder)
-    for missing in (one for one in settings.folders if not one.is_dir()):
+    for missing in (watched for watched in settings.folders if not watched.is_dir()):
         raise UsageError(f"feeds.folders: {missing} is not a folder")
-    watcher, tidied_at = (
+    watcher, expired_at_s = (
         Watcher([inbox.folder, *settings.folders], ledger, settings.settle_s),
         time.monotonic(),
     )
@@ -81,42 +112,43 @@ def live_batches(
         stack.enter_context(
             _downloading(Providers(settings, ledger, inbox, ingest.largest_file_mib * 2**20))
         )
-        pace = (
-            radar_batches(settings.radar, _sensors(settings), should_stop)
+        ticks = (
+            radar_batches(settings.radar, _load_sensors(settings), should_stop)
             if settings.radar
-            else _pauses(should_stop)
+            else _idle_batches(should_stop)
         )
-        for batch in pace:
+        for batch in ticks:
             health.beat("feeds")
             yield batch
             for path in watcher.complete():
                 if not (settings.sensors and path.resolve() == settings.sensors.resolve()):
-                    yield from closed_batches(_events_of(path, settings, ingest))
+                    yield from closed_batches(_read_safely(path, settings, ingest))
                 if should_stop():
                     break
-            if time.monotonic() - tidied_at > _TIDY_EVERY_S:
+            if time.monotonic() - expired_at_s > _EXPIRY_INTERVAL_S:
                 inbox.expire(keep_days)
                 ledger.forget("file/place/", 86_400 * keep_days)
-                tidied_at = time.monotonic()
+                expired_at_s = time.monotonic()
 
 
-def _pauses(should_stop: Callable[[], bool]) -> Iterator[LiveBatch]:
+def _idle_batches(should_stop: Callable[[], bool]) -> Iterator[LiveBatch]:
+    """Yield empty batches, which pace the scans of the folders when there is no radar stream."""
     while not should_stop():
-        time.sleep(_LOOK_S)
+        time.sleep(_FOLDER_POLL_S)
         yield LiveBatch([])
 
 
-def _sensors(settings: FeedSettings) -> Sensors:
+def _load_sensors(settings: FeedSettings) -> Sensors:
     return replace(
         read_sensors(settings.sensors) if settings.sensors else Sensors(), default=settings.sensor
     )
 
 
-def _events_of(path: Path, settings: FeedSettings, ingest: IngestSettings) -> Iterator[Event]:
-    """No file may end the service."""
+def _read_safely(path: Path, settings: FeedSettings, ingest: IngestSettings) -> Iterator[Event]:
+    """Read a file, and turn any failure into a reject, so that no file can end the service."""
     log.info("file taken", extra={"file": str(path)})
     try:
-        sensors = _sensors(settings)
+        sensors = _load_sensors(settings)
     except UsageError as error:
         log.error("no sensor is known", extra={"cause": str(error)})
         sensors = Sensors()
@@ -129,12 +161,13 @@ def _events_of(path: Path, settings: FeedSettings, ingest: IngestSettings) -> It
 
 @contextmanager
 def _downloading(providers: Providers) -> Iterator[None]:
+    """Poll the providers in a background thread while the context is open."""
     done = Flag()
 
     def keep_polling() -> None:
         with closing(providers):
             providers.poll()
-            while not done.wait(_PROVIDERS_EVERY_S):
+            while not done.wait(_PROVIDER_POLL_S):
                 providers.poll()
 
     Thread(target=keep_polling, daemon=True, name="providers").start()

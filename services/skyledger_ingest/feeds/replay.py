@@ -1,4 +1,4 @@
-"""Recorded input at a multiple of the pace at which it was observed."""
+"""Plays recorded input at a multiple of the pace at which it was observed."""
 
 import heapq
 import time
@@ -17,11 +17,25 @@ from skyledger.events import (
 from skyledger.events.topics import topic_of
 from skyledger.runtime.event_log import LiveBatch
 
-_TICK_S, _MOST_EVENTS = 0.2, 100
+_TICK_S = 0.2
+"""Events due within this time share a batch, and no sleep is longer.
+
+This chosen value lets a replay stop promptly.
+"""
+_MAX_BATCH_BLOCKS = 100
+"""The most blocks of radar voltages in a batch. This chosen value holds it to 90 MB."""
+_EVENTS_PER_BLOCK = 100
+"""How many small events count as one block.
+
+This chosen value gives 10,000 a batch, as in the live feeds.
+"""
 
 
-def observed_s(event: Event) -> float:
-    """Since 1970. What has no one time, such as space weather, is zero and goes first."""
+def observation_time_s(event: Event) -> float:
+    """Return when an event was observed, in seconds since 1970.
+
+    An event with no single time, such as space weather, gets zero and so is played first.
+    """
     match event:
         case ElementsReceived():
             return event.element_set.epoch.timestamp()
@@ -36,34 +50,46 @@ def observed_s(event: Event) -> float:
     return 0.0
 
 
-def _in_order(events: Iterator[Event]) -> Iterable[Event]:
-    """A recording is in order already, and too large to hold."""
+def _in_time_order(events: Iterator[Event]) -> Iterable[Event]:
+    """Sort one file's events, unless it is a recording, which is in order and too large to hold."""
     if (first := next(events, None)) is None:
         return ()
     everything = chain([first], events)
-    return everything if isinstance(first, VoltageBlock) else sorted(everything, key=observed_s)
+    return (
+        everything
+        if isinstance(first, VoltageBlock)
+        else sorted(everything, key=observation_time_s)
+    )
 
 
 def paced(
     files: Iterable[Iterator[Event]], speed: float, should_stop: Callable[[], bool]
 ) -> Iterator[LiveBatch]:
-    def closed(events: list[Event]) -> LiveBatch:
-        return LiveBatch(events, frozenset(t.name for t in map(topic_of, events) if not t.binary))
+    """Merge the files' events in order of time, and yield them at `speed` times their pace."""
 
-    batch, origin = list[Event](), None
-    for event in heapq.merge(*map(_in_order, files), key=observed_s):
-        if seconds := observed_s(event):
-            origin = time.monotonic() - seconds / speed if origin is None else origin
+    def closed_batch(events: list[Event]) -> LiveBatch:
+        return LiveBatch(
+            events, frozenset(topic.name for topic in map(topic_of, events) if not topic.binary)
+        )
+
+    batch, clock_offset_s = list[Event](), None
+    for event in heapq.merge(*map(_in_time_order, files), key=observation_time_s):
+        if seconds := observation_time_s(event):
+            clock_offset_s = (
+                time.monotonic() - seconds / speed if clock_offset_s is None else clock_offset_s
+            )
             while (
-                early_s := origin + seconds / speed - time.monotonic()
+                early_s := clock_offset_s + seconds / speed - time.monotonic()
             ) > _TICK_S and not should_stop():
-                yield closed(batch)
+                yield closed_batch(batch)
                 batch = []
                 time.sleep(min(early_s, _TICK_S))
         if should_stop():
             break
         batch.append(event)
-        if len(batch) >= _MOST_EVENTS * (1 if isinstance(event, VoltageBlock) else 100):
+        if len(batch) >= _MAX_BATCH_BLOCKS * (
+            1 if isinstance(event, VoltageBlock) else _EVENTS_PER_BLOCK
+        ):
             yield LiveBatch(batch)
             batch = []
-    yield closed(batch)
+    yield closed_batch(batch)

@@ -1,4 +1,4 @@
-"""The sensors file."""
+"""Reads and writes the sensors file, the TOML that gives each sensor's site and conventions."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -13,11 +13,15 @@ from skyledger.events import AntennaArray, Sensor, Transmitter
 
 from .text.toml import read_toml
 
-# What an array's own noise does not show: calibration and, at UHF, the ionosphere.
+# An array radar's default standard deviations. They stand for the errors that its thermal noise
+# does not show: calibration and, at UHF, the ionosphere. All three were chosen, not measured.
+_ARRAY_ANGLE_SIGMA_ARCSEC = 18.0  # 0.005°, a hundredth of a beam that is 0.5° wide
+_ARRAY_RANGE_SIGMA_M = 15.0  # 0.1 µs of round-trip delay
+_ARRAY_RANGE_RATE_SIGMA_M_S = 0.1  # 0.27 Hz of Doppler shift at 410 MHz
 _ARRAY_DEFAULTS = {
-    "angle_sigma_arcsec": 18.0,
-    "range_sigma_m": 15.0,
-    "range_rate_sigma_m_s": 0.1,
+    "angle_sigma_arcsec": _ARRAY_ANGLE_SIGMA_ARCSEC,
+    "range_sigma_m": _ARRAY_RANGE_SIGMA_M,
+    "range_rate_sigma_m_s": _ARRAY_RANGE_RATE_SIGMA_M_S,
     "range": "round-trip",
 }
 M = TypeVar("M", bound=BaseModel)
@@ -25,14 +29,21 @@ M = TypeVar("M", bound=BaseModel)
 
 @dataclass(frozen=True)
 class Sensors:
+    """The sensors that input may name, each under its name."""
+
     known: Mapping[str, Sensor] = field(default_factory=dict)
     default: str | None = None
-    """The sensor of files that name none."""
+    """The name of the sensor for files that name none."""
     arrays: Mapping[str, AntennaArray] = field(default_factory=dict)
+    """The antenna layout of each array radar."""
     ephemerides: Mapping[str, Path] = field(default_factory=dict)
+    """The ephemeris file of each telescope in orbit that has one."""
 
     def find(self, name: str | None, *, radar: bool) -> Sensor:
-        """Raises `ValueError`, with what to do."""
+        """Return the named sensor, or the default one if `name` is empty.
+
+        Raises `ValueError` with the lines to add to the sensors file, a radar's if `radar` is true.
+        """
         if not (name := name or self.default):
             raise ValueError("it names no sensor; give one with --sensor")
         if name not in self.known:
@@ -43,40 +54,56 @@ class Sensors:
         return self.known[name]
 
     def find_array(self, name: str | None = None) -> tuple[Sensor, AntennaArray]:
-        """With no name and no default, the only array radar. Raises `ValueError`."""
+        """Return an array radar and its antennas: the named one, the default, or else the only one.
+
+        Raises `ValueError` if that is no array radar.
+        """
         name = name or self.default or (min(self.arrays) if len(self.arrays) == 1 else None)
         if name is None or name not in self.arrays:
-            which = f"sensor {name!r} is no array radar" if name else "it names no sensor"
-            raise ValueError(f'{which}; give --sensors, and as --sensor one of kind "array-radar"')
+            problem = f"sensor {name!r} is no array radar" if name else "it names no sensor"
+            raise ValueError(
+                f'{problem}; give --sensors, and as --sensor one of kind "array-radar"'
+            )
         return self.known[name], self.arrays[name]
 
 
 def read_sensors(path: Path) -> Sensors:
-    """Raises `UsageError`, since a wrong site or sigma would spoil every track quietly."""
+    """Read a sensors file.
+
+    Any fault raises `UsageError`, since a wrong site or sigma would spoil every track unnoticed.
+    """
     tables = read_toml(path).get("sensors")
-    if not isinstance(tables, dict) or not all(isinstance(one, dict) for one in tables.values()):
+    if not isinstance(tables, dict) or not all(
+        isinstance(value, dict) for value in tables.values()
+    ):
         raise UsageError(f"{path}: each sensor must be a table, such as [sensors.NAME]")
     sensors, arrays, ephemerides = {}, {}, {}
     for name, table in tables.items():
         try:
             if table.get("kind") == "array-radar":
-                own = {key: table.pop(key) for key in table.keys() & AntennaArray.model_fields}
-                arrays[name], table = _whole(AntennaArray, own), _ARRAY_DEFAULTS | table
+                array_keys = {
+                    key: table.pop(key) for key in table.keys() & AntennaArray.model_fields
+                }
+                arrays[name], table = (
+                    _validate_strictly(AntennaArray, array_keys),
+                    _ARRAY_DEFAULTS | table,
+                )
                 if "carrier_hz" not in table:
                     raise ValueError("an array radar must state carrier_hz")
             if table.get("kind") == "space-telescope":
                 if "ephemeris" in table:
                     ephemerides[name] = path.parent / str(table.pop("ephemeris"))
                 table = Sensor.in_orbit(name).model_dump(exclude_defaults=True) | table
-            sensors[name] = _whole(Sensor, table | {"name": name})
+            sensors[name] = _validate_strictly(Sensor, table | {"name": name})
             if "transmitter" in table:
-                _whole(Transmitter, table["transmitter"])
+                _validate_strictly(Transmitter, table["transmitter"])
         except ValueError as error:
             raise UsageError(f"{path}, sensor {name}: {explain(error)}") from None
     return Sensors(sensors, None, arrays, ephemerides)
 
 
-def _whole(model: type[M], table: Mapping[str, object]) -> M:
+def _validate_strictly(model: type[M], table: Mapping[str, object]) -> M:
+    """Validate a table, and refuse unknown keys, which the event models would ignore."""
     if unknown := table.keys() - model.model_fields.keys():
         raise ValueError(f"there is no key {min(unknown)!r}")
     return model.model_validate(table)
@@ -85,9 +112,13 @@ def _whole(model: type[M], table: Mapping[str, object]) -> M:
 def write_sensors(
     path: Path, sensors: Iterable[Sensor], arrays: Mapping[str, AntennaArray] | None = None
 ) -> Path:
-    def toml(value: object) -> str:
+    """Write a file that `read_sensors` reads back, and return its path."""
+
+    def to_toml(value: object) -> str:
         if isinstance(value, dict):
-            return "{ " + ", ".join(f"{key} = {toml(one)}" for key, one in value.items()) + " }"
+            return (
+                "{ " + ", ".join(f"{key} = {to_toml(item)}" for key, item in value.items()) + " }"
+            )
         return json.dumps(value, ensure_ascii=False)
 
     lines = []
@@ -95,13 +126,14 @@ def write_sensors(
         values = sensor.model_dump(exclude_none=True)
         if array := (arrays or {}).get(sensor.name):
             values |= array.model_dump(exclude_none=True)
-        lines.append(f"[sensors.{toml(values.pop('name'))}]\n")
-        lines += [f"{key} = {toml(value)}\n" for key, value in values.items()]
+        lines.append(f"[sensors.{to_toml(values.pop('name'))}]\n")
+        lines += [f"{key} = {to_toml(value)}\n" for key, value in values.items()]
     path.write_text("".join(lines), encoding="utf-8")
     return path
 
 
 def _lines_to_add(name: str, *, radar: bool) -> str:
+    """Return a template of the table that would describe an unknown sensor."""
     lines = [
         f"[sensors.{json.dumps(name, ensure_ascii=False)}]",
         f'kind = "{"radar" if radar else "telescope"}"',

@@ -1,6 +1,7 @@
-"""CelesTrak's space-weather files, as CSV or in the older text form.
+"""Reads CelesTrak's space-weather files, as CSV or in the older fixed-column text form.
 
-Their 81-day means are not read: the centred ones hold 40 days of future.
+Only the daily observed F10.7 flux and the daily Ap index are read. The files' centred 81-day means
+include 40 days of the future, which a prediction must not see, so no mean is read.
 """
 
 import re
@@ -29,10 +30,18 @@ _TEXT_KINDS: dict[str, Kind | None] = {
     "MONTHLY_PREDICTED": "forecast",
     "MONTHLY_FIT": None,
 }
-_TEXT_LINE_LENGTH = 130
+_TEXT_LINE_CHARACTERS = 130
+"""The length of one day's line, which the text form fixes."""
+_TEXT_HEADER_CHARACTERS = 10_000
+"""How much of the text form is searched for its header.
+
+This chosen value holds about 75 full lines.
+"""
+_SECTION_LINE_CHARACTERS = 40
+"""How much of a line is read as a section's BEGIN or END. The longest of them has 23."""
 
 
-class _Row(NamedTuple):
+class _DayRow(NamedTuple):
     kind: Kind
     day: WeatherDay
     text: str
@@ -43,7 +52,7 @@ def is_space_weather(text: str) -> bool:
 
 
 def read_space_weather(text: str) -> Reading[WeatherBulletin]:
-    """The observations by month, then the forecast.
+    """Yield a bulletin for each month of observations, then one for the forecast.
 
     A file that does not say when it was issued dates from the day after its last observation.
     """
@@ -53,16 +62,16 @@ def read_space_weather(text: str) -> Reading[WeatherBulletin]:
         if isinstance(item, Refusal):
             yield item
             continue
-        place, row = item
+        location, row = item
         if days[row.kind].setdefault(row.day.day, row.day) != row.day:
             reason = f"{row.day.day} is given above with other values; keep two issues in two files"
-            yield Refusal(place, reason, row.text)
+            yield Refusal(location, reason, row.text)
     observed, forecast = ([by_day[day] for day in sorted(by_day)] for by_day in days.values())
     if not observed and not forecast:
         return
     try:
         first_unobserved = observed[-1].day + timedelta(days=1) if observed else forecast[0].day
-        issued = _stated_issue(text) or datetime.combine(first_unobserved, time(), UTC)
+        issued = _stated_issue_time(text) or datetime.combine(first_unobserved, time(), UTC)
         yield from _bulletins(observed, forecast, issued)
     except (ValueError, OverflowError) as error:
         yield Refusal("", explain(error), text)
@@ -71,26 +80,31 @@ def read_space_weather(text: str) -> Reading[WeatherBulletin]:
 def _bulletins(
     observed: Iterable[WeatherDay], forecast: list[WeatherDay], issued: datetime
 ) -> Reading[WeatherBulletin]:
-    for month, days in groupby(observed, lambda one: one.day.isoformat()[:7]):
+    for month, days in groupby(observed, lambda record: record.day.isoformat()[:7]):
         yield month, WeatherBulletin(kind="observed", issued=issued, days=tuple(days))
     if forecast:
         yield "forecast", WeatherBulletin(kind="forecast", issued=issued, days=tuple(forecast))
 
 
 def _is_text_form(text: str) -> bool:
-    return bool(re.search(r"(?im)^(DATATYPE +CssiSpaceWeather|BEGIN OBSERVED)", text[:10_000]))
+    return bool(
+        re.search(
+            r"(?im)^(DATATYPE +CssiSpaceWeather|BEGIN OBSERVED)", text[:_TEXT_HEADER_CHARACTERS]
+        )
+    )
 
 
 def _csv_header(text: str) -> Header | None:
     return find_header(text, {"DATE", "AP_AVG", "F10.7_OBS"})
 
 
-def _stated_issue(text: str) -> datetime | None:
-    match = re.search(r"(?im)^UPDATED +(.+)$", text[:10_000])
+def _stated_issue_time(text: str) -> datetime | None:
+    match = re.search(r"(?im)^UPDATED +(.+)$", text[:_TEXT_HEADER_CHARACTERS])
     return required({"UPDATED": match[1].strip()}, "UPDATED", parse_time) if match else None
 
 
 def _weather_day(fields: dict[str, str], kind: Kind) -> WeatherDay:
+    """Parse one day. A forecast may leave Ap blank."""
     read_ap = required if kind == "observed" else optional
     return WeatherDay(
         day=required(fields, "DATE", parse_date),
@@ -99,39 +113,39 @@ def _weather_day(fields: dict[str, str], kind: Kind) -> WeatherDay:
     )
 
 
-def _csv_days(text: str, header: Header) -> Reading[_Row]:
+def _csv_days(text: str, header: Header) -> Reading[_DayRow]:
     for item in read_rows(text, header):
         if isinstance(item, Refusal):
             yield item
             continue
-        place, row = item
+        location, row = item
         try:
             data_type = row.fields.get("F10.7_DATA_TYPE", "OBS").upper()
             if (kind := _CSV_KINDS.get(data_type)) is None:
                 raise ValueError(f"F10.7_DATA_TYPE {data_type!r} is not OBS, INT, PRD or PRM")
-            yield place, _Row(kind, _weather_day(row.fields, kind), row.text)
+            yield location, _DayRow(kind, _weather_day(row.fields, kind), row.text)
         except ValueError as error:
-            yield Refusal(place, explain(error), row.text)
+            yield Refusal(location, explain(error), row.text)
 
 
-def _text_days(text: str) -> Reading[_Row]:
+def _text_days(text: str) -> Reading[_DayRow]:
     section, number = None, 0
     for number, line in numbered_lines(text):
-        word, _, name = line[:40].upper().partition(" ")
-        if word in ("BEGIN", "END"):
-            if word == "END" and name.strip() != section:
+        keyword, _, name = line[:_SECTION_LINE_CHARACTERS].upper().partition(" ")
+        if keyword in ("BEGIN", "END"):
+            if keyword == "END" and name.strip() != section:
                 yield Refusal(f"line {number}", f"there is no BEGIN {name} above this END", line)
-            section = name.strip() if word == "BEGIN" else None
+            section = name.strip() if keyword == "BEGIN" else None
         elif (kind := _TEXT_KINDS.get(section or "")) and not line.startswith("#"):
             try:
-                if len(line) != _TEXT_LINE_LENGTH:
-                    raise ValueError(f"it has {len(line)} characters, not {_TEXT_LINE_LENGTH}")
+                if len(line) != _TEXT_LINE_CHARACTERS:
+                    raise ValueError(f"it has {len(line)} characters, not {_TEXT_LINE_CHARACTERS}")
                 fields = {
                     "DATE": "-".join(line[:10].split()),
                     "AP_AVG": line[78:82].strip(),
                     "F10.7_OBS": line[112:118].strip(),
                 }
-                yield f"line {number}", _Row(kind, _weather_day(fields, kind), line)
+                yield f"line {number}", _DayRow(kind, _weather_day(fields, kind), line)
             except ValueError as error:
                 yield Refusal(f"line {number}", explain(error), line)
     if section:

@@ -1,1 +1,5 @@
-"""Element sets, as two-line element sets (TLE) and Orbit Mean-elements Messages (OMM)."""
+"""Element sets, the mean elements that SGP4 propagates.
+
+- `tle` reads and writes two-line element sets.
+- `omm` reads and writes CCSDS Orbit Mean-elements Messages.
+"""

@@ -1,4 +1,8 @@
-"""CCSDS Orbit Mean-elements Messages: KVN, XML, and the providers' JSON and CSV."""
+"""Reads and writes CCSDS Orbit Mean-elements Messages (OMM).
+
+The standard defines the KVN and XML notations. CelesTrak and Space-Track also serve the same
+keywords as JSON and CSV.
+"""
 
 import json
 import re
@@ -10,14 +14,21 @@ from skyledger.errors import explain
 from skyledger.events import ElementSet
 
 from ..text import ndm
-from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, opening_bracket, without_title
+from ..text.decoding import (
+    HEAD_CHARACTERS,
+    QUOTED_CHARACTERS,
+    Reading,
+    Refusal,
+    opening_bracket,
+    without_title,
+)
 from ..text.fields import optional, parse_date, parse_integer, parse_number, parse_time, required
 from ..text.json_records import read_json_records
-from ..text.ndm import Message, Outgoing, Quantity
+from ..text.ndm import Message, OutgoingMessage, Quantity
 from ..text.tables import Row, find_header, read_rows
 from .tle import check_ephemeris_type, parse_catalogue_number
 
-# Providers leave these blank, which means the first value.
+# The accepted values. Providers may leave these keywords blank, which means the first value.
 _SGP4_CONVENTIONS = {
     "CENTER_NAME": ("EARTH",),
     "REF_FRAME": ("TEME",),
@@ -41,21 +52,22 @@ def is_omm(text: str) -> bool:
 
 
 def read_omms(text: str) -> Reading[ElementSet]:
-    """Whichever of the four notations `text` is in."""
+    """Yield the element set of each message, whichever of the four notations the text is in."""
     for item in _records(text) or ():
         if isinstance(item, Refusal):
             yield item
             continue
-        place, record = item
+        location, record = item
         try:
             if isinstance(record, Message):
                 _check_message(record)
-            yield place, _element_set(record.fields)
+            yield location, _element_set(record.fields)
         except ValueError as error:
-            yield Refusal(place, explain(error), record.text)
+            yield Refusal(location, explain(error), record.text)
 
 
 def _records(text: str) -> Reading[Message] | Reading[Row] | None:
+    """Return a reading of the text in its notation, or None if it is not OMM."""
     head, bracket = text[:HEAD_CHARACTERS], opening_bracket(text)
     if bracket == "<" and re.search(r"(?i)<(\w+:)?omm\b", head):
         return ndm.read_xml(without_title(text), "OMM")
@@ -68,6 +80,7 @@ def _records(text: str) -> Reading[Message] | Reading[Row] | None:
 
 
 def _check_message(message: Message) -> None:
+    """Raise `ValueError` if a message has a fault of syntax, or other units than the standard's."""
     if message.faults:
         raise ValueError(message.faults[0])
     for keyword, expected in _UNITS.items():
@@ -78,22 +91,24 @@ def _check_message(message: Message) -> None:
 def _element_set(fields: Mapping[str, str]) -> ElementSet:
     for keyword, accepted in _SGP4_CONVENTIONS.items():
         if (given := fields.get(keyword)) and given.upper() not in accepted:
-            raise ValueError(f"{keyword} is {given[:40]!r}, and only {accepted[0]} is read")
+            raise ValueError(
+                f"{keyword} is {given[:QUOTED_CHARACTERS]!r}, and only {accepted[0]} is read"
+            )
     check_ephemeris_type(optional(fields, "EPHEMERIS_TYPE", parse_integer) or 0)
     return ElementSet(
         epoch=required(fields, "EPOCH", parse_time),
-        norad_id=required(fields, "NORAD_CAT_ID", _catalogue_number),
+        norad_id=required(fields, "NORAD_CAT_ID", _parse_norad_id),
         mean_motion_rev_day=required(fields, "MEAN_MOTION", parse_number),
         eccentricity=required(fields, "ECCENTRICITY", parse_number),
         inclination_deg=required(fields, "INCLINATION", parse_number),
-        raan_deg=required(fields, "RA_OF_ASC_NODE", _angle),
-        argument_of_perigee_deg=required(fields, "ARG_OF_PERICENTER", _angle),
-        mean_anomaly_deg=required(fields, "MEAN_ANOMALY", _angle),
+        raan_deg=required(fields, "RA_OF_ASC_NODE", _parse_angle_deg),
+        argument_of_perigee_deg=required(fields, "ARG_OF_PERICENTER", _parse_angle_deg),
+        mean_anomaly_deg=required(fields, "MEAN_ANOMALY", _parse_angle_deg),
         bstar=required(fields, "BSTAR", parse_number),
         mean_motion_dot_rev_day2=optional(fields, "MEAN_MOTION_DOT", parse_number) or 0.0,
         mean_motion_ddot_rev_day3=optional(fields, "MEAN_MOTION_DDOT", parse_number) or 0.0,
-        name=optional(fields, "OBJECT_NAME", _label),
-        international_designator=optional(fields, "OBJECT_ID", _label),
+        name=optional(fields, "OBJECT_NAME", _parse_label),
+        international_designator=optional(fields, "OBJECT_ID", _parse_label),
         classification=optional(fields, "CLASSIFICATION_TYPE", str.upper) or "U",
         element_set_number=optional(fields, "ELEMENT_SET_NO", parse_integer) or 0,
         revolution_number=optional(fields, "REV_AT_EPOCH", parse_integer) or 0,
@@ -103,28 +118,32 @@ def _element_set(fields: Mapping[str, str]) -> ElementSet:
     )
 
 
-def _catalogue_number(text: str) -> int:
+def _parse_norad_id(text: str) -> int:
+    """Parse a catalogue number, written in digits or in the TLE's Alpha-5 form."""
     if re.fullmatch(r"[A-HJ-NP-Z][0-9]{4}", text):
         return parse_catalogue_number(text)
     return parse_integer(text)
 
 
-def _angle(text: str) -> float:
+def _parse_angle_deg(text: str) -> float:
+    """Parse an angle, and bring a negative one into the range from 0° to 360°."""
     degrees = parse_number(text)
     return degrees + 360 if -360 <= degrees < 0 else degrees
 
 
-def _label(text: str) -> str | None:
+def _parse_label(text: str) -> str | None:
     return (
         None if text.upper() == "UNKNOWN" else unicodedata.normalize("NFC", " ".join(text.split()))
     )
 
 
-def omm_of(elements: ElementSet, created: datetime) -> Outgoing:
+def omm_of(elements: ElementSet, created: datetime) -> OutgoingMessage:
+    """Build the OMM of an element set. `created` is used if the set has no creation date."""
+
     def quantity(keyword: str, value: float) -> dict[str, Quantity]:
         return {keyword: Quantity(value, _UNITS[keyword])}
 
-    return Outgoing(
+    return OutgoingMessage(
         "OMM",
         "2.0",
         header={"CREATION_DATE": elements.created or created, "ORIGINATOR": "SKYLEDGER"},
@@ -157,10 +176,10 @@ def omm_of(elements: ElementSet, created: datetime) -> Outgoing:
     )
 
 
-def write_omm_json(messages: Iterable[Outgoing]) -> Iterator[str]:
-    """An array of flat objects, as CelesTrak serves."""
+def write_omm_json(messages: Iterable[OutgoingMessage]) -> Iterator[str]:
+    """Yield the messages as a JSON array of flat objects, as CelesTrak serves them."""
     yield "["
     for index, message in enumerate(messages):
-        record = {keyword: ndm.plain(value) for keyword, value in message.keywords()}
+        record = {keyword: ndm.bare_value(value) for keyword, value in message.keywords()}
         yield f"{',' if index else ''}\n{json.dumps(record)}"
     yield "\n]\n"

@@ -1,7 +1,7 @@
-"""Two- and three-line element sets.
+"""Reads and writes two-line element sets (TLE), with or without a name line above them.
 
-The fields are parsed here because the sgp4 package validates nothing: it takes a wrong
-checksum or a letter in the epoch, and reads the B* `87000-10` as 0.87.
+The fields are parsed here because the sgp4 package validates nothing: it accepts a wrong checksum
+or a letter in the epoch, and reads the B* `87000-10` as 0.87.
 """
 
 import re
@@ -14,18 +14,39 @@ from skyledger.events import ElementSet
 from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, numbered_lines
 from ..text.fields import day_of_year
 
-_LINE_LENGTH = 69
-_LONGEST_NAME = 64
+_LINE_CHARACTERS = 69
+"""The length of line 1 and of line 2, with the checksum. The format fixes it."""
+_NAME_FIELD_CHARACTERS = 24
+"""The format's width for a name. A line this short is a name, even if it starts with "1 "."""
+_MAX_NAME_CHARACTERS = 64
+"""A longer line above a set is a title, not a name.
+
+This chosen value allows names past the format's 24.
+"""
+_FIRST_ALPHA5_NUMBER = 100_000
+"""The first catalogue number that five digits cannot hold. Alpha-5 writes it as A0000."""
+_LAST_ALPHA5_NUMBER = 339_999
+"""The last catalogue number that a TLE can hold, written as Z9999."""
+_LAST_YEAR = 2056
+"""The last year that two digits can stand for, since 57 means 1957, the year of Sputnik 1."""
+_LAST_SGP4_EPHEMERIS_TYPE = 3
+"""Published sets have type 0. Types 1 to 3 are old codes for SGP, SGP4 and SDP4."""
+_SGP4_XP_EPHEMERIS_TYPE = 4
+"""The type of SGP4-XP's elements, which SGP4 would propagate wrongly."""
+_MIN_EXPONENT = -9
+"""The smallest power of ten that a field's one-digit exponent can hold."""
+_MAX_ECCENTRICITY_DIGITS = 9_999_999
+"""The largest value of the eccentricity's seven digits, which rounding must not exceed."""
 _ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # 10 to 33, without I and O
-_TICK = timedelta(microseconds=864)  # the epoch's last digit is 1e-8 day
+_EPOCH_RESOLUTION = timedelta(microseconds=864)  # the epoch's last digit is 1e-8 day
 _CHECKSUM_VALUES = bytes(
-    int(c) if c in "0123456789" else int(c == "-") for c in map(chr, range(256))
+    int(char) if char in "0123456789" else int(char == "-") for char in map(chr, range(256))
 )
 
 _NUMBER = r"[ \d]{4}\d|[A-HJ-NP-Z]\d{4}"
 _ANGLE = r"[ \d]{2}[ \d]\.\d{4}"
 # Old sets have 0 for the exponent's plus. The second form gives the sign's column to a digit.
-_PACKED = r"[ +-][ \d]{5}[ +0-][ \d]|\d{5}[+-]\d\d"
+_IMPLIED_DECIMAL = r"[ +-][ \d]{5}[ +0-][ \d]|\d{5}[+-]\d\d"
 # Each field's name, width and form. Fields with no name are the spaces between.
 _SPACE = ("", 1, " ")
 _LAYOUTS = {
@@ -40,9 +61,9 @@ _LAYOUTS = {
         _SPACE,
         ("first derivative", 10, r"[ +\-\d]\.\d{8}"),
         _SPACE,
-        ("second derivative", 8, _PACKED),
+        ("second derivative", 8, _IMPLIED_DECIMAL),
         _SPACE,
-        ("B*", 8, _PACKED),
+        ("B*", 8, _IMPLIED_DECIMAL),
         _SPACE,
         ("ephemeris type", 1, r"[ \d]"),
         _SPACE,
@@ -81,16 +102,20 @@ def is_tle(text: str) -> bool:
 
 
 def read_tles(text: str) -> Reading[ElementSet]:
-    """Text above the first set is taken for a title, and `#` starts a comment line."""
+    """Yield each element set, located by the number of its line 1.
+
+    The line just above a set is its name. Other text above the first set is taken for a title, and
+    stray text further down is refused. `#` starts a comment line.
+    """
     name: tuple[int, str] | None = None
     first: tuple[int, str] | None = None
     started = False
     for number, line in numbered_lines(text):
         if line.startswith("#"):
             continue
-        kind = line[0] if line[1:2] == " " and len(line) > 24 else None
+        kind = line[0] if line[1:2] == " " and len(line) > _NAME_FIELD_CHARACTERS else None
         if first and kind == "2":
-            yield _read_one(name, first, (number, line))
+            yield _read_set(name, first, (number, line))
             name = first = None
             continue
         if first:
@@ -115,24 +140,26 @@ def _refuse(number: int, reason: str, *lines: tuple[int, str] | None) -> Refusal
     return Refusal(f"line {number}", reason, "\n".join(line[1] for line in lines if line))
 
 
-def _read_one(
+def _read_set(
     name: tuple[int, str] | None, first: tuple[int, str], second: tuple[int, str]
 ) -> tuple[str, ElementSet] | Refusal:
-    at_fault = first[0]
+    """Parse one set from its numbered lines, or refuse it at the line that is at fault."""
+    faulty_line = first[0]
     try:
-        one = _split(first[1])
-        at_fault = second[0]
-        two = _split(second[1])
-        at_fault = first[0]
-        return f"line {first[0]}", _element_set(name[1] if name else "", one, two)
+        line1 = _split_fields(first[1])
+        faulty_line = second[0]
+        line2 = _split_fields(second[1])
+        faulty_line = first[0]
+        return f"line {first[0]}", _element_set(name[1] if name else "", line1, line2)
     except ValueError as error:
-        return _refuse(at_fault, explain(error), name, first, second)
+        return _refuse(faulty_line, explain(error), name, first, second)
 
 
-def _split(line: str) -> tuple[str, ...]:
-    if len(line) != _LINE_LENGTH:
+def _split_fields(line: str) -> tuple[str, ...]:
+    """Return a line's fields. Raises `ValueError` for a wrong length, column or checksum."""
+    if len(line) != _LINE_CHARACTERS:
         raise ValueError(
-            f"line {line[0]} of the set has {len(line)} characters, not {_LINE_LENGTH}; "
+            f"line {line[0]} of the set has {len(line)} characters, not {_LINE_CHARACTERS}; "
             "was it cut, or were its spaces collapsed?"
         )
     line = line.upper()
@@ -144,38 +171,52 @@ def _split(line: str) -> tuple[str, ...]:
 
 
 def _first_fault(line: str) -> str:
+    """Describe the first field of a line that does not fit the layout."""
     start = 0
     for name, width, form in _LAYOUTS[line[0]]:
         if not re.fullmatch(form, field := line[start : start + width], re.ASCII):
             return f"{field!r} at column {start + 1} is no valid {name or 'space'}"
         start += width
-    return f"{line[-1]!r} at column {_LINE_LENGTH} is no valid checksum"
+    return f"{line[-1]!r} at column {_LINE_CHARACTERS} is no valid checksum"
 
 
 def _checksum(body: str) -> int:
+    """Return the sum of the digits modulo 10, with each minus sign counted as 1."""
     return sum(body.encode().translate(_CHECKSUM_VALUES)) % 10
 
 
-def _element_set(name: str, one: tuple[str, ...], two: tuple[str, ...]) -> ElementSet:
-    number, classification, designator, epoch, dot, ddot, bstar, theory, set_number = one
-    same_number, inclination, node, eccentricity, perigee, anomaly, motion, revolutions = two
+def _element_set(name: str, line1: tuple[str, ...], line2: tuple[str, ...]) -> ElementSet:
+    (
+        number,
+        classification,
+        designator,
+        epoch,
+        mean_motion_dot,
+        mean_motion_ddot,
+        bstar,
+        ephemeris_type,
+        set_number,
+    ) = line1
+    line2_number, inclination, raan, eccentricity, perigee, anomaly, mean_motion, revolutions = (
+        line2
+    )
     norad_id = parse_catalogue_number(number)
-    if same_number != number and parse_catalogue_number(same_number) != norad_id:
-        raise ValueError(f"line 1 is of object {number.strip()}, line 2 of {same_number.strip()}")
-    check_ephemeris_type(int(theory.strip() or 0))
-    name = " ".join(name.removeprefix("0 ").split()) if len(name) <= _LONGEST_NAME else ""
+    if line2_number != number and parse_catalogue_number(line2_number) != norad_id:
+        raise ValueError(f"line 1 is of object {number.strip()}, line 2 of {line2_number.strip()}")
+    check_ephemeris_type(int(ephemeris_type.strip() or 0))
+    name = " ".join(name.removeprefix("0 ").split()) if len(name) <= _MAX_NAME_CHARACTERS else ""
     return ElementSet(
         norad_id=norad_id,
-        epoch=_midnight(epoch[:5]) + int(epoch[6:]) * _TICK,
-        mean_motion_rev_day=float(motion),
+        epoch=_midnight(epoch[:5]) + int(epoch[6:]) * _EPOCH_RESOLUTION,
+        mean_motion_rev_day=float(mean_motion),
         eccentricity=float("." + eccentricity.replace(" ", "0")),
         inclination_deg=float(inclination),
-        raan_deg=float(node),
+        raan_deg=float(raan),
         argument_of_perigee_deg=float(perigee),
         mean_anomaly_deg=float(anomaly),
-        bstar=_unpack(bstar),
-        mean_motion_dot_rev_day2=float(dot) + 0.0,  # adding zero turns -0.0 into 0.0
-        mean_motion_ddot_rev_day3=_unpack(ddot),
+        bstar=_parse_implied_decimal(bstar),
+        mean_motion_dot_rev_day2=float(mean_motion_dot) + 0.0,  # adding zero turns -0.0 into 0.0
+        mean_motion_ddot_rev_day3=_parse_implied_decimal(mean_motion_ddot),
         name=name or None,
         international_designator=_long_designator(designator.strip()),
         classification=classification.strip() or "U",
@@ -185,36 +226,40 @@ def _element_set(name: str, one: tuple[str, ...], two: tuple[str, ...]) -> Eleme
 
 
 def parse_catalogue_number(field: str) -> int:
-    """Five digits, or Alpha-5: A0000 is 100000 and Z9999 is 339999."""
+    """Parse five digits, or the Alpha-5 form, in which A0000 is 100000 and Z9999 is 339999."""
     if field[0] in _ALPHA5_LETTERS:
         return (_ALPHA5_LETTERS.index(field[0]) + 10) * 10_000 + int(field[1:])
     return int(field)
 
 
 def check_ephemeris_type(ephemeris_type: int) -> None:
-    if ephemeris_type > 3:
-        theory = "SGP4-XP" if ephemeris_type == 4 else "not SGP4"
+    """Raise `ValueError` if the ephemeris type says that the elements are not SGP4's."""
+    if ephemeris_type > _LAST_SGP4_EPHEMERIS_TYPE:
+        theory = "SGP4-XP" if ephemeris_type == _SGP4_XP_EPHEMERIS_TYPE else "not SGP4"
         raise ValueError(f"ephemeris type {ephemeris_type} is {theory}, which is another theory")
 
 
 def _full_year(digits: str) -> int:
+    """Expand a two-digit year into the range from 1957 to 2056."""
     return int(digits) + (2000 if digits < "57" else 1900)
 
 
 @lru_cache(maxsize=1024)
 def _midnight(year_and_day: str) -> datetime:
+    """Return the start, in UTC, of the day that is written as YYDDD."""
     day = day_of_year(_full_year(year_and_day[:2]), int(year_and_day[2:]))
     return datetime.combine(day, time(), UTC)
 
 
 def _long_designator(short: str) -> str | None:
+    """Expand an international designator such as 98067A to 1998-067A."""
     if short[:5].isdigit() and len(short) > 5:
         return f"{_full_year(short[:2])}-{short[2:5]}{short[5:].strip()}"
     return short or None
 
 
-def _unpack(field: str) -> float:
-    """`-11606-4` is -0.11606e-4."""
+def _parse_implied_decimal(field: str) -> float:
+    """Parse a field with an implied decimal point, in which `-11606-4` is -0.11606e-4."""
     if field[0].isdigit():
         return float(f".{field[:5]}e{field[5:]}")
     digits, exponent = field[1:6].replace(" ", "0"), field[6:].replace(" ", "0")
@@ -222,47 +267,52 @@ def _unpack(field: str) -> float:
 
 
 def write_tle(elements: ElementSet) -> str:
-    """Three lines if the set has a name, else two. Raises `ValueError` if it does not fit."""
-    number = _alpha5(elements.norad_id)
+    """Return the set as three lines if it has a name, and otherwise as two.
+
+    Raises `ValueError` if its catalogue number, year or drag terms do not fit the columns.
+    """
+    number = _format_catalogue_number(elements.norad_id)
     launch = re.fullmatch(r"\d\d(\d\d)-(\d{3}[A-Z]{1,3})", elements.international_designator or "")
     designator = launch[1] + launch[2] if launch else ""
-    dot = f"{elements.mean_motion_dot_rev_day2: .8f}".replace("0.", ".", 1)
-    one = (
-        f"1 {number}{elements.classification} {designator:8} {_packed_epoch(elements.epoch)} "
-        f"{dot} {_pack(elements.mean_motion_ddot_rev_day3)} {_pack(elements.bstar)} "
+    mean_motion_dot = f"{elements.mean_motion_dot_rev_day2: .8f}".replace("0.", ".", 1)
+    line1 = (
+        f"1 {number}{elements.classification} {designator:8} {_format_epoch(elements.epoch)} "
+        f"{mean_motion_dot} {_format_implied_decimal(elements.mean_motion_ddot_rev_day3)} "
+        f"{_format_implied_decimal(elements.bstar)} "
         f"0 {elements.element_set_number % 10_000:4}"
     )
-    two = (
+    line2 = (
         f"2 {number} {elements.inclination_deg:8.4f} {elements.raan_deg:8.4f} "
-        f"{min(round(elements.eccentricity * 1e7), 9_999_999):07} "
+        f"{min(round(elements.eccentricity * 1e7), _MAX_ECCENTRICITY_DIGITS):07} "
         f"{elements.argument_of_perigee_deg:8.4f} {elements.mean_anomaly_deg:8.4f} "
         f"{elements.mean_motion_rev_day:11.8f}{elements.revolution_number % 100_000:5}"
     )
-    if len(one) != _LINE_LENGTH - 1:
+    if len(line1) != _LINE_CHARACTERS - 1:
         raise ValueError("its drag terms are too large for a TLE's columns")
     title = f"0 {elements.name}\n" if elements.name else ""
-    return f"{title}{one}{_checksum(one)}\n{two}{_checksum(two)}\n"
+    return f"{title}{line1}{_checksum(line1)}\n{line2}{_checksum(line2)}\n"
 
 
-def _alpha5(norad_id: int) -> str:
-    if norad_id < 100_000:
+def _format_catalogue_number(norad_id: int) -> str:
+    if norad_id < _FIRST_ALPHA5_NUMBER:
         return f"{norad_id:05}"
-    if norad_id > 339_999:
+    if norad_id > _LAST_ALPHA5_NUMBER:
         raise ValueError("a TLE holds catalogue numbers up to 339999; use OMM")
     return f"{_ALPHA5_LETTERS[norad_id // 10_000 - 10]}{norad_id % 10_000:04}"
 
 
-def _packed_epoch(epoch: datetime) -> str:
-    epoch += _TICK / 2  # round first, so that the carry reaches the day and the year
-    if epoch.year > 2056:
+def _format_epoch(epoch: datetime) -> str:
+    epoch += _EPOCH_RESOLUTION / 2  # round first, so that the carry reaches the day and the year
+    if epoch.year > _LAST_YEAR:
         raise ValueError("a TLE holds years up to 2056; use OMM")
-    ticks = (epoch - datetime.combine(epoch.date(), time(), UTC)) // _TICK
-    return f"{epoch:%y%j}.{ticks:08}"
+    day_fraction = (epoch - datetime.combine(epoch.date(), time(), UTC)) // _EPOCH_RESOLUTION
+    return f"{epoch:%y%j}.{day_fraction:08}"
 
 
-def _pack(value: float) -> str:
+def _format_implied_decimal(value: float) -> str:
+    """Write -0.11606e-4 as `-11606-4`. A value below 1e-10 gets leading zeros."""
     mantissa, _, power = f"{abs(value):.4e}".partition("e")
     digits, exponent = mantissa.replace(".", ""), int(power) + 1 if value else 0
-    if exponent < -9:
-        digits, exponent = f"{round(abs(value) * 1e14):05}", -9
+    if exponent < _MIN_EXPONENT:
+        digits, exponent = f"{round(abs(value) * 1e14):05}", _MIN_EXPONENT
     return f"{'-' if value < 0 else ' '}{digits}{exponent:+}"

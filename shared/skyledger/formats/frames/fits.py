@@ -1,4 +1,4 @@
-"""The pixels and plate solutions of a FITS file, however its observatory wrote it."""
+"""Reads the pixels and plate solutions of a FITS file, however its observatory wrote it."""
 
 import re
 import warnings
@@ -15,32 +15,46 @@ from numpy.typing import NDArray
 
 from skyledger.astro.arrays import Floats
 
-from .fits_limits import check_layout, check_packed_tiles
+from .fits_limits import check_compressed_tiles, check_layout
 
-_SMALLEST = 32
+_MIN_SIDE_PIXELS = 32
+"""The shortest side of an image or of its data section.
+
+This chosen value passes over thumbnails.
+"""
+_COLOUR_IMAGE_AXES = 3
+"""A colour image has two axes of pixels and one of colour planes."""
+_MAX_COLOUR_PLANES = 4
+"""The most planes that are summed as colours. A Bayer sensor has four; more suggest a series."""
 
 
 @dataclass(frozen=True)
 class Tile:
+    """One image of a FITS file: a header-data unit (HDU), such as one detector of a mosaic."""
+
     number: int
+    """The HDU's index in the file, where the primary HDU is 0."""
     header: Any
-    """With the primary header's cards, where it has none of its own."""
-    _unit: Any
+    """Its header, which inherits the primary header's cards where it has none of its own."""
+    _hdu: Any
     _path: Path
 
     def pixels(self) -> NDArray[np.float32]:
-        """Colours are summed. Overscan and blank pixels are NaN. Raises `ValueError`."""
+        """Return the image as [y, x], with colours summed, and NaN for overscan and blank pixels.
+
+        Raises `ValueError` if the data are damaged.
+        """
         try:
-            if isinstance(self._unit, fits.CompImageHDU):
-                check_packed_tiles(self._path, self.number)
-            data = np.squeeze(np.array(self._unit.data, dtype=np.float32))
+            if isinstance(self._hdu, fits.CompImageHDU):
+                check_compressed_tiles(self._path, self.number)
+            data = np.squeeze(np.array(self._hdu.data, dtype=np.float32))
         except Exception as error:  # each of astropy's codecs has errors of its own
             raise ValueError(f"extension {self.number} is cut short or damaged: {error}") from None
         finally:
             with suppress(AttributeError):
-                del self._unit.data
+                del self._hdu.data
         pixels: NDArray[np.float32] = (
-            data.sum(axis=int(np.argmin(data.shape))) if data.ndim == 3 else data
+            data.sum(axis=int(np.argmin(data.shape))) if data.ndim == _COLOUR_IMAGE_AXES else data
         )
         pixels[~np.isfinite(pixels)] = np.nan
         section = self.header.get("DATASEC") or self.header.get("TRIMSEC")
@@ -49,42 +63,45 @@ class Tile:
                 sorted(map(int, match.groups()[:2])),
                 sorted(map(int, match.groups()[2:])),
             )
-            if min(x1 - x0, y1 - y0) >= _SMALLEST and x0 and y0:
+            if min(x1 - x0, y1 - y0) >= _MIN_SIDE_PIXELS and x0 and y0:
                 pixels[: y0 - 1] = pixels[y1:] = pixels[:, : x0 - 1] = pixels[:, x1:] = np.nan
         return pixels
 
     def plate(self) -> "Plate | None":
+        """Return the header's plate solution, or None if it has no usable one."""
         header = self.header.copy()
         header.update(CUNIT1="deg", CUNIT2="deg")  # wcslib refuses "degrees"
         if "PV1_5" in header or "PV2_5" in header:  # SCAMP writes TPV's terms under TAN's name
             for axis in ("CTYPE1", "CTYPE2"):
                 header[axis] = re.sub("-TAN$", "-TPV", str(header.get(axis)))
-        scaled = any(key in header for key in ("CD1_1", "CD1_2", "CDELT1"))
+        has_scale = any(key in header for key in ("CD1_1", "CD1_2", "CDELT1"))
         with suppress(Exception):  # wcslib has an error of its own for each fault
-            if scaled and (solution := WCS(header, naxis=2)).has_celestial:
-                return Plate(solution)
+            if has_scale and (wcs := WCS(header, naxis=2)).has_celestial:
+                return Plate(wcs)
         return None
 
 
 @dataclass(frozen=True)
 class Plate:
-    _solution: Any
+    """A plate solution: the World Coordinate System (WCS) that maps pixels to the sky."""
 
-    def sky_deg(self, points: Floats) -> Floats:
-        """Right ascension and declination in the ICRS, for rows of (x, y) from 0."""
-        sky = self._solution.pixel_to_world(*points.T).icrs
+    _wcs: Any
+
+    def sky_deg(self, points_px: Floats) -> Floats:
+        """Return rows of right ascension and declination in the ICRS, for rows of (x, y) from 0."""
+        sky = self._wcs.pixel_to_world(*points_px.T).icrs
         return np.column_stack([sky.ra.deg, sky.dec.deg])
 
 
 @contextmanager
 def open_fits(path: Path) -> Iterator[list[Tile]]:
-    """Raises `ValueError`."""
+    """Open a FITS file and give its images. Raises `ValueError` if it has none that can be read."""
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore")  # few real headers keep to the standard
         try:
             check_layout(path)
-            units = stack.enter_context(fits.open(path, ignore_missing_end=True, memmap=False))
-            tiles = _tiles(units, path)
+            hdus = stack.enter_context(fits.open(path, ignore_missing_end=True, memmap=False))
+            tiles = _image_hdus(hdus, path)
         except ValueError:
             raise
         except Exception as error:  # astropy fails in many ways on a card of the wrong type
@@ -94,30 +111,38 @@ def open_fits(path: Path) -> Iterator[list[Tile]]:
         yield tiles
 
 
-def _tiles(units: Any, path: Path) -> list[Tile]:
+def _image_hdus(hdus: Any, path: Path) -> list[Tile]:
+    """Return the science images, without tables, thumbnails, and planes of errors or masks."""
     tiles = []
-    for number, unit in enumerate(units):
-        shape = sorted(n for n in getattr(unit, "shape", ()) if n != 1) if unit.is_image else []
-        auxiliary = re.search("ERR|DQ|VAR|MASK|WEIGHT|WHT|UNCERT|FLAG|BPM", unit.name.upper())
-        if len(shape) < 2 or shape[-2] < _SMALLEST or auxiliary:
+    for number, hdu in enumerate(hdus):
+        shape = (
+            sorted(length for length in getattr(hdu, "shape", ()) if length != 1)
+            if hdu.is_image
+            else []
+        )
+        auxiliary = re.search("ERR|DQ|VAR|MASK|WEIGHT|WHT|UNCERT|FLAG|BPM", hdu.name.upper())
+        if len(shape) < 2 or shape[-2] < _MIN_SIDE_PIXELS or auxiliary:
             continue
-        if len(shape) > 3 or (len(shape) == 3 and shape[0] > 4):
+        if len(shape) > _COLOUR_IMAGE_AXES or (
+            len(shape) == _COLOUR_IMAGE_AXES and shape[0] > _MAX_COLOUR_PLANES
+        ):
             raise ValueError(f"extension {number} is a cube of more than four colours; split it")
         cards = {}
-        for card in (*units[0].header.cards, *unit.header.cards):
+        for card in (*hdus[0].header.cards, *hdu.header.cards):
             with suppress(fits.VerifyError, ValueError):  # a card that cannot be parsed is left out
                 if (
                     card.keyword not in ("", "COMMENT", "HISTORY")
                     and card.value is not fits.Undefined
                 ):
                     cards[card.keyword] = card
-        tiles.append(Tile(number, fits.Header(list(cards.values())), unit, path))
+        tiles.append(Tile(number, fits.Header(list(cards.values())), hdu, path))
     if not tiles:
-        raise ValueError(f"it holds no image of at least {_SMALLEST} pixels a side")
+        raise ValueError(f"it holds no image of at least {_MIN_SIDE_PIXELS} pixels a side")
     return tiles
 
 
 def write_fits(path: Path, pixels: Floats, cards: dict[str, object]) -> Path:
+    """Write one image as 32-bit floats with these header cards, and return its path."""
     fits.writeto(path, pixels.astype(np.float32), fits.Header(list(cards.items())), overwrite=True)
     return path
 
@@ -125,7 +150,10 @@ def write_fits(path: Path, pixels: Floats, cards: dict[str, object]) -> Path:
 def tangent_plate(
     right_ascension_deg: float, declination_deg: float, pixel_arcsec: float, size: int
 ) -> dict[str, object]:
-    """The cards of a square frame centred there, with east along x and north along y."""
+    """Return the WCS cards of a square frame of `size` pixels a side, centred on a direction.
+
+    The projection is gnomonic (TAN), with east along x and north along y.
+    """
     cards: dict[str, object] = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "RADESYS": "ICRS"}
     cards |= {"CRVAL1": right_ascension_deg, "CRVAL2": declination_deg}
     for axis in "12":

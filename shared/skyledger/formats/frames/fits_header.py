@@ -1,4 +1,4 @@
-"""When and where a frame was taken, from the many ways that headers say it."""
+"""Finds when and where a frame was taken, from the many ways in which FITS headers say it."""
 
 import math
 import re
@@ -11,46 +11,77 @@ import erfa
 from skyledger.astro.time import JULIAN_DATE_OF_1970, from_days, to_days
 from skyledger.events import OrbitState, Site
 
+from ..text.decoding import QUOTED_CHARACTERS
 from ..text.fields import parse_date, parse_number, parse_time
 from ..text.time_systems import to_utc
 
-SHARES = {"start": 0.0, "middle": 0.5, "end": 1.0}
-_STATED = {"DATE-BEG": 0.0, "DATE-AVG": 0.5, "DATE-END": 1.0}
-_CLOCKS = ("TIME-OBS", "UT", "UTC", "UT-START", "UTSTART", "TIME")
-_DAY_COUNTS = {"MJD-OBS": 40_587, "JD-OBS": JULIAN_DATE_OF_1970, "JD": JULIAN_DATE_OF_1970}
-_STATE = [f"{name}2_{axis}" for name in ("JPOS", "JVEL") for axis in "123"]
-_PLACES = (
+_EXPOSURE_FRACTIONS = {"start": 0.0, "middle": 0.5, "end": 1.0}
+"""How far through the exposure each instant lies."""
+_EXPLICIT_TIME_KEYS = {"DATE-BEG": 0.0, "DATE-AVG": 0.5, "DATE-END": 1.0}
+"""The keywords whose name says which instant they give, with its fraction of the exposure."""
+_TIME_OF_DAY_KEYS = ("TIME-OBS", "UT", "UTC", "UT-START", "UTSTART", "TIME")
+_JULIAN_DATE_KEYS = {"MJD-OBS": 40_587, "JD-OBS": JULIAN_DATE_OF_1970, "JD": JULIAN_DATE_OF_1970}
+"""The keywords that count days, each with its count at the start of 1970."""
+_STATE_KEYS = [f"{name}2_{axis}" for name in ("JPOS", "JVEL") for axis in "123"]
+"""NEOSSat's keywords for its position (km) and velocity (km/s) at mid-exposure."""
+_SITE_KEYS = (
     ("OBSGEO-B", "OBSGEO-L", "OBSGEO-H"),
     ("SITELAT", "SITELONG", "SITEELEV"),
     ("LAT-OBS", "LONG-OBS", "ALT-OBS"),
     ("LATITUDE", "LONGITUD", "ALTITUDE"),
     ("ESO TEL GEOLAT", "ESO TEL GEOLON", "ESO TEL GEOELEV"),
 )
+"""The keywords of latitude, longitude and height, in order of preference."""
+
+_MAX_EXPOSURE_S = 86_400
+"""A longer exposure is taken for a damaged card. This chosen value is one day."""
+_SAME_INSTANT_DAYS = 2e-5
+"""JD and the time tag name the same instant if they are this close, which is 1.7 s.
+
+This chosen value covers a time tag cut to whole seconds and a JD rounded to five decimals.
+"""
+_MAX_DAYS_FROM_1970 = 1e5
+"""A day count further from 1970 than this, 274 years, is ignored.
+
+This chosen value catches a zero in JD, or a JD and an MJD mistaken for each other.
+"""
+_FIRST_YEAR_SINCE_1900 = 57
+"""Two-digit years from this one are in the 1900s. No satellite was photographed before 1957."""
 
 
 def exposure_s(header: Any) -> float:
+    """Return the length of the exposure. Raises `ValueError` if it is missing or implausible."""
     for key in ("EXPTIME", "EXPOSURE", "XPOSURE"):
         if key in header:
-            if not 0 <= (seconds := _number(header, key)) <= 86_400:
+            if not 0 <= (seconds := _number(header, key)) <= _MAX_EXPOSURE_S:
                 raise ValueError(f"{key} is {seconds:g}")
             return seconds
     raise ValueError("there is no EXPTIME")
 
 
-def start_of(header: Any, meaning: str | None) -> datetime:
-    """`meaning` is what the sensor says DATE-OBS is. Failing that, its comment may say."""
-    stated = [key for key in _STATED if "T" in str(header.get(key, ""))]
-    if stated and not (meaning and "DATE-OBS" in header):
-        moment, share = parse_time(header[stated[0]]), _STATED[stated[0]]
+def exposure_start(header: Any, frame_time: str | None) -> datetime:
+    """Return the start of the exposure in UTC. Raises `ValueError` if the header has no time.
+
+    `frame_time` is the sensor's statement of which instant DATE-OBS gives: "start", "middle" or
+    "end". Without it, DATE-BEG, DATE-AVG and DATE-END are preferred. Failing those, the comment on
+    the time's card may name the instant, and otherwise it is the start.
+    """
+    explicit_keys = [key for key in _EXPLICIT_TIME_KEYS if "T" in str(header.get(key, ""))]
+    if explicit_keys and not (frame_time and "DATE-OBS" in header):
+        time_tag, fraction = (
+            parse_time(header[explicit_keys[0]]),
+            _EXPLICIT_TIME_KEYS[explicit_keys[0]],
+        )
     else:
-        moment, key = _moment(header)
+        time_tag, key = _time_tag(header)
         comment = header.comments[key].lower()
         if (
             "JD" in header
-            and abs(_number(header, "JD") - JULIAN_DATE_OF_1970 - to_days(moment)) < 2e-5
+            and abs(_number(header, "JD") - JULIAN_DATE_OF_1970 - to_days(time_tag))
+            < _SAME_INSTANT_DAYS
         ):
             comment += " " + header.comments["JD"].lower()  # it is the same moment
-        said = (
+        commented_instant = (
             "start"
             if "start" in comment
             else "middle"
@@ -59,71 +90,89 @@ def start_of(header: Any, meaning: str | None) -> datetime:
             if re.search(r"\bend\b", comment)
             else "start"
         )
-        share = SHARES[meaning or said]
+        fraction = _EXPOSURE_FRACTIONS[frame_time or commented_instant]
     system = str(header.get("TIMESYS") or "UTC").strip().upper()
-    return to_utc(moment, "UTC" if system in ("UT", "GMT") else system) - timedelta(
-        seconds=share * exposure_s(header)
+    return to_utc(time_tag, "UTC" if system in ("UT", "GMT") else system) - timedelta(
+        seconds=fraction * exposure_s(header)
     )
 
 
-def _moment(header: Any) -> tuple[datetime, str]:
+def _time_tag(header: Any) -> tuple[datetime, str]:
+    """Return the header's time, in its own time system, and the keyword that gave it."""
     text = str(header.get("DATE-OBS") or "").strip()
     if ":" in text:
         return parse_time(text), "DATE-OBS"
-    for key in _CLOCKS if text else ():
+    for key in _TIME_OF_DAY_KEYS if text else ():
         if ":" in (clock := str(header.get(key, "")).strip()):
-            return parse_time(clock if "T" in clock[:12] else f"{_day(text)}T{clock}"), key
-    for key, origin in _DAY_COUNTS.items():
-        if key in header and abs(days := _number(header, key) - origin) < 1e5:
+            return parse_time(
+                clock if "T" in clock[:12] else f"{_parse_fits_date(text)}T{clock}"
+            ), key
+    for key, origin in _JULIAN_DATE_KEYS.items():
+        if key in header and abs(days := _number(header, key) - origin) < _MAX_DAYS_FROM_1970:
             return from_days(days), key
     raise ValueError("there is no DATE-OBS with a time of day")
 
 
-def _day(text: str) -> date:
-    """Before 1999 the standard's form was DD/MM/YY. Some cameras then counted on to 102."""
-    if old := re.fullmatch(r"(\d\d)/(\d\d)/(\d{2,3})", text):
-        year = int(old[3])
-        return date(year + (1900 if year >= 57 else 2000), int(old[2]), int(old[1]))
+def _parse_fits_date(text: str) -> date:
+    """Parse a date, also in the standard's form before 1999, DD/MM/YY.
+
+    Some cameras went on counting from 1900, and wrote 2002 as 102.
+    """
+    if old_form := re.fullmatch(r"(\d\d)/(\d\d)/(\d{2,3})", text):
+        year = int(old_form[3])
+        return date(
+            year + (1900 if year >= _FIRST_YEAR_SINCE_1900 else 2000),
+            int(old_form[2]),
+            int(old_form[1]),
+        )
     return parse_date(text)
 
 
 def _number(header: Any, key: str) -> float:
-    """Degrees may be sexagesimal, and may end in a compass letter."""
+    """Parse a card as a number. Degrees may be sexagesimal, and may end in a compass letter."""
     text = str(header[key]).strip().upper()
     try:
         parts = [abs(parse_number(part)) for part in re.split(r"[:\s]+", text.rstrip("NSEW "))]
     except ValueError:
-        raise ValueError(f"{key} is {text[:40]!r}, which is not a number") from None
+        raise ValueError(f"{key} is {text[:QUOTED_CHARACTERS]!r}, which is not a number") from None
     sign = -1 if text.startswith("-") or text.endswith(("S", "W")) else 1
-    return sign * sum(part / 60.0**k for k, part in enumerate(parts))
+    return sign * sum(part / 60.0**index for index, part in enumerate(parts))
 
 
 def site_of(header: Any) -> Site | None:
-    """Longitudes are taken as east."""
+    """Return the observatory's site, if the header gives one. Longitude is positive east."""
     if "OBSGEO-X" in header:
-        east, north, height = erfa.gc2gd(1, [_number(header, f"OBSGEO-{axis}") for axis in "XYZ"])
-        return Site(
-            latitude_deg=math.degrees(north), longitude_deg=math.degrees(east), height_m=height
+        longitude, latitude, height = erfa.gc2gd(
+            1, [_number(header, f"OBSGEO-{axis}") for axis in "XYZ"]
         )
-    for north, east, up in _PLACES:
-        if north in header and east in header:
+        return Site(
+            latitude_deg=math.degrees(latitude),
+            longitude_deg=math.degrees(longitude),
+            height_m=height,
+        )
+    for latitude, longitude, height_key in _SITE_KEYS:
+        if latitude in header and longitude in header:
             return Site(
-                latitude_deg=_number(header, north),
-                longitude_deg=_number(header, east),
-                height_m=_number(header, up) if up in header else 0.0,
+                latitude_deg=_number(header, latitude),
+                longitude_deg=_number(header, longitude),
+                height_m=_number(header, height_key) if height_key in header else 0.0,
             )
     return None
 
 
 def observer_cards(state: Iterable[float]) -> dict[str, object]:
-    return {key: value / 1e3 for key, value in zip(_STATE, state, strict=True)}
+    """Return NEOSSat's header cards for a position (m) and velocity (m/s)."""
+    return {key: value / 1e3 for key, value in zip(_STATE_KEYS, state, strict=True)}
 
 
 def observer_of(header: Any, middle: datetime) -> OrbitState | None:
-    """NEOSSat's J2000 state midway through the exposure."""
-    if any(key not in header for key in _STATE):
+    """Return the state of a telescope in orbit at mid-exposure, if it has NEOSSat's cards.
+
+    The cards are in J2000, which is taken for GCRF.
+    """
+    if any(key not in header for key in _STATE_KEYS):
         return None
-    x, y, z, vx, vy, vz = (1e3 * _number(header, key) for key in _STATE)
+    x, y, z, vx, vy, vz = (1e3 * _number(header, key) for key in _STATE_KEYS)
     return OrbitState(
         epoch=middle,
         position_m=(x, y, z),

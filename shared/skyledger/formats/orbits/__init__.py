@@ -1,1 +1,6 @@
-"""Orbits and re-entries, as CCSDS OPM, OEM and RDM messages."""
+"""Orbits and re-entry predictions, as CCSDS messages.
+
+- `observer_ephemeris` reads the trajectory of a telescope in orbit.
+- `opm_oem` writes a fitted orbit as a state with its covariance, or as an ephemeris.
+- `rdm` writes a re-entry prediction.
+"""

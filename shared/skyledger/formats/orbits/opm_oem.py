@@ -1,11 +1,11 @@
-"""CCSDS Orbit Parameter and Orbit Ephemeris Messages, in GCRF."""
+"""Writes CCSDS Orbit Parameter Messages (OPM) and Orbit Ephemeris Messages (OEM), in GCRF."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 from skyledger.events import CatalogueObject, FittedOrbit
 
-from ..text.ndm import Outgoing, Quantity, Section, plain
+from ..text.ndm import OutgoingMessage, Quantity, Section, bare_value
 
 _AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 
@@ -20,12 +20,18 @@ def _metadata(entry: CatalogueObject) -> dict[str, str]:
     }
 
 
-def opm_of(entry: CatalogueObject, orbit: FittedOrbit, created: datetime) -> Outgoing:
-    """Only ratios of area to mass are known, so they are given for a mass of 1 kg."""
+def opm_of(entry: CatalogueObject, orbit: FittedOrbit, created: datetime) -> OutgoingMessage:
+    """Build the OPM of a fitted orbit, with the covariance of its position and velocity.
+
+    The fit gives only ratios of area to mass, with their coefficients included. So the areas are
+    written for a mass of 1 kg and coefficients of 1.
+    """
     state = orbit.state
     values = zip(_AXES, (*state.position_m, *state.velocity_m_s), strict=True)
-    vector = {axis: Quantity(v / 1e3, "km/s" if "DOT" in axis else "km") for axis, v in values}
-    covariance = {
+    vector = {
+        axis: Quantity(value / 1e3, "km/s" if "DOT" in axis else "km") for axis, value in values
+    }
+    covariance = {  # the lower triangle of the first six rows of an 8 × 8 matrix
         f"C{_AXES[row]}_{_AXES[column]}": Quantity(
             orbit.covariance[8 * row + column] / 1e6,
             ("km**2", "km**2/s", "km**2/s**2")[row // 3 + column // 3],
@@ -40,7 +46,7 @@ def opm_of(entry: CatalogueObject, orbit: FittedOrbit, created: datetime) -> Out
         "DRAG_AREA": Quantity(max(state.drag_m2_kg, 0.0), "m**2"),
         "DRAG_COEFF": 1.0,
     }
-    return Outgoing(
+    return OutgoingMessage(
         "OPM",
         "2.0",
         header={"CREATION_DATE": created, "ORIGINATOR": "SKYLEDGER"},
@@ -56,11 +62,15 @@ def opm_of(entry: CatalogueObject, orbit: FittedOrbit, created: datetime) -> Out
 def write_oem(
     entry: CatalogueObject, states: Sequence[tuple[datetime, Iterable[float]]], created: datetime
 ) -> Iterator[str]:
-    """One KVN message, from positions and velocities in SI units."""
-    yield f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {plain(created)}\nORIGINATOR = SKYLEDGER\n\n"
-    span = {"START_TIME": plain(states[0][0]), "STOP_TIME": plain(states[-1][0])}
+    """Yield one OEM in KVN, from times with their positions (m) and velocities (m/s)."""
+    yield f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {bare_value(created)}\nORIGINATOR = SKYLEDGER\n\n"
+    span = {"START_TIME": bare_value(states[0][0]), "STOP_TIME": bare_value(states[-1][0])}
     keywords = _metadata(entry) | span | {"INTERPOLATION": "HERMITE", "INTERPOLATION_DEGREE": 7}
-    yield "META_START\n" + "".join(f"{k} = {v}\n" for k, v in keywords.items()) + "META_STOP\n\n"
+    yield (
+        "META_START\n"
+        + "".join(f"{keyword} = {text}\n" for keyword, text in keywords.items())
+        + "META_STOP\n\n"
+    )
     for time, state in states:
-        yield f"{plain(time)} {' '.join(f'{value / 1e3:.9f}' for value in state)}\n"
+        yield f"{bare_value(time)} {' '.join(f'{value / 1e3:.9f}' for value in state)}\n"
     yield "\n"

@@ -1,14 +1,14 @@
-"""CCSDS Re-entry Data Messages."""
+"""Writes a re-entry prediction as a CCSDS Re-entry Data Message (RDM)."""
 
 from datetime import datetime, timedelta
 
 from skyledger.events import CatalogueObject
 
-from ..text.ndm import Outgoing, Quantity
+from ..text.ndm import OutgoingMessage, Quantity
 
 
-def rdm_of(entry: CatalogueObject, created: datetime) -> Outgoing:
-    """Raises `ValueError` if the object has no prediction."""
+def rdm_of(entry: CatalogueObject, created: datetime) -> OutgoingMessage:
+    """Build the RDM of an object. Raises `ValueError` if it has no re-entry prediction."""
     prediction = entry.reentry
     if prediction is None:
         raise ValueError("it has no re-entry prediction")
@@ -16,7 +16,7 @@ def rdm_of(entry: CatalogueObject, created: datetime) -> Outgoing:
     def days_to(time: datetime) -> Quantity:
         return Quantity(round((time - prediction.orbit_epoch) / timedelta(days=1), 6), "d")
 
-    return Outgoing(
+    return OutgoingMessage(
         "RDM",
         "1.0",
         header={

@@ -1,1 +1,5 @@
-"""An array radar's data: SigMF recordings of voltages, and per-beam tables."""
+"""An array radar's data.
+
+- `sigmf` reads and writes recordings of the antennas' voltages.
+- `beam_table` reads and writes the measurements of a radar that has formed its own beams.
+"""

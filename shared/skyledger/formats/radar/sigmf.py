@@ -1,6 +1,8 @@
-"""SigMF recordings, read in blocks and with their samples left as they were stored.
+"""Reads and writes recordings in the Signal Metadata Format (SigMF).
 
-The sigmf package is not used, since it widens every sample to floats and hashes the whole file.
+A recording is a file of JSON metadata beside a file of samples. The samples are read in blocks, and
+keep their stored type. The sigmf package is not used, since it widens every sample to floats and
+hashes the whole file.
 """
 
 import json
@@ -17,29 +19,54 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from skyledger.events.radar import MAX_BLOCK_BYTES, PART_TYPES, Datatype
 
-from ..text.decoding import HEAD_CHARACTERS, Refusal
+from ..text.decoding import HEAD_CHARACTERS, QUOTED_CODE_CHARACTERS, Refusal
 from ..text.fields import parse_time
 from ..text.limits import TOO_DEEP, is_too_deep
 
-_DATA, _META = ".sigmf-data", ".sigmf-meta"
-_LARGEST_DESCRIPTION_MIB = 16
-_Count = Annotated[int, Field(ge=0, lt=2**50)]
-_LITTLE: dict[str, Datatype] = {"ci16": "ci16_le", "ci32": "ci32_le", "cf32": "cf32_le"}
+_DATA_SUFFIX, _META_SUFFIX = ".sigmf-data", ".sigmf-meta"
+MIN_SAMPLE_RATE_HZ = 1e3
+"""The slowest sample rate accepted.
+
+This chosen value is far below the tens of kHz that echoes span at UHF.
+"""
+MAX_SAMPLE_RATE_HZ = 1e7
+"""The fastest sample rate accepted.
+
+This chosen value is over 100 times the BIRALES radar's 78,125 Hz.
+"""
+_MAX_METADATA_MIB = 16
+"""The largest metadata file, which is parsed whole.
+
+This chosen value allows some 100,000 captures.
+"""
+_MAX_COUNT = 2**50
+"""The bound on a count of samples or bytes.
+
+This chosen value exceeds any file: 2**50 bytes is 1 PiB.
+"""
+_Count = Annotated[int, Field(ge=0, lt=_MAX_COUNT)]
+_LITTLE_ENDIAN_TYPES: dict[str, Datatype] = {
+    "ci16": "ci16_le",
+    "ci32": "ci32_le",
+    "cf32": "cf32_le",
+}
 
 
-class _Part(BaseModel):
+class _CoreFields(BaseModel):
+    """An object of the metadata, whose keys are in SigMF's `core:` namespace."""
+
     model_config = ConfigDict(alias_generator=lambda name: f"core:{name}", allow_inf_nan=False)
 
 
-class _Global(_Part):
+class _Global(_CoreFields):
     datatype: str
-    sample_rate: float = Field(ge=1e3, le=1e7)
+    sample_rate: float = Field(ge=MIN_SAMPLE_RATE_HZ, le=MAX_SAMPLE_RATE_HZ)
     num_channels: int = Field(default=1, ge=1)
     trailing_bytes: _Count = 0
     dataset: str | None = None
 
 
-class _Capture(_Part):
+class _Capture(_CoreFields):
     sample_start: _Count = 0
     global_index: int | None = Field(default=None, ge=0)
     header_bytes: _Count = 0
@@ -47,84 +74,115 @@ class _Capture(_Part):
     datetime: str | None = None
 
 
-class _Description(BaseModel):
-    whole: _Global = Field(alias="global")
+class _Metadata(BaseModel):
+    global_fields: _Global = Field(alias="global")
     captures: list[_Capture] = Field(min_length=1)
 
 
 @dataclass(frozen=True)
-class Samples:
-    """Consecutive samples of every channel, little-endian."""
+class SampleBlock:
+    """Consecutive complex samples of every channel."""
 
     rate_hz: float
     centre_hz: float
     first: int
-    """Counted from 1970."""
+    """The index of the first sample, counted at `rate_hz` from the start of 1970."""
     count: int
     datatype: Datatype
     data: bytes
+    """The samples as [sample, channel, I or Q], little-endian."""
     lost: int = 0
+    """How many samples never arrived from a live stream, and are zeros in `data`."""
 
 
 def is_sigmf(text: str) -> bool:
-    return '"core:datatype"' in text[:HEAD_CHARACTERS] and text[
-        :HEAD_CHARACTERS
-    ].lstrip().startswith("{")
+    head = text[:HEAD_CHARACTERS]
+    return '"core:datatype"' in head and head.lstrip().startswith("{")
 
 
 def description_of(path: Path) -> Path:
-    """For a recording's data file, the file that describes it. Any other path is left as it is."""
-    described = path.suffix == _DATA and path.with_suffix(_META).is_file()
-    return path.with_suffix(_META) if described else path
+    """Return the metadata file of a recording's data file, and any other path unchanged."""
+    has_metadata = path.suffix == _DATA_SUFFIX and path.with_suffix(_META_SUFFIX).is_file()
+    return path.with_suffix(_META_SUFFIX) if has_metadata else path
 
 
 def sample_number(time: datetime, rate_hz: float) -> int:
+    """Return the index of the sample at `time`, counted from 1970 in exact integer arithmetic."""
     whole_s = int(time.replace(microsecond=0).timestamp())
     numerator, denominator = float(rate_hz).as_integer_ratio()
     return (whole_s * 10**6 + time.microsecond) * numerator // (denominator * 10**6)
 
 
-def read_sigmf(path: Path, text: str, channels: int) -> Iterator[Samples | Refusal]:
-    """`text` is that of the description at `path`. Raises `ValueError` and `OSError`."""
-    if len(text) > _LARGEST_DESCRIPTION_MIB * 2**20:
+def read_sigmf(path: Path, text: str, channels: int) -> Iterator[SampleBlock | Refusal]:
+    """Yield a recording's samples, in blocks that each fit one event.
+
+    `path` is the metadata file and `text` is its content. A recording that is cut short ends with a
+    `Refusal`. Raises `ValueError` for bad metadata, and `OSError` if the samples cannot be read.
+    """
+    if len(text) > _MAX_METADATA_MIB * 2**20:
         raise ValueError(
-            f"it is larger than the limit of {_LARGEST_DESCRIPTION_MIB} MiB for SigMF metadata"
+            f"it is larger than the limit of {_MAX_METADATA_MIB} MiB for SigMF metadata"
         )
     if is_too_deep(text):
         raise ValueError(f"the JSON is {TOO_DEEP}")
-    description = _Description.model_validate_json(text)
-    whole, captures = description.whole, description.captures
-    if not (kind := re.fullmatch(r"(ci16|ci32|cf32)_([lb]e)", whole.datatype)):
-        raise ValueError(f"core:datatype is {whole.datatype[:20]!r}; use ci16, ci32 or cf32")
-    if whole.num_channels != channels:
-        raise ValueError(f"it has {whole.num_channels} channels, and the array {channels} antennas")
-    datatype = _LITTLE[kind[1]]
-    part = np.dtype(PART_TYPES[datatype])
-    width = 2 * channels * part.itemsize
-    data = path.with_name(Path(whole.dataset).name) if whole.dataset else path.with_suffix(_DATA)
-    size, step = data.stat().st_size - whole.trailing_bytes, MAX_BLOCK_BYTES // width
-    ends: list[int | None] = [*(one.sample_start for one in captures[1:]), None]
-    with data.open("rb") as file:
-        file.seek(captures[0].sample_start * width)
+    metadata = _Metadata.model_validate_json(text)
+    global_fields, captures = metadata.global_fields, metadata.captures
+    if not (type_match := re.fullmatch(r"(ci16|ci32|cf32)_([lb]e)", global_fields.datatype)):
+        raise ValueError(
+            f"core:datatype is {global_fields.datatype[:QUOTED_CODE_CHARACTERS]!r}; "
+            "use ci16, ci32 or cf32"
+        )
+    if global_fields.num_channels != channels:
+        raise ValueError(
+            f"it has {global_fields.num_channels} channels, and the array {channels} antennas"
+        )
+    datatype = _LITTLE_ENDIAN_TYPES[type_match[1]]
+    component_type = np.dtype(PART_TYPES[datatype])
+    sample_bytes = 2 * channels * component_type.itemsize
+    data_path = (
+        path.with_name(Path(global_fields.dataset).name)
+        if global_fields.dataset
+        else path.with_suffix(_DATA_SUFFIX)
+    )
+    data_bytes, block_samples = (
+        data_path.stat().st_size - global_fields.trailing_bytes,
+        MAX_BLOCK_BYTES // sample_bytes,
+    )
+    ends: list[int | None] = [*(capture.sample_start for capture in captures[1:]), None]
+    with data_path.open("rb") as file:
+        file.seek(captures[0].sample_start * sample_bytes)
         for (first, centre_hz), capture, end in zip(
-            _timed(captures, whole.sample_rate), captures, ends, strict=True
+            _capture_starts(captures, global_fields.sample_rate), captures, ends, strict=True
         ):
-            present = max(size - file.seek(capture.header_bytes, 1), 0) // width
+            present = max(data_bytes - file.seek(capture.header_bytes, 1), 0) // sample_bytes
             wanted = present if end is None else end - capture.sample_start
             if wanted < 0:
                 raise ValueError("its captures are not in order of core:sample_start")
-            for start in range(0, min(wanted, present), step):
-                count = min(step, wanted - start, present - start)
-                raw = file.read(count * width)
-                raw = np.frombuffer(raw, part).byteswap().tobytes() if kind[2] == "be" else raw
-                yield Samples(whole.sample_rate, centre_hz, first + start, count, datatype, raw)
-            if wanted > present or (end is None and (size - file.tell() > 0 or size <= 0)):
-                yield Refusal(f"byte {file.tell()} of {data.name}", "the recording is cut short")
+            for start in range(0, min(wanted, present), block_samples):
+                count = min(block_samples, wanted - start, present - start)
+                raw = file.read(count * sample_bytes)
+                raw = (
+                    np.frombuffer(raw, component_type).byteswap().tobytes()
+                    if type_match[2] == "be"
+                    else raw
+                )
+                yield SampleBlock(
+                    global_fields.sample_rate, centre_hz, first + start, count, datatype, raw
+                )
+            if wanted > present or (
+                end is None and (data_bytes - file.tell() > 0 or data_bytes <= 0)
+            ):
+                yield Refusal(
+                    f"byte {file.tell()} of {data_path.name}", "the recording is cut short"
+                )
                 return
 
 
-def _timed(captures: Iterable[_Capture], rate_hz: float) -> Iterator[tuple[int, float]]:
-    """Each one's first sample and frequency. What it leaves out carries on from the one before."""
+def _capture_starts(captures: Iterable[_Capture], rate_hz: float) -> Iterator[tuple[int, float]]:
+    """Yield each capture's first sample, counted from 1970, and its centre frequency.
+
+    A capture that states no time or no frequency carries on from the capture before it.
+    """
     origin, centre_hz = None, None
     for number, capture in enumerate(captures, 1):
         index = capture.sample_start if capture.global_index is None else capture.global_index
@@ -138,27 +196,33 @@ def _timed(captures: Iterable[_Capture], rate_hz: float) -> Iterator[tuple[int, 
 
 def write_sigmf(
     stem: Path,
-    parts: Iterable[NDArray[np.int16]],
+    blocks: Iterable[NDArray[np.int16]],
     start: datetime,
     rate_hz: float,
     centre_hz: float,
 ) -> Path:
-    """Each part is [sample, channel, I or Q]. Returns the description's path."""
+    """Write a recording of 16-bit samples, and return the path of its metadata file.
+
+    Each block is indexed as [sample, channel, I or Q].
+    """
     channels = 1
-    with stem.with_suffix(_DATA).open("wb") as file:
-        for part in parts:
-            channels = part.shape[1]
-            part.astype("<i2", copy=False).tofile(file)
-    whole = {"version": "1.2.0", "datatype": "ci16_le", "sample_rate": rate_hz}
+    with stem.with_suffix(_DATA_SUFFIX).open("wb") as file:
+        for block in blocks:
+            channels = block.shape[1]
+            block.astype("<i2", copy=False).tofile(file)
+    global_fields = {"version": "1.2.0", "datatype": "ci16_le", "sample_rate": rate_hz}
     capture = {
         "sample_start": 0,
         "frequency": centre_hz,
         "datetime": f"{start:%Y-%m-%dT%H:%M:%S.%f}Z",
     }
-    description = {
-        "global": {f"core:{k}": v for k, v in (whole | {"num_channels": channels}).items()},
-        "captures": [{f"core:{k}": v for k, v in capture.items()}],
+    metadata = {
+        "global": {
+            f"core:{key}": value
+            for key, value in (global_fields | {"num_channels": channels}).items()
+        },
+        "captures": [{f"core:{key}": value for key, value in capture.items()}],
         "annotations": [],
     }
-    stem.with_suffix(_META).write_text(json.dumps(description, indent=2))
-    return stem.with_suffix(_META)
+    stem.with_suffix(_META_SUFFIX).write_text(json.dumps(metadata, indent=2))
+    return stem.with_suffix(_META_SUFFIX)

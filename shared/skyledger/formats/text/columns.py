@@ -1,4 +1,4 @@
-"""Aligned columns for a person to read. Users' text is never taken for control codes."""
+"""Prints aligned tables for a person to read, with any control characters escaped."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -8,14 +8,15 @@ from rich.cells import cell_len, set_cell_size
 
 
 def printable(text: str) -> str:
+    """Return the text with unprintable characters escaped, so it cannot control a terminal."""
     return (
         text
         if text.isprintable()
-        else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+        else "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
     )
 
 
-def _cell(value: object) -> str:
+def _format_cell(value: object) -> str:
     match value:
         case None | False:
             return ""
@@ -31,8 +32,8 @@ def _cell(value: object) -> str:
 def print_table(
     headings: Sequence[str], rows: Iterable[Sequence[object]], file: TextIO | None = None
 ) -> None:
-    """Plain columns that are never cut, so that they survive a pipe or a narrow window."""
-    cells = [list(headings), *([_cell(value) for value in row] for row in rows)]
+    """Print plain columns that are never cut, so that they survive a pipe or a narrow window."""
+    cells = [list(headings), *([_format_cell(value) for value in row] for row in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:

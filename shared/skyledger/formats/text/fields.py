@@ -1,4 +1,7 @@
-"""Numbers and times as standards, providers and spreadsheets spell them."""
+"""Parses numbers, dates and times as standards, providers and spreadsheets spell them.
+
+Each parser raises `ValueError` with a message for the user, and never guesses between two readings.
+"""
 
 import calendar
 import math
@@ -9,7 +12,16 @@ from typing import Self, TypeVar
 
 from skyledger.errors import UsageError
 
+from .decoding import QUOTED_CHARACTERS
+
 T = TypeVar("T")
+
+_COMMON_YEAR_DAYS = 365  # and one more in a leap year
+_LAST_HOUR = 23  # of a day
+_LAST_MINUTE = 59  # of an hour
+_LONGEST_MINUTE_S = 61  # a minute that ends in a leap second
+_LAST_YEAR = 9999
+"""The last year that `datetime` holds. It and year 1 are refused, lest a zone offset overflow."""
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"\+?(\d{1,18})([.,]0{0,2})?", re.ASCII)
@@ -34,37 +46,45 @@ _TIME = re.compile(
 
 
 class Ambiguous(str):
-    """A table's cell that has two readings. That is an error only if its field is read."""
+    """A table's cell that has two readings. It causes an error only if its field is parsed."""
 
-    doubt: str
+    reason: str
 
-    def __new__(cls, text: str, doubt: str) -> Self:
+    def __new__(cls, text: str, reason: str) -> Self:
         cell = super().__new__(cls, text)
-        cell.doubt = doubt
+        cell.reason = reason
         return cell
 
 
 def parse_number(text: str) -> float:
-    """A comma is a decimal comma. Tables, where it may mark thousands, check that first."""
+    """Parse a finite number, in which a comma is a decimal comma.
+
+    In a table a comma may be a thousands separator, so `tables` checks for that first.
+    """
     if not _NUMBER.fullmatch(text) or math.isinf(number := float(text.replace(",", "."))):
-        raise ValueError(f"{text[:40]!r} is not a number")
+        raise ValueError(f"{text[:QUOTED_CHARACTERS]!r} is not a number")
     return number
 
 
 def parse_integer(text: str) -> int:
+    """Parse a whole number that is not negative. A spreadsheet's "5.0" or "5.00" is accepted."""
     if not (match := _INTEGER.fullmatch(text)):
-        raise ValueError(f"{text[:40]!r} is not a whole number without thousands marks")
+        raise ValueError(
+            f"{text[:QUOTED_CHARACTERS]!r} is not a whole number without thousands marks"
+        )
     return int(match[1])
 
 
 def parse_date(text: str) -> date:
-    """The date of a date, or of a date and time."""
+    """Parse a date. Given a date and a time, return the date in UTC."""
     if _TIME.fullmatch(text):
         return parse_time(text).date()
     parts = next((m.groupdict() for form in _DATES if (m := form.fullmatch(text))), None)
     if parts is None:
-        doubt = " (day and month could be either way round)" if "/" in text[:3] else ""
-        raise ValueError(f"{text[:40]!r} is not a date{doubt}; write it as 2024-01-31")
+        reason = " (day and month could be either way round)" if "/" in text[:3] else ""
+        raise ValueError(
+            f"{text[:QUOTED_CHARACTERS]!r} is not a date{reason}; write it as 2024-01-31"
+        )
     try:
         year = int(parts["year"])
         if "day_of_year" in parts:
@@ -78,19 +98,30 @@ def parse_date(text: str) -> date:
 
 
 def day_of_year(year: int, day: int) -> date:
-    if not 1 <= day <= 365 + calendar.isleap(year):
+    """Return the date of a day of the year, where 1 January is day 1."""
+    if not 1 <= day <= _COMMON_YEAR_DAYS + calendar.isleap(year):
         raise ValueError(f"{year} has no day {day}")
     return date(year, 1, 1) + timedelta(days=day - 1)
 
 
 def parse_time(text: str) -> datetime:
-    """UTC unless an offset is given. A leap second reads as the second after it."""
+    """Parse a date and time into UTC. Text with no zone offset is taken to be UTC.
+
+    `datetime` has no leap seconds, so a leap second reads as the second after it.
+    """
     if not (match := _TIME.fullmatch(text)):
-        raise ValueError(f"{text[:40]!r} is not a time; write it as 2024-01-31T23:59:59.5")
+        raise ValueError(
+            f"{text[:QUOTED_CHARACTERS]!r} is not a time; write it as 2024-01-31T23:59:59.5"
+        )
     day = parse_date(match["date"])
     hour, minute = int(match["hour"]), int(match["minute"])
     second = parse_number(match["second"])
-    if hour > 23 or minute > 59 or second >= 61 or not 1 < day.year < 9999:
+    if (
+        hour > _LAST_HOUR
+        or minute > _LAST_MINUTE
+        or second >= _LONGEST_MINUTE_S
+        or not 1 < day.year < _LAST_YEAR
+    ):
         raise ValueError(f"{text!r} is not a time of day")
     zone = timedelta(hours=int(match["zone_hour"] or 0), minutes=int(match["zone_minute"] or 0))
     time = datetime(day.year, day.month, day.day, hour, minute, tzinfo=UTC)
@@ -98,11 +129,11 @@ def parse_time(text: str) -> datetime:
 
 
 def required(fields: Mapping[str, str], name: str, parse: Callable[[str], T]) -> T:
-    """Parse a field, with its name in any error."""
+    """Parse a field that must be present, and put its name in any `ValueError`."""
     if not (text := fields.get(name)):
         raise ValueError(f"{name} is missing")
     if isinstance(text, Ambiguous):
-        raise ValueError(f"{name}: {text[:40]!r} {text.doubt}")
+        raise ValueError(f"{name}: {text[:QUOTED_CHARACTERS]!r} {text.reason}")
     try:
         return parse(text)
     except ValueError as error:
@@ -110,18 +141,22 @@ def required(fields: Mapping[str, str], name: str, parse: Callable[[str], T]) ->
 
 
 def optional(fields: Mapping[str, str], name: str, parse: Callable[[str], T]) -> T | None:
+    """Parse a field, or return None if it is absent, blank, or a placeholder such as NULL."""
     if fields.get(name, "").upper() in ("", "NULL", "NONE", "N/A", "NA", "NAN"):
         return None
     return required(fields, name, parse)
 
 
 def field_name(heading: str) -> str:
-    """`mean motion` and `MEAN_MOTION` name the same field."""
+    """Normalise a heading, so that `mean motion` and `MEAN_MOTION` name the same field."""
     return heading.strip().upper().replace(" ", "_").replace("-", "_")
 
 
 def time_option(name: str, text: str) -> datetime:
-    """A date, a time with or without seconds, or `now`."""
+    """Parse the option `name` as a date, a time with or without seconds, or `now`.
+
+    Raises `UsageError` if it is none of these.
+    """
     try:
         if text == "now":
             return datetime.now(UTC)

@@ -1,13 +1,23 @@
-"""The limits on text that hold whatever its format. `docs/input.md` states them."""
+"""The limits on text that hold whatever its format. `docs/input.md` states them to users."""
 
 import re
 from collections.abc import Iterator
 
 from .decoding import Refusal
 
-LONGEST_LINE = 20_000
-DEEPEST = 32
-TOO_DEEP = f"nested more than {DEEPEST} deep, which is the limit"
+MAX_LINE_CHARACTERS = 20_000
+"""The longest line, JSON record, or XML tag with its value. It bounds the cost of one parse.
+
+This chosen value is far above any real record. `tests/services/ingest/test_limits.py` shows its
+effect.
+"""
+MAX_NESTING_DEPTH = 32
+"""The deepest nesting of XML, JSON or TOML.
+
+This chosen value is well above the six or so levels of a CCSDS message, and far below Python's
+recursion limit.
+"""
+TOO_DEEP = f"nested more than {MAX_NESTING_DEPTH} deep, which is the limit"
 
 # Closing quotes are optional, so that a damaged file is still scanned only once.
 _STRUCTURE = re.compile(
@@ -22,22 +32,25 @@ _STRUCTURE = re.compile(
 
 
 def is_too_deep(text: str) -> bool:
-    """Of JSON or TOML, by brackets and dotted keys, before a recursive parser sees it."""
+    """Tell whether JSON or TOML is nested too deeply to hand to a recursive parser.
+
+    Brackets and the dots of dotted keys count as levels, unless they are in a string or a comment.
+    """
     depth = dots = 0
     for token in _STRUCTURE.finditer(text):
-        if mark := token[1]:
-            depth += (mark in "[{") - (mark in "]}")
-            dots = dots + 1 if mark == "." else 0
-            if depth + dots > DEEPEST:
+        if symbol := token[1]:
+            depth += (symbol in "[{") - (symbol in "]}")
+            dots = dots + 1 if symbol == "." else 0
+            if depth + dots > MAX_NESTING_DEPTH:
                 return True
     return False
 
 
-def long_runs(text: str, separator: str) -> Iterator[tuple[int, int]]:
-    """The start and end of each stretch that goes on past `LONGEST_LINE` with no separator."""
+def overlong_spans(text: str, separator: str) -> Iterator[tuple[int, int]]:
+    """Yield the start and end of each span that exceeds the line limit without a separator."""
     start = 0
-    while len(text) - start > LONGEST_LINE:
-        end = text.rfind(separator, start, start + LONGEST_LINE + 1)
+    while len(text) - start > MAX_LINE_CHARACTERS:
+        end = text.rfind(separator, start, start + MAX_LINE_CHARACTERS + 1)
         if end < 0:
             end = text.find(separator, start)
             end = len(text) if end < 0 else end
@@ -46,12 +59,12 @@ def long_runs(text: str, separator: str) -> Iterator[tuple[int, int]]:
 
 
 def without_long_lines(text: str) -> tuple[str, list[Refusal]]:
-    """Each long line is left blank, so that the others keep their numbers."""
+    """Blank each overlong line, so that the others keep their numbers, and return its refusal."""
     kept, refusals, position, number = [], [], 0, 1
-    for start, end in long_runs(text, "\n"):
+    for start, end in overlong_spans(text, "\n"):
         kept.append(text[position:start])
         number += kept[-1].count("\n")
-        reason = f"it is longer than the limit of {LONGEST_LINE:,} characters"
+        reason = f"it is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
         refusals.append(Refusal(f"line {number}", reason, text[start:end]))
         position = end
     return "".join([*kept, text[position:]]), refusals

@@ -1,4 +1,9 @@
-"""The two notations of CCSDS navigation data messages: KVN and XML."""
+"""Reads and writes the two notations of CCSDS Navigation Data Messages (NDM).
+
+The Keyword = Value Notation (KVN) has one keyword a line, and the XML notation has an element for
+each keyword. This module knows the syntax only. The module of each kind of message gives its
+meaning.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -7,17 +12,18 @@ from datetime import datetime
 from typing import TypeAlias
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from .decoding import Reading, Refusal, numbered_lines
+from .decoding import QUOTED_CHARACTERS, Reading, Refusal, numbered_lines
 from .fields import field_name
 from .xml_elements import local_tag, xml_elements
 
 _NOT_IN_XML = {0xFFFE: 0xFFFD, 0xFFFF: 0xFFFD}
+"""The two non-characters that XML forbids are written as the replacement character."""
 _NUMBER_WITH_UNITS = re.compile(r"([-+.,\deE]+)\s*\[([^\]]*)\]")
 
 
 @dataclass
 class Message:
-    """A message's keywords without their nesting, which in an OMM says nothing more."""
+    """A message as read. Its keywords are flattened, since an OMM's nesting adds no meaning."""
 
     fields: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
@@ -26,11 +32,12 @@ class Message:
 
     @property
     def text(self) -> str:
-        """Only a refusal needs it, so XML is not written out before then."""
+        """The message's own text. Only a refusal needs it, so XML is serialised on demand."""
         source = self.source
         return source if isinstance(source, str) else tostring(source, encoding="unicode")
 
     def add(self, keyword: str, value: str, units: str | None = None) -> None:
+        """Record a keyword, and note a fault if it already has another value."""
         if self.fields.setdefault(keyword, value) != value:
             self.faults.append(f"{keyword} is given twice")
         if units:
@@ -38,33 +45,38 @@ class Message:
 
 
 def read_kvn(text: str, kind: str) -> Reading[Message]:
-    """Each message of `kind` (such as OMM) in a file of one or many."""
-    opening = f"CCSDS_{kind}_VERS"
-    message, place, lines = None, "", list[str]()
+    """Yield each message of `kind`, such as OMM, from a KVN file of one or many."""
+    version_keyword = f"CCSDS_{kind}_VERS"
+    message, location, lines = None, "", list[str]()
     for number, line in numbered_lines(text):
         keyword, equals, value = (part.strip() for part in line.partition("="))
         keyword = field_name(keyword)
-        if keyword == opening or (message is None and equals and keyword.isidentifier()):
+        if keyword == version_keyword or (message is None and equals and keyword.isidentifier()):
             if message:
                 message.source = "\n".join(lines)
-                yield place, message
-            message, place, lines = Message(), f"line {number}", []
+                yield location, message
+            message, location, lines = Message(), f"line {number}", []
         lines.append(line)
         if message is None or keyword.startswith(("COMMENT", "#")):
             continue
         if not equals:
-            message.faults.append(f"line {number} is not KEYWORD = VALUE: {line[:40]!r}")
+            message.faults.append(
+                f"line {number} is not KEYWORD = VALUE: {line[:QUOTED_CHARACTERS]!r}"
+            )
         elif keyword != "OBJECT_NAME" and (with_units := _NUMBER_WITH_UNITS.fullmatch(value)):
             message.add(keyword, *with_units.groups())
         else:
             message.add(keyword, value)
     if message:
         message.source = "\n".join(lines)
-        yield place, message
+        yield location, message
 
 
 def read_xml(text: str, kind: str) -> Reading[Message]:
-    """Each message of `kind`, alone or in an `<ndm>`. Its text is valid until the next."""
+    """Yield each message of `kind`, whether it stands alone or in an `<ndm>`.
+
+    A message's `text` is valid only until the next message is asked for.
+    """
     for item in xml_elements(text, kind):
         yield item if isinstance(item, Refusal) else (item[0], _flatten(item[1]))
 
@@ -82,6 +94,8 @@ def _flatten(root: Element) -> Message:
 
 @dataclass(frozen=True)
 class Quantity:
+    """A number with the units that are written beside it."""
+
     value: float
     units: str
 
@@ -91,7 +105,7 @@ Section: TypeAlias = Mapping[str, Value | None]
 
 
 @dataclass(frozen=True)
-class Outgoing:
+class OutgoingMessage:
     """A message to write. Keywords whose value is None are left out."""
 
     kind: str
@@ -99,49 +113,52 @@ class Outgoing:
     header: Section
     metadata: Section
     data: Mapping[str, Section]
-    """By the name of the XML block."""
+    """The blocks of the data section, each under the name of its XML element."""
 
     def keywords(self) -> Iterator[tuple[str, Value]]:
+        """Yield each keyword that has a value, in the order of writing."""
         yield f"CCSDS_{self.kind}_VERS", self.version
         for section in (self.header, self.metadata, *self.data.values()):
             yield from ((key, value) for key, value in section.items() if value is not None)
 
 
-def plain(value: Value) -> str | int | float:
+def bare_value(value: Value) -> str | int | float:
+    """Return a value as it is written, without units. A time becomes ISO 8601 with no zone."""
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%dT%H:%M:%S.%f}"
     return value.value if isinstance(value, Quantity) else value
 
 
-def write_kvn(messages: Iterable[Outgoing]) -> Iterator[str]:
+def write_kvn(messages: Iterable[OutgoingMessage]) -> Iterator[str]:
+    """Yield the KVN text of each message, with a blank line between messages."""
     for index, message in enumerate(messages):
         lines = [""] if index else []
         for keyword, value in message.keywords():
             units = f" [{value.units}]" if isinstance(value, Quantity) else ""
-            lines.append(f"{keyword} = {plain(value)}{units}")
+            lines.append(f"{keyword} = {bare_value(value)}{units}")
         yield "\n".join(lines) + "\n"
 
 
-def write_xml(messages: Iterable[Outgoing]) -> Iterator[str]:
-    """One combined NDM."""
+def write_xml(messages: Iterable[OutgoingMessage]) -> Iterator[str]:
+    """Yield, piece by piece, one `<ndm>` document that holds all the messages."""
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<ndm>\n'
     for message in messages:
         root = Element(
             message.kind.lower(), id=f"CCSDS_{message.kind}_VERS", version=message.version
         )
-        _fill(SubElement(root, "header"), message.header)
+        _add_keywords(SubElement(root, "header"), message.header)
         segment = SubElement(SubElement(root, "body"), "segment")
-        _fill(SubElement(segment, "metadata"), message.metadata)
+        _add_keywords(SubElement(segment, "metadata"), message.metadata)
         data = SubElement(segment, "data")
         for block, section in message.data.items():
-            _fill(SubElement(data, block), section)
+            _add_keywords(SubElement(data, block), section)
         indent(root, level=1)
         yield f"  {tostring(root, encoding='unicode')}\n"
     yield "</ndm>\n"
 
 
-def _fill(parent: Element, section: Section) -> None:
+def _add_keywords(parent: Element, section: Section) -> None:
     for keyword, value in section.items():
         if value is not None:
             units = {"units": value.units} if isinstance(value, Quantity) else {}
-            SubElement(parent, keyword, units).text = str(plain(value)).translate(_NOT_IN_XML)
+            SubElement(parent, keyword, units).text = str(bare_value(value)).translate(_NOT_IN_XML)

@@ -1,4 +1,4 @@
-"""The TOML files that people type: settings, sensors and missions."""
+"""Reads the TOML files that people type: settings, sensors and missions."""
 
 import re
 import tomllib
@@ -10,8 +10,17 @@ from skyledger.errors import UsageError
 from .decoding import UnreadableError, read_text
 from .limits import TOO_DEEP, is_too_deep
 
-_LARGEST_BYTES = 4 * 2**20
-_SLIPS = (
+_MAX_FILE_BYTES = 4 * 2**20
+"""The largest TOML file.
+
+This chosen value holds thousands of sensors, at under 1 KiB for a telescope.
+"""
+_ADVICE_SEARCH_CHARACTERS = 1000
+"""How much of a faulty line is searched for a common mistake.
+
+This chosen value bounds the search.
+"""
+_COMMON_MISTAKES = (
     (r"=\s*[+-]?\d+,\d", "write numbers with a decimal point and no thousands marks"),
     (r"[“”‘’„]", "use straight quotes"),
     (r'"[^"]*\\', "put a path with backslashes in single quotes"),
@@ -20,9 +29,9 @@ _SLIPS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Raises `UsageError`."""
+    """Return the file's tables. Raises `UsageError`, with advice if the mistake is a common one."""
     try:
-        text = read_text(path, _LARGEST_BYTES)
+        text = read_text(path, _MAX_FILE_BYTES)
     except UnreadableError as error:
         raise UsageError(f"{path}: {error}") from None
     if is_too_deep(text):
@@ -33,8 +42,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path}: {error}{_advice(text, str(error))}") from None
 
 
-def _advice(text: str, complaint: str) -> str:
-    """The line itself is never shown, since it may hold a password."""
-    place = re.search(r"at line (\d+)", complaint)
-    line = text.split("\n")[int(place[1]) - 1 if place else -1][:1000]
-    return next((f"; {advice}" for slip, advice in _SLIPS if re.search(slip, line)), "")
+def _advice(text: str, parser_message: str) -> str:
+    """Return advice on the faulty line, if any. The line is not quoted, as it may be a password."""
+    location = re.search(r"at line (\d+)", parser_message)
+    line = text.split("\n")[int(location[1]) - 1 if location else -1][:_ADVICE_SEARCH_CHARACTERS]
+    return next(
+        (f"; {advice}" for mistake, advice in _COMMON_MISTAKES if re.search(mistake, line)), ""
+    )

@@ -1,4 +1,4 @@
-"""The records of an XML file, one at a time, so that a damaged one costs no other."""
+"""Reads the records of an XML file one at a time, so that a damaged one costs no other."""
 
 import re
 from bisect import bisect_right
@@ -11,22 +11,35 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from .decoding import Reading, Refusal
-from .limits import DEEPEST, LONGEST_LINE, TOO_DEEP, long_runs
+from .limits import MAX_LINE_CHARACTERS, MAX_NESTING_DEPTH, TOO_DEEP, overlong_spans
 
-_MOST_ELEMENTS = 300_000  # in one record: 100,000 observations of a TDM
-_MOST_FAULTS = 100  # in a row, after which the rest of the document is refused whole
-_CHUNK = 2**14
-_TOO_LONG = f"an XML tag or value is longer than the limit of {LONGEST_LINE:,} characters"
+_MAX_RECORD_ELEMENTS = 300_000
+"""The most elements in one record, which is held whole in memory.
+
+This chosen value allows a TDM segment of about 100,000 observations, at three elements each.
+"""
+_MAX_CONSECUTIVE_FAULTS = 100
+"""After this many faulty records in a row, the rest of the document is refused whole.
+
+This chosen value bounds the parser's restarts, and the rejects, for a document that is damaged
+throughout.
+"""
+_CHUNK_CHARACTERS = 2**14
+"""How much text the parser is given at a time. It is the size that `iterparse` asks for."""
+_TOO_LONG = f"an XML tag or value is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
 
 
-class _Source:
-    """For the parser: a prologue, then part of a text, which is never copied whole.
+class _TextSlice:
+    """A file-like view for the parser: a prologue, then a slice of a text, read in chunks.
 
-    A part that ends before the text does so at an overlong value, and raises `ValueError` there.
+    A slice that ends before the text does so at an overlong value, and raises `ValueError` there.
     """
 
     def __init__(self, prologue: str, text: str, start: int, end: int) -> None:
-        parts = (text[at : min(at + _CHUNK, end)] for at in range(start, end, _CHUNK))
+        parts = (
+            text[offset : min(offset + _CHUNK_CHARACTERS, end)]
+            for offset in range(start, end, _CHUNK_CHARACTERS)
+        )
         self._chunks = filter(None, chain([prologue], parts))
         self._ends_early = end < len(text)
 
@@ -37,6 +50,7 @@ class _Source:
 
 
 def local_tag(element: Element) -> str:
+    """Return the element's tag in upper case, without its namespace."""
     return _local_name(element.tag)
 
 
@@ -46,22 +60,30 @@ def _local_name(tag: str) -> str:
 
 
 def xml_elements(text: str, tag: str) -> Reading[Element]:
-    """Each element of this tag, valid until the next. Files may have been joined end to end."""
+    """Yield each element that has this upper-case tag. It is cleared when the next is asked for.
+
+    The text may be several documents joined end to end.
+    """
     first_line, count = 1, 0
     for document in re.split(r"<\?xml\s[^<>]*>", text):  # the text is decoded already
         if document and not document.isspace():
-            for item in _records(document, tag, first_line):
+            for item in _document_records(document, tag, first_line):
                 count += 1
                 yield item if isinstance(item, Refusal) else (f"<{tag.lower()}> {count}", item)
         first_line += document.count("\n")
 
 
-def _records(text: str, tag: str, first_line: int) -> Iterator[Element | Refusal]:
-    """After a fault the parser starts again at the next record, behind the same prologue."""
-    marks = re.finditer(rf"(?is)<!--.*?(?:-->|\Z)|(<(?:\w++:)?{tag}[\s>])", text)
-    openings = [mark.start() for mark in marks if mark[1]] or [0]
+def _document_records(text: str, tag: str, first_line: int) -> Iterator[Element | Refusal]:
+    """Yield the records of one document.
+
+    After a fault the parser starts again at the next record. It is first given the prologue, which
+    is the text above the first record, so that the enclosing elements and namespaces are open
+    again.
+    """
+    matches = re.finditer(rf"(?is)<!--.*?(?:-->|\Z)|(<(?:\w++:)?{tag}[\s>])", text)
+    openings = [match.start() for match in matches if match[1]] or [0]
     prologue, bounds = text[: openings[0]], [*openings, len(text)]
-    stops = [*(start for start, _ in long_runs(text, "<")), len(text)]
+    stops = [*(start for start, _ in overlong_spans(text, "<")), len(text)]
     if stops[0] <= len(prologue):
         line = first_line + text.count("\n", 0, stops[0])
         yield Refusal(f"line {line}", _TOO_LONG, text)
@@ -71,7 +93,7 @@ def _records(text: str, tag: str, first_line: int) -> Iterator[Element | Refusal
         start, begun, unfinished = bounds[index], index, list[int]()
         stop = stops[bisect_right(stops, start)]
         try:
-            for step, element in _steps(_Source(prologue, text, start, stop), tag):
+            for step, element in _record_boundaries(_TextSlice(prologue, text, start, stop), tag):
                 if step == "start":
                     unfinished.append(begun)
                     begun += 1
@@ -90,24 +112,26 @@ def _records(text: str, tag: str, first_line: int) -> Iterator[Element | Refusal
         except ValueError as error:
             line, reason = 0, str(error)
         index = min(max(begun, index + 1), len(openings))
-        lost = bounds[min([*unfinished, index - 1])]
-        if (faults := faults + 1) == _MOST_FAULTS and index < len(openings):
+        refused_from = bounds[min([*unfinished, index - 1])]
+        if (faults := faults + 1) == _MAX_CONSECUTIVE_FAULTS and index < len(openings):
             index, reason = len(openings), f"{reason}; after {faults} faults, the rest is not read"
-        line = line or skipped_lines + 1 + prologue.count("\n") + text.count("\n", start, lost)
-        yield Refusal(f"line {line}", reason, text[lost : bounds[index]])
+        line = line or skipped_lines + 1 + prologue.count("\n") + text.count(
+            "\n", start, refused_from
+        )
+        yield Refusal(f"line {line}", reason, text[refused_from : bounds[index]])
         skipped_lines += text.count("\n", start, bounds[index])
 
 
-def _steps(source: _Source, tag: str) -> Iterator[tuple[str, Element]]:
-    """The start and the end of each record. Raises `ValueError` past a limit."""
-    depth = held = 0
+def _record_boundaries(source: _TextSlice, tag: str) -> Iterator[tuple[str, Element]]:
+    """Yield the parser's "start" and "end" of each record. Raises `ValueError` past a limit."""
+    depth = element_count = 0
     for step, element in iterparse(source, events=("start", "end")):
         if step == "end":
             depth -= 1
-        elif (depth := depth + 1) > DEEPEST:
+        elif (depth := depth + 1) > MAX_NESTING_DEPTH:
             raise ValueError(f"the XML is {TOO_DEEP}")
-        elif (held := held + 1) > _MOST_ELEMENTS:
-            raise ValueError(f"it has more than the limit of {_MOST_ELEMENTS:,} XML elements")
+        elif (element_count := element_count + 1) > _MAX_RECORD_ELEMENTS:
+            raise ValueError(f"it has more than the limit of {_MAX_RECORD_ELEMENTS:,} XML elements")
         if local_tag(element) == tag:
             yield step, element
-            held = 0
+            element_count = 0

@@ -1,4 +1,13 @@
-"""The Minor Planet Center's 80-column optical observations, in J2000."""
+"""Reads the Minor Planet Center's (MPC) 80-column optical observations, which are in J2000.
+
+These columns are read, counted from 1:
+
+- 1-12: the designation, which becomes the label
+- 15: the kind of observation
+- 16-32: the date in UTC, with a decimal fraction of the day
+- 33-44: right ascension, and 45-56: declination
+- 78-80: the observatory code, which names the sensor
+"""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -7,42 +16,49 @@ from skyledger.errors import explain
 from skyledger.events import Sample
 
 from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, numbered_lines
-from .observations import Point
+from .observations import Observation
 
 _OBSERVATION = r"(?m)^.{15}\d{4} \d\d \d\d\.\d"
+_LINE_CHARACTERS = 80  # fixed by the format
 _HEADER = re.compile(r"(COD|CON|OBS|MEA|TEL|NET|BND|COM|NUM|ACK|AC2) |#")
 _SEXAGESIMAL = re.compile(r"([+-]?)(\d\d) ([0-5]\d(?:\.\d+)?)(?: ([0-5]\d(?:\.\d*)?))? *", re.ASCII)
-_DAY_DIGIT_S = 86_400 / 12**0.5  # the sigma of rounding to a whole day
+_DAY_ROUNDING_SIGMA_S = 86_400 / 12**0.5
+"""The standard deviation of a time rounded to a whole day, that of a uniform distribution.
+
+Each decimal of the day divides it by ten.
+"""
 
 
 def is_mpc(text: str) -> bool:
     return bool(re.search(_OBSERVATION + r"[\d ]{5}\d\d \d\d", text[:HEAD_CHARACTERS]))
 
 
-def read_mpc(text: str) -> Reading[Point]:
+def read_mpc(text: str) -> Reading[Observation]:
+    """Yield each observation, and pass over the header lines of a submission."""
     started = False
     for number, line in numbered_lines(text, padding="\n"):
         line = line.rstrip()
         dated = bool(re.match(_OBSERVATION, line))
         if not line or (_HEADER.match(line) and not dated):
             continue
-        # Above the first observation stand titles, but one with a declination is no title.
+        # Lines above the first observation are titles, unless they hold a declination.
         if started := started or dated or bool(re.search(r"[+-]\d\d \d\d[ .]\d", line)):
             try:
-                yield f"line {number}", _point(line)
+                yield f"line {number}", _observation(line)
             except ValueError as error:
                 yield Refusal(f"line {number}", explain(error), line)
 
 
 def _sexagesimal(field: str, name: str) -> float:
+    """Parse "DD MM SS.s" or "DD MM.m" into the unit of its first part, hours or degrees."""
     if not (match := _SEXAGESIMAL.fullmatch(field)):
         raise ValueError(f"{field!r} is no valid {name}")
-    size = int(match[2]) + float(match[3]) / 60 + float(match[4] or 0) / 3600
-    return -size if match[1] == "-" else size
+    magnitude = int(match[2]) + float(match[3]) / 60 + float(match[4] or 0) / 3600
+    return -magnitude if match[1] == "-" else magnitude
 
 
-def _point(line: str) -> Point:
-    if len(line) != 80:
+def _observation(line: str) -> Observation:
+    if len(line) != _LINE_CHARACTERS:
         raise ValueError(f"it has {len(line)} characters, not 80")
     if line[14] in "RrSsVv":
         raise ValueError("radar, satellite and roving observations are not read")
@@ -56,6 +72,6 @@ def _point(line: str) -> Point:
         epoch=epoch,
         right_ascension_deg=15 * _sexagesimal(line[32:44], "right ascension"),
         declination_deg=_sexagesimal(line[44:56], "declination"),
-        time_sigma_s=_DAY_DIGIT_S / 10 ** (len(fraction) - 1),
+        time_sigma_s=_DAY_ROUNDING_SIGMA_S / 10 ** (len(fraction) - 1),
     )
-    return Point(line[77:80], line[:12].strip() or None, None, sample, line)
+    return Observation(line[77:80], line[:12].strip() or None, None, sample, line)

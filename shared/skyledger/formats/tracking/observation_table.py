@@ -1,4 +1,4 @@
-"""Observations as a plain table, one sample a row."""
+"""Reads observations from a delimited table that has one sample a row."""
 
 import re
 
@@ -8,10 +8,10 @@ from skyledger.events import Sample
 from ..text.decoding import Reading, Refusal
 from ..text.fields import optional, parse_number, parse_time, required
 from ..text.tables import Header, find_header, read_rows
-from .observations import Point
+from .observations import Observation
 
-_TIME_NAMES = {"EPOCH", "TIME", "UTC"}
-_SHORT_NAMES = {
+_TIME_COLUMNS = {"EPOCH", "TIME", "UTC"}
+_COLUMN_ALIASES = {
     "RA_DEG": "RIGHT_ASCENSION_DEG",
     "DEC_DEG": "DECLINATION_DEG",
     "AZ_DEG": "AZIMUTH_DEG",
@@ -19,16 +19,29 @@ _SHORT_NAMES = {
     "TIME": "EPOCH",
     "UTC": "EPOCH",
 }
-_NUMBERS = [name for name in Sample.model_fields if not name.startswith(("epoch", "observer"))]
-_TELLING = {"RIGHT_ASCENSION_DEG", "RA_DEG", "AZIMUTH_DEG", "AZ_DEG", "RANGE_M", "RANGE_RATE_M_S"}
+_NUMERIC_FIELDS = [
+    name for name in Sample.model_fields if not name.startswith(("epoch", "observer"))
+]
+_MEASUREMENT_COLUMNS = {
+    "RIGHT_ASCENSION_DEG",
+    "RA_DEG",
+    "AZIMUTH_DEG",
+    "AZ_DEG",
+    "RANGE_M",
+    "RANGE_RATE_M_S",
+}
+"""A table is recognised by one of these columns beside a column of times."""
 
 
 def _header(text: str) -> Header | None:
-    return find_header(text, set(), _TIME_NAMES, _TELLING)
+    return find_header(text, set(), _TIME_COLUMNS, _MEASUREMENT_COLUMNS)
 
 
-def _name(cell: str) -> str | None:
-    """A data frame with a gap in a column of whole numbers saves 25544 as 25544.0."""
+def _identifier(cell: str) -> str | None:
+    """Return a name or id, or None if it is blank.
+
+    A data frame with a gap in a column of whole numbers saves 25544 as 25544.0, so ".0" is dropped.
+    """
     return re.sub(r"\A(\d+)[.,]0\Z", r"\1", str(cell)) or None
 
 
@@ -36,7 +49,8 @@ def is_observation_table(text: str) -> bool:
     return _header(text) is not None
 
 
-def read_observation_table(text: str) -> Reading[Point]:
+def read_observation_table(text: str) -> Reading[Observation]:
+    """Yield each row as an observation. Any numeric field of `Sample` may be a column."""
     if (header := _header(text)) is None:
         return
     heading = header.delimiter.join(header.names)
@@ -44,18 +58,20 @@ def read_observation_table(text: str) -> Reading[Point]:
         if isinstance(item, Refusal):
             yield item
             continue
-        place, row = item
+        location, row = item
         fields = {
-            full: row.fields[name] for name, full in _SHORT_NAMES.items() if name in row.fields
+            full: row.fields[name] for name, full in _COLUMN_ALIASES.items() if name in row.fields
         }
         fields |= row.fields
         try:
-            numbers = {name: optional(fields, name.upper(), parse_number) for name in _NUMBERS}
+            numbers = {
+                name: optional(fields, name.upper(), parse_number) for name in _NUMERIC_FIELDS
+            }
             sample = Sample(epoch=required(fields, "EPOCH", parse_time), **numbers)
         except ValueError as error:
-            yield Refusal(place, explain(error), row.text)
+            yield Refusal(location, explain(error), row.text)
             continue
         sensor, label, track_id = (
-            _name(fields.get(n, "")) for n in ("SENSOR", "LABEL", "TRACK_ID")
+            _identifier(fields.get(column, "")) for column in ("SENSOR", "LABEL", "TRACK_ID")
         )
-        yield place, Point(sensor, label, track_id, sample, row.text, heading)
+        yield location, Observation(sensor, label, track_id, sample, row.text, heading)

@@ -1,0 +1,92 @@
+"""The table of text formats that ingest reads.
+
+To add a format, add a row to `FORMATS`. The docstring of `skyledger.formats` has the whole recipe.
+FITS is not text, so `files.read_file` recognises it before this table is consulted.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+from skyledger.events import ElementSet, Event, Track, WeatherBulletin
+from skyledger.formats.element_sets.omm import is_omm, read_omms
+from skyledger.formats.element_sets.tle import is_tle, read_tles
+from skyledger.formats.radar.beam_table import is_beam_table
+from skyledger.formats.radar.sigmf import is_sigmf
+from skyledger.formats.sensors import Sensors
+from skyledger.formats.space_weather import is_space_weather, read_space_weather
+from skyledger.formats.text.decoding import Reading
+from skyledger.formats.tracking.iod import is_iod, read_iod
+from skyledger.formats.tracking.mpc import is_mpc, read_mpc
+from skyledger.formats.tracking.observation_table import (
+    is_observation_table,
+    read_observation_table,
+)
+from skyledger.formats.tracking.observations import Observation
+from skyledger.formats.tracking.tdm_segments import is_tdm
+
+from .radar import read_passes, read_voltages
+from .settings import IngestSettings
+from .tracks import tracks_of_observations, tracks_of_tdm
+
+InputRecord: TypeAlias = ElementSet | WeatherBulletin | Track
+RecordReader: TypeAlias = Callable[[str, Sensors, IngestSettings], Reading[InputRecord]]
+
+
+@dataclass(frozen=True)
+class RecordFormat:
+    """A format whose text holds records, each of which becomes one event."""
+
+    name: str
+    """The words with which its row in `docs/input.md` starts."""
+    recognises: Callable[[str], bool]
+    read: RecordReader
+
+
+@dataclass(frozen=True)
+class RadarFormat:
+    """An array radar's format, whose reader takes the file's path and makes its own events.
+
+    The text of a reject has no path, so it is never read again as one of these.
+    """
+
+    name: str
+    recognises: Callable[[str], bool]
+    read: Callable[[Path, str, Sensors], Iterator[Event]]
+
+
+def as_records(read: Callable[[str], Reading[InputRecord]]) -> RecordReader:
+    """Adapt a reader of element sets or space weather, which needs only the text."""
+    return lambda text, _sensors, _settings: read(text)
+
+
+def as_tracks(read: Callable[[str], Reading[Observation]]) -> RecordReader:
+    """Adapt a reader of single observations, by grouping them into tracks of known sensors."""
+    return lambda text, sensors, settings: tracks_of_observations(read(text), sensors, settings)
+
+
+FORMATS: tuple[RadarFormat | RecordFormat, ...] = (
+    RadarFormat("SigMF", is_sigmf, read_voltages),
+    RadarFormat("Per-beam table", is_beam_table, read_passes),
+    RecordFormat("CelesTrak space weather", is_space_weather, as_records(read_space_weather)),
+    # OMM comes before TLE, because Space-Track's OMMs quote the lines of the TLE.
+    RecordFormat("OMM", is_omm, as_records(read_omms)),
+    RecordFormat("TLE", is_tle, as_records(read_tles)),
+    RecordFormat("TDM", is_tdm, lambda text, sensors, _settings: tracks_of_tdm(text, sensors)),
+    RecordFormat("IOD", is_iod, as_tracks(read_iod)),
+    RecordFormat("MPC", is_mpc, as_tracks(read_mpc)),
+    RecordFormat("Observation table", is_observation_table, as_tracks(read_observation_table)),
+)
+"""The formats in the order that they are tried. The first that recognises a text reads it."""
+
+
+def find_format(text: str) -> RadarFormat | RecordFormat | None:
+    """Return the first format that recognises a file's text, if any does."""
+    return next((row for row in FORMATS if row.recognises(text)), None)
+
+
+def find_record_format(text: str) -> RecordFormat | None:
+    """Return the first format of records that recognises a reject's text, if any does."""
+    rows = (row for row in FORMATS if isinstance(row, RecordFormat))
+    return next((row for row in rows if row.recognises(text)), None)
