@@ -1,4 +1,4 @@
-"""The providers' published rules, against local servers, and watched folders."""
+"""The feeds keep to the providers' rules, against local servers, and take each file once."""
 
 import time
 from contextlib import closing
@@ -24,7 +24,7 @@ def no_proxy(monkeypatch):
 
 
 def poll(folder, url, times_s, **settings):
-    """Each call is a new start of the service."""
+    """Start the service afresh, poll at each of these times, and return the inbox's files."""
     settings = FeedSettings(celestrak_url=url, spacetrack_url=url, **settings)
     with closing(Providers(settings, Ledger(folder), Inbox(folder), 1000)) as providers:
         for seconds in times_s:

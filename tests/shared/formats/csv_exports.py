@@ -1,3 +1,5 @@
+"""A check, shared by the tests of exports, that CSV and JSON Lines say the same."""
+
 import csv
 import io
 import json
@@ -6,7 +8,7 @@ from tests.support.command import export, skyledger
 
 
 def assert_csv_matches_json_lines(home, kind):
-    """Returns the rows as Python's csv reads them."""
+    """Compare the two forms of an export, and return the rows as Python's csv reads them."""
     text = skyledger("export", kind, "--home", home, "--format", "csv").stdout
     rows, expected = list(csv.DictReader(io.StringIO(text), strict=True)), export(kind, home)
     assert rows

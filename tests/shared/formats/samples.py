@@ -1,4 +1,10 @@
-"""A small valid file of each text format. Each holds three records that do not share a line."""
+"""A small valid file of each text format, and the sensors that those files name.
+
+Every entry of `TEXTS` goes through the tests of encodings, damage and limits. It must hold three
+records that do not share a line and that give three events. `_three_records` builds one from a
+template: date it `2024-0{k}`, so that `MIDDLE_RECORD` finds the second, and name a sensor of
+`SENSORS`.
+"""
 
 import json
 
@@ -26,7 +32,7 @@ SENSORS = Sensors(TELESCOPES | {"RADAR": RADAR}, "RADAR", {"RADAR": ARRAY})
 
 SETS = sky.history(3, name="CAFÉ <1> & CO", bstar=1.5e-4, international_designator="2018-001A")
 _MESSAGES = [omm.omm_of(one, sky.START) for one in SETS]
-_ROWS = [{key: str(ndm.plain(value)) for key, value in m.keywords()} for m in _MESSAGES]
+_ROWS = [{key: str(ndm.bare_value(value)) for key, value in m.keywords()} for m in _MESSAGES]
 ELEMENT_TEXTS = {
     "tle": "".join(map(write_tle, SETS)),
     "kvn": "".join(ndm.write_kvn(_MESSAGES)),
@@ -37,7 +43,8 @@ ELEMENT_TEXTS = {
 }
 
 
-def _thrice(record, above="", below=""):
+def _three_records(record, above="", below=""):
+    """Repeat a template with `{k}` as 1, 2 and 3, between a header and a footer."""
     return above + "".join(record.format(k=k) for k in (1, 2, 3)) + below
 
 
@@ -49,7 +56,7 @@ _METADATA = {
 }
 _ANGLES = [(f"ANGLE_{n}", f"2024-0{{k}}-14T22:00:0{s}", f"{n}{s}.5") for s in (0, 5) for n in "12"]
 TEXTS = ELEMENT_TEXTS | {
-    "tdm": _thrice(
+    "tdm": _three_records(
         "META_START\n"
         + "".join(f"{key} = {value}\n" for key, value in _METADATA.items())
         + "META_STOP\nDATA_START\n"
@@ -57,7 +64,7 @@ TEXTS = ELEMENT_TEXTS | {
         + "DATA_STOP\n",
         "CCSDS_TDM_VERS = 2.0\n",
     ),
-    "tdm-xml": _thrice(
+    "tdm-xml": _three_records(
         "<segment>\n<metadata>\n"
         + "".join(f"<{key}>{value}</{key}>\n" for key, value in _METADATA.items())
         + "</metadata>\n<data>\n"
@@ -69,29 +76,35 @@ TEXTS = ELEMENT_TEXTS | {
         '<?xml version="1.0"?>\n<tdm>\n<body>\n',
         "</body>\n</tdm>\n",
     ),
-    "iod": _thrice("1234{k} 98 123A   2007 G 20080{k}22112233444 56 25 1122334-112233 39 S\n"),
-    "mpc": _thrice(
+    "iod": _three_records(
+        "1234{k} 98 123A   2007 G 20080{k}22112233444 56 25 1122334-112233 39 S\n"
+    ),
+    "mpc": _three_records(
         "     ABC12{k}   C2024 0{k} 01.90000 05 31 10.25 -05 12 30.4          12.1 V      J75\n"
     ),
-    "observations": _thrice(
+    "observations": _three_records(
         "2024-0{k}-14T22:00:00,CÔTE,2554{k},80.25,-5.5,-4200\n",
         "epoch,sensor,label,ra_deg,dec_deg,range_rate_m_s\n",
     ),
-    "beams": _thrice(
+    "beams": _three_records(
         "".join(f"2024-0{{k}}-14T22:00:0{s},{s % 2},20.5,{-4200 - s}\n" for s in range(4)),
         "epoch,beam,snr_db,doppler_hz\n",
     ),
-    "weather": _thrice("2024-0{k}-1{k},{k},15{k}.5\n", "DATE,AP_AVG,F10.7_OBS\n"),
-    "weather-text": _thrice(
+    "weather": _three_records("2024-0{k}-1{k},{k},15{k}.5\n", "DATE,AP_AVG,F10.7_OBS\n"),
+    "weather-text": _three_records(
         "2024 0{k} 14" + " " * 68 + "   {k}" + " " * 30 + " 15{k}.5 150.0 150.0\n",
         "DATATYPE CssiSpaceWeather\nUPDATED 2024 Apr 01 06:40:00 UTC\nBEGIN OBSERVED\n",
         "END OBSERVED\n",
     ),
 }
+# SigMF has no records, and its samples are in a second file, so it stands apart from TEXTS.
+SIGMF_METADATA = json.dumps({"global": {"core:datatype": "ci16_le", "core:sample_rate": 78_125}})
+# Matches the line that holds the date of the second record, in every entry of TEXTS.
+MIDDLE_RECORD = rb"(?m)^.*(2024.02|200802|18001\.5|01-01T12).*$"
 TABLES = ("csv", "observations", "beams", "weather")
 
 
 def contents(events):
-    """What each event says, less where it stood and what depends on its neighbours."""
+    """Return what each event says, without its source and what depends on its neighbours."""
     aside = {"id": True, "source": True, "bulletin": {"issued"}}
     return [event.model_dump_json(exclude=aside) for event in events]

@@ -1,3 +1,5 @@
+"""TLEs are read as the sgp4 package reads them, and damaged ones are refused."""
+
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -13,7 +15,7 @@ from tests.support import sky
 GOOD = write_tle(
     sky.element_set(name="GOOD ONE", bstar=-1.25e-5, international_designator="2018-001AB")
 )
-NAME, ONE, TWO = GOOD.splitlines()
+NAME, LINE1, LINE2 = GOOD.splitlines()
 
 
 def read(text):
@@ -24,7 +26,24 @@ def read(text):
 
 
 def edited(line, column, text):
+    """Overwrite a line from a column, counted from 1, and correct its checksum."""
     return fix_checksum(line[: column - 1] + text + line[column - 1 + len(text) :])
+
+
+def test_a_published_set_of_the_space_station():
+    """This is the US catalogue's set for Zarya on the day of its launch."""
+    lines = [
+        "1 25544U 98067A   98324.28472222 -.00003657  11563-4  00000+0 0    10",
+        "2 25544  51.5908 168.3788 0125362  86.4185 359.7454 16.05064833    05",
+    ]
+    (ours,), refused = read("\n".join(["ISS (ZARYA)", *lines]))
+    theirs = Satrec.twoline2rv(*lines)
+    assert not refused
+    assert (ours.name, ours.international_designator) == ("ISS (ZARYA)", "1998-067A")
+    assert ours.epoch == datetime(1998, 11, 20, 6, 49, 59, 999_808, UTC)
+    assert (ours.norad_id, ours.eccentricity) == (theirs.satnum, theirs.ecco)
+    assert (ours.mean_motion_rev_day, ours.mean_motion_ddot_rev_day3) == (16.05064833, 1.1563e-5)
+    assert write_tle(ours).splitlines()[1:] == lines
 
 
 def test_a_real_catalogue_reads_as_the_sgp4_package_reads_it(data):
@@ -46,23 +65,23 @@ def test_a_real_catalogue_reads_as_the_sgp4_package_reads_it(data):
     [("87000-10", 8.7e-11), ("-11606-4", -1.1606e-5), ("+0153801", 0.1538), (" " * 8, 0)],
 )
 def test_drag_terms_as_they_are_really_served(field, value):
-    (found,), _ = read(f"{edited(ONE, 54, field)}\n{TWO}")
+    (found,), _ = read(f"{edited(LINE1, 54, field)}\n{LINE2}")
     assert found.bstar == pytest.approx(value)
 
 
 @pytest.mark.parametrize(
     ("lines", "place", "cause"),
     [
-        ([ONE[:-1] + str((int(ONE[-1]) + 1) % 10), TWO], 4, "the checksum is"),
-        ([ONE, TWO[:40]], 5, "has 40 characters"),
-        ([edited(ONE, 26, "O"), TWO], 4, "at column 19 is no valid epoch"),
-        ([edited(ONE, 21, "366"), TWO], 4, "2018 has no day 366"),
-        ([edited(ONE, 63, "4"), TWO], 4, "SGP4-XP"),
-        ([edited(ONE, 3, "I"), edited(TWO, 3, "I")], 4, "no valid catalogue number"),
-        ([ONE, edited(TWO, 3, "12345")], 4, "line 2 of 12345"),
-        ([ONE, edited(TWO, 9, "181")], 4, "inclination_deg"),
-        ([NAME, ONE], 5, "no line 2"),
-        ([TWO], 4, "no line 1"),
+        ([LINE1[:-1] + str((int(LINE1[-1]) + 1) % 10), LINE2], 4, "the checksum is"),
+        ([LINE1, LINE2[:40]], 5, "has 40 characters"),
+        ([edited(LINE1, 26, "O"), LINE2], 4, "at column 19 is no valid epoch"),
+        ([edited(LINE1, 21, "366"), LINE2], 4, "2018 has no day 366"),
+        ([edited(LINE1, 63, "4"), LINE2], 4, "SGP4-XP"),
+        ([edited(LINE1, 3, "I"), edited(LINE2, 3, "I")], 4, "no valid catalogue number"),
+        ([LINE1, edited(LINE2, 3, "12345")], 4, "line 2 of 12345"),
+        ([LINE1, edited(LINE2, 9, "181")], 4, "inclination_deg"),
+        ([NAME, LINE1], 5, "no line 2"),
+        ([LINE2], 4, "no line 1"),
         (["a stray remark"], 4, "belongs to no element set"),
     ],
 )
@@ -74,6 +93,7 @@ def test_a_bad_set_is_refused_whole_and_its_neighbours_go_through(lines, place, 
 
 
 def fixed(low, high, digits):
+    """Draw a number that has exactly this many decimals."""
     return st.integers(low * 10**digits, high * 10**digits - 1).map(lambda n: n / 10**digits)
 
 

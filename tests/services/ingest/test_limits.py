@@ -1,4 +1,4 @@
-"""Files past each limit of `docs/input.md`, through the real command with little memory."""
+"""A file past each limit of `docs/input.md` is refused by the real command, in little memory."""
 
 import gzip
 import os
@@ -19,7 +19,7 @@ MEMORY_CAP = 2**30
 MIB = 2**20
 
 
-def capped(*arguments):
+def run_with_memory_cap(*arguments):
     return subprocess.run(
         [sys.executable, "-m", "skyledger_cli", *map(str, arguments)],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP)),
@@ -29,8 +29,8 @@ def capped(*arguments):
     )
 
 
-def bomb(opening=b"", filling=b" "):
-    """Two gibibytes, once unpacked."""
+def gzip_bomb(opening=b"", filling=b" "):
+    """Return a small gzip stream that expands to 2 GiB."""
     return gzip.compress(opening) + gzip.compress(filling * MIB) * 2048
 
 
@@ -39,8 +39,8 @@ def header(first="SIMPLE", end=True, **cards):
     return fits.Header(list(cards.items())).tostring(endcard=end).encode()
 
 
-def packed(stream, **changes):
-    """A tile-compressed image of one tile."""
+def compressed_image(stream, **changes):
+    """Return a tile-compressed image whose one tile is this stream."""
     column = fits.Column("COMPRESSED_DATA", "1PB()", array=[np.frombuffer(stream, np.uint8)])
     table = fits.BinTableHDU.from_columns([column])
     sizes = dict.fromkeys(("ZNAXIS1", "ZNAXIS2", "ZTILE1", "ZTILE2"), 64) | changes
@@ -51,7 +51,7 @@ def packed(stream, **changes):
 SIGMF = b'{"global": {"core:datatype": "ci16_le"}, "annotations": '
 PAST_A_LIMIT = {
     "size": (lambda: 2**32, "limit of 256 MiB"),
-    "gzip": (bomb, "unpacked, it is larger than the limit of 256 MiB"),
+    "gzip": (gzip_bomb, "unpacked, it is larger than the limit of 256 MiB"),
     "line": (lambda: b"DATE,AP_AVG,F10.7_OBS\n" + b"1," * 16 * MIB, "limit of 20,000 characters"),
     "xml-depth": (lambda: b"<omm>" + b"<a>" * 4 * MIB, "nested more than 32 deep"),
     "xml-width": (lambda: b"<omm>" + b"<a/>" * 4 * MIB, "limit of 300,000 XML elements"),
@@ -63,15 +63,15 @@ PAST_A_LIMIT = {
     "sigmf-size": (lambda: SIGMF + b"[" + b"[]," * 8 * MIB, "limit of 16 MiB"),
     "sigmf-depth": (lambda: SIGMF + b"[" * MIB, "nested more than 32 deep"),
     "fits-pixels": (
-        lambda: bomb(header(NAXIS=2, NAXIS1=30_000, NAXIS2=30_000)),
+        lambda: gzip_bomb(header(NAXIS=2, NAXIS1=30_000, NAXIS2=30_000)),
         "limit of 150,000,000 pixels",
     ),
     "fits-axes": (lambda: header(NAXIS=10**9), "limit of 999 axes"),
-    "fits-header": (lambda: bomb(header(end=False)), "limit of 36,000 cards"),
+    "fits-header": (lambda: gzip_bomb(header(end=False)), "limit of 36,000 cards"),
     "fits-heap": (lambda: header() + header("XTENSION", PCOUNT=2**40), "limit of 8 GiB"),
     "fits-extensions": (lambda: header() + header("XTENSION") * 2000, "limit of 1,000 extensions"),
-    "fits-packed": (lambda: packed(b"0", ZNAXIS1=10**7), "limit of 150,000,000 pixels"),
-    "fits-tile": (lambda: packed(bomb()), "limit of 8 bytes a pixel"),
+    "fits-packed": (lambda: compressed_image(b"0", ZNAXIS1=10**7), "limit of 150,000,000 pixels"),
+    "fits-tile": (lambda: compressed_image(gzip_bomb()), "limit of 8 bytes a pixel"),
 }
 
 
@@ -92,7 +92,7 @@ def outcome(tmp_path_factory):
         save(folder / name, make())
     (folder / "z-good").write_text(TEXTS["weather"])
     sensors = write_sensors(home / "sensors.toml", [RADAR], {"RADAR": ARRAY})
-    result = capped("run", folder, "--sensors", sensors, "--home", home)
+    result = run_with_memory_cap("run", folder, "--sensors", sensors, "--home", home)
     for path in folder.iterdir():
         path.unlink()
     assert result.returncode == 3, result.stderr
@@ -113,14 +113,16 @@ def test_a_good_file_beside_them_is_read(outcome):
 @pytest.mark.parametrize(
     ("command", "make", "limit"),
     [
-        (("run", BASELINE, "--config"), bomb, "limit of 4 MiB"),
+        (("run", BASELINE, "--config"), gzip_bomb, "limit of 4 MiB"),
         (("run", BASELINE, "--sensors"), lambda: b"a=" + b"[" * MIB, "more than 32 deep"),
         (("survey",), lambda: b"a." * MIB + b"a=1", "more than 32 deep"),
     ],
 )
 def test_toml_past_a_limit_is_refused_by_that_limit(tmp_path, command, make, limit):
     (path := tmp_path / "a.toml").write_bytes(make())
-    result = capped(*command, path, "--home" if "run" in command else "--out", tmp_path / "out")
+    result = run_with_memory_cap(
+        *command, path, "--home" if "run" in command else "--out", tmp_path / "out"
+    )
     assert result.returncode == 2, result.stderr
     assert str(path) in result.stderr
     assert limit in result.stderr

@@ -1,41 +1,19 @@
-"""Every text format as people save it: the clean result, or a message that names the cause."""
+"""However a text file was saved, it gives the clean file's result or a message with the cause."""
 
 import bz2
-import gzip
 import lzma
 import re
-import unicodedata
 
 import pytest
 
-from skyledger.errors import UsageError
-from skyledger.formats.sensors import read_sensors, write_sensors
-from skyledger_cli.settings import load_settings
-from skyledger_survey.mission import BASELINE, read_mission
-from tests.shared.formats.samples import ARRAY, SENSORS, TABLES, TEXTS, contents
-
-SAVINGS = {
-    "gzip": lambda text: gzip.compress(text.encode()),
-    "byte-order mark": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
-    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
-    "one windows letter": lambda text: re.sub(
-        "[ÉÔ]", lambda m: chr(0xDC00 + ord(m[0])), text, count=1
-    ).encode(errors="surrogateescape"),
-    "old mac": lambda text: text.replace("\n", "\r").encode(),
-    "separate accents": lambda text: unicodedata.normalize("NFD", text).encode(),
-    "blank lines": lambda text: ("\n" + text.replace("\n", "  \n\n")).encode(),
-    "no last line end": lambda text: text.rstrip().encode(),
-    "code fence": lambda text: f"```text\n{text}```\n".encode(),
-    "title": lambda text: f"# Saved on Monday\n\n{text}".encode(),
-}
+from tests.shared.formats.samples import TABLES, TEXTS, contents
+from tests.shared.formats.saved_variants import SAVED_VARIANTS
 
 
-@pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.parametrize("variant", SAVED_VARIANTS)
 @pytest.mark.parametrize("form", TEXTS)
-def test_a_file_reads_alike_however_it_was_saved(read, form, saving):
-    events, rejects = read(SAVINGS[saving](TEXTS[form]))
+def test_a_file_reads_alike_however_it_was_saved(read, form, variant):
+    events, rejects = read(SAVED_VARIANTS[variant](TEXTS[form]))
     assert (contents(events), rejects) == (contents(read(TEXTS[form])[0]), [])
     assert len(events) == 3
 
@@ -44,41 +22,6 @@ def test_a_file_reads_alike_however_it_was_saved(read, form, saving):
 def test_files_may_be_joined(read, form):
     events, rejects = read(TEXTS[form] * 2)
     assert (set(contents(events)), rejects) == (set(contents(read(TEXTS[form])[0])), [])
-
-
-@pytest.mark.parametrize("saving", SAVINGS)
-def test_a_toml_file_reads_alike_however_it_was_saved(tmp_path, saving):
-    sensors = write_sensors(tmp_path / "clean", SENSORS.known.values(), {"RADAR": ARRAY})
-    (settings := tmp_path / "settings").write_text("[ingest]\ntracklet_gap_s = 12.5\n")
-    for reader, clean in (
-        (read_sensors, sensors),
-        (read_mission, BASELINE),
-        (load_settings, settings),
-    ):
-        (tmp_path / "saved").write_bytes(SAVINGS[saving](clean.read_text(encoding="utf-8")))
-        assert reader(tmp_path / "saved") == reader(clean)
-
-
-@pytest.mark.parametrize(
-    ("line", "advice"),
-    [
-        ("days = 1,5", "decimal point"),
-        ("name = “secret”", "straight quotes"),
-        (r'table = "C:\secret\a.csv"', "single quotes"),
-        ("camera = secret", "put text in quotes"),
-    ],
-)
-def test_a_slip_in_toml_gets_advice_and_its_line_is_not_shown(tmp_path, line, advice):
-    (tmp_path / "a.toml").write_text(f"seed = 1\n{line}\n", encoding="utf-8")
-    with pytest.raises(UsageError, match=f"a.toml: .*line 2.*{advice}") as caught:
-        read_mission(tmp_path / "a.toml")
-    assert "secret" not in str(caught.value)
-
-
-def test_a_settings_file_cannot_reach_the_librarys_own_arguments(tmp_path):
-    (tmp_path / "a.toml").write_text('_env_prefix = "OTHER_"')
-    with pytest.raises(UsageError, match="no setting '_env_prefix'"):
-        load_settings(tmp_path / "a.toml")
 
 
 @pytest.mark.parametrize("delimiter", ";\t|")
@@ -146,6 +89,6 @@ def test_another_code_page_keeps_the_numbers_and_warns_of_the_names(read, caplog
 
 
 @pytest.mark.parametrize(("pack", "name"), [(bz2.compress, "bzip2"), (lzma.compress, "xz")])
-def test_another_packing_is_named(read, pack, name):
+def test_another_compression_is_named(read, pack, name):
     _, (reject,) = read(pack(TEXTS["tle"].encode()))
     assert f"packed with {name}" in reject.reason

@@ -1,4 +1,4 @@
-"""Files through ingest: as providers serve them, as people save them, and past the limits."""
+"""Element sets and space weather are ingested as providers serve them, and faults are named."""
 
 import csv
 import gzip
@@ -9,7 +9,6 @@ import pytest
 from skyledger.astro.space_weather import bundled_bulletins
 from skyledger.events import Reject
 from skyledger.formats.element_sets.tle import write_tle
-from skyledger.formats.text.fields import parse_time
 from skyledger_ingest import read_file
 from tests.shared.formats.samples import ELEMENT_TEXTS as TEXTS
 from tests.shared.formats.samples import SETS
@@ -72,13 +71,13 @@ def test_a_bad_record_is_refused_by_name_and_the_others_go_through(read, form, o
 
 
 @pytest.mark.parametrize("form", ["xml", "json", "csv", "tle"])
-def test_a_cut_file_gives_up_its_whole_records(read, form):
+def test_a_cut_file_yields_its_whole_records(read, form):
     events, rejects = read(TEXTS[form][:-80])
     assert sets_of(events) == SETS[:2]
     assert rejects
 
 
-def test_a_cut_gzip_stream_gives_up_its_whole_records(read):
+def test_a_cut_gzip_stream_yields_its_whole_records(read):
     many = sky.history(2000)
     events, rejects = read(gzip.compress("".join(map(write_tle, many)).encode())[:-2000])
     assert 1500 < len(events) < 2000
@@ -106,19 +105,6 @@ def test_a_file_that_cannot_be_read_at_all(read, content, cause):
 
 def test_a_providers_empty_reply_is_no_error(read):
     assert read("No GP data found") == read("[]") == ([], [])
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "2024-032T01:02:03.5Z",
-        "2024/02/01 1:02:03,5",
-        "1 Feb 2024 01:02:03.5 UTC",
-        "2024-01-31T20:02:03.5-05:00",
-    ],
-)
-def test_spellings_of_a_time(text):
-    assert parse_time(text) == datetime(2024, 2, 1, 1, 2, 3, 500_000, UTC)
 
 
 def test_celestraks_csv_and_text_forms_agree(data):

@@ -7,7 +7,7 @@ from tests.shared.formats.samples import SENSORS
 
 @pytest.fixture
 def read(tmp_path):
-    """From a file's content to its events and its rejects."""
+    """Give a function that ingests a file's content, and returns its events and its rejects."""
 
     def read(content, **settings):
         path = tmp_path / "no-telling-name"
