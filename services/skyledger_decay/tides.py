@@ -1,3 +1,5 @@
-"""The strength of the tide that the Sun and Moon raise on an orbit."""
+"""The strength of the lunisolar perturbation, for estimates of how far it can move an orbit."""
 
-TIDAL_RATE_S2 = 1.3e-13  # μ / r³ of the Moon and of the Sun, summed
+LUNISOLAR_TIDE_PER_S2 = 1.3e-13
+"""The sum of μ / r³ for the Moon (8.6e-14 s⁻²) and the Sun (4.0e-14 s⁻²) at their mean distances,
+rounded up."""

@@ -1,4 +1,4 @@
-"""The pseudo-measurements of a fit."""
+"""The measurements of the orbit fit: element sets converted to the propagator's mean elements."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,14 +13,17 @@ from skyledger.propagation.mean_elements import mean_elements
 
 @dataclass(frozen=True)
 class Arc:
-    """Mean equinoctial orbits, oldest first."""
+    """One object's mean orbits, oldest first. OPERA calls them pseudo-measurements."""
 
     days: Floats
+    """The epochs, in days since 1970."""
     orbits: Floats
+    """A row of equinoctial elements in TEME for each: a in metres, ex, ey, hx, hy, and the mean
+    longitude in radians."""
 
     @classmethod
     def of(cls, element_sets: Sequence[ElementSet]) -> "Arc":
-        """Leaves out the sets that SGP4 cannot evaluate."""
+        """Convert element sets, leaving out those that SGP4 cannot evaluate."""
         pairs = [(to_days(one.epoch), mean_elements(one)) for one in element_sets]
         return cls(
             np.array([day for day, orbit in pairs if orbit is not None]),
@@ -28,6 +31,7 @@ class Arc:
         )
 
     def since(self, first: int) -> "Arc":
+        """Return the part of the arc from index `first` on."""
         return Arc(self.days[first:], self.orbits[first:])
 
     @property
@@ -36,4 +40,5 @@ class Arc:
 
     @property
     def eccentricity(self) -> float:
+        """The eccentricity of the newest orbit."""
         return float(np.hypot(*self.orbits[-1, 1:3]))

@@ -1,4 +1,4 @@
-"""A first area-to-mass ratio, good enough to start the fit (OPERA, section 3.3)."""
+"""Makes a first estimate of the area-to-mass ratio, to start the fit (OPERA, section 3.3)."""
 
 import math
 
@@ -7,32 +7,51 @@ from skyledger.propagation.mean_propagator import AreaToMass, Environment, propa
 from .arc import Arc
 from .drag_history import DragHistory
 
-LEAST_M2_KG, MOST_M2_KG = 1e-4, 30.0  # from solid metal to a scrap of insulation foil
-TYPICAL_M2_KG = 0.01
+MIN_AREA_TO_MASS_M2_KG = 1e-4
+"""The smallest first estimate: that of a solid steel sphere 2 m across."""
+
+MAX_AREA_TO_MASS_M2_KG = 30.0
+"""The largest first estimate: that of a sheet of 33 g/m², such as a scrap of insulation foil."""
+
+TYPICAL_AREA_TO_MASS_M2_KG = 0.01
+"""The estimate for an orbit that did not decay: that of a CubeSat of 10 cm and 1 kg."""
+
+_BRACKET_FACTOR = 10
+"""The bisection searches within this factor of the first estimate. Chosen wide, since a wider
+bracket costs only a step or two. `test_reentry.py` starts it a factor of five out."""
+
+_MIN_BRACKET_RATIO = 1.0001
+"""The bisection gives up once its bounds are this close, after about 16 steps. Chosen, far
+inside what the fit needs."""
 
 
 def from_drag_integral(drag: DragHistory, first: int = 0) -> float:
-    """Eq. 4: the fall in semi-major axis over ∫ da/dt for a ratio of 1, along the observed orbits.
+    """Return the area-to-mass ratio by OPERA's equation 4, from element set `first` on.
 
-    An orbit that did not fall says nothing of its drag, and gets a typical ratio.
+    It is the observed decay of the semi-major axis over the decay modelled for 1 m²/kg. An orbit
+    that did not decay says nothing of its drag, and gets a typical ratio.
     """
     unit_change_m = float(drag.unit_axes_m[-1] - drag.unit_axes_m[first])
     change_m = float(drag.axes_m[-1] - drag.axes_m[first])
     if change_m >= 0 or unit_change_m >= 0:
-        return TYPICAL_M2_KG
-    return min(max(change_m / unit_change_m, LEAST_M2_KG), MOST_M2_KG)
+        return TYPICAL_AREA_TO_MASS_M2_KG
+    return min(max(change_m / unit_change_m, MIN_AREA_TO_MASS_M2_KG), MAX_AREA_TO_MASS_M2_KG)
 
 
 def refine_by_bisection(
     arc: Arc, environment: Environment, guess_m2_kg: float, tolerance: float
 ) -> float:
-    """The ratio that carries the first orbit to the last one's semi-major axis, within a share.
+    """Return the ratio with which the arc's first orbit decays to the last one's semi-major axis.
 
-    The same ratio serves for radiation pressure. The bracket is halved in the logarithm.
+    `tolerance` is a share of that axis. The same ratio serves for drag and radiation pressure.
+    The bracket is halved in the logarithm.
     """
-    low, high = max(guess_m2_kg / 10, LEAST_M2_KG), min(guess_m2_kg * 10, MOST_M2_KG)
+    low, high = (
+        max(guess_m2_kg / _BRACKET_FACTOR, MIN_AREA_TO_MASS_M2_KG),
+        min(guess_m2_kg * _BRACKET_FACTOR, MAX_AREA_TO_MASS_M2_KG),
+    )
     ratio, observed_m = guess_m2_kg, arc.orbits[-1, 0]
-    while high / low > 1.0001:
+    while high / low > _MIN_BRACKET_RATIO:
         ratios = AreaToMass(ratio, ratio)
         reached_m = propagate(arc.orbits[0], arc.days[0], arc.days[-1:], ratios, environment)[0, 0]
         if abs(reached_m - observed_m) < tolerance * observed_m:

@@ -1,4 +1,8 @@
-"""The area-to-mass ratio that each stretch of an arc implies, and what its changes mean."""
+"""The area-to-mass ratio that each segment of an arc implies, and what its changes mean.
+
+A ratio that changes for good marks a new attitude or shape, and the fit then starts there. A ratio
+too large for a satellite marks a descent under thrust, which gets no prediction.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,69 +14,104 @@ from skyledger.propagation.mean_propagator import Environment, drag_decay_m_day
 
 from .arc import Arc
 
-_STRETCH_DAYS, _STRETCH_SETS = 3.0, 4  # a stretch has at least both, and so outlasts a storm
-_CHANGE = 2.0  # the density model alone moves the ratio of a stretch by less than this factor
-_LEAST_FALL_M = 200.0  # less is lost in the scatter of element sets
-_FLIMSY_M2_KG = 0.25  # only foil and sails have more
-_STEADY = (0.85, 1.3)  # the second half's ratio over the first's, for falling debris
+_MIN_SEGMENT_DAYS = 3.0
+"""The shortest segment that is given a ratio of its own. Chosen to outlast a geomagnetic storm."""
+
+_MIN_SEGMENT_SETS = 4
+"""The fewest element sets in a segment. Chosen: four give six pairs to take a median of."""
+
+_MIN_CHANGE_FACTOR = 2.0
+"""The factor by which the ratio must change. Chosen, to lie well beyond the density model's error
+over a few days, which `benchmarks.reentry_hindcasts` puts at 10 to 20 %."""
+
+_MIN_SEGMENT_DECAY_M = 200.0
+"""The decay that the larger ratio must imply over the earlier segment. Chosen: it is six times the
+34 m by which the fit takes the semi-major axis of a low orbit to scatter."""
+
+_MAX_SATELLITE_M2_KG = 0.25
+"""A larger ratio belongs to foil or a sail, or is the effect of thrust. Chosen: it is 25 times a
+CubeSat's. `test_constellation.py` shows its effect."""
+
+_MIN_STEADY_QUOTIENT = 0.85
+"""Under drag alone, the ratio of an arc's second half is at least this multiple of its first's.
+Under constant thrust it falls, as the air thickens. Chosen; see `test_constellation.py`."""
+
+_MAX_STEADY_QUOTIENT = 1.3
+"""The upper limit of the same quotient, beyond which thrust is building up. Chosen likewise."""
+
+_MIN_UNIT_DECAY_M = 1e-9
+"""The floor on the modelled decay between two element sets. It only prevents a division by zero."""
 
 
 @dataclass(frozen=True)
 class DragHistory:
+    """The observed semi-major axes of an arc, beside the decay that the drag model gives."""
+
     days: Floats
     axes_m: Floats
     unit_axes_m: Floats
-    """∫ da/dt along the observed orbits, for a ratio of 1 (OPERA, eq. 4)."""
+    """The change of the semi-major axis since the first element set, for a ratio of 1 m²/kg. It is
+    ∫ da/dt along the observed orbits (OPERA, equation 4), and is negative."""
 
     @classmethod
     def of(cls, arc: Arc, environment: Environment) -> Self:
-        rates = np.array(
+        """Integrate the drag along an arc, by the trapezium rule."""
+        rates_m_day = np.array(
             [
                 drag_decay_m_day(orbit, day, 1.0, environment)
                 for day, orbit in zip(arc.days, arc.orbits, strict=True)
             ]
         )
-        steps_m = np.diff(arc.days) * (rates[1:] + rates[:-1]) / 2
+        steps_m = np.diff(arc.days) * (rates_m_day[1:] + rates_m_day[:-1]) / 2
         return cls(arc.days, arc.orbits[:, 0], np.append(0.0, np.cumsum(steps_m)))
 
-    def ratio(self, first: int, last: int) -> float:
-        """The median over every pair of sets, which a wrong set does not move."""
+    def area_to_mass_m2_kg(self, first: int, last: int) -> float:
+        """Return the ratio that the element sets from `first` to `last`, inclusive, imply.
+
+        It is the median over every pair of them, which one wrong element set barely moves.
+        """
         early, late = first + np.array(np.triu_indices(last - first + 1, 1))
-        unit_m = np.minimum(self.unit_axes_m[late] - self.unit_axes_m[early], -1e-9)
+        unit_m = np.minimum(self.unit_axes_m[late] - self.unit_axes_m[early], -_MIN_UNIT_DECAY_M)
         return float(np.median((self.axes_m[late] - self.axes_m[early]) / unit_m))
 
     def last_change(self) -> int:
-        """The first set since the ratio last changed for good, or 0.
+        """Return the index of the first element set since the ratio last changed for good, or 0.
 
         A body that turns, unfolds a sail or stops an engine has a history that misleads the fit.
+        Working backwards, each segment is compared with all that follows it.
         """
         newest = len(self.days) - 1
-        since = self._stretch_start(newest)
-        while (first := self._stretch_start(since)) >= 0:
-            low, high = sorted((self.ratio(first, since), self.ratio(since, newest)))
-            unit_fall_m = self.unit_axes_m[first] - self.unit_axes_m[since]
-            if high > _CHANGE * low and high * unit_fall_m > _LEAST_FALL_M:
+        since = self._segment_start(newest)
+        while (first := self._segment_start(since)) >= 0:
+            low, high = sorted(
+                (self.area_to_mass_m2_kg(first, since), self.area_to_mass_m2_kg(since, newest))
+            )
+            unit_decay_m = self.unit_axes_m[first] - self.unit_axes_m[since]
+            if high > _MIN_CHANGE_FACTOR * low and high * unit_decay_m > _MIN_SEGMENT_DECAY_M:
                 return since
             since = first
         return 0
 
-    def _stretch_start(self, last: int) -> int:
-        """Negative if the arc is too short."""
-        by_days = int(np.searchsorted(self.days, self.days[max(last, 0)] - _STRETCH_DAYS)) - 1
-        return min(by_days, last - _STRETCH_SETS + 1)
+    def _segment_start(self, last: int) -> int:
+        """Return the start of the segment that ends at `last`, negative if the arc is too short."""
+        by_days = int(np.searchsorted(self.days, self.days[max(last, 0)] - _MIN_SEGMENT_DAYS)) - 1
+        return min(by_days, last - _MIN_SEGMENT_SETS + 1)
 
-    def is_driven_down(self, first: int, has_manoeuvred: bool) -> bool:
-        """Whether the fall from set `first` on is an engine's.
+    def is_powered_descent(self, first: int, has_manoeuvred: bool) -> bool:
+        """Return whether the decay from element set `first` on is due to thrust.
 
-        It is so steep that the body would have to be foil. Foil does not manoeuvre, and its fall
-        quickens with the air.
+        A decay so steep that the body would have to be foil is taken for thrust, unless the body
+        also behaves like foil: it has not manoeuvred, and its ratio has stayed steady.
         """
         last = len(self.days) - 1
-        if self.ratio(first, last) < _FLIMSY_M2_KG:
+        if self.area_to_mass_m2_kg(first, last) < _MAX_SATELLITE_M2_KG:
             return False
         if has_manoeuvred or first:
             return True
-        if last < 2:  # it has no halves to compare
+        if last < 2:  # The arc has no halves to compare.
             return False
-        early, late = self.ratio(0, last // 2), self.ratio(last // 2, last)
-        return not _STEADY[0] * early < late < _STEADY[1] * early
+        early, late = (
+            self.area_to_mass_m2_kg(0, last // 2),
+            self.area_to_mass_m2_kg(last // 2, last),
+        )
+        return not _MIN_STEADY_QUOTIENT * early < late < _MAX_STEADY_QUOTIENT * early

@@ -1,4 +1,8 @@
-"""Weighted least squares of the mean orbit and the area-to-mass ratios (OPERA, section 3.4)."""
+"""Fits the mean orbit and the area-to-mass ratios by weighted least squares (OPERA, section 3.4).
+
+The standard deviations that weight the fit were chosen on the hindcasts of
+`benchmarks.reentry_hindcasts`, which shows the effect of changing one.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,53 +24,110 @@ _COLUMNS: dict[Element, tuple[int, ...]] = {
     "plane": (3, 4),
     "argument-of-latitude": (5,),
 }
-# The scatter of element sets about a smooth mean orbit.
-AXIS_SIGMA = 5e-6  # of the semi-major axis, on a circular orbit
+
+RELATIVE_AXIS_SIGMA = 5e-6
+"""The scatter of element sets about a smooth mean orbit, as a share of a circular orbit's
+semi-major axis. It is 34 m in low orbit."""
+
 ECCENTRICITY_SIGMA = 1e-4
+"""Their scatter in ex and ey, which is 700 m of perigee height in low orbit."""
+
 PLANE_SIGMA_RAD = 3e-4
+"""Their scatter in the orbital plane, which is 2 km across the track in low orbit."""
+
 LONGITUDE_SIGMA_RAD = 2e-3
-DENSITY_SIGMA = 0.15  # the model's error, as a share of the fall since a set
-DRAG_PRIOR, RADIATION_PRIOR = 2.0, 1.0  # sigmas of the ratios' logarithms about their first value
+"""Their scatter in mean longitude, which is 14 km along the track in low orbit."""
+
+RELATIVE_DENSITY_SIGMA = 0.15
+"""The density model's error, as a share of the decay since an element set."""
+
+LOG_DRAG_PRIOR_SIGMA = 2.0
+"""The prior on the logarithm of the drag ratio, about its first estimate. A factor of 7 is so weak
+that it matters only where the arc shows no decay."""
+
+LOG_RADIATION_PRIOR_SIGMA = 1.0
+"""The same for the radiation-pressure ratio. It is tighter, a factor of 2.7, because an arc says
+less about that ratio, and a tumbling body shows the same area to the Sun as to the air."""
+
+_MAX_LOG_RATIO_CHANGE = 7
+"""A trial ratio stays within a factor of 1,100 of the first estimate. Chosen, only to keep a wild
+trial step finite."""
+
+_COST_TOLERANCE = 1e-3
+"""The fit stops when a step lowers its cost by less than this share. Chosen: with a χ² of 100, that
+is a tenth of the change that moving a parameter by one sigma makes."""
+
+_MAX_EVALUATIONS = 30
+"""The most trial solutions. Chosen, to bound the time spent on an arc that does not converge."""
+
+_JACOBIAN_STEP = 1e-3
+"""The finite-difference step, in sigmas of an element or in the logarithm of a ratio. Chosen: it is
+3 cm of semi-major axis, far above the integrator's rounding and well within the linear range."""
+
+_MIN_SETS_TO_CHECK_NEWEST = 4
+"""The newest element set is checked only if two earlier gaps give a rate of decay to expect."""
+
+_RATE_OLDEST_SET = 6
+"""That rate is taken from the second newest element set back to this index, over five gaps. Chosen,
+as short enough to follow a decay that quickens."""
+
+_NEWEST_SCATTER_SIGMAS = 5
+"""The scatter allowed in the newest step, beside the expected decay. Chosen, as for outliers."""
+
+_NEWEST_STEP_MULTIPLE = 5
+"""The newest step is suspect beyond this many times what is expected. Chosen, to let a storm pass.
+`test_reentry.py` checks that a wrong newest element set does not carry the fit."""
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The fitted orbit and area-to-mass ratios."""
+
     orbit: Floats
-    """At the arc's last epoch."""
+    """The mean equinoctial elements at the arc's last epoch."""
     ratios: AreaToMass
     drag_sigma: float
     """The standard deviation of the drag ratio, as a share of it."""
     residual_rms_m: float
+    """The root mean square of the residuals in semi-major axis."""
 
 
 def fit_orbit(
     arc: Arc, environment: Environment, guess_m2_kg: float, settings: ReentrySettings
 ) -> Fit:
-    """Solve at the last epoch and propagate backwards, where no trial orbit can re-enter.
+    """Return the orbit at the arc's last epoch, and the area-to-mass ratios, that fit the arc best.
 
-    Elements that are not fitted keep the last set's values. Residuals beyond a sigma count
-    less than their square, because the newest sets are not yet screened for outliers.
+    Each trial orbit is propagated backwards, so that none can re-enter. Elements that are not
+    fitted keep the last element set's values. The loss is robust (soft L1), because the newest
+    element sets are not yet screened for outliers.
+
+    The solution vector holds the correction to each fitted element in its sigmas, and then the
+    logarithm of each ratio over `guess_m2_kg`.
     """
     columns = sorted(c for element in settings.fitted_elements for c in _COLUMNS[element])
     days, observed = arc.days[::-1].copy(), arc.orbits[::-1]
     sigmas = _sigmas(days, observed)
     eccentric = arc.eccentricity > settings.radiation_fit_eccentricity
-    priors = np.array([DRAG_PRIOR, RADIATION_PRIOR] if eccentric else [DRAG_PRIOR])
+    priors = np.array(
+        [LOG_DRAG_PRIOR_SIGMA, LOG_RADIATION_PRIOR_SIGMA] if eccentric else [LOG_DRAG_PRIOR_SIGMA]
+    )
 
     def unpack(solution: Floats) -> tuple[Floats, AreaToMass]:
         orbit = observed[0].copy()
         orbit[columns] += solution[: len(columns)] * sigmas[0, columns]
-        ratios = guess_m2_kg * np.exp(np.clip(solution[len(columns) :], -7, 7))
+        ratios = guess_m2_kg * np.exp(
+            np.clip(solution[len(columns) :], -_MAX_LOG_RATIO_CHANGE, _MAX_LOG_RATIO_CHANGE)
+        )
         return orbit, AreaToMass(float(ratios[0]), float(ratios[-1]))
 
-    def misses(solution: Floats) -> Floats:
+    def differences(solution: Floats) -> Floats:
         orbit, ratios = unpack(solution)
-        miss: Floats = propagate(orbit, days[0], days, ratios, environment) - observed
-        miss[:, 5] = np.unwrap((miss[:, 5] + math.pi) % (2 * math.pi) - math.pi)
-        return miss
+        difference: Floats = propagate(orbit, days[0], days, ratios, environment) - observed
+        difference[:, 5] = np.unwrap((difference[:, 5] + math.pi) % (2 * math.pi) - math.pi)
+        return difference
 
     def residuals(solution: Floats) -> Floats:
-        weighted = (misses(solution) / sigmas)[:, columns].ravel()
+        weighted = (differences(solution) / sigmas)[:, columns].ravel()
         return np.concatenate([weighted, solution[len(columns) :] / priors])
 
     result = scipy.optimize.least_squares(
@@ -75,47 +136,52 @@ def fit_orbit(
         jac=lambda solution: _jacobian(residuals, solution),
         loss="soft_l1",
         x_scale="jac",
-        ftol=1e-3,
-        max_nfev=30,
+        ftol=_COST_TOLERANCE,
+        max_nfev=_MAX_EVALUATIONS,
     )
     variance = np.linalg.pinv(result.jac.T @ result.jac)[len(columns), len(columns)]
     return Fit(
         *unpack(result.x),
         drag_sigma=math.sqrt(variance),
-        residual_rms_m=float(np.sqrt(np.mean(misses(result.x)[:, 0] ** 2))),
+        residual_rms_m=float(np.sqrt(np.mean(differences(result.x)[:, 0] ** 2))),
     )
 
 
 def _jacobian(residuals: Callable[[Floats], Floats], point: Floats) -> Floats:
-    """Forward differences, with a step far above the integrator's rounding."""
-    centre, step = residuals(point), 1e-3
+    """Return the Jacobian of the residuals by forward differences."""
+    centre, step = residuals(point), _JACOBIAN_STEP
     moved = [residuals(point + step * axis) for axis in np.eye(len(point))]
     return (np.column_stack(moved) - centre[:, None]) / step
 
 
-def _newest_looks_wrong(days: Floats, axes_m: Floats) -> bool:
-    """Whether its step is far more than the five steps before it lead one to expect."""
-    if len(days) < 4:
+def _newest_is_suspect(days: Floats, axes_m: Floats) -> bool:
+    """Return whether the step to the newest element set, at index 0, dwarfs the recent decay."""
+    if len(days) < _MIN_SETS_TO_CHECK_NEWEST:
         return False
-    oldest = min(6, len(days) - 1)
+    oldest = min(_RATE_OLDEST_SET, len(days) - 1)
     rate_m_day = abs(axes_m[oldest] - axes_m[1]) / (days[1] - days[oldest])
-    expected_m = rate_m_day * (days[0] - days[1]) + 5 * AXIS_SIGMA * axes_m[1]
-    return bool(abs(axes_m[0] - axes_m[1]) > 5 * expected_m)
+    expected_m = (
+        rate_m_day * (days[0] - days[1]) + _NEWEST_SCATTER_SIGMAS * RELATIVE_AXIS_SIGMA * axes_m[1]
+    )
+    return bool(abs(axes_m[0] - axes_m[1]) > _NEWEST_STEP_MULTIPLE * expected_m)
 
 
 def _sigmas(days: Floats, orbits: Floats) -> Floats:
-    """The a-priori weights, for orbits that run from newest to oldest.
+    """Return the a-priori standard deviation of each element, for orbits from newest to oldest.
 
-    The paper's are constant. Ours grow with the fall since each set, because the density model
-    errs in proportion to it. That pins the orbit to the newest sets, and leaves the drag ratio
-    to all of them.
+    OPERA's are constant. Ours grow with the decay since each element set, because the density model
+    errs in proportion to it. That pins the orbit to the newest element sets, and leaves the drag
+    ratio to all of them.
+
+    An error δa / a that grows steadily over a time t shifts the object along its track by
+    3/4 n t δa / a. The nodal rate goes as a^(−7/2), so the plane shifts by up to 7/2 J2 times that.
     """
-    axis_m, ex, ey, hx, hy, _ = orbits[1 if _newest_looks_wrong(days, orbits[:, 0]) else 0]
-    model = DENSITY_SIGMA * np.abs(orbits[:, 0] / axis_m - 1)
-    turned_rad = math.sqrt(EARTH_MU_M3_S2 / axis_m**3) * (days[0] - days) * DAY_S
-    lag_rad = 0.75 * turned_rad * model
-    axis = axis_m * np.hypot(AXIS_SIGMA / (1 - math.hypot(ex, ey)), model)
-    shape = np.hypot(ECCENTRICITY_SIGMA, model)
-    plane = np.hypot(PLANE_SIGMA_RAD, 3.5 * J2 * lag_rad) * (1 + hx * hx + hy * hy) / 2
-    longitude = np.hypot(LONGITUDE_SIGMA_RAD, lag_rad)
-    return np.column_stack([axis, shape, shape, plane, plane, longitude])
+    axis_m, ex, ey, hx, hy, _ = orbits[1 if _newest_is_suspect(days, orbits[:, 0]) else 0]
+    decay_sigma = RELATIVE_DENSITY_SIGMA * np.abs(orbits[:, 0] / axis_m - 1)
+    covered_rad = math.sqrt(EARTH_MU_M3_S2 / axis_m**3) * (days[0] - days) * DAY_S
+    along_track_rad = 0.75 * covered_rad * decay_sigma
+    axis = axis_m * np.hypot(RELATIVE_AXIS_SIGMA / (1 - math.hypot(ex, ey)), decay_sigma)
+    eccentricity = np.hypot(ECCENTRICITY_SIGMA, decay_sigma)
+    plane = np.hypot(PLANE_SIGMA_RAD, 3.5 * J2 * along_track_rad) * (1 + hx * hx + hy * hy) / 2
+    longitude = np.hypot(LONGITUDE_SIGMA_RAD, along_track_rad)
+    return np.column_stack([axis, eccentricity, eccentricity, plane, plane, longitude])

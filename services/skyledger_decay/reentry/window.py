@@ -1,7 +1,9 @@
-"""The 90 % window about a re-entry epoch.
+"""Sizes the 90 % window about a re-entry epoch.
 
-The paper draws ±10 % of the lifetime, which holds little more than half of real re-entries.
-Lifetime is inversely proportional to drag, so we take its error as log-normal.
+Lifetime is inversely proportional to drag, so we take its error as log-normal. Each sigma here is
+a standard deviation of the lifetime's logarithm, or roughly a share of the lifetime. OPERA's window
+is a fixed ±10 % (its section 4). `benchmarks.reentry_hindcasts` prints how often each of the two
+holds the true re-entry.
 """
 
 import math
@@ -15,50 +17,84 @@ from skyledger.propagation.mean_propagator import LEAST_ECCENTRIC
 
 from .fit import Fit
 
-# The errors of density and attitude, from hindcasts that were given the true weather. One part
-# lasts, and one comes and goes in days, so that a long life averages it out.
-LASTING_SIGMA, PASSING_SIGMA, PASSING_DAYS = 0.07, 0.15, 3.0
+PERSISTENT_SIGMA = 0.07
+"""The error from the density model and the attitude that no length of life averages out. It and the
+next two were chosen to match the errors of hindcasts that are given the true space weather, which
+`benchmarks.reentry_hindcasts` prints."""
+
+TRANSIENT_SIGMA = 0.15
+"""The error from the same sources that comes and goes, so that a long life averages it out."""
+
+CORRELATION_DAYS = 3.0
+"""The lifetime over which the variance of that transient error is halved."""
+
 _NORMAL_95TH_PERCENTILE = 1.645
-_LINGERING = 0.85  # a round orbit spends its time about this high, as a share of its height now
-_FLUX_STEP, _AP_STEP = 0.1, 6.0
+"""Nine tenths of a normal distribution lie within this many standard deviations of its mean."""
+
+_MAX_FIT_SIGMA = 1.0
+"""The cap on the fit's part, for an arc that barely shows its drag. Chosen: the window then already
+runs from a fifth of the lifetime to five times it."""
+
+_EFFECTIVE_HEIGHT_SHARE = 0.85
+"""The height at which a near-circular orbit spends its remaining life, as a share of its present
+height above `BASE_HEIGHT_M`. Chosen: from 400 km it is 51 km lower, about one scale height."""
+
+_FLUX_STEP_SHARE = 0.1
+"""The step in the solar flux for the density's finite difference. Chosen, as about the size of the
+forecast's error."""
+
+_AP_STEP = 6.0
+"""The step in Ap for the same purpose. Chosen likewise."""
 
 
 class Window(NamedTuple):
-    """Lifetimes, in days."""
+    """The bounds on the remaining lifetime."""
 
-    soonest: float
-    latest: float
+    shortest_days: float
+    longest_days: float
 
 
 def window_about(lifetime_days: float, fit: Fit, epoch: float, outlook: Outlook) -> Window:
-    """A mean orbit resolves no less than half a revolution."""
+    """Return the 90 % bounds on a predicted lifetime.
+
+    They lie at least half a revolution to each side, because a mean orbit resolves no less.
+    """
     weather = weather_sigma(lifetime_days, fit, epoch, outlook)
-    passing = PASSING_SIGMA * math.sqrt(PASSING_DAYS / (PASSING_DAYS + lifetime_days))
-    sigma = math.hypot(LASTING_SIGMA, passing, weather, min(fit.drag_sigma, 1.0))
+    transient = TRANSIENT_SIGMA * math.sqrt(CORRELATION_DAYS / (CORRELATION_DAYS + lifetime_days))
+    sigma = math.hypot(PERSISTENT_SIGMA, transient, weather, min(fit.drag_sigma, _MAX_FIT_SIGMA))
     factor = math.exp(_NORMAL_95TH_PERCENTILE * sigma)
-    half_turn_days = math.pi * math.sqrt(fit.orbit[0] ** 3 / EARTH_MU_M3_S2) / DAY_S
+    half_period_days = math.pi * math.sqrt(fit.orbit[0] ** 3 / EARTH_MU_M3_S2) / DAY_S
     return Window(
-        max(min(lifetime_days / factor, lifetime_days - half_turn_days), 0.0),
-        max(lifetime_days * factor, lifetime_days + half_turn_days),
+        max(min(lifetime_days / factor, lifetime_days - half_period_days), 0.0),
+        max(lifetime_days * factor, lifetime_days + half_period_days),
     )
 
 
 def weather_sigma(lifetime_days: float, fit: Fit, epoch: float, outlook: Outlook) -> float:
-    """The forecast's errors over the lifetime, times how much the air there answers to each."""
-    e = math.hypot(*fit.orbit[1:3])
-    above_m = fit.orbit[0] * (1 - e) - EARTH_RADIUS_M - BASE_HEIGHT_M
-    height_m = BASE_HEIGHT_M + above_m * (_LINGERING if e < LEAST_ECCENTRIC else 1.0)
-    day = math.floor(epoch + lifetime_days / 2)
-    (usual,) = outlook.conditions(day, day)
-    # The flux to come enters the centred mean too: half of it at once, and in the end all.
-    in_mean = 0.5 + min(lifetime_days / (2 * MEAN_DAYS), 0.5)
-    brighter = usual._replace(
-        f107_sfu=usual.f107_sfu * (1 + _FLUX_STEP),
-        mean_f107_sfu=usual.mean_f107_sfu * (1 + in_mean * _FLUX_STEP),
+    """Return the part of the lifetime's sigma that comes from the space-weather forecast.
+
+    It is the forecast's error in the mean flux and the mean Ap over the lifetime, each times the
+    density's sensitivity to that index, at the effective height and halfway through the lifetime.
+    """
+    eccentricity = math.hypot(*fit.orbit[1:3])
+    above_base_m = fit.orbit[0] * (1 - eccentricity) - EARTH_RADIUS_M - BASE_HEIGHT_M
+    height_m = BASE_HEIGHT_M + above_base_m * (
+        _EFFECTIVE_HEIGHT_SHARE if eccentricity < LEAST_ECCENTRIC else 1.0
     )
-    stormier = usual._replace(ap=usual.ap + _AP_STEP)
-    base, by_flux, by_ap = (mean_log_density(one, height_m) for one in (usual, brighter, stormier))
+    day = math.floor(epoch + lifetime_days / 2)
+    (nominal,) = outlook.conditions(day, day)
+    # The centred 81-day mean of the flux holds forecast days too. They are half of it at first, and
+    # all of it once the middle of the lifetime is 40 days ahead.
+    forecast_share = 0.5 + min(lifetime_days / (2 * MEAN_DAYS), 0.5)
+    higher_flux = nominal._replace(
+        f107_sfu=nominal.f107_sfu * (1 + _FLUX_STEP_SHARE),
+        mean_f107_sfu=nominal.mean_f107_sfu * (1 + forecast_share * _FLUX_STEP_SHARE),
+    )
+    higher_ap = nominal._replace(ap=nominal.ap + _AP_STEP)
+    base, by_flux, by_ap = (
+        mean_log_density(one, height_m) for one in (nominal, higher_flux, higher_ap)
+    )
     flux_sigma, ap_sigma = outlook.sigmas_over(lifetime_days)
     return math.hypot(
-        (by_flux - base) * flux_sigma / _FLUX_STEP, (by_ap - base) * ap_sigma / _AP_STEP
+        (by_flux - base) * flux_sigma / _FLUX_STEP_SHARE, (by_ap - base) * ap_sigma / _AP_STEP
     )

@@ -1,4 +1,12 @@
-"""Which of an object's element sets are wrong, and which show a manoeuvre."""
+"""Screens one object's element sets for outliers and manoeuvres. `screen` is the way in.
+
+- `history` turns the element sets into arrays, and `angles` takes the secular drift out of them.
+- `outliers` flags the element sets that lie far from polynomials through their neighbours.
+- `steps` (with `along_track`), `jumps` and `thrust` are the three detectors of manoeuvres. They
+  share the statistics in `robust`, and `manoeuvres` merges what they find.
+- `opera_rule` is OPERA's detector, which a setting selects in their place.
+- `change` turns a detection into a `Manoeuvre` with its Δv.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -7,48 +15,53 @@ from typing import NamedTuple
 from skyledger.events import ElementSet, Manoeuvre
 
 from ..settings import ScreeningSettings
-from .change import describe
+from .change import to_manoeuvre
 from .history import History
 from .manoeuvres import SETS_AHEAD, SETS_BEHIND, find_changes
-from .outliers import FEWEST_NEIGHBOURS, find_outliers
-from .paper_rule import LONGEST_STEP, WINDOW_STRETCH, find_by_paper
+from .opera_rule import MAX_STEP_SETS, MAX_WINDOW_STRETCH, find_changes_by_opera_rule
+from .outliers import MIN_NEIGHBOURS, find_outliers
 
-__all__ = ["ScreeningSettings", "Verdict", "reach", "screen"]
+__all__ = ["ScreeningSettings", "Verdict", "context_sets", "screen"]
 
 
 class Verdict(NamedTuple):
+    """The result of screening one element set."""
+
     outlier: bool
     manoeuvre: Manoeuvre | None
-    """The manoeuvre that this set is the first to show."""
+    """The manoeuvre that this element set is the first to show, if any."""
 
 
 def screen(
     element_sets: Sequence[ElementSet], settings: ScreeningSettings | None = None
 ) -> list[Verdict]:
-    """A verdict for each of one object's element sets, which must be in order of epoch."""
+    """Return a verdict for each of one object's element sets, which must be in order of epoch.
+
+    A history that is too short to judge has no outliers and no manoeuvres.
+    """
     settings = settings or ScreeningSettings()
     if any(a.epoch >= b.epoch or a.norad_id != b.norad_id for a, b in pairwise(element_sets)):
         raise ValueError("the element sets must be of one object, one for each epoch, in order")
-    if len(element_sets) < min(2 * FEWEST_NEIGHBOURS + 1, settings.window + 2):
+    if len(element_sets) < min(2 * MIN_NEIGHBOURS + 1, settings.window + 2):
         return [Verdict(False, None)] * len(element_sets)
     history = History.of(element_sets)
     outliers = find_outliers(history, settings)
     if settings.method == "paper":
-        changes = find_by_paper(history, outliers, settings)
+        changes = find_changes_by_opera_rule(history, outliers, settings)
     else:
         changes = find_changes(history, settings)
-    manoeuvres = {change.first: describe(change, element_sets) for change in changes}
+    manoeuvres = {change.first: to_manoeuvre(change, element_sets) for change in changes}
     return [Verdict(flag, manoeuvres.get(k)) for k, flag in enumerate(outliers.tolist())]
 
 
-def reach(settings: ScreeningSettings) -> tuple[int, int]:
-    """How many sets before and after a set its verdict can depend on."""
+def context_sets(settings: ScreeningSettings) -> tuple[int, int]:
+    """Return how many element sets before one, and how many after it, can affect its verdict."""
     if settings.method == "evidence":
         return max(SETS_BEHIND, settings.outlier_neighbours), max(
             SETS_AHEAD, settings.outlier_neighbours
         )
-    stretch = WINDOW_STRETCH * settings.window
+    window_sets = MAX_WINDOW_STRETCH * settings.window
     # A manoeuvre lasts up to half a window, and each of its steps looks a window ahead.
-    ahead = 2 * stretch + settings.outlier_neighbours
-    behind = LONGEST_STEP + max(LONGEST_STEP, stretch // 2) + settings.outlier_neighbours
+    ahead = 2 * window_sets + settings.outlier_neighbours
+    behind = MAX_STEP_SETS + max(MAX_STEP_SETS, window_sets // 2) + settings.outlier_neighbours
     return behind, ahead

@@ -1,15 +1,29 @@
-"""Statistics of short series that spikes do not move. Spans are [start, end), cut to the series."""
+"""Robust statistics of short time series, which the manoeuvre detectors share.
+
+A spike, which is one or two wrong element sets, barely moves any of them. A span of indices runs
+from `start` up to but not including `end`, and is cut to the length of the series.
+"""
 
 import numpy as np
 
 from skyledger.astro.arrays import Floats, compiled
 
-SAME_EPOCH_DAYS = 0.02  # sets this close are one orbit fitted twice, and give no rate
+SAME_EPOCH_DAYS = 0.02
+"""Element sets closer than this are taken for one orbit fitted twice, and give no rate. Chosen:
+29 minutes is a third of the shortest orbital period."""
+
+_MIN_LAG_DIVISOR = 3
+"""A rate is taken only from pairs at least the largest lag over this apart, rounded up. Chosen,
+because the closest pairs give the noisiest rates."""
+
+_TRIMMED_MEAN_SHARE = 0.8
+"""The share of the deviations, smallest first, that is averaged into a scatter. Chosen: it leaves
+out a spike of two element sets in ten."""
 
 
 @compiled
 def median(values: Floats) -> float:
-    """By insertion sort in place: np.median is slow for numba to compile."""
+    """Sort `values` in place, and return their median. numba is slow to compile np.median."""
     for k in range(1, len(values)):
         while k and values[k - 1] > values[k]:
             values[k - 1], values[k] = values[k], values[k - 1]
@@ -18,22 +32,32 @@ def median(values: Floats) -> float:
 
 
 @compiled
-def despiked(values: Floats) -> Floats:
-    """The running median of three, which keeps steps and ramps. The ends stay as they are."""
-    smooth = values.copy()
+def median_filtered(values: Floats) -> Floats:
+    """Return the running median of three, which removes single spikes but keeps steps and ramps.
+
+    The first and last values stay as they are.
+    """
+    filtered = values.copy()
     for k in range(1, len(values) - 1):
         low, high = min(values[k - 1], values[k]), max(values[k - 1], values[k])
-        smooth[k] = max(low, min(high, values[k + 1]))
-    return smooth
+        filtered[k] = max(low, min(high, values[k + 1]))
+    return filtered
 
 
 @compiled
-def drift(days: Floats, values: Floats, start: int, split: int, end: int, lag: int) -> float:
-    """The median rate of the pairs up to `lag` sets apart that lie on one side of `split`."""
+def median_rate(days: Floats, values: Floats, start: int, split: int, end: int, lag: int) -> float:
+    """Return the drift of a span per day, as a Theil-Sen slope, or 0 if no pair gives one.
+
+    It is the median slope of the pairs from a third of `lag` to `lag` element sets apart. No pair
+    straddles the gap before index `split`, so a step there does not count as drift.
+    """
     start, end = max(start, 0), min(end, len(days))
     rates, count = np.empty((end - start) * lag), 0
     for i in range(start, end):
-        for j in range(i + (lag + 2) // 3, min(i + lag + 1, split if i < split else end)):
+        for j in range(
+            i + (lag + (_MIN_LAG_DIVISOR - 1)) // _MIN_LAG_DIVISOR,
+            min(i + lag + 1, split if i < split else end),
+        ):
             if days[j] - days[i] > SAME_EPOCH_DAYS:
                 rates[count] = (values[j] - values[i]) / (days[j] - days[i])
                 count += 1
@@ -41,19 +65,23 @@ def drift(days: Floats, values: Floats, start: int, split: int, end: int, lag: i
 
 
 @compiled
-def level(
+def median_level(
     days: Floats, values: Floats, start: int, end: int, rate: float, day: float
 ) -> tuple[float, float]:
-    """The median of a span carried to `day` at `rate`, and the mean of its smaller misses."""
+    """Return the level of a span at `day`, and the scatter about it.
+
+    Each value is first extrapolated to `day` at `rate`. The level is their median, and the scatter
+    is a trimmed mean of their absolute deviations from it.
+    """
     start, end = max(start, 0), min(end, len(days))
-    carried = np.empty(end - start)
+    detrended = np.empty(end - start)
     for j in range(start, end):
-        carried[j - start] = values[j] - rate * (days[j] - day)
-    middle = median(carried)
-    for j in range(len(carried)):
-        carried[j] = abs(carried[j] - middle)
-    median(carried)
-    kept, total = max(round(0.8 * len(carried)), 1), 0.0
+        detrended[j - start] = values[j] - rate * (days[j] - day)
+    level = median(detrended)
+    for j in range(len(detrended)):
+        detrended[j] = abs(detrended[j] - level)
+    median(detrended)  # This call is only to sort the deviations.
+    kept, total = max(round(_TRIMMED_MEAN_SHARE * len(detrended)), 1), 0.0
     for j in range(kept):
-        total += carried[j]
-    return middle, total / kept
+        total += detrended[j]
+    return level, total / kept

@@ -1,9 +1,12 @@
-"""Steps in the semi-major axis, down to a few metres, and the evidence that each is a burn.
+"""Finds steps in the semi-major axis, down to a few metres, and how likely each is to be a burn.
 
-An element set is fitted to days of tracking, so its mean motion follows a small burn slowly. Its
-place along the track follows at once. The angle covered between two sets therefore gives a second
-semi-major axis, the along-track one, which is noisier but prompt. Every peak of the change in a
-blend of the two is a candidate, and a logistic model weighs it.
+The detector takes the difference between the mean semi-major axis after each gap and the mean
+before it, on the blend that `along_track` makes. Every peak of that difference is a candidate step.
+A logistic regression on eight features then weighs the candidate. Each feature is a pure number,
+so that one model serves every orbit.
+
+The weights are fitted by `benchmarks.manoeuvres`. The other constants were chosen with the same
+satellites in view, and that benchmark shows the effect of changing one.
 """
 
 import math
@@ -13,12 +16,11 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats, Indices, compiled
 
+from .along_track import along_track_axes, blend
 from .history import History
-from .outliers import unexplained_angles
-from .robust import despiked, drift, level
+from .robust import median_filtered, median_level, median_rate
 
-# Each is a pure number, so that one model serves every orbit. "Share" is of the step.
-EVIDENCE = (
+FEATURES = (
     "log of the step in millionths of the axis, up to 1",
     "share that lasts in the mean motion",
     "share that lasts along the track",
@@ -29,157 +31,230 @@ EVIDENCE = (
     "log of the largest recent step the other way, as a share",
     "constant",
 )
-# Fitted by benchmarks/manoeuvres.py, which also scores them with each satellite left out.
-WEIGHTS = np.array([1.14, 0.86, 0.96, -0.74, -1.46, -0.87, 1.91, -0.69, -6.81])
-_DOUBT = 6.0  # log odds taken off, times the share of the sets after a step that have yet to come
+"""The inputs of the logistic regression. Each "share" is a share of the step."""
 
-_TERMS = len(EVIDENCE)
-_SIDE = 4  # sets averaged on each side of a step
-_BEFORE, _AFTER = 12, 10  # sets that give the lasting levels
-_LEAD = 3  # sets by which a step's start may precede its peak
-_ALONG_TRACK_SHARE = 0.7
-_BEGUN = 0.4  # share of the step at which a set shows it
-_SHARP = 0.6  # share that, if it comes between two sets, dates the step
-_CONFIRMED = 0.2  # share that the mean motion must show: a wrong plane also moves the angles
-_SMALLEST_M = 1.0
-_STORM_DAYS = 10.0  # a great storm costs a low orbit up to this many days of its usual fall
-_AIRY_AXIS_M = 8.4e6
-_SHORTEST_GAP_DAYS = 0.15  # over less, 100 m along the track reads as 5 m of axis
+WEIGHTS = np.array([1.14, 0.86, 0.96, -0.74, -1.46, -0.87, 1.91, -0.69, -6.81])
+"""The weight of each feature in the log odds, as `benchmarks.manoeuvres` fits and prints them."""
+
+_FEATURE_COUNT = len(FEATURES)
+
+_PENDING_PENALTY_LOG_ODDS = 6.0
+"""What a step's log odds lose while later element sets have yet to arrive, times the square of the
+share that is missing. It trades the delay of alerts against their retraction."""
+
+# Finding a candidate.
+_MEAN_SETS = 4
+"""The element sets averaged on each side of a gap: about the length of the ramp after a burn."""
+_LOCAL_DRIFT_LAG_SETS = 3
+"""The largest lag of the pairs that give the drift at a gap. It is short, to follow a storm."""
+_MIN_STEP_M = 1.0
+"""The smallest candidate. It equals the noise floor of the outlier test in low orbit."""
+_MAX_STORM_DECAY_DAYS = 10.0
+"""A fall smaller than this many days of the usual decay is put down to a geomagnetic storm."""
+_MAX_DRAG_AXIS_M = 8.4e6
+"""That rule applies below this semi-major axis, a height of 2,000 km, where low orbits end."""
+
+# Dating it.
+_MAX_ONSET_LEAD_SETS = 3
+"""How far a step's start may precede its peak, since a ramp peaks in its middle."""
+_BASE_LEVEL_SETS = 8
+"""The level before the step is taken from this far before the peak, up to the earliest start."""
+_ONSET_SHARE = 0.4
+"""An element set shows the step once the blend has moved by more than this share of it."""
+_ABRUPT_SHARE = 0.6
+"""If more than this share comes in one gap of the mean motion, the step starts no later."""
+_ABRUPT_SEARCH_SETS = 2
+"""That gap is sought this far on each side of the peak."""
+
+# Measuring what lasts.
+_LEVEL_SETS_BEFORE = 12
+"""The element sets that give the lasting level before a step."""
+_LEVEL_SETS_AFTER = 10
+"""The element sets that give the lasting level after it. An alert is final once they have come."""
+_SLOW_DRIFT_EXTRA_SETS = 6
+"""The drift between the two levels is measured from this many element sets earlier still."""
+_SLOW_DRIFT_LAG_SETS = 8
+"""The largest lag of the pairs that give that drift. It is long, to average out the noise."""
+_MIN_LASTING_SHARE = 0.2
+"""The share of a step that must last in the mean motion. A wrong orbital plane also moves the
+angles, and so makes a step in the along-track axis alone."""
+_MIN_CONSISTENT_SHARE = 0.5
+"""The lasting change is reported as the size of the burn only if it is over half of the step."""
+_MAX_CONSISTENT_SHARE = 2
+"""It must also be under twice the step. Otherwise another burn probably lies within the levels."""
+
+# Bounds on the features, which keep one extreme value from outweighing the rest. The weights must
+# be fitted again if one changes.
+_MIN_LOG_SIZE = -9.0  # This is below any step of `_MIN_STEP_M` in Earth orbit.
+_MAX_LOG_SIZE = 1.0  # Size adds no evidence beyond 19 m in low orbit.
+_MIN_SHARE_FEATURE = -0.5  # The level has moved the other way by half of the step.
+_MAX_SHARE_FEATURE = 1.2  # A real step lasts whole, so much more than 1 adds no evidence.
+_MAX_DRIFT_SHARE = 5.0  # By then this feature has taken 3.7 off the log odds.
+_MIN_LOG_DRIFT = -2.0  # The drift is 0.14 of the step.
+_MAX_LOG_DRIFT = 3.0  # The drift is 20 times the step.
+_MIN_LOG_SCATTER = -4.0  # The scatter is 0.018 of the step.
+_MAX_LOG_SCATTER = 1.5  # The scatter is 4.5 times the step.
+_MIN_LOG_OPPOSITE = -1.5  # The opposite step is 0.22 of this one.
+_MAX_LOG_OPPOSITE = 3.0  # The opposite step is 20 times this one.
+_MIN_LOG_ARGUMENT = 1e-9  # This only keeps the logarithm of zero finite.
 
 
 class Steps(NamedTuple):
+    """The candidate steps of a history, with one entry or row for each."""
+
     first: Indices
-    raised_m: Floats
-    evidence: Floats
-    unseen: Floats
-    """The share of the sets that bear on each step which have yet to come."""
+    """The index of the first element set that shows the step."""
+    axis_change_m: Floats
+    features: Floats
+    pending_share: Floats
+    """The share of the element sets for the level after the step that have yet to arrive."""
 
     def probabilities(self, weights: Floats = WEIGHTS) -> Floats:
-        log_odds = (self.evidence * weights).sum(axis=1) - _DOUBT * self.unseen**2
-        chance: Floats = 1 / (1 + np.exp(-log_odds))
-        return chance
+        """Return the probability that each step is a burn."""
+        log_odds = (self.features * weights).sum(
+            axis=1
+        ) - _PENDING_PENALTY_LOG_ODDS * self.pending_share**2
+        probabilities: Floats = 1 / (1 + np.exp(-log_odds))
+        return probabilities
 
 
 def find_steps(history: History) -> Steps:
-    # One wrong inclination would turn the node wrongly, and pass for a step along the track.
-    tilts_rad = despiked(history.inclination_rad)
-    steady = history._replace(inclination_rad=np.concatenate([tilts_rad[:1], tilts_rad[:-1]]))
-    return Steps(*_steps(steady, history.axes_m))
+    """Return every candidate step, likely or not."""
+    # One wrong inclination would give a wrong nodal rate, and pass for a step along the track. The
+    # filtered series is delayed by one element set, so that it needs no later one.
+    inclinations_rad = median_filtered(history.inclination_rad)
+    filtered = history._replace(
+        inclination_rad=np.concatenate([inclinations_rad[:1], inclinations_rad[:-1]])
+    )
+    return Steps(*_find_steps(filtered, history.axes_m))
 
 
 @compiled
-def _along_track_axes(history: History, axes_m: Floats) -> tuple[Floats, Floats]:
-    """The middle of the gap before each set, and the axis that the angle covered in it implies."""
-    days, middles, along_m = history.days, history.days.copy(), axes_m.copy()
-    longitude = unexplained_angles(history)[1]
-    for k in range(1, len(days)):
-        j = k - 1
-        while j > max(k - 3, 0) and days[k] - days[j] < _SHORTEST_GAP_DAYS:
-            j -= 1
-        gap = max(days[k] - days[j], _SHORTEST_GAP_DAYS)
-        turned = 2 * math.pi * history.mean_motion_rev_day[k] * gap
-        # Rounded, so that the sum from the history's start leaves no trace of where that was.
-        gained = round(longitude[k] - longitude[j], 9) / turned
-        middles[k] = (days[k] + days[j]) / 2
-        along_m[k] = (axes_m[k] + axes_m[j]) / 2 - 2 / 3 * axes_m[k] * gained
-    along_m[0] = along_m[1]
-    return middles, along_m
+def _mean_differences(days: Floats, blend_m: Floats, blend_days: Floats, rates: Floats) -> Floats:
+    """Return the mean after each gap minus the mean before it, net of the drift.
 
-
-@compiled
-def _changes(days: Floats, blend_m: Floats, when: Floats, rates: Floats) -> Floats:
-    """The mean after each gap less the mean before it. The last set may be a spike, and waits."""
-    changes_m = np.zeros(len(days))
-    for k in range(_SIDE, len(days) - 1):
-        start, end = max(k - _SIDE, 1), min(k + _SIDE, len(days) - 1)
+    The newest element set is left out, since nothing yet shows whether it is a spike.
+    """
+    differences_m = np.zeros(len(days))
+    for k in range(_MEAN_SETS, len(days) - 1):
+        start, end = max(k - _MEAN_SETS, 1), min(k + _MEAN_SETS, len(days) - 1)
         for j in range(start, end):
-            value_m = blend_m[j] - blend_m[k] - rates[k] * (when[j] - days[k])
-            changes_m[k] += value_m / (end - k if j >= k else start - k)
-    return changes_m
+            value_m = blend_m[j] - blend_m[k] - rates[k] * (blend_days[j] - days[k])
+            differences_m[k] += value_m / (end - k if j >= k else start - k)
+    return differences_m
 
 
 @compiled
-def _blend(by_motion: Floats, along_track: Floats) -> Floats:
-    blend = by_motion.copy()
-    for k in range(len(blend)):
-        blend[k] += _ALONG_TRACK_SHARE * (along_track[k] - by_motion[k])
-    return blend
-
-
-@compiled
-def _is_peak(changes_m: Floats, k: int) -> bool:
-    size_m = abs(changes_m[k])
-    for j in range(max(k - _SIDE + 1, 0), min(k + _SIDE, len(changes_m))):
-        if abs(changes_m[j]) > size_m or (j < k and abs(changes_m[j]) == size_m):
+def _is_peak(differences_m: Floats, k: int) -> bool:
+    """Return whether difference `k` is the largest near it. Of equal ones, the first is."""
+    size_m = abs(differences_m[k])
+    for j in range(max(k - _MEAN_SETS + 1, 0), min(k + _MEAN_SETS, len(differences_m))):
+        if abs(differences_m[j]) > size_m or (j < k and abs(differences_m[j]) == size_m):
             return False
-    return bool(size_m >= _SMALLEST_M)
+    return bool(size_m >= _MIN_STEP_M)
 
 
 @compiled
-def _bounded(value: float, low: float, high: float) -> float:
+def _clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
 @compiled
-def _log(share: float, low: float, high: float) -> float:
-    return _bounded(math.log(max(share, 1e-9)), low, high)
+def _clipped_log(share: float, low: float, high: float) -> float:
+    return _clip(math.log(max(share, _MIN_LOG_ARGUMENT)), low, high)
 
 
 @compiled
-def _steps(history: History, axes_m: Floats) -> tuple[Indices, Floats, Floats, Floats]:
+def _find_steps(history: History, axes_m: Floats) -> tuple[Indices, Floats, Floats, Floats]:
+    """Return the fields of `Steps`. Rates are in metres a day."""
     days, count = history.days, len(axes_m)
-    middles, along_m = _along_track_axes(history, axes_m)
-    smooth_m, when, blend_m = despiked(axes_m), _blend(days, middles), _blend(axes_m, along_m)
+    mid_days, along_track_m = along_track_axes(history, axes_m)
+    filtered_m, blend_days, blend_m = (
+        median_filtered(axes_m),
+        blend(days, mid_days),
+        blend(axes_m, along_track_m),
+    )
     rates = np.zeros(count)
-    for k in range(_SIDE, count - 1):
-        rates[k] = drift(days, axes_m, k - _BEFORE, k, k + _SIDE + 1, 3)
-    changes_m = _changes(days, _blend(smooth_m, despiked(along_m)), when, rates)
-    firsts, raised_m, unseen = np.zeros(count, np.intp), np.zeros(count), np.zeros(count)
-    evidence, found = np.zeros((count, _TERMS)), 0
-    for peak in range(_SIDE, count - 1):
-        if not _is_peak(changes_m, peak):
+    for k in range(_MEAN_SETS, count - 1):
+        rates[k] = median_rate(
+            days, axes_m, k - _LEVEL_SETS_BEFORE, k, k + _MEAN_SETS + 1, _LOCAL_DRIFT_LAG_SETS
+        )
+    differences_m = _mean_differences(
+        days, blend(filtered_m, median_filtered(along_track_m)), blend_days, rates
+    )
+    firsts, changes_m, pending = np.zeros(count, np.intp), np.zeros(count), np.zeros(count)
+    features, found = np.zeros((count, _FEATURE_COUNT)), 0
+    for peak in range(_MEAN_SETS, count - 1):
+        if not _is_peak(differences_m, peak):
             continue
-        step_m, rate, k = changes_m[peak], rates[peak], peak
-        if axes_m[peak] < _AIRY_AXIS_M and _STORM_DAYS * rate < step_m < 0:
+        step_m, rate, k = differences_m[peak], rates[peak], peak
+        if axes_m[peak] < _MAX_DRAG_AXIS_M and _MAX_STORM_DECAY_DAYS * rate < step_m < 0:
             continue
 
-        base_m = level(when, blend_m, peak - 8, max(peak - _LEAD, 2), rate, days[peak])[0]
-        while k > max(peak - _LEAD, 2):
-            if (blend_m[k - 1] - rate * (when[k - 1] - days[peak]) - base_m) / step_m <= _BEGUN:
+        # Date the step: move `k` back from the peak to the first element set that shows it.
+        base_m = median_level(
+            blend_days,
+            blend_m,
+            peak - _BASE_LEVEL_SETS,
+            max(peak - _MAX_ONSET_LEAD_SETS, 2),
+            rate,
+            days[peak],
+        )[0]
+        while k > max(peak - _MAX_ONSET_LEAD_SETS, 2):
+            if (
+                blend_m[k - 1] - rate * (blend_days[k - 1] - days[peak]) - base_m
+            ) / step_m <= _ONSET_SHARE:
                 break
             k -= 1
-        sharpest, at = 0.0, peak
-        for j in range(peak - 2, min(peak + 2, count - 1)):
-            share = (smooth_m[j] - smooth_m[j - 1] - rate * (days[j] - days[j - 1])) / step_m
-            if share > sharpest:
-                sharpest, at = share, j
-        if sharpest > _SHARP:
-            k = min(k, at)
+        largest_share, largest_at = 0.0, peak
+        for j in range(peak - _ABRUPT_SEARCH_SETS, min(peak + _ABRUPT_SEARCH_SETS, count - 1)):
+            share = (filtered_m[j] - filtered_m[j - 1] - rate * (days[j] - days[j - 1])) / step_m
+            if share > largest_share:
+                largest_share, largest_at = share, j
+        if largest_share > _ABRUPT_SHARE:
+            k = min(k, largest_at)
 
-        slow = drift(days, axes_m, k - _BEFORE - 6, k, k + _AFTER, 8)
-        lasting_m = level(days, axes_m, k, k + _AFTER, slow, days[k])[0]
-        lasting_m -= level(days, axes_m, k - _BEFORE, k, slow, days[k])[0]
-        after_m, scatter_m = level(middles, along_m, k, k + _AFTER, slow, days[k])
-        before_m = level(middles, along_m, k - _BEFORE, k, slow, days[k])[0]
-        if lasting_m / step_m < _CONFIRMED:
+        # Measure how much of it lasts, in the mean motion and along the track.
+        slow_rate = median_rate(
+            days,
+            axes_m,
+            k - _LEVEL_SETS_BEFORE - _SLOW_DRIFT_EXTRA_SETS,
+            k,
+            k + _LEVEL_SETS_AFTER,
+            _SLOW_DRIFT_LAG_SETS,
+        )
+        lasting_m = median_level(days, axes_m, k, k + _LEVEL_SETS_AFTER, slow_rate, days[k])[0]
+        lasting_m -= median_level(days, axes_m, k - _LEVEL_SETS_BEFORE, k, slow_rate, days[k])[0]
+        after_m, scatter_m = median_level(
+            mid_days, along_track_m, k, k + _LEVEL_SETS_AFTER, slow_rate, days[k]
+        )
+        before_m = median_level(
+            mid_days, along_track_m, k - _LEVEL_SETS_BEFORE, k, slow_rate, days[k]
+        )[0]
+        if lasting_m / step_m < _MIN_LASTING_SHARE:
             continue
-        natural = abs(rate / step_m) * (days[min(k + 3, count - 1)] - days[max(k - 4, 0)])
-        opposite = 0.0
-        for j in range(max(peak - _BEFORE, 0), peak):
-            opposite = max(opposite, -changes_m[j] / step_m)
+        drift_share = abs(rate / step_m) * (
+            days[min(k + (_MEAN_SETS - 1), count - 1)] - days[max(k - _MEAN_SETS, 0)]
+        )
+        opposite_share = 0.0
+        for j in range(max(peak - _LEVEL_SETS_BEFORE, 0), peak):
+            opposite_share = max(opposite_share, -differences_m[j] / step_m)
 
-        row = evidence[found]
-        row[0] = _log(1e6 * abs(step_m) / axes_m[k], -9.0, 1.0)
-        row[1] = _bounded(lasting_m / step_m, -0.5, 1.2)
-        row[2] = _bounded((after_m - before_m) / step_m, -0.5, 1.2)
-        row[3] = min(natural, 5.0) if rate * step_m >= 0 else 0.0
-        row[4] = _log(natural, -2.0, 3.0)
-        row[5] = _log(scatter_m / abs(step_m), -4.0, 1.5)
+        row = features[found]
+        row[0] = _clipped_log(1e6 * abs(step_m) / axes_m[k], _MIN_LOG_SIZE, _MAX_LOG_SIZE)
+        row[1] = _clip(lasting_m / step_m, _MIN_SHARE_FEATURE, _MAX_SHARE_FEATURE)
+        row[2] = _clip((after_m - before_m) / step_m, _MIN_SHARE_FEATURE, _MAX_SHARE_FEATURE)
+        row[3] = min(drift_share, _MAX_DRIFT_SHARE) if rate * step_m >= 0 else 0.0
+        row[4] = _clipped_log(drift_share, _MIN_LOG_DRIFT, _MAX_LOG_DRIFT)
+        row[5] = _clipped_log(scatter_m / abs(step_m), _MIN_LOG_SCATTER, _MAX_LOG_SCATTER)
         row[6] = 1.0 if step_m > 0 else 0.0
-        row[7] = _log(opposite, -1.5, 3.0)
+        row[7] = _clipped_log(opposite_share, _MIN_LOG_OPPOSITE, _MAX_LOG_OPPOSITE)
         row[8] = 1.0
-        firsts[found], unseen[found] = k, max(k + _AFTER - count, 0) / _AFTER
-        # The next burn may lie within the lasting levels.
-        raised_m[found] = lasting_m if 0.5 < lasting_m / step_m < 2 else step_m
+        firsts[found], pending[found] = k, max(k + _LEVEL_SETS_AFTER - count, 0) / _LEVEL_SETS_AFTER
+        changes_m[found] = (
+            lasting_m
+            if _MIN_CONSISTENT_SHARE < lasting_m / step_m < _MAX_CONSISTENT_SHARE
+            else step_m
+        )
         found += 1
-    return firsts[:found], raised_m[:found], evidence[:found], unseen[:found]
+    return firsts[:found], changes_m[:found], features[:found], pending[:found]

@@ -1,4 +1,9 @@
-"""The stages that adapt screening and re-entry prediction to the runtime."""
+"""The stages that run screening and re-entry prediction in the pipeline.
+
+- `element_screen` turns received element sets into screened ones, and raises manoeuvre alerts.
+- `reentry` turns screened element sets into re-entry alerts.
+- `weather_view` keeps the `reentry` stage's copy of the space weather.
+"""
 
 from .element_screen import ElementScreenStage
 from .reentry import ReentryStage

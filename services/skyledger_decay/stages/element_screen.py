@@ -1,4 +1,8 @@
-"""element-screen: keeps each object's history, and publishes every verdict that changes."""
+"""The `element-screen` stage, which runs `screening.screen` as element sets arrive.
+
+Its state has two collections, both keyed by object. "arrivals" holds the element sets that await
+the next flush, and "history" holds the latest `ElementsScreened` event for each epoch.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
@@ -15,12 +19,18 @@ from skyledger.events.alerts import action_for
 from skyledger.runtime.records import Entry, Records, time_item
 from skyledger.runtime.stage import Stage, State
 
-from ..screening import ScreeningSettings, reach, screen
+from ..screening import ScreeningSettings, context_sets, screen
 
 _UNDATED = datetime.min.replace(tzinfo=UTC)
 
 
 class ElementScreenStage(Stage):
+    """Screens each object's element sets for outliers and manoeuvres.
+
+    Element sets may arrive in any order. A late one can change the verdicts on its neighbours, and
+    each of those is then published again with a higher revision.
+    """
+
     name = "element-screen"
     reads = (topics.ELEMENTS_RECEIVED,)
     writes = (topics.ELEMENTS_SCREENED, topics.MANOEUVRE_ALERTS)
@@ -55,19 +65,22 @@ class ElementScreenStage(Stage):
     def _rescreen(
         self, key: str, arrivals: list[ElementsReceived], history: Records[ElementsScreened] | None
     ) -> Iterator[Event]:
-        """Only the stretch that the arrivals can affect is read, however long the history."""
-        behind, ahead = reach(self._settings)
+        """Merge one object's arrivals into its history, and yield the events for what changed.
+
+        Only the part of the history that the arrivals can affect is read, however long the rest.
+        """
+        behind, ahead = context_sets(self._settings)
         earliest = min(event.element_set.epoch for event in arrivals)
         stored = history.read_from(key, time_item(earliest), behind + ahead) if history else []
         before = {event.element_set.epoch: event for event in stored}
         chosen: dict[datetime, ElementsReceived | ElementsScreened] = dict(before)
         for arrival in arrivals:
-            rival = chosen.get(arrival.element_set.epoch)
-            if rival is None or _supersedes(arrival.element_set, rival.element_set):
+            incumbent = chosen.get(arrival.element_set.epoch)
+            if incumbent is None or _supersedes(arrival.element_set, incumbent.element_set):
                 chosen[arrival.element_set.epoch] = arrival
         ordered = [chosen[epoch] for epoch in sorted(chosen)]
         verdicts = screen([event.element_set for event in ordered], self._settings)
-        # Where the history goes further back, the first sets read are context and no more.
+        # Where the history goes further back, the first element sets read serve only as context.
         context = behind if sum(epoch < earliest for epoch in before) == behind + ahead else 0
         for event, (outlier, manoeuvre) in zip(ordered[context:], verdicts[context:], strict=True):
             old = before.get(event.element_set.epoch)
@@ -98,7 +111,11 @@ class ElementScreenStage(Stage):
 
 
 def _supersedes(one: ElementSet, other: ElementSet) -> bool:
-    """Which of two sets of one epoch stands. The order is total, so arrival plays no part."""
+    """Return whether `one` replaces `other`, an element set of the same epoch.
+
+    The one created later wins, and then the more complete one. The order is total, so the order
+    of arrival plays no part.
+    """
 
     def rank(elements: ElementSet) -> tuple[datetime, bool, bool, int, str]:
         return (

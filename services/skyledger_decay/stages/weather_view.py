@@ -1,4 +1,8 @@
-"""A stage's own view of `weather.updated`, over the bundled indices."""
+"""A stage's own copy of the topic `weather.updated`, laid over the bundled space weather.
+
+The bulletins are kept in the stage's state. Each worker also holds them in memory, and reads them
+again only when the stored version has changed.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -14,16 +18,21 @@ from skyledger.runtime.stage import State
 
 _KEY = "all"
 
+_REVISIONS_PER_DAY = 1e6
+"""A bulletin's revision is its time of issue, in whole millionths of a day (86 ms). The values are
+stored, so this must not change."""
+
 
 class _Version(Record):
-    """Changes with every update, so that each worker knows when its copy is out of date."""
+    """A digest that changes with every update, so that a worker knows when its copy is stale."""
 
     digest: str
 
 
 def store_bulletins(state: State, events: Sequence[WeatherUpdated]) -> None:
+    """Store bulletins, each replacing an earlier issue of itself, and change the version."""
     state.records("weather", WeatherUpdated).put(
-        Entry(_KEY, event, event.key, round(to_days(event.bulletin.issued) * 1e6))
+        Entry(_KEY, event, event.key, round(to_days(event.bulletin.issued) * _REVISIONS_PER_DAY))
         for event in events
     )
     digest = content_id(_version(state) + "".join(event.id for event in events))
@@ -37,11 +46,14 @@ def _version(state: State) -> str:
 
 
 class WeatherView:
+    """The stored bulletins at one version, held in memory."""
+
     def __init__(self, version: str, events: Sequence[WeatherUpdated]) -> None:
         self._version, self._events = version, events
 
     @classmethod
     def current(cls, state: State, copy: "WeatherView | None") -> "WeatherView":
+        """Return `copy` if it is still up to date, or else read the bulletins again."""
         version = _version(state)
         if copy is not None and copy._version == version:
             return copy
@@ -49,10 +61,11 @@ class WeatherView:
 
     @cached_property
     def weather(self) -> SpaceWeather:
+        """The bulletins merged, with the bundled indices for the days that they leave out."""
         return SpaceWeather((event.bulletin for event in self._events), bundled_bulletins())
 
     def ids_known_at(self, time: datetime) -> tuple[str, ...]:
-        """The events behind an outlook: its recent observations, and the last forecast."""
+        """Return the event ids of the 81 days observed before `time`, and of the last forecast."""
         today = time.date()
         since = today - timedelta(days=MEAN_DAYS)
         observed, forecasts = [], []
