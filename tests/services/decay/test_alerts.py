@@ -1,4 +1,4 @@
-"""The stages together: what is said as input arrives, and that its order does not matter."""
+"""The stages together: the alerts that they publish, whatever the order of their input."""
 
 from datetime import timedelta
 
@@ -17,6 +17,7 @@ from tests.support.command import export, final_state, skyledger
 
 
 def feed(home, items, batch_events=1000):
+    """Run element sets or events through the pipeline, and return the events that it wrote."""
     events = [
         i if hasattr(i, "id") else ElementsReceived(element_set=i, source="test") for i in items
     ]
@@ -40,17 +41,19 @@ def test_a_backlog_costs_one_prediction_and_a_repeat_costs_nothing(tmp_path):
 
 def test_a_prediction_is_updated_then_retracted_with_the_reason(tmp_path):
     sets = sky.falling(100, steps=[(50, -0.05), (65, -0.05), (80, -0.05)])
-    said = [
+    published = [
         actions(feed(tmp_path, part), "reentry-alert")
         for part in (sets[:30], sets[30:40], sets[40:])
     ]
-    assert said == [[("reentry-90001", action)] for action in ("initial", "update", "retraction")]
+    assert published == [
+        [("reentry-90001", action)] for action in ("initial", "update", "retraction")
+    ]
     (row,) = export("objects", tmp_path)
     assert (row["status"], export("reentries", tmp_path)) == ("manoeuvring", [])
     assert row["no_prediction_reason"].startswith("it manoeuvres too often: 3 times")
 
 
-def test_a_late_set_moves_a_manoeuvre(tmp_path):
+def test_a_late_element_set_redates_a_manoeuvre(tmp_path):
     sets = sky.history(50, steps=[(20, 1e-3)])
     ((first_id, action),) = actions(feed(tmp_path, sets[:20] + sets[21:]), "manoeuvre-alert")
     revised = dict(actions(feed(tmp_path, [sets[20]]), "manoeuvre-alert"))
@@ -62,7 +65,7 @@ def test_a_late_set_moves_a_manoeuvre(tmp_path):
     assert [row["epoch"] for row in export("manoeuvres", tmp_path)] == ["2018-01-11T00:00:00Z"]
 
 
-def test_late_space_weather_revises_only_what_it_bears_on(tmp_path):
+def test_late_space_weather_revises_only_the_predictions_that_used_those_days(tmp_path):
     def storm(first_day):
         days = [
             WeatherDay(day=sky.START.date() + timedelta(first_day + k), f107_sfu=150, ap=80)
@@ -74,13 +77,13 @@ def test_late_space_weather_revises_only_what_it_bears_on(tmp_path):
 
     feed(tmp_path, sky.falling())
     assert feed(tmp_path, [storm(25)]) == []
-    bearing = storm(10)
-    (alert,) = (event for event in feed(tmp_path, [bearing]) if event.type == "reentry-alert")
+    relevant = storm(10)
+    (alert,) = (event for event in feed(tmp_path, [relevant]) if event.type == "reentry-alert")
     assert alert.action == "update"
-    assert bearing.id in alert.causes
+    assert relevant.id in alert.causes
 
 
-def test_a_corrected_set_replaces_the_first_in_either_order(tmp_path):
+def test_a_corrected_element_set_replaces_the_first_in_either_order(tmp_path):
     first = sky.element_set(created=sky.START)
     corrected = sky.element_set(created=sky.START + timedelta(hours=1), eccentricity=0.0005)
     for home, order in ((tmp_path / "a", (first, corrected)), (tmp_path / "b", (corrected, first))):
@@ -106,7 +109,7 @@ def test_real_histories_end_the_same_however_they_arrive(data, tmp_path, arrival
     assert final_state(tmp_path / "in parts") == expected
 
 
-def test_long_histories_are_settled_a_few_objects_at_a_time(tmp_path, monkeypatch):
+def test_long_histories_are_flushed_a_few_objects_at_a_time(tmp_path, monkeypatch):
     sets = [one for number in range(1, 8) for one in sky.falling(40, norad_id=number)]
     file, sizes = sky.write(tmp_path / "sets.tle", sets), []
     skyledger("run", file, "--home", tmp_path / "at once")

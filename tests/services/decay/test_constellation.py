@@ -13,7 +13,7 @@ from skyledger_ingest import read_file
 
 @pytest.fixture(scope="module")
 def lowered(data):
-    """Those that sank 20 km and are still above 450 km, which would take drag a year."""
+    """The satellites that descended over 20 km but stayed above 450 km, too fast for drag there."""
     histories = defaultdict(dict)
     for path in sorted((data / "catalogue/daily").iterdir()):
         for event in read_file(path):
@@ -28,7 +28,7 @@ def lowered(data):
     return found
 
 
-def test_a_move_to_a_lower_shell_is_no_re_entry_and_no_stream_of_alerts(lowered, data):
+def test_a_move_to_a_lower_shell_raises_few_alerts_and_is_rarely_taken_for_a_reentry(lowered, data):
     weather = SpaceWeather(e.bulletin for e in read_file(data / "space-weather/SW-All.csv"))
     predicted, alerts = 0, []
     for sets in lowered:
@@ -38,6 +38,6 @@ def test_a_move_to_a_lower_shell_is_no_re_entry_and_no_stream_of_alerts(lowered,
         alerts.append(burns)
     assert predicted < 0.07 * len(lowered)
     assert max(map(len, alerts)) <= 2
-    dives = [one for burns in alerts for one in burns if one.kind == "low-thrust"]
-    assert len(dives) > 50
-    assert all(one.semi_major_axis_change_m < 0 for one in dives)
+    descents = [one for burns in alerts for one in burns if one.kind == "low-thrust"]
+    assert len(descents) > 50
+    assert all(one.semi_major_axis_change_m < 0 for one in descents)

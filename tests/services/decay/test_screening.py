@@ -1,3 +1,5 @@
+"""Outliers and manoeuvres, in synthetic histories and in real ones."""
+
 import csv
 from datetime import UTC, datetime, timedelta
 
@@ -5,13 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skyledger_decay.screening import ScreeningSettings, reach, screen
+from skyledger_decay.screening import ScreeningSettings, context_sets, screen
 from skyledger_ingest import read_file
 from tests.services.decay.histories import real_history
 from tests.support import sky
 
 
-def findings(sets, **settings):
+def detections(sets, **settings):
+    """Return the indices of the outliers, and the kind of each manoeuvre by its index."""
     verdicts = list(enumerate(screen(sets, ScreeningSettings(**settings))))
     return [k for k, v in verdicts if v.outlier], {
         k: v.manoeuvre.kind for k, v in verdicts if v.manoeuvre
@@ -20,9 +23,9 @@ def findings(sets, **settings):
 
 def test_a_spike_is_an_outlier_and_a_step_is_a_manoeuvre():
     sets = sky.history(
-        90, spikes=[(15, 1e-3), (16, -2e-3)], steps=[(40, -1e-3)], tilts=[(70, 0.02)]
+        90, spikes=[(15, 1e-3), (16, -2e-3)], steps=[(40, -1e-3)], inclination_steps=[(70, 0.02)]
     )
-    assert findings(sets) == ([15, 16], {40: "in-plane", 70: "out-of-plane"})
+    assert detections(sets) == ([15, 16], {40: "in-plane", 70: "out-of-plane"})
 
 
 @pytest.mark.parametrize(
@@ -32,52 +35,54 @@ def test_a_spike_is_an_outlier_and_a_step_is_a_manoeuvre():
 def test_an_outlier_in_any_element(field, change):
     sets = sky.history(40)
     sets[20] = sets[20].model_copy(update={field: getattr(sets[20], field) + change})
-    assert findings(sets) == ([20], {})
+    assert detections(sets) == ([20], {})
 
 
-def test_a_ramp_is_one_manoeuvre_of_the_size_that_gauss_gives():
-    sets = sky.history(50, steps=[(20, -5e-4), (21, -5e-4), (22, -5e-4)], tilts=[(21, 0.01)])
-    assert findings(sets) == ([], {20: "combined"})
+def test_a_ramp_is_one_manoeuvre_with_the_delta_v_of_gausss_equations():
+    sets = sky.history(
+        50, steps=[(20, -5e-4), (21, -5e-4), (22, -5e-4)], inclination_steps=[(21, 0.01)]
+    )
+    assert detections(sets) == ([], {20: "combined"})
     manoeuvre = screen(sets)[20].manoeuvre
     along_m_s, across_m_s = 7440 * 1.5e-3 / (3 * 14.2), 7440 * 0.01 * 0.017453
     assert manoeuvre.delta_v_m_s == pytest.approx((along_m_s**2 + across_m_s**2) ** 0.5, rel=0.03)
     assert manoeuvre.semi_major_axis_change_m == pytest.approx(507, rel=0.02)
 
 
-def test_both_of_the_papers_criteria_are_needed_and_are_settings():
+def test_operas_rule_needs_both_its_absolute_and_its_relative_criterion():
     sets = sky.history(50, steps=[(20, 1e-4)])  # |Δn| / 3n = 2.3e-6, about 100 times the noise
-    assert findings(sets, method="paper")[1] == {20: "in-plane"}
-    assert findings(sets, method="paper", in_plane_absolute=3e-6)[1] == {}
-    assert findings(sets, method="paper", in_plane_relative=300)[1] == {}
+    assert detections(sets, method="paper")[1] == {20: "in-plane"}
+    assert detections(sets, method="paper", in_plane_absolute=3e-6)[1] == {}
+    assert detections(sets, method="paper", in_plane_relative=300)[1] == {}
 
 
-def test_the_papers_rule_waits_for_its_window():
+def test_operas_rule_waits_for_its_window():
     sets = sky.history(31, steps=[(20, 1e-3)])
-    assert findings(sets[:-1], method="paper")[1] == {}
-    assert findings(sets, method="paper")[1] == {20: "in-plane"}
+    assert detections(sets[:-1], method="paper")[1] == {}
+    assert detections(sets, method="paper")[1] == {20: "in-plane"}
 
 
-def test_drag_across_a_gap_fools_only_the_papers_rule():
+def test_only_operas_rule_takes_drag_across_a_gap_for_a_manoeuvre():
     sets = sky.falling(80)
     del sets[30:50]
-    assert findings(sets)[1] == {}
-    assert findings(sets, method="paper", must_persist=True)[1] == {}
-    assert findings(sets, method="paper")[1] == {30: "in-plane"}
+    assert detections(sets)[1] == {}
+    assert detections(sets, method="paper", must_persist=True)[1] == {}
+    assert detections(sets, method="paper")[1] == {30: "in-plane"}
 
 
-def test_a_burn_is_reported_at_its_second_set_and_a_last_spike_never():
+def test_a_burn_is_reported_at_its_second_element_set_and_a_final_spike_is_not():
     sets = sky.history(40, steps=[(20, -1e-3)])
-    assert [findings(sets[:end])[1] for end in (21, 22)] == [{}, {20: "in-plane"}]
+    assert [detections(sets[:end])[1] for end in (21, 22)] == [{}, {20: "in-plane"}]
     assert screen(sets[:22])[20].manoeuvre.confidence > 0.9
-    assert findings(sky.history(21, spikes=[(20, -1e-3)]))[1] == {}
+    assert detections(sky.history(21, spikes=[(20, -1e-3)]))[1] == {}
 
 
-def test_an_alert_is_withdrawn_when_the_change_does_not_last():
+def test_a_manoeuvre_is_retracted_when_the_change_does_not_last():
     sets = sky.history(40, spikes=[(20, -1e-3), (21, -1e-3)])
-    assert (findings(sets[:22])[1], findings(sets[:31])[1]) == ({20: "in-plane"}, {})
+    assert (detections(sets[:22])[1], detections(sets[:31])[1]) == ({20: "in-plane"}, {})
 
 
-def test_a_finding_stands_after_ten_more_sets(data):
+def test_a_detection_is_final_after_ten_more_element_sets(data):
     sets = [event.element_set for event in read_file(data / "manoeuvres/Jason-1.tle")][:700]
     final = [verdict.manoeuvre for verdict in screen(sets)]
     assert sum(map(bool, final)) > 10
@@ -87,28 +92,28 @@ def test_a_finding_stands_after_ten_more_sets(data):
 
 def test_five_times_the_drag_for_two_days_is_a_storm_and_no_burn():
     storm = [(k, 4e-3) for k in range(30, 34)]  # each set falls by 1e-3 rev/day in calm air
-    assert findings(sky.falling(60, steps=storm))[1] == {}
+    assert detections(sky.falling(60, steps=storm))[1] == {}
 
 
 @pytest.mark.parametrize(
     "name",
     ["58923", "58281", "special/cluster-samba-26410", "special/cluster-tango-26464"],
 )
-def test_neither_a_final_plunge_nor_the_moon_is_a_manoeuvre(data, name):
-    assert findings(real_history(data / f"reentries/{name}.tle"))[1] == {}
+def test_neither_final_decay_nor_lunisolar_perturbation_is_a_manoeuvre(data, name):
+    assert detections(real_history(data / f"reentries/{name}.tle"))[1] == {}
 
 
 def test_a_long_climb_is_one_alert():
     sets = sky.history(90, steps=[(k, -3e-3) for k in range(30, 70)])
-    assert findings(sets)[1] == {30: "low-thrust"}
+    assert detections(sets)[1] == {30: "low-thrust"}
 
 
 def test_goces_months_of_drag_free_flight_are_one_alert(data):
     sets = real_history(data / "reentries/special/goce-34602.tle")
-    assert list(findings(sets)[1].values()) == ["low-thrust"]
+    assert list(detections(sets)[1].values()) == ["low-thrust"]
 
 
-def test_unordered_sets_are_refused():
+def test_unordered_element_sets_are_refused():
     with pytest.raises(ValueError, match="in order"):
         screen(sky.history(3)[::-1])
 
@@ -118,9 +123,9 @@ methods = st.sampled_from(["evidence", "paper"])
 
 
 @given(steps=changes, spikes=changes, middle=st.integers(40, 85), method=methods)
-def test_a_verdict_depends_only_on_the_sets_within_reach(steps, spikes, middle, method):
+def test_a_verdict_depends_only_on_the_declared_context(steps, spikes, middle, method):
     settings = ScreeningSettings(method=method)
-    sets, (behind, ahead) = sky.history(140, steps=steps, spikes=spikes), reach(settings)
+    sets, (behind, ahead) = sky.history(140, steps=steps, spikes=spikes), context_sets(settings)
     nearby = sets[middle - behind : middle + ahead + 1]
     assert screen(nearby, settings)[behind] == screen(sets, settings)[middle]
 

@@ -1,4 +1,4 @@
-"""Thrust, the Moon, a transfer orbit and the last days, on real histories."""
+"""Special re-entries (thrust, the Moon, a transfer orbit, the last days), and the flux forecast."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -23,6 +23,8 @@ def weather():
 
 @pytest.fixture
 def predict(data, weather):
+    """A function that screens a real history up to a time, and predicts from it."""
+
     def outcome(name, until=None, **settings):
         sets = real_history(data / f"reentries/special/{name}.tle")
         sets = [one for one in sets if until is None or one.epoch < until]
@@ -40,7 +42,7 @@ def test_goce_gets_no_prediction_while_it_thrusts(predict, days):
 
 
 @pytest.mark.parametrize("days", [17, 10, 2])
-def test_goce_is_predicted_once_it_stops(predict, days):
+def test_goce_is_predicted_once_it_stops_thrusting(predict, days):
     prediction = predict("goce-34602", GOCE_REENTRY - timedelta(days))
     assert prediction.window_start < GOCE_REENTRY < prediction.window_end
 
@@ -56,7 +58,7 @@ def test_cluster_comes_down_within_one_orbit_of_esas_plan(predict, name, noon):
     assert abs(predict(name).reentry_epoch - noon) < timedelta(hours=54)
 
 
-def test_the_numerical_finish_brings_cluster_down_on_the_perigee_of_the_mean_orbit(predict):
+def test_numerical_integration_brings_cluster_down_at_the_same_perigee_as_the_mean_orbit(predict):
     mean, numerical = (predict("cluster-samba-26410", numerical_days=days) for days in (0, 30))
     assert abs(numerical.reentry_epoch - mean.reentry_epoch) < timedelta(hours=3)
     assert numerical.ground_track[0].epoch < numerical.reentry_epoch
@@ -68,7 +70,7 @@ def test_a_transfer_stage_with_weeks_left_gets_a_prediction_without_a_ground_tra
     assert prediction.ground_track == ()
 
 
-def test_the_numerical_finish_agrees_with_the_mean_orbit_and_spans_the_window(predict):
+def test_numerical_integration_agrees_with_the_mean_orbit_and_its_track_spans_the_window(predict):
     until = GOCE_REENTRY - timedelta(2)
     numerical, mean = (predict("goce-34602", until, numerical_days=days) for days in (3, 0))
     assert abs(numerical.reentry_epoch - mean.reentry_epoch) < timedelta(minutes=88)  # one orbit
@@ -79,8 +81,8 @@ def test_the_numerical_finish_agrees_with_the_mean_orbit_and_spans_the_window(pr
     assert mean.ground_track == ()
 
 
-def test_goces_track_passes_under_its_next_element_set(data, predict):
-    """That set's own position, which the prediction has not seen, is within 3° of the track."""
+def test_goces_ground_track_agrees_with_its_next_element_set(data, predict):
+    """The position by that element set, which the fit has not seen, is within 3° of the track."""
     last = real_history(data / "reentries/special/goce-34602.tle")[-1]
     track = predict("goce-34602", last.epoch).ground_track
     when = track[0].epoch
@@ -88,30 +90,36 @@ def test_goces_track_passes_under_its_next_element_set(data, predict):
     (seen,) = ground_track(np.array([position_km]) * 1e3, to_days(when), to_days(when))
 
     def direction(point):
-        north, east = np.radians([point.latitude_deg, point.longitude_deg])
-        return np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+        latitude, longitude = np.radians([point.latitude_deg, point.longitude_deg])
+        return np.array(
+            [
+                np.cos(latitude) * np.cos(longitude),
+                np.cos(latitude) * np.sin(longitude),
+                np.sin(latitude),
+            ]
+        )
 
     assert np.degrees(np.arccos(max(direction(seen) @ direction(one) for one in track))) < 3
 
 
 def test_our_flux_forecast_beats_the_trailing_mean_over_two_solar_cycles(weather):
     truth = weather.known_at(datetime(2026, 1, 1, tzinfo=UTC))
-    misses = []
+    errors = []
     for step in range(150):
         time = datetime(2003, 1, 1, tzinfo=UTC) + timedelta(53 * step)
         outlook, days = weather.known_at(time), to_days(time) + np.arange(-81, 14)
         real, ours = (np.interp(days, one.days, one.f107_sfu) for one in (truth, outlook))
-        misses.append(np.log(np.array([ours[81:].mean(), real[:81].mean()]) / real[81:].mean()))
-    ours, trailing = np.sqrt(np.mean(np.square(misses), axis=0))
+        errors.append(np.log(np.array([ours[81:].mean(), real[:81].mean()]) / real[81:].mean()))
+    ours, trailing = np.sqrt(np.mean(np.square(errors), axis=0))
     assert ours < 0.9 * trailing
 
 
-def test_the_flux_forecast_knows_its_own_error_over_three_solar_cycles(weather):
+def test_the_flux_forecasts_90_percent_bounds_hold_over_three_solar_cycles(weather):
     truth, inside = weather.known_at(datetime(2026, 1, 1, tzinfo=UTC)), []
     for step in range(120):
         time = datetime(1990, 1, 1, tzinfo=UTC) + timedelta(101 * step)
         outlook, days = weather.known_at(time), to_days(time) + np.arange(365)
         real, ours = (np.interp(days, one.days, one.f107_sfu) for one in (truth, outlook))
-        misses = {count: np.log(real / ours)[:count].mean() for count in (3, 30, 365)}
-        inside.append([abs(m) < 1.645 * outlook.sigmas_over(n - 1)[0] for n, m in misses.items()])
+        errors = {count: np.log(real / ours)[:count].mean() for count in (3, 30, 365)}
+        inside.append([abs(m) < 1.645 * outlook.sigmas_over(n - 1)[0] for n, m in errors.items()])
     assert np.mean(inside, axis=0) == pytest.approx([0.9] * 3, abs=0.07)
