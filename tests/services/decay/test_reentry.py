@@ -122,11 +122,11 @@ def test_the_sun_and_moon_lower_cluster_tangos_perigee_as_its_element_sets_show(
 
 
 def test_a_perigee_that_the_moon_drives_into_the_air_never_breaks_the_fit(data, weather):
+    """Cut at any of its last eight element sets, Tango's history gives ESA's planned day."""
     sets = real_history(data / "reentries/special/cluster-tango-26464.tle")
     outcomes = [predict_reentry(sets[:-cut], [], weather) for cut in range(1, 9)]
-    days = [o.reentry_epoch.date() for o in outcomes if not isinstance(o, Withheld)]
-    assert days
-    assert all(abs(day - date(2026, 9, 1)) <= timedelta(days=5) for day in days)  # ESA's plan
+    assert [one for one in outcomes if isinstance(one, Withheld)] == []
+    assert [one.reentry_epoch.date() for one in outcomes] == [date(2026, 9, 1)] * 8
 
 
 def test_both_area_to_mass_ratios_are_recovered_on_an_eccentric_orbit(weather):
