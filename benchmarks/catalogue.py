@@ -1,6 +1,8 @@
-"""Sixteen daily snapshots of the public catalogue through the embedded runner.
+"""Times sixteen daily snapshots of the public catalogue through the embedded runner.
 
-The baseline is the least that any store must do: parse each set with the sgp4 package, and
+    python -m benchmarks.catalogue
+
+The baseline is the least that any store must do: parse each element set with the sgp4 package, and
 insert its two lines into SQLite.
 """
 
@@ -13,6 +15,7 @@ from .measure import folder_mib, in_new_process, reference_data, run_embedded
 
 
 def baseline(files, _weather, home):
+    """Parse and insert the element sets. Return their count, and no predictions."""
     from sgp4.api import Satrec
 
     store, count = sqlite3.connect(home / "baseline.sqlite"), 0
@@ -30,15 +33,21 @@ def baseline(files, _weather, home):
 
 
 def pipeline(files, weather, home):
-    """Without `weather`, the reentry stage is left out."""
+    """Return the counts of element sets and predictions. Without `weather` none is predicted."""
     counts = run_embedded(files, home, weather=weather, without=() if weather else ("reentry",))
     return counts["elements-received"], counts["reentry-alert"]
+
+
+def count_objects(files):
+    texts = (gzip.decompress(path.read_bytes()).decode() for path in files)
+    return len({line[2:7] for text in texts for line in text.splitlines()[1::3]})
 
 
 def main():
     data = reference_data()
     files, weather = sorted((data / "catalogue/daily").iterdir()), data / "space-weather/SW-All.csv"
-    with tempfile.TemporaryDirectory() as home:  # so that compiling is not timed
+    print(f"{len(files)} snapshots of {count_objects(files):,} objects")
+    with tempfile.TemporaryDirectory() as home:  # A first run, so that compiling is not timed.
         in_new_process(pipeline, [data / "reentries/37820.tle"], weather, Path(home))
     baseline_s = None
     for name, job, indices in (

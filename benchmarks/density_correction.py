@@ -1,11 +1,11 @@
 """Would a density correction, learned from the whole catalogue, improve predictions?
 
-Each falling object of the daily snapshots gives its fall over the model's, two days at a time. The
-median over objects is the correction. The test predicts each object's later days from its earlier
-ones, with the true space weather.
-"""
+    python -m benchmarks.density_correction
 
-from collections import defaultdict
+For each decaying object of the daily snapshots, we take the logarithm of its observed decay over
+its modelled decay, two days at a time. The median over all objects is the correction. The test
+predicts each object's later drag from its earlier drag, with the true space weather.
+"""
 
 import numpy as np
 
@@ -18,50 +18,57 @@ from skyledger_decay.reentry.predict import ReentrySettings, Selection, select_e
 from skyledger_decay.screening import screen
 from skyledger_ingest import read_file
 
+from .element_histories import is_starlink, read_histories
 from .measure import reference_data
 
+MIN_MEAN_MOTION_REV_DAY = 14.9
+"""That of a circular orbit at 600 km. Chosen: higher up, two days' decay is lost in the noise."""
 
-def falling_arcs(folder):
-    """Round orbits below 600 km. Starlink is left out, since it steers."""
-    histories = defaultdict(dict)
-    for path in sorted(folder.iterdir()):
-        for event in read_file(path):
-            one = getattr(event, "element_set", None)
-            low = one and one.mean_motion_rev_day > 14.9 and one.eccentricity < LEAST_ECCENTRIC
-            if low and "STARLINK" not in (one.name or ""):
-                histories[one.norad_id][one.epoch] = one
-    for by_epoch in histories.values():
-        sets = [by_epoch[epoch] for epoch in sorted(by_epoch)]
+MIN_ELEMENT_SETS = 12
+"""An object must appear anew in three quarters of the sixteen snapshots. Chosen."""
+
+
+def is_low_and_passive(one):
+    """Near-circular orbits below 600 km. Starlink is left out, since its satellites thrust."""
+    low = one.mean_motion_rev_day > MIN_MEAN_MOTION_REV_DAY and one.eccentricity < LEAST_ECCENTRIC
+    return low and not is_starlink(one)
+
+
+def decaying_arcs(folder):
+    """Yield the arc of each such object that decays, and has no outlier or manoeuvre."""
+    for sets in read_histories(sorted(folder.iterdir()), is_low_and_passive):
         if not any(verdict.outlier or verdict.manoeuvre for verdict in screen(sets)):
             chosen = select_element_sets(sets, [], ReentrySettings())
-            if isinstance(chosen, Selection) and len(chosen.element_sets) >= 12:
+            if isinstance(chosen, Selection) and len(chosen.element_sets) >= MIN_ELEMENT_SETS:
                 yield Arc.of(chosen.element_sets)
 
 
 def main():
     data = reference_data()
-    arcs = list(falling_arcs(data / "catalogue/daily"))
+    arcs = list(decaying_arcs(data / "catalogue/daily"))
     days = np.ceil(np.median([arc.days[0] for arc in arcs])) + np.arange(0, 15, 2)
     weather = SpaceWeather(event.bulletin for event in read_file(data / "space-weather/SW-All.csv"))
     outlook, rows = weather.known_at(from_days(days[-1] + 5)), []
     for arc in (one for one in arcs if one.days[0] <= days[0] and days[-1] <= one.days[-1]):
-        air = Environment.between(*arc.days[[0, -1]], outlook, None, levels_around(arc.orbits))
-        drag = DragHistory.of(arc, air)
-        seen, modelled = (
+        environment = Environment.between(
+            *arc.days[[0, -1]], outlook, None, levels_around(arc.orbits)
+        )
+        drag = DragHistory.of(arc, environment)
+        observed, modelled = (
             np.diff(np.interp(days, drag.days, axes)) for axes in (drag.axes_m, drag.unit_axes_m)
         )
-        rows += [np.log(seen / modelled)] if seen.max() < 0 else []
-    misses = np.array(rows) - np.mean(rows, axis=1, keepdims=True)
-    common = np.median(misses, axis=0)
+        rows += [np.log(observed / modelled)] if observed.max() < 0 else []
+    residuals = np.array(rows) - np.mean(rows, axis=1, keepdims=True)
+    common = np.median(residuals, axis=0)
     print(f"{len(rows)} objects. Median error of the mean drag to come, after 4 to 10 days:")
-    guesses = {
+    corrections = {
         "no correction": lambda k: common[:k].mean(),
         "the latest correction": lambda k: common[k - 1],
         "the correction to come, were it known": lambda k: common[k:].mean(),
     }
-    for name, guess in guesses.items():
+    for name, correction in corrections.items():
         errors = [
-            (misses - common)[:, :k].mean(axis=1) + guess(k) - misses[:, k:].mean(axis=1)
+            (residuals - common)[:, :k].mean(axis=1) + correction(k) - residuals[:, k:].mean(axis=1)
             for k in range(2, 6)
         ]
         print(f"  {name}: {np.median(np.abs(errors)):.1%}")

@@ -1,7 +1,10 @@
-"""Thirty days of decay by our mean-element propagator and by Orekit's DSST, with the same forces.
+"""Times 30 days of decay by our mean-element propagator and by Orekit's DSST, with the same forces.
 
-Ours is timed twice: building its density tables, as for the first object of a day, and finding them
-at hand, as for every other. The bar applies to the first. Compiling and warm-up are not timed.
+    python -m benchmarks.reentry
+
+Ours is timed twice: once building its density tables, as for the first object of a day, and once
+with them cached, as for every other. Compiling and warm-up are not timed. For the accuracy of
+re-entry predictions, see `benchmarks.reentry_hindcasts`.
 """
 
 import sys
@@ -23,11 +26,13 @@ from tests.support import orekit
 START, DAYS = to_days(datetime(2019, 3, 10, 6, tzinfo=UTC)), 30
 ORBIT = np.array([EARTH_RADIUS_M + 360e3, -0.0012, 0.0027, 0.396, 0.333, 5.0])
 RATIOS = AreaToMass(0.01, 0.01)
-LEAST_SPEED_UP = 10
+
+MIN_SPEED_UP = 10
+"""The benchmark fails unless ours, building its tables, is this many times faster. It is a goal."""
 
 
 def fastest(job: Callable[[], Floats]) -> tuple[float, float]:
-    """The seconds of the best of three runs, and the fall in km."""
+    """Return the seconds of the best of three runs, and the decay of the semi-major axis in km."""
     seconds = []
     for _ in range(3):
         started = time.perf_counter()
@@ -42,26 +47,26 @@ def main() -> None:
 
     outlook = replace(models.STEADY, observed_until=from_days(START - 1).date())
 
-    def with_tables_at_hand() -> Floats:
+    def with_cached_tables() -> Floats:
         return propagate_decay(
             ORBIT, START, START + DAYS, RATIOS, outlook, models.DRAG_COEFFICIENT
         )[0]
 
-    def afresh() -> Floats:
+    def building_tables() -> Floats:
         for table in (cached_density_table, bodies_at_midnight, bodies_in_gcrf):
             table.cache_clear()
-        return with_tables_at_hand()
+        return with_cached_tables()
 
     runs = {
         "Orekit's DSST": fastest(lambda: models.by_dsst(ORBIT, START, START + DAYS, RATIOS)),
-        "ours, first object": fastest(afresh),
-        "ours, tables shared": fastest(with_tables_at_hand),
+        "ours, building tables": fastest(building_tables),
+        "ours, tables cached": fastest(with_cached_tables),
     }
     reference_s = runs["Orekit's DSST"][0]
-    for name, (seconds, fall_km) in runs.items():
-        print(f"{name:20} {seconds:8.4f} s {reference_s / seconds:7.1f} times  {fall_km:.2f} km")
-    if reference_s < LEAST_SPEED_UP * runs["ours, first object"][0]:
-        sys.exit(f"less than {LEAST_SPEED_UP} times faster than DSST")
+    for name, (seconds, decay_km) in runs.items():
+        print(f"{name:22} {seconds:8.4f} s {reference_s / seconds:7.1f} times  {decay_km:.2f} km")
+    if reference_s < MIN_SPEED_UP * runs["ours, building tables"][0]:
+        sys.exit(f"less than {MIN_SPEED_UP} times faster than DSST")
 
 
 if __name__ == "__main__":
