@@ -1,4 +1,7 @@
-"""A frame's file, through detection."""
+"""Opens the FITS file that a frame's event names, and runs detection on each of its tiles.
+
+A tile is one image extension, which in a mosaic camera is one detector.
+"""
 
 import hashlib
 import math
@@ -14,18 +17,24 @@ from skyledger.events import Detection, Frame
 from skyledger.events.base import content_id
 from skyledger.formats.frames.fits import Tile, open_fits
 
-from .detection.field import Field
 from .detection.frames import find_in_frame
-from .detection.series import Mover, find_in_series, middle_of
-from .detection.sky import groups_of, placed
+from .detection.linking import MIN_LINKED_FRAMES
+from .detection.series import MovingObject, centre_px, find_in_series
+from .detection.sky import group_numbers, with_sky_coordinates
+from .detection.star_field import StarField
 from .settings import OpticalSettings
 
-_MOST_SERIES_PIXELS = 200_000_000  # of one tile through a series, at 20 bytes each
+_MAX_SERIES_PIXELS = 200_000_000
+"""A series takes no more frames once one tile of them holds this many pixels. Chosen: at about 20
+bytes a pixel, that is 4 GB."""
+_SAME_DETECTION_WIDTHS = 3
+"""Two detections whose centres are within this many of their widths are one. Chosen: their images
+then overlap."""
 
 
 @contextmanager
 def open_frame(frame: Frame) -> Iterator[list[Tile]]:
-    """Raises `ValueError` if the file has gone or changed."""
+    """Open a frame's tiles. Raises `ValueError` if the file has gone, or has changed."""
     path = Path(url2pathname(urlparse(frame.uri).path))
     try:
         if not frame.uri.startswith("file:") or not path.is_file():
@@ -40,50 +49,64 @@ def open_frame(frame: Frame) -> Iterator[list[Tile]]:
 
 
 def measure_frame(frame: Frame, settings: OpticalSettings) -> list[Detection]:
-    found = []
+    """Return the detections of every tile. The pieces of one streak share a `group`."""
+    detections = []
     with open_frame(frame) as tiles:
         for tile in tiles:
-            own = find_in_frame(tile.pixels(), settings)[0]
-            plate = tile.plate() if own else None
-            found += [placed(one, tile.number, plate) for one in own]
-    names = (content_id(f"{frame.checksum}/{group}") for group in groups_of(found))
-    return [one.model_copy(update={"group": name}) for one, name in zip(found, names, strict=True)]
+            in_tile = find_in_frame(tile.pixels(), settings)[0]
+            plate = tile.plate() if in_tile else None
+            detections += [with_sky_coordinates(one, tile.number, plate) for one in in_tile]
+    groups = (content_id(f"{frame.checksum}/{number}") for number in group_numbers(detections))
+    return [
+        one.model_copy(update={"group": group})
+        for one, group in zip(detections, groups, strict=True)
+    ]
 
 
 def measure_series(
-    frames: Sequence[Frame], singles: Sequence[Sequence[Detection]], settings: OpticalSettings
-) -> list[Mover]:
-    """Tile by tile. Frames that differ from the first in size take no part."""
-    seconds = np.array(
+    frames: Sequence[Frame],
+    frame_detections: Sequence[Sequence[Detection]],
+    settings: OpticalSettings,
+) -> list[MovingObject]:
+    """Return the objects that move through a series, searching one tile at a time.
+
+    `frame_detections` is what `measure_frame` gave for each frame. A frame whose tile differs in
+    size from the first frame's is left out.
+    """
+    times_s = np.array(
         [(frame.time_at(0.5) - frames[0].time_at(0.5)).total_seconds() for frame in frames]
     )
     with open_frame(frames[0]) as tiles:
         numbers = [tile.number for tile in tiles]
-    movers = []
+    objects = []
     for number in numbers:
-        fields, plates = dict[int, Field](), {}
+        fields, plates = dict[int, StarField](), {}
         for k, frame in enumerate(frames):
             with open_frame(frame) as tiles:
                 for tile in (one for one in tiles if one.number == number):
                     pixels = tile.pixels()
                     if (
-                        k == 0 or pixels.shape == fields[0].levels.shape
-                    ) and pixels.size * k < _MOST_SERIES_PIXELS:
-                        fields[k], plates[k] = Field.of(pixels), tile.plate()
+                        k == 0 or pixels.shape == fields[0].normalised.shape
+                    ) and pixels.size * k < _MAX_SERIES_PIXELS:
+                        fields[k], plates[k] = StarField.of(pixels), tile.plate()
         used = list(fields)
-        own = [[one for one in singles[k] if one.tile == number] for k in used]
-        if len(used) >= 3 and np.ptp(seconds[used]) > 0:
-            for mover in find_in_series(
-                list(fields.values()), seconds[used], own, settings, frames[0].exposure_s
+        in_tile = [[one for one in frame_detections[k] if one.tile == number] for k in used]
+        if len(used) >= MIN_LINKED_FRAMES and np.ptp(times_s[used]) > 0:
+            for found in find_in_series(
+                list(fields.values()), times_s[used], in_tile, settings, frames[0].exposure_s
             ):
-                movers.append(
-                    {used[k]: placed(one, number, plates[used[k]]) for k, one in mover.items()}
+                objects.append(
+                    {
+                        used[k]: with_sky_coordinates(one, number, plates[used[k]])
+                        for k, one in found.items()
+                    }
                 )
-    return movers
+    return objects
 
 
-def is_same(first: Detection, second: Detection) -> bool:
+def is_same_detection(first: Detection, second: Detection) -> bool:
+    """Return whether two detections in one frame are of the same object."""
     return (
         first.tile == second.tile
-        and math.dist(middle_of(first), middle_of(second)) < 3 * first.width_px
+        and math.dist(centre_px(first), centre_px(second)) < _SAME_DETECTION_WIDTHS * first.width_px
     )

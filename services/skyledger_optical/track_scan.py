@@ -1,4 +1,4 @@
-"""Runs the scan of crossing times on a stored streak, for each tile and for all together."""
+"""Runs the scan of `timing.scan` on a stored streak, for `skyledger scan`."""
 
 from collections.abc import Sequence
 
@@ -8,32 +8,40 @@ from skyledger.catalogue.sky_search import SkyIndex
 from skyledger.errors import UsageError
 from skyledger.events import Detection, ElementSet, Frame
 
-from .timing.scan import Step, scan
-from .tracks import Sighted
+from .timing.scan import ScanStep, scan
+from .tracks import DetectionGroup
+
+_ROUNDING_S = 1e-9
+"""Keeps the largest shift in the range despite rounding. It is far below the least step, 1 ms."""
 
 
 def scan_streak(
     track_key: str,
-    seen: Sequence[tuple[Frame, Detection]],
+    detections: Sequence[tuple[Frame, Detection]],
     object_id: str,
     history: Sequence[ElementSet],
     shifts_s: tuple[float, float],
-) -> dict[str, list[Step]]:
-    """One curve for each choice of measurements. `shifts_s` is the largest shift and the step."""
-    sighted, frame = Sighted(track_key, seen), seen[0][0]
+) -> dict[str, list[ScanStep]]:
+    """Return a curve named "all" for the whole streak and, in a mosaic, one for each tile.
+
+    `history` holds the object's element sets, and `shifts_s` is the largest shift and the step.
+    Raises `UsageError` if the telescope is in orbit, or the nearest element set does not fit.
+    """
+    group, frame = DetectionGroup(track_key, detections), detections[0][0]
     nearest = min(history, key=lambda one: abs(one.epoch - frame.time_at(0)))
-    if frame.observer or (match := sighted.match(SkyIndex({object_id: nearest}))) is None:
+    if frame.observer or (match := group.match(SkyIndex({object_id: nearest}))) is None:
         raise UsageError(
             "the scan needs a telescope on the ground, and a nearest element set that fits"
         )
-    marks, shifts = sighted.marks, np.arange(-shifts_s[0], shifts_s[0] + 1e-9, shifts_s[1])
-    tiles = sorted({mark.tile for mark in marks})
-    choices = {
-        f"tile {tile}": [k for k, m in enumerate(marks) if m.tile == tile]
+    anchors, grid_s = group.anchors, np.arange(-shifts_s[0], shifts_s[0] + _ROUNDING_S, shifts_s[1])
+    tiles = sorted({anchor.tile for anchor in anchors})
+    subsets = {
+        f"tile {tile}": [k for k, anchor in enumerate(anchors) if anchor.tile == tile]
         for tile in tiles
         if len(tiles) > 1
     }
-    choices["all"] = list(range(len(marks)))
+    subsets["all"] = list(range(len(anchors)))
     return {
-        name: scan(frame, marks, match, chosen, shifts, history) for name, chosen in choices.items()
+        name: scan(frame, anchors, match, indices, grid_s, history)
+        for name, indices in subsets.items()
     }

@@ -1,3 +1,5 @@
+"""Helpers for tests and benchmarks that add streaks to frames."""
+
 import numpy as np
 
 from skyledger.formats.frames.fits import open_fits
@@ -5,19 +7,25 @@ from skyledger.imaging import psf
 
 
 def real_pixels(path):
+    """Return the pixels of a FITS file's first tile."""
     with open_fits(path) as tiles:
         return tiles[0].pixels()
 
 
-def add_streak(pixels, ends, snr, sigma=1.2):
-    """The SNR is that of the ideal matched filter, on the frame's pixel noise."""
+def add_streak(pixels, ends, snr, sigma_px=1.2):
+    """Return a copy with a streak whose SNR under the ideal matched filter is `snr`.
+
+    The noise is taken from differences between pixels, which the stars and the sky barely affect.
+    """
     noise = 1.4826 * np.nanmedian(np.abs(pixels[3:, 3:] - pixels[:-3, :-3])) / 2**0.5
     added = np.array(pixels, np.float32)
-    psf.draw(added, *ends, snr * noise / psf.norm(np.linalg.norm(ends[1] - ends[0]), sigma), sigma)
+    psf.draw(
+        added, *ends, snr * noise / psf.norm(np.linalg.norm(ends[1] - ends[0]), sigma_px), sigma_px
+    )
     return added
 
 
-def apart(found, ends):
-    """The larger miss of the two ends, whichever way round."""
-    ours = np.array([found.start_px, found.end_px])
-    return min(np.linalg.norm(way - ends, axis=1).max() for way in (ours, ours[::-1]))
+def end_error_px(detection, ends):
+    """Return the larger error of a detection's two ends, taken in the better order."""
+    measured = np.array([detection.start_px, detection.end_px])
+    return min(np.linalg.norm(order - ends, axis=1).max() for order in (measured, measured[::-1]))

@@ -1,4 +1,7 @@
-"""The middle of a streak or a point, in the paper's two ways (section 5.2)."""
+"""The centre of a streak or a point, by the two centroids of Veuillez and Montel's section 5.2.
+
+Both take a normalised image, so fluxes are in units of the noise of one pixel.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,82 +11,145 @@ import numpy as np
 from skyledger.astro.arrays import Flags, Floats
 from skyledger.imaging import psf, sensitivity
 
-from .field import Image
+from .background import Image
+
+_FIT_MARGIN_WIDTHS = 5
+"""The fit uses the pixels this near to the segment. The PSF is 4e-6 of its peak there."""
+_DERIVATIVE_STEP_PX = 0.05
+"""The step of the PSF's central differences. Chosen, to be small beside any PSF."""
+_MAX_ITERATIONS = 8
+"""Chosen. Each iteration moves the centre by one PSF width at most."""
+_CONVERGED_PX = 0.005
+"""A smaller step ends the fit. Chosen: it is the error of a point with an SNR of about 300."""
+_TINY_NORM = 1e-300
+"""Keeps the norm of an empty model above zero. It is near the smallest float."""
+_TINY_WEIGHT = 1e-12
+"""Keeps the weight of an empty patch above zero. It is far below any real value."""
 
 
 class Centroid(NamedTuple):
-    place: Floats
-    """(x, y)."""
-    sigmas: Floats
-    """Along and across."""
+    """A measured centre (x, y), with its standard deviations along and across the motion."""
+
+    position_px: Floats
+    sigmas_px: Floats
     flux: float
 
 
 class Patch(NamedTuple):
-    """The pixels about a segment, placed along and across it from its middle."""
+    """The pixels around a segment, with their offsets along and across it from its centre."""
 
-    along: Floats
-    across: Floats
+    along_px: Floats
+    across_px: Floats
     values: Floats
 
     @classmethod
     def of(
-        cls, levels: Image, usable: Flags, middle: Floats, axes: Floats, reach: tuple[float, float]
+        cls,
+        image: Image,
+        usable: Flags,
+        centre_px: Floats,
+        axes: Floats,
+        half_size_px: tuple[float, float],
     ) -> "Patch":
-        """`axes` has the two unit vectors as rows."""
+        """Collect the usable pixels of a rotated rectangle, whose `axes` come from `axes_at`."""
+        # Step along the image axis that is nearest to the segment, and take a strip at each step.
         major = int(abs(axes[0, 1]) > abs(axes[0, 0]))
-        extent = np.abs(axes[:, major]) @ reach
-        steps = np.arange(math.floor(middle[major] - extent), math.ceil(middle[major] + extent) + 1)
-        half = math.ceil(reach[1] / abs(axes[0, major])) + 1
-        centres = middle[1 - major] + (steps - middle[major]) * axes[0, 1 - major] / axes[0, major]
-        sides = np.rint(centres).astype(int)[:, None] + np.arange(-half, half + 1)
-        both = np.broadcast_to(steps[:, None], sides.shape).ravel(), sides.ravel()
-        x, y = both[major], both[1 - major]
-        along, across = axes @ np.array([x - middle[0], y - middle[1]])
-        keep = (np.abs(along) <= reach[0]) & (np.abs(across) <= reach[1])
-        keep &= (x >= 0) & (y >= 0) & (x < levels.shape[1]) & (y < levels.shape[0])
+        extent = np.abs(axes[:, major]) @ half_size_px
+        steps = np.arange(
+            math.floor(centre_px[major] - extent), math.ceil(centre_px[major] + extent) + 1
+        )
+        half_strip = math.ceil(half_size_px[1] / abs(axes[0, major])) + 1
+        strip_centres = (
+            centre_px[1 - major] + (steps - centre_px[major]) * axes[0, 1 - major] / axes[0, major]
+        )
+        strips = np.rint(strip_centres).astype(int)[:, None] + np.arange(
+            -half_strip, half_strip + 1
+        )
+        indices = np.broadcast_to(steps[:, None], strips.shape).ravel(), strips.ravel()
+        x, y = indices[major], indices[1 - major]
+        along, across = axes @ np.array([x - centre_px[0], y - centre_px[1]])
+        keep = (np.abs(along) <= half_size_px[0]) & (np.abs(across) <= half_size_px[1])
+        keep &= (x >= 0) & (y >= 0) & (x < image.shape[1]) & (y < image.shape[0])
         keep[keep] = usable[y[keep], x[keep]]
-        return cls(along[keep], across[keep], levels[y[keep], x[keep]].astype(float))
+        return cls(along[keep], across[keep], image[y[keep], x[keep]].astype(float))
 
 
-def axes_at(angle: float) -> Floats:
-    return np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+def axes_at(angle_rad: float) -> Floats:
+    """Return, as rows, the unit vectors along and across a line at that angle."""
+    return np.array(
+        [[math.cos(angle_rad), math.sin(angle_rad)], [-math.sin(angle_rad), math.cos(angle_rad)]]
+    )
 
 
 def classical(
-    levels: Image, usable: Flags, middle: Floats, angle: float, length: float, sigma: float
+    image: Image,
+    usable: Flags,
+    guess_px: Floats,
+    angle_rad: float,
+    length_px: float,
+    psf_sigma_px: float,
 ) -> Centroid | None:
-    """Eqs. 29 to 32."""
-    axes, (long, wide) = axes_at(angle), sensitivity.classical_window(length, sigma)
-    patch = Patch.of(levels, usable, middle, axes, (float(long) / 2, wide / 2))
+    """Return the centre of light in a window (eqs. 29 to 32), or None if it holds no light."""
+    axes, (window_length_px, window_width_px) = (
+        axes_at(angle_rad),
+        sensitivity.classical_window(length_px, psf_sigma_px),
+    )
+    patch = Patch.of(
+        image, usable, guess_px, axes, (float(window_length_px) / 2, window_width_px / 2)
+    )
     if (flux := patch.values.sum()) <= 0:
         return None
-    offset = np.array([patch.along, patch.across]) @ patch.values / flux
+    offset = np.array([patch.along_px, patch.across_px]) @ patch.values / flux
     return Centroid(
-        middle + offset @ axes, np.array(sensitivity.classical_sigmas(flux, length, sigma)), flux
+        guess_px + offset @ axes,
+        np.array(sensitivity.classical_sigmas(flux, length_px, psf_sigma_px)),
+        flux,
     )
 
 
 def optimal(
-    levels: Image, usable: Flags, middle: Floats, angle: float, length: float, sigma: float
+    image: Image,
+    usable: Flags,
+    guess_px: Floats,
+    angle_rad: float,
+    length_px: float,
+    psf_sigma_px: float,
 ) -> Centroid | None:
-    """Eqs. 35 to 39, repeated until it settles."""
-    axes, offset, step = axes_at(angle), np.zeros(2), 0.05
-    patch = Patch.of(levels, usable, middle, axes, (length / 2 + 5 * sigma, 5 * sigma))
+    """Fit the dynamic PSF by iterated least squares (eqs. 35 to 39).
 
-    def shape(shift: Floats) -> Floats:
-        return psf.dynamic_psf(patch.along - shift[0], patch.across - shift[1], length, sigma)
+    Returns None if the fitted flux is not positive.
+    """
+    axes, offset, step = axes_at(angle_rad), np.zeros(2), _DERIVATIVE_STEP_PX
+    patch = Patch.of(
+        image,
+        usable,
+        guess_px,
+        axes,
+        (length_px / 2 + _FIT_MARGIN_WIDTHS * psf_sigma_px, _FIT_MARGIN_WIDTHS * psf_sigma_px),
+    )
 
-    for _ in range(8):
-        model = shape(offset)
-        if (flux := model @ patch.values / (model @ model + 1e-300)) <= 0:
-            return None
-        slopes = np.array(
-            [(shape(offset + d) - shape(offset - d)) / (2 * step) for d in step * np.eye(2)]
+    def model_at(shift: Floats) -> Floats:
+        return psf.dynamic_psf(
+            patch.along_px - shift[0], patch.across_px - shift[1], length_px, psf_sigma_px
         )
-        weights = np.sum(slopes**2, axis=1) + 1e-12
-        change = np.clip(slopes @ (patch.values - flux * model) / (flux * weights), -sigma, sigma)
+
+    for _ in range(_MAX_ITERATIONS):
+        model = model_at(offset)
+        if (flux := model @ patch.values / (model @ model + _TINY_NORM)) <= 0:
+            return None
+        gradients = np.array(
+            [
+                (model_at(offset + delta) - model_at(offset - delta)) / (2 * step)
+                for delta in step * np.eye(2)
+            ]
+        )
+        weights = np.sum(gradients**2, axis=1) + _TINY_WEIGHT
+        change = np.clip(
+            gradients @ (patch.values - flux * model) / (flux * weights),
+            -psf_sigma_px,
+            psf_sigma_px,
+        )
         offset = offset + change
-        if np.abs(change).max() < 0.005:
+        if np.abs(change).max() < _CONVERGED_PX:
             break
-    return Centroid(middle + offset @ axes, 1 / (flux * np.sqrt(weights)), float(flux))
+    return Centroid(guess_px + offset @ axes, 1 / (flux * np.sqrt(weights)), float(flux))

@@ -1,4 +1,4 @@
-"""All that one frame shows by itself."""
+"""Detection in a single frame: its streaks, and the point that the telescope was tracking."""
 
 from collections.abc import Iterator
 
@@ -10,91 +10,127 @@ from skyledger.imaging import psf
 
 from ..settings import OpticalSettings
 from . import centroids, lines
-from .field import Field, Image
-from .streaks import streaks_of
+from .background import Image
+from .star_field import StarField
+from .streaks.search import streaks_from_candidates
 
-_WIDEST_SIGMA = 2.5  # a frame with wider stars is binned
-_LEAST_POINT_SNR = 12.0
-_MOST_TRACKED = 5  # more points than this among trailed stars are faults of the detector
+_MAX_UNBINNED_PSF_PX = 2.5
+"""A frame with wider stars is binned before the search. Chosen: about twice the default PSF."""
+_BINNED_PSF_PX = 1.4
+"""Binning brings the PSF near this width. Chosen, to leave it well sampled."""
+_MIN_BINNED_SIDE_PX = 256
+"""A frame no larger than this is never binned. Chosen."""
+
+_MIN_TRAIL_LENGTH_WIDTHS = 12
+"""A point stands out only among star trails at least this long. Chosen."""
+_MAX_TRAIL_TOLERANCE_RAD = 0.2
+"""The trails must also agree in direction to within this tolerance. Chosen."""
+_MAX_POINT_AXIS_RATIO = 1.4
+"""A tracked point is rounder than this. Chosen."""
+_MIN_POINT_SNR = 12.0
+"""A fainter point may be a knot of a faint trail. Chosen."""
+_MAX_TRACKED_POINTS = 5
+"""More points than this among trailed stars are taken for defects of the detector. Chosen."""
 
 
 def find_in_frame(
     pixels: Image, settings: OpticalSettings | None = None
-) -> tuple[list[Detection], Field]:
-    """Streaks, and in a field of trailed stars, the points that the telescope was following."""
-    settings, field = settings or OpticalSettings(), Field.of(np.asarray(pixels, np.float32))
-    factor = (
-        round(field.sigma / 1.4) if field.sigma > _WIDEST_SIGMA and min(pixels.shape) > 256 else 1
+) -> tuple[list[Detection], StarField]:
+    """Return a frame's detections, and the frame as it was prepared for the search.
+
+    The detections are streaks and, among trailed stars, the points that the telescope tracked.
+    Raises `ValueError` if almost no pixel is valid.
+    """
+    settings, field = settings or OpticalSettings(), StarField.of(np.asarray(pixels, np.float32))
+    binning = (
+        round(field.psf_sigma_px / _BINNED_PSF_PX)
+        if field.psf_sigma_px > _MAX_UNBINNED_PSF_PX and min(pixels.shape) > _MIN_BINNED_SIDE_PX
+        else 1
     )
-    searched = Field.of(_binned(pixels, factor)) if factor > 1 else field
-    found = [_unbinned(one, factor) for one in find_streaks(searched, settings)]
-    return found + list(_tracked_points(field)), field
+    searched = StarField.of(_binned(pixels, binning)) if binning > 1 else field
+    streaks = [_unbinned(one, binning) for one in find_streaks(searched, settings)]
+    return streaks + list(_tracked_points(field)), field
 
 
-def find_streaks(field: Field, settings: OpticalSettings) -> Iterator[Detection]:
-    method, least, shortest = settings.method, settings.least_snr, settings.shortest_streak_px
+def find_streaks(field: StarField, settings: OpticalSettings) -> Iterator[Detection]:
+    """Yield a frame's streaks. The methods for a series use the Radon transform here."""
+    method, min_snr, min_length_px = (
+        settings.method,
+        settings.least_snr,
+        settings.shortest_streak_px,
+    )
     if method == "threshold":
-        proposed = lines.by_threshold(field, least)
+        candidates = lines.by_threshold(field, min_snr)
     elif method == "matched-filter":
-        proposed = lines.by_matched_filter(field, least, shortest)
+        candidates = lines.by_matched_filter(field, min_snr, min_length_px)
     else:
-        proposed, method = lines.by_radon(field, least), "radon"
-    return streaks_of(field, proposed, least, shortest, method)
+        candidates, method = lines.by_radon(field, min_snr), "radon"
+    return streaks_from_candidates(field, candidates, min_snr, min_length_px, method)
 
 
-def _binned(pixels: Image, factor: int) -> Image:
-    rows, columns = (side // factor for side in pixels.shape)
-    blocks = pixels[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor)
+def _binned(pixels: Image, binning: int) -> Image:
+    rows, columns = (side // binning for side in pixels.shape)
+    blocks = pixels[: rows * binning, : columns * binning].reshape(rows, binning, columns, binning)
     return np.asarray(blocks.mean(axis=(1, 3), dtype=np.float32))
 
 
-def _unbinned(found: Detection, factor: int) -> Detection:
+def _unbinned(detection: Detection, binning: int) -> Detection:
+    """Convert a detection from binned pixels to the frame's own."""
     update = {
-        name: getattr(found, name) * factor
+        name: getattr(detection, name) * binning
         for name in ("width_px", "along_sigma_px", "across_sigma_px")
     }
     for name in ("start_px", "end_px", "classical_px", "classical_sigmas_px"):
-        if pair := getattr(found, name):
+        if pair := getattr(detection, name):
+            # A position also moves to the centre of its bin. A standard deviation only scales.
             update[name] = tuple(
-                v * factor + (factor - 1) / 2 * ("sigmas" not in name) for v in pair
+                value * binning + (binning - 1) / 2 * ("sigmas" not in name) for value in pair
             )
-    return found.model_copy(update=update)
+    return detection.model_copy(update=update)
 
 
-def point_at(
-    field: Field, guess: Floats, method: str, smear: tuple[float, float] = (0.0, 0.0)
+def measure_point(
+    field: StarField, guess_px: Floats, method: str, smear: tuple[float, float] = (0.0, 0.0)
 ) -> Detection | None:
-    """`smear` is the angle and the length of its motion in this frame."""
-    best, plain = (
-        way(field.levels, field.valid, guess, *smear, field.sigma)
-        for way in (centroids.optimal, centroids.classical)
+    """Measure the point source near a position, or return None if there is no light.
+
+    `smear` is its motion during the exposure: an angle in radians, and a length in pixels.
+    """
+    optimal, classical = (
+        centroid(field.normalised, field.valid, guess_px, *smear, field.psf_sigma_px)
+        for centroid in (centroids.optimal, centroids.classical)
     )
-    if best is None:
+    if optimal is None:
         return None
     return Detection(
         kind="point",
         method=method,
         tile=0,
-        start_px=best.place.round(3).tolist(),
-        end_px=best.place.round(3).tolist(),
-        snr=round(best.flux * float(psf.norm(smear[1], field.sigma)), 1),
-        width_px=round(field.sigma, 2),
-        along_sigma_px=best.sigmas[0],
-        across_sigma_px=best.sigmas[1],
-        classical_px=plain and plain.place.round(3).tolist(),
-        classical_sigmas_px=plain and plain.sigmas.tolist(),
+        start_px=optimal.position_px.round(3).tolist(),
+        end_px=optimal.position_px.round(3).tolist(),
+        snr=round(optimal.flux * float(psf.norm(smear[1], field.psf_sigma_px)), 1),
+        width_px=round(field.psf_sigma_px, 2),
+        along_sigma_px=optimal.sigmas_px[0],
+        across_sigma_px=optimal.sigmas_px[1],
+        classical_px=classical and classical.position_px.round(3).tolist(),
+        classical_sigmas_px=classical and classical.sigmas_px.tolist(),
     )
 
 
-def _tracked_points(field: Field) -> Iterator[Detection]:
+def _tracked_points(field: StarField) -> Iterator[Detection]:
+    """Yield the round sources among trailed stars, which moved with the telescope."""
     sources = field.sources
-    if field.trails is None or field.trails.length < 12 * field.sigma or field.trails.spread > 0.2:
+    if (
+        field.trails is None
+        or field.trails.length_px < _MIN_TRAIL_LENGTH_WIDTHS * field.psf_sigma_px
+        or field.trails.tolerance_rad > _MAX_TRAIL_TOLERANCE_RAD
+    ):
         return
-    chosen = sources[
-        (sources["a"] < 1.4 * sources["b"])
-        & (sources["peak"] > _LEAST_POINT_SNR)
+    points = sources[
+        (sources["a"] < _MAX_POINT_AXIS_RATIO * sources["b"])
+        & (sources["peak"] > _MIN_POINT_SNR)
         & (sources["flag"] == 0)
     ]
-    for source in chosen if len(chosen) <= _MOST_TRACKED else ():
-        if found := point_at(field, np.array([source["x"], source["y"]]), "threshold"):
-            yield found
+    for source in points if len(points) <= _MAX_TRACKED_POINTS else ():
+        if detection := measure_point(field, np.array([source["x"], source["y"]]), "threshold"):
+            yield detection

@@ -1,4 +1,8 @@
-"""Three ways to propose the lines in a frame. Each gives rows of (SNR, x₀, y₀, x₁, y₁)."""
+"""Three ways to propose candidate lines in a frame, which `streaks` then tests one by one.
+
+Each returns rows of (score, x₀, y₀, x₁, y₁). The score only ranks the candidates. Sections are
+those of Veuillez and Montel.
+"""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -10,78 +14,139 @@ from scipy import ndimage
 from skyledger.astro.arrays import Floats, compiled
 from skyledger.imaging.psf import dynamic_psf
 
-from .field import BRIGHTEST, Field, Image
+from .background import FILTER_RADIUS_WIDTHS, PIXEL_CLIP_SIGMAS, Image
+from .star_field import StarField
 
-_LONGEST, _SHORTEST, _CELL = 1024, 32, 32
+_PIXEL_THRESHOLD_SIGMAS = 5.0
+"""The threshold on a single pixel, from Veuillez and Montel's section 5.1."""
+_MIN_BLOB_EXTENT_PX = 8
+"""A smaller group of pixels is no line. It is the least that `shortest_streak_px` may be."""
+_MIN_BLOB_VARIANCE_RATIO = 6
+"""A line's variance along its axis over that across. Chosen: an axis ratio of 2.4."""
+
+_MATCHED_FILTER_SNR_FRACTION = 0.75
+"""A candidate needs this fraction of the final SNR, as the kernel may not fit it. Chosen."""
+
+_RADON_SNR_FRACTION = 0.8
+"""The same for the Radon transform, whose lines only approximate a streak. Chosen."""
+_RADON_SMOOTHING_WIDTHS = 1.15
+"""Columns are smoothed by this. Chosen: a column cuts a line of 0° to 45° in 1 to 1.41 widths."""
+_RADON_MAX_LENGTH_PX = 1024
+"""The longest line that is summed. Chosen, to bound memory. Longer streaks are followed later."""
+_RADON_MIN_LENGTH_PX = 32
+"""The shortest line that is proposed. It is the first power of two above the default
+`shortest_streak_px`."""
+_RADON_CELL_PX = 32
+"""Of the lines of one length that start within this many rows, only the best is kept. Chosen."""
+_RADON_MAX_CANDIDATES = 100_000
+"""The room for the candidates of one quadrant of angles. Chosen, far above what is ever tested."""
+_NOISE_SLOPES = 8
+"""The noise of the sums is sampled at this many slopes. Chosen, for speed."""
+_NOISE_ROW_STRIDE = 3
+"""It is sampled in one row of this many. Chosen, since smoothed neighbours are not independent."""
+_MIN_NOISE_ROWS = 8
+"""The fewest rows from which that sample is drawn, in a very low frame. Chosen."""
+_MAD_TO_SIGMA = 1.4826
+"""A Gaussian's standard deviation over its median absolute deviation."""
 
 
-def searched_image(field: Field) -> Image:
-    return np.where(field.clear, np.clip(field.levels, -BRIGHTEST, BRIGHTEST), np.float32(0))
+def masked_image(field: StarField) -> Image:
+    """Return the image that lines are summed over: clipped, and zero under the stars."""
+    return np.where(
+        field.star_free,
+        np.clip(field.normalised, -PIXEL_CLIP_SIGMAS, PIXEL_CLIP_SIGMAS),
+        np.float32(0),
+    )
 
 
-def by_threshold(field: Field, least_snr: float) -> Floats:
-    """Pixels above 5 sigma that touch (the paper's section 5.1.1)."""
-    labels, _ = ndimage.label(field.levels > min(least_snr, 5.0), np.ones((3, 3)))
+def by_threshold(field: StarField, min_snr: float) -> Floats:
+    """Propose each elongated group of bright pixels that touch, scored by area (section 5.1.1)."""
+    labels, _ = ndimage.label(
+        field.normalised > min(min_snr, _PIXEL_THRESHOLD_SIGMAS), np.ones((3, 3))
+    )
     rows = []
-    for number, box in enumerate(ndimage.find_objects(labels), 1):
-        if max(part.stop - part.start for part in box) >= 8:
-            points = np.argwhere(labels[box] == number)[:, ::-1] + [box[1].start, box[0].start]
-            sizes, axes = np.linalg.eigh(np.cov(points.T))
-            half, middle = axes[:, 1] * math.sqrt(3 * sizes[1]), points.mean(axis=0)
-            rows += [[len(points), *(middle - half), *(middle + half)]] * int(
-                sizes[1] > 6 * sizes[0]
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        if max(side.stop - side.start for side in box) >= _MIN_BLOB_EXTENT_PX:
+            points = np.argwhere(labels[box] == label)[:, ::-1] + [box[1].start, box[0].start]
+            variances, axes = np.linalg.eigh(np.cov(points.T))
+            # A uniform segment extends √3 standard deviations each way.
+            half, centre = axes[:, 1] * math.sqrt(3 * variances[1]), points.mean(axis=0)
+            rows += [[len(points), *(centre - half), *(centre + half)]] * int(
+                variances[1] > _MIN_BLOB_VARIANCE_RATIO * variances[0]
             )
     return np.reshape(rows, (-1, 5))
 
 
-def by_matched_filter(field: Field, least_snr: float, length: float) -> Floats:
-    """The dynamic PSF of one length, at every angle (section 5.1.2)."""
-    image, reach = searched_image(field), math.ceil(length / 2 + 3 * field.sigma)
-    shape = [scipy.fft.next_fast_len(side + 2 * reach, real=True) for side in image.shape]
+def by_matched_filter(field: StarField, min_snr: float, length_px: float) -> Floats:
+    """Propose the peaks of the correlation with a streak of one length (section 5.1.2).
+
+    The angles are spaced so that the kernel's ends move by π/2 PSF widths from one to the next.
+    """
+    image, radius = (
+        masked_image(field),
+        math.ceil(length_px / 2 + FILTER_RADIUS_WIDTHS * field.psf_sigma_px),
+    )
+    shape = [scipy.fft.next_fast_len(side + 2 * radius, real=True) for side in image.shape]
     spectrum, (y, x) = (
         scipy.fft.rfft2(image, shape),
-        np.mgrid[-reach : reach + 1, -reach : reach + 1],
+        np.mgrid[-radius : radius + 1, -radius : radius + 1],
     )
-    best, angles = np.zeros_like(image), np.zeros_like(image)
-    for angle in np.linspace(0, math.pi, math.ceil(length / field.sigma), endpoint=False):
+    best, best_angles = np.zeros_like(image), np.zeros_like(image)
+    for angle in np.linspace(0, math.pi, math.ceil(length_px / field.psf_sigma_px), endpoint=False):
         cos, sin = math.cos(angle), math.sin(angle)
-        kernel = dynamic_psf(x * cos + y * sin, y * cos - x * sin, length, field.sigma)
+        kernel = dynamic_psf(x * cos + y * sin, y * cos - x * sin, length_px, field.psf_sigma_px)
         kernel = (kernel / np.linalg.norm(kernel)).astype(np.float32)
         snr = scipy.fft.irfft2(spectrum * scipy.fft.rfft2(kernel, shape), shape)
-        snr = snr[reach : reach + image.shape[0], reach : reach + image.shape[1]]
-        angles[snr > best], best = angle, np.maximum(best, snr)
-    peaks = (best > 0.75 * least_snr) & (best == ndimage.maximum_filter(best, reach))
-    middles, turns = np.argwhere(peaks)[:, ::-1], angles[peaks]
-    halves = np.column_stack([np.cos(turns), np.sin(turns)]) * length / 2
-    return np.column_stack([best[peaks], middles - halves, middles + halves])
+        snr = snr[radius : radius + image.shape[0], radius : radius + image.shape[1]]
+        best_angles[snr > best], best = angle, np.maximum(best, snr)
+    peaks = (best > _MATCHED_FILTER_SNR_FRACTION * min_snr) & (
+        best == ndimage.maximum_filter(best, radius)
+    )
+    centres, angles = np.argwhere(peaks)[:, ::-1], best_angles[peaks]
+    halves = np.column_stack([np.cos(angles), np.sin(angles)]) * length_px / 2
+    return np.column_stack([best[peaks], centres - halves, centres + halves])
 
 
-def by_radon(field: Field, least_snr: float) -> Floats:
-    """Brady's fast transform, whose steps hold the sums along lines of every dyadic length."""
-    image = searched_image(field)
+def by_radon(field: StarField, min_snr: float) -> Floats:
+    """Propose lines by Brady's fast discrete Radon transform.
 
-    def of_half(swapped: bool) -> Floats:
-        columns = np.ascontiguousarray(image if swapped else image.T)
-        columns = ndimage.gaussian_filter1d(columns, 1.15 * field.sigma, axis=1, truncate=3)
+    The transform builds each line from two of half its length, so its intermediate steps hold the
+    sums along lines of every length that is a power of two. A short streak is thus not diluted by
+    a sum across the whole frame, as it is in section 5.1.4.
+    """
+    image = masked_image(field)
+
+    def search_two_quadrants(steep: bool) -> Floats:
+        columns = np.ascontiguousarray(image if steep else image.T)
+        columns = ndimage.gaussian_filter1d(
+            columns,
+            _RADON_SMOOTHING_WIDTHS * field.psf_sigma_px,
+            axis=1,
+            truncate=FILTER_RADIUS_WIDTHS,
+        )
         rising, falling = (
-            _radon(np.ascontiguousarray(one), 0.8 * least_snr)
+            _radon_quadrant(np.ascontiguousarray(one), _RADON_SNR_FRACTION * min_snr)
             for one in (columns, columns[:, ::-1])
         )
         falling[:, [2, 4]] = columns.shape[1] - 1 - falling[:, [2, 4]]
         rows = np.concatenate([rising, falling])
-        return rows[:, [0, 2, 1, 4, 3]] if swapped else rows
+        return rows[:, [0, 2, 1, 4, 3]] if steep else rows
 
     with ThreadPoolExecutor(2) as threads:
-        return np.concatenate(list(threads.map(of_half, (False, True))))
+        return np.concatenate(list(threads.map(search_two_quadrants, (False, True))))
 
 
 @compiled
-def _radon(columns: Image, least: float) -> Floats:
-    """Of lines that rise by up to a row a column: the best through each cell, at each length."""
+def _radon_quadrant(columns: Image, min_snr: float) -> Floats:
+    """Return the candidates among the lines that rise at 0° to 45°. `columns` is indexed [x, y].
+
+    `sums[block + rise, y]` is the sum along the line that starts in column `block` at row
+    `y - size`, and climbs `rise` rows in `length` columns. Each pass doubles `length`.
+    """
     width, height = columns.shape
-    size = min(_LONGEST, 2 ** math.ceil(math.log2(width)))
-    found, count, tall = np.empty((100_000, 5)), 0, height + size
-    sums, spare = np.empty((size, tall), np.float32), np.empty((size, tall), np.float32)
+    size = min(_RADON_MAX_LENGTH_PX, 2 ** math.ceil(math.log2(width)))
+    found, count, rows = np.empty((_RADON_MAX_CANDIDATES, 5)), 0, height + size
+    sums, spare = np.empty((size, rows), np.float32), np.empty((size, rows), np.float32)
     for first in range(0, width, size):
         sums[:] = 0
         present = min(size, width - first)
@@ -92,38 +157,46 @@ def _radon(columns: Image, least: float) -> Floats:
                 for rise in range(2 * length):
                     left, out, lift = sums[block + rise // 2], spare[block + rise], (rise + 1) // 2
                     right = sums[block + length + rise // 2, lift:]
-                    for y in range(tall - lift):
+                    for y in range(rows - lift):
                         out[y] = left[y] + right[y]
-                    out[tall - lift :] = left[tall - lift :]
+                    out[rows - lift :] = left[rows - lift :]
             sums, spare, length = spare, sums, 2 * length
-            for block in range(0, present if length >= _SHORTEST else 0, length):
-                count = _collect(
-                    found, count, sums[block : block + length], size, first + block, least
+            for block in range(0, present if length >= _RADON_MIN_LENGTH_PX else 0, length):
+                count = _collect_peaks(
+                    found, count, sums[block : block + length], size, first + block, min_snr
                 )
     return found[:count]
 
 
 @compiled
-def _collect(found: Floats, count: int, sums: Image, pad: int, x: int, least: float) -> int:
-    length, tall = sums.shape
-    noise = 1.4826 * np.median(
-        np.abs(sums[:: length // 8, pad : max(tall - length // 2, pad + 8) : 3])
+def _collect_peaks(
+    found: Floats, count: int, sums: Image, padding: int, x: int, min_snr: float
+) -> int:
+    """Append to `found` the best line of each cell that starts in column `x`. Return the count."""
+    length, rows = sums.shape
+    noise = _MAD_TO_SIGMA * np.median(
+        np.abs(
+            sums[
+                :: length // _NOISE_SLOPES,
+                padding : max(rows - length // 2, padding + _MIN_NOISE_ROWS) : _NOISE_ROW_STRIDE,
+            ]
+        )
     )
-    best, rises = np.zeros(tall, np.float32), np.zeros(tall, np.int32)
+    best, rises = np.zeros(rows, np.float32), np.zeros(rows, np.int32)
     for rise in range(length):
         row = sums[rise]
-        for y in range(tall):
+        for y in range(rows):
             rises[y] = np.int32(rise) if row[y] > best[y] else rises[y]
             best[y] = row[y] if row[y] > best[y] else best[y]
-    for start in range(0, tall if noise > 0 else 0, _CELL):
-        y = start + int(best[start : start + _CELL].argmax())
-        if best[y] > least * noise and count < len(found):
+    for start in range(0, rows if noise > 0 else 0, _RADON_CELL_PX):
+        y = start + int(best[start : start + _RADON_CELL_PX].argmax())
+        if best[y] > min_snr * noise and count < len(found):
             found[count] = (
                 best[y] / noise,
                 float(x),
-                float(y - pad),
+                float(y - padding),
                 x + length - 1.0,
-                float(y - pad + rises[y]),
+                float(y - padding + rises[y]),
             )
             count += 1
     return count

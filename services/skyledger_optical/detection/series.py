@@ -1,4 +1,8 @@
-"""All that a series of frames shows together."""
+"""Detection in a series of frames.
+
+Three searches run in turn, from the brightest objects to the faintest. The first links the streaks
+that single frames showed, the second links point sources, and the third stacks the frames.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,114 +13,188 @@ from skyledger.astro.arrays import Floats
 from skyledger.events import Detection
 
 from ..settings import OpticalSettings
-from .field import Field
-from .frames import point_at
-from .linking import links, loose, offsets_of
-from .stacking import Path, Stack, faint_paths
+from .frames import measure_point
+from .linking import MIN_LINKED_FRAMES, find_links, frame_offsets_px, non_stationary
+from .sources import SEGMENT_LENGTH_PER_SIGMA
+from .stack import LinearMotion, Stack
+from .stacking import find_faint_objects
+from .star_field import StarField
 
-Mover = dict[int, Detection]
-"""One object, by the number of the frame."""
-_STACKING = ("auto", "shift-and-sum", "max", "max-median")
+MovingObject = dict[int, Detection]
+"""The detections of one object, by the index of the frame."""
+
+_STACKING_METHODS = ("auto", "shift-and-sum", "max", "max-median")
+_MIN_STACKED_FRAMES = 4
+"""A shorter series is not stacked. Chosen: four frames double the SNR."""
+_MATCH_TOLERANCE_WIDTHS = 1.5
+"""Two centroids of one source agree within this, plus the next. Chosen: it is over three times the
+error of the difference between two centroids at the threshold of extraction."""
+_MATCH_TOLERANCE_PX = 0.5
+"""The fixed part of that tolerance. Chosen."""
+_DRIFT_TOLERANCES = 3
+"""If the stars drift further than this, defects of the detector seem to move. Chosen."""
+_DEFECT_TOLERANCE_PX = 0.3
+"""A source that then stays this near to one position on the detector is a defect. Chosen."""
+_DUPLICATE_WIDTHS = 5
+"""A point this near to a detection, beyond half its length, is the same object. Chosen."""
+_STREAK_TOLERANCE_SIGMAS = 4
+"""Streaks' centres link within this many of their along-track sigmas, plus the next. Chosen."""
+_STREAK_TOLERANCE_PX = 3
+"""The fixed part of that tolerance. Chosen."""
+_STREAK_AREA_FACTOR = 100
+"""Chance links of streaks are judged as if the frame were this many times larger, because each
+streak is already known to be real. Chosen."""
 
 
-def middle_of(found: Detection) -> Floats:
-    return np.array(np.mean([found.start_px, found.end_px], axis=0))
+def centre_px(detection: Detection) -> Floats:
+    """Return the point midway between a detection's ends."""
+    return np.array(np.mean([detection.start_px, detection.end_px], axis=0))
 
 
 def find_in_series(
-    fields: Sequence[Field],
-    seconds: Floats,
-    singles: Sequence[Sequence[Detection]],
+    fields: Sequence[StarField],
+    times_s: Floats,
+    frame_detections: Sequence[Sequence[Detection]],
     settings: OpticalSettings | None = None,
     exposure_s: float = 0.0,
-) -> list[Mover]:
-    """The frames are in order of time, and of one size. `singles` is what each showed alone."""
+) -> list[MovingObject]:
+    """Return the objects that move uniformly through a series.
+
+    The frames are of one size and in order of time. `times_s` are the middles of their exposures,
+    and `frame_detections` is what each showed by itself. If the stars are trailed, only streaks are
+    linked.
+    """
     settings = settings or OpticalSettings()
-    sigma, area = float(np.median([field.sigma for field in fields])), fields[0].levels.size
-    tolerance = 1.5 * sigma + 0.5
-    places = [_places(field) for field in fields]
-    offsets = offsets_of(places, tolerance)
-    movers = list(_of_singles(singles, offsets, seconds, area))
+    psf_sigma_px, area_px2 = (
+        float(np.median([field.psf_sigma_px for field in fields])),
+        fields[0].normalised.size,
+    )
+    tolerance_px = _MATCH_TOLERANCE_WIDTHS * psf_sigma_px + _MATCH_TOLERANCE_PX
+    positions = [_source_positions_px(field) for field in fields]
+    offsets = frame_offsets_px(positions, tolerance_px)
+    objects = list(_link_streaks(frame_detections, offsets, times_s, area_px2))
     if any(field.trails for field in fields):
-        return movers
-    aligned = [own - offset for own, offset in zip(places, offsets, strict=True)]
-    kept = loose(aligned, tolerance)
-    if (
-        np.ptp(offsets, axis=0).max() > 3 * tolerance
-    ):  # a fault of the detector moves against the stars
-        kept = [np.intersect1d(a, b) for a, b in zip(kept, loose(places, 0.3), strict=True)]
-    for link in links(
-        seconds, [own[k] for own, k in zip(aligned, kept, strict=True)], tolerance, area
+        return objects
+
+    # Link the point sources that are fixed neither among the stars nor on the detector.
+    aligned = [in_frame - offset for in_frame, offset in zip(positions, offsets, strict=True)]
+    kept = non_stationary(aligned, tolerance_px)
+    if np.ptp(offsets, axis=0).max() > _DRIFT_TOLERANCES * tolerance_px:
+        kept = [
+            np.intersect1d(on_sky, on_detector)
+            for on_sky, on_detector in zip(
+                kept, non_stationary(positions, _DEFECT_TOLERANCE_PX), strict=True
+            )
+        ]
+    for link in find_links(
+        times_s,
+        [in_frame[k] for in_frame, k in zip(aligned, kept, strict=True)],
+        tolerance_px,
+        area_px2,
     ):
-        seen = {k: places[k][kept[k][index]] for k, index in link.items()}
-        smear = _smear(np.polyfit(seconds[list(seen)], list(seen.values()), 1)[0], exposure_s)
-        points = {k: point_at(fields[k], place, "threshold", smear) for k, place in seen.items()}
-        if _is_new(mover := {k: one for k, one in points.items() if one}, movers):
-            movers.append(mover)
-    if settings.method in _STACKING and len(fields) >= 4:
-        stack = Stack.of(fields, offsets, seconds)
-        for mover in movers:
-            frames, middles = list(mover), np.array([middle_of(one) for one in mover.values()])
+        linked = {k: positions[k][kept[k][index]] for k, index in link.items()}
+        smear = _smear(np.polyfit(times_s[list(linked)], list(linked.values()), 1)[0], exposure_s)
+        points = {
+            k: measure_point(fields[k], position, "threshold", smear)
+            for k, position in linked.items()
+        }
+        if _is_new(found := {k: one for k, one in points.items() if one}, objects):
+            objects.append(found)
+
+    # Stack the frames, without the objects that are already known.
+    if settings.method in _STACKING_METHODS and len(fields) >= _MIN_STACKED_FRAMES:
+        stack = Stack.of(fields, offsets, times_s)
+        for found in objects:
+            frames, centres = list(found), np.array([centre_px(one) for one in found.values()])
             stack.erase(
-                Path(*np.polyfit(stack.shares[frames], middles - np.rint(offsets[frames]), 1)[::-1])
+                LinearMotion(
+                    *np.polyfit(
+                        stack.time_fractions[frames], centres - np.rint(offsets[frames]), 1
+                    )[::-1]
+                )
             )
         method = settings.method.replace("auto", "shift-and-sum")
-        for path in faint_paths(stack, settings):
-            smear = _smear(path.travel / np.ptp(seconds), exposure_s)
-            movers.append(_points(stack.centred(path, smear), stack, offsets, method, smear[1]))
-    return [mover for mover in movers if len(mover) >= 3]
+        for motion in find_faint_objects(stack, settings):
+            smear = _smear(motion.displacement_px / np.ptp(times_s), exposure_s)
+            objects.append(
+                _stacked_detections(stack.centred(motion, smear), stack, offsets, method, smear[1])
+            )
+    return [found for found in objects if len(found) >= MIN_LINKED_FRAMES]
 
 
-def _smear(rate: Floats, exposure_s: float) -> tuple[float, float]:
-    return math.atan2(rate[1], rate[0]), math.hypot(*rate) * exposure_s
+def _smear(velocity_px_s: Floats, exposure_s: float) -> tuple[float, float]:
+    """Return the angle in radians, and the length in pixels, of the motion in one exposure."""
+    return math.atan2(velocity_px_s[1], velocity_px_s[0]), math.hypot(*velocity_px_s) * exposure_s
 
 
-def _places(field: Field) -> Floats:
+def _source_positions_px(field: StarField) -> Floats:
+    """Return the positions of a frame's sources, the brightest first."""
     sources = field.sources[np.argsort(-field.sources["flux"])]
     return np.column_stack([sources["x"], sources["y"]])
 
 
-def _is_new(mover: Mover, others: Sequence[Mover]) -> bool:
-    return len(mover) >= 3 and not any(
-        math.dist(middle_of(other[k]), middle_of(one))
-        < 5 * one.width_px + math.dist(other[k].start_px, other[k].end_px) / 2
+def _is_new(found: MovingObject, others: Sequence[MovingObject]) -> bool:
+    """Return whether an object has enough frames, and coincides with no other in any of them."""
+    return len(found) >= MIN_LINKED_FRAMES and not any(
+        math.dist(centre_px(other[k]), centre_px(one))
+        < _DUPLICATE_WIDTHS * one.width_px + math.dist(other[k].start_px, other[k].end_px) / 2
         for other in others
-        for k, one in mover.items()
+        for k, one in found.items()
         if k in other
     )
 
 
-def _of_singles(
-    singles: Sequence[Sequence[Detection]], offsets: Floats, seconds: Floats, area: float
-) -> Iterator[Mover]:
-    """Whole streaks, by their middles. Each is real already, so chance is far less to be feared."""
-    whole = [[one for one in own if one.kind == "streak" and all(one.real_ends)] for own in singles]
-    places = [
-        np.reshape(list(map(middle_of, own)), (-1, 2)) - at
-        for own, at in zip(whole, offsets, strict=True)
+def _link_streaks(
+    frame_detections: Sequence[Sequence[Detection]],
+    offsets_px: Floats,
+    times_s: Floats,
+    area_px2: float,
+) -> Iterator[MovingObject]:
+    """Link, by their centres, the streaks that have both ends visible."""
+    whole = [
+        [one for one in in_frame if one.kind == "streak" and all(one.real_ends)]
+        for in_frame in frame_detections
     ]
-    if sigmas := [one.along_sigma_px for own in whole for one in own]:
-        for link in links(seconds, places, 3 + 4 * float(np.median(sigmas)), 100 * area):
+    centres = [
+        np.reshape(list(map(centre_px, in_frame)), (-1, 2)) - offset
+        for in_frame, offset in zip(whole, offsets_px, strict=True)
+    ]
+    if sigmas_px := [one.along_sigma_px for in_frame in whole for one in in_frame]:
+        for link in find_links(
+            times_s,
+            centres,
+            _STREAK_TOLERANCE_PX + _STREAK_TOLERANCE_SIGMAS * float(np.median(sigmas_px)),
+            _STREAK_AREA_FACTOR * area_px2,
+        ):
             yield {k: whole[k][index] for k, index in link.items()}
 
 
-def _points(path: Path, stack: Stack, offsets: Floats, method: str, smear: float) -> Mover:
-    """On the fitted line, each with the weight of its own frame alone."""
-    snr = path.snr / math.sqrt(len(offsets))
-    sigma_px = math.sqrt(2) * stack.sigma / snr
-    places, shape = path.at(stack.shares) + np.rint(offsets), stack.snrs.shape[:0:-1]
+def _stacked_detections(
+    motion: LinearMotion, stack: Stack, offsets_px: Floats, method: str, smear_px: float
+) -> MovingObject:
+    """Return a point on the fitted line for each frame that contains it.
+
+    Each has the SNR and the errors of one frame, so that together they weigh as much as the stack.
+    """
+    snr = motion.snr / math.sqrt(len(offsets_px))
+    sigma_px = math.sqrt(2) * stack.psf_sigma_px / snr  # Veuillez and Montel's eq. 39, for a point.
+    positions, size_px = (
+        motion.at(stack.time_fractions) + np.rint(offsets_px),
+        stack.snrs.shape[:0:-1],
+    )
     return {
         k: Detection(
             kind="point",
             method=method,
             tile=0,
-            start_px=place.round(3).tolist(),
-            end_px=place.round(3).tolist(),
+            start_px=position.round(3).tolist(),
+            end_px=position.round(3).tolist(),
             snr=round(snr, 1),
-            width_px=round(stack.sigma, 2),
-            along_sigma_px=sigma_px * math.hypot(1, smear / math.sqrt(12) / stack.sigma),
+            width_px=round(stack.psf_sigma_px, 2),
+            along_sigma_px=sigma_px
+            * math.hypot(1, smear_px / SEGMENT_LENGTH_PER_SIGMA / stack.psf_sigma_px),
             across_sigma_px=sigma_px,
         )
-        for k, place in enumerate(places)
-        if (place >= 0).all() and (place < shape).all()
+        for k, position in enumerate(positions)
+        if (position >= 0).all() and (position < size_px).all()
     }

@@ -1,4 +1,4 @@
-"""Detections on the sky, and a streak's pieces joined across the tiles of a mosaic."""
+"""Gives detections their sky coordinates, and joins a streak across the tiles of a mosaic."""
 
 import math
 from collections.abc import Sequence
@@ -13,46 +13,67 @@ from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.events import Detection
 from skyledger.formats.frames.fits import Plate
 
-_BEND_RAD = 0.02  # by which a streak may turn in a gap, or its short piece be wrong
+_MAX_OFFSET_WIDTHS = 5
+"""One piece of a streak lies this near to the other's great circle, plus the next. Chosen."""
+_MAX_OFFSET_PER_SEPARATION = 0.01
+"""That offset may grow by this fraction of their separation. Chosen: a path that turns by 0.02 rad
+between them departs so far from its tangent."""
+_MAX_PIECE_ANGLE_RAD = 0.06
+"""The greatest angle between two pieces. Chosen, wide since a short piece's angle is uncertain."""
 
 
-def placed(found: Detection, tile: int, plate: Plate | None) -> Detection:
+def with_sky_coordinates(detection: Detection, tile: int, plate: Plate | None) -> Detection:
+    """Return the detection with its tile and, if the plate solution gives them, its coordinates."""
     if plate is None:
-        return found.model_copy(update={"tile": tile})
-    start, end = np.array([found.start_px, found.end_px])
-    sky = plate.sky_deg(np.array([start, (start + end) / 2, end, start + np.array([1.0, 0.0])]))
-    if not np.isfinite(sky).all():
-        return placed(found, tile, None)
-    scale = float(erfa.seps(*np.radians(sky[0]), *np.radians(sky[3]))) / ARCSEC_RAD
-    return found.model_copy(
+        return detection.model_copy(update={"tile": tile})
+    start, end = np.array([detection.start_px, detection.end_px])
+    # The fourth point is one pixel from the first, and gives the scale.
+    sky_deg = plate.sky_deg(np.array([start, (start + end) / 2, end, start + np.array([1.0, 0.0])]))
+    if not np.isfinite(sky_deg).all():
+        return with_sky_coordinates(detection, tile, None)
+    pixel_arcsec = float(erfa.seps(*np.radians(sky_deg[0]), *np.radians(sky_deg[3]))) / ARCSEC_RAD
+    return detection.model_copy(
         update={
             "tile": tile,
-            "sky_deg": tuple(map(tuple, sky[:3].round(8).tolist())),
-            "pixel_arcsec": round(scale, 5),
+            "sky_deg": tuple(map(tuple, sky_deg[:3].round(8).tolist())),
+            "pixel_arcsec": round(pixel_arcsec, 5),
         }
     )
 
 
-def directions_of(found: Detection) -> Floats:
-    """Of its start, middle and end."""
-    return np.asarray(erfa.s2c(*np.radians(found.sky_deg or ()).T))
+def directions_of(detection: Detection) -> Floats:
+    """Return the astrometric unit vectors of a detection's start, centre and end, in the ICRS."""
+    return np.asarray(erfa.s2c(*np.radians(detection.sky_deg or ()).T))
 
 
-def groups_of(found: Sequence[Detection]) -> list[int]:
-    """For each, the number of the object that made it."""
-    joined = np.zeros((len(found), len(found)), bool)
-    for (i, first), (j, second) in combinations(enumerate(found), 2):
-        cut = not (all(first.real_ends) or all(second.real_ends))
-        if cut and first.tile != second.tile and first.sky_deg and second.sky_deg:
-            joined[i, j] = _in_line(first, second)
-    return list(map(int, connected_components(joined, directed=False)[1])) if found else []
+def group_numbers(detections: Sequence[Detection]) -> list[int]:
+    """Number the objects of one frame, and return the number of each detection's object.
+
+    Two detections are pieces of one streak if they are on different tiles, each runs off its tile,
+    and they lie on one great circle.
+    """
+    joined = np.zeros((len(detections), len(detections)), bool)
+    for (i, first), (j, second) in combinations(enumerate(detections), 2):
+        both_cut = not (all(first.real_ends) or all(second.real_ends))
+        if both_cut and first.tile != second.tile and first.sky_deg and second.sky_deg:
+            joined[i, j] = _are_collinear(first, second)
+    return list(map(int, connected_components(joined, directed=False)[1])) if detections else []
 
 
-def _in_line(first: Detection, second: Detection) -> bool:
-    ours, theirs = directions_of(first), directions_of(second)
-    pole, their_pole = (np.cross(one[0], one[2]) for one in (ours, theirs))
-    pole, their_pole = pole / np.linalg.norm(pole), their_pole / np.linalg.norm(their_pole)
-    apart = float(np.linalg.norm(ours[1] - theirs[1]))
-    room = 5 * first.width_px * (first.pixel_arcsec or 0) * ARCSEC_RAD + _BEND_RAD / 2 * apart
-    aside = min(abs(pole @ theirs[1]), abs(their_pole @ ours[1]))
-    return bool(aside < room and abs(pole @ their_pole) > math.cos(3 * _BEND_RAD))
+def _are_collinear(first: Detection, second: Detection) -> bool:
+    first_points, second_points = directions_of(first), directions_of(second)
+    first_pole, second_pole = (np.cross(one[0], one[2]) for one in (first_points, second_points))
+    first_pole, second_pole = (
+        first_pole / np.linalg.norm(first_pole),
+        second_pole / np.linalg.norm(second_pole),
+    )
+    separation_rad = float(np.linalg.norm(first_points[1] - second_points[1]))
+    max_offset_rad = (
+        _MAX_OFFSET_WIDTHS * first.width_px * (first.pixel_arcsec or 0) * ARCSEC_RAD
+        + _MAX_OFFSET_PER_SEPARATION * separation_rad
+    )
+    offset_rad = min(abs(first_pole @ second_points[1]), abs(second_pole @ first_points[1]))
+    return bool(
+        offset_rad < max_offset_rad
+        and abs(first_pole @ second_pole) > math.cos(_MAX_PIECE_ANGLE_RAD)
+    )

@@ -1,4 +1,7 @@
-"""streak-detect: each frame by itself, and again with the frames around it."""
+"""The streak-detect stage, which searches each frame by itself and then as part of a series.
+
+It stores a record of each frame under its camera. `process` only stores them, and `flush` searches.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,97 +14,123 @@ from skyledger.runtime.stage import Stage, State
 
 from ..settings import OpticalSettings
 
-_FRAMES_AT_A_TIME, _KEPT_FRAMES = 6, 400
+_FRAMES_PER_FLUSH = 6
+"""The most frames that one transaction searches singly. Chosen, to keep it to a few seconds."""
+_KEPT_FRAMES = 400
+"""The records that each camera keeps, so that a late frame finds its series. Chosen: twice the most
+that `series_frames` may be."""
+_MIN_SERIES_FRAMES = 3
+"""The fewest frames of a series. Two fix a velocity, and a third tests it."""
 
 
-class _Held(Record):
+class _FrameRecord(Record):
+    """A frame, and how far its searches have come."""
+
     event_id: str
     frame: Frame
     singles: tuple[Detection, ...] | None = None
-    """None until it has been searched."""
+    """The detections of the single-frame search, or None until that has run."""
     linked: tuple[Detection, ...] = ()
+    """The detections that the search of its series gave."""
     failed: bool = False
     in_a_series: bool = False
+    """Whether its series has been searched."""
     revision: int = 0
+    """The revision of its latest `FrameMeasured`."""
 
     @property
     def item(self) -> str:
+        """The record's name under its camera, which sorts by time."""
         return (time_item(self.frame.start) if self.frame.start else "") + self.frame.checksum
 
 
 class StreakDetectStage(Stage):
+    """Finds streaks and moving points in each frame, and in each series of frames."""
+
     name = "streak-detect"
     reads = (topics.OPTICAL_FRAMES,)
     writes = (topics.OPTICAL_STREAKS,)
-    keys_per_flush = 1
+    keys_per_flush = 1  # One camera's frames are already seconds of work.
 
     def __init__(self, settings: OpticalSettings) -> None:
         self._settings = settings
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        records = state.records("frames", _Held)
+        records = state.records("frames", _FrameRecord)
         known = records.read(sorted({event.key for event in events}))
-        revisions = {one.item: one.revision for own in known.values() for one in own}
+        revisions = {one.item: one.revision for of_camera in known.values() for one in of_camera}
         for event in events:
             assert isinstance(event, FrameReceived)
-            held = _Held(event_id=event.id, frame=event.frame)
-            held = held.model_copy(update={"revision": revisions.get(held.item, 0)})
-            records.put([Entry(event.key, held, held.item)])
+            record = _FrameRecord(event_id=event.id, frame=event.frame)
+            record = record.model_copy(update={"revision": revisions.get(record.item, 0)})
+            records.put([Entry(event.key, record, record.item)])
         state.defer(event.key for event in events)
         return ()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        """A few frames or one series at a time, so that a night is many short transactions."""
-        records = state.records("frames", _Held)
+        """Search a few frames or one series, so that a night is many short transactions."""
+        records = state.records("frames", _FrameRecord)
         for camera, frames in records.read(keys).items():
-            if new := [one for one in frames if one.singles is None][:_FRAMES_AT_A_TIME]:
-                done = [self._alone(one) for one in new]
+            if new := [one for one in frames if one.singles is None][:_FRAMES_PER_FLUSH]:
+                results = [self._search_frame(one) for one in new]
             elif series := next(
-                (s for s in self._series(frames) if not all(f.in_a_series for f in s)), None
+                (
+                    run
+                    for run in self._split_into_series(frames)
+                    if not all(one.in_a_series for one in run)
+                ),
+                None,
             ):
-                done = self._together(series)
+                results = self._search_series(series)
             else:
                 if len(frames) > _KEPT_FRAMES:
                     records.drop_before({camera: frames[-_KEPT_FRAMES].item})
                 continue
-            records.put(Entry(camera, held, held.item) for held, _ in done)
+            records.put(Entry(camera, record, record.item) for record, _ in results)
             state.defer([camera])
-            yield from (event for _, event in done if event)
+            yield from (event for _, event in results if event)
 
-    def _alone(self, held: _Held) -> tuple[_Held, Event | None]:
+    def _search_frame(self, record: _FrameRecord) -> tuple[_FrameRecord, Event | None]:
+        """Search one frame, and return its new record with its detections or a reject."""
         from ..files import measure_frame
 
         try:
-            singles = tuple(measure_frame(held.frame, self._settings))
+            singles = tuple(measure_frame(record.frame, self._settings))
         except ValueError as error:
-            failed = Reject.of(self.name, held.frame.source, str(error), held.frame.uri)
-            return held.model_copy(update={"singles": (), "failed": True}), failed
-        return _announced(held.model_copy(update={"singles": singles}))
+            failed = Reject.of(self.name, record.frame.source, str(error), record.frame.uri)
+            return record.model_copy(update={"singles": (), "failed": True}), failed
+        return _next_revision(record.model_copy(update={"singles": singles}))
 
-    def _series(self, frames: Sequence[_Held]) -> Iterator[Sequence[_Held]]:
-        """Runs with no long gap, cut into equal parts."""
+    def _split_into_series(
+        self, frames: Sequence[_FrameRecord]
+    ) -> Iterator[Sequence[_FrameRecord]]:
+        """Yield the runs of frames with no long gap, cut into series of up to `series_frames`."""
         timed = [one for one in frames if one.frame.start and not one.failed]
-        gaps = (
-            (b.frame.time_at(0) - a.frame.time_at(1)).total_seconds() for a, b in pairwise(timed)
+        gaps_s = (
+            (after.frame.time_at(0) - before.frame.time_at(1)).total_seconds()
+            for before, after in pairwise(timed)
         )
         cuts = [
             0,
-            *(k for k, gap in enumerate(gaps, 1) if gap > self._settings.series_gap_s),
+            *(k for k, gap_s in enumerate(gaps_s, 1) if gap_s > self._settings.series_gap_s),
             len(timed),
         ]
         for start, end in pairwise(cuts):
             for first in range(start, end, self._settings.series_frames):
                 if (
                     len(series := timed[first : min(first + self._settings.series_frames, end)])
-                    >= 3
+                    >= _MIN_SERIES_FRAMES
                 ):
                     yield series
 
-    def _together(self, series: Sequence[_Held]) -> list[tuple[_Held, Event | None]]:
-        from ..files import is_same, measure_series
+    def _search_series(
+        self, series: Sequence[_FrameRecord]
+    ) -> list[tuple[_FrameRecord, Event | None]]:
+        """Search a series, and return each new record, with an event if its detections changed."""
+        from ..files import is_same_detection, measure_series
 
         try:
-            movers = measure_series(
+            objects = measure_series(
                 [one.frame for one in series], [one.singles or () for one in series], self._settings
             )
         except ValueError as error:
@@ -111,38 +140,43 @@ class StreakDetectStage(Stage):
                 for one in series
             ]
         linked = defaultdict(list)
-        for mover in movers:
-            # It keeps the name that an earlier search gave it, so that its track is revised.
-            earlier = (
+        for found in objects:
+            # An object keeps the group id of an earlier search, so that its track is revised.
+            earlier_ids = (
                 old.group
-                for k, one in mover.items()
+                for k, one in found.items()
                 for old in series[k].linked
-                if is_same(one, old)
+                if is_same_detection(one, old)
             )
-            first = min(mover)
-            name = next(
-                earlier,
-                mover[first].group or content_id(f"{series[first].item}{mover[first].start_px}"),
+            first = min(found)
+            group_id = next(
+                earlier_ids,
+                found[first].group or content_id(f"{series[first].item}{found[first].start_px}"),
             )
-            for k, one in mover.items():
-                linked[k].append(one.model_copy(update={"group": name, "in_series": True}))
-        done: list[tuple[_Held, Event | None]] = []
+            for k, one in found.items():
+                linked[k].append(one.model_copy(update={"group": group_id, "in_series": True}))
+        results: list[tuple[_FrameRecord, Event | None]] = []
         for k, old in enumerate(series):
-            held = old.model_copy(update={"in_a_series": True, "linked": tuple(linked[k])})
-            done.append((held, None) if held.linked == old.linked else _announced(held))
-        return done
+            record = old.model_copy(update={"in_a_series": True, "linked": tuple(linked[k])})
+            results.append(
+                (record, None) if record.linked == old.linked else _next_revision(record)
+            )
+        return results
 
 
-def _announced(held: _Held) -> tuple[_Held, Event]:
-    from ..files import is_same
+def _next_revision(record: _FrameRecord) -> tuple[_FrameRecord, Event]:
+    """Return the record at its next revision, and the event that lists all its detections."""
+    from ..files import is_same_detection
 
-    rest = (
-        one for one in held.singles or () if not any(is_same(one, other) for other in held.linked)
+    unlinked = (
+        one
+        for one in record.singles or ()
+        if not any(is_same_detection(one, other) for other in record.linked)
     )
-    held = held.model_copy(update={"revision": held.revision + 1})
-    return held, FrameMeasured(
-        causes=(held.event_id,),
-        revision=held.revision,
-        frame=held.frame,
-        detections=(*held.linked, *rest),
+    record = record.model_copy(update={"revision": record.revision + 1})
+    return record, FrameMeasured(
+        causes=(record.event_id,),
+        revision=record.revision,
+        frame=record.frame,
+        detections=(*record.linked, *unlinked),
     )

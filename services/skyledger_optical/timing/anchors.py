@@ -1,4 +1,8 @@
-"""The measured points of a streak, and the times at which an orbit comes closest to them."""
+"""The timing anchors of a streak, and the times at which an orbit passes closest to them.
+
+A timing anchor is a measured point of a streak whose time is to be estimated. Directions are
+astrometric, as a plate solution gives them: they are measured against catalogued stars in the ICRS.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,18 +23,35 @@ from skyledger.estimation.least_squares import state_array
 from skyledger.events import Detection, Frame, Sample, Sensor
 from skyledger.propagation.cowell import integrate
 
-Motion = Callable[[Floats], Floats | None]
-"""States in GCRF, at days since 1970."""
-_PLATE_PX = 0.2  # the error of a plate solution, if the sensor states none
+Ephemeris = Callable[[Floats], Floats | None]
+"""Gives an object's GCRF states at times in days since 1970, or None if it cannot."""
+
+_PLATE_SIGMA_PX = 0.2
+"""The error of a plate solution, if the sensor states none. Chosen."""
+_MIN_SENSOR_SIGMA_ARCSEC = 0.01
+"""Replaces a sensor's sigma that rounds to zero. It is the last digit that is kept."""
+_MIN_SAMPLE_SIGMA_ARCSEC = 1e-4
+"""The same for a sample's sigma."""
+_SPLINE_STEP_S = 2
+"""The spacing of the points of an apparent path. Chosen: a low orbit crosses up to about 2° of sky
+in that time."""
+_MIN_SPLINE_POINTS = 20
+"""The fewest such points, for a short exposure. Chosen."""
+_MAX_SPLINE_POINTS = 400
+"""The most such points. Chosen, to bound the time that a long exposure takes."""
+_CLOSEST_APPROACH_TOLERANCE_S = 1e-5
+"""The precision of a closest approach. It is a tenth of the 0.1 ms to which times are rounded."""
 
 
 @dataclass(frozen=True)
 class TimingAnchor:
+    """One end of a piece of a streak: a visible end, or the point where it leaves a tile."""
+
     sky_deg: tuple[float, float]
-    """Astrometric."""
-    across_arcsec: float
-    along_arcsec: float | None = None
-    """Only a real end has one: any other point may be of any moment."""
+    """Its astrometric right ascension and declination."""
+    across_sigma_arcsec: float
+    along_sigma_arcsec: float | None = None
+    """Only a visible end has one. Any other anchor says nothing along the streak."""
     tile: int = 0
 
     @property
@@ -39,27 +60,40 @@ class TimingAnchor:
 
 
 def anchors_of(pieces: Sequence[Detection]) -> list[TimingAnchor]:
-    """Both ends of each piece. A line's end is twice as uncertain as its middle."""
+    """Return an anchor at both ends of each piece of a streak.
+
+    A detection's sigmas are those of its centre. Across the streak, a fitted line is twice as
+    uncertain at its ends. Along it, the centre is the mean of two ends, so each has √2 times its
+    sigma.
+    """
     return [
         TimingAnchor(
-            sky,
-            2 * one.across_sigma_px * scale,
-            math.sqrt(2) * one.along_sigma_px * scale if real else None,
+            sky_deg,
+            2 * one.across_sigma_px * pixel_arcsec,
+            math.sqrt(2) * one.along_sigma_px * pixel_arcsec if visible else None,
             one.tile,
         )
         for one in pieces
-        if one.sky_deg and (scale := one.pixel_arcsec)
-        for sky, real in zip(one.sky_deg[::2], one.real_ends, strict=True)
+        if one.sky_deg and (pixel_arcsec := one.pixel_arcsec)
+        for sky_deg, visible in zip(one.sky_deg[::2], one.real_ends, strict=True)
     ]
 
 
 def sensor_of(frame: Frame, pixel_arcsec: float) -> Sensor:
+    """Return the frame's sensor as its tracks state it: astrometric, and with an angular sigma."""
     assert frame.sensor
-    sigma = frame.sensor.angle_sigma_arcsec or round(_PLATE_PX * pixel_arcsec, 2) or 0.01
-    return frame.sensor.model_copy(update={"angles": "astrometric", "angle_sigma_arcsec": sigma})
+    sigma_arcsec = (
+        frame.sensor.angle_sigma_arcsec
+        or round(_PLATE_SIGMA_PX * pixel_arcsec, 2)
+        or _MIN_SENSOR_SIGMA_ARCSEC
+    )
+    return frame.sensor.model_copy(
+        update={"angles": "astrometric", "angle_sigma_arcsec": sigma_arcsec}
+    )
 
 
 def observer_states(frame: Frame, days: Floats) -> Floats:
+    """Return the telescope's GCRF states, on the ground or in orbit, at days since 1970."""
     assert frame.sensor
     if frame.observer is None:
         return np.hstack(station(frame.sensor, days)[:2])
@@ -78,6 +112,7 @@ def sample_of(
     sigma_arcsec: float,
     time_sigma_s: float | None = None,
 ) -> Sample:
+    """Return one sample of a track. For a telescope in orbit, it holds the observer's state."""
     state = (
         observer_states(frame, np.array([to_days(epoch)]))[0].tolist() if frame.observer else None
     )
@@ -85,7 +120,7 @@ def sample_of(
         epoch=epoch,
         right_ascension_deg=sky_deg[0],
         declination_deg=sky_deg[1],
-        angle_sigma_arcsec=max(round(sigma_arcsec, 4), 1e-4),
+        angle_sigma_arcsec=max(round(sigma_arcsec, 4), _MIN_SAMPLE_SIGMA_ARCSEC),
         time_sigma_s=time_sigma_s,
         observer_position_m=state and state[:3],
         observer_velocity_m_s=state and state[3:],
@@ -94,40 +129,53 @@ def sample_of(
 
 @dataclass(frozen=True)
 class ApparentPath:
-    """An orbit's astrometric direction, by seconds from the start of an exposure."""
+    """An object's astrometric unit vector, as a function of seconds from an exposure's start."""
 
-    seconds: Floats
+    times_s: Floats
     direction: CubicSpline
 
     @classmethod
     def of(
-        cls, frame: Frame, motion: Motion, margin_s: float, *, aberration: bool = True
+        cls, frame: Frame, ephemeris: Ephemeris, margin_s: float, *, aberration: bool = True
     ) -> "ApparentPath | None":
-        """With light time. The paper leaves out annual aberration."""
+        """Return the path through the exposure and `margin_s` on each side, or None if it has none.
+
+        Times are those of reception, so the object is taken back by the light time. A plate
+        solution removes the stars' annual aberration, which a satellite does not share, and so it
+        displaces the satellite by up to 20.5″. The VST time-shift report omits that, as
+        `aberration=False` does.
+        """
         span_s = frame.exposure_s + 2 * margin_s
-        seconds = np.linspace(0, span_s, min(max(round(span_s / 2), 20), 400)) - margin_s
-        days = to_days(frame.time_at(0)) + seconds / DAY_S
-        if (states := motion(days)) is None:
+        points = min(max(round(span_s / _SPLINE_STEP_S), _MIN_SPLINE_POINTS), _MAX_SPLINE_POINTS)
+        times_s = np.linspace(0, span_s, points) - margin_s
+        days = to_days(frame.time_at(0)) + times_s / DAY_S
+        if (states := ephemeris(days)) is None:
             return None
-        apart = states[:, :3] - observer_states(frame, days)[:, :3]
-        apart -= states[:, 3:] * np.linalg.norm(apart, axis=1, keepdims=True) / LIGHT_SPEED_M_S
-        sights = apart / np.linalg.norm(apart, axis=1, keepdims=True)
-        sights -= aberration * earth_velocity_m_s(days.mean()) / LIGHT_SPEED_M_S
+        relative_m = states[:, :3] - observer_states(frame, days)[:, :3]
+        relative_m -= (
+            states[:, 3:] * np.linalg.norm(relative_m, axis=1, keepdims=True) / LIGHT_SPEED_M_S
+        )
+        directions = relative_m / np.linalg.norm(relative_m, axis=1, keepdims=True)
+        directions -= aberration * earth_velocity_m_s(days.mean()) / LIGHT_SPEED_M_S
         return cls(
-            seconds, CubicSpline(seconds, sights / np.linalg.norm(sights, axis=1, keepdims=True))
+            times_s,
+            CubicSpline(times_s, directions / np.linalg.norm(directions, axis=1, keepdims=True)),
         )
 
-    def closest(self, direction: Floats) -> tuple[float, float]:
-        """When it passes nearest, and by how many radians it misses, positive to the left."""
-        near = self.seconds[np.argmax(self.direction(self.seconds) @ direction)]
-        step = self.seconds[1] - self.seconds[0]
+    def closest_approach(self, direction: Floats) -> tuple[float, float]:
+        """Return the time at which the path is nearest to a direction, and the miss in radians.
+
+        The miss is positive on the side of the pole, which is the path's direction × its rate.
+        """
+        nearest_s = self.times_s[np.argmax(self.direction(self.times_s) @ direction)]
+        step_s = self.times_s[1] - self.times_s[0]
         best = minimize_scalar(
-            lambda late: np.sum((self.direction(near + late) - direction) ** 2),
-            bounds=(-step, step),
-            options={"xatol": 1e-5},
+            lambda offset_s: np.sum((self.direction(nearest_s + offset_s) - direction) ** 2),
+            bounds=(-step_s, step_s),
+            options={"xatol": _CLOSEST_APPROACH_TOLERANCE_S},
         )
-        pole = np.cross(self.direction(near + best.x), self.direction(near + best.x, 1))
-        return float(near + best.x), math.copysign(math.sqrt(best.fun), pole @ direction)
+        pole = np.cross(self.direction(nearest_s + best.x), self.direction(nearest_s + best.x, 1))
+        return float(nearest_s + best.x), math.copysign(math.sqrt(best.fun), pole @ direction)
 
-    def speed_rad_s(self, seconds: float) -> float:
-        return float(np.linalg.norm(self.direction(seconds, 1)))
+    def angular_rate_rad_s(self, time_s: float) -> float:
+        return float(np.linalg.norm(self.direction(time_s, 1)))

@@ -1,4 +1,7 @@
-"""An element set refitted to a few directions by Orekit, with nothing to hold it to the old one."""
+"""Refits an element set to a few directions with Orekit, as the VST time-shift report does.
+
+No prior holds the new set near the old one. Only `scan` uses this fit, and it starts Java.
+"""
 
 from contextlib import suppress
 
@@ -18,31 +21,54 @@ from skyledger.events import ElementSet, Site
 from skyledger.formats.element_sets.tle import read_tles, write_tle
 from skyledger.formats.text.decoding import Refusal
 
+_POSITION_SCALE_M = 1.0
+"""The scale by which Orekit normalises the orbit's parameters. Chosen."""
+_RMS_TOLERANCE = 1e-3
+"""The fit ends when its RMS changes by less than this, relatively or absolutely. Chosen."""
+_MAX_ITERATIONS = 40
+"""A fit that needs more has failed, and leaves a gap in the scan. Chosen."""
+_MAX_EVALUATIONS = 120
+"""The same limit on evaluations. Chosen: three for each iteration."""
+_EXACT_FIT_DIRECTIONS = 3
+"""Three directions give six angles for six elements. A covariance is sought only from more."""
+_SINGULARITY_THRESHOLD = 1e-30
+"""Orekit refuses a covariance below this pivot. Chosen, tiny as one streak is nearly singular."""
+
 
 def fit_tle_to_directions(
     elements: ElementSet, site: Site, days: Floats, directions: Floats, sigma_rad: float
 ) -> tuple[ElementSet, Floats | None] | None:
-    """By Levenberg-Marquardt, from a copy of the set at the first time. Directions are in GCRF.
+    """Return the fitted set and the covariance of its state, or None if the fit fails.
 
-    Returns the set and the covariance of its state, if the directions determine one.
+    The directions are in GCRF, without aberration, at the times of reception. Levenberg-Marquardt
+    starts from the old set, moved to the first of those times. The covariance is None if the
+    directions do not determine one.
     """
     import jpype
 
-    model, tle = "propagation.analytical.tle", elements.model_copy(update={"norad_id": 1})
-    old = java(f"{model}.TLE")(*write_tle(tle).splitlines()[-2:])
-    algorithm = java(f"{model}.generation.FixedPointTleGenerationAlgorithm")()
+    # A TLE cannot hold every catalogue number, and the fit does not need the real one.
+    package, tle = "propagation.analytical.tle", elements.model_copy(update={"norad_id": 1})
+    original = java(f"{package}.TLE")(*write_tle(tle).splitlines()[-2:])
+    algorithm = java(f"{package}.generation.FixedPointTleGenerationAlgorithm")()
     try:
         state = (
-            java(f"{model}.TLEPropagator").selectExtrapolator(old).propagate(date_of(days.min()))
+            java(f"{package}.TLEPropagator")
+            .selectExtrapolator(original)
+            .propagate(date_of(days.min()))
         )
         builder = java("propagation.conversion.TLEPropagatorBuilder")(
-            algorithm.generate(state, old), java("orbits.PositionAngleType").MEAN, 1.0, algorithm
+            algorithm.generate(state, original),
+            java("orbits.PositionAngleType").MEAN,
+            _POSITION_SCALE_M,
+            algorithm,
         )
         optimiser = java(f"{LEAST_SQUARES}.LevenbergMarquardtOptimizer")()
         estimator = java("estimation.leastsquares.BatchLSEstimator")(optimiser, builder)
-        estimator.setConvergenceChecker(java(f"{LEAST_SQUARES}.EvaluationRmsChecker")(1e-3, 1e-3))
-        estimator.setMaxIterations(40)
-        estimator.setMaxEvaluations(120)
+        estimator.setConvergenceChecker(
+            java(f"{LEAST_SQUARES}.EvaluationRmsChecker")(_RMS_TOLERANCE, _RMS_TOLERANCE)
+        )
+        estimator.setMaxIterations(_MAX_ITERATIONS)
+        estimator.setMaxEvaluations(_MAX_EVALUATIONS)
         station, satellite = station_of(site, "site"), measurement_model("ObservableSatellite")(0)
         for day, direction in zip(days.tolist(), directions, strict=True):
             angles = list(map(float, erfa.c2s(direction)))
@@ -56,7 +82,9 @@ def fit_tle_to_directions(
         return None
     covariance = None
     with suppress(jpype.JException):
-        if len(days) > 3:
-            covariance = np.array(estimator.getPhysicalCovariances(1e-30).getData())[:6, :6]
+        if len(days) > _EXACT_FIT_DIRECTIONS:
+            covariance = np.array(
+                estimator.getPhysicalCovariances(_SINGULARITY_THRESHOLD).getData()
+            )[:6, :6]
     fitted = next(read_tles(lines))
     return None if isinstance(fitted, Refusal) else (fitted[1], covariance)

@@ -1,4 +1,4 @@
-"""FITS as observatories write it. astropy writes the files, and its WCS is the authority."""
+"""FITS files in the forms that observatories write. astropy writes them, and is the authority."""
 
 import gzip
 from datetime import UTC, datetime
@@ -33,8 +33,11 @@ CARDS = tangent_plate(80, 10, 2, 200) | {
 START = datetime(2024, 3, 1, 22, tzinfo=UTC)
 
 
-def saved(path, pixels=PIXELS, **changes):
-    cards = CARDS | {key.replace("_", "-"): value for key, value in changes.items()}
+def write_frame(path, pixels=PIXELS, **changes):
+    """Write a frame. A change is a value, a (value, comment) pair, or None to drop the card."""
+    cards = CARDS | {
+        key.replace("_OBS", "-OBS").replace("_AVG", "-AVG"): value for key, value in changes.items()
+    }
     fits.writeto(
         path,
         pixels,
@@ -56,12 +59,25 @@ def saved(path, pixels=PIXELS, **changes):
         {"DATE_OBS": "2024-03-01T22:00:37", "TIMESYS": "TAI"},
     ],
 )
-def test_times_in_every_form(tmp_path, changes):
-    (event,) = read_file(saved(tmp_path / "a.fits", **changes))
+def test_each_form_of_time_card_gives_the_start_of_the_exposure(tmp_path, changes):
+    (event,) = read_file(write_frame(tmp_path / "a.fits", **changes))
     assert abs((event.frame.start - START).total_seconds()) < 1e-5
     assert (event.frame.sensor.latitude_deg, event.frame.sensor.longitude_deg) == pytest.approx(
         (28.3, -16.5)
     )
+
+
+def test_a_time_may_be_the_end_of_the_exposure_in_the_year_102(tmp_path):
+    """The cards are those of long.fits, the sample frame of ASTRiDE (dwkim78/ASTRiDE)."""
+    path = write_frame(
+        tmp_path / "a.fits",
+        DATE_OBS=("26/07/102", "UTC DD/MM/YY"),
+        TIME_OBS=("19:36:37", "UTC HH:MM:SS"),
+        JD=(2452482.31709, "Time at end of exposure"),
+        EXPTIME=60,
+    )
+    (event,) = read_file(path)
+    assert event.frame.start == datetime(2002, 7, 26, 19, 35, 37, tzinfo=UTC)
 
 
 def test_a_real_header_dates_the_end_of_its_exposure_in_the_year_102(data):
@@ -69,16 +85,16 @@ def test_a_real_header_dates_the_end_of_its_exposure_in_the_year_102(data):
     assert event.frame.start == datetime(2002, 7, 26, 19, 35, 37, tzinfo=UTC)
 
 
-def test_packed_coloured_and_bordered_frames_give_the_same_streak(tmp_path):
-    plain = saved(tmp_path / "plain.fits")
+def test_compressed_colour_and_overscanned_frames_give_the_same_streak(tmp_path):
+    plain = write_frame(tmp_path / "plain.fits")
     (tmp_path / "zipped").write_bytes(gzip.compress(plain.read_bytes()))
     fits.HDUList(
         [fits.PrimaryHDU(), fits.CompImageHDU(PIXELS.astype(np.uint16), fits.getheader(plain))]
     ).writeto(tmp_path / "rice.fz")
-    saved(tmp_path / "colour.fits", np.array([PIXELS / 3] * 3))
-    spoilt = PIXELS.copy()
-    spoilt[:, 185:], spoilt[140:150, 20:60] = 50, np.nan
-    saved(tmp_path / "overscan.fits", spoilt, DATASEC="[1:185,1:160]")
+    write_frame(tmp_path / "colour.fits", np.array([PIXELS / 3] * 3))
+    overscanned = PIXELS.copy()
+    overscanned[:, 185:], overscanned[140:150, 20:60] = 50, np.nan
+    write_frame(tmp_path / "overscan.fits", overscanned, DATASEC="[1:185,1:160]")
     skyledger("run", tmp_path, "--home", tmp_path / "home")
     found = export("detections", tmp_path / "home")
     assert len(found) == 5
@@ -88,21 +104,21 @@ def test_packed_coloured_and_bordered_frames_give_the_same_streak(tmp_path):
 
 def test_scamps_distortion_is_applied_under_either_name(tmp_path):
     terms = {"PV1_1": 1.0, "PV2_1": 1.0, "PV1_4": 0.5, "PV1_5": 0.0}
-    places = []
+    positions = []
     for name in ("TAN", "TPV"):
-        path = saved(tmp_path / name)
+        path = write_frame(tmp_path / name)
         with fits.open(path, "update") as units:
             units[0].header.update(terms | {"CTYPE1": f"RA---{name}", "CTYPE2": f"DEC--{name}"})
         with open_fits(path) as (tile,):
-            places.append(tile.plate().sky_deg(np.array([[189.5, 99.5]]))[0, 0])
-    assert places == pytest.approx(
+            positions.append(tile.plate().sky_deg(np.array([[189.5, 99.5]]))[0, 0])
+    assert positions == pytest.approx(
         [80 + (0.05 + 0.5 * 0.05**2) / np.cos(np.radians(10))] * 2, abs=1e-6
     )
 
 
-def test_a_bare_frame_gives_detections_and_a_cut_one_a_reason(tmp_path):
+def test_a_frame_with_no_cards_gives_detections_and_a_truncated_one_a_reject(tmp_path):
     fits.writeto(tmp_path / "bare.fits", PIXELS)
-    (tmp_path / "cut.fits").write_bytes(saved(tmp_path / "cut.fits").read_bytes()[:20_000])
+    (tmp_path / "cut.fits").write_bytes(write_frame(tmp_path / "cut.fits").read_bytes()[:20_000])
     skyledger("run", tmp_path, "--home", tmp_path / "home", expect=3)
     assert [one["source"][-9:] for one in export("detections", tmp_path / "home")] == ["bare.fits"]
     bare, cut = (row["reason"] for row in export("rejects", tmp_path / "home"))
@@ -119,8 +135,8 @@ def test_a_streak_is_joined_across_a_mosaic_and_timed_by_its_visible_end(tmp_pat
     )
     units = [fits.PrimaryHDU(header=header)]
     for left in (0, 210):
-        own = fits.Header([("CRPIX1", header["CRPIX1"] - left)])
-        units.append(fits.ImageHDU(pixels[:, left : left + 190], own))
+        tile_header = fits.Header([("CRPIX1", header["CRPIX1"] - left)])
+        units.append(fits.ImageHDU(pixels[:, left : left + 190], tile_header))
     fits.HDUList(units).writeto(tmp_path / "mosaic.fits")
     (tmp_path / "9.tle").write_text(write_tle(trajectory.element_set(9, days)))
     sensors, home = write_sensors(tmp_path / "s.toml", [TELESCOPE]), tmp_path / "home"
@@ -142,25 +158,37 @@ def test_a_streak_is_joined_across_a_mosaic_and_timed_by_its_visible_end(tmp_pat
         4,
     )
     for sample in track["samples"]:
-        seen = np.radians([sample["right_ascension_deg"], sample["declination_deg"]])
+        measured = np.radians([sample["right_ascension_deg"], sample["declination_deg"]])
         true = astrometric(
             trajectory, np.array([to_days(datetime.fromisoformat(sample["epoch"]))])
         )[0]
-        assert np.linalg.norm(erfa.s2c(*seen) - true) < np.radians(3 / 3600)
+        assert np.linalg.norm(erfa.s2c(*measured) - true) < np.radians(3 / 3600)
 
 
-def test_an_observer_in_orbit_comes_from_its_header_or_its_ephemeris(data, tmp_path):
+def test_a_real_neossat_frame_gives_its_observers_position(data):
     (event,) = read_file(data / "images/blooming.fits")
     assert event.frame.observer.position_m[0] == pytest.approx(687_026.3062)
 
+
+def test_an_observer_in_orbit_comes_from_neossats_cards(tmp_path):
+    """The state, in km and km/s, is from the header of a NEOSSat frame of 2021-02-19."""
+    position = {"JPOS2_1": 687.0263062, "JPOS2_2": -1257.4911, "JPOS2_3": -7009.9268}
+    velocity = {"JVEL2_1": -2.3295, "JVEL2_2": -7.0095, "JVEL2_3": 1.0288}
+    (event,) = read_file(
+        write_frame(tmp_path / "a.fits", TELESCOP="NEOSSat", **position, **velocity)
+    )
+    assert event.frame.observer.position_m[0] == pytest.approx(687_026.3062)
+
+
+def test_an_observer_in_orbit_is_the_same_from_an_oem_or_a_tle(tmp_path):
     elements = sky.element_set()
     times = to_days(elements.epoch) + np.arange(-5, 6) / 1440
     states = (" ".join(map(str, state_in_gcrf(elements, t) / 1e3)) for t in times)
     rows = map("{:%Y-%m-%dT%H:%M:%S.%f} {}".format, map(from_days, times), states)
     (tmp_path / "a.oem").write_text("REF_FRAME = GCRF\nTIME_SYSTEM = UTC\n" + "\n".join(rows))
     (tmp_path / "a.tle").write_text(write_tle(elements))
-    frame, places = (
-        saved(
+    frame, positions = (
+        write_frame(
             tmp_path / "f.fits",
             TELESCOP="SAT",
             DATE_OBS=f"{from_days(times[5] + 2e-4):%Y-%m-%dT%H:%M:%S}",
@@ -172,5 +200,5 @@ def test_an_observer_in_orbit_comes_from_its_header_or_its_ephemeris(data, tmp_p
             f'[sensors.SAT]\nkind = "space-telescope"\nephemeris = "{name}"'
         )
         (event,) = read_file(frame, None, read_sensors(tmp_path / "s.toml"))
-        places.append(event.frame.observer.position_m)
-    assert places[0] == pytest.approx(places[1], abs=2)
+        positions.append(event.frame.observer.position_m)
+    assert positions[0] == pytest.approx(positions[1], abs=2)

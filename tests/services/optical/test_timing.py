@@ -1,4 +1,4 @@
-"""Against the time-shift paper's Table I, Orekit's TLE fit, and seeded crossings."""
+"""Crossing times, against the VST time-shift report's Table I and simulated crossings."""
 
 import csv
 from datetime import timedelta
@@ -14,48 +14,52 @@ from skyledger_demo.campaign import write_tracks
 from skyledger_demo.frames import Pointing, astrometric
 from skyledger_demo.tracklets import FIRST_DUSK, TELESCOPE, tracklet
 from skyledger_optical.timing.anchors import ApparentPath
-from skyledger_optical.timing.crossing import identify
+from skyledger_optical.timing.identification import identify
 from skyledger_optical.timing.scan import scan
 from tests.support.command import export, skyledger
-from tests.support.crossings import FRAME, PREDICTED, Trial, trials
+from tests.support.crossings import (
+    FRAME,
+    PREDICTED,
+    TABLE_I,
+    SimulatedCrossing,
+    shift_errors_and_sigmas,
+)
 from tests.support.high_orbits import high_orbits
 from tests.support.tracking import COMPILED_FITS
 
 
-def test_without_aberration_the_papers_table_is_reproduced():
-    passage = ApparentPath.of(FRAME, PREDICTED.states, 10, aberration=False)
-    for angles, seconds in (
-        ((3.4517744, -0.2929217), 169.511963),
-        ((3.4539852, -0.2929990), 204.737139),
-    ):
-        assert passage.closest(erfa.s2c(*angles))[0] == pytest.approx(seconds, abs=0.002)
+def test_without_aberration_the_vst_reports_table_i_is_reproduced():
+    path = ApparentPath.of(FRAME, PREDICTED.states, 10, aberration=False)
+    for angles, seconds in TABLE_I:
+        assert path.closest_approach(erfa.s2c(*angles))[0] == pytest.approx(seconds, abs=0.002)
 
 
 @pytest.mark.parametrize("fixed_by", ["visible-end", "timed-track", "prior"])
-def test_the_shift_has_an_honest_sigma(fixed_by):
-    errors_s, sigmas_s = trials(fixed_by, 40)
+def test_the_shifts_stated_sigma_matches_its_errors(fixed_by):
+    errors_s, sigmas_s = shift_errors_and_sigmas(fixed_by, 40)
     assert np.mean(np.abs(errors_s) < 2 * sigmas_s) >= 0.875
     assert 0.6 < np.std(errors_s / sigmas_s) < 1.3
 
 
 @pytest.mark.parametrize("fixed_by", ["visible-end", "timed-track"])
-def test_an_end_or_a_track_ten_minutes_away_times_it_to_50_ms(fixed_by):
-    assert np.median(np.abs(trials(fixed_by, 15, late_s=600)[0])) < 0.05
+def test_a_visible_end_or_a_track_ten_minutes_later_gives_the_shift_to_50_ms(fixed_by):
+    assert np.median(np.abs(shift_errors_and_sigmas(fixed_by, 15, gap_s=600)[0])) < 0.05
 
 
-def test_the_papers_scan_finds_the_shift_only_at_a_visible_end(orekit):
-    trial, seconds = Trial(np.random.default_rng(3)), [0, 60, 62, 150, 152, 280]
-    marks = trial.marks(seconds)
-    match = identify(FRAME, marks, [PREDICTED])
-    true_s = np.mean(np.subtract(seconds, match.seconds))
+def test_the_scan_finds_the_shift_only_at_a_visible_end(orekit):
+    crossing, seconds = SimulatedCrossing(np.random.default_rng(3)), [0, 60, 62, 150, 152, 280]
+    anchors = crossing.anchors(seconds)
+    match = identify(FRAME, anchors, [PREDICTED])
+    true_s = np.mean(np.subtract(seconds, match.approach_times_s))
     history = [
-        Trial(np.random.default_rng(k)).trajectory.element_set(
+        SimulatedCrossing(np.random.default_rng(k)).trajectory.element_set(
             38094, to_days(FRAME.start) - 0.01 * k
         )
         for k in range(9)
     ]
-    steps = np.array(scan(FRAME, marks, match, range(1, 6), true_s + np.arange(-2, 3), history))
+    steps = np.array(scan(FRAME, anchors, match, range(1, 6), true_s + np.arange(-2, 3), history))
     assert np.isfinite(steps).all()
+    # The last column is the miss at the visible end, and the middle row is the true shift.
     assert steps[:, 4].argmin() == 2
     assert steps[2, 4] < steps[[1, 3], 4].mean() / 3
 

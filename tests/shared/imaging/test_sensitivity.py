@@ -1,19 +1,19 @@
-"""The space-based paper's equations, against numerical integration and Monte Carlo."""
+"""Veuillez and Montel's equations, against numerical integration and Monte Carlo."""
 
 import numpy as np
 import pytest
 
 from skyledger.imaging import psf, sensitivity
 from skyledger_optical.detection import centroids
-from skyledger_optical.detection.field import smoothed
+from skyledger_optical.detection.background import point_filter
 
 SIGMA, SIZE, RUNS = 1.2, 61, 1200
-MIDDLE = np.array([30.0, 30.0])
+CENTRE = np.array([30.0, 30.0])
 
 
 def streak(length, angle=0.0, flux=1.0):
     image, half = np.zeros((SIZE, SIZE)), length / 2 * np.array([np.cos(angle), np.sin(angle)])
-    psf.draw(image, MIDDLE - half, MIDDLE + half, flux, SIGMA)
+    psf.draw(image, CENTRE - half, CENTRE + half, flux, SIGMA)
     return image
 
 
@@ -46,43 +46,46 @@ def test_the_linear_methods_reach_equations_16_22_and_26():
     stacks = 10 * frames * streak(0) + random.standard_normal((frames, RUNS // 2, SIZE, SIZE)).sum(
         axis=0
     )
-    summed = np.array([smoothed(one, SIGMA)[30, 30] for one in stacks])
+    summed = np.array([point_filter(one, SIGMA)[30, 30] for one in stacks])
     assert summed.mean() / summed.std() == pytest.approx(
         sensitivity.matched_snr(10, 0, SIGMA, frames), rel=0.1
     )
 
 
 @pytest.mark.parametrize(
-    ("way", "formula"),
+    ("centroid", "formula"),
     [
         (centroids.classical, sensitivity.classical_sigmas),
         (centroids.optimal, sensitivity.optimal_sigmas),
     ],
 )
-def test_the_centroids_scatter_as_equations_31_32_38_and_39_say(way, formula):
+def test_the_centroids_scatter_as_equations_31_32_38_and_39_say(centroid, formula):
     random, length, flux, angle = np.random.default_rng(1), 20, 400, 0.4
     shape, usable = streak(length, angle, flux), np.ones((SIZE, SIZE), bool)
     found = [
-        way(shape + random.standard_normal(shape.shape), usable, MIDDLE, angle, length, SIGMA)
+        centroid(shape + random.standard_normal(shape.shape), usable, CENTRE, angle, length, SIGMA)
         for _ in range(600)
     ]
-    scatter = np.std([centroids.axes_at(angle) @ (one.place - MIDDLE) for one in found], axis=0)
+    scatter = np.std(
+        [centroids.axes_at(angle) @ (one.position_px - CENTRE) for one in found], axis=0
+    )
     assert scatter == pytest.approx(formula(flux, length, SIGMA), rel=0.1)
-    assert scatter == pytest.approx(np.mean([one.sigmas for one in found], axis=0), rel=0.1)
+    assert scatter == pytest.approx(np.mean([one.sigmas_px for one in found], axis=0), rel=0.1)
 
 
-def test_max_and_max_median_respond_as_the_papers_figure_2():
+def test_max_and_max_median_respond_as_in_figure_2():
     noise = np.random.default_rng(2).standard_normal((5, 200_000))
     for level in (0.5, 2, 6):
         lit = noise + np.eye(5)[:, :1] * level
         rise, median = (
-            np.mean(way(lit, axis=0) - way(noise, axis=0)) for way in (np.max, np.median)
+            np.mean(statistic(lit, axis=0) - statistic(noise, axis=0))
+            for statistic in (np.max, np.median)
         )
         assert sensitivity.max_response(level, 5) == pytest.approx(rise, abs=0.01)
         assert sensitivity.max_response(level, 5, less_median=True) == pytest.approx(
             rise - median, abs=0.01
         )
-    assert sensitivity.max_response(2, 5) == pytest.approx(1, abs=0.1)  # its footnote 7
+    assert sensitivity.max_response(2, 5) == pytest.approx(1, abs=0.1)  # Their footnote 7.
 
 
 def test_equation_27_is_near_the_best_frame_time():

@@ -1,0 +1,149 @@
+"""Recognises the lines in a frame that no satellite made.
+
+They are cosmic-ray tracks, wisps of cloud, star trails, bad rows and columns, and the diffraction
+spikes and blooms of bright stars. A bloom is charge that spills along a column or a row from a
+saturated star.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..background import is_gaussian_profile
+from ..centroids import axes_at
+from ..sources import angle_between_lines
+from ..star_field import StarField
+from .model import TINY_WEIGHT, Streak, lengthwise_profile
+
+_MIN_WIDTH_PX = 0.5
+"""A narrower line is a cosmic ray's track. Chosen: a FWHM of little over one pixel."""
+_MIN_WIDTH_RATIO = 0.5
+"""So is a line narrower than this fraction of the PSF. Chosen."""
+_MAX_REFERENCE_PSF_PX = 1.8
+"""That test takes the PSF as no wider than this, in case the stars' width is too high. Chosen."""
+_MAX_WIDTH_RATIO = 3
+"""A line wider than this multiple of the PSF, plus the next, is a wisp. Chosen."""
+_MAX_WIDTH_MARGIN_PX = 1
+"""The fixed part of that limit. Chosen."""
+_BRIGHT_AMPLITUDE_SIGMAS = 3
+"""A brighter streak may be twice as wide, since it may be saturated or out of focus. Chosen."""
+
+_BORDER_OFFSET_FRACTION = 0.44
+"""A line further than this fraction of the frame from the centre is in the outer 6 %, where
+overscan and vignetting make edges. Chosen."""
+_BORDER_PARALLEL_SINE = 0.1
+"""There, a line is rejected if the sine of its angle to the edge is less. Chosen: 5.7°."""
+
+_SPIKE_STAR_RATIO = 30
+"""A star can make a spike if its SNR is this multiple of the line's amplitude × width. Chosen."""
+_SPIKE_STAR_MIN_SNR = 200
+"""It must also have this SNR. Chosen."""
+_SPIKE_MISS_WIDTHS = 2
+"""A spike's axis passes its star within this many widths, plus the next two terms. Chosen."""
+_SPIKE_MISS_STAR_FRACTION = 0.5
+"""The part of the star's short axis in that distance: a saturated peak is ill defined. Chosen."""
+_SPIKE_MISS_RAD = 0.01
+"""The error of the line's angle in that distance. Chosen."""
+_SPIKE_GAP_STAR_AXES = 6
+"""A spike starts within this many of the star's long axes, since the halo is masked. Chosen."""
+_SPIKE_FADE_RATIO = 1.5
+"""A spike's half that is nearer the star is brighter by this factor, plus the next. Chosen."""
+_SPIKE_FADE_SIGMAS = 2
+"""The allowance for noise, in standard errors of the whole line's amplitude. Chosen."""
+_BLOOM_PARALLEL_SINE = 0.02
+"""A line from such a star that is this near a row or column is a bloom. Chosen: 1.1°."""
+
+_PROFILE_RADIUS_WIDTHS = 5
+"""The cross-section of a line along a row is taken this far to each side. Chosen."""
+_ALIGNED_MIN_WIDTH_RATIO = 0.75
+"""Such a line must be wider than this fraction of the PSF. Chosen."""
+_ALIGNED_MAX_WIDTH_RATIO = 1.5
+"""It must also be narrower than this multiple. Chosen."""
+_BLOOM_RADIUS_WIDTHS = 8
+"""A star on such a line is sought this far to each side. Chosen."""
+_BLOOM_BINS = 14.999
+"""The line is cut into 15 bins. The count is just short, so that its far end is in the last."""
+_BLOOM_PEAK_RATIO = 3
+"""A bin of the middle third that is this multiple of the median holds a bloomed star. Chosen."""
+
+
+def runs_with_star_trails(field: StarField, streak: Streak) -> bool:
+    """Return whether the stars are trailed, and in this line's direction."""
+    trails = field.trails
+    return bool(
+        trails
+        and abs(angle_between_lines(streak.angle_rad, trails.angle_rad)) < trails.tolerance_rad
+    )
+
+
+def is_artefact(field: StarField, streak: Streak) -> bool:
+    """Return whether a fitted line has one of the causes that this module lists."""
+    # It is too narrow or too wide to be the image of a point, or it is a star's trail.
+    min_width_px = max(
+        _MIN_WIDTH_PX, _MIN_WIDTH_RATIO * min(field.psf_sigma_px, _MAX_REFERENCE_PSF_PX)
+    )
+    max_width_px = (_MAX_WIDTH_RATIO * field.psf_sigma_px + _MAX_WIDTH_MARGIN_PX) * (
+        1 + (streak.amplitude > _BRIGHT_AMPLITUDE_SIGMAS)
+    )
+    if not min_width_px < streak.width_px < max_width_px or runs_with_star_trails(field, streak):
+        return True
+
+    # It runs along the frame's border, or it stays in one row or column and is no image of a point.
+    axes, sources = axes_at(streak.angle_rad), field.sources
+    size_px, sideways = np.array(field.valid.shape[::-1]), int(np.abs(axes[0]).argmin())
+    offset_fraction = abs(streak.centre_px[sideways] / size_px[sideways] - 0.5)
+    at_border = offset_fraction > _BORDER_OFFSET_FRACTION
+    if abs(axes[0, sideways]) < _BORDER_PARALLEL_SINE * at_border:
+        return True
+    if abs(axes[0, sideways]) < 1 / streak.length_px and not _has_psf_cross_section(field, streak):
+        return True
+
+    # It points at a bright star, and either fades away from it or follows a row or column.
+    along, across = axes @ (
+        np.array([sources["xpeak"], sources["ypeak"]]) - streak.centre_px[:, None]
+    )
+    bright = sources["peak"] > max(
+        _SPIKE_STAR_RATIO * streak.amplitude * streak.width_px, _SPIKE_STAR_MIN_SNR
+    )
+    on_axis = np.abs(across) < (
+        _SPIKE_MISS_WIDTHS * streak.width_px
+        + _SPIKE_MISS_STAR_FRACTION * sources["b"]
+        + _SPIKE_MISS_RAD * np.abs(along)
+    )
+    for star_px in along[
+        bright
+        & on_axis
+        & (np.abs(along) < streak.length_px / 2 + _SPIKE_GAP_STAR_AXES * sources["a"])
+    ]:
+        # With no amplitude the profile is not clipped.
+        offsets_px, sums, weights = lengthwise_profile(
+            field, field.star_free, replace(streak, amplitude=0.0), 0
+        )
+        inner = np.abs(offsets_px - star_px) < np.median(np.abs(offsets_px - star_px)[weights > 0])
+        near, far = (
+            sums[half].sum() / (weights[half].sum() + TINY_WEIGHT) for half in (inner, ~inner)
+        )
+        if (
+            near > _SPIKE_FADE_RATIO * far + _SPIKE_FADE_SIGMAS / math.sqrt(weights.sum())
+            or np.abs(axes[0]).min() < _BLOOM_PARALLEL_SINE
+        ):
+            return True
+    return False
+
+
+def _has_psf_cross_section(field: StarField, streak: Streak) -> bool:
+    """Return whether a line along a row or column has the stars' profile, and is no bloom."""
+    patch = streak.patch(field, field.star_free, 0, _PROFILE_RADIUS_WIDTHS)
+    rows = np.rint(patch.across_px - patch.across_px.min()).astype(int)
+    profile = np.bincount(rows, patch.values) / np.maximum(np.bincount(rows), 1)
+    as_wide_as_stars = (
+        _ALIGNED_MIN_WIDTH_RATIO < streak.width_px / field.psf_sigma_px < _ALIGNED_MAX_WIDTH_RATIO
+    )
+    with_stars = streak.patch(field, field.valid, 0, _BLOOM_RADIUS_WIDTHS)
+    lengthwise = np.bincount(
+        ((with_stars.along_px / streak.length_px + 0.5) * _BLOOM_BINS).astype(int),
+        with_stars.values,
+    )
+    bloomed = lengthwise[5:10].max(initial=0) > _BLOOM_PEAK_RATIO * np.median(lengthwise)
+    return as_wide_as_stars and not bloomed and is_gaussian_profile(profile, streak.length_px**-0.5)

@@ -1,0 +1,156 @@
+"""Follows a candidate line to its ends.
+
+A candidate is usually a piece of a streak, and slightly off its axis. So two steps alternate:
+fit the axis and the width, and then extend the streak along that axis as far as it has light.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from skyledger.astro.arrays import Flags
+
+from ..centroids import axes_at
+from ..star_field import StarField
+from .model import TINY_WEIGHT, Streak, clipped_values, lengthwise_profile
+from .significance import quick_snr
+
+_MAX_ROUNDS = 7
+"""The most rounds of fitting and extending. Chosen: each can make a streak four times as long."""
+_CONVERGED_LENGTH_FRACTION = 0.03
+"""A round that changes the length by less than this fraction is the last. Chosen."""
+_MIN_QUICK_SNR = 5
+"""A fainter candidate is abandoned. Chosen, and equal to Veuillez and Montel's threshold."""
+_MIN_LENGTH_PX = 8
+"""A shorter candidate is abandoned. It is the least that `shortest_streak_px` may be."""
+
+_FIT_RADIUS_WIDTHS = 5
+"""The fit uses the pixels this near to the axis. Chosen, to include some sky on each side."""
+_MIN_FIT_PIXELS = 30
+"""Fewer unmasked pixels cannot give an axis and a width. Chosen."""
+_AXIS_ITERATIONS = 5
+"""The Gauss-Newton steps on the axis. Chosen: each moves an end by one width at most."""
+_DAMPING = 1e-6
+"""Added to the normal matrix so that it can always be solved. It is far below its real values."""
+_BINS_PER_PX = 4
+"""The cross-section is binned this finely. Chosen, to resolve the narrowest trial width."""
+_TRIAL_WIDTHS_PX = 0.35 * 1.15 ** np.arange(28)
+"""The widths that are tried. Chosen: from a cosmic ray's 0.35 pixels to 15, in steps of 15 %."""
+_LOG_WIDTH_VARIANCE = 0.25
+"""The variance of a log-normal prior that holds a faint streak's width near the PSF's. Chosen:
+one sigma is a factor of 1.65."""
+_MAX_WIDTH_GROWTH = 1.5
+"""One fit may widen a streak by this factor, so that it stays inside the patch. Chosen."""
+
+_EXTENSION_LENGTHS = 1.5
+"""Each end is sought up to this many lengths further on, plus the next. Chosen."""
+_EXTENSION_PX = 30
+"""The part of that distance that lets a short candidate pass a masked star. Chosen."""
+_PROFILE_CLIP_AMPLITUDES = 2.5
+"""The profile is clipped at this multiple of the amplitude, so that no star extends it. Chosen."""
+_PROFILE_CLIP_SIGMAS = 3
+"""The allowance for noise in that clip. It is the customary 3 sigma."""
+_LENGTH_PENALTY_PER_PX = 1e-4
+"""Breaks ties, so that a streak does not grow into masked pixels. Any tiny value would do."""
+
+
+def follow(field: StarField, usable: Flags, streak: Streak) -> Streak | None:
+    """Fit and extend a candidate until its length stops changing. Return None if it fades."""
+    for round_number in range(_MAX_ROUNDS):
+        if (fitted := _fit_cross_section(field, usable, streak)) is None:
+            return None
+        streak = extend(field, usable, fitted)
+        if quick_snr(field, usable, streak) < _MIN_QUICK_SNR or streak.length_px < _MIN_LENGTH_PX:
+            return None
+        if (
+            round_number
+            and abs(streak.length_px - fitted.length_px)
+            < _CONVERGED_LENGTH_FRACTION * fitted.length_px
+        ):
+            break
+    return _fit_cross_section(field, usable, streak)
+
+
+def _fit_cross_section(field: StarField, usable: Flags, streak: Streak) -> Streak | None:
+    """Fit the axis, amplitude and width at a fixed length. Return None if there is no light."""
+    patch = streak.patch(field, usable, 0, _FIT_RADIUS_WIDTHS)
+    if len(patch.values) < _MIN_FIT_PIXELS:
+        return None
+
+    # The correction to the axis is a sideways offset at the pivot, and a slope.
+    pivot_px, correction = float(patch.along_px.mean()), np.zeros(2)
+    along, values = patch.along_px - pivot_px, clipped_values(streak, patch)
+    for _ in range(_AXIS_ITERATIONS):
+        across = patch.across_px - correction[0] - correction[1] * along
+        shape = streak.cross_section(across)
+        if (amplitude := shape @ values / (shape @ shape + TINY_WEIGHT)) <= 0:
+            return None
+        jacobian = np.array([np.ones(len(along)), along]) * shape * across / streak.width_px**2
+        step = (
+            np.linalg.solve(jacobian @ jacobian.T + _DAMPING * np.eye(2), jacobian @ values)
+            / amplitude
+        )
+        correction += step / max(
+            1, (abs(step[0]) + abs(step[1]) * streak.length_px / 2) / streak.width_px
+        )
+
+    # The width is the trial width with the greatest posterior probability.
+    bins = np.rint((across - across.min()) * _BINS_PER_PX).astype(int)
+    counts, sums = np.bincount(bins), np.bincount(bins, values)
+    shapes = np.exp(
+        -(((np.arange(len(sums)) / _BINS_PER_PX + across.min()) / _TRIAL_WIDTHS_PX[:, None]) ** 2)
+        / 2
+    )
+    shapes -= (shapes @ counts / counts.sum())[:, None]  # This fits a sky level under each.
+    norms = shapes**2 @ counts + TINY_WEIGHT
+    best = int(
+        np.argmax(
+            np.maximum(shapes @ sums, 0) ** 2 / norms
+            - np.log(_TRIAL_WIDTHS_PX / field.psf_sigma_px) ** 2 / _LOG_WIDTH_VARIANCE
+        )
+    )
+    centre_px = (
+        streak.centre_px + (correction[0] - correction[1] * pivot_px) * axes_at(streak.angle_rad)[1]
+    )
+    width_px = min(float(_TRIAL_WIDTHS_PX[best]), _MAX_WIDTH_GROWTH * streak.width_px)
+    return Streak(
+        centre_px,
+        streak.angle_rad + math.atan(correction[1]),
+        streak.length_px,
+        width_px,
+        float(amplitude),
+    )
+
+
+def extend(field: StarField, usable: Flags, streak: Streak) -> Streak:
+    """Move both ends along the axis, to the whole pixels where they are most likely.
+
+    A pixel of length adds amplitude × (sum − amplitude × weight / 2) to the log-likelihood ratio of
+    streak against sky. The streak is the run of pixels with the greatest total.
+    """
+    offsets_px, sums, weights = lengthwise_profile(
+        field, usable, streak, _EXTENSION_LENGTHS * streak.length_px + _EXTENSION_PX
+    )
+    totals = np.concatenate(
+        [
+            [0],
+            np.cumsum(
+                np.minimum(
+                    sums,
+                    _PROFILE_CLIP_AMPLITUDES * streak.amplitude * weights
+                    + _PROFILE_CLIP_SIGMAS * np.sqrt(weights),
+                )
+                - 0.5 * streak.amplitude * weights
+                - _LENGTH_PENALTY_PER_PX
+            ),
+        ]
+    )
+    end = int(np.argmax(totals - np.minimum.accumulate(totals)))
+    start = int(np.argmin(totals[: max(end, 1)]))
+    first_px, last_px = offsets_px[start] - 0.5, offsets_px[max(end - 1, start)] + 0.5
+    return replace(
+        streak,
+        centre_px=streak.centre_px + (first_px + last_px) / 2 * axes_at(streak.angle_rad)[0],
+        length_px=last_px - first_px,
+    )

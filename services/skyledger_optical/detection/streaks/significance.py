@@ -1,0 +1,142 @@
+"""The signal-to-noise ratio (SNR) of a streak, and how much of it a streak needs.
+
+A real sky is not white noise. So the SNR that decides a detection is measured against parallel
+lines beside the streak, and it discounts light that is not even along the streak.
+"""
+
+import math
+
+import numpy as np
+
+from skyledger.astro.arrays import Flags
+
+from ..background import PIXEL_CLIP_SIGMAS
+from ..star_field import StarField
+from .model import TINY_WEIGHT, Streak, clipped_values
+
+_QUICK_RADIUS_WIDTHS = 2.5
+"""The quick SNR sums this far to each side, which keeps over 99.9 % of the matched filter's SNR."""
+
+_SEGMENTS = 8
+"""A streak is cut into this many equal segments along its length. Chosen."""
+_DROPPED_SEGMENTS = 2
+"""The brightest segments, which may hold stars, are left out of a second amplitude. Chosen."""
+_TRIMMED_AMPLITUDE_RATIO = 1.4
+"""The amplitude may be this multiple of that second one, which is biased low. Chosen."""
+_COMPARISON_RADIUS_WIDTHS = 18
+"""Parallel lines, half a width apart, are summed this far to each side. Chosen."""
+_COMPARISON_GAP_HALF_WIDTHS = 8
+"""Nearer lines are not compared. At four widths, a line's sum holds 2 % of the streak's."""
+_MIN_COMPARISON_WEIGHT = 0.3
+"""A parallel line counts if it has this fraction of the streak's own weight. Chosen."""
+_MIN_COMPARISON_LINES = 12
+"""With fewer such lines, of 58, the noise is unknown and the SNR is 0. Chosen."""
+_FLANK_START_HALF_WIDTHS = 5
+"""The flanks, which give the sky level, start here. Chosen: the streak is at 4 % of its peak."""
+_FLANK_END_HALF_WIDTHS = 11
+"""The flanks end here. Chosen."""
+_MIN_FLANK_PIXELS = 10
+"""With fewer pixels in either flank the sky level is unknown, and the SNR is 0. Chosen."""
+_FLANK_ALLOWANCE_SIGMAS = 1.5
+"""The brighter flank is lowered by this many standard errors, since noise alone makes one the
+brighter. Chosen."""
+_WHOLE_LINE_NOISE_FRACTION = 0.8
+"""The scatter of whole parallel lines is discounted by this, as few are independent. Chosen."""
+_FULL_COVERAGE_FRACTION = 0.6
+"""The SNR is scaled down if less than this fraction of the streak is unmasked. Chosen."""
+
+_WIDE_STREAK_RATIO = 1.25
+"""A streak wider than this multiple of the PSF needs more SNR in proportion. Chosen."""
+_LONG_STREAK_WIDTHS = 200
+"""A streak at least this long is spared that, since cirrus is not so straight. Chosen."""
+_SHORT_STREAK_WIDTHS = 50
+"""A streak shorter than this needs more SNR, by the square root of the ratio. Chosen."""
+
+
+def quick_snr(field: StarField, usable: Flags, streak: Streak) -> float:
+    """Return the matched filter's SNR on clipped pixels, as if the noise were white."""
+    patch = streak.patch(field, usable, 0, _QUICK_RADIUS_WIDTHS)
+    shape = streak.cross_section(patch.across_px)
+    return float(
+        shape @ np.minimum(patch.values, PIXEL_CLIP_SIGMAS) / math.sqrt(shape @ shape + TINY_WEIGHT)
+    )
+
+
+def local_snr(field: StarField, usable: Flags, streak: Streak) -> float:
+    """Return the streak's SNR against the same sum along the parallel lines beside it.
+
+    The level of its brighter flank is subtracted, so an edge scores little. Its brightest segments
+    are discounted, so a row of stars scores little. The noise is that of the parallel lines, so a
+    patch of nebula scores little.
+    """
+    # Bin the pixels by segment along the streak, and by half widths across it.
+    patch, step_px = streak.patch(field, usable, 0, _COMPARISON_RADIUS_WIDTHS), streak.width_px / 2
+    offsets = np.arange(-2 * _COMPARISON_RADIUS_WIDTHS, 2 * _COMPARISON_RADIUS_WIDTHS + 1)
+    segments = np.clip(
+        ((patch.along_px / streak.length_px + 0.5) * _SEGMENTS).astype(int), 0, _SEGMENTS - 1
+    )
+    cells = segments * len(offsets) + np.rint(patch.across_px / step_px).astype(int) - offsets[0]
+    totals, counts = (
+        np.bincount(cells, values, _SEGMENTS * len(offsets)).reshape(_SEGMENTS, -1)
+        for values in (clipped_values(streak, patch), None)
+    )
+
+    # Apply the matched filter at each offset. The middle one is the streak itself.
+    shapes = streak.cross_section((offsets[:, None] - offsets) * step_px)
+    sums, weights, on_axis = totals @ shapes, counts @ shapes**2 + TINY_WEIGHT, len(offsets) // 2
+    compared = (np.abs(offsets) >= _COMPARISON_GAP_HALF_WIDTHS) & (
+        weights.sum(axis=0) > _MIN_COMPARISON_WEIGHT * weights[:, on_axis].sum()
+    )
+    flanks = [
+        (side * offsets >= _FLANK_START_HALF_WIDTHS) & (side * offsets <= _FLANK_END_HALF_WIDTHS)
+        for side in (-1, 1)
+    ]
+    if (
+        compared.sum() < _MIN_COMPARISON_LINES
+        or min(counts[:, flank].sum() for flank in flanks) < _MIN_FLANK_PIXELS
+    ):
+        return 0.0
+
+    # The signal is the amplitude above the brighter flank.
+    flank_levels = [totals[:, flank].sum() / counts[:, flank].sum() for flank in flanks]
+    sky_level = max(
+        0.0, max(flank_levels) - _FLANK_ALLOWANCE_SIGMAS / math.sqrt(counts[:, flanks[0]].sum())
+    )
+    signal = sums[:, on_axis] - sky_level * (counts @ shapes[on_axis])
+    weight, fainter = weights[:, on_axis], np.argsort(signal)[:-_DROPPED_SEGMENTS]
+    amplitude = min(
+        signal.sum() / weight.sum(),
+        _TRIMMED_AMPLITUDE_RATIO * signal[fainter].sum() / weight[fainter].sum(),
+    )
+
+    # The noise is the scatter of the parallel lines, and never less than white noise.
+    segment_snrs, line_snrs = (
+        (sums / np.sqrt(weights))[:, compared],
+        (sums.sum(axis=0) / np.sqrt(weights.sum(axis=0)))[compared],
+    )
+    noise = max(
+        1.0,
+        float(np.median(segment_snrs.std(axis=1))),
+        _WHOLE_LINE_NOISE_FRACTION * float(line_snrs.std()),
+    )
+    # With no pixel masked, the weight would be √π × width × length.
+    coverage = min(
+        weight.sum()
+        / (_FULL_COVERAGE_FRACTION * math.sqrt(math.pi) * streak.width_px * streak.length_px),
+        1.0,
+    )
+    return float(amplitude * math.sqrt(weight.sum()) * coverage / noise)
+
+
+def threshold_factor(field: StarField, streak: Streak) -> float:
+    """Return the factor, at least 1, by which this streak's SNR threshold is raised.
+
+    A wide streak may be a wisp of cloud or nebula, and a short one may be a few close stars.
+    """
+    length_widths = streak.length_px / streak.width_px
+    width_factor = (
+        streak.width_px / field.psf_sigma_px / _WIDE_STREAK_RATIO
+        if length_widths < _LONG_STREAK_WIDTHS
+        else 1.0
+    )
+    return float(max(width_factor, 1.0) * max(_SHORT_STREAK_WIDTHS / length_widths, 1.0) ** 0.5)
