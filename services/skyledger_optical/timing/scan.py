@@ -2,7 +2,7 @@
 
 It adds one shift to all the crossing times, fits an element set at each shift, and measures how far
 that set is from the original by three metrics between orbits. The report expected a minimum at the
-true shift, and found none. Only a fourth curve has one: the miss at a visible end.
+true shift, and did not find one there. Only a fourth curve has it: the miss at a visible end.
 """
 
 import math
