@@ -1,4 +1,4 @@
-"""A pass's spectrogram with its detected line, and its beam map with the fitted track."""
+"""Draws a pass: its spectrogram with the detected line, and its beam map with the track."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,21 +9,22 @@ from skyledger.events import RadarPass, TrackMeasured
 
 from .aperture import pointing
 from .beam_fits import fit_peaks
-from .history import History
+from .measurements import PassMeasurements
 
 
 def draw_pass(event: RadarPass, solved: TrackMeasured | None) -> Figure:
-    figure, history = Figure(figsize=(11, 4.6), layout="constrained"), History(event)
+    """Returns the figure of one pass. `solved` is its track, if one has been made."""
+    figure, measured = Figure(figsize=(11, 4.6), layout="constrained"), PassMeasurements(event)
     left, right = figure.subplots(1, 2)
     figure.suptitle(event.pass_id, parse_math=False)
-    _spectrogram(left, history)
-    _beam_map(right, history, solved)
+    _spectrogram(left, measured)
+    _beam_map(right, measured, solved)
     return figure
 
 
-def _spectrogram(axes: Axes, history: History) -> None:
-    """Only a band about the echo is kept, and only where it was recorded as voltages."""
-    frames, step_hz, seconds = history.event.frames, history.event.channel_hz, history.seconds
+def _spectrogram(axes: Axes, measured: PassMeasurements) -> None:
+    """Draws the band about the echo, or only its Dopplers if no voltages were recorded."""
+    frames, step_hz, seconds = measured.event.frames, measured.event.channel_hz, measured.seconds
     if width := len(frames[0].spectrum_db):
         low_hz = min(frame.spectrum_from_hz for frame in frames)
         columns = np.rint((seconds - seconds[0]) * step_hz).astype(int)
@@ -43,14 +44,17 @@ def _spectrogram(axes: Axes, history: History) -> None:
         axes.figure.colorbar(shown, label="dB above the noise")
     else:
         axes.plot(seconds, [frame.doppler_hz for frame in frames], ".", color="grey")
-    axes.plot(seconds, history.doppler[0](seconds), "c", dashes=(4, 8), lw=1, label="detected line")
+    axes.plot(
+        seconds, measured.doppler[0](seconds), "c", dashes=(4, 8), lw=1, label="detected line"
+    )
     axes.set(xlabel="seconds from the strongest moment", ylabel="Doppler, Hz", title="Spectrogram")
     axes.legend()
 
 
-def _beam_map(axes: Axes, history: History, solved: TrackMeasured | None) -> None:
-    aperture, seconds, powers = history.aperture, history.seconds, history.beam_powers
-    centres, sizes = np.array(aperture.array.beams_deg), np.degrees(1.8 * aperture.cell)
+def _beam_map(axes: Axes, measured: PassMeasurements, solved: TrackMeasured | None) -> None:
+    """Draws each beam's peak power, the fitted track, and the other possible lobes."""
+    aperture, seconds, powers = measured.aperture, measured.seconds, measured.beam_powers
+    centres, sizes = np.array(aperture.array.beams_deg), np.degrees(1.8 * aperture.grid_step)
     beams = EllipseCollection(
         sizes[0],
         sizes[1],
@@ -64,7 +68,7 @@ def _beam_map(axes: Axes, history: History, solved: TrackMeasured | None) -> Non
     beams.set_array(10 * np.log10(np.maximum(powers.max(axis=0), 1)))
     axes.add_collection(beams)
     axes.figure.colorbar(beams, label="peak, dB above the noise")
-    for centre, count in zip(centres, history.event.strongest_beam_counts, strict=True):
+    for centre, count in zip(centres, measured.event.strongest_beam_counts, strict=True):
         axes.annotate(
             str(count or ""), centre, ha="center", va="center", size=7, color="tab:orange"
         )
@@ -83,8 +87,8 @@ def _beam_map(axes: Axes, history: History, solved: TrackMeasured | None) -> Non
         )
         axes.plot(*offsets[0], "o", color="tab:red")
         for lobe in solved.lobe_choice.lobes[1:]:
-            place = aperture.offsets_deg(pointing(lobe.azimuth_deg, lobe.elevation_deg)[:2])
-            axes.annotate(f"× {lobe.probability:.0%}", tuple(place), color="tab:red")
+            offset_deg = aperture.offsets_deg(pointing(lobe.azimuth_deg, lobe.elevation_deg)[:2])
+            axes.annotate(f"× {lobe.probability:.0%}", tuple(offset_deg), color="tab:red")
     east, north = aperture.array.element_beamwidth_deg
     axes.set(
         xlim=(-east, east), ylim=(-north, north), xlabel="east, degrees", ylabel="north, degrees"

@@ -1,4 +1,4 @@
-"""The catalogued objects that may have been in the field during a pass."""
+"""Finds the catalogued objects that may have been in the field during a pass."""
 
 from collections.abc import Mapping
 
@@ -11,23 +11,34 @@ from skyledger.events import ElementSet, FittedOrbit, RadarPass
 
 from .aperture import pointing
 
+SEARCH_RADIUS_BEAMWIDTHS = 1.5
+"""Objects are sought within this many element beamwidths of the boresight.
+
+It is a chosen value: the element's gain there is down by 27 dB.
+"""
+
 
 class Predictor:
+    """Searches one set of element sets and fitted orbits, for any number of passes."""
+
     def __init__(
         self, element_sets: Mapping[str, ElementSet], orbits: Mapping[str, FittedOrbit]
     ) -> None:
         self._sky = SkyIndex(element_sets, orbits)
 
     def of(self, event: RadarPass) -> list[Prediction]:
-        """Less any orbit that was fitted to this very pass, which would only agree with itself."""
+        """Returns the predictions that lie near the field at the middle of the pass.
+
+        An orbit that was fitted to this very pass is left out, since it would only confirm itself.
+        """
         first, last, array = event.frames[0].epoch, event.frames[-1].epoch, event.array
         days = (to_days(first) + to_days(last)) / 2
         (site,), _, (axes,) = station(event.sensor, np.array([days]))
-        ahead = pointing(array.azimuth_deg, array.elevation_deg) @ axes
-        radius_rad = 1.5 * np.radians(max(array.element_beamwidth_deg))
+        boresight = pointing(array.azimuth_deg, array.elevation_deg) @ axes
+        radius_rad = SEARCH_RADIUS_BEAMWIDTHS * np.radians(max(array.element_beamwidth_deg))
         return [
             one
-            for one in self._sky.near(site, ahead, days, radius_rad)
+            for one in self._sky.near(site, boresight, days, radius_rad)
             if isinstance(one.source, ElementSet)
-            or all(r.track_key != event.track_key for r in one.source.residuals)
+            or all(residual.track_key != event.track_key for residual in one.source.residuals)
         ]

@@ -15,9 +15,28 @@ from skyledger.errors import UsageError
 from skyledger.events import AntennaArray, ElementSet, Sensor
 
 from .aperture import pointing
+from .predicting import SEARCH_RADIUS_BEAMWIDTHS
 from .simulation import Target
 
-_SEARCH_DAYS, _SEARCH_STEP_S = 30.0, 2.0
+_SEARCH_DAYS = 30.0
+"""How far ahead a pass is sought.
+
+It is a chosen value: an element set means little after a month.
+"""
+_SEARCH_STEP_S = 2.0
+"""The step of that search. It is a chosen value: an object at 800 km moves about 1° in it."""
+_BEAMWIDTH_OVER_PASS_RADIUS = 3
+"""A pass must come within a third of a beamwidth of the boresight.
+
+It is a chosen value: a 1.3 dB loss.
+"""
+_POSITIONS_PER_BATCH = 200_000
+"""The positions that are computed at once. It is a chosen value: about 5 MB."""
+_MIN_STEPS_PER_BATCH = 30
+"""The fewest steps in a batch.
+
+It was chosen so that a large catalogue advances a minute at a time.
+"""
 
 
 def targets_in_field(
@@ -28,7 +47,7 @@ def targets_in_field(
     seconds: float,
     rcs_m2: float,
 ) -> dict[str, Target]:
-    """The objects that may echo during a recording, by their ids."""
+    """Returns the objects that may give an echo during a recording, by their ids."""
     near = _in_field(sky, sensor, array, to_days(start) + seconds / 2 / DAY_S, seconds / 2)
     return {one.object_id: Target(partial(_states, one), rcs_m2) for one in near}
 
@@ -43,29 +62,44 @@ def _in_field(
     sky: SkyIndex, sensor: Sensor, array: AntennaArray, days: float, span_s: float
 ) -> Sequence[Prediction]:
     (site,), _, (axes,) = station(sensor, np.array([days]))
-    ahead = pointing(array.azimuth_deg, array.elevation_deg) @ axes
+    boresight = pointing(array.azimuth_deg, array.elevation_deg) @ axes
     return list(
-        sky.near(site, ahead, days, 1.5 * np.radians(max(array.element_beamwidth_deg)), span_s)
+        sky.near(
+            site,
+            boresight,
+            days,
+            SEARCH_RADIUS_BEAMWIDTHS * np.radians(max(array.element_beamwidth_deg)),
+            span_s,
+        )
     )
 
 
 def next_pass(
-    sky: SkyIndex, sets: dict[str, ElementSet], sensor: Sensor, array: AntennaArray, seconds: float
+    sky: SkyIndex,
+    element_sets: dict[str, ElementSet],
+    sensor: Sensor,
+    array: AntennaArray,
+    seconds: float,
 ) -> datetime:
-    """So that the first object to come well inside the field does so midway."""
-    first, ahead = (
-        max(to_days(one.epoch) for one in sets.values()),
+    """Returns the start of a recording in whose middle an object comes well inside the field.
+
+    The search begins at the newest element set's epoch. Raises `UsageError` if it finds no pass.
+    """
+    first, boresight = (
+        max(to_days(one.epoch) for one in element_sets.values()),
         pointing(array.azimuth_deg, array.elevation_deg),
     )
-    count = max(200_000 // len(sets), 30)
-    step = _SEARCH_STEP_S / DAY_S
-    for start in np.arange(first, first + _SEARCH_DAYS, count * step):
-        days = start + np.arange(count) * step
+    count = max(_POSITIONS_PER_BATCH // len(element_sets), _MIN_STEPS_PER_BATCH)
+    step_days = _SEARCH_STEP_S / DAY_S
+    for start in np.arange(first, first + _SEARCH_DAYS, count * step_days):
+        days = start + np.arange(count) * step_days
         sites, _, axes = station(sensor, days)
-        apart = sky.positions(days) - sites
-        cosines = np.sum(apart * (ahead @ axes), axis=2) / np.linalg.norm(apart, axis=2)
+        lines_of_sight = sky.positions(days) - sites
+        cosines = np.sum(lines_of_sight * (boresight @ axes), axis=2) / np.linalg.norm(
+            lines_of_sight, axis=2
+        )
         inside = np.nan_to_num(cosines).max(axis=0) > np.cos(
-            np.radians(min(array.element_beamwidth_deg) / 3)
+            np.radians(min(array.element_beamwidth_deg) / _BEAMWIDTH_OVER_PASS_RADIUS)
         )
         if inside.any():
             return from_days(days[inside.argmax()] - seconds / 2 / DAY_S).replace(microsecond=0)

@@ -1,13 +1,13 @@
-"""From a line of the Hough transform to an echo, on the antennas' own signals.
+"""Tests the Hough transform's lines on the antennas' own signals, and measures the echoes.
 
-Along the line, each antenna is filtered for the exact frequency and drift. A beam that follows
-the object then gathers all its power. If noise would hardly gather as much, it is an echo.
+Along a line, each antenna is filtered for the exact frequency and drift. A beam that follows the
+object then gathers all its power. The line is an echo if noise is very unlikely to gather as much.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 import scipy.fft
@@ -19,200 +19,254 @@ from skyledger.events import EchoFrame, Sweep
 from skyledger.events.base import Record
 
 from ..aperture import Complexes
-from ..curves import Curve, information, smoothed_snr
-from ..direction import find_sweep, follow
+from ..curves import Curve, phase_information, smoothed_snr
+from ..direction import find_sweep, fit_direction
 from .hough import Accumulator, Line
-from .shortlist import WINDOW_FRAMES, log_likelihoods
-from .spectra import SEGMENT_FRAMES, STRETCH_FRAMES, USUAL_SLOPE, Band, Spectra
+from .ranking import WINDOW_FRAMES, log_likelihoods
+from .spectra import HALF_WINDOW_FRAMES, SEGMENT_FRAMES, Band, Spectra
+from .sub_band import SUB_BAND_CHANNELS, TIME_FRACTIONS, SubBand, extract_sub_band, refine_curve
 
-_STRIP = 64  # channels about the line
-_SHARES = (np.arange(_STRIP) + 0.5) / _STRIP - 0.5  # of a frame, from its middle
-_HALF_STEP = np.exp(1j * math.pi * np.fft.fftfreq(_STRIP)).astype(np.complex64)
-_BESIDE = np.r_[-12:-1, 2:13]  # channels from the line
-_SHORTLIST, _RUNNERS_UP = 800, 2
-_CLOSE = 1.5  # a runner-up whose log-likelihood is further below the best is not tried
-_MOST_ECHOES = 12  # in one window
-_LOG_TRIALS = 33.0  # of the Doppler curves and sweeps that one window tries
-_GREATEST_POWER = 25.0  # that one frame may count for
-_SLOWEST_RAD_S, _GENTLEST_SLOPE = 6e-4, -0.3  # what neither moves nor drifts is interference
+_RANKED_LINES = 800
+"""The Hough transform's best lines that are ranked. It is a chosen value: a tenth of the cells."""
+_TRIED_LINES = 2
+"""How many of the ranked lines are tested. It was chosen, since each test is costly."""
+_MAX_LOG_LIKELIHOOD_GAP = 1.5
+"""A line that ranks further below the best is not tested.
+
+It is a chosen value: odds of 4.5 to 1.
+"""
+_SAME_LINE_CELLS = 8
+"""Lines that pass this close at the window's middle count as one. It is a chosen value: 38 Hz."""
+_MAX_ECHOES = 12
+"""The most echoes in one window. It was chosen to bound the time that interference can take."""
+_COARSEST_SCALE = 9
+"""The fine cells in one cell of the Hough transform's coarsest scale."""
+_COARSE_STEPS_CELLS = (3.0, 1.0)
+"""The steps that refine a line of a coarse scale. They are the cells of the finer scales."""
+_FINE_STEPS_CELLS = (0.7, 0.25)
+"""The steps that then refine every line.
+
+It is a chosen value: each is about a third of the one before.
+"""
+_DIRECTION_ITERATIONS = 3
+"""Iterations of the direction fit after each fine step.
+
+It is a chosen value: the pass is fitted again later.
+"""
+_LOG_TRIALS = 33.0
+"""The logarithm of the number of Doppler curves and sweeps that one window in effect tries.
+
+It raises the detection threshold. It is a chosen allowance of 2e14 trials, and not a count.
+"""
+_EARLY_EXIT_SHARE = 0.7
+"""A line under this share of the threshold is not refined further. It was chosen to save time."""
+_MAX_FRAME_POWER = 25.0
+"""The most that one frame counts for.
+
+It was chosen so that one flash cannot reach the threshold.
+"""
+_MIN_RUN_FRAMES = SEGMENT_FRAMES * 3 / 4
+"""The fewest usable frames of an echo. It is a chosen value: most of one segment."""
+_REFERENCE_CHANNELS = np.r_[-12:-1, 2:13]
+"""The channels beside a line from which the local noise is estimated, as in a CFAR detector.
+
+It is a chosen value: eleven on each side, beyond one guard channel.
+"""
+_FRAME_NOISE_MARGIN = 0.5
+"""A frame's reference channels count only this far above the noise.
+
+It is a chosen value: 2.3 sigmas.
+"""
+_WINDOW_NOISE_MARGIN = 0.05
+"""The same for their median over the whole window. It is a chosen value: 1.3 sigmas."""
+_DOPPLER_ITERATIONS = 3
+"""Rounds of measuring each frame's frequency and fitting the cubic again. The value was chosen."""
+_CUBIC_PRIOR_SIGMAS = (1e6, 1e3, 0.1, 2e-4)
+"""The prior on that cubic's coefficients, in cells and frames.
+
+The first two are diffuse. The rest were chosen, and are 43 Hz/s² and 0.8 Hz/s³.
+"""
+_SPECTRUM_FLOOR = 0.1
+"""Added to a stored spectrum before its logarithm is taken.
+
+It is a chosen value: 10 dB below the noise.
+"""
+_ERASED_CELLS = 6
+"""An echo is erased this far on each side, plus its drift in one frame.
+
+It is a chosen value: three channels.
+"""
+_ERASED_CELLS_PER_AMPLITUDE = 1.5
+"""A bright echo is erased further, since its side lobes fall only as the inverse of the distance.
+
+It is a chosen value: at that distance, a tone's side lobes are 7 dB below the noise.
+"""
+_MIN_ANGULAR_RATE_RAD_S = 6e-4
+"""A slower source is interference.
+
+It is a chosen value: the rate of an object overhead at about 8,500 km.
+"""
+_GENTLEST_SLOPE = -0.3
+"""A source must drift down faster than this, in cells a frame, or it is interference.
+
+It is a chosen value: −14 Hz/s, a little gentler than any slope that is searched.
+"""
+_MAX_BELOW_PEAK_DB = 8
+"""A line further below its sub-band's peak is the side lobe of something brighter.
+
+It is a chosen value: the highest of 64 channels of noise is typically 6.6 dB above the mean.
+"""
 
 
-class Fragment(Record):
-    """An echo in one window."""
+class EchoDetection(Record):
+    """An echo as detected in one window, or in several that have been joined."""
 
     frames: tuple[EchoFrame, ...]
     sweep: Sweep
     power: float
-    """Summed over its frames."""
+    """The SNR, summed over the frames."""
 
 
-@dataclass(frozen=True)
-class _Strip:
-    """The antennas near a line, as short time series: [frame, antenna, time]."""
+def _detection_statistic(frames: Floats, powers: Floats) -> tuple[float, Flags]:
+    """Returns the detection statistic of the best run of segments, and that run's frames.
 
-    frames: Floats
-    centres: Floats
-    series: Complexes
-
-    def filtered(self, cells: Curve) -> Complexes:
-        """An echo on that curve is then constant in each frame."""
-        offsets, slopes = cells(self.frames) - self.centres, cells(self.frames, 1) - USUAL_SLOPE
-        turns = (np.outer(offsets, _SHARES) + np.outer(slopes, _SHARES**2) / 2) / 2
-        return self.series * np.array(np.exp(-1j * math.tau * turns), np.complex64)[:, None]
-
-
-def _strip(halves: Sequence[Spectra | None], cells: Curve, taken: Flags) -> _Strip | None:
-    """Less the frames that are missing, or in which interference or another echo lies on it."""
-    frames, centres, parts, levels = [], [], [], []
-    for k, channel in enumerate(np.rint(cells(WINDOW_FRAMES) / 2).astype(int)):
-        half, own = halves[k // STRETCH_FRAMES], slice(channel - _STRIP // 2, channel + _STRIP // 2)
-        inside = half and own.start >= 0 and own.stop < len(half.interference)
-        if half and inside and half.present[k % STRETCH_FRAMES] and not taken[k]:
-            frames.append(WINDOW_FRAMES[k])
-            centres.append(2.0 * channel)
-            parts.append(
-                half.antennas[k % STRETCH_FRAMES, :, own] / math.sqrt(half.bandpass[channel])
-            )
-            levels.append(half.interference[own])
-    if len(frames) < SEGMENT_FRAMES:
-        return None
-    spectra, middle = np.array(parts), slice(_STRIP // 2 - 2, _STRIP // 2 + 3)
-    echo = np.median(np.mean(np.abs(spectra[:, :, middle]) ** 2, axis=1).max(axis=1))
-    weights = np.minimum(max(1.2, 0.05 * echo) / np.array(levels), 1)
-    if (clear := weights[:, middle].min(axis=1) > 0.6).sum() < SEGMENT_FRAMES:
-        return None
-    spectra = np.fft.ifftshift(spectra[clear] * weights[clear, None].astype(np.float32), axes=2)
-    return _Strip(
-        np.array(frames)[clear], np.array(centres)[clear], scipy.fft.ifft(spectra * _HALF_STEP)
-    )
-
-
-def _nearby_curve(strip: _Strip, cells: Curve, beams: Complexes, step: float) -> Curve:
-    """The best within a few steps of it. `beams` is [frame, time], or [frame, beam, time]."""
-    fineness = 8  # of the spectrum, in a channel
-    powers = np.abs(scipy.fft.fft(beams, fineness * _STRIP)) ** 2
-    votes = np.sqrt(4 + (powers.max(axis=1) if powers.ndim == 3 else powers))
-    changes = np.array(list(product(range(-5, 6), range(-4, 5), range(-4, 5)))) * step
-    scales = 1 / STRETCH_FRAMES ** np.arange(3)
-    shifts = (changes * scales) @ np.vander(strip.frames, 3, increasing=True).T
-    places = np.rint(shifts * fineness / 2).astype(int) % votes.shape[1]
-    best = votes[np.arange(len(votes)), places].sum(axis=1).argmax()
-    return Curve(np.polynomial.polynomial.polyadd(cells.coefficients, changes[best] * scales))
-
-
-def _evidence(frames: Floats, powers: Floats) -> tuple[float, Flags]:
-    """−ln of the chance that noise gives the best run of segments (Chernoff), and its frames."""
+    The statistic is minus the logarithm of the Chernoff bound on the probability that noise gives
+    so high a mean power.
+    """
     best = 0.0, np.zeros(len(frames), bool)
-    for start, end in combinations(range(-STRETCH_FRAMES, STRETCH_FRAMES + 1, SEGMENT_FRAMES), 2):
-        if (run := (frames > start) & (frames < end)).sum() >= SEGMENT_FRAMES * 3 / 4:
-            mean = max(float(np.minimum(powers[run], _GREATEST_POWER).mean()), 1.0)
-            if (evidence := run.sum() * (mean - 1 - math.log(mean))) > best[0]:
-                best = evidence, run
+    for start, end in combinations(
+        range(-HALF_WINDOW_FRAMES, HALF_WINDOW_FRAMES + 1, SEGMENT_FRAMES), 2
+    ):
+        if (run := (frames > start) & (frames < end)).sum() >= _MIN_RUN_FRAMES:
+            mean = max(float(np.minimum(powers[run], _MAX_FRAME_POWER).mean()), 1.0)
+            if (statistic := run.sum() * (mean - 1 - math.log(mean))) > best[0]:
+                best = statistic, run
     return best
 
 
-def _is_echo(fragment: Fragment, cells: Curve) -> bool:
-    """And not a tone that came on, or the skirt of something brighter."""
-    spectra_db = np.array([frame.spectrum_db for frame in fragment.frames])
-    below_peak_db = np.median(spectra_db.max(axis=1) - spectra_db[:, _STRIP // 2])
-    moves = math.hypot(*fragment.sweep.rates_per_s) > _SLOWEST_RAD_S
-    return bool(moves and cells(0.0, 1) < _GENTLEST_SLOPE and below_peak_db < 8)
+def _is_echo(echo: EchoDetection, cells: Curve) -> bool:
+    """Returns False for a fixed tone, and for the side lobe of a brighter signal."""
+    spectra_db = np.array([frame.spectrum_db for frame in echo.frames])
+    below_peak_db = np.median(spectra_db.max(axis=1) - spectra_db[:, SUB_BAND_CHANNELS // 2])
+    moves = math.hypot(*echo.sweep.rates_per_s) > _MIN_ANGULAR_RATE_RAD_S
+    return bool(moves and cells(0.0, 1) < _GENTLEST_SLOPE and below_peak_db < _MAX_BELOW_PEAK_DB)
 
 
 @dataclass(frozen=True)
 class Window:
+    """The spectra of one window, in which echoes are sought."""
+
     band: Band
-    stretch: int
-    """The number of its second half, from 1970."""
+    number: int
+    """The number of its second half-window, counted from 1970."""
     halves: tuple[Spectra | None, Spectra | None]
 
     def _lines(self, accumulator: Accumulator) -> Iterator[Line]:
-        """Any bright echo, and then the best of its shortlist."""
-        top, lines = accumulator.lines(_SHORTLIST)
+        """Yields the lines to test: any bright one, and then the best by `ranking`."""
+        top, lines = accumulator.lines(_RANKED_LINES)
         if top:
             yield top
         scores = log_likelihoods(self.band.aperture, self.halves, lines)
-        least = scores.max() - _CLOSE
-        for _ in range(_RUNNERS_UP):
-            if scores.max() < least:
+        min_score = scores.max() - _MAX_LOG_LIKELIHOOD_GAP
+        for _ in range(_TRIED_LINES):
+            if scores.max() < min_score:
                 return
             yield Line(Curve(best := lines[scores.argmax()]), 1)
-            scores[np.abs(lines[:, 0] - best[0]) < 8] = -np.inf
+            scores[np.abs(lines[:, 0] - best[0]) < _SAME_LINE_CELLS] = -np.inf
 
-    def echoes(self, accumulator: Accumulator) -> Iterator[Fragment]:
-        """The strongest first. Each is erased before the next is sought."""
+    def echoes(self, accumulator: Accumulator) -> Iterator[EchoDetection]:
+        """Yields the echoes, strongest first. Each is erased before the next is sought."""
         found: list[tuple[Curve, float]] = []
-        for _ in range(_MOST_ECHOES):
+        for _ in range(_MAX_ECHOES):
             confirmed = (self._confirm(line, found) for line in self._lines(accumulator))
-            if (echo := next(filter(None, confirmed), None)) is None:
+            if (confirmation := next(filter(None, confirmed), None)) is None:
                 return
-            fragment, cells, half_width = echo
+            echo, cells, half_width = confirmation
             accumulator.erase(cells, half_width)
             found.append((cells, half_width))
-            if _is_echo(fragment, cells):
-                yield fragment
+            if _is_echo(echo, cells):
+                yield echo
 
     def _confirm(
         self, line: Line, others: Sequence[tuple[Curve, float]]
-    ) -> tuple[Fragment, Curve, float] | None:
-        """The echo, its curve, and how many cells it spills over on each side."""
-        aperture, frame_s, cells = self.band.aperture, self.band.frame_s, line.cells
-        taken = np.zeros(len(WINDOW_FRAMES), bool)
-        for other, half_width in others:
-            taken |= np.abs(other(WINDOW_FRAMES) - cells(WINDOW_FRAMES)) < half_width
-        if (strip := _strip(self.halves, cells, taken)) is None:
-            return None
-        forming = aperture.steering(aperture.beams).conj().astype(np.complex64)
-        for step in (3.0, 1.0)[(line.scale < 9) : 2 * (line.scale > 1)]:
-            cells = _nearby_curve(strip, cells, forming @ strip.filtered(cells), step)
-        seconds = strip.frames * frame_s
-        sweep = find_sweep(aperture, seconds, strip.filtered(cells).sum(axis=2))
-        least = _LOG_TRIALS - math.log(
-            self.band.settings.false_passes_per_day * STRETCH_FRAMES * frame_s / DAY_S
-        )
-        for step in (0.7, 0.25):
-            cells = _nearby_curve(strip, cells, self._followed(strip, cells, sweep), step)
-            sweep, powers, _ = follow(
-                aperture, seconds, strip.filtered(cells).sum(axis=2), sweep, 3
-            )
-            # Beside the line lies whatever else this beam holds, such as the skirt of a tone.
-            beside = np.abs(scipy.fft.fft(self._followed(strip, cells, sweep))[:, _BESIDE]) ** 2
-            evidence, run = _evidence(
-                strip.frames,
-                powers
-                / np.maximum(beside.mean(axis=1) - 0.5, 1)
-                / max(np.median(beside) / math.log(2) - 0.05, 1),
-            )
-            if evidence < 0.7 * least:
-                return None
-        if evidence < least:
-            return None
-        fragment, cells = self._measure(strip, cells, sweep, run)
-        spill = 6 + abs(float(cells(0.0, 1))) + 1.5 * math.sqrt(powers.max())
-        return fragment, cells, spill
+    ) -> tuple[EchoDetection, Curve, float] | None:
+        """Returns the echo on a line, or None if it is under the detection threshold.
 
-    def _followed(self, strip: _Strip, cells: Curve, sweep: Curve) -> Complexes:
-        forming = self.band.aperture.steering(sweep(strip.frames * self.band.frame_s)).conj()
-        beam: Complexes = (forming[:, None].astype(np.complex64) @ strip.filtered(cells))[:, 0]
+        With the echo come its refined curve, and the cells on each side that it leaks into.
+        `others` holds the same two for the echoes already found.
+        """
+        aperture, frame_s, cells = self.band.aperture, self.band.frame_s, line.cells
+        occupied = np.zeros(len(WINDOW_FRAMES), bool)
+        for other, half_width in others:
+            occupied |= np.abs(other(WINDOW_FRAMES) - cells(WINDOW_FRAMES)) < half_width
+        if (sub_band := extract_sub_band(self.halves, cells, occupied)) is None:
+            return None
+        beam_weights = aperture.steering(aperture.beam_centres).conj().astype(np.complex64)
+        # The coarsest scale takes both steps, the middle scale the second, and the finest none.
+        for step in _COARSE_STEPS_CELLS[(line.scale < _COARSEST_SCALE) : 2 * (line.scale > 1)]:
+            cells = refine_curve(sub_band, cells, beam_weights @ sub_band.filtered(cells), step)
+        seconds = sub_band.frames * frame_s
+        sweep = find_sweep(aperture, seconds, sub_band.filtered(cells).sum(axis=2))
+        threshold = _LOG_TRIALS - math.log(
+            self.band.settings.false_passes_per_day * HALF_WINDOW_FRAMES * frame_s / DAY_S
+        )
+        for step in _FINE_STEPS_CELLS:
+            cells = refine_curve(sub_band, cells, self._tracking_beam(sub_band, cells, sweep), step)
+            sweep, powers, _ = fit_direction(
+                aperture,
+                seconds,
+                sub_band.filtered(cells).sum(axis=2),
+                sweep,
+                _DIRECTION_ITERATIONS,
+            )
+            # The reference channels show what else this beam holds, such as a tone's side lobes.
+            beam = self._tracking_beam(sub_band, cells, sweep)
+            reference = np.abs(scipy.fft.fft(beam)[:, _REFERENCE_CHANNELS]) ** 2
+            statistic, run = _detection_statistic(
+                sub_band.frames,
+                powers
+                / np.maximum(reference.mean(axis=1) - _FRAME_NOISE_MARGIN, 1)
+                / max(np.median(reference) / math.log(2) - _WINDOW_NOISE_MARGIN, 1),
+            )
+            if statistic < _EARLY_EXIT_SHARE * threshold:
+                return None
+        if statistic < threshold:
+            return None
+        echo, cells = self._measure(sub_band, cells, sweep, run)
+        half_width_cells = (
+            _ERASED_CELLS
+            + abs(float(cells(0.0, 1)))
+            + _ERASED_CELLS_PER_AMPLITUDE * math.sqrt(powers.max())
+        )
+        return echo, cells, half_width_cells
+
+    def _tracking_beam(self, sub_band: SubBand, cells: Curve, sweep: Curve) -> Complexes:
+        """Returns the filtered signal of a beam that follows the sweep, as [frame, time]."""
+        weights = self.band.aperture.steering(sweep(sub_band.frames * self.band.frame_s)).conj()
+        beam: Complexes = (weights[:, None].astype(np.complex64) @ sub_band.filtered(cells))[:, 0]
         return beam
 
     def _measure(
-        self, strip: _Strip, cells: Curve, sweep: Curve, run: Flags
-    ) -> tuple[Fragment, Curve]:
-        """Each frame's frequency comes from the turn of its phase about the fitted cubic."""
-        band, spread = self.band, math.pi**2 / 12  # of the phase that one cell makes in a frame
-        for _ in range(3):
-            beam = self._followed(strip, cells, sweep)
+        self, sub_band: SubBand, cells: Curve, sweep: Curve, run: Flags
+    ) -> tuple[EchoDetection, Curve]:
+        """Returns the echo's measurements in the frames of `run`, and its Doppler curve in cells.
+
+        Each frame's frequency comes from the slope of its phase about the fitted cubic.
+        """
+        # An offset of one cell turns the phase by π in a frame, which has a variance of π²/12.
+        band, phase_variance = self.band, math.pi**2 / 12
+        for _ in range(_DOPPLER_ITERATIONS):
+            beam = self._tracking_beam(sub_band, cells, sweep)
             snr = smoothed_snr(np.abs(beam.sum(axis=1)) ** 2)
-            turn = np.imag(beam.sum(axis=1).conj() * (beam @ _SHARES))
-            measured = cells(strip.frames) + math.pi * turn / (spread * snr)
-            weights = information(snr) * spread
-            cells = Curve.through(strip.frames, measured, weights, np.array([1e6, 1e3, 0.1, 2e-4]))
-        signals = strip.filtered(cells).sum(axis=2)
-        beams = np.abs(signals @ band.aperture.steering(band.aperture.beams).conj().T) ** 2
+            phase_moment = np.imag(beam.sum(axis=1).conj() * (beam @ TIME_FRACTIONS))
+            measured = cells(sub_band.frames) + math.pi * phase_moment / (phase_variance * snr)
+            weights = phase_information(snr) * phase_variance
+            cells = Curve.fit(sub_band.frames, measured, weights, np.array(_CUBIC_PRIOR_SIGMAS))
+        signals = sub_band.filtered(cells).sum(axis=2)
+        beams = np.abs(signals @ band.aperture.steering(band.aperture.beam_centres).conj().T) ** 2
         spectra = np.abs(np.fft.fftshift(scipy.fft.fft(beam), axes=1)) ** 2
-        from_hz = band.doppler_hz(cells(strip.frames) - _STRIP)
-        days = (self.stretch * STRETCH_FRAMES + strip.frames) * band.frame_s / DAY_S
+        from_hz = band.doppler_hz(cells(sub_band.frames) - SUB_BAND_CHANNELS)
+        days = (self.number * HALF_WINDOW_FRAMES + sub_band.frames) * band.frame_s / DAY_S
         frames = (
             EchoFrame(
                 epoch=from_days(days[k]),
@@ -220,14 +274,16 @@ class Window:
                 doppler_sigma_hz=weights[k] ** -0.5 / (2 * band.frame_s),
                 beam_powers=tuple(beams[k].round(2).tolist()),
                 antennas=tuple(signals[k].astype(complex).view(float).round(2).tolist()),
-                spectrum_db=tuple(np.rint(10 * np.log10(spectra[k] + 0.1)).astype(int).tolist()),
+                spectrum_db=tuple(
+                    np.rint(10 * np.log10(spectra[k] + _SPECTRUM_FLOOR)).astype(int).tolist()
+                ),
                 spectrum_from_hz=round(from_hz[k], 1),
             )
             for k in np.flatnonzero(run)
         )
         peak = int(np.argmax(snr * run))
-        at_peak = (tuple(sweep(strip.frames[peak] * band.frame_s, k).tolist()) for k in (0, 1))
+        at_peak = (tuple(sweep(sub_band.frames[peak] * band.frame_s, k).tolist()) for k in (0, 1))
         motion = Sweep(
             epoch=from_days(days[peak]), cosines=next(at_peak), rates_per_s=next(at_peak)
         )
-        return Fragment(frames=tuple(frames), sweep=motion, power=snr[run].sum()), cells
+        return EchoDetection(frames=tuple(frames), sweep=motion, power=snr[run].sum()), cells

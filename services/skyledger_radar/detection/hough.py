@@ -1,8 +1,8 @@
 """A Hough transform in two levels, for echoes that are too weak to show in any one spectrum.
 
-An echo stays in one beam for about a segment. So lines are first summed over each segment of each
-beam, and the strongest beam is kept. Those sums then vote for slightly curved lines through a
-window of two stretches. Steeper lines are sought in the same way on coarser cells.
+An echo stays in one beam for about a segment. So votes are first summed along straight lines over
+each segment of each beam, and the strongest beam's sum is kept. Those sums then vote for slightly
+curved lines through a whole window. Steeper lines are sought in the same way on coarser cells.
 """
 
 from collections.abc import Sequence
@@ -17,37 +17,76 @@ from skyledger.astro.arrays import Floats, Indices, compiled
 from ..curves import Curve
 from .spectra import SEGMENT_FRAMES, Votes
 
-_STEEPEST, _SLOPE_STEP = 10.0, 0.3  # cells a frame, downwards
-# Fine cells in a cell, and the gentlest slope. By default they span −20 to −4000 Hz/s.
+_MAX_SLOPE = 10.0
+"""The steepest fall that each scale searches, in its own cells a frame.
+
+On the finest scale it is 455 Hz/s, which covers the 400 Hz/s that most of BEST-2's echoes stay
+under.
+"""
+_SLOPE_STEP = 0.3
+"""The step between slopes. The nearest is then within about half a cell at a segment's ends."""
 _SCALES = ((1, 0.45), (3, 3.3), (9, 3.3))
-_OUTSTANDING = 2.2  # times the median score, which the best line of noise seldom reaches
-_IN_SEGMENT = np.arange(SEGMENT_FRAMES) - (SEGMENT_FRAMES - 1) / 2
-_SEGMENT_CENTRES = (np.arange(8) - 3.5) * SEGMENT_FRAMES  # in frames from a window's middle
+"""For each scale, the fine cells in one of its cells, and the gentlest fall that it searches.
+
+Each starts where the last ends. Together they span −20 to −4,000 Hz/s, which was chosen to hold
+BEST-2's echoes, from about −55 to an extreme of −2,900 Hz/s.
+"""
+_MAX_BEND_PER_SLOPE = 0.4
+"""Bounds a line's curvature, in steps of two cells at the outer segments, for each unit of slope.
+
+It is a chosen value: the slope may then change by about 6 % from the window's middle to its outer
+segments.
+"""
+_NOISE_PERCENTILES = (16, 50)
+"""For Gaussian noise these are one sigma apart, and an echo hardly moves them."""
+_NOISE_SLOPE_STRIDE = 8
+"""The percentiles are taken from one slope in this many. It was chosen for speed."""
+_NOISE_CELL_STRIDE = 5
+"""They are taken from one cell in this many. It was chosen for speed."""
+_MIN_NOISE_SIGMA = 0.1
+"""Avoids a division by zero in a segment with no samples. It was chosen far below real noise."""
+_BRIGHT_LINE_RATIO = 2.2
+"""The best line is tried at once, without ranking, above this many times the median score.
+
+It was chosen so that noise seldom reaches it. The line must still pass the detection threshold.
+"""
+_FRAME_OFFSETS = np.arange(SEGMENT_FRAMES) - (SEGMENT_FRAMES - 1) / 2
+"""Each frame's time from the middle of its segment, in frames."""
+_SEGMENT_CENTRES = (np.arange(8) - 3.5) * SEGMENT_FRAMES
+"""Each segment's time from the middle of its window, in frames."""
 
 
 class Line(NamedTuple):
+    """A candidate echo: a line through a window's spectrogram."""
+
     cells: Curve
-    """Fine cells, by frames from the window's middle."""
+    """The frequency in fine cells, as a polynomial in frames from the window's middle."""
     scale: int
+    """The fine cells in one cell of the scale on which it was found."""
 
 
-def _slopes(gentlest: float) -> Floats:
-    return -np.arange(gentlest, _STEEPEST + _SLOPE_STEP, _SLOPE_STEP)
+def _slopes(min_slope: float) -> Floats:
+    return -np.arange(min_slope, _MAX_SLOPE + _SLOPE_STEP, _SLOPE_STEP)
 
 
 def segment_sums(votes: Votes) -> list[Votes]:
-    """For each scale, [segment, slope, cell]: how far the best beam is above the usual."""
+    """Returns the first level's sums for each scale, as [segment, slope, cell].
 
-    def of_segment(own: Votes) -> list[Votes]:
-        found = []
-        for scale, gentlest in _SCALES:
-            own = _coarser(own) if scale > 1 else own
+    Each is the best beam's sum, in sigmas above the median, and is never negative.
+    """
+
+    def of_segment(segment_votes: Votes) -> list[Votes]:
+        by_scale = []
+        for scale, min_slope in _SCALES:
+            segment_votes = _coarser(segment_votes) if scale > 1 else segment_votes
             sums = _best_beam(
-                own, np.rint(np.outer(_slopes(gentlest), _IN_SEGMENT)).astype(np.intp)
+                segment_votes, np.rint(np.outer(_slopes(min_slope), _FRAME_OFFSETS)).astype(np.intp)
             )
-            low, usual = np.percentile(sums[::8, ::5], [16, 50]).tolist()
-            found.append(np.maximum((sums - usual) / max(usual - low, 0.1), 0))
-        return found
+            low, median = np.percentile(
+                sums[::_NOISE_SLOPE_STRIDE, ::_NOISE_CELL_STRIDE], _NOISE_PERCENTILES
+            ).tolist()
+            by_scale.append(np.maximum((sums - median) / max(median - low, _MIN_NOISE_SIGMA), 0))
+        return by_scale
 
     segments = map(of_segment, votes.reshape(-1, SEGMENT_FRAMES, *votes.shape[1:]))
     return [np.array(scale) for scale in zip(*segments, strict=True)]
@@ -55,6 +94,7 @@ def segment_sums(votes: Votes) -> list[Votes]:
 
 @compiled
 def _coarser(votes: Votes) -> Votes:
+    """Returns the sums of each three adjacent cells."""
     out = np.empty((votes.shape[0], votes.shape[1], votes.shape[2] // 3), np.float32)
     for frame in range(len(votes)):
         for beam in range(votes.shape[1]):
@@ -66,16 +106,17 @@ def _coarser(votes: Votes) -> Votes:
 
 @compiled
 def _best_beam(votes: Votes, shifts: Indices) -> Votes:
+    """Returns the greatest sum of any beam along each line of a segment, as [slope, cell]."""
     edge = np.abs(shifts).max()
     width = max(votes.shape[2] - 2 * edge, 0)
     sums = np.zeros((len(shifts), votes.shape[2]), np.float32)
     for beam in range(votes.shape[1]):
         for slope in range(len(shifts)):
-            at, best = shifts[slope] + edge, sums[slope, edge:]
-            a, b = votes[0, beam, at[0] :], votes[1, beam, at[1] :]
-            c, d = votes[2, beam, at[2] :], votes[3, beam, at[3] :]
-            e, f = votes[4, beam, at[4] :], votes[5, beam, at[5] :]
-            g, h = votes[6, beam, at[6] :], votes[7, beam, at[7] :]
+            starts, best = shifts[slope] + edge, sums[slope, edge:]
+            a, b = votes[0, beam, starts[0] :], votes[1, beam, starts[1] :]
+            c, d = votes[2, beam, starts[2] :], votes[3, beam, starts[3] :]
+            e, f = votes[4, beam, starts[4] :], votes[5, beam, starts[5] :]
+            g, h = votes[6, beam, starts[6] :], votes[7, beam, starts[7] :]
             for k in range(width):
                 total = (a[k] + b[k]) + (c[k] + d[k]) + (e[k] + f[k]) + (g[k] + h[k])
                 best[k] = total if total > best[k] else best[k]
@@ -83,26 +124,33 @@ def _best_beam(votes: Votes, shifts: Indices) -> Votes:
 
 
 @cache
-def _curves(gentlest: float) -> tuple[Floats, Indices, Indices]:
-    """Each one's slope and bend, and in each segment its shift in cells and its slope's index."""
+def _curves(min_slope: float) -> tuple[Floats, Indices, Indices]:
+    """Returns the shapes of the second level's lines.
+
+    The arrays are each line's linear and quadratic coefficients, its shift in cells in each
+    segment, and the index of its slope in each segment.
+    """
     end = _SEGMENT_CENTRES[-1]
     shapes = np.array(
         [
             (slope, 2 * bend / end**2)
-            for slope in -np.arange(gentlest, _STEEPEST, 1 / end)
-            for bend in range(round(0.4 * slope), 1 - round(0.4 * slope))
+            for slope in -np.arange(min_slope, _MAX_SLOPE, 1 / end)
+            for bend in range(
+                round(_MAX_BEND_PER_SLOPE * slope), 1 - round(_MAX_BEND_PER_SLOPE * slope)
+            )
         ]
     )
     shifts = shapes @ np.array([_SEGMENT_CENTRES, _SEGMENT_CENTRES**2])
     local = shapes @ np.array([np.ones(8), 2 * _SEGMENT_CENTRES])
-    index = np.clip(np.rint((-local - gentlest) / _SLOPE_STEP), 0, len(_slopes(gentlest)) - 1)
+    index = np.clip(np.rint((-local - min_slope) / _SLOPE_STEP), 0, len(_slopes(min_slope)) - 1)
     return shapes, np.rint(shifts).astype(np.intp), index.astype(np.intp)
 
 
 @compiled
 def _best_curves(sums: Votes, shifts: Indices, slopes: Indices) -> tuple[Votes, NDArray[np.int32]]:
+    """Returns the best score of any line through each cell, and the index of that line's shape."""
     width = sums.shape[2]
-    best, which = np.zeros(width, np.float32), np.zeros(width, np.int32)
+    best, best_shape = np.zeros(width, np.float32), np.zeros(width, np.int32)
     total = np.empty(width, np.float32)
     for curve in range(len(shifts)):
         total[:] = 0
@@ -115,36 +163,45 @@ def _best_curves(sums: Votes, shifts: Indices, slopes: Indices) -> tuple[Votes, 
             for k in range(width - abs(shift)):
                 out[k] += row[k]
         for k in range(width):
-            which[k] = np.int32(curve) if total[k] > best[k] else which[k]
+            best_shape[k] = np.int32(curve) if total[k] > best[k] else best_shape[k]
             best[k] = total[k] if total[k] > best[k] else best[k]
-    return best, which
+    return best, best_shape
 
 
 class Accumulator:
+    """The Hough accumulator of one window, made from the segment sums of its two halves."""
+
     def __init__(self, first: Sequence[Votes], second: Sequence[Votes]) -> None:
         self._sums = [np.concatenate(pair) for pair in zip(first, second, strict=True)]
 
     def lines(self, count: int) -> tuple[Line | None, Floats]:
-        """The best if it stands out, and the coefficients of the best on the finest cells."""
+        """Returns the best line if it is bright, and the `count` best on the finest scale.
+
+        The latter are rows of polynomial coefficients.
+        """
 
         def of_scale(level: int) -> tuple[Votes, Floats]:
-            scale, gentlest = _SCALES[level]
-            shapes, shifts, slopes = _curves(gentlest)
-            best, which = _best_curves(self._sums[level], shifts, slopes)
+            scale, min_slope = _SCALES[level]
+            shapes, shifts, slopes = _curves(min_slope)
+            best, best_shape = _best_curves(self._sums[level], shifts, slopes)
             return best, scale * np.column_stack(
-                [np.arange(len(best)) + 0.5 - 0.5 / scale, shapes[which]]
+                [np.arange(len(best)) + 0.5 - 0.5 / scale, shapes[best_shape]]
             )
 
-        found = list(map(of_scale, range(len(_SCALES))))
-        level = int(np.argmax([best.max() for best, _ in found]))
-        top = Line(Curve(found[level][1][found[level][0].argmax()]), _SCALES[level][0])
-        stands_out = found[level][0].max() > _OUTSTANDING * np.median(found[level][0])
-        return top if stands_out else None, found[0][1][np.sort(np.argsort(-found[0][0])[:count])]
+        by_scale = list(map(of_scale, range(len(_SCALES))))
+        level = int(np.argmax([best.max() for best, _ in by_scale]))
+        top = Line(Curve(by_scale[level][1][by_scale[level][0].argmax()]), _SCALES[level][0])
+        is_bright = by_scale[level][0].max() > _BRIGHT_LINE_RATIO * np.median(by_scale[level][0])
+        return top if is_bright else None, by_scale[0][1][
+            np.sort(np.argsort(-by_scale[0][0])[:count])
+        ]
 
     def erase(self, cells: Curve, half_width: float) -> None:
-        """Every sum that passes within `half_width` fine cells of this curve."""
-        for sums, (scale, gentlest) in zip(self._sums, _SCALES, strict=True):
+        """Clears every sum whose line passes within `half_width` fine cells of this curve."""
+        for sums, (scale, min_slope) in zip(self._sums, _SCALES, strict=True):
             for segment, frame in zip(sums, _SEGMENT_CENTRES, strict=True):
-                apart = np.abs(_slopes(gentlest) - cells(frame, 1) / scale) * SEGMENT_FRAMES / 2
+                divergence = (
+                    np.abs(_slopes(min_slope) - cells(frame, 1) / scale) * SEGMENT_FRAMES / 2
+                )
                 distances = np.abs(np.arange(sums.shape[2]) - cells(frame) / scale)
-                segment[distances < apart[:, None] + half_width / scale + 1] = 0
+                segment[distances < divergence[:, None] + half_width / scale + 1] = 0

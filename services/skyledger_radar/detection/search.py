@@ -1,4 +1,4 @@
-"""The whole search of one window, from its blocks."""
+"""Searches one window for echoes, from its blocks of voltages."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,19 +7,19 @@ from skyledger.events import VoltageBlock
 
 from ..aperture import Aperture
 from ..settings import RadarSettings
-from .echoes import Fragment, Window
+from .echoes import EchoDetection, Window
 from .hough import Accumulator, segment_sums
 from .spectra import Band, Spectra, Votes, spectra_of
 
 
-class Stretch(NamedTuple):
-    """Each is in two windows, so it is worth keeping for the second."""
+class HalfWindow(NamedTuple):
+    """The spectra and segment sums of half a window. Two windows share it, so it is cached."""
 
     spectra: Spectra
     sums: list[Votes]
 
     @classmethod
-    def of(cls, band: Band, number: int, blocks: Iterable[VoltageBlock]) -> "Stretch":
+    def of(cls, band: Band, number: int, blocks: Iterable[VoltageBlock]) -> "HalfWindow":
         spectra, votes = spectra_of(band, number, blocks)
         return cls(spectra, segment_sums(votes))
 
@@ -31,13 +31,13 @@ def band_of(block: VoltageBlock, settings: RadarSettings) -> Band:
 
 
 def search(
-    band: Band, number: int, first: Stretch | None, second: Stretch | None
-) -> list[Fragment]:
-    """The window of the stretches `number` − 1 and `number`, of which one may be missing."""
-    if (some := first or second) is None:
+    band: Band, number: int, first: HalfWindow | None, second: HalfWindow | None
+) -> list[EchoDetection]:
+    """Returns the echoes in the half-windows `number` − 1 and `number`. Either may be missing."""
+    if (available := first or second) is None:
         return []
     before, after = (
-        one.sums if one else [0 * part for part in some.sums] for one in (first, second)
+        one.sums if one else [0 * part for part in available.sums] for one in (first, second)
     )
     window = Window(band, number, (first and first.spectra, second and second.spectra))
     return list(window.echoes(Accumulator(before, after)))

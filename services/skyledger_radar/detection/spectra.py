@@ -1,7 +1,7 @@
-"""Fine channels, beams, and the votes that their pixels cast.
+"""Cuts voltages into fine channels, forms the beams, and turns their powers into votes.
 
-A frame is one spectrum, a segment is 8 frames, and a stretch is 4 segments. A cell is half a fine
-channel, since an echo between two channels would otherwise lose 4 dB.
+A vote is what one pixel of a beam's spectrogram adds to a line of the Hough transform. Powers are
+also interpolated halfway between channels, where an echo would otherwise lose 4 dB.
 """
 
 import math
@@ -23,17 +23,71 @@ from ..aperture import Aperture, Complexes
 from ..settings import RadarSettings
 
 Votes: TypeAlias = NDArray[np.float32]
-SEGMENT_FRAMES, STRETCH_FRAMES = 8, 32
-USUAL_SLOPE = -5.0  # cells a frame, or −227 Hz/s. It is taken out before the transform.
+SEGMENT_FRAMES = 8
+"""The frames that are summed in one beam. `hough` is written out for exactly this many.
+
+It is a chosen value: in 0.84 s an object at 800 km moves 0.45°, about the narrow width of a BEST-2
+beam.
+"""
+HALF_WINDOW_FRAMES = 32
+"""The frames in half a window.
+
+It is a chosen value: in a whole window that object moves 3.6°, half the field.
+"""
+TYPICAL_SLOPE = -5.0
+"""The drift that is removed before the Fourier transform, in cells a frame.
+
+It is −227 Hz/s, the middle of the −55 to −400 Hz/s by which most of BEST-2's echoes drift.
+"""
 _BANDPASS_CELLS = 128
-_LEAST_FILLED = 0.75  # of a frame. In less, the direct carrier would spill over the whole band.
-_STEADY = 1.7  # a cell that holds this many times the bandpass in every segment is interference
-_BRIGHT = 12.0  # above it a vote grows as the square root, so that one flash makes no line
+"""The bandpass is a median over blocks of this many cells.
+
+It is a chosen value: 610 Hz, far wider than a tone.
+"""
+_BANDPASS_FILTER_BLOCKS = 9
+"""The width of the median filter over those blocks.
+
+It was chosen to ignore an echo that fills four.
+"""
+_MIN_BANDPASS = 1e-12
+"""Avoids a division by zero where there is no signal at all. Any tiny value would do."""
+_NOISE_CHANNEL_STRIDE = 16
+"""A frame's noise is the median of one channel in this many.
+
+It is a chosen value: it leaves about 260.
+"""
+_MIN_FILLED_SHARE = 0.75
+"""A frame with fewer of its samples is dropped.
+
+It was chosen, since gaps smear the direct carrier.
+"""
+_CHECKED_ANTENNAS = 8
+"""A sample counts as lost if this many antennas are all zero.
+
+It was chosen as enough to rule out chance.
+"""
+_CACHED_SAMPLES = 128
+"""Samples are transposed this many at a time. For 32 antennas they fill at most 32 KiB of cache."""
+_INTERFERENCE_RATIO = 1.7
+"""A cell is interference if it holds this many times the bandpass in every segment.
+
+Noise does so in 4 % of segments, and so in all four of a half-window about twice in a million.
+"""
+_INTERFERENCE_MARGIN = 1.2
+"""Scales the weakest segment's power up to the interference's level.
+
+It was chosen, since the least of four is below their mean.
+"""
+_COMPRESSION_POWER = 12.0
+"""Above this a vote grows only as the square root, so that one flash makes no line.
+
+It is a chosen value: noise exceeds it in 6 pixels of a million.
+"""
 
 
 @dataclass(frozen=True)
 class Band:
-    """All that consecutive blocks must share to be searched together."""
+    """The array, sampling and settings that blocks must share to be searched together."""
 
     aperture: Aperture
     rate_hz: float
@@ -46,85 +100,111 @@ class Band:
 
     @cached_property
     def channels(self) -> Indices:
-        """Those that are searched, numbered from the centre of the band."""
-        size, reach = self.settings.fine_channels, self.settings.greatest_doppler_hz
-        low = max(round((self.carrier_offset_hz - reach) * self.frame_s), -size // 2)
-        high = min(round((self.carrier_offset_hz + reach) * self.frame_s), size // 2 - 1)
-        return low + np.arange((high - low) // 64 * 64 + 1)
+        """The fine channels that are searched, numbered from the centre of the band."""
+        size, max_doppler_hz = self.settings.fine_channels, self.settings.greatest_doppler_hz
+        low = max(round((self.carrier_offset_hz - max_doppler_hz) * self.frame_s), -size // 2)
+        high = min(round((self.carrier_offset_hz + max_doppler_hz) * self.frame_s), size // 2 - 1)
+        return low + np.arange((high - low) // (_BANDPASS_CELLS // 2) * (_BANDPASS_CELLS // 2) + 1)
 
     def doppler_hz(self, cells: Floats) -> Floats:
+        """Converts cells, counted from the lowest searched channel, to Doppler."""
         doppler: Floats = (self.channels[0] + cells / 2) / self.frame_s - self.carrier_offset_hz
         return doppler
 
     @cached_property
     def dechirp(self) -> Complexes:
-        """It also moves the band's lowest channel to the start of the transform."""
-        shares = np.linspace(-0.5, 0.5, self.settings.fine_channels, endpoint=False)
+        """The factors that remove the typical drift from a frame's samples.
+
+        They also shift the spectrum by half the band, so that the transform's output is in order.
+        """
+        time_fractions = np.linspace(-0.5, 0.5, self.settings.fine_channels, endpoint=False)
         return np.array(
-            np.exp(1j * math.pi * (np.arange(len(shares)) - USUAL_SLOPE / 2 * shares**2)),
+            np.exp(
+                1j
+                * math.pi
+                * (np.arange(len(time_fractions)) - TYPICAL_SLOPE / 2 * time_fractions**2)
+            ),
             np.complex64,
         )
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """One stretch."""
+    """The antennas' spectra over one half-window."""
 
     antennas: Complexes
-    """[frame, antenna, channel]."""
+    """The calibrated complex spectra, as [frame, antenna, channel]."""
     present: Flags
+    """For each frame, whether enough of its samples arrived."""
     bandpass: Floats
     """For each channel, the power of an antenna's noise."""
     interference: Floats
-    """For each channel, its steady power over the bandpass. At least 1."""
+    """For each channel, its steady power over the bandpass, which is at least 1."""
 
 
-def spectra_of(band: Band, stretch: int, blocks: Iterable[VoltageBlock]) -> tuple[Spectra, Votes]:
-    """The votes are [frame, beam, cell]: power over the bandpass, thresholded. Noise averages 1."""
+def spectra_of(band: Band, number: int, blocks: Iterable[VoltageBlock]) -> tuple[Spectra, Votes]:
+    """Returns the spectra and the votes of the half-window with this number, counted from 1970.
+
+    The votes are [frame, beam, cell]. Each is a thresholded power over the bandpass, and noise
+    averages 1.
+    """
     size, aperture = band.settings.fine_channels, band.aperture
     live, cells = np.array(aperture.array.live), 2 * (len(band.channels) - 1)
-    forming = aperture.steering(aperture.beams).conj().astype(np.complex64)
-    antennas = np.empty((STRETCH_FRAMES, len(live), len(band.channels)), np.complex64)
-    votes = np.empty((STRETCH_FRAMES, len(forming), cells), np.float32)
-    sums = np.zeros((STRETCH_FRAMES // SEGMENT_FRAMES, len(forming), cells), np.float32)
-    present = np.zeros(STRETCH_FRAMES, bool)
+    beam_weights = aperture.steering(aperture.beam_centres).conj().astype(np.complex64)
+    antennas = np.empty((HALF_WINDOW_FRAMES, len(live), len(band.channels)), np.complex64)
+    votes = np.empty((HALF_WINDOW_FRAMES, len(beam_weights), cells), np.float32)
+    sums = np.zeros((HALF_WINDOW_FRAMES // SEGMENT_FRAMES, len(beam_weights), cells), np.float32)
+    present = np.zeros(HALF_WINDOW_FRAMES, bool)
     parts = [
         (
-            block.first_sample - stretch * STRETCH_FRAMES * size,
+            block.first_sample - number * HALF_WINDOW_FRAMES * size,
             np.frombuffer(block.data, PART_TYPES[block.datatype]).reshape(block.sample_count, -1),
         )
         for block in blocks
     ]
 
     frame, gains = np.empty((len(live), size), np.complex64), aperture.calibration[:, None]
-    floats, turns = frame.view(np.float32), band.dechirp.view(np.float32)
-    for k in range(STRETCH_FRAMES):
+    floats, dechirp = frame.view(np.float32), band.dechirp.view(np.float32)
+    for k in range(HALF_WINDOW_FRAMES):
         filled = np.zeros(size, bool)
-        for at, raw in parts:
-            if -len(raw) < at - k * size < size:
-                _place(floats, filled, raw, at - k * size, live, turns)
+        for offset, raw in parts:
+            if -len(raw) < offset - k * size < size:
+                _copy_samples(floats, filled, raw, offset - k * size, live, dechirp)
         present[k] = _channelise(antennas[k], frame, filled, band.channels[0] + size // 2, gains)
-        _detect(votes[k], sums[k // SEGMENT_FRAMES], forming @ antennas[k])
-    bandpass, level = _levels(sums, present.reshape(len(sums), -1).sum(axis=1).astype(np.float32))
-    threshold = -math.log(share := band.settings.pixel_false_alarm)
-    below = 1 - threshold * share / (1 - share) if share < 1 else 0.0  # the mean of the rest
+        _square_law_detect(votes[k], sums[k // SEGMENT_FRAMES], beam_weights @ antennas[k])
+    bandpass, level = _noise_levels(
+        sums, present.reshape(len(sums), -1).sum(axis=1).astype(np.float32)
+    )
+    threshold = -math.log(false_alarm := band.settings.pixel_false_alarm)
+    # A pixel under the threshold votes with the mean power of such pixels of noise.
+    below = 1 - threshold * false_alarm / (1 - false_alarm) if false_alarm < 1 else 0.0
     _vote(votes, present, 1 / level, threshold, below)
-    shape = np.median(bandpass[:, ::_BANDPASS_CELLS], axis=0).repeat(_BANDPASS_CELLS // 2)
-    interference = np.maximum(level.mean(axis=0)[::2] / shape, 1)
+    channel_bandpass = np.median(bandpass[:, ::_BANDPASS_CELLS], axis=0).repeat(
+        _BANDPASS_CELLS // 2
+    )
+    interference = np.maximum(level.mean(axis=0)[::2] / channel_bandpass, 1)
     return Spectra(
-        antennas, present, np.append(shape, shape[-1]), np.append(interference, 1)
+        antennas,
+        present,
+        np.append(channel_bandpass, channel_bandpass[-1]),
+        np.append(interference, 1),
     ), votes
 
 
 def _channelise(
     out: Complexes, frame: Complexes, filled: Flags, first: int, gains: Complexes
 ) -> bool:
-    """Each frame is scaled to its own noise, which absorbs lost packets and changes of gain."""
+    """Writes one frame's spectra to `out`, and returns whether the frame is usable.
+
+    Each frame is scaled to its own noise, which absorbs lost packets and changes of gain.
+    """
     noise = 0.0
-    if filled.mean() >= _LEAST_FILLED:
+    if filled.mean() >= _MIN_FILLED_SHARE:
         frame[:, ~filled] = 0
         spectra = scipy.fft.fft(frame, overwrite_x=True)[:, first : first + out.shape[1]]
-        noise = float(np.median(np.mean(np.abs(spectra[:, ::16] * gains) ** 2, axis=0)))
+        noise = float(
+            np.median(np.mean(np.abs(spectra[:, ::_NOISE_CHANNEL_STRIDE] * gains) ** 2, axis=0))
+        )
     if usable := 0 < noise < math.inf:
         np.multiply(spectra, gains * np.float32(noise**-0.5), out=out)
     else:
@@ -133,14 +213,22 @@ def _channelise(
 
 
 @compiled
-def _place(frame: Votes, filled: Flags, raw: Floats, at: int, live: Indices, turns: Votes) -> None:
-    """Copy a block's samples into a frame, times `turns`. Both are pairs of I and Q."""
-    last = min(at + len(raw), len(filled))
-    for start in range(max(at, 0), last, 128):  # so that the samples stay in the nearest cache
-        rows, turn = raw[start - at : min(start + 128, last) - at], turns[2 * start :]
+def _copy_samples(
+    frame: Votes, filled: Flags, raw: Floats, offset: int, live: Indices, dechirp: Votes
+) -> None:
+    """Copies a block's samples into a frame, times `dechirp`. All hold pairs of I and Q.
+
+    `offset` is the index in the frame of the block's first sample, and may be negative.
+    """
+    last = min(offset + len(raw), len(filled))
+    for start in range(max(offset, 0), last, _CACHED_SAMPLES):
+        rows, phasors = (
+            raw[start - offset : min(start + _CACHED_SAMPLES, last) - offset],
+            dechirp[2 * start :],
+        )
         for sample in range(len(rows)):
             total = np.float32(0)
-            for k in range(min(len(live), 8)):
+            for k in range(min(len(live), _CHECKED_ANTENNAS)):
                 total += abs(np.float32(rows[sample, 2 * live[k]]))
             filled[start + sample] = 0 < total < np.inf  # not a lost packet's zeros, nor NaN
         for k in range(len(live)):
@@ -150,24 +238,32 @@ def _place(frame: Votes, filled: Flags, raw: Floats, at: int, live: Indices, tur
                     np.float32(rows[sample, column]),
                     np.float32(rows[sample, column + np.uintp(1)]),
                 )
-                out[2 * sample] = i * turn[2 * sample] - q * turn[2 * sample + 1]
-                out[2 * sample + 1] = i * turn[2 * sample + 1] + q * turn[2 * sample]
+                out[2 * sample] = i * phasors[2 * sample] - q * phasors[2 * sample + 1]
+                out[2 * sample + 1] = i * phasors[2 * sample + 1] + q * phasors[2 * sample]
 
 
-def _levels(sums: Votes, counts: Votes) -> tuple[Votes, Votes]:
-    """[beam, cell]: the median-filtered bandpass, and the same with steady interference on it."""
+def _noise_levels(sums: Votes, counts: Votes) -> tuple[Votes, Votes]:
+    """Returns the bandpass, and the bandpass with steady interference, each as [beam, cell]."""
     frames = max(float(counts.sum()), 1.0)
     mean = sums[:, :, ::2].sum(axis=0) / frames
     coarse = np.median(mean.reshape(len(mean), -1, _BANDPASS_CELLS // 2), axis=2)
-    coarse = median_filter(coarse, (1, 9), mode="nearest") / (1 - 1 / (3 * frames))  # to a mean
-    bandpass = np.repeat(np.maximum(coarse, 1e-12), _BANDPASS_CELLS, axis=1).astype(np.float32)
+    # The median of an average of n exponential powers is about 1 − 1/(3n) of its mean.
+    coarse = median_filter(coarse, (1, _BANDPASS_FILTER_BLOCKS), mode="nearest") / (
+        1 - 1 / (3 * frames)
+    )
+    bandpass = np.repeat(np.maximum(coarse, _MIN_BANDPASS), _BANDPASS_CELLS, axis=1).astype(
+        np.float32
+    )
     full = counts >= np.clip(counts.max(), 1, SEGMENT_FRAMES / 2)
     steady = (sums[full] / counts[full, None, None]).min(axis=0) if full.any() else bandpass
-    return bandpass, np.where(steady > _STEADY * bandpass, 1.2 * steady, bandpass)
+    return bandpass, np.where(
+        steady > _INTERFERENCE_RATIO * bandpass, _INTERFERENCE_MARGIN * steady, bandpass
+    )
 
 
 @compiled
-def _detect(powers: Floats, sums: Floats, beams: Complexes) -> None:
+def _square_law_detect(powers: Floats, sums: Floats, beams: Complexes) -> None:
+    """Writes one frame's power in each cell to `powers`, and adds it to `sums`."""
     for beam in range(len(beams)):
         row, out, total = beams[beam], powers[beam], sums[beam]
         for k in range(len(row) - 1):
@@ -180,7 +276,12 @@ def _detect(powers: Floats, sums: Floats, beams: Complexes) -> None:
 
 @compiled
 def _vote(powers: Votes, present: Flags, scales: Floats, threshold: float, below: float) -> None:
-    bright, least, rest = np.float32(_BRIGHT), np.float32(threshold), np.float32(below)
+    """Turns powers into votes, in place. A missing frame votes as average noise."""
+    knee, min_power, weak_vote = (
+        np.float32(_COMPRESSION_POWER),
+        np.float32(threshold),
+        np.float32(below),
+    )
     for frame in range(len(powers)):
         if not present[frame]:
             powers[frame] = 1
@@ -189,5 +290,7 @@ def _vote(powers: Votes, present: Flags, scales: Floats, threshold: float, below
             row, scale = powers[frame, beam], scales[beam]
             for cell in range(len(row)):
                 power = row[cell] * scale[cell]
-                eased = np.float32(2) * np.sqrt(bright * power) - bright
-                row[cell] = rest if power < least else eased if power > bright else power
+                compressed = np.float32(2) * np.sqrt(knee * power) - knee
+                row[cell] = (
+                    weak_vote if power < min_power else compressed if power > knee else power
+                )

@@ -1,4 +1,4 @@
-"""radar-detect: voltages in, passes out."""
+"""The `radar-detect` stage, which reads voltages and writes passes."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,22 +15,25 @@ from skyledger.runtime.stage import Stage, State
 from ..settings import RadarSettings
 
 if TYPE_CHECKING:
-    from .stream import Prepared, Stream
+    from .stream import HalfWindowCache, Stream
 
 
 class RadarDetectStage(Stage):
+    """Searches an array radar's voltages for echoes, and publishes each object's pass."""
+
     name = "radar-detect"
     reads = (topics.RADAR_VOLTAGES,)
     writes = (topics.RADAR_PASSES,)
     passes_on_marker_at_once = True
+    # Each sensor's flush searches its last windows, so few were chosen, for a short transaction.
     keys_per_flush = 4
 
     def __init__(self, settings: RadarSettings) -> None:
         self._settings = settings
-        self._prepared: dict[str, Prepared] = {}
+        self._caches: dict[str, HalfWindowCache] = {}
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        """A live stream never pauses, so the work is done here. `flush` only ends it."""
+        """Searches each window as soon as it is complete, since a live stream never pauses."""
         by_sensor = defaultdict(list)
         for event in events:
             assert isinstance(event, VoltageBlock)
@@ -43,6 +46,7 @@ class RadarDetectStage(Stage):
                 yield from stream.save()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+        """Ends each sensor's stream: searches what is left, and closes its passes."""
         for sensor in keys:
             with self._stream(sensor, state) as stream:
                 stream.flush()
@@ -50,13 +54,13 @@ class RadarDetectStage(Stage):
 
     @contextmanager
     def _stream(self, sensor: str, state: State) -> Iterator["Stream"]:
-        """BLAS's own threads would only spin on such small products."""
+        """Opens a sensor's stream, with BLAS held to one thread, since its products are small."""
         from .stream import Stream
 
-        prepared = self._prepared.pop(sensor, {})  # after a failure, it is computed again
+        cache = self._caches.pop(sensor, {})  # after a failure, it is rebuilt
         with self._libraries.limit(limits=1), ThreadPoolExecutor(self._settings.threads) as threads:
-            yield Stream(sensor, state, self._settings, prepared, threads)
-        self._prepared[sensor] = prepared
+            yield Stream(sensor, state, self._settings, cache, threads)
+        self._caches[sensor] = cache
 
     @cached_property
     def _libraries(self) -> ThreadpoolController:

@@ -1,4 +1,4 @@
-"""radar-od: each pass becomes a track, and again when its ranges or a prediction arrive."""
+"""The `radar-od` stage, which reads passes, ranges and catalogue updates, and writes tracks."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -21,34 +21,43 @@ from skyledger.runtime.stage import Stage, State
 
 from ..settings import RadarSettings
 
-_PASS, _RANGES, _OBJECT = "pass ", "ranges ", "object "  # what a deferred key stands for
+# The prefix of a deferred key says what the key stands for.
+_PASS, _RANGES, _OBJECT = "pass ", "ranges ", "object "
+_MAX_RANGE_GAP_S = 1.0
+"""Ranges are offered to a pass within this time of them. It is the margin that `solving` allows."""
 
 
 class _Span(Record):
-    """The little of a pass or of a run of ranges that every settlement reads."""
+    """The sensor and times of a pass or a range track. It is small, since each flush reads all."""
 
     sensor: str
     first_s: float
     last_s: float
 
-    def meets(self, other: "_Span") -> bool:
+    def overlaps(self, other: "_Span") -> bool:
         gap_s = max(self.first_s - other.last_s, other.first_s - self.last_s)
-        return self.sensor == other.sensor and gap_s < 1.0
+        return self.sensor == other.sensor and gap_s < _MAX_RANGE_GAP_S
 
 
-class _Answer(Record):
+class _PublishedTrack(Record):
+    """What was last published for a pass, so that an unchanged track is not sent again."""
+
     revision: int
     track_hash: str
     predicted: bool
+    """Whether a catalogued orbit chose the grating lobe."""
     range_keys: frozenset[str]
 
 
 class RadarOrbitStage(Stage):
+    """Turns each radar pass into a track, and revises it when ranges or a prediction arrive."""
+
     name = "radar-od"
     reads = (topics.RADAR_PASSES, topics.RADAR_RANGES, topics.CATALOGUE_UPDATES)
     writes = (topics.TRACKS_MEASURED,)
     idempotent = True
     sharded = False  # any object's update may bear on any sensor's pass
+    # This was chosen to take an update of the whole public catalogue in one flush.
     keys_per_flush = 30_000
 
     def __init__(self, settings: RadarSettings) -> None:
@@ -76,43 +85,55 @@ class RadarOrbitStage(Stage):
         return ()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        spans, answers = state.records("spans", _Span).by_key(), state.records("answers", _Answer)
+        spans, published = (
+            state.records("spans", _Span).by_key(),
+            state.records("answers", _PublishedTrack),
+        )
         passes = {key: span for key, span in spans.items() if key.startswith(_PASS)}
-        news = [spans[key] for key in keys if key in spans and key.startswith(_RANGES)]
+        new_ranges = [spans[key] for key in keys if key in spans and key.startswith(_RANGES)]
         due = {
-            key for key, span in passes.items() if any(map(span.meets, news))
+            key for key, span in passes.items() if any(map(span.overlaps, new_ranges))
         } | passes.keys() & keys
         changed = {key.removeprefix(_OBJECT) for key in keys if key.startswith(_OBJECT)}
-        known = answers.by_key()
-        doubted = {key for key in passes.keys() - due if key in known and not known[key].predicted}
-        if due or (doubted and changed):
-            yield from self._solve(due, doubted, changed, spans, state)
+        known = published.by_key()
+        unpredicted = {
+            key for key in passes.keys() - due if key in known and not known[key].predicted
+        }
+        if due or (unpredicted and changed):
+            yield from self._solve(due, unpredicted, changed, spans, state)
         yield from self._expire(spans, state)
 
     def _solve(
         self,
         due: set[str],
-        doubted: set[str],
+        unpredicted: set[str],
         changed: set[str],
         spans: Mapping[str, _Span],
         state: State,
     ) -> Iterator[Event]:
+        """Solves the passes that are due, and yields the tracks that have changed.
+
+        `unpredicted` are the passes whose lobe no orbit has confirmed. One of them becomes due if
+        an object in `changed` was near its field.
+        """
         from ..predicting import Predictor
         from ..solving import solve_pass
 
-        view, answers = CatalogueView(state), state.records("answers", _Answer)
+        view, published = CatalogueView(state), state.records("answers", _PublishedTrack)
         stored, orbits = state.records("passes", RadarPass), view.orbits()
         fitted = {name: one.orbit for name, one in orbits.items() if one.orbit}
-        if doubted and changed:
-            news = Predictor(
-                view.element_sets(changed), {n: fitted[n] for n in changed & fitted.keys()}
+        if unpredicted and changed:
+            changed_predictor = Predictor(
+                view.element_sets(changed), {name: fitted[name] for name in changed & fitted.keys()}
             )
-            due |= {key for key in doubted if news.of(stored.by_key([key])[key])}
+            due |= {key for key in unpredicted if changed_predictor.of(stored.by_key([key])[key])}
         predictor = Predictor(view.element_sets(), fitted) if due else None
         for key in sorted(due):
-            event, old = stored.by_key([key])[key], answers.by_key([key]).get(key)
+            event, old = stored.by_key([key])[key], published.by_key([key]).get(key)
             near = (
-                k for k, span in spans.items() if k.startswith(_RANGES) and span.meets(spans[key])
+                k
+                for k, span in spans.items()
+                if k.startswith(_RANGES) and span.overlaps(spans[key])
             )
             ranges = state.records("ranges", RadarRanges).by_key(near).values()
             assert predictor
@@ -123,33 +144,35 @@ class RadarOrbitStage(Stage):
             track_hash = content_id(solved.track.model_dump_json() + chosen_by)
             if old and old.track_hash == track_hash:
                 continue
-            answer = _Answer(
+            record = _PublishedTrack(
                 revision=old.revision + 1 if old else 1,
                 track_hash=track_hash,
                 predicted=chosen_by == "catalogue",
                 range_keys=solved.range_keys,
             )
-            answers.put([Entry(key, answer)])
+            published.put([Entry(key, record)])
             yield TrackMeasured(
                 causes=(
                     event.id,
                     *(one.id for one in ranges if one.track.key in solved.range_keys),
                 ),
-                revision=answer.revision,
+                revision=record.revision,
                 track=solved.track,
                 source=event.source,
                 lobe_choice=solved.lobe_choice,
             )
 
     def _expire(self, spans: Mapping[str, _Span], state: State) -> Iterator[Event]:
-        """Ranges that no pass took are refused, so that they are not lost."""
-        seen = {key: (span.sensor, span.last_s / DAY_S) for key, span in spans.items()}
-        if not (old := expired(seen, self._settings.wait_days)):
+        """Drops what has waited too long. Ranges that no pass took become rejects, and are kept."""
+        last_days = {key: (span.sensor, span.last_s / DAY_S) for key, span in spans.items()}
+        if not (old := expired(last_days, self._settings.wait_days)):
             return
-        answers = state.records("answers", _Answer).by_key().values()
-        taken = {key for answer in answers for key in answer.range_keys}
+        published = state.records("answers", _PublishedTrack).by_key().values()
+        taken = {key for record in published for key in record.range_keys}
         # A pass outlives its ranges, or they would seem never to have been taken.
-        old -= {k for k in old if any(spans[k].meets(spans[kept]) for kept in spans.keys() - old)}
+        old -= {
+            k for k in old if any(spans[k].overlaps(spans[kept]) for kept in spans.keys() - old)
+        }
         for event in state.records("ranges", RadarRanges).by_key(old).values():
             if (track := event.track).key not in taken:
                 text = "".join(write_tdm([(track, track.label)], track.samples[0].epoch))

@@ -1,7 +1,7 @@
-"""One sensor's voltages for one transaction: which blocks are in hand, and what to search next.
+"""Buffers one sensor's voltages, and searches each window once its blocks have arrived.
 
-Stretches lie on a fixed grid of time, so the result does not depend on how the voltages were cut
-into blocks, files or batches. Only the blocks that a later window needs are stored.
+Windows lie on a fixed grid of time, so the result does not depend on how the voltages were cut into
+blocks, files or batches. Only the blocks that a later window needs are stored.
 """
 
 from collections import deque
@@ -14,19 +14,25 @@ from skyledger.events.base import Record
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import State
 
-from ..detection.echoes import Fragment
-from ..detection.search import Stretch, band_of, search
-from ..detection.spectra import STRETCH_FRAMES
+from ..detection.echoes import EchoDetection
+from ..detection.search import HalfWindow, band_of, search
+from ..detection.spectra import HALF_WINDOW_FRAMES
 from ..settings import RadarSettings
 from . import metrics
 from .open_passes import OpenPasses
 
-Prepared: TypeAlias = dict[tuple[int, frozenset[str]], Future[Stretch]]
-"""By number and blocks, so that an entry cannot go stale."""
-_STRAGGLES = 20  # stretches. A block that is further behind starts a stream of its own.
+HalfWindowCache: TypeAlias = dict[tuple[int, frozenset[str]], Future[HalfWindow]]
+"""Half-windows by their number and their blocks' ids, so that an entry cannot go stale."""
+_MAX_JUMP_HALF_WINDOWS = 20
+"""A block that is further ahead or behind starts a new stream.
+
+It is a chosen value: about a minute.
+"""
 
 
-class _Held(NamedTuple):
+class _BufferedBlock(NamedTuple):
+    """A buffered block: its first sample, the sample after its last, and how many were lost."""
+
     block_id: str
     first: int
     end: int
@@ -34,123 +40,156 @@ class _Held(NamedTuple):
 
 
 class _Search(NamedTuple):
-    found: Future[list[Fragment]]
+    """A window that a thread is searching, with the time of its middle in seconds since 1970."""
+
+    found: Future[list[EchoDetection]]
     block: VoltageBlock
     middle_s: float
 
 
-class _Ledger(Record):
+class _StreamState(Record):
+    """What is stored of a stream between transactions."""
+
     newest: VoltageBlock | None = None
-    """Its header alone."""
-    held: list[_Held] = []  # noqa: RUF012
+    """The header of the latest block, without its samples."""
+    held: list[_BufferedBlock] = []  # noqa: RUF012
     window: int = 0
-    """The next to search."""
+    """The number of the next window to search."""
 
 
 class Stream:
+    """One sensor's stream of voltages, for the length of one transaction."""
+
     def __init__(
         self,
         sensor: str,
         state: State,
         settings: RadarSettings,
-        prepared: Prepared,
+        cache: HalfWindowCache,
         threads: Executor,
     ) -> None:
-        self._sensor, self._settings, self._prepared = sensor, settings, prepared
-        self._ledgers, self._blobs = state.records("streams", _Ledger), state.blobs
-        ledger = self._ledgers.by_key([sensor]).get(sensor, _Ledger())
-        self._newest, self._window, self._held = ledger.newest, ledger.window, list(ledger.held)
-        self._stored = {one.block_id for one in ledger.held}
-        self._fresh: dict[str, VoltageBlock] = {}
-        self._size = STRETCH_FRAMES * settings.fine_channels
+        self._sensor, self._settings, self._cache = sensor, settings, cache
+        self._states, self._blobs = state.records("streams", _StreamState), state.blobs
+        saved = self._states.by_key([sensor]).get(sensor, _StreamState())
+        self._newest, self._window, self._buffered = saved.newest, saved.window, list(saved.held)
+        self._stored = {one.block_id for one in saved.held}
+        self._unsaved: dict[str, VoltageBlock] = {}
+        self._half_window_samples = HALF_WINDOW_FRAMES * settings.fine_channels
         self._passes = OpenPasses(sensor, state)
         self._threads, self._searches = threads, deque[_Search]()
 
     def add(self, block: VoltageBlock) -> None:
-        """A late block is used if it is under a stretch late. The search bridges any gap."""
+        """Buffers a block, and starts the search of each window that it completes.
+
+        A late block is used if it is less than a half-window late. The search bridges any gap.
+        """
         first, end, newest = (
             block.first_sample,
             block.first_sample + block.sample_count,
             self._newest,
         )
-        ahead = first // self._size - self._window
-        same = newest and band_of(block, self._settings) == band_of(newest, self._settings)
-        if newest and same and first < newest.first_sample and ahead > -_STRAGGLES:
+        ahead = first // self._half_window_samples - self._window
+        same_stream = newest and band_of(block, self._settings) == band_of(newest, self._settings)
+        if (
+            newest
+            and same_stream
+            and first < newest.first_sample
+            and ahead > -_MAX_JUMP_HALF_WINDOWS
+        ):
             if block.source == newest.source:
                 metrics.LATE_BLOCKS.labels(self._sensor).inc()
                 if ahead < -1:
                     return
-            same = ahead >= -1
-        if not same or not -1 <= ahead <= _STRAGGLES:
+            same_stream = ahead >= -1
+        if not same_stream or not -1 <= ahead <= _MAX_JUMP_HALF_WINDOWS:
             self.flush()
-            self._window = first // self._size
+            self._window = first // self._half_window_samples
         if not self._newest or first > self._newest.first_sample:
             self._newest = block
         metrics.SIGNAL_SECONDS.labels(self._sensor).inc(block.sample_count / block.sample_rate_hz)
-        self._held.append(_Held(block.id, first, end, block.lost_samples))
-        self._fresh[block.id] = block
-        while end >= (self._window + 2) * self._size or self._covered() >= self._size:
+        self._buffered.append(_BufferedBlock(block.id, first, end, block.lost_samples))
+        self._unsaved[block.id] = block
+        while (
+            end >= (self._window + 2) * self._half_window_samples
+            or self._covered() >= self._half_window_samples
+        ):
             self._search()
 
     def flush(self) -> None:
-        while any(one.end > self._window * self._size for one in self._held):
+        """Searches all that is buffered, closes every pass, and empties the stream."""
+        while any(one.end > self._window * self._half_window_samples for one in self._buffered):
             self._search()
         self._collect(0)
         self._passes.close_before(None)
-        self._newest, self._held, self._fresh = None, [], {}
-        self._prepared.clear()
+        self._newest, self._buffered, self._unsaved = None, [], {}
+        self._cache.clear()
 
     def save(self) -> Iterator[RadarPass]:
-        self._blobs.drop(self._stored - {one.block_id for one in self._held})
-        self._blobs.put({name: block.packed() for name, block in self._fresh.items()})
-        ledger = _Ledger(newest=self._newest, held=self._held, window=self._window)
-        self._ledgers.put([Entry(self._sensor, ledger)])
+        """Stores the stream, waits for its searches, and returns the passes that have closed."""
+        self._blobs.drop(self._stored - {one.block_id for one in self._buffered})
+        self._blobs.put({name: block.packed() for name, block in self._unsaved.items()})
+        saved = _StreamState(newest=self._newest, held=self._buffered, window=self._window)
+        self._states.put([Entry(self._sensor, saved)])
         self._collect(0)
         return self._passes.save()
 
-    def _within(self, stretch: int) -> list[_Held]:
-        start = stretch * self._size
-        return [one for one in self._held if one.end > start and one.first < start + self._size]
+    def _within(self, number: int) -> list[_BufferedBlock]:
+        """Returns the buffered blocks that overlap a half-window."""
+        start = number * self._half_window_samples
+        return [
+            one
+            for one in self._buffered
+            if one.end > start and one.first < start + self._half_window_samples
+        ]
 
     def _covered(self) -> int:
-        start, end = self._window * self._size, (self._window + 1) * self._size
+        """Returns how many samples of the next window's second half have arrived."""
+        start, end = (
+            self._window * self._half_window_samples,
+            (self._window + 1) * self._half_window_samples,
+        )
         return sum(min(one.end, end) - max(one.first, start) for one in self._within(self._window))
 
     def _search(self) -> None:
+        """Starts the search of the next window, and drops the blocks that no later one needs."""
         assert self._newest
-        newest, number, start = self._newest, self._window, self._window * self._size
-        span = min(newest.first_sample + newest.sample_count, start + self._size)
-        span -= max(min((one.first for one in self._held), default=start), start)
+        newest, number, start = self._newest, self._window, self._window * self._half_window_samples
+        span = min(newest.first_sample + newest.sample_count, start + self._half_window_samples)
+        span -= max(min((one.first for one in self._buffered), default=start), start)
         zeros = sum(one.lost for one in self._within(number) if one.first >= start)
         metrics.LOST_SAMPLES.labels(self._sensor).inc(max(span - self._covered(), 0) + zeros)
 
         band = band_of(newest, self._settings)
-        halves = self._stretch(number - 1), self._stretch(number)
+        halves = self._half_window(number - 1), self._half_window(number)
         found = self._threads.submit(
             lambda: search(band, number, *(half.result() if half else None for half in halves))
         )
         self._searches.append(_Search(found, newest, start / band.rate_hz))
         self._collect(self._settings.threads)
         self._window += 1
-        self._held = [one for one in self._held if one.end > start]
-        self._fresh = {name: one for name, *_ in self._held if (one := self._fresh.get(name))}
+        self._buffered = [one for one in self._buffered if one.end > start]
+        self._unsaved = {
+            name: one for name, *_ in self._buffered if (one := self._unsaved.get(name))
+        }
 
     def _collect(self, leaving: int) -> None:
+        """Takes the results of the oldest searches, until at most `leaving` are under way."""
         while len(self._searches) > leaving:
             found, block, middle_s = self._searches.popleft()
-            for fragment in found.result():
-                self._passes.add(
-                    fragment, block, block.sample_rate_hz / self._settings.fine_channels
-                )
+            for echo in found.result():
+                self._passes.add(echo, block, block.sample_rate_hz / self._settings.fine_channels)
             self._passes.close_before(middle_s)
 
-    def _stretch(self, number: int) -> Future[Stretch] | None:
+    def _half_window(self, number: int) -> Future[HalfWindow] | None:
+        """Returns a half-window, from the cache or from a thread, or None if it has no blocks."""
         names = frozenset(one.block_id for one in self._within(number))
-        if names and self._newest and (number, names) not in self._prepared:
-            stored = map(topics.RADAR_VOLTAGES.decode, self._blobs.read(names - self._fresh.keys()))
+        if names and self._newest and (number, names) not in self._cache:
+            stored = map(
+                topics.RADAR_VOLTAGES.decode, self._blobs.read(names - self._unsaved.keys())
+            )
             blocks = [one for one in stored if isinstance(one, VoltageBlock)]
-            blocks += [self._fresh[name] for name in names & self._fresh.keys()]
-            self._prepared.clear()
+            blocks += [self._unsaved[name] for name in names & self._unsaved.keys()]
+            self._cache.clear()
             band = band_of(self._newest, self._settings)
-            self._prepared[number, names] = self._threads.submit(Stretch.of, band, number, blocks)
-        return self._prepared.get((number, names))
+            self._cache[number, names] = self._threads.submit(HalfWindow.of, band, number, blocks)
+        return self._cache.get((number, names))
