@@ -1,4 +1,4 @@
-"""The equivalents of the paper's Figures 2 to 13."""
+"""Draws the equivalents of Figures 2 to 13 of Veuillez and Montel."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,8 @@ from .covariance import CENTROIDS
 from .sightings import METHODS
 from .study import SIZE_CLASSES_M, Study, Table
 
+_MAX_PLOTTED_POINTS = 20_000
+"""A scatter plot is thinned to about this many points. It was chosen to keep it legible."""
 _HISTOGRAMS = (
     (
         "by-argument-of-latitude",
@@ -22,13 +24,13 @@ _HISTOGRAMS = (
 )
 
 
-def _new(columns: int = 1) -> tuple[Figure, list[Axes]]:
+def _new_figure(columns: int = 1) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(7 if columns == 1 else 3.4 * columns + 0.8, 4), layout="constrained")
     return figure, list(figure.subplots(1, columns, squeeze=False)[0])
 
 
 def figures(study: Study, tables: dict[str, Table]) -> Iterator[tuple[str, Figure]]:
-    """Each with its caption."""
+    """Yields each figure of the report, after its caption."""
     yield "What max and max-median keep of a signal (the paper's Figure 2)", _responses(study)
     if not tables["by-size"]:
         return
@@ -37,7 +39,7 @@ def figures(study: Study, tables: dict[str, Table]) -> Iterator[tuple[str, Figur
         _by_size(tables["by-size"], sum(one.images for one in study.observers)),
     )
     for name, caption, unit in _HISTOGRAMS:
-        figure, (axes,) = _new()
+        figure, (axes,) = _new_figure()
         columns = [list(row.values()) for row in tables[name]]
         for k, method in enumerate(METHODS, 2):
             axes.stairs(
@@ -48,11 +50,11 @@ def figures(study: Study, tables: dict[str, Table]) -> Iterator[tuple[str, Figur
         axes.set(xlabel=unit, ylabel="detections")
         axes.legend()
         yield caption, figure
-    figure, (axes,) = _new()
+    figure, (axes,) = _new_figure()
     velocities = np.concatenate(
         [one.detected["summation"].velocities_px_s for one in study.observers]
     )
-    axes.plot(*velocities[:: len(velocities) // 20_000 + 1].T, ".", ms=2, alpha=0.4)
+    axes.plot(*velocities[:: len(velocities) // _MAX_PLOTTED_POINTS + 1].T, ".", ms=2, alpha=0.4)
     axes.set(
         xlabel="across the orbit's plane, pixels a second", ylabel="in the plane, pixels a second"
     )
@@ -63,7 +65,7 @@ def figures(study: Study, tables: dict[str, Table]) -> Iterator[tuple[str, Figur
                 f"A sweep of {' and '.join(sweep)}, by summation (as Figures 7 to 9, and 11)",
                 _sweep(list(sweep), table),
             )
-    figure, (axes,) = _new()
+    figure, (axes,) = _new_figure()
     axes.bar(
         *([row[key] for row in tables["runs"]] for key in ("successive_detections", "sets")),
         log=True,
@@ -73,17 +75,18 @@ def figures(study: Study, tables: dict[str, Table]) -> Iterator[tuple[str, Figur
     if tables["accuracy"]:
         yield (
             "The orbit's sigma from one set (Figure 12)",
-            _spreads(tables["accuracy"], ["radial_km", "along_km", "normal_km"]),
+            _sigma_histograms(tables["accuracy"], ["radial_km", "along_km", "normal_km"]),
         )
         yield (
             "Its sigma at the next sighting (Figure 13)",
-            _spreads(tables["accuracy"], ["next_sighting_px"]),
+            _sigma_histograms(tables["accuracy"], ["next_sighting_px"]),
         )
 
 
 def _responses(study: Study) -> Figure:
+    """Plots how much of a one-frame signal the max and max-median methods keep."""
     (figure, (axes,)), levels, frames = (
-        _new(),
+        _new_figure(),
         np.linspace(0, 6, 61),
         study.mission.observers[0].frames,
     )
@@ -96,7 +99,7 @@ def _responses(study: Study) -> Figure:
 
 
 def _by_size(table: Table, images: int) -> Figure:
-    figure, (axes,) = _new()
+    figure, (axes,) = _new_figure()
     for method in METHODS:
         totals = np.cumsum([row[method] for row in table]) / images
         axes.loglog(
@@ -108,8 +111,9 @@ def _by_size(table: Table, images: int) -> Figure:
 
 
 def _sweep(keys: list[str], table: Table) -> Figure:
+    """Plots a sweep against its first key, with a line for each combination of the others."""
     columns = [*SIZE_CLASSES_M, "sets_of_3_or_more"]
-    figure, panels = _new(len(columns))
+    figure, panels = _new_figure(len(columns))
     lines: dict[str, Table] = {}
     for row in table:
         lines.setdefault(
@@ -117,11 +121,15 @@ def _sweep(keys: list[str], table: Table) -> Figure:
         ).append(row)
     for axes, column in zip(panels, columns, strict=True):
         for label, rows in lines.items():
-            places = [
-                x if isinstance(x := row[keys[0]], int | float) else str(x).replace("$", "")[:20]
+            swept_values = [
+                value
+                if isinstance(value := row[keys[0]], int | float)
+                else str(value).replace("$", "")[:20]
                 for row in rows
             ]
-            axes.plot(places, [row[column] for row in rows], "o-", label=label.replace("$", ""))
+            axes.plot(
+                swept_values, [row[column] for row in rows], "o-", label=label.replace("$", "")
+            )
         axes.set(xlabel=keys[0].rpartition(".")[2], title=column.replace("_", " "), ylim=(0, None))
     panels[0].set_ylabel("detections, or sets")
     if len(keys) > 1:
@@ -129,8 +137,8 @@ def _sweep(keys: list[str], table: Table) -> Figure:
     return figure
 
 
-def _spreads(table: Table, columns: list[str]) -> Figure:
-    figure, panels = _new(len(columns))
+def _sigma_histograms(table: Table, columns: list[str]) -> Figure:
+    figure, panels = _new_figure(len(columns))
     for axes, column in zip(panels, columns, strict=True):
         for centroid in CENTROIDS:
             values = [row[column] for row in table if row["centroid"] == centroid and row[column]]

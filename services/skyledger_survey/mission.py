@@ -1,4 +1,7 @@
-"""The mission file. `baseline.toml` describes every key."""
+"""Reads and checks the mission file. `baseline.toml` describes every key.
+
+The bounds on the keys were chosen wide, only to catch a slip such as a wrong unit.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -9,16 +12,22 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
+from skyledger.astro.constants import DAY_S
 from skyledger.errors import UsageError
 from skyledger.events.base import Label, UtcTime
 from skyledger.formats.text.toml import read_toml
 from skyledger.options import Options
 
 BASELINE = Path(__file__).with_name("baseline.toml")
-_MOST_RUNS, _MOST_IMAGES = 200, 1_000_000
+_MAX_COMBINATIONS = 200
+"""The most runs that the sweeps may ask for. It was chosen so that a slip cannot run for days."""
+_MAX_IMAGES = 1_000_000
+"""The most images of all observers together. It was chosen likewise: the baseline has 2,880."""
 
 
 class Camera(Options):
+    """A camera. The defaults are from Table 1 and section 7.1 of Veuillez and Montel."""
+
     diameter_mm: float = Field(default=85.0, ge=1, le=5000)
     f_number: float = Field(default=1.4, ge=0.5, le=50)
     pixels: int = Field(default=3000, ge=32, le=50_000)
@@ -34,10 +43,11 @@ class Camera(Options):
 
     @property
     def half_field_rad(self) -> float:
-        """The field is round."""
+        """The radius of the field, which is taken as the circle inside the detector."""
         return math.atan(self.pixels * self.pixel_rad / 2)
 
 
+# Section 7.2.2 of Veuillez and Montel. The small camera's 12.5° field implies its 10.5 µm pixels.
 _CAMERAS = {"large": Camera(), "small": Camera(diameter_mm=34, pixels=1000, pixel_um=10.5)}
 
 
@@ -48,6 +58,8 @@ def _named_camera(value: object) -> object:
 
 
 class Observer(Options):
+    """A satellite with one camera. The defaults are from section 7.1 of Veuillez and Montel."""
+
     name: Label = "observer"
     altitude_km: float = Field(default=600.0, ge=200, le=50_000)
     beta_deg: float = Field(default=70.0, ge=-90, le=90)
@@ -69,6 +81,12 @@ class Observer(Options):
 
 
 class PopulationSource(Options):
+    """Where the objects come from.
+
+    The smallest size and the exponent are from section 2 of Veuillez and Montel. The number of
+    catalogued objects was chosen to be about that of the public catalogue.
+    """
+
     catalogue: Path | None = None
     table: Path | None = None
     catalogued_objects: int = Field(default=25_000, ge=1, le=1_000_000)
@@ -77,6 +95,11 @@ class PopulationSource(Options):
 
 
 class Physics(Options):
+    """The light and its sources. The defaults are from Table 1 of Veuillez and Montel.
+
+    The limb's height is our own choice: the conventional top of the atmosphere.
+    """
+
     reflectance: float = Field(default=0.1, ge=0.001, le=1)
     stray_magnitude: float = Field(default=19.0, ge=5, le=30)
     wavelength_um: float = Field(default=0.6, ge=0.2, le=3)
@@ -85,10 +108,18 @@ class Physics(Options):
 
 
 class PipelineTrial(Options):
+    """How many objects are rendered for the real pipeline. Six was chosen to keep it short."""
+
     objects: int = Field(default=6, ge=0, le=200)
 
 
 class Mission(Options):
+    """A whole mission file.
+
+    The duration, threshold and largest size are from sections 5.1 and 7.1 of Veuillez and Montel.
+    The start was chosen at an equinox.
+    """
+
     start: UtcTime = datetime(2025, 3, 20, 12, tzinfo=UTC)
     days: float = Field(default=1.0, ge=0.001, le=30)
     seed: int = Field(default=1, ge=0, le=2**32)
@@ -102,13 +133,14 @@ class Mission(Options):
 
     @model_validator(mode="after")
     def _is_bounded(self) -> Self:
-        if sum(self.days * 86_400 / one.image_every_s for one in self.observers) > _MOST_IMAGES:
-            raise ValueError(f"days and image_every_s give more than {_MOST_IMAGES:,} images")
-        if sum(math.prod(map(len, sweep.values())) for sweep in self.sweeps) > _MOST_RUNS:
-            raise ValueError(f"the sweeps have more than {_MOST_RUNS} combinations")
+        if sum(self.days * DAY_S / one.image_every_s for one in self.observers) > _MAX_IMAGES:
+            raise ValueError(f"days and image_every_s give more than {_MAX_IMAGES:,} images")
+        if sum(math.prod(map(len, sweep.values())) for sweep in self.sweeps) > _MAX_COMBINATIONS:
+            raise ValueError(f"the sweeps have more than {_MAX_COMBINATIONS} combinations")
         return self
 
     def swept(self, sweep: Mapping[str, list[Any]]) -> Iterator[tuple[dict[str, Any], "Mission"]]:
+        """Yields each combination of a sweep's values, with the mission that it gives."""
         for values in product(*sweep.values()):
             changes, fields = dict(zip(sweep, values, strict=True)), self.model_dump()
             for name, value in changes.items():
@@ -117,6 +149,7 @@ class Mission(Options):
 
 
 def _assign(fields: Any, path: list[str], value: object) -> None:
+    """Sets a dotted key in nested fields. In a tuple of tables, it sets the key in each."""
     if isinstance(fields, tuple):
         for one in fields:
             _assign(one, path, value)
@@ -127,7 +160,7 @@ def _assign(fields: Any, path: list[str], value: object) -> None:
 
 
 def read_mission(path: Path) -> Mission:
-    """Raises `UsageError`. Its files are found beside it."""
+    """Reads a mission file, whose paths are relative to its folder. Raises `UsageError`."""
     fields = read_toml(path)
     try:
         for key in ("catalogue", "table") if isinstance(fields.get("population"), dict) else ():
@@ -137,16 +170,19 @@ def read_mission(path: Path) -> Mission:
         for sweep in mission.sweeps:
             list(mission.swept(sweep))
     except ValidationError as error:
-        raise UsageError(f"{path}: {_first_fault(error)}") from None
+        raise UsageError(f"{path}: {_describe_error(error)}") from None
     return mission
 
 
-def _first_fault(error: ValidationError) -> str:
+def _describe_error(error: ValidationError) -> str:
+    """Describes the first error, with the key's allowed range if it has one."""
     failure = error.errors()[0]
     key, *_ = [*(part for part in failure["loc"][::-1] if isinstance(part, str)), ""]
-    place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in failure["loc"])
+    dotted_key = ".".join(
+        str(part + 1 if isinstance(part, int) else part) for part in failure["loc"]
+    )
     if failure["type"] == "extra_forbidden":
-        return f"there is no key {place}"
+        return f"there is no key {dotted_key}"
     models: tuple[type[BaseModel], ...] = (
         Mission,
         Observer,
@@ -164,6 +200,6 @@ def _first_fault(error: ValidationError) -> str:
         }
         if len(limits) == 2:
             given = str(failure["input"])[:40]
-            return f"{place} must be from {limits['ge']:g} to {limits['le']:g}, not {given}"
+            return f"{dotted_key} must be from {limits['ge']:g} to {limits['le']:g}, not {given}"
     cause = failure["msg"].removeprefix("Value error, ")
-    return f"{place}: {cause}" if place else cause
+    return f"{dotted_key}: {cause}" if dotted_key else cause

@@ -1,4 +1,4 @@
-"""The objects in orbit, each with a size and Keplerian elements (the paper's section 2)."""
+"""The objects in orbit, with sizes and Keplerian elements (Veuillez and Montel, section 2)."""
 
 import math
 from dataclasses import dataclass
@@ -20,9 +20,39 @@ from skyledger.formats.text.tables import find_header, read_rows
 
 from .mission import Mission
 
-MOST_OBJECTS = 10_000_000
-_CATALOGUED_M, _LOW_ORBIT_M = 0.1, 2000e3
-# The built-in orbits, after the crowded bands: share, height and its sigma in km, inclination.
+MAX_OBJECTS = 10_000_000
+"""The largest population.
+
+It was chosen to bound the memory, which `benchmarks.scale` measures there.
+"""
+_CATALOGUED_SIZE_M = 0.1
+"""The typical least size of a catalogued object (Veuillez and Montel, section 2)."""
+_MIN_PERIGEE_HEIGHT_M = 100e3
+"""A catalogue's object with a lower perigee is re-entering, and is left out."""
+_MAX_PERIGEE_HEIGHT_M = 2000e3
+"""The conventional top of low Earth orbit."""
+_MAX_ECCENTRICITY = 0.98
+"""Bounds a table's orbits.
+
+It is a chosen value: from a low perigee, such an orbit passes the Moon's.
+"""
+_MAX_FILE_BYTES = 2**28
+"""The largest catalogue or table. It was chosen to bound the memory: 256 MiB."""
+_DEBRIS_AXIS_SIGMA_M = 10e3
+"""The scatter of small objects about their parent's semi-major axis. It was chosen to part them."""
+_MIN_BUILT_IN_HEIGHT_KM = 300
+"""The least mean height of a built-in orbit. It was chosen, since lower orbits decay quickly."""
+_MIN_BUILT_IN_PERIGEE_M = 250e3
+"""The least perigee height of a built-in orbit. It was chosen likewise."""
+_MEDIAN_ECCENTRICITY = 0.004
+"""The median of the built-in, log-normal eccentricities. It was chosen to be nearly circular."""
+_LOG_ECCENTRICITY_SIGMA = 1.2
+"""The sigma of their logarithm. It is a chosen value: 95 % lie between 0.0004 and 0.04."""
+_INCLINATION_SIGMA_DEG = 0.5
+"""The scatter of the built-in inclinations about their band's. The value was chosen."""
+
+# The built-in orbits: each band's share, height and sigma in km, and inclination in degrees.
+# They were chosen to resemble the crowded bands of the public catalogue, and are not a fit to it.
 _BANDS = (
     (0.32, 820, 130, 98.6),
     (0.10, 530, 70, 97.5),
@@ -43,14 +73,20 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Population:
+    """The objects of one mission. An object is known by its index in these arrays."""
+
     elements: Floats
     """Rows of a, e, i, Ω, ω and M at the start, in metres and radians."""
     sizes_m: Floats
     refused: tuple[str, ...] = ()
+    """Why each unreadable record of the user's file was left out."""
 
 
 def population_of(mission: Mission) -> Population:
-    """Raises `UsageError`."""
+    """Returns the objects from the mission's table, its catalogue or the built-in bands.
+
+    Raises `UsageError` if a file cannot be used, or if there would be too many objects.
+    """
     source, random, refused = mission.population, np.random.default_rng(mission.seed), list[str]()
     if source.table:
         rows = _table(source.table, refused)
@@ -68,51 +104,69 @@ def population_of(mission: Mission) -> Population:
 
 
 def _built_in(count: int, random: np.random.Generator) -> Floats:
+    """Returns rows of semi-major axis, eccentricity and inclination, drawn from the bands."""
     bands = np.array(_BANDS)
-    _, heights, sigmas, tilts = bands[random.choice(len(bands), count, p=bands[:, 0])].T
-    axes = EARTH_RADIUS_M + 1e3 * np.maximum(random.normal(heights, sigmas), 300)
-    eccentricities = np.minimum(
-        random.lognormal(math.log(0.004), 1.2, count), 1 - (EARTH_RADIUS_M + 250e3) / axes
+    _, heights_km, sigmas_km, inclinations_deg = bands[
+        random.choice(len(bands), count, p=bands[:, 0])
+    ].T
+    axes_m = EARTH_RADIUS_M + 1e3 * np.maximum(
+        random.normal(heights_km, sigmas_km), _MIN_BUILT_IN_HEIGHT_KM
     )
-    return np.column_stack([axes, eccentricities, np.radians(random.normal(tilts, 0.5))])
+    eccentricities = np.minimum(
+        random.lognormal(math.log(_MEDIAN_ECCENTRICITY), _LOG_ECCENTRICITY_SIGMA, count),
+        1 - (EARTH_RADIUS_M + _MIN_BUILT_IN_PERIGEE_M) / axes_m,
+    )
+    return np.column_stack(
+        [
+            axes_m,
+            eccentricities,
+            np.radians(random.normal(inclinations_deg, _INCLINATION_SIGMA_DEG)),
+        ]
+    )
 
 
 def _extended(
     parents: Floats, smallest_m: float, exponent: float, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The parents are the objects of 10 cm and more. Smaller ones copy their shapes and tilts.
+    """Returns the elements and sizes of a population that extends down to `smallest_m`.
 
-    A catalogue gives no sizes, so all are drawn from the one law. So are all nodes and phases.
+    The parents stand for the objects of 10 cm and more. Smaller objects copy their semi-major axes,
+    eccentricities and inclinations. A catalogue gives no sizes, so all are drawn from the power
+    law. The other three angles are drawn uniformly.
     """
-    count = round(len(parents) * (_CATALOGUED_M / smallest_m) ** (exponent - 1))
-    if count > MOST_OBJECTS:
+    count = round(len(parents) * (_CATALOGUED_SIZE_M / smallest_m) ** (exponent - 1))
+    if count > MAX_OBJECTS:
         raise UsageError(
-            f"population: {count:,} objects is over the limit of {MOST_OBJECTS:,}; "
+            f"population: {count:,} objects is over the limit of {MAX_OBJECTS:,}; "
             "raise smallest_size_m"
         )
-    shares = (np.arange(count) + random.random(count)) / count
+    quantiles = (np.arange(count) + random.random(count)) / count
     shapes = parents[random.permutation(len(parents))][np.arange(count) % len(parents)]
-    shapes[len(parents) :, 0] += random.normal(0, 10e3, count - len(parents))
+    shapes[len(parents) :, 0] += random.normal(0, _DEBRIS_AXIS_SIGMA_M, count - len(parents))
     angles = random.uniform(0, math.tau, (count, 3))
-    return np.hstack([shapes, angles]), smallest_m * shares ** (1 / (1 - exponent))
+    return np.hstack([shapes, angles]), smallest_m * quantiles ** (1 / (1 - exponent))
 
 
 def _text(path: Path) -> str:
     try:
-        return read_text(path, 2**28)
+        return read_text(path, _MAX_FILE_BYTES)
     except UnreadableError as error:
         raise UsageError(f"{path}: {error}") from None
 
 
 def _catalogue(path: Path, refused: list[str]) -> Floats:
-    """Each object once, if its perigee is in low orbit."""
+    """Returns the semi-major axis, eccentricity and inclination of each low object."""
     text, rows = _text(path), {}
     for item in (read_omms if is_omm(text) else read_tles)(text):
         if isinstance(item, Refusal):
             refused.append(f"{path}, {item.place}: {item.reason}")
             continue
         one, axis_m = item[1], semi_major_axis_m(item[1])
-        if 100e3 < axis_m * (1 - one.eccentricity) - EARTH_RADIUS_M < _LOW_ORBIT_M:
+        if (
+            _MIN_PERIGEE_HEIGHT_M
+            < axis_m * (1 - one.eccentricity) - EARTH_RADIUS_M
+            < _MAX_PERIGEE_HEIGHT_M
+        ):
             rows[one.norad_id] = axis_m, one.eccentricity, math.radians(one.inclination_deg)
     if not rows:
         raise UsageError(f"{path} holds no element set of a low orbit")
@@ -120,6 +174,7 @@ def _catalogue(path: Path, refused: list[str]) -> Floats:
 
 
 def _table(path: Path, refused: list[str]) -> Floats:
+    """Returns the valid rows in the order of `_COLUMNS`, and adds the others to `refused`."""
     (text, overlong), rows = without_long_lines(_text(path)), []
     if (header := find_header(text, set(_COLUMNS))) is None:
         raise UsageError(f"{path} needs the columns {', '.join(_COLUMNS).lower()}")
@@ -129,7 +184,9 @@ def _table(path: Path, refused: list[str]) -> Floats:
                 raise ValueError(item.reason)
             row = [required(item[1].fields, name, parse_number) for name in _COLUMNS]
             if not (
-                0 <= row[1] < 0.98 and row[0] * (1 - row[1]) > EARTH_RADIUS_M / 1e3 and row[6] > 0
+                0 <= row[1] < _MAX_ECCENTRICITY
+                and row[0] * (1 - row[1]) > EARTH_RADIUS_M / 1e3
+                and row[6] > 0
             ):
                 raise ValueError("it needs a perigee above the ground, e under 0.98, and a size")
             rows.append(row)

@@ -1,4 +1,4 @@
-"""The report: one page that needs nothing else, and its tables as CSV."""
+"""Writes a study's report as one self-contained page, and its tables as CSV."""
 
 import base64
 import io
@@ -16,7 +16,7 @@ table { border-collapse: collapse; display: block; overflow-x: auto }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #ccc; text-align: right }
 img { max-width: 100% } figure { margin: 2rem 0 } figcaption { font-weight: 600 }
 """
-_SHOWN = {
+_TABLE_TITLES = {
     "methods": "Detections by method",
     "observers": "Observers",
     "share-detected": "Of the objects that came into the field, those that summation detected",
@@ -36,6 +36,7 @@ def _table(rows: Table) -> str:
 
 
 def write_report(study: Study, tables: dict[str, Table], folder: Path) -> Path:
+    """Writes `report.html` and a CSV file for each table, and returns the page's path."""
     mission = study.mission
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>Survey</title>',
@@ -46,7 +47,7 @@ def write_report(study: Study, tables: dict[str, Table], folder: Path) -> Path:
     ]
     parts += [
         f"<h2>{title}</h2>{_table(tables[name])}"
-        for name, title in _SHOWN.items()
+        for name, title in _TABLE_TITLES.items()
         if tables.get(name)
     ]
     for caption, figure in figures(study, tables):

@@ -1,4 +1,4 @@
-"""A whole mission: each observer's sightings, their accuracy, the sweeps, and the tables."""
+"""Runs a whole mission: each observer's sightings, their accuracy, and the sweeps."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -9,13 +9,14 @@ import numpy as np
 
 from skyledger.imaging.sensitivity import best_frame_s
 
-from .covariance import FEWEST, Accuracy, accuracies
+from .covariance import MIN_SET_DETECTIONS, Accuracy, accuracies
 from .mission import Mission
 from .platform import Platform
 from .population import Population, population_of
-from .sightings import METHODS, Rows, Sightings
+from .sightings import METHODS, SightingRows, Sightings
 
 Table: TypeAlias = list[dict[str, Any]]
+# The breaks are the sizes that Veuillez and Montel single out in sections 2 and 7.2.
 SIZE_CLASSES_M = {
     "under 10 cm": (0, 0.1),
     "10 to 20 cm": (0.1, 0.2),
@@ -26,6 +27,8 @@ SIZE_CLASSES_M = {
 
 @dataclass(frozen=True)
 class Study:
+    """The results of a mission. `accuracies` pairs each with its observer's name."""
+
     mission: Mission
     population: Population
     observers: list[Sightings]
@@ -36,9 +39,12 @@ class Study:
     def of(
         cls, mission: Mission, progress: Callable[[str, int, int], None] = lambda *_: None
     ) -> "Study":
-        """Raises `UsageError`, before any long work."""
+        """Simulates the mission and its sweeps. An impossible orbit raises `UsageError` at once."""
         variants = [list(mission.swept(sweep)) for sweep in mission.sweeps]
-        for one in (mission, *(variant for own in variants for _, variant in own)):
+        for one in (
+            mission,
+            *(variant for sweep_variants in variants for _, variant in sweep_variants),
+        ):
             _platforms(one)
         population, total, sweeps = (
             population_of(mission),
@@ -54,33 +60,38 @@ class Study:
             for one in observers
             for row in accuracies(one, population)
         ]
-        for own in variants:
+        for sweep_variants in variants:
             sweeps.append([])
-            for changes, variant in own:
+            for changes, variant in sweep_variants:
                 progress("missions", 1 + sum(map(len, sweeps)), total)
-                same = all(
+                same_population = all(
                     getattr(variant, key) == getattr(mission, key)
                     for key in ("population", "seed", "largest_size_m")
                 )
-                objects = population if same else population_of(variant)
-                seen = [
+                objects = population if same_population else population_of(variant)
+                sightings = [
                     Sightings.of(one, objects, variant, only_detectable=True)
                     for one in _platforms(variant)
                 ]
                 sweeps[-1].append(
-                    changes | _totals(seen, "summation", variant.days) | _by_size_class(seen)
+                    changes
+                    | _totals(sightings, "summation", variant.days)
+                    | _by_size_class(sightings)
                 )
         return cls(mission, population, observers, found, sweeps)
 
     def tables(self) -> dict[str, Table]:
-        def argument_deg(one: Sightings, rows: Rows) -> Any:
+        """Returns the report's tables, by the names of their CSV files."""
+
+        def argument_deg(one: Sightings, rows: SightingRows) -> Any:
             return np.degrees(one.platform.latitude_argument(one.platform.seconds(rows.images)))
 
         return {
             "methods": [
-                {"method": m} | _totals(self.observers, m, self.mission.days) for m in METHODS
+                {"method": method} | _totals(self.observers, method, self.mission.days)
+                for method in METHODS
             ],
-            "observers": list(map(_described, self.observers)),
+            "observers": list(map(_observer_row, self.observers)),
             "by-size": self._histogram(
                 "size_m", np.geomspace(0.001, 100, 51), lambda _, rows: rows.sizes_m
             ),
@@ -96,19 +107,24 @@ class Study:
                 lambda _, rows: rows.speeds_px_s,
             ),
             "runs": [
-                {"successive_detections": k, "sets": n}
-                for k, n in sorted(_run_lengths(self.observers, "summation").items())
+                {"successive_detections": k, "sets": count}
+                for k, count in sorted(_run_lengths(self.observers, "summation").items())
             ],
             "share-detected": list(self._shares()),
             "accuracy": [{"observer": name} | row._asdict() for name, row in self.accuracies],
         } | {f"sweep-{k}": table for k, table in enumerate(self.sweeps, 1)}
 
-    def _histogram(self, name: str, edges: Any, values: Callable[[Sightings, Rows], Any]) -> Table:
-        """Detections in the whole mission, from the first bin that has any to the last."""
+    def _histogram(
+        self, name: str, edges: Any, values: Callable[[Sightings, SightingRows], Any]
+    ) -> Table:
+        """Counts each method's detections in bins, from the first bin that has any to the last."""
         counts = np.array(
             [
-                sum(np.histogram(values(one, one.detected[m]), edges)[0] for one in self.observers)
-                for m in METHODS
+                sum(
+                    np.histogram(values(one, one.detected[method]), edges)[0]
+                    for one in self.observers
+                )
+                for method in METHODS
             ]
         )
         used = np.flatnonzero(counts.any(axis=0))
@@ -119,6 +135,7 @@ class Study:
         ]
 
     def _shares(self) -> Iterator[dict[str, Any]]:
+        """Yields, for each size class, how many objects came into the field and were detected."""
         for one in self.observers:
             seen_m = self.population.sizes_m[np.unique(one.detected["summation"].objects)]
             for label, limits in SIZE_CLASSES_M.items():
@@ -144,7 +161,10 @@ def _count_between(values: Any, low: float, high: float) -> int:
 
 
 def _run_lengths(observers: Sequence[Sightings], method: str) -> Counter[int]:
-    return Counter(len(run) for one in observers for run in one.detected[method].runs())
+    """Counts the detection sets of each length."""
+    return Counter(
+        len(indices) for one in observers for indices in one.detected[method].consecutive_sets()
+    )
 
 
 def _totals(observers: Sequence[Sightings], method: str, days: float) -> dict[str, Any]:
@@ -158,14 +178,20 @@ def _totals(observers: Sequence[Sightings], method: str, days: float) -> dict[st
             sum(_distinct_by_day(observers, method)) / max(np.ceil(days), 1), 1
         ),
         "sets_of_2": sets[2],
-        "sets_of_3_or_more": sum(count for length, count in sets.items() if length >= FEWEST),
+        "sets_of_3_or_more": sum(
+            count for length, count in sets.items() if length >= MIN_SET_DETECTIONS
+        ),
     }
 
 
 def _distinct_by_day(observers: Sequence[Sightings], method: str) -> list[int]:
+    """Returns the number of distinct objects on each day that has a detection."""
     rows = [(one.detected[method], one.platform.observer.image_every_s) for one in observers]
     pairs = np.concatenate(
-        [np.column_stack([r.images * step // 86_400, r.objects]) for r, step in rows]
+        [
+            np.column_stack([detected.images * step // 86_400, detected.objects])
+            for detected, step in rows
+        ]
     )
     return list(Counter(np.unique(pairs, axis=0)[:, 0].tolist()).values())
 
@@ -175,7 +201,8 @@ def _by_size_class(observers: Sequence[Sightings]) -> dict[str, int]:
     return {label: _count_between(sizes_m, *limits) for label, limits in SIZE_CLASSES_M.items()}
 
 
-def _described(one: Sightings) -> dict[str, Any]:
+def _observer_row(one: Sightings) -> dict[str, Any]:
+    """Returns an observer's row of the table, with the best frame time for its median speed."""
     observer, instrument, speeds = (
         one.platform.observer,
         one.instrument,
