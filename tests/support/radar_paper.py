@@ -1,4 +1,4 @@
-"""The multi-beam paper's three observations (its Tables 1 to 4), flown and measured again."""
+"""The three observations of the Northern Cross paper (its Tables 1 to 4), simulated again."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -24,16 +24,21 @@ SARDINIA = {"latitude_deg": 39.493056, "longitude_deg": 9.245278, "height_m": 65
 
 @dataclass(frozen=True)
 class Case:
+    """One observation: the true state, the pointing, and the published position error."""
+
     epoch: datetime
     state_km: tuple
     receiver_deg: tuple
     transmitter: Transmitter
     rcs_m2: float
-    """The paper gives none. These suit a 4 m rocket stage and the 10 m Tiangong-1."""
+    """None is published. These were chosen for a 4 m rocket stage and the 10 m Tiangong-1."""
     paper_error_m: float
 
     def trial(self, folder, seed, *, voltages, phase_error_deg=0.0, env=None):
-        """Through the pipeline, as an unknown object. The misses then and a day later."""
+        """Simulates the pass, and runs it through the pipeline as an unknown object.
+
+        Returns the position error in metres, its χ², and the position error a day later.
+        """
         random, days = np.random.default_rng(seed), to_days(self.epoch)
         trajectory = TrueTrajectory.of(
             "", np.array(self.state_km) * 1e3, days, days - 0.01, days + 1.01
@@ -46,24 +51,26 @@ class Case:
         true = array.model_copy(
             update={"gains": tuple(zip(np.cos(phases), np.sin(phases), strict=True))}
         )
-        made = Recording(
+        simulated = Recording(
             sensor,
             true,
             self.epoch - timedelta(seconds=2),
             11,
             [Target(trajectory.states, self.rcs_m2)],
         )
-        files = made.write(folder, random) if voltages else made.write_beams(folder, random)
+        files = (
+            simulated.write(folder, random) if voltages else simulated.write_beams(folder, random)
+        )
         sensors = write_sensors(folder / "sensors.toml", [sensor], {sensor.name: array})
         skyledger("run", *files, "--sensors", sensors, "--home", folder / "home", env=env)
         with read_catalogue(folder / "home", Settings()) as reader:
             (entry,) = reader.objects()
         (now, covariance), (later, _) = (predict_state(entry, days + k) for k in (0, 1))
-        miss, late_miss = (np.array([now, later]) - trajectory.states(np.array([days, days + 1])))[
-            :, :3
-        ]
-        chi2 = miss @ np.linalg.solve(covariance[:3, :3], miss)
-        return np.linalg.norm(miss), chi2, np.linalg.norm(late_miss)
+        error_m, next_day_error_m = (
+            np.array([now, later]) - trajectory.states(np.array([days, days + 1]))
+        )[:, :3]
+        chi2 = error_m @ np.linalg.solve(covariance[:3, :3], error_m)
+        return np.linalg.norm(error_m), chi2, np.linalg.norm(next_day_error_m)
 
 
 CASES = (
@@ -92,4 +99,4 @@ CASES = (
         369,
     ),
 )
-INSIDE_99 = 11.34  # χ² with three degrees of freedom
+INSIDE_99 = 11.34  # the 99th percentile of χ² with three degrees of freedom

@@ -1,4 +1,4 @@
-"""From passes to lobes, tracks and objects."""
+"""Checks the choice of grating lobe, and the tracks and objects that passes give."""
 
 from datetime import timedelta
 
@@ -19,7 +19,7 @@ from tests.support.tracking import COMPILED_FITS
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_voltages_and_orekit_beat_the_papers_error(tmp_path, case):
+def test_an_orbit_from_voltages_beats_the_published_error(tmp_path, case):
     error_m, chi2, _ = case.trial(tmp_path, 0, voltages=True)
     assert error_m < case.paper_error_m
     assert chi2 < INSIDE_99
@@ -27,7 +27,9 @@ def test_voltages_and_orekit_beat_the_papers_error(tmp_path, case):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_papers_two_steps_beat_its_error_with_an_honest_covariance(tmp_path, case):
+def test_an_orbit_from_beam_powers_beats_the_published_error_with_a_realistic_covariance(
+    tmp_path, case
+):
     runs = [case.trial(tmp_path / str(k), k, voltages=False, env=COMPILED_FITS) for k in range(8)]
     errors_m, chi2, _ = np.array(runs).T
     assert np.median(errors_m) < case.paper_error_m
@@ -40,21 +42,20 @@ def run(folder, *files, array=ARRAY):
     return export("tracks", folder / "h")
 
 
-def test_a_late_element_set_settles_an_ambiguous_lobe_and_its_orbit_is_updated(tmp_path):
+def test_a_late_element_set_resolves_an_ambiguous_lobe_and_its_orbit_is_updated(tmp_path):
     geometry = {"heading_deg": 180, "offset_deg": (3.6, 0)}  # midway between two lobes
-    made, trajectory = (
+    simulated, trajectory = (
         recording([crossing(30, **geometry)]),
         radar.crossing("KNOWN", MIDDLE, days=2.1, **geometry),
     )
-    voltages, _ = made.write(tmp_path, np.random.default_rng(1))
+    voltages, _ = simulated.write(tmp_path, np.random.default_rng(1))
     (track,) = run(tmp_path, voltages)
     assert track["lobe_choice"]["chosen_by"] == "ambiguous"
     assert track["lobe_choice"]["lobes"][1]["probability"] > 0.05
 
     elements = trajectory.element_set(777, to_days(MIDDLE) - 0.5)
-    early = elements.model_copy(
-        update={"mean_anomaly_deg": elements.mean_anomaly_deg + 0.02}
-    )  # 2.5 km
+    # The element set is 2.5 km ahead of the object.
+    early = elements.model_copy(update={"mean_anomaly_deg": elements.mean_anomaly_deg + 0.02})
     (tmp_path / "known.tle").write_text(write_tle(early))
     (track,) = run(tmp_path, tmp_path / "known.tle")
     assert (track["lobe_choice"]["chosen_by"], track["object_id"]) == ("catalogue", "777")
@@ -65,11 +66,11 @@ def test_a_late_element_set_settles_an_ambiguous_lobe_and_its_orbit_is_updated(t
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_ranges_before_or_after_their_passes_give_each_object_a_first_orbit(tmp_path, order):
-    made = recording([crossing(30), crossing(25, range_km=1200, heading_deg=340)], seconds=8)
-    for path in made.write(tmp_path, np.random.default_rng(2))[::order]:
+    simulated = recording([crossing(30), crossing(25, range_km=1200, heading_deg=340)], seconds=8)
+    for path in simulated.write(tmp_path, np.random.default_rng(2))[::order]:
         tracks = run(tmp_path, path)
     assert sorted(track["object_id"] for track in tracks) == ["SL-000001", "SL-000002"]
-    truths = np.array([one.states([to_days(MIDDLE)])[0, :3] for one in made.targets])
+    truths = np.array([one.states([to_days(MIDDLE)])[0, :3] for one in simulated.targets])
     for row in export("objects", tmp_path / "h", "--at", MIDDLE.isoformat()):
         assert np.linalg.norm(truths - row["position_m"], axis=1).min() < 300
 
@@ -87,8 +88,8 @@ def test_ranges_before_or_after_their_passes_give_each_object_a_first_orbit(tmp_
 def next_culmination(trajectory, after_days):
     def direction(days):
         (site,), _, (axes,) = station(RADAR, np.array([days]))
-        sight = axes @ (trajectory.states([days])[0, :3] - site)
-        return sight / np.linalg.norm(sight)
+        line_of_sight = axes @ (trajectory.states([days])[0, :3] - site)
+        return line_of_sight / np.linalg.norm(line_of_sight)
 
     grid = after_days + np.arange(0, 0.6, 1e-3)
     near = max(grid, key=lambda days: direction(days)[2])
@@ -101,7 +102,7 @@ def next_culmination(trajectory, after_days):
     return from_days(best).replace(microsecond=0), azimuth_elevation_deg(direction(best)[:2])
 
 
-def test_later_passes_attach_to_a_new_object_and_a_twin_stays_apart(tmp_path):
+def test_later_passes_join_a_new_object_and_a_similar_orbit_stays_separate(tmp_path):
     trajectory = radar.crossing("NEW", MIDDLE, days=2.5)
     twin = radar.crossing("TWIN", MIDDLE + timedelta(minutes=3), range_km=815, days=2.5)
     owners = []
@@ -131,10 +132,10 @@ def test_the_simulators_files_make_a_track_and_its_picture(tmp_path):
     tle, sensors = tmp_path / "one.tle", sensors_file(tmp_path)
     trajectory = radar.crossing("ONE", MIDDLE, days=2.1)
     tle.write_text(write_tle(trajectory.element_set(5, to_days(MIDDLE) - 0.02)))
-    said = skyledger(
+    result = skyledger(
         "simulate", "radar", tle, "--sensors", sensors, "--seconds", 7, "--out", tmp_path / "sim"
     )
-    assert "Object 5 peaks at" in said.stdout
+    assert "Object 5 peaks at" in result.stdout
     for source in ("sim", "sim/beams"):
         home = tmp_path / f"{source}-home"
         skyledger(

@@ -1,4 +1,4 @@
-"""Against brute force, numerical integration, Orekit, and the paper's own findings."""
+"""Checks the survey against brute force, Orekit, Astropy and Veuillez and Montel's findings."""
 
 import csv
 
@@ -48,7 +48,7 @@ def test_the_fast_search_finds_exactly_what_brute_force_finds(data, changes):
     assert in_field(elements, platform).tolist() == expected
 
 
-def test_keplers_motion_agrees_with_orekit(orekit):
+def test_two_body_motion_agrees_with_orekit(orekit):
     from org.orekit.frames import FramesFactory
     from org.orekit.orbits import KeplerianOrbit, PositionAngleType
     from org.orekit.time import AbsoluteDate
@@ -115,7 +115,7 @@ def study():
     return Study.of(Mission(population={"smallest_size_m": 0.05}, sweeps=sweeps))
 
 
-def test_the_papers_findings_hold(study):
+def test_the_findings_of_veuillez_and_montel_hold(study):
     tables = study.tables()
     found = {row["method"]: row["detections"] for row in tables["methods"]}
     distinct = {row["method"]: row["distinct_objects"] for row in tables["methods"]}
@@ -145,19 +145,22 @@ def test_the_covariance_agrees_with_fits_to_noisy_directions(study):
         )
     )
     true, seconds = study.population.elements[best.object], rows.images * 30.0
-    signal, length, sigma = sightings.frame(rows, 10)
+    signal, length, sigma = sightings.frame_signal(rows, 10)
     weights = (
         _pixel_axes(sightings, study.population, rows)
         / np.column_stack(optimal_sigmas(signal * 10**0.5, length, sigma))[..., None]
     )
-    places, middle = states_of(np.tile(true, (len(seconds), 1)), seconds)[:, :3], len(seconds) // 2
+    positions_m, middle = (
+        states_of(np.tile(true, (len(seconds), 1)), seconds)[:, :3],
+        len(seconds) // 2,
+    )
 
     def moved(change):
         return (
             states_of(np.tile(true + change * [1e3, *[1e-4] * 5], (len(seconds), 1)), seconds)[
                 :, :3
             ]
-            - places
+            - positions_m
         )
 
     errors = []
@@ -173,7 +176,7 @@ def test_the_covariance_agrees_with_fits_to_noisy_directions(study):
     assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(np.linalg.norm(best[4:7]), rel=0.25)
 
 
-def test_a_schedule_and_the_shadow_take_their_share(study):
+def test_the_schedule_limits_the_images_and_the_shadow_hides_objects(study):
     half = Mission(observers=[{"imaging_between_deg": (300, 120), "beta_deg": 0}])
     seen = Sightings.of(Platform.of(half.observers[0], half), study.population, half)
     assert seen.images == pytest.approx(1440, rel=0.04)
@@ -200,7 +203,7 @@ def test_the_command_writes_a_report_and_tries_the_real_pipeline(tmp_path):
     assert float(row["achieved_arcsec"]) < 6
 
 
-def test_ones_own_table_keeps_its_good_rows(tmp_path):
+def test_a_population_table_keeps_its_valid_rows(tmp_path):
     head = "diameter_m;semi_major_axis_km;eccentricity;inclination_deg;"
     head += "raan_deg;argument_of_perigee_deg;mean_anomaly_deg"
     (tmp_path / "t.csv").write_text(f"{head}\n0,5;7000;0;98;0;0;0\n0,5;700;0;98;0;0;0\n")
