@@ -1,7 +1,7 @@
-"""The whole detect stage on 32 antennas and 32 beams, beside plain NumPy's beams and spectra.
+"""Times the detection stage on 32 antennas and 32 beams, beside NumPy's beams and spectra alone.
 
-A minute of simulated voltages with one pass in it is played again and again, at later times. The
-run includes building each block, the runner and its store.
+A minute of simulated voltages with one pass in it is replayed at later and later times. The time
+includes building each block, the runner and its store.
 """
 
 import argparse
@@ -23,7 +23,7 @@ def record(folder):
     return recording([crossing(20)], seconds=_LOOP_S).write(folder, np.random.default_rng(1))[0]
 
 
-def played(path, loops):
+def replayed_blocks(path, loops):
     from skyledger.formats.radar.sigmf import read_sigmf
 
     for loop in range(loops):
@@ -32,7 +32,7 @@ def played(path, loops):
 
 
 def baseline(path):
-    """Beams and their power spectra, and no search."""
+    """Returns the seconds to form the beams and their power spectra, with no search."""
     weights = np.exp(1j * np.arange(32 * 32).reshape(32, 32)).astype(np.complex64)
     started = time.perf_counter()
     with path.with_suffix(".sigmf-data").open("rb") as file:
@@ -57,7 +57,7 @@ def detect(path, loops):
         started = time.perf_counter()
         with open_home(Path(home), stages, RuntimeSettings(), watcher) as runner:
             runner.publish(
-                voltage_block(part, RADAR, ARRAY, "loop") for part in played(path, loops)
+                voltage_block(part, RADAR, ARRAY, "loop") for part in replayed_blocks(path, loops)
             )
             runner.drain()
         return len(passes), time.perf_counter() - started, folder_mib(home)

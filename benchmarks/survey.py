@@ -1,4 +1,4 @@
-"""A million objects for a day, an image every 30 s, beside NumPy trying every object in each."""
+"""Times a day's survey of a million objects, beside NumPy trying every object in every image."""
 
 import time
 
@@ -11,7 +11,7 @@ _BASELINE_IMAGES = 20
 
 
 def whole(objects):
-    """With the SNR of every method, the covariance analysis and the tables."""
+    """Runs a study with every method's SNR, the covariance analysis and the tables."""
     from skyledger_survey.mission import Mission
     from skyledger_survey.study import Study
 
