@@ -1,7 +1,12 @@
-"""What a regime allows of one tracklet: its ranges, and a box around its orbits' momenta.
+"""The admissible region of an attributable: the ranges and range rates that a regime allows.
 
-Two tracklets of one object share an angular momentum, so their boxes overlap. That test costs
-nanoseconds, where the pair's optimisation costs tens of microseconds.
+A regime is a span of semi-major axis and eccentricity. We keep two things of the region: its span
+of ranges, from which `pair_solver` starts, and a box around the angular momenta of its orbits.
+Two tracklets of one object share an angular momentum, so their boxes overlap. That test takes six
+comparisons, and spares the solver most false pairs.
+
+The grid and the margins were chosen, not derived. Wider margins cost time, and narrower ones lose
+true pairs. tests/services/association/test_pair_gate.py bounds both effects.
 """
 
 import math
@@ -12,17 +17,48 @@ from skyledger.astro.arrays import Floats, Vector, compiled
 from skyledger.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.vectors import cross, dot, norm, vector, weighted_sum
 
-from .attributables import AXES, DIRECTION, RATE_SIGMAS, RATES, SITE, SITE_VELOCITY
+from .attributables import DIRECTION, RATE_SIGMAS, range_at_radius, state_at_range
 from .settings import Regime
 
-# A region as one row of numbers. Its nearest range is NaN if the regime has no such orbit.
-NEAREST, FARTHEST, ROUNDEST, LOW_CORNER, HIGH_CORNER, REGION_WIDTH = 0, 1, 2, 3, 6, 9
-_RANGES, _RANGE_RATES = 96, 24
-_SLACK = 0.04  # in a and e, for the orbits between the points of the grid
+# Compiled code takes a regime as one row of numbers, its limits. These are the columns.
+MIN_AXIS_M = 0  # the least semi-major axis
+MAX_AXIS_M = 1  # the greatest semi-major axis
+MIN_E = 2  # the least eccentricity
+MAX_E = 3  # the greatest eccentricity
+KEPLER_ERROR = 4  # `Regime.kepler_error_per_day`
+
+# A region is one row of numbers too. They are all NaN if the regime allows no orbit.
+MIN_RANGE_M = 0  # the least range
+MAX_RANGE_M = 1  # the greatest range
+CIRCULAR_RANGE_M = 2  # the range of the most nearly circular orbit
+MIN_MOMENTUM = 3  # the low corner of the box: 3 numbers, in m²/s
+MAX_MOMENTUM = 6  # the high corner of the box
+_REGION_COLUMNS = 9  # the length of the row
+
+_RANGE_STEPS = 96
+"""The ranges of the grid, in geometric progression. In the GEO regime they are under 1 % apart."""
+_RANGE_RATE_STEPS = 24
+"""The range rates of the grid, on each side of the one that gives no radial velocity."""
+_GRID_SLACK = 0.04
+"""How far a grid point may lie outside the regime, since the true orbit lies between points. It
+applies to the eccentricity, and twice over to the semi-major axis as a fraction."""
+_RATE_MARGIN_SIGMAS = 5
+"""The error that is allowed for in the angular rates. A normal error exceeds it once in 1.7
+million times."""
+_PERTURBED_DAYS = 2
+"""The box allows for this many days of departure from Keplerian motion, which covers the default
+`pair_window_days`."""
+_MIN_HEIGHT_M = 100e3
+"""The search starts no lower than this, the Kármán line, below which nothing stays in orbit."""
+_CLOSEST_SEARCH_M = 1e5
+"""The search starts no nearer than this, since a geometric progression cannot start from zero. It
+is the least height again, and so binds only for a telescope in orbit."""
+_UNSET_ECCENTRICITY = 9.0
+"""A starting value for the search of the least eccentricity, far above that of any ellipse."""
 
 
-def limits_of(regime: Regime) -> Floats:
-    """The least and greatest a, the least and greatest e, and the Kepler error."""
+def regime_limits(regime: Regime) -> Floats:
+    """The regime as one row of numbers, in metres."""
     return np.array(
         [
             regime.least_axis_km * 1e3,
@@ -35,28 +71,8 @@ def limits_of(regime: Regime) -> Floats:
 
 
 @compiled
-def range_at(tracklet: Floats, radius_m: float) -> float:
-    """Eqs. 7 and 8."""
-    site = vector(tracklet, SITE)
-    c = dot(site, vector(tracklet, DIRECTION))
-    return -c + math.sqrt(max(c * c + radius_m**2 - dot(site, site), 0.0))
-
-
-@compiled
-def state_at(tracklet: Floats, range_m: float) -> tuple[Vector, Vector]:
-    """The position, and the velocity if the range were constant."""
-    turning = weighted_sum(
-        tracklet[RATES], vector(tracklet, AXES), tracklet[RATES + 1], vector(tracklet, AXES + 3)
-    )
-    return (
-        weighted_sum(1.0, vector(tracklet, SITE), range_m, vector(tracklet, DIRECTION)),
-        weighted_sum(1.0, vector(tracklet, SITE_VELOCITY), range_m, turning),
-    )
-
-
-@compiled
-def shape_of(position: Vector, velocity: Vector) -> tuple[float, float]:
-    """1 / a, which stays finite through the parabola, and e."""
+def inverse_axis_and_eccentricity(position: Vector, velocity: Vector) -> tuple[float, float]:
+    """1 / a in 1/m, which unlike a stays finite on a parabola, and the eccentricity."""
     inverse_axis = 2 / norm(position) - dot(velocity, velocity) / EARTH_MU_M3_S2
     momentum = cross(position, velocity)
     return inverse_axis, math.sqrt(
@@ -65,57 +81,92 @@ def shape_of(position: Vector, velocity: Vector) -> tuple[float, float]:
 
 
 @compiled
-def region_of(tracklet: Floats, limits: Floats) -> Floats:
-    """By a scan of range and range rate, widened by its own grid and by 5 sigmas of the rates."""
-    region = np.full(REGION_WIDTH, np.nan)
-    lowest_m = max(limits[0] * (1 - limits[3]), EARTH_RADIUS_M + 100e3)
-    near, far = range_at(tracklet, lowest_m), range_at(tracklet, limits[1] * (1 + limits[3]))
-    near = max(near, 1e5)
-    ratio, sight, roundest = (far / near) ** (1 / (_RANGES - 1)), vector(tracklet, DIRECTION), 9.0
-    blur = 5 * max(tracklet[RATE_SIGMAS], tracklet[RATE_SIGMAS + 1])
-    for k in range(_RANGES):
-        range_m = near * ratio**k
-        position, drift = state_at(tracklet, range_m)
-        radius = norm(position)
-        slack = _SLACK + 2 * blur * range_m / math.sqrt(EARTH_MU_M3_S2 / radius)
-        # No orbit of the regime moves outwards faster than this.
-        outward = (limits[3] + slack) * math.sqrt(
-            EARTH_MU_M3_S2 / (limits[0] * (1 - limits[3] ** 2))
+def admissible_region(attributable: Floats, limits: Floats) -> Floats:
+    """The region's row, from a scan of range and range rate.
+
+    It is widened by the steps of the grid, by the errors of the angular rates, and by the
+    regime's departure from Keplerian motion.
+    """
+    region = np.full(_REGION_COLUMNS, np.nan)
+    min_radius_m = max(limits[MIN_AXIS_M] * (1 - limits[MAX_E]), EARTH_RADIUS_M + _MIN_HEIGHT_M)
+    near_m, far_m = (
+        range_at_radius(attributable, min_radius_m),
+        range_at_radius(attributable, limits[MAX_AXIS_M] * (1 + limits[MAX_E])),
+    )
+    near_m = max(near_m, _CLOSEST_SEARCH_M)
+    step_ratio, direction, least_eccentricity = (
+        (far_m / near_m) ** (1 / (_RANGE_STEPS - 1)),
+        vector(attributable, DIRECTION),
+        _UNSET_ECCENTRICITY,
+    )
+    rate_margin_rad_s = _RATE_MARGIN_SIGMAS * max(
+        attributable[RATE_SIGMAS], attributable[RATE_SIGMAS + 1]
+    )
+    for range_step in range(_RANGE_STEPS):
+        range_m = near_m * step_ratio**range_step
+        position, base_velocity = state_at_range(attributable, range_m)
+        radius_m = norm(position)
+        # An error dv in a circular speed v changes the eccentricity by up to 2 dv / v.
+        slack = _GRID_SLACK + 2 * rate_margin_rad_s * range_m / math.sqrt(EARTH_MU_M3_S2 / radius_m)
+        # An orbit's radial speed is at most e √(μ / p), where p is its semi-latus rectum.
+        max_radial_m_s = (limits[MAX_E] + slack) * math.sqrt(
+            EARTH_MU_M3_S2 / (limits[MIN_AXIS_M] * (1 - limits[MAX_E] ** 2))
         )
-        level, lean = -dot(drift, position) / dot(sight, position), radius / dot(sight, position)
-        grain = norm(cross(position, sight)) * lean * outward / _RANGE_RATES
-        for j in range(-_RANGE_RATES, _RANGE_RATES + 1):
-            velocity = weighted_sum(1.0, drift, level + lean * outward * j / _RANGE_RATES, sight)
-            inverse_axis, e = shape_of(position, velocity)
+        # The range rate that gives no radial speed, and the range rate per unit of radial speed.
+        centre_m_s, secant = (
+            -dot(base_velocity, position) / dot(direction, position),
+            radius_m / dot(direction, position),
+        )
+        momentum_step = (
+            norm(cross(position, direction)) * secant * max_radial_m_s / _RANGE_RATE_STEPS
+        )
+        for rate_step in range(-_RANGE_RATE_STEPS, _RANGE_RATE_STEPS + 1):
+            velocity = weighted_sum(
+                1.0,
+                base_velocity,
+                centre_m_s + secant * max_radial_m_s * rate_step / _RANGE_RATE_STEPS,
+                direction,
+            )
+            inverse_axis, eccentricity = inverse_axis_and_eccentricity(position, velocity)
             if not (
-                (1 - 2 * slack) / limits[1] < inverse_axis < (1 + 2 * slack) / limits[0]
-                and limits[2] - slack < e < limits[3] + slack
-                and 1 - e + slack > EARTH_RADIUS_M * inverse_axis
+                (1 - 2 * slack) / limits[MAX_AXIS_M]
+                < inverse_axis
+                < (1 + 2 * slack) / limits[MIN_AXIS_M]
+                and limits[MIN_E] - slack < eccentricity < limits[MAX_E] + slack
+                and 1 - eccentricity + slack > EARTH_RADIUS_M * inverse_axis  # perigee is aloft
             ):
                 continue
             momentum = cross(position, velocity)
-            margin = grain + blur * range_m * radius + 2 * limits[4] * norm(momentum)
-            first = math.isnan(region[NEAREST])
-            region[NEAREST] = range_m / ratio if first else region[NEAREST]
-            region[FARTHEST] = range_m * ratio
-            if e < roundest:
-                roundest, region[ROUNDEST] = e, range_m
+            margin = (
+                momentum_step
+                + rate_margin_rad_s * range_m * radius_m
+                + _PERTURBED_DAYS * limits[KEPLER_ERROR] * norm(momentum)
+            )
+            first = math.isnan(region[MIN_RANGE_M])
+            region[MIN_RANGE_M] = range_m / step_ratio if first else region[MIN_RANGE_M]
+            region[MAX_RANGE_M] = range_m * step_ratio
+            if eccentricity < least_eccentricity:
+                least_eccentricity, region[CIRCULAR_RANGE_M] = eccentricity, range_m
             for axis in range(3):
-                reach = margin + 2 * (ratio - 1) * abs(momentum[axis])
-                low, high = momentum[axis] - reach, momentum[axis] + reach
-                region[LOW_CORNER + axis] = low if first else min(region[LOW_CORNER + axis], low)
-                region[HIGH_CORNER + axis] = (
-                    high if first else max(region[HIGH_CORNER + axis], high)
+                # The momentum grows about as the range squared, hence the factor of 2.
+                half_width = margin + 2 * (step_ratio - 1) * abs(momentum[axis])
+                low, high = momentum[axis] - half_width, momentum[axis] + half_width
+                region[MIN_MOMENTUM + axis] = (
+                    low if first else min(region[MIN_MOMENTUM + axis], low)
+                )
+                region[MAX_MOMENTUM + axis] = (
+                    high if first else max(region[MAX_MOMENTUM + axis], high)
                 )
     return region
 
 
 @compiled
-def may_be_one(region: Floats, other: Floats) -> bool:
+def regions_overlap(region: Floats, other: Floats) -> bool:
+    """Whether some angular momentum lies in both boxes. An empty region overlaps nothing."""
     for axis in range(3):
         if not (
-            region[LOW_CORNER + axis] <= other[HIGH_CORNER + axis]
-            and other[LOW_CORNER + axis] <= region[HIGH_CORNER + axis]
+            region[MIN_MOMENTUM + axis] <= other[MAX_MOMENTUM + axis]
+            and other[MIN_MOMENTUM + axis] <= region[MAX_MOMENTUM + axis]
         ):
             return False
     return True

@@ -1,44 +1,73 @@
-"""Which of the objects that were just confirmed carry on which earlier ones."""
+"""Decides which newly confirmed groups of tracks continue which earlier objects.
+
+Confirmation regroups the tracks each time that new ones arrive. Users need stable ids, so each id
+follows most of its tracks through growth, splits and merges.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence, Set
 from typing import Literal, NamedTuple
 
+_MIN_SHARED_TRACKS = 2
+"""A group descends from an object only if they share this many tracks. One shared track may be a
+wrong attribution, so this is the least count that shows more."""
 
-class Step(NamedTuple):
+
+class LineageStep(NamedTuple):
+    """What happened to one object."""
+
     object_id: str
     action: Literal["found", "updated", "split", "merged", "dissolved"]
     others: tuple[str, ...] = ()
+    """The objects that it split from or merged into."""
     group: int | None = None
-    """Its place among the new groups, unless it has ended."""
+    """The index of its group of tracks, or None if the object has ended."""
 
 
-def trace(
+def trace_lineage(
     before: Mapping[str, Set[str]], groups: Sequence[Set[str]], new_id: Callable[[], str]
-) -> list[Step]:
-    """A step for each object that changed. An id goes to the group with most of its tracks."""
+) -> list[LineageStep]:
+    """One step for each object that changed, given the track keys before and after.
+
+    An id goes to the group that has most of its tracks. An object whose id goes to no group has
+    merged if one group holds over half of its tracks, and has dissolved otherwise.
+    """
     owner = {key: object_id for object_id, keys in before.items() for key in keys}
-    shared = Counter(
-        (k, owner[key]) for k, group in enumerate(groups) for key in group if key in owner
+    overlaps = Counter(
+        (index, owner[key]) for index, group in enumerate(groups) for key in group if key in owner
     )
     ids: dict[int, str] = {}
-    heirless = set(before)
-    for (k, object_id), count in sorted(shared.items(), key=lambda item: (-item[1], item[0][1])):
-        if k not in ids and object_id in heirless and count >= min(2, len(before[object_id])):
-            ids[k] = object_id
-            heirless.remove(object_id)
+    unmatched = set(before)
+    for (index, object_id), count in sorted(
+        overlaps.items(), key=lambda item: (-item[1], item[0][1])
+    ):
+        if (
+            index not in ids
+            and object_id in unmatched
+            and count >= min(_MIN_SHARED_TRACKS, len(before[object_id]))
+        ):
+            ids[index] = object_id
+            unmatched.remove(object_id)
     steps = []
-    for k, group in enumerate(groups):
-        if k not in ids:
-            ids[k] = new_id()
-            parents = tuple(sorted(old for (at, old), n in shared.items() if at == k and n >= 2))
-            steps.append(Step(ids[k], "split" if parents else "found", parents, k))
-        elif group != before[ids[k]]:
-            steps.append(Step(ids[k], "updated", (), k))
-    for object_id in sorted(heirless):
-        most = len(before[object_id]) / 2
+    for index, group in enumerate(groups):
+        if index not in ids:
+            ids[index] = new_id()
+            parents = tuple(
+                sorted(
+                    old_id
+                    for (group_index, old_id), overlap in overlaps.items()
+                    if group_index == index and overlap >= _MIN_SHARED_TRACKS
+                )
+            )
+            steps.append(LineageStep(ids[index], "split" if parents else "found", parents, index))
+        elif group != before[ids[index]]:
+            steps.append(LineageStep(ids[index], "updated", (), index))
+    for object_id in sorted(unmatched):
+        half = len(before[object_id]) / 2
         successors = tuple(
-            ids[k] for (k, old), n in shared.items() if old == object_id and n > most
+            ids[index]
+            for (index, old_id), overlap in overlaps.items()
+            if old_id == object_id and overlap > half
         )
-        steps.append(Step(object_id, "merged" if successors else "dissolved", successors))
+        steps.append(LineageStep(object_id, "merged" if successors else "dissolved", successors))
     return steps

@@ -1,21 +1,29 @@
-"""The least loss of two tracklets: optimised boundary-value orbit determination (section 2).
+"""The loss of two attributables: how badly the orbit through two assumed ranges explains them.
 
-Two ranges make a Lambert problem, whose velocities give computed rates. The loss (eq. 6) is
-their Mahalanobis distance from the observed ones. It is minimised by Levenberg-Marquardt for
-each count of revolutions and both branches, with the regime's limits as penalties.
+This is eq. 6 of Yanez et al. (2017). The two ranges give two positions, and Lambert's problem
+gives the Keplerian orbit between them. That orbit predicts two angular rates at each end. The loss
+is the squared Mahalanobis distance between those four computed rates and the observed ones, plus
+penalties for leaving the regime. `pair_solver` minimises it.
+
+The functions fill arrays that the caller owns, so that the solver's loops allocate nothing.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from skyledger.astro.arrays import Floats, Vector, compiled
-from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
+from skyledger.astro.constants import DAY_S, EARTH_RADIUS_M
 from skyledger.astro.lambert import lambert
-from skyledger.astro.vectors import cross, dot, norm, vector, weighted_sum
+from skyledger.astro.vectors import dot, vector, weighted_sum
 
-from .admissible_regions import FARTHEST, NEAREST, ROUNDEST, shape_of, state_at
+from .admissible_regions import (
+    KEPLER_ERROR,
+    MAX_AXIS_M,
+    MAX_E,
+    MIN_AXIS_M,
+    MIN_E,
+    inverse_axis_and_eccentricity,
+)
 from .attributables import (
     ANGLE_SIGMAS,
     AXES,
@@ -27,191 +35,126 @@ from .attributables import (
     SITE_VELOCITY,
 )
 
-TERMS = 6  # four rates, and the penalties on a and e
-_PENALTY = 1e3  # a loss of 1 for a thousandth outside the regime
-_HOPELESS = 300.0  # a linearised minimum above this is not pursued
-_SHORTEST_S = 1.0
-_ALIGNED = 0.01  # the sine of a transfer angle under which two positions fix no plane
+# The residuals are the four rates, and then two penalties.
+AXIS_PENALTY = 4  # the index of the penalty on the semi-major axis
+ECCENTRICITY_PENALTY = 5  # the index of the penalty on the eccentricity
+RESIDUAL_COUNT = 6  # how many there are in all
+
+PENALTY_WEIGHT = 1e3
+"""Chosen so that an orbit a thousandth outside the regime adds 1 to the loss. The default gate
+then refuses an orbit that is more than 0.3 % outside."""
+_ANGLE_COUNT = 4
+"""Each of the two attributables has two angles."""
+NO_ANGLE = -1
+"""The value of `perturbed` that leaves all four angles as they were observed."""
 
 
-class Pair(NamedTuple):
+class Transfer(NamedTuple):
+    """One Lambert problem: two attributables in order of time, and which solution is meant."""
+
     first: Floats
     second: Floats
     limits: Floats
     pole: Vector
+    """The motion is anticlockwise about this vector."""
     revolutions: int
-    right: bool
+    right_branch: bool
+    """With one or more whole revolutions there are two solutions, and this picks one."""
 
 
 @compiled
-def _place(tracklet: Floats, range_m: float, axis: int, turn_rad: float) -> Vector:
-    sight = weighted_sum(
-        1.0, vector(tracklet, DIRECTION), turn_rad, vector(tracklet, AXES + 3 * axis)
+def position_at(attributable: Floats, range_m: float, axis: int, offset_rad: float) -> Vector:
+    """The position at this range, with the direction moved by `offset_rad` along one axis."""
+    direction = weighted_sum(
+        1.0, vector(attributable, DIRECTION), offset_rad, vector(attributable, AXES + 3 * axis)
     )
-    return weighted_sum(1.0, vector(tracklet, SITE), range_m, sight)
+    return weighted_sum(1.0, vector(attributable, SITE), range_m, direction)
 
 
 @compiled
-def misfit(out: Floats, pair: Pair, near: float, far: float, moved: int) -> bool:
-    """Fill `out` with computed less observed rates, then the penalties. False if no orbit exists.
+def fill_residuals(
+    out: Floats, transfer: Transfer, range1_m: float, range2_m: float, perturbed: int
+) -> bool:
+    """Fills `out` with the computed less the observed rates in rad/s, and then the penalties.
 
-    If `moved` is 0 to 3, that one of the four angles is first moved by its sigma.
+    Returns False if the transfer has no solution. If `perturbed` is 0 to 3, that one of the four
+    angles is first moved by its standard deviation.
     """
-    first, second, limits = pair.first, pair.second, pair.limits
-    start = _place(first, near, moved % 2, first[ANGLE_SIGMAS + moved % 2] * (0 <= moved < 2))
-    end = _place(second, far, moved % 2, second[ANGLE_SIGMAS + moved % 2] * (moved >= 2))
+    first, second, limits = transfer.first, transfer.second, transfer.limits
+    start = position_at(
+        first, range1_m, perturbed % 2, first[ANGLE_SIGMAS + perturbed % 2] * (0 <= perturbed < 2)
+    )
+    end = position_at(
+        second, range2_m, perturbed % 2, second[ANGLE_SIGMAS + perturbed % 2] * (perturbed >= 2)
+    )
     seconds = (second[DAYS] - first[DAYS]) * DAY_S
-    leaving, arriving = lambert(start, end, seconds, pair.revolutions, pair.right, pair.pole)
-    leaving_seen = weighted_sum(1 / near, leaving, -1 / near, vector(first, SITE_VELOCITY))
-    arriving_seen = weighted_sum(1 / far, arriving, -1 / far, vector(second, SITE_VELOCITY))
+    velocity1, velocity2 = lambert(
+        start, end, seconds, transfer.revolutions, transfer.right_branch, transfer.pole
+    )
+    rate1 = weighted_sum(1 / range1_m, velocity1, -1 / range1_m, vector(first, SITE_VELOCITY))
+    rate2 = weighted_sum(1 / range2_m, velocity2, -1 / range2_m, vector(second, SITE_VELOCITY))
     for axis in range(2):
-        out[axis] = dot(leaving_seen, vector(first, AXES + 3 * axis)) - first[RATES + axis]
-        out[2 + axis] = dot(arriving_seen, vector(second, AXES + 3 * axis)) - second[RATES + axis]
-    inverse_axis, e = shape_of(start, leaving)
-    out[4] = _PENALTY * max(1 - inverse_axis * limits[1], inverse_axis * limits[0] - 1, 0.0)
-    out[5] = _PENALTY * max(
-        limits[2] - e, e - min(limits[3], 1 - EARTH_RADIUS_M * inverse_axis), 0.0
+        out[axis] = dot(rate1, vector(first, AXES + 3 * axis)) - first[RATES + axis]
+        out[2 + axis] = dot(rate2, vector(second, AXES + 3 * axis)) - second[RATES + axis]
+    inverse_axis, eccentricity = inverse_axis_and_eccentricity(start, velocity1)
+    out[AXIS_PENALTY] = PENALTY_WEIGHT * max(
+        1 - inverse_axis * limits[MAX_AXIS_M], inverse_axis * limits[MIN_AXIS_M] - 1, 0.0
+    )
+    # An eccentricity that puts the perigee underground is penalised too.
+    out[ECCENTRICITY_PENALTY] = PENALTY_WEIGHT * max(
+        limits[MIN_E] - eccentricity,
+        eccentricity - min(limits[MAX_E], 1 - EARTH_RADIUS_M * inverse_axis),
+        0.0,
     )
     return math.isfinite(out[0] + out[2])
 
 
 @compiled
-def factor_covariance(root: Floats, pair: Pair, near: float, far: float, room: Floats) -> bool:
-    """Fill `root` with the Cholesky factor of the observed plus the computed rates' covariance.
+def factor_covariance(
+    cholesky: Floats, transfer: Transfer, range1_m: float, range2_m: float, scratch: Floats
+) -> bool:
+    """Fills `cholesky` with the lower Cholesky factor of the four rate residuals' covariance.
 
-    The computed rates inherit the errors of the four angles, and Kepler's motion has its own.
+    The covariance has three parts: the errors of the observed rates, the errors that the computed
+    rates inherit from the four angles, and the error of assuming Keplerian motion. Returns False
+    if the transfer has no solution.
     """
-    for k in range(5):
-        if not misfit(room[k], pair, near, far, k if k < 4 else -1):
+    # Row k of `scratch` has angle k perturbed, and the last row has none.
+    for k in range(_ANGLE_COUNT + 1):
+        if not fill_residuals(
+            scratch[k], transfer, range1_m, range2_m, k if k < _ANGLE_COUNT else NO_ANGLE
+        ):
             return False
-    strayed = pair.limits[4] * (pair.second[DAYS] - pair.first[DAYS])
+    kepler_error = transfer.limits[KEPLER_ERROR] * (transfer.second[DAYS] - transfer.first[DAYS])
     for i in range(4):
-        tracklet = pair.first if i < 2 else pair.second
+        attributable = transfer.first if i < 2 else transfer.second
         for j in range(i + 1):
             total = 0.0
             for k in range(4):
-                total += (room[k, i] - room[4, i]) * (room[k, j] - room[4, j])
+                total += (scratch[k, i] - scratch[4, i]) * (scratch[k, j] - scratch[4, j])
             if i == j:
-                total += tracklet[RATE_SIGMAS + i % 2] ** 2 + (strayed * tracklet[RATES]) ** 2
+                total += (
+                    attributable[RATE_SIGMAS + i % 2] ** 2
+                    + (kepler_error * attributable[RATES]) ** 2
+                )
             for k in range(j):
-                total -= root[i, k] * root[j, k]
-            root[i, j] = math.sqrt(total) if i == j else total / root[j, j]
+                total -= cholesky[i, k] * cholesky[j, k]
+            cholesky[i, j] = math.sqrt(total) if i == j else total / cholesky[j, j]
     return True
 
 
 @compiled
-def whitened_loss(out: Floats, pair: Pair, near: float, far: float, root: Floats) -> float:
-    if not misfit(out, pair, near, far, -1):
+def whitened_loss(
+    out: Floats, transfer: Transfer, range1_m: float, range2_m: float, cholesky: Floats
+) -> float:
+    """The loss, or infinity with no solution. Fills `out` with the residuals in sigmas."""
+    if not fill_residuals(out, transfer, range1_m, range2_m, NO_ANGLE):
         return math.inf
     for i in range(4):
         for k in range(i):
-            out[i] -= root[i, k] * out[k]
-        out[i] /= root[i, i]
+            out[i] -= cholesky[i, k] * out[k]
+        out[i] /= cholesky[i, i]
     loss = 0.0
-    for i in range(TERMS):
+    for i in range(RESIDUAL_COUNT):
         loss += out[i] * out[i]
     return loss
-
-
-@compiled
-def _descend(
-    pair: Pair, near: float, far: float, root: Floats, room: Floats
-) -> tuple[float, float, float]:
-    """In the logarithms of the ranges. A step into a region with no solution is shortened."""
-    here, by_near, by_far = room[0], room[1], room[2]
-    loss, damping = whitened_loss(here, pair, near, far, root), 0.0
-    for iteration in range(12):
-        probe = -1e-7  # inwards, where a solution that exists goes on existing
-        moved = whitened_loss(by_near, pair, near * (1 + probe), far, root)
-        if not math.isfinite(moved + whitened_loss(by_far, pair, near, far * (1 + probe), root)):
-            break
-        a = b = c = g = h = 0.0
-        for i in range(TERMS):
-            u, v = (by_near[i] - here[i]) / probe, (by_far[i] - here[i]) / probe
-            a, b, c, g, h = a + u * u, b + u * v, c + v * v, g - u * here[i], h - v * here[i]
-        gain = (c * g * g - 2 * b * g * h + a * h * h) / (a * c - b * b)
-        if gain < 0.01 + 0.01 * loss or (iteration > 1 and loss - gain > _HOPELESS + 0.3 * loss):
-            break
-        for _ in range(5):
-            extra = damping * (a * c - b * b) / (a + c)
-            determinant = (a + extra) * (c + extra) - b * b
-            up, out = (
-                ((c + extra) * g - b * h) / determinant,
-                ((a + extra) * h - b * g) / determinant,
-            )
-            share = min(1.0, 0.3 / max(abs(up), abs(out))) / (1 + damping / 100)
-            trial = whitened_loss(
-                here, pair, near * (1 + share * up), far * (1 + share * out), root
-            )
-            if trial < loss:
-                loss, near, far = trial, near * (1 + share * up), far * (1 + share * out)
-                damping /= 8
-                break
-            damping = max(8 * damping, 1.0)
-        else:
-            break
-    return loss, near, far
-
-
-@compiled
-def _minimise(
-    pair: Pair, near: float, far: float, root: Floats, room: Floats
-) -> tuple[float, float, float]:
-    for _ in range(4):  # smaller orbits fit more revolutions into the time
-        if misfit(room[0], pair, near, far, -1):
-            break
-        near, far = 0.96 * near, 0.96 * far
-    else:
-        return math.inf, near, far
-    if room[0, 4] + room[0, 5] > 0.6 * _PENALTY:  # this branch is nowhere near the regime
-        return math.inf, near, far
-    loss = math.inf
-    for _ in range(2):  # the covariance depends on the orbit, so it is renewed at the minimum
-        if not factor_covariance(root, pair, near, far, room):
-            break
-        loss, near, far = _descend(pair, near, far, root, room)
-        if loss > _HOPELESS:
-            break
-    return loss, near, far
-
-
-@compiled
-def _are_aligned(start: Vector, end: Vector) -> bool:
-    return norm(cross(start, end)) < _ALIGNED * norm(start) * norm(end)
-
-
-@compiled
-def solve_pair(
-    out: Floats, first: Floats, second: Floats, region: Floats, other: Floats, limits: Floats
-) -> float:
-    """The least loss, with the state at the first tracklet in `out`. Infinite if there is none.
-
-    NaN if the tracklets are a whole number of half revolutions apart: their positions then
-    span no plane, and the pair can be neither accepted nor refused.
-    """
-    seconds = (second[DAYS] - first[DAYS]) * DAY_S
-    if seconds < _SHORTEST_S:
-        return math.inf
-    start, drift = state_at(first, region[ROUNDEST])
-    pole = cross(start, drift)
-    root, room = np.empty((4, 4)), np.empty((5, TERMS))
-    turns = seconds / (2 * math.pi) * math.sqrt(EARTH_MU_M3_S2)
-    best, aligned = math.inf, _are_aligned(start, state_at(second, other[ROUNDEST])[0])
-    for revolutions in range(int(turns / limits[1] ** 1.5), int(turns / limits[0] ** 1.5) + 1):
-        for right in range(2 if revolutions else 1):
-            pair = Pair(first, second, limits, pole, revolutions, right == 1)
-            for attempt in range(1 if limits[2] == 0 else 2):  # eccentric orbits get two starts
-                near, far = region[ROUNDEST], other[ROUNDEST]
-                if limits[2] > 0:
-                    share = 0.45 + 0.35 * attempt
-                    near = region[NEAREST] + share * (region[FARTHEST] - region[NEAREST])
-                    far = other[NEAREST] + share * (other[FARTHEST] - other[NEAREST])
-                loss, near, far = _minimise(pair, near, far, root, room)
-                if loss < best:
-                    start, end = _place(first, near, 0, 0.0), _place(second, far, 0, 0.0)
-                    best, aligned = loss, _are_aligned(start, end)
-                    out[0], out[1], out[2] = start
-                    out[3], out[4], out[5] = lambert(
-                        start, end, seconds, revolutions, right == 1, pole
-                    )[0]
-    return math.nan if aligned and seconds > 1000 else best

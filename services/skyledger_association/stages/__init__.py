@@ -1,4 +1,4 @@
-"""The stages that adapt association to the runtime."""
+"""The stages that adapt association to the runtime: `pair_gate`, and then `cluster`."""
 
 from .cluster import ClusterStage
 from .pair_gate import PairGateStage

@@ -1,4 +1,8 @@
-"""cluster: objects from the uncorrelated tracks and their pairs."""
+"""The cluster stage, which keeps the uncorrelated tracks and their pairs, and makes objects.
+
+Each flush loads the tracks that are near the new ones in time. It clusters their pairs (`markov`),
+confirms objects (`confirmation`), gives them ids (`lineage`), and publishes what changed.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -24,112 +28,143 @@ from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
-from ..confirmation import Link, confirm
-from ..lineage import Step, trace
+from ..confirmation import GatedPair, confirm
+from ..lineage import LineageStep, trace_lineage
 from ..markov import recluster
 from ..settings import AssociationSettings
 
+_TRACKS_PER_FLUSH = 30_000
+"""Chosen to take a whole backlog at once, since each flush refits every object near it in time."""
+_MAX_CAUSES = 1000
+"""An object's event names at most this many tracks as causes, which bounds it to tens of kB."""
 
-class _Listed(Record):
-    """The little of a track that every settlement reads."""
+
+class _TrackSummary(Record):
+    """What every flush needs to know of a track, so that few whole tracks have to be read."""
 
     event_id: str
     sensor: str
     days: float
     standing: bool
+    """False once correlation has given the track to a catalogued object."""
 
 
 class _Object(Record):
+    """An object that this stage has made."""
+
     revision: int
     members: frozenset[str]
+    """The keys of its tracks."""
     orbit: OrbitState
     last_day: float
 
 
 class _Component(Record):
+    """The Markov clusters of one connected component, kept to save computing them again."""
+
     clusters: list[list[str]]
 
 
 class _Counters(Record):
     objects: int = 0
+    """The number of the last id that was given out."""
     settlements: int = 0
+    """The count of flushes, which is the revision of this stage's attributions."""
 
 
 class ClusterStage(Stage):
+    """Groups uncorrelated tracks into new objects, and confirms each by fitting an orbit."""
+
     name = "cluster"
     reads = (topics.TRACKS_UNCORRELATED, topics.ASSOCIATION_PAIRS)
     writes = (topics.ASSOCIATION_OBJECTS, topics.TRACKS_ATTRIBUTED)
-    sharded = False  # so that no track is claimed twice
-    keys_per_flush = 30_000
+    sharded = False  # so that no track goes to two objects
+    keys_per_flush = _TRACKS_PER_FLUSH
 
     def __init__(self, settings: AssociationSettings) -> None:
-        self._settings, self._measured = settings, MeasurementCache()
+        self._settings, self._measurements = settings, MeasurementCache()
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         tracks = [event for event in events if isinstance(event, TrackUncorrelated)]
         pairs = [event for event in events if isinstance(event, PairsFound)]
         state.records("tracks", TrackUncorrelated).put(
-            Entry(e.key, e, "", e.revision) for e in tracks
+            Entry(event.key, event, "", event.revision) for event in tracks
         )
-        state.records("listed", _Listed).put(
-            Entry(e.key, _listed(e), "", e.revision) for e in tracks
+        state.records("listed", _TrackSummary).put(
+            Entry(event.key, _summary_of(event), "", event.revision) for event in tracks
         )
-        state.records("pairs", PairsFound).put(Entry(e.key, e, "", e.revision) for e in pairs)
+        state.records("pairs", PairsFound).put(
+            Entry(event.key, event, "", event.revision) for event in pairs
+        )
         state.defer(event.key for event in events)
         return ()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        """Only what the new tracks can reach is reconsidered."""
-        listed = state.records("listed", _Listed).by_key()
-        if not (news := {key for key in keys if key in listed}):
+        """Reconsiders the tracks that are near the new ones in time, and their objects."""
+        summaries = state.records("listed", _TrackSummary).by_key()
+        if not (new_keys := {key for key in keys if key in summaries}):
             return ()
-        near = _within_reach(listed, news)
+        near = _near_in_time(summaries, new_keys)
         objects = state.records("objects", _Object).by_key()
         involved = {name: one for name, one in objects.items() if one.members & near}
         near.update(*(one.members for one in involved.values()))
-        ids = {key: listed[key].event_id for key in near if listed[key].standing}
-        pool = TrackPool(self._measured.get(state.records("tracks", TrackUncorrelated), ids))
+        event_ids = {key: summaries[key].event_id for key in near if summaries[key].standing}
+        pool = TrackPool(
+            self._measurements.get(state.records("tracks", TrackUncorrelated), event_ids)
+        )
 
-        links = _links(state.records("pairs", PairsFound).by_key(ids).values(), pool)
-        # A small object may be a wrong one, and so are its tracks' other pairs worth a new try.
-        doubted = news.union(*(o.members for o in involved.values() if o.members & news))
-        seeds = {pool.index[key] for key in doubted & ids.keys()}
-        incumbents = [
+        gated_pairs = _gated_pairs(
+            state.records("pairs", PairsFound).by_key(event_ids).values(), pool
+        )
+        # An object with a new track or pair may be wrong, so all its tracks' pairs are tried again.
+        retried = new_keys.union(
+            *(one.members for one in involved.values() if one.members & new_keys)
+        )
+        seeds = {pool.index[key] for key in retried & event_ids.keys()}
+        existing = [
             (Prior.diffuse_about(one.orbit), members)
             for _, one in sorted(involved.items())
-            if (members := [pool.index[key] for key in sorted(one.members & ids.keys())])
+            if (members := [pool.index[key] for key in sorted(one.members & event_ids.keys())])
         ]
         found = confirm(
             pool,
-            [link for link in links if link.first in seeds or link.second in seeds],
-            self._cluster(links, pool, state),
-            incumbents,
+            [pair for pair in gated_pairs if pair.first in seeds or pair.second in seeds],
+            self._cluster(gated_pairs, pool, state),
+            existing,
             self._settings,
         )
-        return list(self._record(involved, found, pool, state))
+        return list(self._store_and_publish(involved, found, pool, state))
 
-    def _cluster(self, links: Sequence[Link], pool: TrackPool, state: State) -> dict[int, int]:
+    def _cluster(
+        self, gated_pairs: Sequence[GatedPair], pool: TrackPool, state: State
+    ) -> dict[int, int]:
+        """The number of each paired track's Markov cluster, by the track's index in the pool."""
         records = state.records("components", _Component)
         known = {name: one.clusters for name, one in records.by_key().items()}
-        edges = ((pool.tracks[link.first].key, pool.tracks[link.second].key) for link in links)
+        edges = (
+            (pool.tracks[pair.first].key, pool.tracks[pair.second].key) for pair in gated_pairs
+        )
         components = recluster(edges, self._settings.inflation, known)
         records.drop(sorted(known.keys() - components.keys()))
         records.put(
-            Entry(n, _Component(clusters=c)) for n, c in components.items() if n not in known
+            Entry(digest, _Component(clusters=clusters))
+            for digest, clusters in components.items()
+            if digest not in known
         )
         clusters = (cluster for component in components.values() for cluster in component)
         return {pool.index[key]: k for k, cluster in enumerate(clusters) for key in cluster}
 
-    def _record(
+    def _store_and_publish(
         self,
         before: Mapping[str, _Object],
         found: Sequence[Hypothesis],
         pool: TrackPool,
         state: State,
     ) -> Iterator[Event]:
+        """Gives the confirmed objects their ids, stores them, and yields their changes."""
         counters, objects = state.records("counters", _Counters), state.records("objects", _Object)
         old_counts = counters.by_key().get("", _Counters())
-        last_number, settlement = old_counts.objects, old_counts.settlements + 1
+        last_number, flush_number = old_counts.objects, old_counts.settlements + 1
 
         def new_id() -> str:
             nonlocal last_number
@@ -137,7 +172,9 @@ class ClusterStage(Stage):
             return f"SL-{last_number:06d}"
 
         groups = [frozenset(pool.tracks[k].key for k in one.members) for one in found]
-        for step in trace({name: one.members for name, one in before.items()}, groups, new_id):
+        for step in trace_lineage(
+            {name: one.members for name, one in before.items()}, groups, new_id
+        ):
             old, new = before.get(step.object_id), None
             if step.group is not None:
                 new = _Object(
@@ -149,36 +186,42 @@ class ClusterStage(Stage):
                 objects.put([Entry(step.object_id, new)])
             else:
                 objects.drop([step.object_id])
-            yield from self._announce(step, old, new, settlement, state)
-        counters.put([Entry("", _Counters(objects=last_number, settlements=settlement))])
+            yield from self._events_of(step, old, new, flush_number, state)
+        counters.put([Entry("", _Counters(objects=last_number, settlements=flush_number))])
 
-    def _announce(
-        self, step: Step, old: _Object | None, new: _Object | None, settlement: int, state: State
+    def _events_of(
+        self,
+        step: LineageStep,
+        old: _Object | None,
+        new: _Object | None,
+        flush_number: int,
+        state: State,
     ) -> Iterator[Event]:
+        """The object's own event, and an attribution for each track that it gained or lost."""
         subject = new or old
         assert subject
-        had, has = (one.members if one else frozenset[str]() for one in (old, new))
-        moved = state.records("tracks", TrackUncorrelated).by_key(had ^ has)
+        old_tracks, new_tracks = (one.members if one else frozenset[str]() for one in (old, new))
+        moved = state.records("tracks", TrackUncorrelated).by_key(old_tracks ^ new_tracks)
         yield ObjectAssociated(
-            causes=tuple(event.id for event in moved.values())[:1000],
+            causes=tuple(event.id for event in moved.values())[:_MAX_CAUSES],
             object_id=step.object_id,
             revision=old.revision + 1 if old else 1,
             decided_by=self.name,
             action=step.action,
             others=step.others,
-            track_count=len(has),
+            track_count=len(new_tracks),
             epoch=from_days(subject.last_day),
         )
         for key, event in moved.items():
-            reason = f"one orbit fits it and {len(has) - 1} more"
-            reason = reason if len(has) > 1 else "its ranges and angles give a first orbit"
-            if key not in has:
+            reason = f"one orbit fits it and {len(new_tracks) - 1} more"
+            reason = reason if len(new_tracks) > 1 else "its ranges and angles give a first orbit"
+            if key not in new_tracks:
                 reason = "it belongs no longer" if event.standing else event.reason
             yield TrackAttributed(
                 causes=(event.id,),
-                revision=settlement,
+                revision=flush_number,
                 decided_by=self.name,
-                standing=key in has,
+                standing=key in new_tracks,
                 attribution=Attribution(
                     object_id=step.object_id,
                     method="association",
@@ -191,47 +234,54 @@ class ClusterStage(Stage):
             )
 
     def clean_up(self, state: State) -> None:
-        """Expired tracks stay with their objects in the catalogue, and are not reconsidered."""
-        objects, listed = (
+        """Drops expired tracks from the pool. In the catalogue they stay with their objects."""
+        objects, summaries = (
             state.records("objects", _Object),
-            state.records("listed", _Listed).by_key(),
+            state.records("listed", _TrackSummary).by_key(),
         )
         old = expired(
-            {key: (one.sensor, one.days) for key, one in listed.items()}, self._settings.pool_days
+            {key: (one.sensor, one.days) for key, one in summaries.items()},
+            self._settings.pool_days,
         )
         for name, one in objects.by_key().items() if old else ():
             if one.members <= old:
                 objects.drop([name])
-            elif one.members & old:  # it keeps enough to hold its own
+            elif one.members & old:  # it keeps enough tracks to stay confirmed
                 old -= set(
-                    sorted(one.members, key=lambda key: listed[key].days)[-CONFIRMATION_TRACKS:]
+                    sorted(one.members, key=lambda key: summaries[key].days)[-CONFIRMATION_TRACKS:]
                 )
                 objects.put([Entry(name, one.model_copy(update={"members": one.members - old}))])
         for collection in ("listed", "tracks", "pairs"):
             state.records(collection, Record).drop(sorted(old))
-        self._measured.keep_only(one.event_id for key, one in listed.items() if key not in old)
+        self._measurements.keep_only(
+            one.event_id for key, one in summaries.items() if key not in old
+        )
 
 
-def _listed(event: TrackUncorrelated) -> _Listed:
+def _summary_of(event: TrackUncorrelated) -> _TrackSummary:
     track = event.track
     days = to_days(track.samples[0].epoch)
-    return _Listed(event_id=event.id, sensor=track.sensor.name, days=days, standing=event.standing)
-
-
-def _within_reach(listed: Mapping[str, _Listed], news: set[str]) -> set[str]:
-    marks = np.array(sorted(listed[key].days for key in news))
-    days = np.array([one.days for one in listed.values()])
-    near = np.searchsorted(marks, days + LONGEST_GAP_DAYS) > np.searchsorted(
-        marks, days - LONGEST_GAP_DAYS
+    return _TrackSummary(
+        event_id=event.id, sensor=track.sensor.name, days=days, standing=event.standing
     )
-    return {key for key, is_near in zip(listed, near, strict=True) if is_near}
 
 
-def _links(events: Iterable[PairsFound], pool: TrackPool) -> list[Link]:
+def _near_in_time(summaries: Mapping[str, _TrackSummary], new_keys: set[str]) -> set[str]:
+    """The keys of the tracks that an orbit through some new track could be extended to."""
+    new_days = np.array(sorted(summaries[key].days for key in new_keys))
+    days = np.array([one.days for one in summaries.values()])
+    near = np.searchsorted(new_days, days + LONGEST_GAP_DAYS) > np.searchsorted(
+        new_days, days - LONGEST_GAP_DAYS
+    )
+    return {key for key, is_near in zip(summaries, near, strict=True) if is_near}
+
+
+def _gated_pairs(events: Iterable[PairsFound], pool: TrackPool) -> list[GatedPair]:
+    """Each pair whose tracks are both in the pool, once."""
     by_ends = {}
     for event in events:
         for partner in event.partners:
             if partner.track_key in pool.index:
                 first, second = sorted((pool.index[event.track_key], pool.index[partner.track_key]))
-                by_ends[first, second] = Link(first, second, partner.loss, partner.regime)
+                by_ends[first, second] = GatedPair(first, second, partner.loss, partner.regime)
     return sorted(by_ends.values())

@@ -1,4 +1,8 @@
-"""pair-gate: each uncorrelated tracklet against those of its time window that came before it."""
+"""The pair-gate stage, which keeps a pool of attributables and applies the pair gate to it.
+
+The pool is stored in buckets keyed "day/sensor", so that a flush reads only the days that it
+needs. Every worker reads the whole pool, and the new tracklets are shared out among the workers.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,32 +17,43 @@ from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
 from ..attributables import DAYS, attributable_of
-from ..pair_gate import Tracklets
+from ..pair_gate import TrackletPool
 from ..settings import AssociationSettings
 
-_MOST_PARTNERS = 5000  # keeps the event under Kafka's 1 MB
+_MAX_PARTNERS = 5000
+"""A tracklet keeps at most this many partners, those of least loss. At about 80 bytes each, its
+event stays under half of Kafka's default limit of 1 MiB."""
+_TRACKLETS_PER_FLUSH = 200
+"""Chosen to keep one flush to seconds, since each tracklet may be solved against thousands."""
 
 
 class _Tracklet(Record):
+    """One tracklet of the pool."""
+
     track_key: str
     event_id: str
     revision: int
     standing: bool
+    """False once correlation has given the track to a catalogued object."""
     arrival: int
+    """Its rank in order of arrival. Only the later tracklet of a pair tests that pair."""
     row: tuple[float, ...]
+    """Its attributable, as `Attributable.row` gives it."""
 
 
 class _Arrivals(Record):
+    """How many tracklets have arrived."""
+
     count: int = 0
 
 
 class PairGateStage(Stage):
-    """The pool is filed by "day/sensor". All workers read it, and share out the new keys."""
+    """Finds the pairs of uncorrelated tracklets that one orbit could explain."""
 
     name = "pair-gate"
     reads = (topics.TRACKS_UNCORRELATED,)
     writes = (topics.ASSOCIATION_PAIRS,)
-    keys_per_flush = 200
+    keys_per_flush = _TRACKLETS_PER_FLUSH
 
     def __init__(self, settings: AssociationSettings) -> None:
         self._settings = settings
@@ -58,32 +73,37 @@ class PairGateStage(Stage):
                     arrival=count,
                     row=tuple(attributable.row().tolist()),
                 )
-                shelf = f"{day}/{event.track.sensor.name}"
-                entries.append(Entry(shelf, tracklet, event.key, event.revision))
+                bucket = f"{day}/{event.track.sensor.name}"
+                entries.append(Entry(bucket, tracklet, event.key, event.revision))
                 state.defer([f"{day}/{event.key}"] if event.standing else [])
         state.records("pool", _Tracklet).put(entries)
         counter.put([Entry("", _Arrivals(count=count))])
         return ()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        records, window = state.records("pool", _Tracklet), self._settings.pair_window_days
-        days, wanted = {_day(key) for key in keys}, {key.partition("/")[2] for key in keys}
-        shelves = [s for s in records.keys() if any(abs(_day(s) - d) < window + 1 for d in days)]  # noqa: SIM118
-        pool = [one for shelf in records.read(shelves).values() for one in shelf if one.standing]
+        """Tests each new tracklet against those within the time window that arrived before it."""
+        records, window_days = state.records("pool", _Tracklet), self._settings.pair_window_days
+        days, wanted = {_day_of(key) for key in keys}, {key.partition("/")[2] for key in keys}
+        buckets = [
+            bucket
+            for bucket in records.keys()  # noqa: SIM118
+            if any(abs(_day_of(bucket) - day) < window_days + 1 for day in days)
+        ]
+        pool = [one for bucket in records.read(buckets).values() for one in bucket if one.standing]
         if not pool:
             return
-        tracklets = Tracklets.of([one.row for one in pool], self._settings)
+        tracklets = TrackletPool.of([one.row for one in pool], self._settings)
         arrivals, times = np.array([one.arrival for one in pool]), tracklets.rows[:, DAYS]
         regimes = list(self._settings.regimes)
         for index, new in enumerate(pool):
             if new.track_key in wanted:
-                others = (arrivals < new.arrival) & (abs(times - times[index]) <= window)
+                others = (arrivals < new.arrival) & (abs(times - times[index]) <= window_days)
                 passed = tracklets.partners(index, np.flatnonzero(others), self._settings.pair_gate)
                 partners = [
                     Partner(
                         track_key=pool[k].track_key, loss=round(loss, 3), regime=regimes[regime]
                     )
-                    for k, loss, regime in sorted(passed, key=lambda one: one[1])[:_MOST_PARTNERS]
+                    for k, loss, regime in sorted(passed, key=lambda one: one[1])[:_MAX_PARTNERS]
                 ]
                 if partners:
                     yield PairsFound(
@@ -95,9 +115,9 @@ class PairGateStage(Stage):
 
     def clean_up(self, state: State) -> None:
         records = state.records("pool", _Tracklet)
-        shelves = {key: (key.partition("/")[2], _day(key)) for key in records.keys()}  # noqa: SIM118
-        records.drop(sorted(expired(shelves, self._settings.pool_days)))
+        buckets = {key: (key.partition("/")[2], _day_of(key)) for key in records.keys()}  # noqa: SIM118
+        records.drop(sorted(expired(buckets, self._settings.pool_days)))
 
 
-def _day(key: str) -> int:
+def _day_of(key: str) -> int:
     return int(key.partition("/")[0])

@@ -1,6 +1,8 @@
+"""Object ids through growth, splits and merges. Each letter stands for one track."""
+
 import pytest
 
-from skyledger_association.lineage import trace
+from skyledger_association.lineage import trace_lineage
 
 
 @pytest.mark.parametrize(
@@ -14,5 +16,7 @@ from skyledger_association.lineage import trace
     ],
 )
 def test_an_id_follows_most_of_its_tracks(before, groups, steps):
-    found = trace({k: set(v) for k, v in before.items()}, list(map(set, groups)), lambda: "new")
+    found = trace_lineage(
+        {k: set(v) for k, v in before.items()}, list(map(set, groups)), lambda: "new"
+    )
     assert [step[:3] for step in found] == steps

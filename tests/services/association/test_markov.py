@@ -1,3 +1,5 @@
+"""Markov clustering, against the markov_clustering package, and as edges arrive."""
+
 import markov_clustering
 import numpy as np
 import pytest
@@ -27,7 +29,7 @@ EDGE = st.tuples(NODE, NODE).filter(lambda edge: edge[0] != edge[1])
 
 @settings(max_examples=40)
 @given(st.lists(st.lists(EDGE, max_size=10), min_size=1, max_size=4))
-def test_edges_in_instalments_give_the_batch_clusters(instalments):
+def test_edges_that_arrive_in_instalments_give_the_same_clusters(instalments):
     edges, components = [], {}
     for instalment in instalments:
         edges += instalment
