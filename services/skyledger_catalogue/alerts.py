@@ -1,77 +1,11 @@
-"""The notify stage: every alert in one numbered list, for pages, the live stream and webhooks."""
+"""Reads the numbered list of alerts that the notify stage keeps."""
 
-import time
-from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, delete, func, select
-
-from skyledger.events import Event, ManoeuvreAlert, ObjectAssociated, ReentryAlert, topics
-from skyledger.runtime.bulk import insert_new
-from skyledger.runtime.stage import Stage, State
+from sqlalchemy import Connection, select
 
 from .tables import alerts
-
-_KEPT_S = 400 * 86_400
-_NEW_OBJECT_ACTIONS = {
-    "found": "initial",
-    "split": "initial",
-    "identified": "update",
-    "merged": "retraction",
-    "dissolved": "retraction",
-}
-
-
-class NotifyStage(Stage):
-    name = "notify"
-    reads = (topics.MANOEUVRE_ALERTS, topics.REENTRY_ALERTS, topics.ASSOCIATION_OBJECTS)
-    idempotent = True
-    sharded = False  # so that the numbers are committed in order
-
-    def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        last, now_s = (
-            state.connection.scalar(select(func.max(alerts.c.number))) or 0,
-            int(time.time()),
-        )
-        rows = [
-            {
-                "number": number,
-                "event_id": event.id,
-                "object_id": event.key,
-                "raised_at_s": now_s,
-                "event": event.wire,
-            }
-            | told
-            for number, event in enumerate(events, last + 1)
-            for told in _told(event)
-        ]
-        insert_new(state.connection, alerts, rows)
-        return ()
-
-    def clean_up(self, state: State) -> None:
-        newest = state.connection.scalar(select(func.max(alerts.c.number))) or 0
-        old = alerts.c.raised_at_s < time.time() - _KEPT_S
-        state.connection.execute(delete(alerts).where(old, alerts.c.number < newest))
-
-
-def _told(event: Event) -> Iterator[dict[str, Any]]:
-    match event:
-        case ManoeuvreAlert(manoeuvre=burn):
-            size = f"{burn.delta_v_m_s:.2g} m/s"
-            summary = f"{burn.kind} manoeuvre of {size} before {burn.epoch:%Y-%m-%d %H:%M} UTC"
-            yield {"kind": "manoeuvre", "action": event.action, "summary": summary}
-        case ReentryAlert(prediction=found):
-            hours = (found.window_end - found.window_start).total_seconds() / 7200
-            summary = f"re-entry on {found.reentry_epoch:%Y-%m-%d %H:%M} UTC ± {hours:,.0f} h"
-            yield {"kind": "reentry", "action": event.action, "summary": summary}
-        case ObjectAssociated() if event.action in _NEW_OBJECT_ACTIONS:
-            summary = f"new object {event.in_words}"
-            yield {
-                "kind": "new-object",
-                "action": _NEW_OBJECT_ACTIONS[event.action],
-                "summary": summary,
-            }
 
 
 def read_alerts(
@@ -82,7 +16,10 @@ def read_alerts(
     before: int | None = None,
     object_id: str | None = None,
 ) -> list[dict[str, Any]]:
-    """The newest first. With `after`, the oldest first."""
+    """Up to `limit` alerts whose numbers lie between `after` and `before`, newest first.
+
+    With `after` they come oldest first, so that a client can follow the list.
+    """
     columns = alerts.c
     query = (
         select(alerts)

@@ -1,4 +1,4 @@
-"""Pages of the catalogue, for people who look through it."""
+"""Queries for the web pages: a search of the objects, and pages of passes and frames."""
 
 from collections.abc import Sequence
 from typing import TypeVar
@@ -11,19 +11,32 @@ from . import tables
 
 E = TypeVar("E", bound=Event)
 
+_MAX_SEARCH_TERMS = 8
+"""Further words of a search are ignored. Chosen to bound the size of the query."""
+_MAX_SENDERS = 100
+"""The most sensors or sources that are listed. Chosen to bound the metrics that they label."""
+
 
 def search_objects(
     connection: Connection, text: str, status: str | None, offset: int, limit: int
 ) -> tuple[int, Sequence[str]]:
-    """How many match every word, and the ids of one page of them. It reads one index alone."""
+    """How many objects match every word of `text`, and the ids of one page of them.
+
+    An object whose id is the text comes first. The query reads only the index `objects_search`.
+    """
     columns = tables.objects.c
-    tests = [columns.words.contains(word, autoescape=True) for word in text.upper().split()[:8]]
-    tests.append(columns.status == status if status else columns.status != "withdrawn")
-    total = connection.scalar(select(func.count()).select_from(tables.objects).where(*tests)) or 0
+    conditions = [
+        columns.words.contains(term, autoescape=True)
+        for term in text.upper().split()[:_MAX_SEARCH_TERMS]
+    ]
+    conditions.append(columns.status == status if status else columns.status != "withdrawn")
+    total = (
+        connection.scalar(select(func.count()).select_from(tables.objects).where(*conditions)) or 0
+    )
     exact = columns.object_id == text.strip().upper().lstrip("0")
     query = (
         select(columns.object_id)
-        .where(*tests)
+        .where(*conditions)
         .order_by(exact.desc(), columns.norad_id.nulls_first(), columns.object_id)
     )
     return total, connection.scalars(query.offset(offset).limit(limit)).all()
@@ -46,7 +59,7 @@ def latest_frames(connection: Connection, offset: int, limit: int) -> list[Frame
     return _latest(connection, tables.frames, FrameMeasured, offset, limit)
 
 
-def _one(connection: Connection, table: Table, model: type[E], key: str) -> E | None:
+def _event_by_key(connection: Connection, table: Table, model: type[E], key: str) -> E | None:
     text = connection.scalar(select(table.c.event).where(next(iter(table.primary_key)) == key))
     return model.model_validate_json(text) if text else None
 
@@ -54,21 +67,25 @@ def _one(connection: Connection, table: Table, model: type[E], key: str) -> E | 
 def pass_and_track(
     connection: Connection, key: str
 ) -> tuple[RadarPass | None, TrackMeasured | None]:
-    return _one(connection, tables.radar_passes, RadarPass, key), _one(
+    """The radar pass with this track key, and the track that was measured from it."""
+    return _event_by_key(connection, tables.radar_passes, RadarPass, key), _event_by_key(
         connection, tables.tracks, TrackMeasured, key
     )
 
 
 def frame_by_checksum(connection: Connection, checksum: str) -> FrameMeasured | None:
-    return _one(connection, tables.frames, FrameMeasured, checksum)
+    return _event_by_key(connection, tables.frames, FrameMeasured, checksum)
 
 
-def last_heard(connection: Connection, kind: str) -> dict[str, int]:
-    """The time of the latest data of each, from 1970. At most 100, since they become labels."""
+def latest_data_times(connection: Connection, kind: str) -> dict[str, int]:
+    """The time of each sender's latest data, in seconds from 1970, newest first.
+
+    `kind` is "sensor" or "source".
+    """
     columns = tables.last_heard.c
     query = (
         select(columns.name, columns.revision)
         .where(columns.kind == kind)
         .order_by(columns.revision.desc())
     )
-    return {row[0]: row[1] for row in connection.execute(query.limit(100))}
+    return {row[0]: row[1] for row in connection.execute(query.limit(_MAX_SENDERS))}

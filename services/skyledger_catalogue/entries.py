@@ -1,4 +1,7 @@
-"""Builds objects' catalogue entries from their element sets and alerts."""
+"""Builds objects' catalogue entries from their stored element sets and alerts.
+
+`track_history` then adds what the tracks say.
+"""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -11,19 +14,19 @@ from skyledger.events import CatalogueObject, ElementsScreened, ReentryAlert, Re
 
 from .tables import element_sets, manoeuvres, reentries
 
-_SETS = element_sets.c
-_LAST_WORD = TypeAdapter[ReentryAlert | ReentryWithheld](
+_ELEMENT_SETS = element_sets.c
+_REENTRY_OUTCOME = TypeAdapter[ReentryAlert | ReentryWithheld](
     Annotated[ReentryAlert | ReentryWithheld, Field(discriminator="type")]
 )
 
 
-def _latest(column: Column[Any]) -> Any:
-    """The column's value in the object's newest set that has one and is no outlier."""
+def _latest_value(column: Column[Any]) -> Any:
+    """A subquery for the column's value in the newest element set that has one, outliers aside."""
     newest = element_sets.alias()
-    test = newest.c[column.name].is_not(None) & ~newest.c.outlier
+    usable = newest.c[column.name].is_not(None) & ~newest.c.outlier
     return (
         select(newest.c[column.name])
-        .where(newest.c.norad_id == _SETS.norad_id, test)
+        .where(newest.c.norad_id == _ELEMENT_SETS.norad_id, usable)
         .order_by(newest.c.epoch.desc())
         .limit(1)
         .scalar_subquery()
@@ -37,22 +40,22 @@ def _utc(time: datetime) -> datetime:
 def build_entries(
     connection: Connection, norad_ids: Sequence[int]
 ) -> Iterator[tuple[CatalogueObject, tuple[str, ...]]]:
-    """Each object that has an element set, with the ids of the events that it quotes."""
+    """Yields the entry of each object that has an element set, with the ids of its causes."""
     histories = connection.execute(
         select(
-            _SETS.norad_id,
+            _ELEMENT_SETS.norad_id,
             func.count(),
-            func.min(_SETS.epoch),
-            func.max(_SETS.epoch),
-            func.max(_SETS.decay_date),
-            _latest(_SETS.name),
-            _latest(_SETS.international_designator),
-            _latest(_SETS.event),
+            func.min(_ELEMENT_SETS.epoch),
+            func.max(_ELEMENT_SETS.epoch),
+            func.max(_ELEMENT_SETS.decay_date),
+            _latest_value(_ELEMENT_SETS.name),
+            _latest_value(_ELEMENT_SETS.international_designator),
+            _latest_value(_ELEMENT_SETS.event),
         )
-        .where(_SETS.norad_id.in_(norad_ids))
-        .group_by(_SETS.norad_id)
+        .where(_ELEMENT_SETS.norad_id.in_(norad_ids))
+        .group_by(_ELEMENT_SETS.norad_id)
     ).all()
-    burns = {
+    manoeuvre_totals = {
         norad_id: (count, _utc(last))
         for norad_id, count, last in connection.execute(
             select(manoeuvres.c.norad_id, func.count(), func.max(manoeuvres.c.epoch))
@@ -60,8 +63,8 @@ def build_entries(
             .group_by(manoeuvres.c.norad_id)
         )
     }
-    last_words = {
-        norad_id: _LAST_WORD.validate_json(event)
+    reentry_outcomes = {
+        norad_id: _REENTRY_OUTCOME.validate_json(event)
         for norad_id, event in connection.execute(
             select(reentries.c.norad_id, reentries.c.event).where(
                 reentries.c.norad_id.in_(norad_ids)
@@ -70,9 +73,9 @@ def build_entries(
     }
     for norad_id, count, first, last, decay_date, name, designator, event in histories:
         latest = ElementsScreened.model_validate_json(event) if event else None
-        word = last_words.get(norad_id)
-        standing = isinstance(word, ReentryAlert) and word.action != "retraction"
-        manoeuvre_count, last_manoeuvre = burns.get(norad_id, (0, None))
+        outcome = reentry_outcomes.get(norad_id)
+        predicted = isinstance(outcome, ReentryAlert) and outcome.action != "retraction"
+        manoeuvre_count, last_manoeuvre = manoeuvre_totals.get(norad_id, (0, None))
         entry = CatalogueObject(
             object_id=str(norad_id),
             norad_id=norad_id,
@@ -85,9 +88,9 @@ def build_entries(
             last_epoch=_utc(last),
             manoeuvre_count=manoeuvre_count,
             last_manoeuvre_epoch=last_manoeuvre,
-            reentry=word.prediction if isinstance(word, ReentryAlert) and standing else None,
-            no_prediction_reason=word.reason if isinstance(word, ReentryWithheld) else None,
+            reentry=outcome.prediction if isinstance(outcome, ReentryAlert) and predicted else None,
+            no_prediction_reason=outcome.reason if isinstance(outcome, ReentryWithheld) else None,
             decay_date=decay_date,
         )
-        causes = tuple(quoted.id for quoted in (latest, word) if quoted)
+        causes = tuple(quoted.id for quoted in (latest, outcome) if quoted)
         yield entry, causes

@@ -1,4 +1,4 @@
-"""Which observations and decisions made an object."""
+"""Gathers the tracks and decisions that made an object, for `skyledger explain` and its page."""
 
 from dataclasses import dataclass
 
@@ -7,30 +7,34 @@ from sqlalchemy import Connection, select
 from skyledger.events import CatalogueObject, CatalogueUpdate, ObjectAssociated, TrackAttributed
 
 from .tables import attributions, objects
-from .tracked import predecessors_of, steps_of
+from .track_history import predecessors_of, steps_of
 
 
 @dataclass(frozen=True)
 class Explanation:
+    """An object's entry, and how the object came to have its tracks."""
+
     entry: CatalogueObject
     steps: list[ObjectAssociated]
-    """Its own, and those of the objects whose tracks it inherited."""
+    """The steps in its own life, and in the lives of the objects whose tracks it inherited."""
     tracks: list[TrackAttributed]
+    """One attribution for each track that it has, in order of time."""
     released: list[TrackAttributed]
-    """Tracks that it had once."""
+    """One retracted attribution for each track that it no longer has."""
 
 
 def explain_object(connection: Connection, object_id: str) -> Explanation | None:
+    """The object's explanation, or None if the catalogue has no such object."""
     text = connection.scalar(select(objects.c.event).where(objects.c.object_id == object_id))
     if text is None:
         return None
     columns = attributions.c
     query = select(columns.event).where(columns.object_id == object_id)
     rows = connection.scalars(query.order_by(columns.epoch, columns.decided_by.desc()))
-    words = list(map(TrackAttributed.model_validate_json, rows))
-    tracks = {word.track.key: word for word in words if word.standing}
-    released = {word.track.key: word for word in words if word.track.key not in tracks}
-    predecessors = {name for word in words for name in predecessors_of(word.decided_by)}
+    events = list(map(TrackAttributed.model_validate_json, rows))
+    tracks = {event.track.key: event for event in events if event.standing}
+    released = {event.track.key: event for event in events if event.track.key not in tracks}
+    predecessors = {name for event in events for name in predecessors_of(event.decided_by)}
     steps = steps_of(connection, [object_id, *predecessors])
     return Explanation(
         CatalogueUpdate.model_validate_json(text).entry,

@@ -1,4 +1,4 @@
-"""Reading the catalogue. Long results stream."""
+"""Reads the catalogue's tables for the commands, exports and web pages. Long results stream."""
 
 import re
 from collections import defaultdict
@@ -25,11 +25,21 @@ from . import tables
 
 E = TypeVar("E", bound=Event)
 _WITHDRAWN = select(tables.objects.c.object_id).where(tables.objects.c.status == "withdrawn")
-_HELD = tables.attributions.c.standing & tables.attributions.c.object_id.not_in(_WITHDRAWN)
+# An attribution is in force unless it was retracted or its object was withdrawn.
+_IN_FORCE = tables.attributions.c.standing & tables.attributions.c.object_id.not_in(_WITHDRAWN)
+
+_ROWS_PER_FETCH = 1000
+"""Chosen to hold a few megabytes of events at a time, while a long result streams."""
+_PASSES_PER_FETCH = 20
+"""Chosen likewise for radar passes, whose events are far larger."""
+_OVERFLOW_DIGITS = 10
+"""A number of this many digits may overflow a 32-bit SQL integer, and is no catalogue number."""
 
 
 @dataclass(frozen=True)
 class Totals:
+    """How many of each thing the catalogue holds. Withdrawn objects are not counted."""
+
     objects_by_status: dict[str, int]
     element_sets: int
     outliers: int
@@ -41,7 +51,9 @@ class Totals:
     new_objects: int
 
 
-class FiledTrack(NamedTuple):
+class StoredTrack(NamedTuple):
+    """A track, and the object that it is attributed to, if any."""
+
     event: TrackMeasured
     object_id: str | None
     reason: str | None
@@ -50,39 +62,43 @@ class FiledTrack(NamedTuple):
 
 @dataclass(frozen=True)
 class CatalogueReader:
+    """Queries of the catalogue over one connection."""
+
     connection: Connection
     object_ids: Sequence[str] = ()
-    """Only these objects, if any are given."""
+    """If any are given, results are limited to these objects. Rejects and totals never are."""
 
     def objects(self) -> Iterator[CatalogueObject]:
+        """The entries that are not withdrawn, by catalogue number and then by id."""
         columns = tables.objects.c
-        query = self._of(tables.objects).where(columns.status != "withdrawn")
+        query = self._select_events(tables.objects).where(columns.status != "withdrawn")
         query = query.order_by(columns.norad_id.nulls_last(), columns.object_id)
         return (update.entry for update in self._events(query, CatalogueUpdate))
 
     def reentries(self) -> Iterator[CatalogueObject]:
         """The objects that have a prediction, soonest first."""
         columns = tables.objects.c
-        query = self._of(tables.objects).where(columns.reentry_epoch.is_not(None))
+        query = self._select_events(tables.objects).where(columns.reentry_epoch.is_not(None))
         query = query.order_by(columns.reentry_epoch, columns.norad_id)
         return (update.entry for update in self._events(query, CatalogueUpdate))
 
     def element_sets(self, latest: int | None = None) -> Iterator[ElementsScreened]:
-        query = self._of(tables.element_sets).order_by(*tables.element_sets.primary_key)
-        if latest:  # and the newest first
+        """The element sets by object and epoch, or only the `latest` so many, newest first."""
+        query = self._select_events(tables.element_sets).order_by(*tables.element_sets.primary_key)
+        if latest:
             query = query.order_by(None).order_by(tables.element_sets.c.epoch.desc()).limit(latest)
         return self._events(query, ElementsScreened)
 
     def manoeuvres(self) -> Iterator[ManoeuvreAlert]:
-        """Those that were not retracted."""
+        """The manoeuvre alerts that were not retracted, by object and epoch."""
         columns = tables.manoeuvres.c
-        query = self._of(tables.manoeuvres).where(columns.standing)
+        query = self._select_events(tables.manoeuvres).where(columns.standing)
         return self._events(query.order_by(columns.norad_id, columns.epoch), ManoeuvreAlert)
 
     def track_ids(self) -> dict[str, list[str]]:
-        """By object, in order of time."""
+        """The ids of each object's tracks, in order of time."""
         columns, found = tables.attributions.c, defaultdict[str, dict[str, str]](dict)
-        query = select(columns.object_id, columns.track_key, columns.track_id).where(_HELD)
+        query = select(columns.object_id, columns.track_key, columns.track_id).where(_IN_FORCE)
         if self.object_ids:
             query = query.where(columns.object_id.in_(self.object_ids))
         for object_id, key, track_id in self.connection.execute(
@@ -91,60 +107,67 @@ class CatalogueReader:
             found[object_id][key] = track_id
         return {object_id: list(own.values()) for object_id, own in found.items()}
 
-    def tracks(self, page: slice | None = None) -> Iterator[FiledTrack]:
-        """In order of time."""
-        tracks, words = tables.tracks.c, tables.attributions.c
-        owner = select(func.min(words.object_id)).where(words.track_key == tracks.track_key, _HELD)
+    def tracks(self, page: slice | None = None) -> Iterator[StoredTrack]:
+        """The tracks in order of time, or one page of them."""
+        tracks, attributions = tables.tracks.c, tables.attributions.c
+        object_of_track = select(func.min(attributions.object_id)).where(
+            attributions.track_key == tracks.track_key, _IN_FORCE
+        )
         query = select(
-            tracks.event, owner.scalar_subquery(), tables.uncorrelated.c.reason
+            tracks.event, object_of_track.scalar_subquery(), tables.uncorrelated.c.reason
         ).outerjoin(tables.uncorrelated, tables.uncorrelated.c.track_key == tracks.track_key)
         if self.object_ids:
-            query = query.where(owner.scalar_subquery().in_(self.object_ids))
+            query = query.where(object_of_track.scalar_subquery().in_(self.object_ids))
         query = query.order_by(tracks.epoch, tracks.track_key)
         query = query.slice(page.start, page.stop) if page else query
-        with self.connection.execute(query, execution_options={"yield_per": 1000}) as rows:
+        with self.connection.execute(
+            query, execution_options={"yield_per": _ROWS_PER_FETCH}
+        ) as rows:
             for text, object_id, reason in rows:
-                yield FiledTrack(
+                yield StoredTrack(
                     TrackMeasured.model_validate_json(text),
                     object_id,
                     None if object_id else reason,
                 )
 
     def radar_passes(self) -> Iterator[tuple[RadarPass, TrackMeasured | None]]:
-        """In order of time, each with its track."""
+        """The radar passes in order of time, each with its track if it has one."""
         passes, tracks = tables.radar_passes.c, tables.tracks.c
         query = select(passes.event, tracks.event).outerjoin(
             tables.tracks, tracks.track_key == passes.track_key
         )
         if self.object_ids:
-            words = tables.attributions.c
-            own = select(words.track_key).where(_HELD, words.object_id.in_(self.object_ids))
+            attributions = tables.attributions.c
+            own = select(attributions.track_key).where(
+                _IN_FORCE, attributions.object_id.in_(self.object_ids)
+            )
             query = query.where(passes.track_key.in_(own))
         with self.connection.execute(
-            query.order_by(passes.epoch), execution_options={"yield_per": 20}
+            query.order_by(passes.epoch), execution_options={"yield_per": _PASSES_PER_FETCH}
         ) as rows:
-            for echo, track in rows:
-                solved = TrackMeasured.model_validate_json(track) if track else None
-                yield RadarPass.model_validate_json(echo), solved
+            for radar_pass, track in rows:
+                measured = TrackMeasured.model_validate_json(track) if track else None
+                yield RadarPass.model_validate_json(radar_pass), measured
 
-    def owners(self, among: Sequence[str] | None = None) -> dict[str, str]:
+    def objects_by_track(self, among: Sequence[str] | None = None) -> dict[str, str]:
         """The object of each track that has one, by the track's key."""
-        words = tables.attributions.c
-        query = select(words.track_key, words.object_id).where(_HELD)
-        query = query if among is None else query.where(words.track_key.in_(among))
+        attributions = tables.attributions.c
+        query = select(attributions.track_key, attributions.object_id).where(_IN_FORCE)
+        query = query if among is None else query.where(attributions.track_key.in_(among))
         if self.object_ids:
-            query = query.where(words.object_id.in_(self.object_ids))
+            query = query.where(attributions.object_id.in_(self.object_ids))
         return {key: object_id for key, object_id in self.connection.execute(query)}  # noqa: C416
 
     def frames(self) -> Iterator[FrameMeasured]:
-        """In order of time."""
-        columns, own = tables.frames.c, self.owners() if self.object_ids else None
+        """The telescope frames in order of time, with their detections."""
+        columns, own = tables.frames.c, self.objects_by_track() if self.object_ids else None
         query = select(columns.event).order_by(columns.epoch.nulls_last(), columns.checksum)
         for event in self._events(query, FrameMeasured):
             if own is None or any(one.group in own for one in event.detections):
                 yield event
 
     def rejects(self, *, newest_first: bool = False) -> Iterator[Reject]:
+        """The refused input, in the order in which it was archived."""
         columns = tables.rejects.c
         return self._events(
             select(columns.event).order_by(columns.archived_at_ns * (-1 if newest_first else 1)),
@@ -161,7 +184,7 @@ class CatalogueReader:
         by_status = self.connection.execute(
             select(status, func.count()).where(in_use).group_by(status)
         )
-        held = select(func.count(distinct(tables.attributions.c.track_key))).where(_HELD)
+        attributed = select(func.count(distinct(tables.attributions.c.track_key))).where(_IN_FORCE)
         return Totals(
             objects_by_status={row[0]: row[1] for row in by_status},
             element_sets=count(tables.element_sets),
@@ -170,28 +193,31 @@ class CatalogueReader:
             predictions=count(tables.objects, tables.objects.c.reentry_epoch.is_not(None)),
             frames=count(tables.frames),
             tracks=count(tables.tracks),
-            attributed_tracks=self.connection.scalar(held) or 0,
+            attributed_tracks=self.connection.scalar(attributed) or 0,
             new_objects=count(tables.objects, in_use, tables.objects.c.norad_id.is_(None)),
         )
 
-    def _of(self, table: Table) -> Select[Any]:
+    def _select_events(self, table: Table) -> Select[Any]:
+        """A query for the table's events, limited to `object_ids`."""
         query = select(table.c.event)
         if not self.object_ids:
             return query
         if "object_id" in table.c:
             return query.where(table.c.object_id.in_(self.object_ids))
-        numbers = [
-            int(one) for one in self.object_ids if one.isascii() and one.isdigit() and len(one) < 10
+        norad_ids = [
+            int(one)
+            for one in self.object_ids
+            if one.isascii() and one.isdigit() and len(one) < _OVERFLOW_DIGITS
         ]
-        return query.where(table.c.norad_id.in_(numbers))
+        return query.where(table.c.norad_id.in_(norad_ids))
 
     def _events(self, query: Select[Any], model: type[E]) -> Iterator[E]:
-        rows = self.connection.scalars(query, execution_options={"yield_per": 1000})
+        rows = self.connection.scalars(query, execution_options={"yield_per": _ROWS_PER_FETCH})
         yield from map(model.model_validate_json, rows)
 
 
 def object_id_of(text: str) -> str:
-    """As the catalogue spells it: `00005` is `5`, and `sl-12` is `SL-000012`."""
+    """The id as the catalogue spells it: `00005` is `5`, and `sl-12` is `SL-000012`."""
     if match := re.fullmatch(r"(SL-?)?0*([0-9]{1,9})", text.strip(), re.IGNORECASE):
         return f"SL-{match[2]:0>6}" if match[1] else match[2]
     raise UsageError(f"{text[:40]!r} is no object id, such as 25544 or SL-000012")

@@ -6,13 +6,18 @@ from skyledger.options import Options
 
 
 class CatalogueSettings(Options):
+    """How the catalogue names an object's status, and how it fits orbits."""
+
     manoeuvring_days: float = Field(default=60.0, gt=0, le=36_525)
-    """An object is manoeuvring for this long after its last manoeuvre."""
+    """An object's status is `manoeuvring` for this long after its last manoeuvre. The default was
+    chosen, and spans several cycles of geostationary station-keeping."""
     lost_after_days: float = Field(default=30.0, gt=0, le=36_525)
-    """An object is lost after this long without data, as in the US catalogue."""
+    """An object's status is `lost` after this long without data, as in the US catalogue."""
     fit_span_days: float = Field(default=15.0, gt=0, le=120)
-    """An orbit is fitted to the tracks of this long before the last, or less if they disagree."""
+    """An orbit is fitted to the tracks of this long before the last, or to fewer if they disagree.
+    The default was chosen, since constant drag and radiation ratios fit only a limited arc."""
     fit_threads: int = Field(default=2, ge=1, le=256)
-    """How many orbits one worker fits at a time."""
+    """How many orbits one worker fits at a time. The default suits a machine with two cores."""
     fit_with_orekit: bool = True
-    """If false, the compiled solution is published as it is, and no Java machine starts."""
+    """Whether Orekit refines each orbit. If false, the compiled fit is published as it is, and no
+    Java virtual machine starts."""

@@ -1,4 +1,4 @@
-"""From events to the rows of the catalogue's tables."""
+"""Turns events into rows of the catalogue's tables, and writes them."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -27,7 +27,7 @@ from . import tables
 
 
 def store(connection: Connection, events: Iterable[Event]) -> None:
-    """An event replaces the row of its subject, unless that has a higher revision."""
+    """Stores each event in the row of its subject, unless that row has a higher revision."""
     rows: dict[Table, list[dict[str, Any]]] = {}
     for event in events:
         table, row = _row(event)
@@ -40,7 +40,8 @@ def store(connection: Connection, events: Iterable[Event]) -> None:
         upsert(connection, table, new)
 
 
-def note_heard(connection: Connection, events: Iterable[Event]) -> None:
+def record_latest_data(connection: Connection, events: Iterable[Event]) -> None:
+    """Records the time of the latest data from each sensor and source, for the metrics."""
     latest: dict[tuple[str, str], float] = {}
     for event in events:
         match event:
@@ -58,15 +59,20 @@ def note_heard(connection: Connection, events: Iterable[Event]) -> None:
             case _:
                 continue
         latest[key] = max(latest.get(key, 0), time.timestamp())
-    rows = [{"kind": k, "name": n, "revision": int(at)} for (k, n), at in sorted(latest.items())]
+    rows = [
+        {"kind": kind, "name": name, "revision": int(time_s)}
+        for (kind, name), time_s in sorted(latest.items())
+    ]
     upsert(connection, tables.last_heard, rows)
 
 
 def column_time(time: datetime) -> datetime:
+    """A UTC time as the tables hold it, with no time zone."""
     return time.replace(tzinfo=None)
 
 
 def _row(event: Event) -> tuple[Table, dict[str, Any]]:
+    """The event's table, and the values of the columns that are searched."""
     match event:
         case ElementsScreened(element_set=elements):
             return tables.element_sets, {

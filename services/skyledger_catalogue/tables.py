@@ -42,7 +42,7 @@ manoeuvres = Table(
     Column("event", Text, nullable=False),
 )
 
-# The last word on each object: an alert, or why there is no prediction.
+# The latest re-entry outcome of each object: an alert, or the reason why there is no prediction.
 reentries = Table(
     "reentries",
     metadata,
@@ -60,7 +60,7 @@ objects = Table(
     Column("status", Text, nullable=False),
     Column("reentry_epoch", DateTime),
     Column("event", Text, nullable=False),
-    Column("words", Text),
+    Column("words", Text),  # the id, name and designator in capitals, for searching
     Index("objects_search", "norad_id", "object_id", "status", "words"),
 )
 
@@ -72,7 +72,8 @@ rejects = Table(
     Column("event", Text, nullable=False),
 )
 
-# Each decider's last word on a track of an object. The object has the track if any word stands.
+# The latest attribution of a track to an object, by each stage that decides. `standing` is false
+# once it is retracted. The object has the track while any of these attributions stands.
 attributions = Table(
     "attributions",
     metadata,
@@ -136,7 +137,8 @@ alerts = Table(
     Column("event", Text, nullable=False),
 )
 
-# The revision is the time of a sensor's or a source's latest data, in seconds from 1970.
+# The time of each sensor's and each source's latest data, in seconds from 1970. It is stored as
+# the revision, so that a later time always replaces an earlier one.
 last_heard = Table(
     "last_heard",
     metadata,

@@ -1,4 +1,7 @@
-"""The catalogue service's tables, as the web service asks for them."""
+"""Answers the web service's queries from the catalogue's tables.
+
+No service imports another, so the command builds this backend and hands it to the web service.
+"""
 
 import io
 import tempfile
@@ -28,18 +31,27 @@ from .settings import CatalogueSettings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SETS_SHOWN = 2000
-_drawing = Lock()  # matplotlib's fonts are shared
+_MAX_ELEMENT_SETS_SHOWN = 2000
+"""An object's page shows this many of its latest. Chosen: at three a day, it is about two years."""
+_MAX_ALERTS_READ = 500
+"""An object's page takes its past predictions from this many alerts. Chosen to bound the page."""
+_OEM_SPAN_DAYS = 1.0
+"""The span of a downloaded OEM, which the route has no parameter for."""
+_CHUNK_CHARACTERS = 2**16
+"""A download is sent in pieces of this size. Chosen as a usual size of buffer."""
+_drawing_lock = Lock()  # matplotlib's fonts are shared
 
 
 @dataclass(frozen=True)
 class CatalogueBackend:
+    """The web service's view of the catalogue. A store that fails raises `ConnectionError`."""
+
     engine: Engine
     settings: CatalogueSettings
     stage_names: list[str]
     draw_pass: Callable[[RadarPass, TrackMeasured | None], "Figure"]
     draw_frame: Callable[[FrameMeasured], "Figure"]
-    """These two belong to the radar and optical services, so the command hands them in."""
+    """The drawing functions belong to the radar and optical services, and are handed in."""
 
     @contextmanager
     def _reading(self, *object_ids: str) -> Iterator[CatalogueReader]:
@@ -50,21 +62,23 @@ class CatalogueBackend:
             raise ConnectionError("The store does not answer.") from None
 
     def totals(self) -> Row:
+        """The catalogue's counts, each stage's backlog, and the times of the latest data."""
         from skyledger.astro.frames import orientation_known_until
 
         with self._reading() as reader:
-            sources = browsing.last_heard(reader.connection, "source")
+            sources = browsing.latest_data_times(reader.connection, "source")
             return asdict(reader.totals()) | {
                 "backlogs": {
                     name: backlog_size(reader.connection, name) for name in self.stage_names
                 },
-                "sensors": browsing.last_heard(reader.connection, "sensor"),
+                "sensors": browsing.latest_data_times(reader.connection, "sensor"),
                 "sources": sources | {"earth-orientation": orientation_known_until() * 86_400},
             }
 
     def objects(
         self, text: str, status: str | None, offset: int, limit: int
     ) -> tuple[int, list[Row]]:
+        """How many objects match a search, and the rows of one page of them."""
         with self._reading() as reader:
             total, ids = browsing.search_objects(reader.connection, text, status, offset, limit)
             found = (
@@ -75,18 +89,24 @@ class CatalogueBackend:
             return total, sorted(found, key=lambda row: ids.index(row["object_id"]))
 
     def details(self, object_id: str) -> Row | None:
+        """All that an object's page shows, or None if there is no such object."""
         with self._reading(object_id) as reader:
-            if (found := explain_object(reader.connection, reader.object_ids[0])) is None:
+            if (explanation := explain_object(reader.connection, reader.object_ids[0])) is None:
                 return None
-            entry, sets = found.entry, reader.element_sets(latest=_SETS_SHOWN)
-            alerts = read_alerts(reader.connection, 500, object_id=entry.object_id)[::-1]
-            standing = (
+            entry, element_sets = (
+                explanation.entry,
+                reader.element_sets(latest=_MAX_ELEMENT_SETS_SHOWN),
+            )
+            alerts = read_alerts(reader.connection, _MAX_ALERTS_READ, object_id=entry.object_id)[
+                ::-1
+            ]
+            reentry_alerts = (
                 one for one in alerts if one["kind"] == "reentry" and one["action"] != "retraction"
             )
             return {
                 "entry": rows.object_row(
                     entry,
-                    [word.track.track_id for word in found.tracks],
+                    [event.track.track_id for event in explanation.tracks],
                     None,
                     self.settings,
                 ),
@@ -98,14 +118,14 @@ class CatalogueBackend:
                         "outlier": one.outlier,
                         "source": one.source,
                     }
-                    for one in sets
+                    for one in element_sets
                 ][::-1],
                 "manoeuvres": list(rows.manoeuvre_rows(reader)),
                 "predictions": [
                     ReentryAlert.model_validate(one["event"]).prediction.model_dump(
                         exclude={"ground_track"}
                     )
-                    for one in standing
+                    for one in reentry_alerts
                 ],
                 "ground_track": [
                     point.model_dump()
@@ -113,9 +133,9 @@ class CatalogueBackend:
                 ],
                 "steps": [
                     step.model_dump(include={"object_id", "action", "track_count", "epoch"})
-                    for step in found.steps
+                    for step in explanation.steps
                 ],
-                "tracks": list(_provenance(found)),
+                "tracks": list(_provenance(explanation)),
             }
 
     def tracks(self, object_id: str | None, offset: int, limit: int) -> list[Row]:
@@ -129,6 +149,7 @@ class CatalogueBackend:
             return read_alerts(reader.connection, limit, after=after, before=before)
 
     def listing(self, kind: str, offset: int, limit: int) -> list[Row]:
+        """One page of "reentries", "rejects" or "passes". Any other kind gives frames."""
         with self._reading() as reader:
             if kind == "reentries":
                 return list(islice(rows.reentry_rows(reader), offset, offset + limit))
@@ -139,13 +160,13 @@ class CatalogueBackend:
                 ]
             if kind == "passes":
                 passes = browsing.latest_passes(reader.connection, offset, limit)
-                owners = reader.owners([one.track_key for one in passes])
+                object_ids = reader.objects_by_track([one.track_key for one in passes])
                 return [
                     {
                         "key": one.track_key,
                         "sensor": one.key,
                         "epoch": one.frames[0].epoch,
-                        "object_id": owners.get(one.track_key),
+                        "object_id": object_ids.get(one.track_key),
                     }
                     for one in passes
                 ]
@@ -159,25 +180,30 @@ class CatalogueBackend:
                 | {
                     "detections": len(one.detections),
                     "object_ids": sorted(
-                        set(reader.owners([d.group for d in one.detections]).values())
+                        set(
+                            reader.objects_by_track(
+                                [detection.group for detection in one.detections]
+                            ).values()
+                        )
                     ),
                 }
                 for one in browsing.latest_frames(reader.connection, offset, limit)
             ]
 
     def picture(self, kind: str, key: str) -> bytes | None:
+        """A PNG image of a radar pass or a frame, or None if there is nothing to draw."""
         with self._reading() as reader:
-            echo, track = (
+            radar_pass, track = (
                 browsing.pass_and_track(reader.connection, key)
                 if kind == "passes"
                 else (None, None)
             )
             frame = browsing.frame_by_checksum(reader.connection, key) if kind == "frames" else None
-        with _drawing:
+        with _drawing_lock:
             try:
                 figure = (
-                    self.draw_pass(echo, track)
-                    if echo
+                    self.draw_pass(radar_pass, track)
+                    if radar_pass
                     else self.draw_frame(frame)
                     if frame
                     else None
@@ -189,11 +215,13 @@ class CatalogueBackend:
         return image.getvalue() if figure else None
 
     def export(self, kind: str, form: str, object_ids: list[str], at: str | None) -> Iterator[str]:
-        """Through a file, so that a slow client holds no transaction open."""
+        """An export's text. It goes through a file, so a slow client holds no transaction open."""
         file = tempfile.TemporaryFile("w+", encoding="utf-8", newline="")  # noqa: SIM115
         try:
             with self._reading(*object_ids) as reader:
-                write_export(Request(kind, form, at, object_ids, 1.0), reader, self.settings, file)
+                write_export(
+                    Request(kind, form, at, object_ids, _OEM_SPAN_DAYS), reader, self.settings, file
+                )
         except BaseException:
             file.close()
             raise
@@ -201,21 +229,27 @@ class CatalogueBackend:
         def chunks() -> Iterator[str]:
             with file:
                 file.seek(0)
-                yield from iter(lambda: file.read(2**16), "")
+                yield from iter(lambda: file.read(_CHUNK_CHARACTERS), "")
 
         return chunks()
 
 
-def _provenance(found: Explanation) -> Iterator[Row]:
+def _provenance(explanation: Explanation) -> Iterator[Row]:
+    """A row for each of the object's tracks: its source, its residuals, and why it belongs."""
     fitted = (
-        {one.track_key: one for one in found.entry.orbit.residuals} if found.entry.orbit else {}
+        {one.track_key: one for one in explanation.entry.orbit.residuals}
+        if explanation.entry.orbit
+        else {}
     )
-    for word in found.tracks:
-        track, own = word.track, fitted.get(word.track.key)
+    for event in explanation.tracks:
+        track, residuals = event.track, fitted.get(event.track.key)
         about = {
             "track_id": track.track_id,
             "sensor": track.sensor.name,
             "first_epoch": track.samples[0].epoch,
         }
-        misses = {"angle_arcsec": own and own.angle_arcsec, "range_m": own and own.range_m}
-        yield about | misses | {"reason": word.attribution.reason, "source": word.source}
+        residual_rms = {
+            "angle_arcsec": residuals and residuals.angle_arcsec,
+            "range_m": residuals and residuals.range_m,
+        }
+        yield about | residual_rms | {"reason": event.attribution.reason, "source": event.source}

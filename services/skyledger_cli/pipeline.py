@@ -2,8 +2,7 @@
 
 from skyledger.runtime.stage import Stage
 from skyledger_association.stages import ClusterStage, PairGateStage
-from skyledger_catalogue.alerts import NotifyStage
-from skyledger_catalogue.stages import ArchiveStage, CatalogueStage
+from skyledger_catalogue.stages import ArchiveStage, CatalogueStage, NotifyStage
 from skyledger_correlation.stages import CorrelateStage
 from skyledger_decay.stages import ElementScreenStage, ReentryStage
 from skyledger_optical.stages import StreakDetectStage, TimeShiftStage

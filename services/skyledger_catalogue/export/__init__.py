@@ -1,1 +1,5 @@
-"""Writes the catalogue out, as flat rows or as the standard messages."""
+"""Writes the catalogue out.
+
+`request` checks what is asked for. It then calls `rows` for flat rows, or `messages` for TLEs and
+CCSDS messages.
+"""

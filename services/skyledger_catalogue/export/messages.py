@@ -1,4 +1,7 @@
-"""The catalogue in the standard formats. Compiled code is imported only where it is needed."""
+"""Exports the catalogue as TLEs and CCSDS messages: OMM, OPM, OEM, TDM and RDM.
+
+Compiled code is slow to load, so it is imported only where it is needed.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,20 +17,26 @@ from skyledger.formats.tracking.tdm import write_tdm
 
 from ..reader import CatalogueReader
 
-# A new object's TLE needs a number. These are the analyst's ones of the US catalogue.
+# A new object's TLE needs a number. The US catalogue numbers analyst objects from 270,000, and
+# 339,999 is the highest number that a TLE can hold in the Alpha-5 scheme.
 _ANALYST_NUMBERS = range(270_000, 340_000)
 
 
 @dataclass(frozen=True)
-class Messages:
+class MessageWriter:
+    """Writes one export in a standard format."""
+
     reader: CatalogueReader
     at: datetime | None
+    """The time to which fitted orbits are propagated. With None, each keeps its own epoch."""
     days: float
+    """The span of an OEM."""
     left_out: list[str]
-    """Gets a line for each thing that the format cannot hold."""
+    """A line is added here for each item that the format cannot hold."""
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
 
     def write(self, kind: str, form: str) -> Iterator[str]:
+        """The text of the export, in pieces. `form` is a format's name, such as "omm-xml"."""
         message, _, notation = form.partition("-")
         if message == "tle":
             return self._tles(kind)
@@ -38,33 +47,34 @@ class Messages:
                 ((one.event.track, one.object_id) for one in self.reader.tracks()), self.now
             )
         if message == "rdm":
-            outgoing = (rdm_of(entry, self.now) for entry in self.reader.reentries())
+            messages = (rdm_of(entry, self.now) for entry in self.reader.reentries())
         elif message == "opm":
-            outgoing = (opm_of(entry, orbit, self.now) for entry, orbit in self._fitted())
+            messages = (opm_of(entry, orbit, self.now) for entry, orbit in self._fitted_orbits())
         else:
-            outgoing = (omm.omm_of(one, self.now) for one in self._element_sets(kind))
+            messages = (omm.omm_of(one, self.now) for one in self._element_sets(kind))
         return {"": ndm.write_kvn, "xml": ndm.write_xml, "json": omm.write_omm_json}[notation](
-            outgoing
+            messages
         )
 
     def _leave_out(self, what: object, why: object) -> None:
         self.left_out.append(f"object {what} is left out: {why}")
 
     def _element_sets(self, kind: str) -> Iterator[ElementSet]:
-        """These formats cannot flag an outlier, so outliers are left out."""
+        """Every element set, or one for each object. Outliers cannot be flagged, so are omitted."""
         if kind == "element-sets":
             yield from (one.element_set for one in self.reader.element_sets() if not one.outlier)
             return
         for entry in self.reader.objects():
-            if elements := self._freshest(entry):
+            if elements := self._newest_element_set(entry):
                 name = entry.name if entry.norad_id is not None else entry.object_id
                 update = {"name": name, "international_designator": entry.international_designator}
                 yield elements.model_copy(update=update)
 
-    def _freshest(self, entry: CatalogueObject) -> ElementSet | None:
-        given, orbit = entry.element_set, entry.orbit
-        if orbit is None or (given and given.epoch >= orbit.state.epoch):
-            return given
+    def _newest_element_set(self, entry: CatalogueObject) -> ElementSet | None:
+        """The latest element set, or one that is fitted to the object's orbit if that is newer."""
+        received, orbit = entry.element_set, entry.orbit
+        if orbit is None or (received and received.epoch >= orbit.state.epoch):
+            return received
         from skyledger.estimation.tle_fit import fit_element_set
 
         number = entry.norad_id
@@ -75,9 +85,9 @@ class Messages:
         try:
             return fit_element_set(orbit.state, number)
         except ValueError as error:
-            if given is None:
+            if received is None:
                 self._leave_out(entry.object_id, error)
-            return given
+            return received
 
     def _tles(self, kind: str) -> Iterator[str]:
         for elements in self._element_sets(kind):
@@ -86,7 +96,8 @@ class Messages:
             except ValueError as error:
                 self._leave_out(f"{elements.norad_id} at {elements.epoch}", error)
 
-    def _fitted(self) -> Iterator[tuple[CatalogueObject, FittedOrbit]]:
+    def _fitted_orbits(self) -> Iterator[tuple[CatalogueObject, FittedOrbit]]:
+        """Each object that has a fitted orbit. One with none is reported only if it was named."""
         from skyledger.catalogue.prediction import propagate_orbit
 
         for entry in self.reader.objects():
@@ -101,7 +112,7 @@ class Messages:
     def _oems(self) -> Iterator[str]:
         from skyledger.catalogue.prediction import ephemeris
 
-        for entry, orbit in self._fitted():
+        for entry, orbit in self._fitted_orbits():
             try:
                 yield from write_oem(entry, ephemeris(orbit.state, self.days), self.now)
             except ValueError as error:

@@ -1,4 +1,4 @@
-"""The flat rows that are exported. Their field names are part of the public surface."""
+"""The flat rows of the JSON Lines, CSV and table exports. Their field names are public."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -50,16 +50,16 @@ def reject_rows(reader: CatalogueReader) -> Iterator[Row]:
 
 
 def detection_rows(reader: CatalogueReader) -> Iterator[Row]:
-    owners = reader.owners()
+    object_ids = reader.objects_by_track()
     for event in reader.frames():
         frame = event.frame
         for one in event.detections:
-            about = {
+            exposure = {
                 "source": frame.source,
                 "exposure_start": frame.start,
                 "exposure_s": frame.exposure_s,
             }
-            yield about | one.model_dump() | {"object_id": owners.get(one.group)}
+            yield exposure | one.model_dump() | {"object_id": object_ids.get(one.group)}
 
 
 def track_rows(reader: CatalogueReader, page: slice | None = None) -> Iterator[Row]:
@@ -74,13 +74,14 @@ def track_rows(reader: CatalogueReader, page: slice | None = None) -> Iterator[R
             "first_epoch": track.samples[0].epoch,
             "last_epoch": track.samples[-1].epoch,
             "source": event.source,
-            "samples": [_sample(sample, track.sensor) for sample in track.samples],
+            "samples": [_sample_row(sample, track.sensor) for sample in track.samples],
             "lobe_choice": event.lobe_choice and event.lobe_choice.model_dump(),
             "crossing_time": event.crossing_time and event.crossing_time.model_dump(),
         }
 
 
-def _sample(sample: Sample, sensor: Sensor) -> Row:
+def _sample_row(sample: Sample, sensor: Sensor) -> Row:
+    """A sample's fields. A radar's also gets its Doppler shift, as received less sent."""
     row = sample.model_dump(exclude_none=True)
     if sensor.carrier_hz and sample.range_rate_m_s is not None:
         row["doppler_hz"] = round(
@@ -100,9 +101,10 @@ def object_rows(
 def object_row(
     entry: CatalogueObject, track_ids: list[str], at: datetime | None, settings: CatalogueSettings
 ) -> Row:
-    return _identity(entry) | {
+    """An object's row. With `at`, it has the status and the predicted state at that time."""
+    return _identity_fields(entry) | {
         "status": status_at(entry, at, settings) if at else entry.status,
-        **_orbit(entry),
+        **_orbit_fields(entry),
         "element_set_count": entry.element_set_count,
         "first_epoch": entry.first_epoch,
         "last_epoch": entry.last_epoch,
@@ -115,16 +117,16 @@ def object_row(
         "track_ids": track_ids,
         "fitted_by": entry.orbit and entry.orbit.fitted_by,
         "residual_rms_arcsec": entry.orbit and entry.orbit.angle_rms_arcsec,
-        **(_state(entry, at) if at else {}),
+        **(_state_fields(entry, at) if at else {}),
     }
 
 
-def _identity(entry: CatalogueObject) -> Row:
+def _identity_fields(entry: CatalogueObject) -> Row:
     return entry.model_dump(include={"object_id", "norad_id", "name", "international_designator"})
 
 
-def _orbit(entry: CatalogueObject) -> Row:
-    """The latest element set's, or with none, the fitted orbit's osculating elements."""
+def _orbit_fields(entry: CatalogueObject) -> Row:
+    """The latest element set's mean elements, or else the fitted orbit's osculating ones."""
     elements = entry.element_set
     if elements is None and entry.orbit:
         from skyledger.estimation.tle_fit import osculating_element_set
@@ -137,8 +139,9 @@ def _orbit(entry: CatalogueObject) -> Row:
     return {name: getattr(elements, name) for name in _ORBIT_FIELDS} | heights
 
 
-def _state(entry: CatalogueObject, at: datetime) -> Row:
-    from skyledger.catalogue.prediction import predict_state  # compiled code takes 0.5 s to load
+def _state_fields(entry: CatalogueObject, at: datetime) -> Row:
+    """The predicted GCRF state and position covariance, or nulls if nothing reaches that time."""
+    from skyledger.catalogue.prediction import predict_state  # late, since it loads compiled code
 
     names = ("position_m", "velocity_m_s", "position_covariance_m2")
     if (found := predict_state(entry, to_days(at))) is None:

@@ -1,42 +1,48 @@
-"""The catalogue and archive stages."""
+"""The catalogue stage, which keeps one entry for each object.
 
-import time
+`process` only stores the events. `flush` then rebuilds each changed object's entry from all that
+is stored, so the order in which events arrive does not matter.
+"""
+
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from sqlalchemy import delete, select
+from sqlalchemy import select
 
 from skyledger.events import (
     CatalogueObject,
     CatalogueUpdate,
     Event,
     FittedOrbit,
-    Reject,
-    TrackMeasured,
-    WeatherUpdated,
     topics,
 )
 from skyledger.events.base import Record, content_id
-from skyledger.runtime.bulk import insert_new
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
-from .biases import note_biases
-from .entries import build_entries
-from .settings import CatalogueSettings
-from .status import status_at
-from .storing import note_heard, store
-from .tables import objects, rejects
-from .tracked import Tracked, inherited, tracked_objects
+from ..biases import record_biases
+from ..entries import build_entries
+from ..settings import CatalogueSettings
+from ..status import status_at
+from ..storing import record_latest_data, store
+from ..tables import objects
+from ..track_history import TrackHistory, inherited_attributions, track_histories
+
+_FITS_PER_FLUSH = 24
+"""The most orbits that one flush fits. Chosen to keep its transaction to seconds."""
 
 
 class _Fit(Record):
+    """An object's last orbit fit, kept so that the same tracks are not fitted again."""
+
     inputs: str
     """A hash of the tracks that the orbit was fitted to."""
     orbit: FittedOrbit | None
 
 
 class CatalogueStage(Stage):
+    """Keeps each object's catalogue entry, and fits its orbit to its tracks."""
+
     name = "catalogue"
     reads = (
         topics.ELEMENTS_SCREENED,
@@ -48,7 +54,6 @@ class CatalogueStage(Stage):
     )
     writes = (topics.CATALOGUE_UPDATES, topics.TRACKS_ATTRIBUTED)
     idempotent = True
-    _FITS_AT_A_TIME = 24
 
     def __init__(self, settings: CatalogueSettings) -> None:
         self._settings = settings
@@ -59,25 +64,26 @@ class CatalogueStage(Stage):
         return ()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+        """Rebuilds these objects' entries, and publishes those that changed."""
         stored = state.connection.scalars(
             select(objects.c.event).where(objects.c.object_id.in_(keys))
         )
         before = {update.key: update for update in map(CatalogueUpdate.model_validate_json, stored)}
-        numbers = [int(key) for key in keys if key.isascii() and key.isdigit()]
+        norad_ids = [int(key) for key in keys if key.isascii() and key.isdigit()]
         entries = {
             entry.object_id: (entry, causes)
-            for entry, causes in build_entries(state.connection, numbers)
+            for entry, causes in build_entries(state.connection, norad_ids)
         }
-        tracked = tracked_objects(state.connection, keys, self._settings.fit_span_days)
-        orbits = self._orbits(tracked, {key: entry for key, (entry, _) in entries.items()}, state)
+        histories = track_histories(state.connection, keys, self._settings.fit_span_days)
+        orbits = self._orbits(histories, {key: entry for key, (entry, _) in entries.items()}, state)
         outputs: list[Event] = []
-        for key, one in tracked.items():
+        for key, history in histories.items():
             entry, causes = entries.pop(key, (None, ()))
             if key not in orbits:
                 state.defer([key])
-            elif merged := one.entry(entry, orbits[key]):
-                entries[key] = merged, (*causes, *(event.id for event in one.recent))
-                outputs += inherited(state.connection, merged)
+            elif merged := history.entry(entry, orbits[key]):
+                entries[key] = merged, (*causes, *(event.id for event in history.recent))
+                outputs += inherited_attributions(state.connection, merged)
         updates = []
         for key, (entry, causes) in entries.items():
             entry = entry.model_copy(update={"status": status_at(entry, None, self._settings)})
@@ -85,67 +91,37 @@ class CatalogueStage(Stage):
                 revision = old.revision + 1 if old else 1
                 updates.append(CatalogueUpdate(causes=causes, revision=revision, entry=entry))
         store(state.connection, updates)
-        note_heard(state.connection, updates)
+        record_latest_data(state.connection, updates)
         return outputs + updates
 
     def _orbits(
-        self, tracked: dict[str, Tracked], entries: dict[str, CatalogueObject], state: State
+        self, histories: dict[str, TrackHistory], entries: dict[str, CatalogueObject], state: State
     ) -> dict[str, FittedOrbit | None]:
-        """Refitted where the tracks have changed. Those left out must wait for the next call."""
-        if not tracked:
+        """Each object's orbit, fitted again if its tracks have changed.
+
+        Objects beyond the limit of one flush are left out, and must wait for the next.
+        """
+        if not histories:
             return {}
-        from .maintenance import maintain  # the numerical code, which `export` need not load
+        from ..maintenance import maintain  # late, so that an export loads no compiled code
 
         fits = state.records("fits", _Fit)
-        old = fits.by_key(tracked)
+        old = fits.by_key(histories)
         inputs = {
             key: content_id("".join(sorted(event.track.model_dump_json() for event in one.recent)))
-            for key, one in tracked.items()
+            for key, one in histories.items()
         }
         orbits = {key: one.orbit for key, one in old.items() if one.inputs == inputs[key]}
-        due = [key for key in tracked if key not in orbits][: self._FITS_AT_A_TIME]
+        due = [key for key in histories if key not in orbits][:_FITS_PER_FLUSH]
 
         def refit(key: str) -> FittedOrbit | None:
             elements = entries[key].element_set if key in entries else None
-            return maintain(tracked[key].recent, elements, self._settings)
+            return maintain(histories[key].recent, elements, self._settings)
 
         with ThreadPoolExecutor(self._settings.fit_threads) as threads:
             orbits.update(zip(due, threads.map(refit, due), strict=True))
         for key in due:
             if orbit := orbits[key]:
-                note_biases(orbit, tracked[key].recent)
+                record_biases(orbit, histories[key].recent)
         fits.put(Entry(key, _Fit(inputs=inputs[key], orbit=orbits[key])) for key in due)
         return orbits
-
-
-class ArchiveStage(Stage):
-    name = "archive"
-    reads = (
-        topics.REJECTS,
-        topics.TRACKS_MEASURED,
-        topics.TRACKS_UNCORRELATED,
-        topics.RADAR_PASSES,
-        topics.OPTICAL_STREAKS,
-        topics.WEATHER_UPDATED,
-    )
-    idempotent = True
-
-    def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        rows = [
-            {"id": event.id, "archived_at_ns": time_ns, "event": event.wire}
-            for time_ns, event in enumerate(events, time.time_ns())
-            if isinstance(event, Reject)
-        ]
-        insert_new(state.connection, rejects, rows)
-        # A track that was read from a reject has it as its cause, and puts an end to it.
-        mended = {
-            cause for event in events if isinstance(event, TrackMeasured) for cause in event.causes
-        }
-        if mended:
-            state.connection.execute(delete(rejects).where(rejects.c.id.in_(mended)))
-        store(
-            state.connection,
-            (event for event in events if not isinstance(event, Reject | WeatherUpdated)),
-        )
-        note_heard(state.connection, events)
-        return ()

@@ -1,0 +1,7 @@
+"""The stages that write the catalogue's tables: `catalogue`, `archive` and `notify`."""
+
+from .archive import ArchiveStage
+from .catalogue import CatalogueStage
+from .notify import NotifyStage
+
+__all__ = ["ArchiveStage", "CatalogueStage", "NotifyStage"]

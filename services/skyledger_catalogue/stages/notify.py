@@ -1,0 +1,84 @@
+"""The notify stage. The web pages, the live stream and webhooks all read its list of alerts."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from sqlalchemy import delete, func, select
+
+from skyledger.events import Event, ManoeuvreAlert, ObjectAssociated, ReentryAlert, topics
+from skyledger.runtime.bulk import insert_new
+from skyledger.runtime.stage import Stage, State
+
+from ..tables import alerts
+
+_RETENTION_S = 400 * 86_400
+"""How long an alert stays in the list, by the wall clock. Chosen as a year and a month or so."""
+
+# The alert's action for each step in the life of a new object. Other steps raise no alert.
+_NEW_OBJECT_ACTIONS = {
+    "found": "initial",
+    "split": "initial",
+    "identified": "update",
+    "merged": "retraction",
+    "dissolved": "retraction",
+}
+
+
+class NotifyStage(Stage):
+    """Gathers the alerts of manoeuvres, re-entries and new objects in one numbered list."""
+
+    name = "notify"
+    reads = (topics.MANOEUVRE_ALERTS, topics.REENTRY_ALERTS, topics.ASSOCIATION_OBJECTS)
+    idempotent = True
+    sharded = False  # so that the numbers are committed in order
+
+    def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
+        last_number, now_s = (
+            state.connection.scalar(select(func.max(alerts.c.number))) or 0,
+            int(time.time()),
+        )
+        rows = [
+            {
+                "number": number,
+                "event_id": event.id,
+                "object_id": event.key,
+                "raised_at_s": now_s,
+                "event": event.wire,
+            }
+            | columns
+            for number, event in enumerate(events, last_number + 1)
+            for columns in _alert_columns(event)
+        ]
+        insert_new(state.connection, alerts, rows)
+        return ()
+
+    def clean_up(self, state: State) -> None:
+        """Deletes old alerts, but never the newest, from which the numbering carries on."""
+        newest = state.connection.scalar(select(func.max(alerts.c.number))) or 0
+        old = alerts.c.raised_at_s < time.time() - _RETENTION_S
+        state.connection.execute(delete(alerts).where(old, alerts.c.number < newest))
+
+
+def _alert_columns(event: Event) -> Iterator[dict[str, Any]]:
+    """Yields the kind, action and summary of the event's alert, or nothing if it raises none."""
+    match event:
+        case ManoeuvreAlert(manoeuvre=manoeuvre):
+            size = f"{manoeuvre.delta_v_m_s:.2g} m/s"
+            summary = (
+                f"{manoeuvre.kind} manoeuvre of {size} before {manoeuvre.epoch:%Y-%m-%d %H:%M} UTC"
+            )
+            yield {"kind": "manoeuvre", "action": event.action, "summary": summary}
+        case ReentryAlert(prediction=prediction):
+            margin_h = (prediction.window_end - prediction.window_start).total_seconds() / 7200
+            summary = (
+                f"re-entry on {prediction.reentry_epoch:%Y-%m-%d %H:%M} UTC ± {margin_h:,.0f} h"
+            )
+            yield {"kind": "reentry", "action": event.action, "summary": summary}
+        case ObjectAssociated() if event.action in _NEW_OBJECT_ACTIONS:
+            summary = f"new object {event.in_words}"
+            yield {
+                "kind": "new-object",
+                "action": _NEW_OBJECT_ACTIONS[event.action],
+                "summary": summary,
+            }
