@@ -38,6 +38,8 @@ _MIN_LONGITUDE_ERROR_RAD = 0.003
 """The least along-track error that is assumed for that purpose: about 20 km in a low orbit."""
 _KALMAN_ITERATIONS = 3
 """How often the update is linearised. It has only to give the joint fit a good start."""
+_ELEMENT_COUNT = 6
+"""The degrees of freedom of the comparison: one for each orbital element."""
 _GATE_WIDENING = 4
 """The χ² gate on the elements is widened by this, which doubles it in sigmas. The comparison is
 approximate, and the joint fit has the final say."""
@@ -122,7 +124,7 @@ def _joined(extender: ArcExtender, known: Hypothesis, single_pass: Hypothesis) -
         if innovation_covariance[
             5, 5
         ] > _MAX_LONGITUDE_SIGMA_RAD**2 or innovation @ weighted > _GATE_WIDENING * chi2_limit(
-            6, extender.gate_sigmas
+            _ELEMENT_COUNT, extender.gate_sigmas
         ):
             return None
         start = old.parameters + covariance @ design.T @ weighted
