@@ -1,3 +1,5 @@
+"""Fixtures that the tests of several services share."""
+
 import pytest
 
 from skyledger.formats.element_sets.tle import write_tle
@@ -10,7 +12,10 @@ from tests.support.tracking import COMPILED_FITS
 
 @pytest.fixture
 def run(tmp_path):
-    """Feeds one home, and returns the count of each object's tracks."""
+    """A function that runs tracks and element sets into one home, which is `run.home`.
+
+    It returns the count of each object's tracks. Keyword arguments are environment variables.
+    """
     sensors = write_sensors(tmp_path / "sensors.toml", [TELESCOPE])
 
     def run(tracks=(), element_sets=(), **env):

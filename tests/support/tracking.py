@@ -1,4 +1,4 @@
-"""Cases of unlabelled tracklets: cutting them up, and judging the objects that come of them."""
+"""Reads cases of unlabelled tracklets, and scores the objects that association makes of them."""
 
 import csv
 import re
@@ -22,11 +22,13 @@ def case_tracks(case):
 
 
 def truth_of(case):
+    """The true object of each track id."""
     with (case / "truth.csv").open() as file:
         return {row["tracklet"]: row["object"] for row in csv.DictReader(file)}
 
 
 def by_night(tracks):
+    """The tracks in one list for each night, from noon to noon UTC."""
     nights = defaultdict(list)
     for track in tracks:
         nights[round(track.samples[0].epoch.timestamp() / 86_400)].append(track)
@@ -34,7 +36,7 @@ def by_night(tracks):
 
 
 def groups_of(owners):
-    """From the object of each track id, to the sets of track ids."""
+    """Turns a mapping from track id to object into a sorted list of each object's track ids."""
     groups = defaultdict(set)
     for track_id, name in owners.items():
         groups[name].add(track_id)
@@ -42,13 +44,18 @@ def groups_of(owners):
 
 
 def found_groups(home=None, env=None):
+    """The catalogue's objects, in the form that `groups_of` gives."""
     return sorted(
         sorted(row["track_ids"]) for row in export("objects", home, env=env) if row["track_ids"]
     )
 
 
 def recovered_and_mixed(groups, truth):
-    """The share of the tracks of objects seen three times that reach their largest group."""
+    """The share of tracks recovered, and the count of groups that mix true objects.
+
+    A track is recovered if it is in the group that has most tracks of its true object. Objects with
+    fewer than three tracks are left out of the share.
+    """
     members = [Counter(truth[track_id] for track_id in group) for group in groups]
     seen = {name: count for name, count in Counter(truth.values()).items() if count >= 3}
     best = (max(one[name] for one in members) for name in seen)
@@ -56,4 +63,5 @@ def recovered_and_mixed(groups, truth):
 
 
 def residuals_arcsec(explanation):
+    """The residuals of the tracks in the output of `skyledger explain`."""
     return [float(text) for text in re.findall(r"([\d.]+) arcsec", explanation)]

@@ -1,4 +1,4 @@
-"""What happens to objects as nights and element sets arrive. The sky is the demo's."""
+"""What happens to objects as nights of tracklets and element sets arrive, in the demo's sky."""
 
 import sqlite3
 
@@ -37,11 +37,13 @@ def test_a_new_object_takes_the_identity_of_a_late_element_set(run, trajectories
     assert "identified as 555" in skyledger("explain", 555, "--home", run.home).stdout
 
 
-def test_slot_mates_go_to_their_own_element_sets_and_a_stranger_to_none(run, trajectories):
-    mates = [trajectories[f"SLOT-MATE {letter}"] for letter in "ABC"]
-    seen = list(observe(mates, 3, np.random.default_rng(3)))
-    sets = [trajectory.element_set(k, FIRST_DUSK) for k, trajectory in enumerate(mates[:2], 1)]
-    run([track for _, track in seen], sets)
+def test_colocated_satellites_get_their_own_element_sets_or_a_new_id(run, trajectories):
+    colocated = [trajectories[f"SLOT-MATE {letter}"] for letter in "ABC"]
+    seen = list(observe(colocated, 3, np.random.default_rng(3)))
+    element_sets = [
+        trajectory.element_set(k, FIRST_DUSK) for k, trajectory in enumerate(colocated[:2], 1)
+    ]
+    run([track for _, track in seen], element_sets)
     owners = {row["track_id"]: row["object_id"] for row in export("tracks", run.home)}
     pairs = {(name[-1], owners[track.track_id]) for name, track in seen}
     assert pairs == {("A", "1"), ("B", "2"), ("C", "SL-000001")}
@@ -57,7 +59,7 @@ def test_a_wrong_label_is_not_believed(run, trajectories, tmp_path):
     assert "though it is labelled 555" in row["no_object_reason"]
 
 
-def test_fragments_merge_when_the_nights_between_them_arrive(run, trajectories):
+def test_two_arcs_of_one_object_merge_when_the_nights_between_them_arrive(run, trajectories):
     nights = by_night(tracks_of([trajectories["DRIFTER"]], 12))
     assert run(nights[0] + nights[11]) == {"SL-000001": 3, "SL-000002": 3}
     assert list(run(nights[5] + nights[6]).values()) == [12]
@@ -65,7 +67,7 @@ def test_fragments_merge_when_the_nights_between_them_arrive(run, trajectories):
     assert any("merged into" in text for text in steps)
 
 
-def test_an_aberrant_tracklet_is_left_out(run, trajectories):
+def test_an_outlying_tracklet_is_left_out(run, trajectories):
     tracks = tracks_of([trajectories["DRIFTER"]], 3)
     moved = [
         one.model_copy(update={"declination_deg": one.declination_deg + 30 / 3600})
@@ -76,7 +78,7 @@ def test_an_aberrant_tracklet_is_left_out(run, trajectories):
     assert export("tracks", run.home)[4]["object_id"] is None
 
 
-def test_a_regime_of_ones_own_finds_what_the_defaults_do_not_seek(run):
+def test_a_custom_regime_finds_an_object_outside_the_default_ones(run):
     state = state_from(70_000, 0.05, 20, 10, 0, MERIDIAN_DEG + 70)
     trajectory = TrueTrajectory.of("FAR", state, FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + 3)
     seen = list(observe([trajectory], 1, np.random.default_rng(4), a_night=5))

@@ -20,7 +20,8 @@ from tests.support.tracking import (
 )
 
 
-def feed(case, folder, parts, env=COMPILED_FITS):
+def run_in_parts(case, folder, parts, env=COMPILED_FITS):
+    """Gives each list of tracks a run of its own on one home, and returns that home."""
     for k, part in enumerate(parts):
         path = write_tracks(folder / f"{k}.tdm", part)
         skyledger("run", path, "--sensors", case / "sensors.toml", "--home", folder / "h", env=env)
@@ -29,13 +30,13 @@ def feed(case, folder, parts, env=COMPILED_FITS):
 
 def test_colocated_satellites_are_kept_apart_and_predicted_to_a_kilometre(data, tmp_path):
     case = data / "association/colocated"
-    home, truth = feed(case, tmp_path, [case_tracks(case)], env={}), truth_of(case)
+    home, truth = run_in_parts(case, tmp_path, [case_tracks(case)], env={}), truth_of(case)
     assert found_groups(home) == groups_of(truth)
     later = json.loads((case / "positions.json").read_text())
     for row in export("objects", home, "--at", later["epoch"]):
-        miss = np.subtract(row["position_m"], later["gcrf_m"][truth[row["track_ids"][0]]])
-        assert np.linalg.norm(miss) < 1000
-        assert miss @ np.linalg.solve(row["position_covariance_m2"], miss) < 16.3  # 99.9 %
+        error_m = np.subtract(row["position_m"], later["gcrf_m"][truth[row["track_ids"][0]]])
+        assert np.linalg.norm(error_m) < 1000
+        assert error_m @ np.linalg.solve(row["position_covariance_m2"], error_m) < 16.3  # 99.9 %
         assert row["fitted_by"] == "orekit"
         assert 0.7 < row["residual_rms_arcsec"] < 1.2
 
@@ -46,13 +47,13 @@ def test_the_order_of_arrival_does_not_matter(data, tmp_path, order):
     tracks = case_tracks(case)
     random.Random(1).shuffle(tracks)
     parts = [tracks[k::3] for k in range(3)] if order == "shuffled" else by_night(tracks)
-    home = feed(case, tmp_path, parts[::-1] if "backwards" in order else parts)
+    home = run_in_parts(case, tmp_path, parts[::-1] if "backwards" in order else parts)
     assert found_groups(home) == groups_of(truth_of(case))
 
 
 def test_a_real_night_is_grouped_as_its_observers_labelled_it(data, tmp_path):
     case = data / "association/real-night"
-    home = feed(case, tmp_path, [case_tracks(case)])
+    home = run_in_parts(case, tmp_path, [case_tracks(case)])
     recovered, mixed = recovered_and_mixed(found_groups(home), truth_of(case))
     assert recovered >= 0.95
     assert mixed == 0

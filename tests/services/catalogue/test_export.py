@@ -1,3 +1,5 @@
+"""Exports of element sets, alerts and rejects, read back by Orekit, sgp4 and Python itself."""
+
 import csv
 import io
 import json
@@ -16,6 +18,24 @@ from tests.support.command import export, skyledger
 
 TRICKY_NAME = "=1+1 <b>'; DROP--"
 
+# The keywords, in order, of the two KVN examples in the CCSDS Re-entry Data Message standard.
+RDM_MINIMAL_EXAMPLE = """
+    CCSDS_RDM_VERS CREATION_DATE ORIGINATOR MESSAGE_ID OBJECT_NAME INTERNATIONAL_DESIGNATOR
+    CONTROLLED_REENTRY CENTER_NAME TIME_SYSTEM EPOCH_TZERO ORBIT_LIFETIME REENTRY_ALTITUDE
+"""
+RDM_FULL_EXAMPLE = """
+    CCSDS_RDM_VERS CREATION_DATE ORIGINATOR MESSAGE_ID OBJECT_NAME INTERNATIONAL_DESIGNATOR
+    CATALOG_NAME OBJECT_DESIGNATOR OBJECT_TYPE OBJECT_OWNER CONTROLLED_REENTRY CENTER_NAME
+    TIME_SYSTEM EPOCH_TZERO REF_FRAME GRAVITY_MODEL ATMOSPHERIC_MODEL N_BODY_PERTURBATIONS
+    SOLAR_RAD_PRESSURE EARTH_TIDES INTRACK_THRUST REENTRY_DISINTEGRATION PREVIOUS_MESSAGE_ID
+    NEXT_MESSAGE_EPOCH ORBIT_LIFETIME REENTRY_ALTITUDE NOMINAL_REENTRY_EPOCH
+    REENTRY_WINDOW_START REENTRY_WINDOW_END PROBABILITY_OF_IMPACT PROBABILITY_OF_BURN_UP EPOCH X
+    Y Z X_DOT Y_DOT Z_DOT COV_REF_FRAME CX_X CY_X CY_Y CZ_X CZ_Y CZ_Z CX_DOT_X CX_DOT_Y CX_DOT_Z
+    CX_DOT_X_DOT CY_DOT_X CY_DOT_Y CY_DOT_Z CY_DOT_X_DOT CY_DOT_Y_DOT CZ_DOT_X CZ_DOT_Y CZ_DOT_Z
+    CZ_DOT_X_DOT CZ_DOT_Y_DOT CZ_DOT_Z_DOT WET_MASS DRAG_AREA DRAG_COEFF ACTUAL_OD_SPAN
+    TRACKS_AVAILABLE TRACKS_USED
+"""
+
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
@@ -28,11 +48,11 @@ def home(tmp_path_factory):
         folder / "b.tle", sky.history(40, norad_id=123_456, steps=[(20, 1e-3)], spikes=[(8, 1e-3)])
     )
     old = sky.element_set(norad_id=799_000_001, epoch=sky.START.replace(year=1999))
-    (gone,) = json.loads(
+    (decayed,) = json.loads(
         "".join(omm.write_omm_json([omm.omm_of(sky.element_set(norad_id=7), sky.START)]))
     )
     (folder / "c.kvn").write_text("".join(ndm.write_kvn([omm.omm_of(old, sky.START)])))
-    (folder / "d.json").write_text(json.dumps(gone | {"DECAY_DATE": str(date(2018, 1, 25))}))
+    (folder / "d.json").write_text(json.dumps(decayed | {"DECAY_DATE": str(date(2018, 1, 25))}))
     skyledger("run", folder, "--home", folder / "home")
     return folder / "home"
 
@@ -49,7 +69,7 @@ def printed(home, kind, form, *arguments, expect=0):
         (("--at", "now"), ["re-entered", "re-entered", "lost", "lost"]),
     ],
 )
-def test_status_goes_by_each_objects_own_clock_unless_a_time_is_given(home, at, statuses):
+def test_status_is_as_of_each_objects_latest_data_unless_a_time_is_given(home, at, statuses):
     assert [row["status"] for row in export("objects", home, *at)] == statuses
 
 
@@ -65,7 +85,7 @@ def test_a_number_too_large_for_a_tle_is_reported(home):
     assert "object 799000001" in result.stderr
 
 
-def test_names_stay_text(home):
+def test_a_name_is_never_read_as_a_formula_or_as_markup(home):
     assert TRICKY_NAME in printed(home, "objects", "table").stdout
     rows = list(csv.DictReader(io.StringIO(printed(home, "objects", "csv").stdout)))
     assert [row["name"] for row in rows] == ["'" + TRICKY_NAME, "", "", ""]
@@ -111,7 +131,7 @@ def test_pythons_csv_reads_what_json_lines_hold(home, kind):
     assert_csv_matches_json_lines(home, kind)
 
 
-def test_refused_text_stays_text_in_csv(tmp_path):
+def test_refused_input_is_never_read_as_a_formula_in_csv(tmp_path):
     (tmp_path / "a").write_text(' =HYPERLINK("x"),\n"two"\n')
     skyledger("run", tmp_path / "a", "--home", tmp_path / "home", expect=3)
     (row,) = assert_csv_matches_json_lines(tmp_path / "home", "rejects")
@@ -137,17 +157,15 @@ def test_a_wrong_time_is_refused_before_the_store_is_looked_for(tmp_path):
     assert "--at: 'soon'" in printed(tmp_path, "objects", "csv", "--at", "soon", expect=2).stderr
 
 
-def test_an_rdm_carries_the_prediction_in_the_order_of_the_standards_example(home, data):
+def test_an_rdm_carries_the_prediction_in_the_order_of_the_standards_example(home):
     def keywords(text):
         return {
             k.strip(): v.strip() for k, _, v in (line.partition("=") for line in text.splitlines())
         }
 
     ours, (row,) = keywords(printed(home, "reentries", "rdm").stdout), export("reentries", home)
-    mandatory, full = (
-        keywords((data / f"formats/rdm/ccsds_rdm_c{n}.kvn").read_text()) for n in (1, 2)
-    )
-    assert mandatory.keys() <= ours.keys()
+    assert set(RDM_MINIMAL_EXAMPLE.split()) <= ours.keys()
+    full = RDM_FULL_EXAMPLE.split()
     assert [k for k in ours if k in full] == [k for k in full if k in ours]
     for keyword, field in (
         ("NOMINAL_REENTRY_EPOCH", "reentry_epoch"),

@@ -75,8 +75,8 @@ def test_orekit_reads_an_opm_with_its_covariance(home, form):
 def test_orekit_interpolates_an_oem_to_a_metre(home, object_id):
     oem = parsed(saved(home, "objects", "oem", "--object", object_id), "Oem")
     (satellite,) = oem.getSatellites().values()
-    miss = position_by(satellite.getPropagator()) - predicted(home, object_id)["position_m"]
-    assert np.linalg.norm(miss) < 1.0
+    error_m = position_by(satellite.getPropagator()) - predicted(home, object_id)["position_m"]
+    assert np.linalg.norm(error_m) < 1.0
 
 
 @pytest.mark.parametrize("object_id", ["SL-1", "SL-2"])
@@ -98,10 +98,10 @@ def test_a_fitted_tle_follows_the_orbit_as_well_as_orekits_own_fit(home, object_
     converter = conversion.FiniteDifferencePropagatorConverter(builder, 1e-3, 1000)
 
     def rms_m(sgp4):
-        misses = (
+        errors_m = (
             s.getPosition().distance(sgp4.getPosition(s.getDate(), s.getFrame())) for s in states
         )
-        return np.sqrt(np.mean(np.square(list(misses))))
+        return np.sqrt(np.mean(np.square(list(errors_m))))
 
     theirs = converter.convert(ArrayList(states), True)
     assert rms_m(TLEPropagator.selectExtrapolator(ours)) < min(1.1 * rms_m(theirs) + 100, 10_000)

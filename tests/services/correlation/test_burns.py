@@ -19,7 +19,7 @@ from skyledger_demo.trajectories import Burn
 from tests.support.command import skyledger
 from tests.support.tracking import by_night, found_groups, groups_of
 
-NOON = 16 / 24
+DUSK_TO_NOON_DAYS = 16 / 24
 
 
 def propagated(name, state, nights, *burns, epoch=FIRST_DUSK):
@@ -29,65 +29,79 @@ def propagated(name, state, nights, *burns, epoch=FIRST_DUSK):
     )
 
 
-def seen(trajectories, nights):
+def tracks_and_groups(trajectories, nights):
+    """The simulated tracks, and their ids grouped by true object."""
     pairs = list(observe(trajectories, nights, np.random.default_rng(5)))
     return [track for _, track in pairs], groups_of({t.track_id: name for name, t in pairs})
 
 
 def test_an_unknown_object_keeps_its_id_through_two_burns_night_by_night(run):
-    burns = Burn(FIRST_DUSK + 3 + NOON, 0.3), Burn(FIRST_DUSK + 6 + NOON, normal_m_s=2.0)
-    tracks, _ = seen([propagated("DRIFTER", high_states()["DRIFTER"], 10, *burns)], 10)
+    burns = (
+        Burn(FIRST_DUSK + 3 + DUSK_TO_NOON_DAYS, 0.3),
+        Burn(FIRST_DUSK + 6 + DUSK_TO_NOON_DAYS, normal_m_s=2.0),
+    )
+    tracks, _ = tracks_and_groups([propagated("DRIFTER", high_states()["DRIFTER"], 10, *burns)], 10)
     catalogues = [run(night) for night in by_night(tracks)]
     assert catalogues[-1] == {"SL-000001": 30}
     explanation = skyledger("explain", "SL-1", "--home", run.home).stdout
     assert explanation.count("identified as SL-000001, across") == 2
 
 
-@pytest.mark.parametrize("set_days", [0.0, 3.9])
-def test_one_element_set_on_either_side_of_a_burn_names_both_arcs(run, set_days):
-    trajectory = propagated("RELAY", high_states()["RELAY"], 4, Burn(FIRST_DUSK + 1 + NOON, 1.0))
-    assert run(seen([trajectory], 4)[0], [trajectory.element_set(555, FIRST_DUSK + set_days)]) == {
-        "555": 12
-    }
+@pytest.mark.parametrize("element_set_days", [0.0, 3.9])
+def test_one_element_set_on_either_side_of_a_burn_names_both_arcs(run, element_set_days):
+    trajectory = propagated(
+        "RELAY", high_states()["RELAY"], 4, Burn(FIRST_DUSK + 1 + DUSK_TO_NOON_DAYS, 1.0)
+    )
+    assert run(
+        tracks_and_groups([trajectory], 4)[0],
+        [trajectory.element_set(555, FIRST_DUSK + element_set_days)],
+    ) == {"555": 12}
     explanation = skyledger("explain", 555, "--home", run.home).stdout
     size_m_s, time = re.search(r"across ([\d.]+) m/s at (\S+ \S+)", explanation).groups()
     assert float(size_m_s) == pytest.approx(1.0, abs=0.06)
-    assert abs(datetime.fromisoformat(time + "Z") - from_days(FIRST_DUSK + 1 + NOON)) < timedelta(
-        minutes=15
+    assert abs(
+        datetime.fromisoformat(time + "Z") - from_days(FIRST_DUSK + 1 + DUSK_TO_NOON_DAYS)
+    ) < timedelta(minutes=15)
+
+
+def test_colocated_satellites_seen_on_different_nights_stay_two_objects(run):
+    first, second = (
+        tracks_and_groups([propagated(n, high_states()[f"SLOT-MATE {n}"], 4)], 4)[0] for n in "AB"
     )
-
-
-def test_slot_mates_that_are_seen_on_different_nights_stay_two(run):
-    first, second = (seen([propagated(n, high_states()[f"SLOT-MATE {n}"], 4)], 4)[0] for n in "AB")
     assert run(first[:6] + second[6:]) == {"SL-000001": 6, "SL-000002": 6}
 
 
-def test_pieces_that_leave_equally_fast_are_all_new(run):
-    when = FIRST_DUSK + 1 + NOON
+def test_fragments_that_leave_at_similar_speeds_are_all_new_objects(run):
+    when = FIRST_DUSK + 1 + DUSK_TO_NOON_DAYS
     parent = propagated("PARENT", high_states()["DRIFTER"], 4)
-    (whole,) = parent.states(np.array([when]))
-    kicks = {"A": Burn(when, 2.0), "B": Burn(when, normal_m_s=2.5)}
-    pieces = [propagated(name, whole + k.change(whole), 4, epoch=when) for name, k in kicks.items()]
-    tracks, groups = seen([parent, *pieces], 4)
+    (parent_state,) = parent.states(np.array([when]))
+    impulses = {"A": Burn(when, 2.0), "B": Burn(when, normal_m_s=2.5)}
+    fragments = [
+        propagated(name, parent_state + impulse.change(parent_state), 4, epoch=when)
+        for name, impulse in impulses.items()
+    ]
+    tracks, groups = tracks_and_groups([parent, *fragments], 4)
     run(tracks[:6] + tracks[12:])
     assert found_groups(run.home) == [groups[0][:6], *groups[1:]]
 
 
-def test_a_piece_is_not_taken_for_a_parent_that_was_seen_after_it_left(run):
-    when = FIRST_DUSK + 2 + NOON
+def test_a_fragment_is_not_taken_for_a_parent_that_was_seen_after_it_left(run):
+    when = FIRST_DUSK + 2 + DUSK_TO_NOON_DAYS
     parent = propagated("PARENT", high_states()["DRIFTER"], 7)
-    (whole,) = parent.states(np.array([when]))
-    piece = propagated("PIECE", whole + Burn(when, 2.0).change(whole), 7, epoch=when)
-    tracks, _ = seen([parent, piece], 7)
+    (parent_state,) = parent.states(np.array([when]))
+    fragment = propagated(
+        "PIECE", parent_state + Burn(when, 2.0).change(parent_state), 7, epoch=when
+    )
+    tracks, _ = tracks_and_groups([parent, fragment], 7)
     assert sorted(run(tracks[:12] + tracks[21:]).values()) == [12, 12]
 
 
 @pytest.mark.parametrize(("action", "others"), [("dissolved", ()), ("merged", ("SL-000002",))])
-def test_an_heir_keeps_what_it_inherited_when_association_ends_it(run, action, others):
+def test_a_successor_keeps_its_inherited_tracks_when_association_ends_it(run, action, others):
     trajectory = propagated(
-        "DRIFTER", high_states()["DRIFTER"], 4, Burn(FIRST_DUSK + 1 + NOON, 1.0)
+        "DRIFTER", high_states()["DRIFTER"], 4, Burn(FIRST_DUSK + 1 + DUSK_TO_NOON_DAYS, 1.0)
     )
-    nights = by_night(seen([trajectory], 4)[0])
+    nights = by_night(tracks_and_groups([trajectory], 4)[0])
     run(nights[0] + nights[1])
     assert run(nights[2] + nights[3]) == {"SL-000001": 12}
     ending = ObjectAssociated(
