@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skyledger_cli.commands.demo_report import verdict
+from skyledger_cli.commands.demo_report import summary
 from skyledger_cli.settings import Settings
 from skyledger_cli.store import read_catalogue
 from skyledger_demo.campaign import SENSORS_FILE, simulate
@@ -43,7 +43,7 @@ def main():
                 f"{peak_mib:.0f} MiB of memory, {folder_mib(home):.0f} MiB on disk"
             )
         errors_m, sigmas_m = np.array([one[-2:] for one in found.objects if one.error_m]).T
-        print(verdict(truth, found))
+        print(summary(truth, found))
         print(
             f"Positions: median error {np.median(errors_m):.0f} m, "
             f"{np.sum(errors_m < 3 * sigmas_m)} of {len(errors_m)} within 3 sigmas.",

@@ -11,7 +11,11 @@ import numpy as np
 
 from skyledger.astro.space_weather import SpaceWeather
 from skyledger.astro.time import from_days
-from skyledger.propagation.mean_propagator import LEAST_ECCENTRIC, Environment, levels_around
+from skyledger.propagation.mean_propagator import (
+    ECCENTRIC_ORBIT_THRESHOLD,
+    Environment,
+    levels_around,
+)
 from skyledger_decay.reentry.arc import Arc
 from skyledger_decay.reentry.drag_history import DragHistory
 from skyledger_decay.reentry.predict import ReentrySettings, Selection, select_element_sets
@@ -30,7 +34,10 @@ MIN_ELEMENT_SETS = 12
 
 def is_low_and_passive(one):
     """Near-circular orbits below 600 km. Starlink is left out, since its satellites thrust."""
-    low = one.mean_motion_rev_day > MIN_MEAN_MOTION_REV_DAY and one.eccentricity < LEAST_ECCENTRIC
+    low = (
+        one.mean_motion_rev_day > MIN_MEAN_MOTION_REV_DAY
+        and one.eccentricity < ECCENTRIC_ORBIT_THRESHOLD
+    )
     return low and not is_starlink(one)
 
 
@@ -48,10 +55,10 @@ def main():
     arcs = list(decaying_arcs(data / "catalogue/daily"))
     days = np.ceil(np.median([arc.days[0] for arc in arcs])) + np.arange(0, 15, 2)
     weather = SpaceWeather(event.bulletin for event in read_file(data / "space-weather/SW-All.csv"))
-    outlook, rows = weather.known_at(from_days(days[-1] + 5)), []
+    indices, rows = weather.known_at(from_days(days[-1] + 5)), []
     for arc in (one for one in arcs if one.days[0] <= days[0] and days[-1] <= one.days[-1]):
         environment = Environment.between(
-            *arc.days[[0, -1]], outlook, None, levels_around(arc.orbits)
+            *arc.days[[0, -1]], indices, None, levels_around(arc.orbits)
         )
         drag = DragHistory.of(arc, environment)
         observed, modelled = (

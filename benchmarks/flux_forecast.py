@@ -26,13 +26,13 @@ def main() -> None:
     weather = SpaceWeather(bundled_bulletins())
     truth, inside = weather.known_at(DATES[-1] + timedelta(days=max(LEADS_DAYS) + 1)), []
     for date in DATES:
-        outlook, days = weather.known_at(date), to_days(date) + np.arange(max(LEADS_DAYS))
-        observed, forecast = (np.interp(days, one.days, one.f107_sfu) for one in (truth, outlook))
+        indices, days = weather.known_at(date), to_days(date) + np.arange(max(LEADS_DAYS))
+        observed, forecast = (np.interp(days, one.days, one.f107_sfu) for one in (truth, indices))
         errors = np.log(observed / forecast)
         inside.append(
             [
                 abs(errors[:lead].mean())
-                < NORMAL_95TH_PERCENTILE * outlook.sigmas_over(lead - 1)[0]
+                < NORMAL_95TH_PERCENTILE * indices.sigmas_over(lead - 1)[0]
                 for lead in LEADS_DAYS
             ]
         )

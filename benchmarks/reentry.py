@@ -17,7 +17,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import EARTH_RADIUS_M
-from skyledger.astro.sun_moon import bodies_at_midnight, bodies_in_gcrf
+from skyledger.astro.sun_moon import bodies_in_gcrf, bodies_of_date
 from skyledger.astro.time import from_days, to_days
 from skyledger.propagation.atmosphere import cached_density_table
 from skyledger.propagation.mean_propagator import AreaToMass, propagate_decay
@@ -45,15 +45,15 @@ def main() -> None:
     orekit.start()
     from tests.support import orekit_models as models
 
-    outlook = replace(models.STEADY, observed_until=from_days(START - 1).date())
+    indices = replace(models.STEADY, observed_until=from_days(START - 1).date())
 
     def with_cached_tables() -> Floats:
         return propagate_decay(
-            ORBIT, START, START + DAYS, RATIOS, outlook, models.DRAG_COEFFICIENT
+            ORBIT, START, START + DAYS, RATIOS, indices, models.DRAG_COEFFICIENT
         )[0]
 
     def building_tables() -> Floats:
-        for table in (cached_density_table, bodies_at_midnight, bodies_in_gcrf):
+        for table in (cached_density_table, bodies_of_date, bodies_in_gcrf):
             table.cache_clear()
         return with_cached_tables()
 

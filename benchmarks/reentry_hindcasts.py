@@ -19,7 +19,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from skyledger.astro.space_weather import Outlook, SpaceWeather
+from skyledger.astro.space_weather import SpaceWeather, SpaceWeatherIndices
 from skyledger.events import ElementSet, ReentryPrediction
 from skyledger_decay.reentry import Withheld, lifetime, window
 from skyledger_ingest import read_file
@@ -81,7 +81,7 @@ class Hindcast(NamedTuple):
 class TrueWeather(SpaceWeather):
     """Space weather with hindsight: a prediction sees every day on record, even after its epoch."""
 
-    def known_at(self, time: datetime) -> Outlook:
+    def known_at(self, time: datetime) -> SpaceWeatherIndices:
         return super().known_at(datetime(2100, 1, 1, tzinfo=UTC))
 
 

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.estimation.arc_extension import LONGEST_GAP_DAYS, ArcExtender, Hypothesis
+from skyledger.estimation.arc_extension import MAX_GAP_DAYS, ArcExtender, Hypothesis
 from skyledger.estimation.gating import chi2_limit
 from skyledger.estimation.least_squares import (
     Prior,
@@ -97,7 +97,7 @@ def _joined(extender: ArcExtender, known: Hypothesis, single_pass: Hypothesis) -
     if (
         abs(inclination - new_inclination) > _MAX_INCLINATION_DIFFERENCE_RAD
         or abs(new_motion / motion - 1) > _MAX_MEAN_MOTION_DIFFERENCE
-        or min(abs(track.days - days) for track in old.tracks) > LONGEST_GAP_DAYS
+        or min(abs(track.days - days) for track in old.tracks) > MAX_GAP_DAYS
     ):
         return None
     start, covariance = old.parameters, _covariance(old)

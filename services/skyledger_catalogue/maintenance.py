@@ -75,7 +75,7 @@ def maintain(
     If no orbit fits them all, as after a manoeuvre, the oldest are dropped. Returns None if no
     orbit fits even the last track.
     """
-    tracks = [TrackMeasurements.of(event.track, common_error=0.0) for event in attributed]
+    tracks = [TrackMeasurements.of(event.track, bias_sigmas=0.0) for event in attributed]
 
     def fitted_from(first: int) -> tuple[Solution, bool] | None:
         """The fit to the tracks from `first` on, and whether they alone determine it."""

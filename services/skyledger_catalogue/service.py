@@ -7,8 +7,7 @@ from .settings import CatalogueSettings
 
 
 def _stages(settings: Configuration) -> list[Stage]:
-    from .alerts import NotifyStage
-    from .stages import ArchiveStage, CatalogueStage
+    from .stages import ArchiveStage, CatalogueStage, NotifyStage
 
     return [CatalogueStage(settings.of(CatalogueSettings)), ArchiveStage(), NotifyStage()]
 

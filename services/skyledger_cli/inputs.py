@@ -8,7 +8,7 @@ from pathlib import Path
 
 from skyledger.errors import UsageError
 from skyledger.events import Event, Reject, VoltageBlock, WeatherUpdated
-from skyledger.formats.radar.sigmf import description_of
+from skyledger.formats.radar.sigmf import metadata_path
 from skyledger.formats.sensors import Sensors, read_sensors
 from skyledger_ingest import IngestSettings, read_file, read_reject
 
@@ -35,7 +35,7 @@ class Inputs:
                 files += sorted(p for p in path.iterdir() if p.is_file() and p.name[0] != ".")
             else:
                 files.append(path)
-        return list(dict.fromkeys(map(description_of, files)))
+        return list(dict.fromkeys(map(metadata_path, files)))
 
     def events(
         self, settings: IngestSettings, progress: Callable[[str, int, int], None]

@@ -78,7 +78,7 @@ def replay(
     """Play recorded files in order of time, at a chosen speed."""
     with reporting():
         from skyledger_ingest import IngestSettings, read_file
-        from skyledger_ingest.feeds.replay import paced
+        from skyledger_ingest.feeds.replay import replay_batches
 
         from .commands.live import follow
         from .inputs import Inputs, choose_sensors
@@ -87,7 +87,7 @@ def replay(
         known, settings = choose_sensors(sensors, sensor), load_settings(config)
         ingest = settings.of(IngestSettings)
         events = (read_file(path, ingest, known) for path in Inputs(files or []).files)
-        follow(lambda stop: paced(events, speed, stop), home, settings)
+        follow(lambda stop: replay_batches(events, speed, stop), home, settings)
 
 
 @app.command()

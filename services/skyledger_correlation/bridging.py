@@ -14,8 +14,8 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.astro.time import to_days
-from skyledger.catalogue.prediction import forecast_root
-from skyledger.estimation.arc_extension import LONGEST_GAP_DAYS
+from skyledger.catalogue.prediction import forecast_covariance_root
+from skyledger.estimation.arc_extension import MAX_GAP_DAYS
 from skyledger.estimation.gating import TrackPool, chi2_limit
 from skyledger.estimation.least_squares import state_array
 from skyledger.estimation.measurements import TrackMeasurements
@@ -45,12 +45,12 @@ class Arc:
 
     @cached_property
     def root(self) -> Floats:
-        return forecast_root(self.orbit)
+        return forecast_covariance_root(self.orbit)
 
     def leads_to(self, other: "Arc") -> bool:
         """They may overlap a little, since tracks near a burn can fit the orbits on both sides."""
         middle, other_middle = (self.first + self.last) / 2, (other.first + other.last) / 2
-        return middle < other.first < self.last + LONGEST_GAP_DAYS and self.last < min(
+        return middle < other.first < self.last + MAX_GAP_DAYS and self.last < min(
             other_middle, other.first + 2 * _SEAM_DAYS
         )
 

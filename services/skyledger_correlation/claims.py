@@ -15,7 +15,7 @@ import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.time import to_days
-from skyledger.estimation.arc_extension import LONGEST_GAP_DAYS, ArcExtender, Hypothesis
+from skyledger.estimation.arc_extension import MAX_GAP_DAYS, ArcExtender, Hypothesis
 from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.gating import TrackPool
 from skyledger.estimation.least_squares import Solution
@@ -46,9 +46,7 @@ class Claim(Record):
 
     def is_apart_from(self, other: "Claim") -> bool:
         """So far in time that no orbit was asked to explain both."""
-        return (
-            max(self.first_day - other.last_day, other.first_day - self.last_day) > LONGEST_GAP_DAYS
-        )
+        return max(self.first_day - other.last_day, other.first_day - self.last_day) > MAX_GAP_DAYS
 
     def attribution(self) -> Attribution:
         count, power = len(self.track_keys), self.log_odds / math.log(10)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence, Set
 import numpy as np
 
 from skyledger.astro.time import to_days
-from skyledger.catalogue.prediction import forecast_root
+from skyledger.catalogue.prediction import forecast_covariance_root
 from skyledger.estimation.arc_extension import CONFIRMATION_TRACKS
 from skyledger.estimation.gating import GateScore, TrackPool
 from skyledger.estimation.least_squares import state_array
@@ -44,7 +44,7 @@ def follow(
             continue
         epoch, days = to_days(orbit.state.epoch), pool.days[among]
         later = (days >= to_days(orbit.first_epoch)) & (days < epoch + settings.pool_days)
-        state, root = state_array(orbit.state), forecast_root(orbit)
+        state, root = state_array(orbit.state), forecast_covariance_root(orbit)
         for match in pool.matches(
             state, root, epoch, np.array(among)[later], settings.track_gate_sigmas
         ):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from skyledger.astro.constants import DAY_S
-from skyledger.astro.space_weather import Outlook, SpaceWeather, bundled_bulletins
+from skyledger.astro.space_weather import SpaceWeather, SpaceWeatherIndices, bundled_bulletins
 from skyledger.astro.time import from_days
 from skyledger.events import Track
 from skyledger.formats.element_sets.tle import write_tle
@@ -59,7 +59,7 @@ class Truth:
     objects: list[SimulatedObject] = field(default_factory=list)
     owners: dict[str, str] = field(default_factory=dict)
     """The name of the object in each tracklet, by track id, and in each frame, by file name."""
-    wrong_sets: set[tuple[int, datetime]] = field(default_factory=set)
+    outliers: set[tuple[int, datetime]] = field(default_factory=set)
     """The catalogue number and epoch of each element set that was made an outlier."""
 
 
@@ -140,14 +140,14 @@ def _write_element_sets(folder: Path, truth: Truth, random: np.random.Generator)
     element_sets = [
         pair for one in truth.objects if one.norad_id for pair in element_sets_of(one, random)
     ]
-    truth.wrong_sets = {(one.norad_id, one.epoch) for one, is_outlier in element_sets if is_outlier}
+    truth.outliers = {(one.norad_id, one.epoch) for one, is_outlier in element_sets if is_outlier}
     tles = [write_tle(one) for one, _ in element_sets]
     tles += tles[::_REPEAT_EVERY]
     tles = [tles[index] for index in random.permutation(len(tles))]
     (folder / "element-sets.tle").write_text("".join(tles) + tles[0][:-_DAMAGE_CHARACTERS] + "\n")
 
 
-def _write_weather(folder: Path, weather: Outlook) -> None:
+def _write_weather(folder: Path, weather: SpaceWeatherIndices) -> None:
     """Write the real space-weather indices, up to the last whole day of the campaign."""
     rows = zip(weather.days.tolist(), weather.ap.tolist(), weather.f107_sfu.tolist(), strict=True)
     lines = (

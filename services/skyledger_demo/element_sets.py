@@ -52,7 +52,7 @@ def element_sets_of(
     epochs = np.arange(START + _FIRST_EPOCH_DAYS, END, _EPOCH_STEP_DAYS)
     epochs += random.uniform(-_EPOCH_JITTER_DAYS, _EPOCH_JITTER_DAYS, epochs.size)
     outlier_days = set(
-        random.choice(epochs[_OUTLIER_CANDIDATES], simulated.wrong_sets, replace=False)
+        random.choice(epochs[_OUTLIER_CANDIDATES], simulated.outliers, replace=False)
     )
     previous = None
     for day in epochs.tolist():

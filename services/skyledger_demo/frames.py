@@ -13,7 +13,7 @@ from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.frames import station
 from skyledger.astro.sun_moon import earth_velocity_m_s
 from skyledger.astro.time import from_days
-from skyledger.formats.frames.fits import tangent_plate, write_fits
+from skyledger.formats.frames.fits import tangent_wcs_cards, write_fits
 from skyledger.imaging.psf import draw
 
 from .tracklets import TELESCOPE
@@ -85,7 +85,7 @@ class Pointing:
             for start, end in pairwise(self.pixels_of(astrometric(trajectory, times))):
                 draw(image, start, end, flux_per_s * exposure_s / _STREAK_SEGMENTS, _PSF_SIGMA_PX)
         right_ascension_deg, declination_deg = np.degrees(erfa.c2s(self.centre))
-        cards = tangent_plate(
+        cards = tangent_wcs_cards(
             right_ascension_deg % 360, declination_deg, self.pixel_arcsec, self.size
         )
         cards |= {

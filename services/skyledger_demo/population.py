@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.space_weather import Outlook
+from skyledger.astro.space_weather import SpaceWeatherIndices
 from skyledger.astro.time import from_days, to_days
 
 from .propagation import InitialConditions
@@ -49,7 +49,7 @@ class SimulatedObject:
     burns: tuple[Burn, ...] = ()
     rcs_m2: float = 0.0
     """Its radar cross-section."""
-    wrong_sets: int = 0
+    outliers: int = 0
     """How many of its element sets are made outliers."""
 
     @property
@@ -83,7 +83,7 @@ def radar_crossing_days(copy: int) -> float:
 
 
 def make_population(
-    copy: int, weather: Outlook, random: np.random.Generator
+    copy: int, weather: SpaceWeatherIndices, random: np.random.Generator
 ) -> list[SimulatedObject]:
     """Propagate one copy of the twelve objects.
 
@@ -102,7 +102,7 @@ def make_population(
         end: float = END,
         burns: tuple[Burn, ...] = (),
         rcs_m2: float = 0.0,
-        wrong_sets: int = 0,
+        outliers: int = 0,
     ) -> TrueTrajectory:
         initial = InitialConditions(
             f"{name} {copy + 1}" if copy else name, state, epoch, burns=burns
@@ -110,7 +110,7 @@ def make_population(
         trajectory = initial.propagate(START if number else start, end, weather)
         norad_id = number and _FIRST_NORAD_ID + 10 * copy + number
         population.append(
-            SimulatedObject(trajectory, frozenset(seen_by), norad_id, burns, rcs_m2, wrong_sets)
+            SimulatedObject(trajectory, frozenset(seen_by), norad_id, burns, rcs_m2, outliers)
         )
         return trajectory
 
@@ -134,7 +134,7 @@ def make_population(
         ejection = Burn(
             _SECOND_NOON, *random.uniform(8, 30) * direction / np.linalg.norm(direction)
         )
-        fragment_state = parent_state + ejection.change(parent_state)
+        fragment_state = parent_state + ejection.state_change(parent_state)
         add(f"FRAGMENT {letter}", fragment_state, _SECOND_NOON, "tracklets", start=_SECOND_NOON)
 
     def in_radar_field(
@@ -154,7 +154,7 @@ def make_population(
         number=5,
         burns=raising,
         rcs_m2=0.004,  # too faint for the ranging system
-        wrong_sets=2,
+        outliers=2,
     )
     add("STRANGER", *in_radar_field(1, 620, 50, (0.0, -0.7)), "radar", rcs_m2=0.05)
     add(

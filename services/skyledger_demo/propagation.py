@@ -10,7 +10,7 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.astro.elements import osculating
-from skyledger.astro.space_weather import Outlook
+from skyledger.astro.space_weather import SpaceWeatherIndices
 from skyledger.propagation.atmosphere import mean_log_density
 from skyledger.propagation.cowell import Trajectory, integrate, perigee_height_m
 from skyledger.propagation.forces import exponential_atmosphere_at
@@ -47,7 +47,7 @@ class InitialConditions:
     area_to_mass_m2_kg: float = 0.01
     burns: Sequence[Burn] = ()
 
-    def propagate(self, start: float, end: float, weather: Outlook) -> TrueTrajectory:
+    def propagate(self, start: float, end: float, weather: SpaceWeatherIndices) -> TrueTrajectory:
         """Propagate back to `start` and on to `end`, or until the object re-enters."""
         legs = sorted(
             (leg for to in (start, end) for leg in self._legs(to, weather)), key=itemgetter(0)
@@ -59,7 +59,9 @@ class InitialConditions:
             reached if reached < end else None,
         )
 
-    def _legs(self, until: float, weather: Outlook) -> Iterator[tuple[float, float, Trajectory]]:
+    def _legs(
+        self, until: float, weather: SpaceWeatherIndices
+    ) -> Iterator[tuple[float, float, Trajectory]]:
         """Yield the legs from the epoch towards `until`, each with its first and last time.
 
         A leg ends at each burn. Going backwards, the burn is subtracted.
@@ -88,9 +90,9 @@ class InitialConditions:
             yield first, last, leg
             now, state = stop, leg.at(stop)[0]
             for burn in (one for one in self.burns if one.days == now):
-                state = state + direction * burn.change(state)
+                state = state + direction * burn.state_change(state)
 
-    def _drag_m2_kg(self, state: Floats, days: float, weather: Outlook) -> float:
+    def _drag_m2_kg(self, state: Floats, days: float, weather: SpaceWeatherIndices) -> float:
         """Return the drag parameter at which the exponential atmosphere acts as that day's
         would.
         """

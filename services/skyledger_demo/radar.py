@@ -9,7 +9,7 @@ from skyledger.astro.constants import EARTH_MU_M3_S2
 from skyledger.astro.frames import station
 from skyledger.astro.time import to_days
 from skyledger.events import AntennaArray, Sensor, Transmitter
-from skyledger_radar.aperture import Aperture, unit
+from skyledger_radar.aperture import Aperture, unit_vectors
 
 from .trajectories import TrueTrajectory
 
@@ -55,7 +55,9 @@ def crossing(
     """
     epoch = to_days(time)
     (site,), _, (axes,) = station(RADAR, np.array([epoch]))
-    line_of_sight = unit(np.sin(np.radians(offset_deg))) @ Aperture.of(RADAR, ARRAY).axes @ axes
+    line_of_sight = (
+        unit_vectors(np.sin(np.radians(offset_deg))) @ Aperture.of(RADAR, ARRAY).axes @ axes
+    )
     position, heading = site + 1e3 * range_km * line_of_sight, math.radians(heading_deg)
     radius_m = float(np.linalg.norm(position))
     east = np.cross([0.0, 0.0, 1.0], position) / math.hypot(*position[:2])

@@ -32,7 +32,7 @@ chosen to allow for an alert that is dated an element set or two late.
 class ObjectScore(NamedTuple):
     """What the catalogue holds of one true object."""
 
-    member: SimulatedObject
+    simulated: SimulatedObject
     entries: list[CatalogueObject]
     """The catalogue's entries for it, best first. There should be exactly one."""
     own_tracks: int
@@ -50,7 +50,7 @@ class ObjectScore(NamedTuple):
 class BurnScore(NamedTuple):
     """A true burn and its alert. With no burn it is a false alert, and with no alert a miss."""
 
-    member: SimulatedObject
+    simulated: SimulatedObject
     burn: Burn | None
     manoeuvre: Manoeuvre | None
 
@@ -61,7 +61,7 @@ class Score:
 
     objects: list[ObjectScore]
     burns: list[BurnScore]
-    wrong_sets_caught: int
+    outliers_caught: int
     good_sets_flagged: int
 
     @property
@@ -93,7 +93,7 @@ def score(truth: Truth, reader: CatalogueReader) -> Score:
     for event, object_id, _ in reader.tracks():
         seen[name := _true_object(event, truth)] += 1
         by_entry[object_id or ""][name] += 1
-    names_by_number = {member.norad_id: member.name for member in truth.objects}
+    names_by_number = {simulated.norad_id: simulated.name for simulated in truth.objects}
     entries = defaultdict(list)
     for entry in reader.objects():
         if entry.norad_id is not None:
@@ -102,16 +102,22 @@ def score(truth: Truth, reader: CatalogueReader) -> Score:
             entries[by_entry[entry.object_id].most_common(1)[0][0]].append(entry)
 
     objects = []
-    for member in truth.objects:
-        own = sorted(entries[member.name], key=lambda one: (one.norad_id is None, -one.track_count))
+    for simulated in truth.objects:
+        own = sorted(
+            entries[simulated.name], key=lambda one: (one.norad_id is None, -one.track_count)
+        )
         tracks = by_entry[own[0].object_id] if own else Counter()
-        counts = tracks[member.name], seen[member.name], tracks.total() - tracks[member.name]
-        objects.append(ObjectScore(member, own, *counts, *_errors_m(member, own)))
+        counts = (
+            tracks[simulated.name],
+            seen[simulated.name],
+            tracks.total() - tracks[simulated.name],
+        )
+        objects.append(ObjectScore(simulated, own, *counts, *_errors_m(simulated, own)))
     flagged = [event.element_set for event in reader.element_sets() if event.outlier]
     caught = sum(
         number == one.norad_id and abs(epoch - one.epoch) < timedelta(seconds=_SAME_EPOCH_S)
         for one in flagged
-        for number, epoch in truth.wrong_sets
+        for number, epoch in truth.outliers
     )
     return Score(objects, list(_burns(truth, reader)), caught, len(flagged) - caught)
 
@@ -125,8 +131,8 @@ def _true_object(event: TrackMeasured, truth: Truth) -> str:
         return name
     track = TrackMeasurements.of(event.track)
 
-    def mean_angle_residual(member: SimulatedObject) -> float:
-        residuals = sample_residuals(track.rows, member.trajectory.leg_at(track.days))
+    def mean_angle_residual(simulated: SimulatedObject) -> float:
+        residuals = sample_residuals(track.rows, simulated.trajectory.leg_at(track.days))
         return float(np.abs(residuals[track.rows[:, KIND] == ANGLE]).mean())
 
     return min(
@@ -135,21 +141,21 @@ def _true_object(event: TrackMeasured, truth: Truth) -> str:
 
 
 def _errors_m(
-    member: SimulatedObject, entries: list[CatalogueObject]
+    simulated: SimulatedObject, entries: list[CatalogueObject]
 ) -> tuple[float | None, float | None]:
     """Return the position error and sigma of the best entry at the end of the campaign."""
     if not entries or (predicted := predict_state(entries[0], END)) is None:
         return None, None
-    error_m = predicted[0][:3] - member.trajectory.states(np.array([END]))[0, :3]
+    error_m = predicted[0][:3] - simulated.trajectory.states(np.array([END]))[0, :3]
     return float(np.linalg.norm(error_m)), float(np.trace(predicted[1][:3, :3]) ** 0.5)
 
 
 def _burns(truth: Truth, reader: CatalogueReader) -> Iterator[BurnScore]:
     """Match each true burn with at most one alert, and then yield the alerts that are left."""
     alerts = [alert.manoeuvre for alert in reader.manoeuvres()]
-    for member in truth.objects:
-        own = [one for one in alerts if one.norad_id == member.norad_id]
-        for burn in member.burns:
+    for simulated in truth.objects:
+        own = [one for one in alerts if one.norad_id == simulated.norad_id]
+        for burn in simulated.burns:
             candidates = (
                 one
                 for one in own
@@ -157,5 +163,5 @@ def _burns(truth: Truth, reader: CatalogueReader) -> Iterator[BurnScore]:
             )
             if match := next(candidates, None):
                 own.remove(match)
-            yield BurnScore(member, burn, match)
-        yield from (BurnScore(member, None, one) for one in own)
+            yield BurnScore(simulated, burn, match)
+        yield from (BurnScore(simulated, None, one) for one in own)

@@ -71,9 +71,9 @@ def observe(
     trajectories: Iterable[TrueTrajectory],
     nights: int,
     random: np.random.Generator,
-    a_night: int = 3,
+    per_night: int = 3,
 ) -> Iterator[tuple[str, Track]]:
-    """Yield up to `a_night` tracklets of each object each night, each with the object's name.
+    """Yield up to `per_night` tracklets of each object each night, each with the object's name.
 
     They are distributed over the hours in which the object is above the elevation mask.
     """
@@ -85,7 +85,7 @@ def observe(
     for trajectory in trajectories:
         for grid in (one for one in grids if one[0] >= trajectory.legs[0][0]):
             for part in np.array_split(
-                grid[_elevation_sines(trajectory, grid) > _MIN_ELEVATION_SINE], a_night
+                grid[_elevation_sines(trajectory, grid) > _MIN_ELEVATION_SINE], per_night
             ):
                 if len(part):
                     count += 1

@@ -67,7 +67,7 @@ class Burn:
     def size_m_s(self) -> float:
         return math.hypot(self.along_track_m_s, self.normal_m_s, self.radial_m_s)
 
-    def change(self, state: Floats) -> Floats:
+    def state_change(self, state: Floats) -> Floats:
         """Return what the burn adds to this state, as a vector of six with zeros for position."""
         axes = np.array([state[3:6], np.cross(state[:3], state[3:6]), state[:3]])
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)

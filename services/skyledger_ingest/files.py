@@ -141,7 +141,7 @@ def _is_xml_or_json(text: str) -> bool:
 
 def _to_event(item: tuple[str, InputRecord] | Refusal, name: str) -> Event:
     """Wrap a record or a refusal in its event, whose source is the file and the location in it."""
-    location = item.place if isinstance(item, Refusal) else item[0]
+    location = item.location if isinstance(item, Refusal) else item[0]
     source = f"{name}, {location}" if location else name
     if isinstance(item, Refusal):
         return Reject.of(STAGE, source, item.reason, item.payload)

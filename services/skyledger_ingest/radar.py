@@ -65,7 +65,7 @@ def voltage_block(
         centre_hz=block.centre_hz,
         first_sample=block.first,
         sample_count=block.count,
-        lost_samples=block.lost,
+        lost_samples=block.lost_samples,
         datatype=block.datatype,
         crc32=zlib.crc32(block.data),
         source=source,
@@ -88,7 +88,7 @@ def read_voltages(path: Path, text: str, sensors: Sensors) -> Iterator[Event]:
         sensor, array = sensors.find_array()
         for item in read_sigmf(path, text, len(array.antennas_enu_m)):
             if isinstance(item, Refusal):
-                yield Reject.of(STAGE, f"{name}, {item.place}", item.reason)
+                yield Reject.of(STAGE, f"{name}, {item.location}", item.reason)
             else:
                 check_band(sensor, item.centre_hz, item.rate_hz)
                 yield voltage_block(item, sensor, array, name)
@@ -109,7 +109,7 @@ def read_passes(path: Path, text: str, sensors: Sensors) -> Iterator[Event]:
     instants = defaultdict[datetime, list[BeamMeasurement]](list)
     for item in read_beam_table(text, len(array.beams_deg)):
         if isinstance(item, Refusal):
-            yield Reject.of(STAGE, f"{name}, {item.place}", item.reason, item.payload)
+            yield Reject.of(STAGE, f"{name}, {item.location}", item.reason, item.payload)
         else:
             instants[item[1].epoch].append(item[1])
     times = sorted(instants)

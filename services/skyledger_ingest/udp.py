@@ -70,7 +70,7 @@ class BlockAssembler:
     """Assembles packets, which may come in any order, into blocks of samples.
 
     A packet that never comes leaves zeros. One that comes too late, or is malformed, is dropped and
-    counted in `refused`.
+    counted in `dropped_packets`.
     """
 
     def __init__(self, stream: StreamSettings, antennas: int) -> None:
@@ -79,7 +79,7 @@ class BlockAssembler:
         self._origin = sample_number(stream.sync_epoch, stream.sample_rate_hz)
         self._open: dict[int, tuple[bytearray, set[int]]] = {}
         self._closed = dict[int, None]()
-        self.refused = 0
+        self.dropped_packets = 0
 
     def add(self, packet: memoryview) -> Iterator[SampleBlock]:
         """Take one packet, and yield any block that it completes or forces to close."""
@@ -90,7 +90,7 @@ class BlockAssembler:
             or block_number in self._closed
             or counter >= _MAX_PACKET_COUNTER
         ):
-            self.refused += 1
+            self.dropped_packets += 1
             return
         if block_number not in self._open:
             if len(self._open) == _MAX_OPEN_BLOCKS:
@@ -141,10 +141,10 @@ def _receive(
     def enqueue(blocks: list[SampleBlock]) -> None:
         for block in blocks:
             try:
-                queue.put_nowait((block, assembler.refused))
-                assembler.refused = 0
+                queue.put_nowait((block, assembler.dropped_packets))
+                assembler.dropped_packets = 0
             except Full:
-                assembler.refused += block.count // PACKET_SAMPLES
+                assembler.dropped_packets += block.count // PACKET_SAMPLES
 
     while True:
         try:
@@ -159,7 +159,7 @@ def _receive(
             return
         if stop.is_set():
             enqueue(assembler.flush())
-            queue.put((None, assembler.refused))
+            queue.put((None, assembler.dropped_packets))
             return
 
 

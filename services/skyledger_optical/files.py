@@ -15,7 +15,7 @@ import numpy as np
 
 from skyledger.events import Detection, Frame
 from skyledger.events.base import content_id
-from skyledger.formats.frames.fits import Tile, open_fits
+from skyledger.formats.frames.fits import ImageHdu, open_fits
 
 from .detection.frames import find_in_frame
 from .detection.linking import MIN_LINKED_FRAMES
@@ -33,7 +33,7 @@ then overlap."""
 
 
 @contextmanager
-def open_frame(frame: Frame) -> Iterator[list[Tile]]:
+def open_frame(frame: Frame) -> Iterator[list[ImageHdu]]:
     """Open a frame's tiles. Raises `ValueError` if the file has gone, or has changed."""
     path = Path(url2pathname(urlparse(frame.uri).path))
     try:

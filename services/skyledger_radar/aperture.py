@@ -88,7 +88,7 @@ def pointing(azimuth_deg: float, elevation_deg: float) -> Floats:
     )
 
 
-def unit(cosines: Floats) -> Floats:
+def unit_vectors(cosines: Floats) -> Floats:
     """Returns unit vectors on the east, north and up axes, from east and north cosines."""
     up = np.sqrt(np.maximum(1 - np.sum(cosines**2, axis=-1, keepdims=True), _MIN_UP_SQUARED))
     return np.concatenate([cosines, up], axis=-1)
@@ -96,7 +96,7 @@ def unit(cosines: Floats) -> Floats:
 
 def azimuth_elevation_deg(cosines: Floats) -> tuple[Floats, Floats]:
     """Returns the azimuth, from north through east, and the elevation of direction cosines."""
-    east, north, up = np.moveaxis(unit(cosines), -1, 0)
+    east, north, up = np.moveaxis(unit_vectors(cosines), -1, 0)
     return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arcsin(up))
 
 
@@ -149,7 +149,7 @@ class Aperture:
     def beam_centres(self) -> Floats:
         """The direction cosines of the beams that the sensors file lists."""
         sines = np.sin(np.radians(self.array.beams_deg))
-        return np.ascontiguousarray((unit(sines) @ self.axes)[:, :2])
+        return np.ascontiguousarray((unit_vectors(sines) @ self.axes)[:, :2])
 
     @cached_property
     def field_widths(self) -> Floats:
@@ -171,7 +171,7 @@ class Aperture:
 
     def offsets_deg(self, cosines: Floats) -> Floats:
         """Returns the angles east and north of the boresight."""
-        return np.degrees(np.arcsin(unit(cosines) @ self.axes[:2].T))
+        return np.degrees(np.arcsin(unit_vectors(cosines) @ self.axes[:2].T))
 
     def element_gain_db(self, cosines: Floats) -> Floats:
         """Returns an element's gain relative to the boresight (Northern Cross paper, eq. 6)."""
@@ -181,7 +181,7 @@ class Aperture:
 
     def steering(self, cosines: Floats) -> Complexes:
         """Returns steering vectors of unit length, as [..., antenna]. A conjugate forms a beam."""
-        phasors: Complexes = np.exp(1j * (unit(cosines) @ self.phase_gradients.T))
+        phasors: Complexes = np.exp(1j * (unit_vectors(cosines) @ self.phase_gradients.T))
         return phasors / math.sqrt(len(self.phase_gradients))
 
     def beam_responses(self, cosines: Floats) -> Floats:

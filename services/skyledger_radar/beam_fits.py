@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from skyledger.astro.arrays import Floats
 
-from .aperture import Aperture, unit
+from .aperture import Aperture, unit_vectors
 from .bistatic import Bistatic
 from .curves import Curve
 
@@ -127,7 +127,7 @@ def envelope_db(
     """
     gain_db = aperture.element_gain_db(cosines)
     if paths_m is not None:
-        directions = unit(cosines)
+        directions = unit_vectors(cosines)
         positions = directions * geometry.receiver_range_m(directions, paths_m)[:, None]
         gain_db += geometry.illumination_db(positions)
     return gain_db

@@ -11,7 +11,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats, compiled
 
-from .aperture import Aperture, Complexes, unit
+from .aperture import Aperture, Complexes, unit_vectors
 from .curves import Curve, phase_information, smoothed_snr
 
 _MAX_ANGULAR_RATE_RAD_S = 0.04
@@ -72,7 +72,7 @@ def fit_direction(
     for _ in range(iterations):
         cosines = curve(seconds)
         aligned = signals * aperture.steering(cosines).conj()
-        beam, mean_direction = aligned.sum(axis=1), unit(cosines).mean(axis=0)
+        beam, mean_direction = aligned.sum(axis=1), unit_vectors(cosines).mean(axis=0)
         phase_partials = (
             aperture.phase_gradients[:, :2]
             - aperture.phase_gradients[:, 2:] * mean_direction[:2] / mean_direction[2]

@@ -14,7 +14,7 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
 from skyledger.events import RadarPass
 
-from .aperture import Aperture, Complexes, unit
+from .aperture import Aperture, Complexes, unit_vectors
 from .beam_fits import fit_history, fit_peaks
 from .bistatic import Bistatic
 from .curves import Curve, phase_information, smoothed_snr
@@ -176,7 +176,7 @@ class PassMeasurements:
         Without `path_m`, the range is the one at which gravity and the object's motion explain the
         Doppler's drift. Returns None if no range fits.
         """
-        direction, rates = unit(curve(0.0)), curve(0.0, 1)
+        direction, rates = unit_vectors(curve(0.0)), curve(0.0, 1)
         direction_rate = np.append(rates, -direction[:2] @ rates / direction[2])
 
         def state_at(range_m: float) -> Floats:

@@ -112,7 +112,7 @@ class Recording:
         positions_m = [geometry.from_gcrf(target.states(days), days) for target in self.targets]
         return [CubicSpline(seconds, _smoothed(seconds, one)) for one in positions_m]
 
-    def seen(self, target: int, seconds: Floats) -> tuple[Floats, Floats, Floats]:
+    def direction_path_snr(self, target: int, seconds: Floats) -> tuple[Floats, Floats, Floats]:
         """Returns a target's direction cosines, its path in metres, and its SNR in a channel.
 
         The direction is from the array's centre. The path is the sum of both legs, to the site.
@@ -131,7 +131,7 @@ class Recording:
     def doppler_hz(self, target: int, seconds: Floats) -> Floats:
         """Returns the received frequency minus the sent one, at the sensor's site."""
         before, after = (
-            self.seen(target, seconds + step)[1]
+            self.direction_path_snr(target, seconds + step)[1]
             for step in (-_DIFFERENCE_STEP_S, _DIFFERENCE_STEP_S)
         )
         return (before - after) / (2 * _DIFFERENCE_STEP_S) / self.aperture.wavelength_m
@@ -159,7 +159,7 @@ class Recording:
             signal = (noise * np.float32(_NOISE_SIGMA_COUNTS)).view(np.complex64)
             signal += np.outer(_phasors(carrier), direct_carrier)
             for target in range(len(self.targets)):
-                cosines, _, snr = self.seen(target, middles)
+                cosines, _, snr = self.direction_path_snr(target, middles)
                 if snr.max() > _MIN_SIMULATED_SNR:
                     positions_m = self.trajectories[target](seconds)
                     legs = positions_m - [
@@ -185,7 +185,7 @@ class Recording:
         frame_s, aperture = FINE_CHANNELS / SAMPLE_RATE_HZ, self.aperture
         seconds = np.arange(frame_s / 2, self.length_s, frame_s).round(6)
         (cosines, paths_m, snr), doppler_hz = (
-            self.seen(target, seconds),
+            self.direction_path_snr(target, seconds),
             self.doppler_hz(target, seconds),
         )
         noise = (
@@ -214,7 +214,7 @@ class Recording:
         A range is half the sum of both legs.
         """
         seconds = np.arange(every_s / 2, self.length_s, every_s)
-        _, paths_m, snr = self.seen(target, seconds)
+        _, paths_m, snr = self.direction_path_snr(target, seconds)
         ranges_m = random.normal(paths_m / 2, self.sensor.range_sigma_m or 0.0)
         samples = tuple(
             Sample(epoch=self.start + timedelta(seconds=seconds[k]), range_m=round(ranges_m[k], 2))

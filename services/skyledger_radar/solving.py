@@ -9,10 +9,10 @@ import numpy as np
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.astro.time import from_days
 from skyledger.catalogue.sky_search import Prediction
-from skyledger.estimation.least_squares import TYPICAL_RATIOS, orbit_state, to_parameters
+from skyledger.estimation.least_squares import TYPICAL_RATIOS_M2_KG, orbit_state, to_parameters
 from skyledger.events import LobeChoice, OrbitState, RadarPass, Sample, Track
 
-from .aperture import azimuth_elevation_deg, unit
+from .aperture import azimuth_elevation_deg, unit_vectors
 from .curves import Curve
 from .direction import DirectionFit
 from .lobes import choose_lobe
@@ -164,7 +164,7 @@ def _samples(measured: PassMeasurements, direction_fit: DirectionFit) -> list[Sa
         sample_s = epoch.timestamp() - measured.origin_s
         cosines = direction_fit.curve(sample_s)
         azimuth, elevation = azimuth_elevation_deg(cosines)
-        angle_per_cosine = np.sqrt(1 - cosines[::-1] ** 2) / unit(cosines)[2]
+        angle_per_cosine = np.sqrt(1 - cosines[::-1] ** 2) / unit_vectors(cosines)[2]
         east, north = weights**-0.5 * angle_per_cosine / ARCSEC_RAD
         m_s_per_hz = measured.aperture.wavelength_m / 2
         samples.append(
@@ -197,4 +197,4 @@ def _first_orbit(
         return None
     state, days = measured.geometry.to_gcrf(local_state, float(measured.days(np.array(0.0))))
     is_bound = np.isfinite(to_parameters(state)).all()
-    return orbit_state(np.append(state, TYPICAL_RATIOS), days) if is_bound else None
+    return orbit_state(np.append(state, TYPICAL_RATIOS_M2_KG), days) if is_bound else None

@@ -159,7 +159,7 @@ def _catalogue(path: Path, refused: list[str]) -> Floats:
     text, rows = _text(path), {}
     for item in (read_omms if is_omm(text) else read_tles)(text):
         if isinstance(item, Refusal):
-            refused.append(f"{path}, {item.place}: {item.reason}")
+            refused.append(f"{path}, {item.location}: {item.reason}")
             continue
         one, axis_m = item[1], semi_major_axis_m(item[1])
         if (
@@ -192,7 +192,7 @@ def _table(path: Path, refused: list[str]) -> Floats:
             rows.append(row)
         except ValueError as error:
             refused.append(
-                f"{path}, {item.place if isinstance(item, Refusal) else item[0]}: {error}"
+                f"{path}, {item.location if isinstance(item, Refusal) else item[0]}: {error}"
             )
     if not rows:
         raise UsageError(refused[0] if refused else f"{path} has no rows")

@@ -16,7 +16,7 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.sun_moon import earth_velocity_m_s
 from skyledger.astro.time import from_days, to_days
-from skyledger.formats.frames.fits import tangent_plate, write_fits
+from skyledger.formats.frames.fits import tangent_wcs_cards, write_fits
 from skyledger.formats.frames.fits_header import observer_cards
 from skyledger.imaging.psf import draw
 from skyledger.imaging.sensitivity import optimal_sigmas
@@ -120,7 +120,7 @@ class RenderedObject:
                 pixels = random.standard_normal((_CUTOUT_PX, _CUTOUT_PX))
                 draw(pixels, ends[0], ends[2], signal, psf_sigma_px)
                 right_ascension_deg, declination_deg = np.degrees(erfa.c2s(centres[1]))
-                cards = tangent_plate(
+                cards = tangent_wcs_cards(
                     right_ascension_deg % 360, declination_deg, pixel_rad / ARCSEC_RAD, _CUTOUT_PX
                 ) | observer_cards(platform.states(seconds)[1])
                 cards |= {
@@ -131,7 +131,7 @@ class RenderedObject:
                 yield write_fits(folder / f"{image:07d}-{frame:03d}.fits", pixels, cards)
 
 
-def chosen_objects(study: Study) -> list[RenderedObject]:
+def objects_to_render(study: Study) -> list[RenderedObject]:
     """Returns objects at even quantiles of predicted SNR, among those that fit the cut-out."""
     candidates = []
     for sightings in study.observers:

@@ -30,13 +30,13 @@ from org.orekit.time import AbsoluteDate, TimeScalesFactory
 from org.orekit.utils import IERSConventions
 
 from skyledger.astro import constants
-from skyledger.astro.space_weather import Outlook
+from skyledger.astro.space_weather import SpaceWeatherIndices
 from skyledger.astro.time import from_days
 from skyledger.propagation.averaged_forces import REFLECTIVITY
 
 MU, MASS_KG, DRAG_COEFFICIENT = constants.EARTH_MU_M3_S2, 1000.0, 2.2
 FLUX_SFU, AP = 150.0, 15.0
-STEADY = Outlook(
+STEADY = SpaceWeatherIndices(
     np.zeros(1), np.array([FLUX_SFU]), np.array([AP]), date(2100, 1, 1), "own", np.zeros((1, 2))
 )
 GCRF, TEME = FramesFactory.getGCRF(), FramesFactory.getTEME()

@@ -9,7 +9,7 @@ import numpy as np
 from skyledger.formats.sensors import write_sensors
 from skyledger_demo import radar
 from skyledger_demo.radar import ARRAY, RADAR
-from skyledger_radar.aperture import pointing, unit
+from skyledger_radar.aperture import pointing, unit_vectors
 from skyledger_radar.bistatic import Bistatic
 from skyledger_radar.simulation import Recording, Target
 
@@ -50,7 +50,7 @@ def rms_errors(row, simulated, target=0):
     inside = simulated.aperture.element_gain_db(true) > -3
     found = np.array([pointing(one["azimuth_deg"], one["elevation_deg"]) for one in samples])
     errors = (
-        np.degrees(np.linalg.norm(found - unit(true), axis=1)),
+        np.degrees(np.linalg.norm(found - unit_vectors(true), axis=1)),
         [one["doppler_hz"] for one in samples] - simulated.doppler_hz(target, seconds),
     )
     return tuple(float(np.sqrt(np.mean(one[inside] ** 2))) for one in errors)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from skyledger.astro.time import from_days, to_days
-from skyledger.estimation.arc_extension import CONFIRMATION_TRACKS, LONGEST_GAP_DAYS, Hypothesis
+from skyledger.estimation.arc_extension import CONFIRMATION_TRACKS, MAX_GAP_DAYS, Hypothesis
 from skyledger.estimation.gating import TrackPool
 from skyledger.estimation.least_squares import Prior
 from skyledger.events import (
@@ -270,8 +270,8 @@ def _near_in_time(summaries: Mapping[str, _TrackSummary], new_keys: set[str]) ->
     """The keys of the tracks that an orbit through some new track could be extended to."""
     new_days = np.array(sorted(summaries[key].days for key in new_keys))
     days = np.array([one.days for one in summaries.values()])
-    near = np.searchsorted(new_days, days + LONGEST_GAP_DAYS) > np.searchsorted(
-        new_days, days - LONGEST_GAP_DAYS
+    near = np.searchsorted(new_days, days + MAX_GAP_DAYS) > np.searchsorted(
+        new_days, days - MAX_GAP_DAYS
     )
     return {key for key, is_near in zip(summaries, near, strict=True) if is_near}
 

@@ -15,10 +15,10 @@ def print_report(truth: Truth, reader: CatalogueReader) -> None:
     _print_manoeuvres(found)
     _print_reentries(found)
     _print_raw_data(reader)
-    print(f"\n{verdict(truth, found)}")
+    print(f"\n{summary(truth, found)}")
 
 
-def verdict(truth: Truth, found: Score) -> str:
+def summary(truth: Truth, found: Score) -> str:
     """Return four lines that count the right and wrong results."""
     own, foreign, seen = found.tracks
     hits = sum(bool(one.burn and one.manoeuvre) for one in found.burns)
@@ -27,7 +27,7 @@ def verdict(truth: Truth, found: Score) -> str:
         f"Objects: {len(found.objects)}, {found.missed} missed, {found.duplicates} duplicated.\n"
         f"Tracks: {own} of {seen} with their own object, {foreign} with another.\n"
         f"Burns: {hits} of {burns} alerted, {len(found.burns) - burns} false.\n"
-        f"Wrong element sets: {found.wrong_sets_caught} of {len(truth.wrong_sets)} caught, "
+        f"Wrong element sets: {found.outliers_caught} of {len(truth.outliers)} caught, "
         f"{found.good_sets_flagged} good flagged."
     )
 
@@ -38,7 +38,7 @@ def _print_objects(found: Score) -> None:
         ("name", "object", "own tracks", "others'", "error km", "sigma km"),
         (
             (
-                one.member.name,
+                one.simulated.name,
                 " and ".join(entry.object_id for entry in one.entries) or "missed",
                 f"{one.own_tracks} of {one.seen_tracks}",
                 one.foreign_tracks,
@@ -51,10 +51,10 @@ def _print_objects(found: Score) -> None:
 
 def _print_manoeuvres(found: Score) -> None:
     rows = []
-    for member, burn, alert in found.burns:
+    for simulated, burn, alert in found.burns:
         true = (from_days(burn.days), round(burn.size_m_s, 2)) if burn else ("none", None)
         reported = (alert.epoch, round(alert.delta_v_m_s, 2)) if alert else ("missed", None)
-        rows.append((member.name, *true, *reported))
+        rows.append((simulated.name, *true, *reported))
     print("\nManoeuvres, from element sets. UPPER STAGE's is its recoil as it breaks up.")
     print_table(("name", "true burn", "m/s", "first seen", "m/s"), rows)
 
@@ -62,16 +62,19 @@ def _print_manoeuvres(found: Score) -> None:
 def _print_reentries(found: Score) -> None:
     rows: list[tuple[object, ...]] = []
     for one in found.objects:
-        days, reported = one.member.trajectory.reentry_days, one.entries and one.entries[0].reentry
+        days, reported = (
+            one.simulated.trajectory.reentry_days,
+            one.entries and one.entries[0].reentry,
+        )
         if days and reported:
             true = from_days(days)
             error = (reported.reentry_epoch - true) / (true - reported.orbit_epoch)
             inside = "yes" if reported.window_start <= true <= reported.window_end else "no"
-            rows.append((one.member.name, true, reported.reentry_epoch, f"{error:+.1%}", inside))
+            rows.append((one.simulated.name, true, reported.reentry_epoch, f"{error:+.1%}", inside))
         elif days:
-            rows.append((one.member.name, from_days(days), "missed", None, None))
+            rows.append((one.simulated.name, from_days(days), "missed", None, None))
         elif reported:
-            rows.append((one.member.name, "none", reported.reentry_epoch, None, None))
+            rows.append((one.simulated.name, "none", reported.reentry_epoch, None, None))
     print("\nRe-entries, with the error as a share of the time left")
     print_table(("name", "true re-entry", "predicted", "error", "in the window"), rows)
 

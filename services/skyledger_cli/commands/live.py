@@ -85,7 +85,7 @@ def run_feeds(home: Path | None, settings: Settings, *, resume: bool) -> None:
         if home is None:
             log.info(
                 "metrics served",
-                extra={"port": stack.enter_context(health.monitored(settings.metrics))},
+                extra={"port": stack.enter_context(health.serving_probes(settings.metrics))},
             )
         follow(
             lambda stop: live_batches(
@@ -106,7 +106,7 @@ def run_web(home: Path | None, settings: Settings) -> None:
         if home is None:
             log.info(
                 "metrics served",
-                extra={"port": stack.enter_context(health.monitored(settings.metrics))},
+                extra={"port": stack.enter_context(health.serving_probes(settings.metrics))},
             )
         stack.enter_context(
             _web(

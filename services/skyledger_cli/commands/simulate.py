@@ -51,7 +51,7 @@ def simulate_radar(path: Path, sensors: Sensors, request: Request, out: Path) ->
     print(f"Simulated {request.seconds:g} s from {start:%Y-%m-%d %H:%M:%S} UTC.")
     times_s = np.arange(0, request.seconds, _PEAK_STEP_S)
     for k, name in enumerate(targets):
-        if (peak := recording.seen(k, times_s)[2].max()) > _LEAST_PRINTED_SNR:
+        if (peak := recording.direction_path_snr(k, times_s)[2].max()) > _LEAST_PRINTED_SNR:
             print(f"Object {name} peaks at {10 * np.log10(peak):.1f} dB.")
     print("".join(f"  {file}\n" for file in files), end="")
 

@@ -14,7 +14,7 @@ from skyledger_catalogue.reader import CatalogueReader
 from skyledger_demo.survey_trial import achieved, settings_for
 from skyledger_ingest import IngestSettings
 from skyledger_survey.mission import BASELINE, read_mission
-from skyledger_survey.rendering import RenderedObject, chosen_objects
+from skyledger_survey.rendering import RenderedObject, objects_to_render
 from skyledger_survey.report import write_report
 from skyledger_survey.study import Study
 
@@ -31,11 +31,11 @@ def run_survey(path: Path | None, out: Path) -> int:
     mission = read_mission(path or BASELINE)
     with output_folder(out), progress_bars() as progress:
         study = Study.of(mission, progress)
-        tables, shots = study.tables(), chosen_objects(study)
+        tables, renderings = study.tables(), objects_to_render(study)
         tables["pipeline"] = []
-        for done, shot in enumerate(shots):
-            progress("rendered objects", done, len(shots))
-            tables["pipeline"].append(_run_pipeline_on(shot))
+        for done, rendered in enumerate(renderings):
+            progress("rendered objects", done, len(renderings))
+            tables["pipeline"].append(_run_pipeline_on(rendered))
         report = write_report(study, tables, out)
         if path is None and not (out / "mission.toml").exists():
             shutil.copyfile(BASELINE, out / "mission.toml")
@@ -53,18 +53,18 @@ def run_survey(path: Path | None, out: Path) -> int:
     return SOME_REFUSED if study.population.refused else DONE
 
 
-def _run_pipeline_on(shot: RenderedObject) -> dict[str, Any]:
+def _run_pipeline_on(rendered: RenderedObject) -> dict[str, Any]:
     """Render one object's frames, run them into a temporary home, and compare the results."""
-    optical, association = settings_for(shot)
+    optical, association = settings_for(rendered)
     settings = Settings.model_construct().model_copy(
         update={"optical": optical, "association": association}
     )
     with tempfile.TemporaryDirectory(prefix="skyledger-survey-") as scratch:
         inputs = Inputs(
-            list(shot.write(Path(scratch), np.random.default_rng(shot.rows.objects[0])))
+            list(rendered.write(Path(scratch), np.random.default_rng(rendered.rows.objects[0])))
         )
         with open_home(Path(scratch, "home"), build_stages(settings), settings.runtime) as runner:
             runner.publish(inputs.events(settings.of(IngestSettings), lambda *_: None))
             runner.drain()
             with runner.engine.connect() as connection:
-                return achieved(shot, CatalogueReader(connection))
+                return achieved(rendered, CatalogueReader(connection))

@@ -30,7 +30,7 @@ from skyledger.propagation.mean_elements import element_set_for
 from skyledger.propagation.mean_propagator import (
     REENTRY_HEIGHT_M,
     Environment,
-    Tables,
+    EnvironmentTables,
     mean_sun_right_ascension,
 )
 from skyledger.propagation.sgp4_model import satellite_of
@@ -100,7 +100,12 @@ def ground_track(positions_m: Floats, epoch: float, start: float) -> tuple[Groun
 
 @compiled
 def _derivative(
-    rates: Floats, state: Floats, time: float, row: int, drag_m2_kg: float, tables: Tables
+    rates: Floats,
+    state: Floats,
+    time: float,
+    row: int,
+    drag_m2_kg: float,
+    tables: EnvironmentTables,
 ) -> float:
     """Fill `rates` with the state's derivative per second, and return the height in metres.
 
@@ -112,7 +117,9 @@ def _derivative(
     radial, polar = zonal_acceleration(sin_latitude, radius)
     height_m = radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sin_latitude * sin_latitude)
     hour_angle = math.atan2(y, x) - mean_sun_right_ascension(time)
-    density = interpolate_density(tables.air[row], height_m, math.asin(sin_latitude), hour_angle)
+    density = interpolate_density(
+        tables.log_density_cd[row], height_m, math.asin(sin_latitude), hour_angle
+    )
     airspeed = state[3] + EARTH_ROTATION_RAD_S * y, state[4] - EARTH_ROTATION_RAD_S * x, state[5]
     drag_per_s = (
         0.5
@@ -138,7 +145,7 @@ def _derivative(
 
 @compiled
 def _integrate(
-    start: Floats, epoch: float, steps: int, drag_m2_kg: float, tables: Tables
+    start: Floats, epoch: float, steps: int, drag_m2_kg: float, tables: EnvironmentTables
 ) -> Floats:
     """Return the position at each step of fourth-order Runge-Kutta, stopping early at 80 km."""
     positions_m = np.empty((steps + 1, 3))

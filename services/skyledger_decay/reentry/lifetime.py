@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from skyledger.astro.space_weather import Outlook
+from skyledger.astro.space_weather import SpaceWeatherIndices
 from skyledger.events.alerts import GroundPoint
 from skyledger.propagation.mean_propagator import Environment, reentry_time
 
@@ -34,26 +34,32 @@ class ReentryEstimate(NamedTuple):
 
 
 def estimate_reentry(
-    fit: Fit, epoch: float, outlook: Outlook, settings: ReentrySettings
+    fit: Fit, epoch: float, indices: SpaceWeatherIndices, settings: ReentrySettings
 ) -> ReentryEstimate | None:
     """Return the re-entry of the orbit fitted at `epoch`, or None if it outlasts the horizon."""
     until = epoch + settings.horizon_days
-    end = reentry_time(fit.orbit, epoch, until, fit.ratios, outlook, settings.drag_coefficient)
+    end = reentry_time(fit.orbit, epoch, until, fit.ratios, indices, settings.drag_coefficient)
     if end is None:
         return None
-    estimate = _with_window(end, fit, epoch, outlook)
+    estimate = _with_window(end, fit, epoch, indices)
     if end - epoch >= settings.numerical_days:
         return estimate
-    return _refine_numerically(estimate, fit, epoch, outlook, settings) or estimate
+    return _refine_numerically(estimate, fit, epoch, indices, settings) or estimate
 
 
-def _with_window(end: float, fit: Fit, epoch: float, outlook: Outlook) -> ReentryEstimate:
-    shortest_days, longest_days = window_about(end - epoch, fit, epoch, outlook)
+def _with_window(
+    end: float, fit: Fit, epoch: float, indices: SpaceWeatherIndices
+) -> ReentryEstimate:
+    shortest_days, longest_days = window_about(end - epoch, fit, epoch, indices)
     return ReentryEstimate(end, epoch + shortest_days, epoch + longest_days)
 
 
 def _refine_numerically(
-    mean: ReentryEstimate, fit: Fit, epoch: float, outlook: Outlook, settings: ReentrySettings
+    mean: ReentryEstimate,
+    fit: Fit,
+    epoch: float,
+    indices: SpaceWeatherIndices,
+    settings: ReentrySettings,
 ) -> ReentryEstimate | None:
     """Repeat the mean orbit's estimate by numerical integration, and add a ground track.
 
@@ -62,9 +68,9 @@ def _refine_numerically(
     if (state := osculating_state(fit.orbit, epoch)) is None:
         return None
     until, drag_m2_kg = mean.latest + _NUMERICAL_MARGIN_DAYS, fit.ratios.drag_m2_kg
-    environment = Environment.between(epoch, until, outlook, settings.drag_coefficient)
+    environment = Environment.between(epoch, until, indices, settings.drag_coefficient)
     _, end = descend(state, epoch, until, drag_m2_kg, environment)
-    if end is None or (estimate := _with_window(end, fit, epoch, outlook)).latest > until:
+    if end is None or (estimate := _with_window(end, fit, epoch, indices)).latest > until:
         return None
     # The ground track is that of a descent with so little drag that it lasts the whole window.
     drag_m2_kg *= (end - epoch) / (estimate.latest - epoch)

@@ -18,7 +18,7 @@ from skyledger.astro.time import from_days, to_days
 from skyledger.events import ElementSet, ReentryPrediction
 from skyledger.events.alerts import WithheldCause
 from skyledger.propagation.mean_propagator import (
-    LEAST_ECCENTRIC,
+    ECCENTRIC_ORBIT_THRESHOLD,
     REENTRY_HEIGHT_M,
     Environment,
     levels_around,
@@ -158,13 +158,13 @@ def predict_from(
     if len(arc.days) < settings.fewest_element_sets or arc.days[-1] != to_days(last.epoch):
         return Withheld("no-fit", "SGP4 cannot evaluate its latest element sets")
     epoch = float(arc.days[-1])
-    outlook = weather.known_at(last.epoch)
+    indices = weather.known_at(last.epoch)
     environment = Environment.between(
-        arc.days[0], epoch, outlook, settings.drag_coefficient, levels_around(arc.orbits)
+        arc.days[0], epoch, indices, settings.drag_coefficient, levels_around(arc.orbits)
     )
     drag, first = DragHistory.of(arc, environment), 0
     # On an eccentric orbit, the Moon and the scatter of element sets hide any change of drag.
-    if arc.eccentricity < LEAST_ECCENTRIC:
+    if arc.eccentricity < ECCENTRIC_ORBIT_THRESHOLD:
         first = drag.last_change()
         if drag.is_powered_descent(first, chosen.has_manoeuvred):
             return Withheld("under-thrust", "it is sinking faster than drag would take it")
@@ -174,7 +174,7 @@ def predict_from(
     guess = from_drag_integral(drag, first)
     guess = refine_by_bisection(arc, environment, guess, settings.bisection_tolerance)
     fit = fit_orbit(arc, environment, guess, settings)
-    if (estimate := estimate_reentry(fit, epoch, outlook, settings)) is None:
+    if (estimate := estimate_reentry(fit, epoch, indices, settings)) is None:
         return _beyond_horizon(settings)
     return ReentryPrediction(
         norad_id=last.norad_id,
@@ -188,8 +188,8 @@ def predict_from(
         element_sets_used=len(arc.days),
         fit_span_days=round(arc.span_days, 3),
         residual_rms_m=round(fit.residual_rms_m, 1),
-        weather_observed_until=outlook.observed_until,
-        weather_forecast=outlook.forecast,
+        weather_observed_until=indices.observed_until,
+        weather_forecast=indices.forecast,
         ground_track=estimate.ground_track,
     )
 

@@ -10,10 +10,10 @@ import math
 from typing import NamedTuple
 
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
-from skyledger.astro.space_weather import Outlook
+from skyledger.astro.space_weather import SpaceWeatherIndices
 from skyledger.astro.weather_forecast import MEAN_DAYS
 from skyledger.propagation.atmosphere import BASE_HEIGHT_M, mean_log_density
-from skyledger.propagation.mean_propagator import LEAST_ECCENTRIC
+from skyledger.propagation.mean_propagator import ECCENTRIC_ORBIT_THRESHOLD
 
 from .fit import Fit
 
@@ -54,12 +54,14 @@ class Window(NamedTuple):
     longest_days: float
 
 
-def window_about(lifetime_days: float, fit: Fit, epoch: float, outlook: Outlook) -> Window:
+def window_about(
+    lifetime_days: float, fit: Fit, epoch: float, indices: SpaceWeatherIndices
+) -> Window:
     """Return the 90 % bounds on a predicted lifetime.
 
     They lie at least half a revolution to each side, because a mean orbit resolves no less.
     """
-    weather = weather_sigma(lifetime_days, fit, epoch, outlook)
+    weather = weather_sigma(lifetime_days, fit, epoch, indices)
     transient = TRANSIENT_SIGMA * math.sqrt(CORRELATION_DAYS / (CORRELATION_DAYS + lifetime_days))
     sigma = math.hypot(PERSISTENT_SIGMA, transient, weather, min(fit.drag_sigma, _MAX_FIT_SIGMA))
     factor = math.exp(_NORMAL_95TH_PERCENTILE * sigma)
@@ -70,7 +72,9 @@ def window_about(lifetime_days: float, fit: Fit, epoch: float, outlook: Outlook)
     )
 
 
-def weather_sigma(lifetime_days: float, fit: Fit, epoch: float, outlook: Outlook) -> float:
+def weather_sigma(
+    lifetime_days: float, fit: Fit, epoch: float, indices: SpaceWeatherIndices
+) -> float:
     """Return the part of the lifetime's sigma that comes from the space-weather forecast.
 
     It is the forecast's error in the mean flux and the mean Ap over the lifetime, each times the
@@ -79,10 +83,10 @@ def weather_sigma(lifetime_days: float, fit: Fit, epoch: float, outlook: Outlook
     eccentricity = math.hypot(*fit.orbit[1:3])
     above_base_m = fit.orbit[0] * (1 - eccentricity) - EARTH_RADIUS_M - BASE_HEIGHT_M
     height_m = BASE_HEIGHT_M + above_base_m * (
-        _EFFECTIVE_HEIGHT_SHARE if eccentricity < LEAST_ECCENTRIC else 1.0
+        _EFFECTIVE_HEIGHT_SHARE if eccentricity < ECCENTRIC_ORBIT_THRESHOLD else 1.0
     )
     day = math.floor(epoch + lifetime_days / 2)
-    (nominal,) = outlook.conditions(day, day)
+    (nominal,) = indices.conditions(day, day)
     # The centred 81-day mean of the flux holds forecast days too. They are half of it at first, and
     # all of it once the middle of the lifetime is 40 days ahead.
     forecast_share = 0.5 + min(lifetime_days / (2 * MEAN_DAYS), 0.5)
@@ -94,7 +98,7 @@ def weather_sigma(lifetime_days: float, fit: Fit, epoch: float, outlook: Outlook
     base, by_flux, by_ap = (
         mean_log_density(one, height_m) for one in (nominal, higher_flux, higher_ap)
     )
-    flux_sigma, ap_sigma = outlook.sigmas_over(lifetime_days)
+    flux_sigma, ap_sigma = indices.sigmas_over(lifetime_days)
     return math.hypot(
         (by_flux - base) * flux_sigma / _FLUX_STEP_SHARE, (by_ap - base) * ap_sigma / _AP_STEP
     )

@@ -117,13 +117,13 @@ class ReentryStage(Stage):
 
     def _weather_fingerprint(self, chosen: Sequence[ElementSet], weather: SpaceWeather) -> object:
         """Return a value that changes whenever the space weather of this prediction does."""
-        outlook = weather.known_at(chosen[-1].epoch)
+        indices = weather.known_at(chosen[-1].epoch)
         first, last = to_days(chosen[0].epoch), to_days(chosen[-1].epoch)
-        indices = outlook.indices(int(first), int(last + self._settings.horizon_days))
+        daily = indices.daily(int(first), int(last + self._settings.horizon_days))
         return (
-            content_id(indices.tobytes() + outlook.sigmas.tobytes()),
-            outlook.observed_until,
-            outlook.forecast,
+            content_id(daily.tobytes() + indices.sigmas.tobytes()),
+            indices.observed_until,
+            indices.forecast,
         )
 
 

@@ -77,7 +77,7 @@ def radar_batches(
     with listening(stream, len(array.antennas_enu_m), should_stop) as (port, polls):
         log.info("listening", extra={"host": stream.host, "port": port})
         for blocks, dropped in polls:
-            totals["lost_samples"] += sum(block.lost for block in blocks)
+            totals["lost_samples"] += sum(block.lost_samples for block in blocks)
             totals["dropped_packets"] += dropped
             if dropped:
                 log.warning(
@@ -118,7 +118,7 @@ def live_batches(
             else _idle_batches(should_stop)
         )
         for batch in ticks:
-            health.beat("feeds")
+            health.heartbeat("feeds")
             yield batch
             for path in watcher.complete():
                 if not (settings.sensors and path.resolve() == settings.sensors.resolve()):

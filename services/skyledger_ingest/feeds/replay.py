@@ -62,7 +62,7 @@ def _in_time_order(events: Iterator[Event]) -> Iterable[Event]:
     )
 
 
-def paced(
+def replay_batches(
     files: Iterable[Iterator[Event]], speed: float, should_stop: Callable[[], bool]
 ) -> Iterator[LiveBatch]:
     """Merge the files' events in order of time, and yield them at `speed` times their pace."""

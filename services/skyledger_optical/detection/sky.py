@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.events import Detection
-from skyledger.formats.frames.fits import Plate
+from skyledger.formats.frames.fits import PlateSolution
 
 _MAX_OFFSET_WIDTHS = 5
 """One piece of a streak lies this near to the other's great circle, plus the next. Chosen."""
@@ -22,7 +22,7 @@ _MAX_PIECE_ANGLE_RAD = 0.06
 """The greatest angle between two pieces. Chosen, wide since a short piece's angle is uncertain."""
 
 
-def with_sky_coordinates(detection: Detection, tile: int, plate: Plate | None) -> Detection:
+def with_sky_coordinates(detection: Detection, tile: int, plate: PlateSolution | None) -> Detection:
     """Return the detection with its tile and, if the plate solution gives them, its coordinates."""
     if plate is None:
         return detection.model_copy(update={"tile": tile})

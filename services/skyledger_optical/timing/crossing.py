@@ -68,7 +68,7 @@ def time_crossing(
     timed = (
         []
         if end_shifts_s
-        else [TrackMeasurements.of(track, common_error=0.0) for track in timed_tracks]
+        else [TrackMeasurements.of(track, bias_sigmas=0.0) for track in timed_tracks]
     )
     times_s, rate_rad_s, solution = (
         np.add(match.approach_times_s, np.mean(end_shifts_s or [0])),
@@ -83,7 +83,7 @@ def time_crossing(
         )
         solution = fit(
             prior,
-            [TrackMeasurements.of(streak, common_error=0.0), *timed],
+            [TrackMeasurements.of(streak, bias_sigmas=0.0), *timed],
             solution.parameters if solution else None,
         )
         if timed and (

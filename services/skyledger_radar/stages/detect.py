@@ -24,7 +24,7 @@ class RadarDetectStage(Stage):
     name = "radar-detect"
     reads = (topics.RADAR_VOLTAGES,)
     writes = (topics.RADAR_PASSES,)
-    passes_on_marker_at_once = True
+    forwards_marker_at_once = True
     # Each sensor's flush searches its last windows, so few were chosen, for a short transaction.
     keys_per_flush = 4
 

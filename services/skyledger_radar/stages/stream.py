@@ -36,7 +36,7 @@ class _BufferedBlock(NamedTuple):
     block_id: str
     first: int
     end: int
-    lost: int
+    lost_samples: int
 
 
 class _Search(NamedTuple):
@@ -156,7 +156,7 @@ class Stream:
         newest, number, start = self._newest, self._window, self._window * self._half_window_samples
         span = min(newest.first_sample + newest.sample_count, start + self._half_window_samples)
         span -= max(min((one.first for one in self._buffered), default=start), start)
-        zeros = sum(one.lost for one in self._within(number) if one.first >= start)
+        zeros = sum(one.lost_samples for one in self._within(number) if one.first >= start)
         metrics.LOST_SAMPLES.labels(self._sensor).inc(max(span - self._covered(), 0) + zeros)
 
         band = band_of(newest, self._settings)

@@ -47,7 +47,7 @@ class Conditions(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outlook:
+class SpaceWeatherIndices:
     """The observed and then the forecast indices, as they were known at one time.
 
     They are interpolated linearly between `days`, and are constant beyond both ends.
@@ -75,14 +75,14 @@ class Outlook:
         days = np.arange(start, end + _BLOCK_DAYS)
         dates = days.astype("datetime64[D]")
         day_of_year = (dates - dates.astype("datetime64[Y]")).astype(float) + 1
-        rows = np.column_stack([day_of_year, self.indices(start, int(days[-1]))])
+        rows = np.column_stack([day_of_year, self.daily(start, int(days[-1]))])
         blocks = rows.reshape(-1, _BLOCK_DAYS, 4).mean(axis=1).round()
         blocks[:, 0] = day_of_year[_BLOCK_DAYS // 2 :: _BLOCK_DAYS]
         in_blocks = days > day_number(self.observed_until) + _DAILY_FORECAST_DAYS
         rows[in_blocks] = np.repeat(blocks, _BLOCK_DAYS, axis=0)[in_blocks]
         return [Conditions(*row) for row in rows[first_day - start : last_day - start + 1].tolist()]
 
-    def indices(self, first_day: int, last_day: int) -> Floats:
+    def daily(self, first_day: int, last_day: int) -> Floats:
         """Return a row for each day: the previous day's flux, the centred 81-day mean, and Ap.
 
         They are rounded to whole units, so that outlooks of nearby dates share density tables.
@@ -120,7 +120,7 @@ class SpaceWeather:
         self._observed = np.array(rows, dtype=np.float64).reshape(-1, 3)
         self._own_forecasts: dict[int, Forecast] = {}
 
-    def known_at(self, time: datetime) -> Outlook:
+    def known_at(self, time: datetime) -> SpaceWeatherIndices:
         """Combine the days that had ended by `time` with the last forecast issued by then.
 
         Raises `ValueError` if no day was observed before `time`.
@@ -136,7 +136,9 @@ class SpaceWeather:
             self._own_forecasts[len(past)] = forecast_from(past)
         own, until = self._own_forecasts[len(past)], from_days(last_day).date()
         days, flux, ap = np.vstack([past, provided if len(provided) else own.rows]).T.copy()
-        return Outlook(days, flux, ap, until, "provider" if len(provided) else "own", own.sigmas)
+        return SpaceWeatherIndices(
+            days, flux, ap, until, "provider" if len(provided) else "own", own.sigmas
+        )
 
     def _provider_forecast(self, time: datetime, last_day: float, mean_ap: float) -> Floats:
         """Return the provider's rows after `last_day`, or no rows if its forecast is stale."""

@@ -32,7 +32,7 @@ def bodies_in_gcrf(day: int) -> Floats:
 
 
 @lru_cache(maxsize=_CACHED_DAYS)
-def bodies_at_midnight(day: int) -> Floats:
+def bodies_of_date(day: int) -> Floats:
     """Return `bodies_in_gcrf` on the mean equator and equinox of date, which is close to TEME."""
     of_date: Floats = bodies_in_gcrf(day) @ erfa.pmat06(JULIAN_DATE_OF_1970, day).T
     return of_date

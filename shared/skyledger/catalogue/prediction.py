@@ -45,7 +45,7 @@ def forecast_covariance(orbit: FittedOrbit) -> Floats:
     return total
 
 
-def forecast_root(orbit: FittedOrbit) -> Floats:
+def forecast_covariance_root(orbit: FittedOrbit) -> Floats:
     """Return a square root S of `forecast_covariance`, such that S Sᵀ is that covariance.
 
     Its terms differ by many orders of magnitude, so the correlation matrix is what is factorised.

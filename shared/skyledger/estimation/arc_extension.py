@@ -14,7 +14,7 @@ from skyledger.astro.arrays import Flags
 from .gating import GateScore, TrackPool, chi2_limit
 from .least_squares import Prior, Solution, fit
 
-LONGEST_GAP_DAYS = 8.0
+MAX_GAP_DAYS = 8.0
 """An orbit is not extended across a longer gap between tracks. Chosen to bridge a week without
 observations. `benchmarks.association` shows the combined effect of the values here.
 """
@@ -126,7 +126,7 @@ class ArcExtender:
             fitted = {self.pool.index[track.key] for track in solution.tracks}
             edge = min((track.days for track in solution.tracks), key=lambda day: abs(day - end))
             beyond = [k for k in hypothesis.members - fitted if (days[k] - edge) * (end - edge) > 0]
-            centre = min(beyond, key=lambda k: abs(abs(days[k] - edge) - LONGEST_GAP_DAYS / 2))
+            centre = min(beyond, key=lambda k: abs(abs(days[k] - edge) - MAX_GAP_DAYS / 2))
             if (next_fit := self._fit(solution, hypothesis.members, centre)) is None:
                 break
             solution, moved = next_fit, Hypothesis(hypothesis.members, next_fit)
@@ -139,9 +139,7 @@ class ArcExtender:
         """
         solution, days = hypothesis.solution, self.pool.days
         fitted_days = [track.days for track in solution.tracks]
-        near = (days > min(fitted_days) - LONGEST_GAP_DAYS) & (
-            days < max(fitted_days) + LONGEST_GAP_DAYS
-        )
+        near = (days > min(fitted_days) - MAX_GAP_DAYS) & (days < max(fitted_days) + MAX_GAP_DAYS)
         matches = self.pool.matches(
             *solution.state(),
             solution.prior.epoch,

@@ -22,7 +22,7 @@ from skyledger.propagation.cowell import Trajectory, integrate
 from .measurements import DAYS, PARAMETER_COUNT, PackedTracks, TrackMeasurements, reduce_tracks
 
 _ORBIT_SIZE = 6  # position and velocity, which the force ratios follow
-TYPICAL_RATIOS = (0.02, 0.02)
+TYPICAL_RATIOS_M2_KG = (0.02, 0.02)
 """The prior's radiation and drag ratios in m²/kg. Chosen inside an intact object's 0.005 to 0.1."""
 RATIO_SIGMAS_M2_KG = (0.04, 0.08)
 """Their sigmas, chosen to span that range. Drag's is doubled for the density's own error."""
@@ -72,12 +72,12 @@ def to_state(parameters: Floats) -> tuple[Floats, Floats]:
 def to_parameters(state: Floats) -> Floats:
     """Return the parameters of a state, with NaN among them if the orbit is not bound.
 
-    A position and velocity alone are given `TYPICAL_RATIOS`.
+    A position and velocity alone are given `TYPICAL_RATIOS_M2_KG`.
     """
     a, *others = osculating(state[:3], state[3:6])
     mean_motion = math.sqrt(EARTH_MU_M3_S2 / a**3) if a > 0 else math.nan
     return np.array(
-        [mean_motion, *others, *(state[6:] if len(state) > _ORBIT_SIZE else TYPICAL_RATIOS)]
+        [mean_motion, *others, *(state[6:] if len(state) > _ORBIT_SIZE else TYPICAL_RATIOS_M2_KG)]
     )
 
 
@@ -112,7 +112,7 @@ class Prior:
     @classmethod
     def diffuse(cls, parameters: Floats, epoch: float) -> "Prior":
         """Return a prior so wide that it only keeps the fit of a short arc from diverging."""
-        mean = np.concatenate([parameters[:6], TYPICAL_RATIOS])
+        mean = np.concatenate([parameters[:6], TYPICAL_RATIOS_M2_KG])
         return cls(
             epoch,
             mean,

@@ -61,10 +61,10 @@ class TrackMeasurements:
     """The mean time of its samples."""
 
     @classmethod
-    def of(cls, track: Track, common_error: float = _COMMON_ERROR_SIGMAS) -> "TrackMeasurements":
+    def of(cls, track: Track, bias_sigmas: float = _COMMON_ERROR_SIGMAS) -> "TrackMeasurements":
         """Prepare a track for fitting.
 
-        `common_error` is the sigma of a bias that all the samples of a component share, in units of
+        `bias_sigmas` is the sigma of a bias that all the samples of a component share, in units of
         their own sigma.
         """
         geometry, sensor = TrackGeometry.of(track), track.sensor
@@ -89,7 +89,7 @@ class TrackMeasurements:
                 block[:, DAYS], block[:, VALUE] = geometry.days[used], values[used]
                 block[:, SITE:AXIS], block[:, TRANSMITTER:WEIGHTS] = sites[used], transmitters[used]
                 block[:, AXIS:VALUE], block[:, KIND], block[:, FIRST_TERM] = axes, kind, terms
-                weights = _term_weights(block[:, DAYS], sigmas + np.zeros(len(block)), common_error)
+                weights = _term_weights(block[:, DAYS], sigmas + np.zeros(len(block)), bias_sigmas)
                 block[:, WEIGHTS : WEIGHTS + weights.shape[1]] = weights
                 blocks.append(block)
                 terms += weights.shape[1]
@@ -106,13 +106,13 @@ class TrackMeasurements:
         return self.track.key
 
 
-def _term_weights(days: Floats, sigmas: Floats, common_error: float) -> Floats:
+def _term_weights(days: Floats, sigmas: Floats, bias_sigmas: float) -> Floats:
     """Return the weights, by [sample, term], that turn residuals into terms of unit variance."""
     count = len(days)
     terms = MAX_COMPONENT_TERMS if count >= _MIN_CURVATURE_SAMPLES else min(count, 2)
     powers = np.vander((days - days.mean()) / (np.ptp(days) or 1.0), terms, increasing=True)
     weights: Floats = np.linalg.qr(powers / sigmas[:, None])[0] / sigmas[:, None]
-    weights[:, 0] /= math.sqrt(1 + count * common_error**2)
+    weights[:, 0] /= math.sqrt(1 + count * bias_sigmas**2)
     return weights
 
 

@@ -214,7 +214,7 @@ def _height_m(ellipse: Ellipse, point: OrbitPoint) -> float:
 
 
 @compiled
-def perigee_height_m(ellipse: Ellipse) -> float:
+def mean_perigee_height_m(ellipse: Ellipse) -> float:
     """Return the height of a mean orbit's perigee above the ellipsoid, as drag sees it."""
     return _height_m(ellipse, at_true_anomaly(ellipse, 1.0, 0.0))
 

@@ -11,7 +11,7 @@ from skyledger.astro.ellipse import ellipse_of
 from skyledger.astro.sun_moon import MOON, SUN, body_position
 
 from .atmosphere import BASE_HEIGHT_M
-from .averaged_forces import add_drag, add_gravity_field, add_sun_and_moon, perigee_height_m
+from .averaged_forces import add_drag, add_gravity_field, add_sun_and_moon, mean_perigee_height_m
 
 _STEP_HEIGHT_FRACTION = 0.08
 """A step may lower the orbit by this fraction of its height above `BASE_HEIGHT_M`, which is about
@@ -45,14 +45,14 @@ class AreaToMass(NamedTuple):
     radiation_m2_kg: float
 
 
-class Tables(NamedTuple):
+class EnvironmentTables(NamedTuple):
     """The environment in a form that compiled code can read, with a row a day from `first_day`."""
 
     first_day: int
-    air: Floats
+    log_density_cd: Floats
     """ln(density × drag coefficient), by [day, hour angle, latitude, level]."""
     bodies: Floats
-    """The Sun and Moon at each midnight, as `bodies_at_midnight` gives them."""
+    """The Sun and Moon at each midnight, as `bodies_of_date` gives them."""
 
 
 @compiled
@@ -75,7 +75,12 @@ def add_drag_at(
 
 @compiled
 def _rates(
-    rates: Floats, orbit: Floats, time: float, day: int, ratios: AreaToMass, tables: Tables
+    rates: Floats,
+    orbit: Floats,
+    time: float,
+    day: int,
+    ratios: AreaToMass,
+    tables: EnvironmentTables,
 ) -> None:
     """Fill `rates`, per second. `day` picks the tables' row, as midnight belongs to two days."""
     row, ellipse = day - tables.first_day, ellipse_of(orbit)
@@ -84,7 +89,13 @@ def _rates(
     rates.fill(0.0)
     add_gravity_field(rates, ellipse)
     add_sun_and_moon(rates, ellipse, sun, moon, ratios.radiation_m2_kg)
-    add_drag(rates, ellipse, tables.air[row], mean_sun_right_ascension(time), ratios.drag_m2_kg)
+    add_drag(
+        rates,
+        ellipse,
+        tables.log_density_cd[row],
+        mean_sun_right_ascension(time),
+        ratios.drag_m2_kg,
+    )
 
 
 @compiled
@@ -102,7 +113,12 @@ def _max_step_days(orbit: Floats, rates: Floats) -> float:
 
 @compiled
 def integrate_mean_elements(
-    start: Floats, time: float, times: Floats, ratios: AreaToMass, tables: Tables, floor_m: float
+    start: Floats,
+    time: float,
+    times: Floats,
+    ratios: AreaToMass,
+    tables: EnvironmentTables,
+    floor_m: float,
 ) -> tuple[Floats, float]:
     """Integrate the elements `start` from `time` to each of `times`, by fourth-order Runge-Kutta.
 
@@ -115,7 +131,7 @@ def integrate_mean_elements(
         target, step_scale = times[index], 1.0
         while time != target and step_scale > _MIN_STEP_SCALE:
             forwards = target > time
-            if forwards and not perigee_height_m(ellipse_of(orbit)) > floor_m:
+            if forwards and not mean_perigee_height_m(ellipse_of(orbit)) > floor_m:
                 break
             day = math.floor(time) if forwards else math.ceil(time) - 1
             _rates(slopes[0], orbit, time, day, ratios, tables)

@@ -15,8 +15,8 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
-from skyledger.astro.space_weather import Outlook
-from skyledger.astro.sun_moon import bodies_at_midnight
+from skyledger.astro.space_weather import SpaceWeatherIndices
+from skyledger.astro.sun_moon import bodies_of_date
 
 from .atmosphere import (
     ALL_LEVELS,
@@ -27,18 +27,18 @@ from .atmosphere import (
 )
 from .mean_integrator import (
     AreaToMass,
-    Tables,
+    EnvironmentTables,
     add_drag_at,
     integrate_mean_elements,
     mean_sun_right_ascension,
 )
 
 __all__ = [
-    "LEAST_ECCENTRIC",
+    "ECCENTRIC_ORBIT_THRESHOLD",
     "REENTRY_HEIGHT_M",
     "AreaToMass",
     "Environment",
-    "Tables",
+    "EnvironmentTables",
     "drag_decay_m_day",
     "levels_around",
     "mean_sun_right_ascension",
@@ -51,7 +51,7 @@ REENTRY_HEIGHT_M = 80e3
 """An object has re-entered when its perigee is this low. It is a customary figure, near the height
 at which spacecraft break up. From there the fall takes minutes.
 """
-LEAST_ECCENTRIC = 0.05
+ECCENTRIC_ORBIT_THRESHOLD = 0.05
 """From this eccentricity up, an orbit ends at a perigee pass and does not spiral in. The value was
 chosen: it puts apogee about 700 km above perigee, so drag acts only near perigee.
 """
@@ -73,14 +73,14 @@ has only days left.
 class Environment:
     """The atmosphere, the Sun and the Moon, tabulated over a span of days."""
 
-    tables: Tables
+    tables: EnvironmentTables
 
     @classmethod
     def between(
         cls,
         start: float,
         end: float,
-        outlook: Outlook,
+        indices: SpaceWeatherIndices,
         drag_coefficient: float | None = None,
         levels: range = ALL_LEVELS,
     ) -> "Environment":
@@ -89,15 +89,15 @@ class Environment:
         Without `drag_coefficient`, that of a sphere applies, which depends on height.
         """
         first, last = math.floor(start), math.floor(end)
-        log_density = log_density_tables(outlook.conditions(first, last), levels)
+        log_density = log_density_tables(indices.conditions(first, last), levels)
         log_density += np.log(drag_coefficient or sphere_drag_coefficients())
-        bodies = np.stack([bodies_at_midnight(day) for day in range(first, last + 2)])
-        return cls(Tables(first, log_density, bodies))
+        bodies = np.stack([bodies_of_date(day) for day in range(first, last + 2)])
+        return cls(EnvironmentTables(first, log_density, bodies))
 
     def check_covers(self, times: Floats) -> None:
         """Raise `ValueError` for a time outside the tables, which compiled code does not check."""
         first = self.tables.first_day
-        if not first <= times.min() <= times.max() < first + len(self.tables.air):
+        if not first <= times.min() <= times.max() < first + len(self.tables.log_density_cd):
             raise ValueError("a time lies outside the span of the surroundings")
 
 
@@ -108,7 +108,9 @@ def levels_around(orbits: Floats) -> range:
         (semi_major_axes_m * (1 - eccentricities)).min() - EARTH_RADIUS_M - _HEIGHT_MARGIN_M / 2
     )
     highest_m = (semi_major_axes_m * (1 + eccentricities)).max() - EARTH_RADIUS_M + _HEIGHT_MARGIN_M
-    may_reenter = lowest_m < _FINAL_DECAY_HEIGHT_M or eccentricities.max() >= LEAST_ECCENTRIC
+    may_reenter = (
+        lowest_m < _FINAL_DECAY_HEIGHT_M or eccentricities.max() >= ECCENTRIC_ORBIT_THRESHOLD
+    )
     return levels_between(0.0 if may_reenter else lowest_m, highest_m)
 
 
@@ -131,7 +133,7 @@ def drag_decay_m_day(
     """Return the rate of the semi-major axis that drag alone causes, which is negative."""
     environment.check_covers(np.array([time]))
     tables, rates = environment.tables, np.zeros(6)
-    log_density = tables.air[math.floor(time) - tables.first_day]
+    log_density = tables.log_density_cd[math.floor(time) - tables.first_day]
     add_drag_at(rates, orbit, log_density, time, drag_m2_kg)
     return float(rates[0]) * DAY_S
 
@@ -141,14 +143,14 @@ def reentry_time(
     epoch: float,
     until: float,
     ratios: AreaToMass,
-    outlook: Outlook,
+    indices: SpaceWeatherIndices,
     drag_coefficient: float | None = None,
 ) -> float | None:
     """Return the time of re-entry, or None if perigee is still above 80 km at `until`.
 
     An eccentric orbit re-enters at its next perigee pass after that.
     """
-    orbit, reached = propagate_decay(orbit, epoch, until, ratios, outlook, drag_coefficient)
+    orbit, reached = propagate_decay(orbit, epoch, until, ratios, indices, drag_coefficient)
     return reached + _days_to_final_pass(orbit) if reached < until else None
 
 
@@ -157,7 +159,7 @@ def propagate_decay(
     epoch: float,
     until: float,
     ratios: AreaToMass,
-    outlook: Outlook,
+    indices: SpaceWeatherIndices,
     drag_coefficient: float | None = None,
 ) -> tuple[Floats, float]:
     """Propagate to `until` or to re-entry, whichever is first, and return the orbit and its time.
@@ -167,7 +169,7 @@ def propagate_decay(
     levels = levels_around(orbit[None])
     while epoch < until:
         end = min(epoch + _TABLE_SPAN_DAYS, until)
-        tables = Environment.between(epoch, end, outlook, drag_coefficient, levels).tables
+        tables = Environment.between(epoch, end, indices, drag_coefficient, levels).tables
         floor_m = HEIGHTS_M[levels.start + 1] if levels.start else REENTRY_HEIGHT_M
         (orbit,), epoch = integrate_mean_elements(
             orbit, epoch, np.array([end]), ratios, tables, float(floor_m)
@@ -183,7 +185,7 @@ def propagate_decay(
 def _days_to_final_pass(orbit: Floats) -> float:
     """Return the time to an eccentric orbit's next perigee, or zero for a near-circular orbit."""
     a, ex, ey, _, _, longitude = map(float, orbit)
-    if math.hypot(ex, ey) < LEAST_ECCENTRIC:
+    if math.hypot(ex, ey) < ECCENTRIC_ORBIT_THRESHOLD:
         return 0.0
     to_perigee = (math.atan2(ey, ex) - longitude) % (2 * math.pi)
     return to_perigee * math.sqrt(a**3 / EARTH_MU_M3_S2) / DAY_S

@@ -145,7 +145,7 @@ class EmbeddedRunner:
             self._deliver(outputs)
             # The stages take turns, so one that is waiting for its turn has not stalled.
             for other in self.workers:
-                health.beat(other.name)
+                health.heartbeat(other.name)
             done += worker.stage.keys_per_flush
         return done > 0
 

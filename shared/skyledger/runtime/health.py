@@ -36,7 +36,7 @@ class Heartbeat(NamedTuple):
 HEARTBEATS: dict[str, Heartbeat] = {}
 
 
-def beat(name: str, *, working: bool = True) -> None:
+def heartbeat(name: str, *, working: bool = True) -> None:
     """Record a heartbeat from the stage or feed of this name."""
     HEARTBEATS[name] = Heartbeat(time.time(), working)
     if working:
@@ -63,7 +63,7 @@ class _UnloggedRequestHandler(WSGIRequestHandler):
 
 
 @contextmanager
-def monitored(settings: MetricsSettings) -> Iterator[int]:
+def serving_probes(settings: MetricsSettings) -> Iterator[int]:
     """Serve `/metrics`, `/healthz` and `/readyz` on a thread, and yield the port."""
     exposition = make_wsgi_app(metrics.REGISTRY)
 

@@ -15,7 +15,7 @@ from .blobs import Blobs
 from .records import Records
 
 R = TypeVar("R", bound=BaseModel)
-_RECORDS_AT_ONCE = 20_000
+_MAX_RECORDS_PER_FLUSH = 20_000
 """The most records that `State.within_memory` lets one flush read. It was chosen to keep memory
 from growing with the input, which `benchmarks.scale histories` shows.
 """
@@ -47,7 +47,7 @@ class State:
 
     def within_memory(self, keys: Sequence[str], records: Records[R]) -> Sequence[str]:
         """Return as many keys as can have all their records read at once, and defer the rest."""
-        now, later = records.split(keys, _RECORDS_AT_ONCE)
+        now, later = records.split(keys, _MAX_RECORDS_PER_FLUSH)
         self.defer(later)
         return now
 
@@ -71,7 +71,7 @@ class Stage(ABC):
     """True if a redelivered event changes nothing. The runtime then stores no processed ids."""
     sharded: ClassVar[bool] = True
     """False if its keys must be considered together. Then one worker at a time holds them all."""
-    passes_on_marker_at_once: ClassVar[bool] = False
+    forwards_marker_at_once: ClassVar[bool] = False
     """True if the output of `process` is complete in itself. An end-of-input marker then follows it
     at once, so that its consumers need not wait for a flush.
     """

@@ -95,7 +95,7 @@ class Worker:
                 lambda pair: (pair[0].location, pair[0].payload),
             )
             shard.write(outputs, self._partitioning)
-            if outputs and self.stage.passes_on_marker_at_once:
+            if outputs and self.stage.forwards_marker_at_once:
                 shard.forward_end_of_input()
             ended = len(events) < len(inputs)
             shard.schedule_flush(DUE_NOW_S if ended else time.time() + self._settings.idle_s)
@@ -127,7 +127,7 @@ class Worker:
         started_s = time.perf_counter()
         with self.engine.begin() as connection:
             shard = Shard.lock_next_due(connection, self.name)
-            health.beat(self.name)
+            health.heartbeat(self.name)
             if shard is None:
                 return None
             keys = shard.take_backlog(self.stage.keys_per_flush)

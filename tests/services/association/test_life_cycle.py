@@ -81,7 +81,7 @@ def test_an_outlying_tracklet_is_left_out(run, trajectories):
 def test_a_custom_regime_finds_an_object_outside_the_default_ones(run):
     state = state_from(70_000, 0.05, 20, 10, 0, MERIDIAN_DEG + 70)
     trajectory = TrueTrajectory.of("FAR", state, FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + 3)
-    seen = list(observe([trajectory], 1, np.random.default_rng(4), a_night=5))
+    seen = list(observe([trajectory], 1, np.random.default_rng(4), per_night=5))
     far = '{"least_axis_km": 60000, "greatest_axis_km": 90000, "greatest_eccentricity": 0.2}'
     run([track for _, track in seen], SKYLEDGER_ASSOCIATION__REGIMES=f'{{"far": {far}}}')
     assert found_groups(run.home) == groups_of({track.track_id: name for name, track in seen})

@@ -108,7 +108,7 @@ def scene(request):
     for name, extra_deg in (("object", 0), ("neighbour", NEIGHBOUR_OFFSETS_DEG[request.param])):
         state = state_from(axis_km, eccentricity, inclination_deg + extra_deg, *angles_deg)
         trajectories[name] = TrueTrajectory.of(name, state, FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + 2)
-    seen = observe(trajectories.values(), 2, np.random.default_rng(1), a_night=2)
+    seen = observe(trajectories.values(), 2, np.random.default_rng(1), per_night=2)
     named = [(attributable_of(TrackGeometry.of(track)), name) for name, track in seen]
     attributables, names = zip(*sorted(named, key=lambda one: one[0].days), strict=True)
     positions_m = np.array(

@@ -114,7 +114,7 @@ def test_long_histories_are_flushed_a_few_objects_at_a_time(tmp_path, monkeypatc
     file, sizes = sky.write(tmp_path / "sets.tle", sets), []
     skyledger("run", file, "--home", tmp_path / "at once")
     flush = ElementScreenStage.flush
-    monkeypatch.setattr("skyledger.runtime.stage._RECORDS_AT_ONCE", 100)
+    monkeypatch.setattr("skyledger.runtime.stage._MAX_RECORDS_PER_FLUSH", 100)
     monkeypatch.setattr(
         ElementScreenStage, "flush", lambda *a: sizes.append(len(out := flush(*a))) or out
     )

@@ -107,8 +107,8 @@ def test_our_flux_forecast_beats_the_trailing_mean_over_two_solar_cycles(weather
     errors = []
     for step in range(150):
         time = datetime(2003, 1, 1, tzinfo=UTC) + timedelta(53 * step)
-        outlook, days = weather.known_at(time), to_days(time) + np.arange(-81, 14)
-        real, ours = (np.interp(days, one.days, one.f107_sfu) for one in (truth, outlook))
+        indices, days = weather.known_at(time), to_days(time) + np.arange(-81, 14)
+        real, ours = (np.interp(days, one.days, one.f107_sfu) for one in (truth, indices))
         errors.append(np.log(np.array([ours[81:].mean(), real[:81].mean()]) / real[81:].mean()))
     ours, trailing = np.sqrt(np.mean(np.square(errors), axis=0))
     assert ours < 0.9 * trailing
@@ -118,8 +118,8 @@ def test_the_flux_forecasts_90_percent_bounds_hold_over_three_solar_cycles(weath
     truth, inside = weather.known_at(datetime(2026, 1, 1, tzinfo=UTC)), []
     for step in range(120):
         time = datetime(1990, 1, 1, tzinfo=UTC) + timedelta(101 * step)
-        outlook, days = weather.known_at(time), to_days(time) + np.arange(365)
-        real, ours = (np.interp(days, one.days, one.f107_sfu) for one in (truth, outlook))
+        indices, days = weather.known_at(time), to_days(time) + np.arange(365)
+        real, ours = (np.interp(days, one.days, one.f107_sfu) for one in (truth, indices))
         errors = {count: np.log(real / ours)[:count].mean() for count in (3, 30, 365)}
-        inside.append([abs(m) < 1.645 * outlook.sigmas_over(n - 1)[0] for n, m in errors.items()])
+        inside.append([abs(m) < 1.645 * indices.sigmas_over(n - 1)[0] for n, m in errors.items()])
     assert np.mean(inside, axis=0) == pytest.approx([0.9] * 3, abs=0.07)

@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from skyledger.events import Reject
-from skyledger.formats.frames.fits import open_fits, tangent_plate, write_fits
+from skyledger.formats.frames.fits import open_fits, tangent_wcs_cards, write_fits
 from skyledger.formats.radar.sigmf import write_sigmf
 from skyledger_ingest import read_file
 from tests.shared.formats.samples import MIDDLE_RECORD, SENSORS, TEXTS, contents
@@ -81,7 +81,7 @@ def test_a_damaged_sigmf_metadata_file_gives_samples_or_a_reject(tmp_path, data)
 
 @given(st.integers(1, 20), st.sampled_from([*ODD_VALUES, "'text'", "T", "1.5", "3", "64"]))
 def test_any_value_in_a_fits_card_gives_a_frame_or_a_reject(tmp_path, card, value):
-    cards = tangent_plate(80, 10, 2, 32) | {"DATE-OBS": "2024-03-14T22:00:00", "EXPTIME": 1}
+    cards = tangent_wcs_cards(80, 10, 2, 32) | {"DATE-OBS": "2024-03-14T22:00:00", "EXPTIME": 1}
     cards |= {"SITELAT": 28, "SITELONG": 16, "BZERO": 1, "BSCALE": 2}
     path = write_fits(tmp_path / "a.fits", np.ones((32, 32)), cards)
     content = bytearray(path.read_bytes())

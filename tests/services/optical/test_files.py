@@ -10,7 +10,7 @@ from astropy.io import fits
 
 from skyledger.astro.time import from_days, to_days
 from skyledger.formats.element_sets.tle import write_tle
-from skyledger.formats.frames.fits import open_fits, tangent_plate
+from skyledger.formats.frames.fits import open_fits, tangent_wcs_cards
 from skyledger.formats.sensors import read_sensors, write_sensors
 from skyledger.propagation.sgp4_model import state_in_gcrf
 from skyledger_demo.frames import Pointing, astrometric
@@ -24,7 +24,7 @@ from tests.support.tracking import COMPILED_FITS
 
 ENDS = np.array([[40.0, 30.0], [150.0, 120.0]])
 PIXELS = add_streak(np.random.default_rng(0).normal(1000, 10, (160, 200)), ENDS, 80)
-CARDS = tangent_plate(80, 10, 2, 200) | {
+CARDS = tangent_wcs_cards(80, 10, 2, 200) | {
     "DATE-OBS": "2024-03-01T22:00:00",
     "EXPTIME": 10,
     "SITELAT": "28 18 00",

@@ -97,7 +97,7 @@ def test_the_simulator_and_the_compiled_model_agree_with_orekit(orekit):
             range_rate_m_s=rate,
         )
         for t, a, e, path, rate in zip(
-            days, *angles, simulated.seen(0, seconds)[1], rates, strict=True
+            days, *angles, simulated.direction_path_snr(0, seconds)[1], rates, strict=True
         )
     )
     track = TrackMeasurements.of(Track(track_id="T", sensor=RADAR, samples=tuple(samples)))

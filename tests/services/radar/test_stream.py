@@ -27,7 +27,7 @@ def test_packets_are_put_in_order_and_what_is_missing_or_wrong_is_counted():
     blocks = sorted(blocks + assembler.flush(), key=lambda block: block.first)
     values = np.frombuffer(b"".join(block.data for block in blocks), "<i4")[::2048]
     assert values.tolist() == [*range(1, 301), *[0] * 20]
-    assert (sum(block.lost for block in blocks), assembler.refused) == (20 * 32, 2)
+    assert (sum(block.lost_samples for block in blocks), assembler.dropped_packets) == (20 * 32, 2)
 
 
 def stream(folder, *options, env=None):

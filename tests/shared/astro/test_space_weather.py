@@ -23,7 +23,7 @@ PAST = bulletin(-200, 0, 100)
 
 
 def indices(*bulletins):
-    return SpaceWeather(bulletins).known_at(NOON).indices(DAY - 30, DAY + 60)
+    return SpaceWeather(bulletins).known_at(NOON).daily(DAY - 30, DAY + 60)
 
 
 def test_observations_from_today_on_and_later_forecasts_are_ignored():
@@ -36,10 +36,10 @@ def test_the_last_forecast_issued_by_then_is_used_past_the_observations():
     forecasts = [
         bulletin(-5, 200, flux, "forecast", day, ap=None) for flux, day in ((130, -5), (160, -1))
     ]
-    outlook = SpaceWeather([PAST, *forecasts]).known_at(NOON)
-    assert (outlook.forecast, outlook.observed_until) == ("provider", date(2020, 5, 31))
-    assert outlook.indices(DAY, DAY)[0].tolist() == [100, 130, 10]
-    assert outlook.indices(DAY + 60, DAY + 60)[0].tolist() == [160, 160, 10]
+    indices = SpaceWeather([PAST, *forecasts]).known_at(NOON)
+    assert (indices.forecast, indices.observed_until) == ("provider", date(2020, 5, 31))
+    assert indices.daily(DAY, DAY)[0].tolist() == [100, 130, 10]
+    assert indices.daily(DAY + 60, DAY + 60)[0].tolist() == [160, 160, 10]
 
 
 def test_a_forecast_older_than_a_solar_rotation_gives_way_to_our_own():
@@ -57,12 +57,12 @@ def test_the_later_bulletin_wins_in_any_order_but_never_as_a_fallback():
     revised = bulletin(-200, 0, 120, issued_day=3)
     assert np.array_equal(indices(PAST, revised), indices(revised, PAST))
     assert indices(revised, PAST)[0, 0] == 120
-    assert SpaceWeather([PAST], fallback=[revised]).known_at(NOON).indices(DAY, DAY)[0, 0] == 100
+    assert SpaceWeather([PAST], fallback=[revised]).known_at(NOON).daily(DAY, DAY)[0, 0] == 100
 
 
 def test_the_centred_mean_and_ap_agree_with_celestrak():
     """CelesTrak's SW-All.csv has F10.7_OBS_CENTER81 = 155.0 and AP_AVG = 37 for 2014-02-20."""
     day = day_number(date(2014, 2, 20))
-    _, mean, ap = SpaceWeather(bundled_bulletins()).known_at(NOON).indices(day, day)[0]
+    _, mean, ap = SpaceWeather(bundled_bulletins()).known_at(NOON).daily(day, day)[0]
     assert mean == pytest.approx(155.0, abs=0.6)
     assert ap == 37

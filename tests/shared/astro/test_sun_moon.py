@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from skyledger.astro.sun_moon import MOON, SUN, bodies_at_midnight, body_position
+from skyledger.astro.sun_moon import MOON, SUN, bodies_of_date, body_position
 from skyledger.astro.time import to_days
 
 START = to_days(datetime(2019, 3, 10, 6, tzinfo=UTC))
@@ -21,7 +21,7 @@ def models(orekit):
 
 def test_sun_and_moon_agree_with_de440(models):
     day = math.floor(START)
-    table = np.stack([bodies_at_midnight(day), bodies_at_midnight(day + 1)])
+    table = np.stack([bodies_of_date(day), bodies_of_date(day + 1)])
     for index, body in ((SUN, models.SUN), (MOON, models.MOON)):
         expected = np.array(body.getPosition(models.absolute(day + 0.4), models.TEME).toArray())
         assert math.dist(body_position(table, index, 0, 0.4), expected) < 4e-4 * np.linalg.norm(

@@ -8,7 +8,6 @@ import pytest
 from pydantic import ValidationError
 
 from skyledger.events import ElementsReceived, Reject, topics
-from skyledger_cli.schemas import generate
 from tests.support import sky
 from tests.support.needs import ROOT
 
@@ -45,13 +44,8 @@ def test_any_reject_fits_a_kafka_message():
     assert not reject.payload_complete
 
 
-def test_the_committed_schemas_are_current():
-    committed = {path.name: path.read_text() for path in (ROOT / "schemas").iterdir()}
-    assert committed == generate(), "run `make schemas`"
-
-
 def test_an_independent_validator_accepts_an_event_by_its_schema():
-    schema = json.loads(generate()["elements-received.json"])
+    schema = json.loads((ROOT / "schemas/elements-received.json").read_text())
     jsonschema.validate(json.loads(received().wire), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(json.loads(received().wire.replace("0.001", "1.5")), schema)

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import select, text
+from sqlalchemy import MetaData, select, text
 from sqlalchemy.exc import OperationalError
 
 from skyledger.errors import UsageError
@@ -18,8 +18,8 @@ from skyledger.runtime.records import Entry
 from skyledger.runtime.settings import RuntimeSettings
 from skyledger.runtime.stage import Stage
 from skyledger.runtime.worker import Worker
-from skyledger_catalogue import tables as catalogue_tables
 from tests.support import sky
+from tests.support.packages import instances_of
 
 BY_PARITY = Partitioning(2, lambda key: int(key, 16) % 2)
 
@@ -175,7 +175,7 @@ def test_workers_that_start_together_and_overlap_as_in_a_rebalance(postgresql):
 
 def test_the_migrations_build_exactly_the_declared_tables(engine):
     with engine.connect() as connection:
-        declared = [tables.metadata, catalogue_tables.metadata]
+        declared = instances_of(MetaData)
         assert compare_metadata(MigrationContext.configure(connection), declared) == []
 
 

@@ -29,7 +29,7 @@ _MAX_COLOUR_PLANES = 4
 
 
 @dataclass(frozen=True)
-class Tile:
+class ImageHdu:
     """One image of a FITS file: a header-data unit (HDU), such as one detector of a mosaic."""
 
     number: int
@@ -67,7 +67,7 @@ class Tile:
                 pixels[: y0 - 1] = pixels[y1:] = pixels[:, : x0 - 1] = pixels[:, x1:] = np.nan
         return pixels
 
-    def plate(self) -> "Plate | None":
+    def plate(self) -> "PlateSolution | None":
         """Return the header's plate solution, or None if it has no usable one."""
         header = self.header.copy()
         header.update(CUNIT1="deg", CUNIT2="deg")  # wcslib refuses "degrees"
@@ -77,12 +77,12 @@ class Tile:
         has_scale = any(key in header for key in ("CD1_1", "CD1_2", "CDELT1"))
         with suppress(Exception):  # wcslib has an error of its own for each fault
             if has_scale and (wcs := WCS(header, naxis=2)).has_celestial:
-                return Plate(wcs)
+                return PlateSolution(wcs)
         return None
 
 
 @dataclass(frozen=True)
-class Plate:
+class PlateSolution:
     """A plate solution: the World Coordinate System (WCS) that maps pixels to the sky."""
 
     _wcs: Any
@@ -94,7 +94,7 @@ class Plate:
 
 
 @contextmanager
-def open_fits(path: Path) -> Iterator[list[Tile]]:
+def open_fits(path: Path) -> Iterator[list[ImageHdu]]:
     """Open a FITS file and give its images. Raises `ValueError` if it has none that can be read."""
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore")  # few real headers keep to the standard
@@ -111,7 +111,7 @@ def open_fits(path: Path) -> Iterator[list[Tile]]:
         yield tiles
 
 
-def _image_hdus(hdus: Any, path: Path) -> list[Tile]:
+def _image_hdus(hdus: Any, path: Path) -> list[ImageHdu]:
     """Return the science images, without tables, thumbnails, and planes of errors or masks."""
     tiles = []
     for number, hdu in enumerate(hdus):
@@ -135,7 +135,7 @@ def _image_hdus(hdus: Any, path: Path) -> list[Tile]:
                     and card.value is not fits.Undefined
                 ):
                     cards[card.keyword] = card
-        tiles.append(Tile(number, fits.Header(list(cards.values())), hdu, path))
+        tiles.append(ImageHdu(number, fits.Header(list(cards.values())), hdu, path))
     if not tiles:
         raise ValueError(f"it holds no image of at least {_MIN_SIDE_PIXELS} pixels a side")
     return tiles
@@ -147,7 +147,7 @@ def write_fits(path: Path, pixels: Floats, cards: dict[str, object]) -> Path:
     return path
 
 
-def tangent_plate(
+def tangent_wcs_cards(
     right_ascension_deg: float, declination_deg: float, pixel_arcsec: float, size: int
 ) -> dict[str, object]:
     """Return the WCS cards of a square frame of `size` pixels a side, centred on a direction.

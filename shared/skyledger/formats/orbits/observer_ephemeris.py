@@ -64,7 +64,7 @@ def _load(path: Path, _modified_ns: int) -> Callable[[float], Floats | None]:
     text = read_text(path, _MAX_FILE_BYTES)
     text, overlong = without_long_lines(text)
     if overlong:
-        raise ValueError(f"{overlong[0].place}: {overlong[0].reason}")
+        raise ValueError(f"{overlong[0].location}: {overlong[0].reason}")
     if is_tle(text):
         element_sets = _element_sets(path, text)
         return lambda days: state_in_gcrf(
@@ -97,7 +97,7 @@ def _element_sets(path: Path, text: str) -> list[ElementSet]:
     """Return the good element sets, which must be of one object, and log the bad ones."""
     items = list(read_tles(text))
     element_sets = [item[1] for item in items if not isinstance(item, Refusal)]
-    faults = [f"{item.place}: {item.reason}" for item in items if isinstance(item, Refusal)]
+    faults = [f"{item.location}: {item.reason}" for item in items if isinstance(item, Refusal)]
     if not element_sets:
         raise ValueError(faults[0] if faults else "it holds no element set")
     if len({elements.norad_id for elements in element_sets}) > 1:

@@ -91,7 +91,7 @@ class SampleBlock:
     datatype: Datatype
     data: bytes
     """The samples as [sample, channel, I or Q], little-endian."""
-    lost: int = 0
+    lost_samples: int = 0
     """How many samples never arrived from a live stream, and are zeros in `data`."""
 
 
@@ -100,7 +100,7 @@ def is_sigmf(text: str) -> bool:
     return '"core:datatype"' in head and head.lstrip().startswith("{")
 
 
-def description_of(path: Path) -> Path:
+def metadata_path(path: Path) -> Path:
     """Return the metadata file of a recording's data file, and any other path unchanged."""
     has_metadata = path.suffix == _DATA_SUFFIX and path.with_suffix(_META_SUFFIX).is_file()
     return path.with_suffix(_META_SUFFIX) if has_metadata else path

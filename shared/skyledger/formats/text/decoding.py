@@ -98,7 +98,7 @@ _REPLACEMENTS = (
 class Refusal:
     """A record that a reader could not read. Ingest publishes it as a `Reject` event."""
 
-    place: str
+    location: str
     """The record's location in its file, such as "line 12". It is empty for the whole file."""
     reason: str
     payload: str = ""

@@ -129,7 +129,7 @@ async def publish_live(
                 return True
             except (KafkaError, OSError) as error:
                 log.warning("outage; retrying", extra={"cause": repr(error)})
-                health.beat("feeds", working=False)
+                health.heartbeat("feeds", working=False)
                 if should_stop():
                     return False
                 await asyncio.sleep(_RETRY_BACKOFF_S)

@@ -74,9 +74,9 @@ class Deployment:
 def serve(stages: Sequence[Stage], deployment: Deployment) -> None:
     """Run the stages until SIGTERM or SIGINT. Raise the error of any stage that cannot go on."""
     for stage in stages:
-        health.beat(stage.name, working=False)
+        health.heartbeat(stage.name, working=False)
     with (
-        health.monitored(deployment.metrics) as port,
+        health.serving_probes(deployment.metrics) as port,
         tempfile.TemporaryDirectory(prefix="skyledger-") as scratch,
     ):
         log.info("metrics served", extra={"host": deployment.metrics.host, "port": port})
@@ -217,7 +217,7 @@ class _StageRunner:
             try:
                 return await attempt()
             except _RETRIABLE_ERRORS as error:
-                health.beat(self._stage.name, working=False)
+                health.heartbeat(self._stage.name, working=False)
                 metrics.OUTAGES.labels(self._stage.name).inc()
                 cause = f"{type(error).__name__}: {error}".splitlines()[0]
                 log.warning("outage; retrying", extra={"stage": self._stage.name, "cause": cause})

@@ -88,7 +88,7 @@ def test_drag_terms_as_they_are_really_served(field, value):
 def test_a_bad_set_is_refused_whole_and_its_neighbours_go_through(lines, place, cause):
     sets, (refusal,) = read(GOOD + "\n".join(lines) + "\n" + GOOD)
     assert [one.name for one in sets] == ["GOOD ONE"] * 2
-    assert (refusal.place, refusal.payload) == (f"line {place}", "\n".join(lines))
+    assert (refusal.location, refusal.payload) == (f"line {place}", "\n".join(lines))
     assert cause in refusal.reason
 
 

@@ -64,7 +64,7 @@ def test_iod_epochs_agree_with_astropy(code, frame, most_arcsec):
 def test_real_iod_files_are_read(data, name, wrong):
     items = list(read_iod((data / "observations" / name).read_text()))
     assert len(items) > 5
-    assert [item.place for item in items if isinstance(item, Refusal)] == wrong
+    assert [item.location for item in items if isinstance(item, Refusal)] == wrong
 
 
 @given(times, st.integers(0, 23), st.integers(0, 59), st.integers(0, 89), st.sampled_from("+-"))
