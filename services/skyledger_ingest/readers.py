@@ -1,6 +1,6 @@
 """The table of text formats that ingest reads.
 
-To add a format, add a row to `FORMATS`. The docstring of `skyledger.formats` has the whole recipe.
+To add a format, add a row to `FORMATS`. CONTRIBUTING.md has the whole recipe.
 FITS is not text, so `files.read_file` recognises it before this table is consulted.
 """
 
