@@ -3,6 +3,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
+# These tests compile little code and run no long pipeline, so they are quick even the first time.
+QUICK_TESTS := \
+	$(addprefix tests/project/test_,declarations.py docs.py public_surface.py style.py) \
+	$(addprefix tests/shared/,astro estimation events formats runtime/test_worker.py) \
+	$(addprefix tests/services/,ingest catalogue/test_export.py decay/test_screening.py) \
+	$(addprefix tests/services/association/test_,lineage.py markov.py)
+
 .PHONY: demo test test-quick faults lint generate benchmarks broker
 
 demo: .venv/installed
@@ -10,6 +17,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(ARGS)
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -m "not servers" $(QUICK_TESTS) $(ARGS)
 
 faults: .venv/installed-dev
 	$(BIN)/pytest --thorough tests/shared/runtime/faults $(ARGS)
@@ -26,14 +36,19 @@ generate: .venv/installed-dev
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.catalogue
 	$(BIN)/python -m benchmarks.manoeuvres
+	$(BIN)/python -m benchmarks.starlink_alerts
 	$(BIN)/python -m benchmarks.reentry
+	$(BIN)/python -m benchmarks.reentry_hindcasts
+	$(BIN)/python -m benchmarks.flux_forecast
 	$(BIN)/python -m benchmarks.density_correction
 	$(BIN)/python -m benchmarks.pair_gate
 	$(BIN)/python -m benchmarks.association
 	$(BIN)/python -m benchmarks.radar
 	$(BIN)/python -m benchmarks.radar_accuracy
 	$(BIN)/python -m benchmarks.optical
+	$(BIN)/python -m benchmarks.time_shift
 	$(BIN)/python -m benchmarks.survey
+	$(BIN)/python -m benchmarks.survey_findings
 	$(BIN)/python -m benchmarks.campaign
 	$(BIN)/python -m benchmarks.network
 	$(BIN)/python -m benchmarks.scale

@@ -7,6 +7,8 @@ import pytest
 from tests.support.manual import PAGES
 from tests.support.needs import ROOT
 
+EXAMPLE_PACKAGE = "skyledger_census"  # CONTRIBUTING.md tells its reader to create this one
+
 each_page = pytest.mark.parametrize("page", PAGES)
 
 
@@ -31,7 +33,8 @@ def test_every_file_and_benchmark_that_a_page_names_exists(page):
         for pattern in ("shared", "services", "tests", "benchmarks", "deploy")
         for path in (ROOT / pattern).rglob("*.py")
     }
-    named = re.findall(r"[` ]((?:\w+/)*\w+\.py)\b", PAGES[page].replace("skyledger_census/", ""))
+    named = re.findall(r"[` ]((?:\w+/)*\w+\.py)\b", PAGES[page])
+    named = [name for name in named if EXAMPLE_PACKAGE not in name]
     named += [f"benchmarks/{one}.py" for one in re.findall(r"\bbenchmarks\.(\w+)", PAGES[page])]
     assert [name for name in named if not any(path.endswith(f"/{name}") for path in paths)] == []
 

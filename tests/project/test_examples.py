@@ -16,6 +16,11 @@ from tests.support.tracking import COMPILED_FITS
 WRITE_SAMPLE = "simulate sky --out sample"
 DAMAGED_FILE = "sample/element-sets.tle"
 NEVER_ENDING = ("serve", "listen", "up", "web", "feeds")
+TESTED_ELSEWHERE = (
+    "README.md",  # by test_readme.py
+    "docs/kafka.md",  # below, with servers
+    "docs/survey.md",  # by test_survey.py, on a shorter mission than the page's
+)
 
 
 def commands(page):
@@ -59,8 +64,7 @@ def start(command, folder, env):
 
 
 @pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if commands(page) and page not in ("README.md", "docs/kafka.md")],
+    "page", [page for page in PAGES if commands(page) and page not in TESTED_ELSEWHERE]
 )
 def test_the_commands_of_a_page(call, page):
     for command in commands(page):

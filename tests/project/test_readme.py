@@ -6,13 +6,16 @@ not from the network. `make` only prints its recipes, since they would run these
 
 import os
 import re
+import shutil
 import subprocess
 import sysconfig
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tests.support.manual import blocks, copy_project
+from tests.support.needs import ROOT
 
 OFFLINE = {
     "PIP_NO_INDEX": "1",
@@ -33,10 +36,24 @@ def examples():
             yield from ((line, "") for line in block.splitlines())
 
 
+def copy_compiled_code(environment):
+    """Copy numba's cache to where the packages will be installed, to save minutes of compiling.
+
+    numba uses an entry only if the installed source is the same as the source that it came from.
+    """
+    packages = Path(sysconfig.get_path("purelib", "venv", {"base": environment}))
+    for folder in (ROOT / "shared", ROOT / "services"):
+        for path in folder.rglob("*.nb[ic]"):
+            copy = packages / path.relative_to(folder)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(path, copy)
+
+
 @pytest.fixture(scope="module")
 def transcript(tmp_path_factory):
     """What each command printed, and its exit status."""
     clone = copy_project(tmp_path_factory.mktemp("clone"))
+    copy_compiled_code(clone / ".venv")
     commands = [command for command, _ in examples()]
     script = "".join(f'{command}\necho "@@ $?"\n' for command in commands)
     output = subprocess.run(

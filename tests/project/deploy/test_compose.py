@@ -63,7 +63,13 @@ def browse(url, folder):
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         page.on("request", lambda one: one.url.startswith(url) or faults.append(one.url))
         page.goto(url)
-        assert "manoeuvre" in page.inner_text("main")
+        # The stages race, so no one kind of alert is sure to be among the few on the overview.
+        alerts = page.evaluate("fetch('/api/alerts?limit=1000').then(reply => reply.json())")
+        summaries = [one["summary"] for one in alerts["items"]]
+        assert any("manoeuvre" in one for one in summaries)
+        shown = page.locator("#alerts td:nth-child(2)").all_inner_texts()
+        assert shown
+        assert shown == summaries[: len(shown)]
         page.screenshot(path=folder / "overview.png")
         for name, number in (("Catalogue", 90003), ("Re-entries", 90006)):
             page.click(f"nav >> text={name}")

@@ -77,7 +77,7 @@ def test_fragments_that_leave_at_similar_speeds_are_all_new_objects(run):
     (parent_state,) = parent.states(np.array([when]))
     impulses = {"A": Burn(when, 2.0), "B": Burn(when, normal_m_s=2.5)}
     fragments = [
-        propagated(name, parent_state + impulse.change(parent_state), 4, epoch=when)
+        propagated(name, parent_state + impulse.state_change(parent_state), 4, epoch=when)
         for name, impulse in impulses.items()
     ]
     tracks, groups = tracks_and_groups([parent, *fragments], 4)
@@ -90,7 +90,7 @@ def test_a_fragment_is_not_taken_for_a_parent_that_was_seen_after_it_left(run):
     parent = propagated("PARENT", high_states()["DRIFTER"], 7)
     (parent_state,) = parent.states(np.array([when]))
     fragment = propagated(
-        "PIECE", parent_state + Burn(when, 2.0).change(parent_state), 7, epoch=when
+        "PIECE", parent_state + Burn(when, 2.0).state_change(parent_state), 7, epoch=when
     )
     tracks, _ = tracks_and_groups([parent, fragment], 7)
     assert sorted(run(tracks[:12] + tracks[21:]).values()) == [12, 12]
