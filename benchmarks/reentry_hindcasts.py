@@ -19,7 +19,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from skyledger.astro.space_weather import SpaceWeather, SpaceWeatherIndices
+from skyledger.astro.space_weather import SpaceWeather, SpaceWeatherIndices, bundled_bulletins
 from skyledger.events import ElementSet, ReentryPrediction
 from skyledger_decay.reentry import Withheld, lifetime, window
 from skyledger_ingest import read_file
@@ -171,7 +171,9 @@ def print_special_cases(folder: Path, weather: SpaceWeather) -> None:
 
 def main(data: Path) -> None:
     bulletins = [event.bulletin for event in read_file(data / "space-weather/SW-All.csv")]
-    cases, weather = list(read_cases(data / "reentries")), SpaceWeather(bulletins)
+    # As in the stage, the bundled bulletins lie under the file's. They hold one provider forecast.
+    weather = SpaceWeather(bulletins, bundled_bulletins())
+    cases = list(read_cases(data / "reentries"))
     objects = {case.element_sets[-1].norad_id for case in cases}
     print(f"{len(cases)} hindcasts of {len(objects)} objects, all in-sample")
     print_table(run_hindcasts(cases, weather), run_hindcasts(cases, TrueWeather(bulletins)))
