@@ -49,8 +49,9 @@ _ARC_CUT_DIVISOR = 3
 """Each shorter arc drops one in this many of the tracks. Chosen: the count of fits then grows only
 as the logarithm of the count of tracks."""
 _DETERMINED_SIGMA_FRACTION = 1e-3
-"""The tracks determine an orbit if its position's sigma is under this fraction of its radius. That
-is 7 km in a low orbit and 42 km in a geostationary one. It was chosen."""
+"""The tracks determine an orbit if its position's sigma is under this fraction of its radius.
+Chosen: that is 7 km in a low orbit and 42 km in a geostationary one, or about three times the
+assumed along-track error of an element set."""
 _CONVERGED_SIGMAS = 0.01
 """The fit ends at a step this small. Chosen to leave no trace of the first guess that matters,
 since that guess depends on the order of the input."""

@@ -30,7 +30,8 @@ _DEFAULT_PIXEL_ARCSEC = 1.0
 _TRACK_ID_SENSOR_CHARACTERS = 80
 """A track's id holds this much of the sensor's name. Chosen, to keep it under its limit of 120."""
 _TRACK_ID_GROUP_CHARACTERS = 4
-"""It holds this much of the group's id, to tell apart the objects of one frame. Chosen."""
+"""It holds this much of the group's id, to tell apart the objects of one frame. Chosen: two objects
+then share an id once in 65,536 times."""
 
 
 @dataclass(frozen=True)

@@ -41,10 +41,9 @@ It was chosen as enough to show a rise and a fall.
 _MIN_PART_SNR = 0.1
 """The floor of a part's SNR, whose logarithm is taken. It was chosen below any detectable echo."""
 _FADING_SIGMA_DB = 1.5
-"""The variation in cross-section from part to part that is expected. The value was chosen.
-
-If no lobe fits that well, the variance is scaled up until the best one does.
-"""
+"""The variation in cross-section from part to part that is expected. Chosen: it is a factor of 1.4,
+for an object that turns little during a pass. If no lobe fits that well, the variance is scaled up
+until the best one does."""
 _RCS_EXPONENT = 0.8
 """The number of objects above a radar cross-section goes as that to minus this power.
 
@@ -97,7 +96,8 @@ It is a chosen value: it doubles the error at 0.01 rad/s.
 _SHIFT_SEARCH_SIGMAS = 5
 """A prediction is shifted in time by up to this many sigmas. It is the root of `_MATCH_CHI2`."""
 _SHIFT_SEARCH_MARGIN_S = 1
-"""Added to that span, for a prediction whose sigma is tiny. The value was chosen."""
+"""Added to that span, for a prediction whose sigma is tiny. Chosen: it is 7.5 km along a low
+orbit."""
 _MAX_SHIFT_S = 60.0
 """The greatest shift.
 

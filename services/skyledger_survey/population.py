@@ -49,7 +49,8 @@ _MEDIAN_ECCENTRICITY = 0.004
 _LOG_ECCENTRICITY_SIGMA = 1.2
 """The sigma of their logarithm. It is a chosen value: 95 % lie between 0.0004 and 0.04."""
 _INCLINATION_SIGMA_DEG = 0.5
-"""The scatter of the built-in inclinations about their band's. The value was chosen."""
+"""The scatter of the built-in inclinations about their band's. Chosen: a sideways kick of 65 m/s
+turns a low orbit's plane by that much."""
 
 # The built-in orbits: each band's share, height and sigma in km, and inclination in degrees.
 # They were chosen to resemble the crowded bands of the public catalogue, and are not a fit to it.

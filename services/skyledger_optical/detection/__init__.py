@@ -18,7 +18,8 @@ name of a constant, SIGMAS are standard deviations of the noise. WIDTHS are stan
 a Gaussian profile: the point spread function (PSF) of the stars, or a streak's cross-section.
 
 Veuillez and Montel assume that stars and detector defects are removed perfectly, so they give
-almost none of the thresholds here. One that is marked "chosen" has no derivation. After changing
-it, run tests/services/optical/test_detection.py and `python -m benchmarks.optical`, which count
-the streaks that are found and the false detections on real frames.
+almost none of the thresholds here. One that is marked "chosen" was not derived, and its note says
+what the value allows or rules out. After changing it, run tests/services/optical/test_detection.py
+and `python -m benchmarks.optical`, which count the streaks that are found and the false detections
+on real frames.
 """

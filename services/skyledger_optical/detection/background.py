@@ -29,13 +29,15 @@ _MAD_TO_SIGMA = 1.4826
 _MIN_VALID_PIXELS = 100
 """Fewer cannot give a background. Chosen: 100 pixels give the noise to 7 %."""
 _MEDIAN_STRIDE = 7
-"""The first median takes one pixel in this many, for speed. Chosen."""
+"""The first median takes one pixel in this many, for speed. It need only be rough. Chosen prime, so
+that it visits every column of most frames."""
 _BACKGROUND_MESH_PX = 32
 """The side of a background cell. Chosen, to be much wider than a star."""
 _BACKGROUND_FILTER_CELLS = 3
 """The side of the median filter over the background cells. It is sep's default."""
 _MIN_LOCAL_NOISE_FRACTION = 0.6
-"""A floor on the local noise as a fraction of the frame's, for flat or saturated areas. Chosen."""
+"""A floor on the local noise as a fraction of the frame's, for flat or saturated areas. Chosen: a
+wrong estimate there then raises an SNR by a factor of 1.7 at most."""
 _MIN_NOISE_FRACTION_OF_STD = 1e-6
 """A floor on the noise of a noiseless frame. Chosen, at about ten times float32's precision."""
 _MIN_NOISE_COUNTS = 1e-30
@@ -44,29 +46,37 @@ _NOISE_MESH_PX = 48
 """The side of a cell in which the noise is measured again after smoothing. Chosen, larger than a
 background cell because smoothed pixels are not independent."""
 _NOISE_FILTER_CELLS = 5
-"""The side of the median filter over those cells. Chosen."""
+"""The side of the median filter over those cells. Chosen: a line crosses at most 9 of those 25
+cells, so a bright streak cannot set their median."""
 
 _MIN_SIDE_FOR_ROW_OFFSETS_PX = 200
-"""A smaller frame keeps its row and column offsets, as its rows are too short. Chosen."""
+"""A smaller frame keeps its row and column offsets, as its rows are too short. Chosen: at this size
+an offset rests on 100 pixels, and has a tenth of one pixel's noise."""
 _ROW_CLIP_SIGMAS = 2
-"""Pixels are clipped to this in a row's mean, so that stars do not raise it. Chosen."""
+"""Pixels are clipped to this in a row's mean, so that stars do not raise it. Chosen: it leaves 95 %
+of the noise as it is."""
 _BRIGHT_ROW_SIGMAS = 6
-"""A row this far above the scatter of the row offsets may hold a streak. Chosen."""
+"""A row this far above the scatter of the row offsets may hold a streak. Chosen: Gaussian noise
+puts one row in a thousand million there."""
 _BRIGHT_ROW_WINDOW_PX = 9
 """Such a row must be the brightest of this many. Chosen, to span a streak's cross-section."""
 _STREAK_HALF_ROWS = 6
 """The rows on each side that belong to such a streak. It is five default PSF widths."""
 _BAD_ROW_SIGMAS = 3
-"""A row whose offset exceeds this many times the pixel noise is blanked. Chosen."""
+"""A row whose offset exceeds this many times the pixel noise is blanked. Chosen: its typical pixel
+is then beyond `PIXEL_CLIP_SIGMAS`."""
 
 _PROFILE_CENTRES_PX = np.arange(-2, 2.1, 0.1)
-"""The centres at which a Gaussian is tried, from the profile's peak. Chosen."""
+"""The centres at which a Gaussian is tried, from the profile's peak. Chosen: noise may move the
+peak by a pixel or two, and the nearest trial is within 0.05 pixels."""
 _PROFILE_WIDTHS_PX = np.geomspace(0.4, 4, 25)
 """The widths that are tried. Chosen, from a single row to a badly blurred star in steps of 10 %."""
 _MIN_PROFILE_WIDTH_INDEX = 6
-"""The narrowest of those widths that optics may make, which is 0.71 pixels. Chosen."""
+"""The narrowest of those widths that optics may make, which is 0.71 pixels. Chosen: that is a FWHM
+of 1.7 pixels, a little under the two of critical sampling."""
 _PROFILE_MISFIT_FRACTION = 0.12
-"""How far a real PSF may depart from a Gaussian, as a fraction of its peak. Chosen."""
+"""How far a real PSF may depart from a Gaussian, as a fraction of its peak. Chosen: a square defect
+of three or more pixels departs by over 0.17."""
 _PROFILE_MISFIT_SIGMAS = 3.5
 """The allowance for noise in that misfit. Chosen: one of 13 samples exceeds it 0.6 % of times."""
 _TINY = 1e-12
@@ -75,7 +85,8 @@ _TINY = 1e-12
 _HOT_PIXEL_PRETEST_SIGMAS = 2
 """Fainter pixels skip the test for a hot pixel. Any value up to the next gives the same result."""
 _HOT_PIXEL_SIGMAS = 2.5
-"""The allowance for noise in the test for a hot pixel. Chosen."""
+"""The allowance for noise in the test for a hot pixel. Chosen: noise alone passes it in under 0.7 %
+of pixels."""
 _HOT_PIXEL_NEIGHBOUR_RATIO = 3.5
 """A hot pixel exceeds its neighbours by this factor. Chosen: a Gaussian does so only if its sigma
 is under 0.63 pixels."""
@@ -83,7 +94,8 @@ is under 0.63 pixels."""
 _LOCAL_MEAN_RADIUS_WIDTHS = 16
 """Half the side of the box for the local mean. Chosen, to be much wider than a streak."""
 _MIN_EMPTY_FRACTION = 0.05
-"""The local mean is damped where less than this fraction of its box is empty sky. Chosen."""
+"""The local mean is damped where less than this fraction of its box is empty sky. Chosen: for the
+default PSF that is 76 pixels, whose mean has an error of 0.11 sigma."""
 
 
 def normalise(pixels: Image) -> tuple[Image, Flags]:

@@ -18,7 +18,8 @@ _FIT_MARGIN_WIDTHS = 5
 _DERIVATIVE_STEP_PX = 0.05
 """The step of the PSF's central differences. Chosen, to be small beside any PSF."""
 _MAX_ITERATIONS = 8
-"""Chosen. Each iteration moves the centre by one PSF width at most."""
+"""Each iteration moves the centre by one PSF width at most. Chosen, to cross the fit's margin of
+five widths and then converge."""
 _CONVERGED_PX = 0.005
 """A smaller step ends the fit. Chosen: it is the error of a point with an SNR of about 300."""
 _TINY_NORM = 1e-300

@@ -19,18 +19,24 @@ _MAX_UNBINNED_PSF_PX = 2.5
 _BINNED_PSF_PX = 1.4
 """Binning brings the PSF near this width. Chosen, to leave it well sampled."""
 _MIN_BINNED_SIDE_PX = 256
-"""A frame no larger than this is never binned. Chosen."""
+"""A frame no larger than this is never binned. Chosen: binning would leave it four background cells
+a side at most."""
 
 _MIN_TRAIL_LENGTH_WIDTHS = 12
-"""A point stands out only among star trails at least this long. Chosen."""
+"""A point stands out only among star trails at least this long. Chosen: such a trail has an axis
+ratio of 3.6, which is far from round."""
 _MAX_TRAIL_TOLERANCE_RAD = 0.2
-"""The trails must also agree in direction to within this tolerance. Chosen."""
+"""The trails must also agree in direction to within this tolerance. Chosen: it allows their angles
+a scatter of 2°."""
 _MAX_POINT_AXIS_RATIO = 1.4
-"""A tracked point is rounder than this. Chosen."""
+"""A tracked point is rounder than this. Chosen: it allows a tracking error of 3.4 widths during the
+exposure."""
 _MIN_POINT_SNR = 12.0
-"""A fainter point may be a knot of a faint trail. Chosen."""
+"""A fainter point may be a knot of a faint trail. Chosen: a trail breaks into knots near the
+threshold of extraction, which is 7.5 sigmas lower."""
 _MAX_TRACKED_POINTS = 5
-"""More points than this among trailed stars are taken for defects of the detector. Chosen."""
+"""More points than this among trailed stars are taken for defects of the detector. Chosen: a
+telescope tracks one object, or the few that share a geostationary slot."""
 
 
 def find_in_frame(

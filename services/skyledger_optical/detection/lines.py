@@ -25,10 +25,12 @@ _MIN_BLOB_VARIANCE_RATIO = 6
 """A line's variance along its axis over that across. Chosen: an axis ratio of 2.4."""
 
 _MATCHED_FILTER_SNR_FRACTION = 0.75
-"""A candidate needs this fraction of the final SNR, as the kernel may not fit it. Chosen."""
+"""A candidate needs this fraction of the final SNR, as the kernel may not fit it. Chosen: a kernel
+that covers 56 % of a streak's length gives this fraction of its SNR."""
 
 _RADON_SNR_FRACTION = 0.8
-"""The same for the Radon transform, whose lines only approximate a streak. Chosen."""
+"""The same for the Radon transform, whose lines only approximate a streak. Chosen: the nearest
+power of two may miss a streak's length by √2, which alone leaves 0.84 of its SNR."""
 _RADON_SMOOTHING_WIDTHS = 1.15
 """Columns are smoothed by this. Chosen: a column cuts a line of 0° to 45° in 1 to 1.41 widths."""
 _RADON_MAX_LENGTH_PX = 1024
@@ -37,7 +39,8 @@ _RADON_MIN_LENGTH_PX = 32
 """The shortest line that is proposed. It is the first power of two above the default
 `shortest_streak_px`."""
 _RADON_CELL_PX = 32
-"""Of the lines of one length that start within this many rows, only the best is kept. Chosen."""
+"""Of the lines of one length that start within this many rows, only the best is kept. Chosen: it
+equals the shortest line, so that the finest cells are square."""
 _RADON_MAX_CANDIDATES = 100_000
 """The room for the candidates of one quadrant of angles. Chosen, far above what is ever tested."""
 _NOISE_SLOPES = 8
@@ -45,7 +48,8 @@ _NOISE_SLOPES = 8
 _NOISE_ROW_STRIDE = 3
 """It is sampled in one row of this many. Chosen, since smoothed neighbours are not independent."""
 _MIN_NOISE_ROWS = 8
-"""The fewest rows from which that sample is drawn, in a very low frame. Chosen."""
+"""The fewest rows from which that sample is drawn, in a very low frame. Chosen: the sample then
+holds 24 sums."""
 _MAD_TO_SIGMA = 1.4826
 """A Gaussian's standard deviation over its median absolute deviation."""
 

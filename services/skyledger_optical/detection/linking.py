@@ -17,24 +17,29 @@ MIN_LINKED_FRAMES = 3
 _MAX_ALIGNMENT_STARS = 60
 """Frames are aligned on this many of their brightest sources. Chosen: work grows as its square."""
 _MIN_ALIGNMENT_VOTES = 4
-"""An offset needs this many pairs of stars that agree on it. Chosen."""
+"""An offset needs this many pairs of stars that agree on it. Chosen: one pair proposes the offset,
+and three confirm it."""
 _MIN_ALIGNMENT_FRACTION = 0.2
-"""It also needs this fraction of the stars. Chosen."""
+"""It also needs this fraction of the stars. Chosen: chance agreements grow with the number of
+stars, but cloud or a drift may hide most of the true ones."""
 _SHORT_SERIES_FRAMES = 5
-"""In a longer series, a moving source may coincide with a source of one other frame. Chosen."""
+"""In a longer series, a moving source may coincide with a source of one other frame. Chosen: two
+frames are then a third of the series at most, while a star shows in nearly all."""
 
 _MAX_SOURCES_PER_FRAME = 150
 """Only this many moving sources of a frame are linked. Chosen: work grows as its square."""
 _MAX_SEED_GAP_FRAMES = 2
 """The two frames that start a link are at most this far apart, so one may be missed. Chosen."""
 _MAX_GATE_TOLERANCES = 4
-"""The gate grows as a link is extrapolated, up to this multiple of the tolerance. Chosen."""
+"""The gate grows as a link is extrapolated, up to this multiple of the tolerance. Chosen: it covers
+an extrapolation to four times the span that gave the velocity."""
 _MIN_MOTION_TOLERANCES = 2
 """An object must move this far in the series. Chosen, so that its first and last gates part."""
 _TYPICAL_GATE_TOLERANCES = 1.5
 """The gate's radius in the estimate of chance links. Chosen, between its limits of 1 and 4."""
 _MAX_FALSE_LINKS = 1e-3
-"""The expected number of chance links that one series may give. Chosen."""
+"""The expected number of chance links that one series may give. Chosen: a telescope that takes 100
+series a night then makes one in ten nights."""
 
 
 def frame_offsets_px(positions_px: Sequence[Floats], tolerance_px: float) -> Floats:

@@ -30,20 +30,27 @@ _MATCH_TOLERANCE_WIDTHS = 1.5
 """Two centroids of one source agree within this, plus the next. Chosen: it is over three times the
 error of the difference between two centroids at the threshold of extraction."""
 _MATCH_TOLERANCE_PX = 0.5
-"""The fixed part of that tolerance. Chosen."""
+"""The fixed part of that tolerance. Chosen: a centroid errs by this much on each axis if a star's
+light all falls in one pixel."""
 _DRIFT_TOLERANCES = 3
-"""If the stars drift further than this, defects of the detector seem to move. Chosen."""
+"""If the stars drift further than this, defects of the detector seem to move. Chosen: half a series
+then moves a defect by 1.5 tolerances among the stars, so it no longer matches itself."""
 _DEFECT_TOLERANCE_PX = 0.3
-"""A source that then stays this near to one position on the detector is a defect. Chosen."""
+"""A source that then stays this near to one position on the detector is a defect. Chosen: a
+defect's centroid stays on its own pixel, and this is under half of one."""
 _DUPLICATE_WIDTHS = 5
-"""A point this near to a detection, beyond half its length, is the same object. Chosen."""
+"""A point this near to a detection, beyond half its length, is the same object. Chosen: a Gaussian
+is at 4e-6 of its peak there."""
 _STREAK_TOLERANCE_SIGMAS = 4
-"""Streaks' centres link within this many of their along-track sigmas, plus the next. Chosen."""
+"""Streaks' centres link within this many of their along-track sigmas, plus the next. Chosen: it is
+2.8 sigmas of the difference between two centres."""
 _STREAK_TOLERANCE_PX = 3
-"""The fixed part of that tolerance. Chosen."""
+"""The fixed part of that tolerance, for errors in the frames' alignment and times. Chosen: it is
+about the FWHM of the default PSF."""
 _STREAK_AREA_FACTOR = 100
 """Chance links of streaks are judged as if the frame were this many times larger, because each
-streak is already known to be real. Chosen."""
+streak is already known to be real. Chosen: for a link of three frames, it raises the chance that is
+accepted from 0.001 to 0.1."""
 
 
 def centre_px(detection: Detection) -> Floats:

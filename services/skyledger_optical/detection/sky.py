@@ -14,7 +14,8 @@ from skyledger.events import Detection
 from skyledger.formats.frames.fits import PlateSolution
 
 _MAX_OFFSET_WIDTHS = 5
-"""One piece of a streak lies this near to the other's great circle, plus the next. Chosen."""
+"""One piece of a streak lies this near to the other's great circle, plus the next. Chosen: for the
+default PSF it is 6 pixels, which must hold the errors of two plate solutions."""
 _MAX_OFFSET_PER_SEPARATION = 0.01
 """That offset may grow by this fraction of their separation. Chosen: a path that turns by 0.02 rad
 between them departs so far from its tangent."""

@@ -23,15 +23,19 @@ SEGMENT_LENGTH_PER_SIGMA = math.sqrt(12)
 _SOURCE_SNR = 4.5
 """The threshold of extraction. Chosen: noise passes it in about three pixels of a million."""
 _NOISE_STRIDE = 3
-"""The noise is sampled from one row and column in this many, for speed. Chosen."""
+"""The noise is sampled from one row and column in this many, for speed. Chosen: smoothed neighbours
+are not independent, so little is lost."""
 _MAX_SOURCE_PIXELS = 2_500_000
-"""The threshold rises until no more pixels than this pass, which bounds sep's memory. Chosen."""
+"""The threshold rises until no more pixels than this pass, which bounds sep's memory. Chosen: it is
+15 % of a frame of 4096² pixels."""
 _FRAME_TO_SOURCE_AREA = 4
-"""It also rises until the frame is this many times the area of its sources. Chosen."""
+"""It also rises until the frame is this many times the area of its sources. Chosen: sources that
+cover half a frame merge into one, and a quarter is well short of that."""
 _THRESHOLD_GROWTH = 1.5
-"""The factor of each such rise. Chosen."""
+"""The factor of each such rise. Chosen: six rises make a factor of 11, and the last overshoots by a
+half at most."""
 _SPARE_STACK_PIXELS = 10_000
-"""Room in sep's pixel stack beyond the pixels that pass. Chosen."""
+"""Room in sep's pixel stack beyond the pixels that pass. It is a margin, and changes no result."""
 
 _CUT_RADIUS_PX = 4.0
 """Half the length of the cut that measures a source's width. Chosen: over three usual widths."""
@@ -39,7 +43,8 @@ _MAX_CUT_WIDTH_PX = 2.6
 """A wider source overfills the cut, so sep's moment is used too. Chosen: the cut then misses 8 %
 of a Gaussian's light."""
 _MOMENT_TO_WIDTH = 0.8
-"""Scales sep's moment down, since it was measured on the smoothed image. Chosen."""
+"""Scales sep's moment down, since it was measured on the smoothed image. Chosen: smoothing widens
+such a source by a tenth at most, so this errs on the narrow side."""
 _MIN_CUT_PEAK_SIGMAS = 1e-6
 """Keeps the peak of an empty cut above zero. It is far below any real value."""
 
@@ -49,28 +54,36 @@ within 0.75 widths of one of them."""
 _RIDGE_RADII_WIDTHS = np.array([4, 6.5, 9, 11.5])
 """Where each direction is sampled. Chosen, to lie outside a star's own image."""
 _RIDGE_MIN_MEAN = 0.45
-"""A ridge's two sides average more than this fraction of the source's peak. Chosen."""
+"""A ridge's two sides average more than this fraction of the source's peak. Chosen: noise may raise
+a knot to twice its streak's level, while a star's own light is under 2 % there."""
 _RIDGE_MIN_SIDE = 0.25
 """Its fainter side exceeds this fraction, so that one neighbouring star is no ridge. Chosen."""
 _RIDGE_MAX_SIDE = 2
-"""Its brighter side is under this multiple of the peak. Chosen."""
+"""Its brighter side is under this multiple of the peak. Chosen: a streak is of even brightness, so
+a much brighter side is another object."""
 
 _TRAILED_AXIS_RATIO = 2.2
-"""A star is trailed if its length exceeds its width by this factor. Chosen."""
+"""A star is trailed if its length exceeds its width by this factor. Chosen: that takes a trail of
+6.8 widths."""
 _MIN_TRAILED_STARS = 4
-"""At least this many bright sources, and half of them, must be trailed. Chosen."""
+"""At least this many bright sources, and half of them, must be trailed. Chosen: two or three
+parallel lines may well be satellites in one orbital plane."""
 _MIN_TRAIL_ALIGNMENT = 0.7
 """The least mean resultant length of their doubled angles. Chosen: a scatter of about 24°."""
 _TRAIL_SEPARATION_PX = 8
-"""Trails further apart sideways than this are on different lines. Chosen."""
+"""Trails further apart sideways than this are on different lines. Chosen: it leaves each line over
+three default PSF widths on each side."""
 _MIN_TRAIL_GAPS = 3
-"""The trails must have this many such gaps, or they are pieces of a few streaks. Chosen."""
+"""The trails must have this many such gaps, or they are pieces of a few streaks. Chosen: the fewest
+trails, four, must then lie on four lines."""
 _TRAIL_ANGLE_PERCENTILE = 70
 """This percentile of the angles' deviations is their scatter. For a Gaussian it is 1.04 sigma."""
 _TRAIL_ANGLE_GATE = 4
-"""A line runs with the trails if it is within this many times that scatter. Chosen."""
+"""A line runs with the trails if it is within this many times that scatter. Chosen: a Gaussian
+scatter leaves 3 trails in 100,000 outside it."""
 _TRAIL_ANGLE_MARGIN_RAD = 0.05
-"""Added to that gate, for frames whose trails agree closely. Chosen."""
+"""Added to that gate, for frames whose trails agree closely. Chosen: it is one pixel sideways in a
+length of 20."""
 _TRAIL_LENGTH_PERCENTILE = 80
 """The percentile taken as the trails' length. Chosen, high because faint trails look short."""
 

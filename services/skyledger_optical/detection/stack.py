@@ -20,15 +20,19 @@ from .star_field import StarField
 _FRAME_CLIP_SNR = 7.0
 """The most that one frame may add to a sum. Chosen: a brighter source is found by linking."""
 _STAR_MEDIAN_SNR = 2.5
-"""A pixel is in a star if its median SNR through the series exceeds this, plus the next. Chosen."""
+"""A pixel is in a star if its median SNR through the series exceeds this, plus the next. Chosen:
+0.6 % of single pixels of noise pass it. A fainter star is removed with the mean of the frames."""
 _STAR_MEDIAN_ALLOWANCE = 2
 """Over √frames, it allows for the noise of that median. Chosen: 1.6 of its standard errors."""
 _STAR_MARGIN_WIDTHS = 1.5
-"""The stars' mask is grown by this. Chosen."""
+"""The stars' mask is grown by this. Chosen: it is about one sigma of a star's image after the point
+filter."""
 _NOISE_STRIDE = 3
-"""The noise is sampled from one row and column in this many, for speed. Chosen."""
+"""The noise is sampled from one row and column in this many, for speed. Chosen: smoothed neighbours
+are not independent, so little is lost."""
 _MIN_NOISE = 0.5
-"""A floor on that noise, which should be near 1, for a stack that is mostly masked. Chosen."""
+"""A floor on that noise, which should be near 1, for a stack that is mostly masked. Chosen: the
+estimate falls to it when three quarters of the pixels are masked."""
 _SEARCH_STEPS_WIDTHS = (0.8, 0.8, 0.4, 0.2, 0.1, 0.05)
 """The steps of the pattern search. Chosen: they halve, and together reach 2.35 widths."""
 _CUTOUT_MARGIN_WIDTHS = 6

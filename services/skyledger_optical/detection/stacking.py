@@ -24,12 +24,14 @@ _MAX_OBJECTS = 20
 _MAX_CANDIDATES = 300
 """The most peaks of shift-and-sum that are tested. Chosen, for the same reason."""
 _CANDIDATE_SNR_FRACTION = 0.8
-"""A candidate needs this fraction of the final SNR, since the grid is coarse. Chosen."""
+"""A candidate needs this fraction of the final SNR, since the grid is coarse. Chosen: the grid
+loses up to 5 %, and shifting by whole pixels loses up to 8 % more."""
 _MIN_MEDIAN_TO_MEAN = 0.55
 """An object's median SNR over the frames must be this fraction of its mean. Chosen: the ratio is
 near 1 for a steady object, and near 0 for a flash."""
 _MIN_DISPLACEMENT_WIDTHS = 4
-"""An object that moves less in the series cannot be told from a faint star. Chosen."""
+"""An object that moves less in the series cannot be told from a faint star. Chosen: its first and
+last images then overlap by 2 %."""
 _MIN_TRIAL_DISPLACEMENT_WIDTHS = 3
 """The least displacement on the grid. Chosen, below the last so that refining can reach it."""
 _GRID_STEP_WIDTHS = 2.2

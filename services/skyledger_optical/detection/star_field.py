@@ -23,31 +23,43 @@ from .sources import (
 )
 
 _MEASURABLE_SNR = 6
-"""A fainter source's width is too noisy to use. Chosen."""
+"""A fainter source's width is too noisy to use. Chosen: the peak pixel of a default PSF is then
+under three sigmas."""
 _MIN_STAR_WIDTH_PX = 0.6
 """A narrower source does not count towards the PSF. Chosen: one lit pixel measures 0.4."""
 _MAX_PSF_STARS = 60
-"""The PSF is the median width of this many of the brightest sources. Chosen."""
+"""The PSF is the median width of this many of the brightest sources. Chosen: such a median has a
+sixth of the error of one width."""
 _MIN_PSF_STARS = 4
-"""With fewer, the default PSF is used. Chosen."""
+"""With fewer, the default PSF is used. Chosen: one wrong width then cannot carry the median outside
+the three good ones."""
 _MAX_TRAIL_STARS = 25
-"""This many of the brightest sources are examined for trailing. Chosen."""
+"""This many of the brightest sources are examined for trailing. Chosen: only bright trails stay in
+one piece, and among so many a few satellites are far from half."""
 _MAX_STAR_AXIS_RATIO = 2.5
-"""A star's long axis is under this multiple of its short axis, or of the PSF width. Chosen."""
+"""A star's long axis is under this multiple of its short axis, or of the PSF width. Chosen: a line
+of 8 widths, which is the shortest streak, has that ratio."""
 _MAX_TRAIL_LENGTH_RATIO = 2.5
-"""Among trailed stars, a source longer than this many trails is no star. Chosen."""
+"""Among trailed stars, a source longer than this many trails is no star. Chosen: two trails that
+join end to end then still count as stars."""
 _MAX_STAR_WIDTHS = 12
-"""A wider source is no star, although it is round: two streaks that cross are round too. Chosen."""
+"""A wider source is no star, although it is round: two streaks that cross are round too. Chosen
+large, to leave room for saturated stars."""
 _HALO_MIN_AREA_PX = 200
-"""A star that covers more pixels has a halo, which is masked as well. Chosen."""
+"""A star that covers more pixels has a halo, which is masked as well. Chosen: a default Gaussian
+would need an SNR of about 300,000 to cover so many, so the light is in wider wings."""
 _HALO_MAX_AXIS_RATIO = 2
-"""Only a star that is rounder than this gets a circular halo. Chosen."""
+"""Only a star that is rounder than this gets a circular halo. Chosen: it is just under the ratio
+from which a star counts as trailed."""
 _HALO_RADIUS_RATIO = 1.7
-"""The halo's radius over that of a disc with the star's area. Chosen."""
+"""The halo's radius over that of a disc with the star's area. Chosen: wings that fall as the cube
+of the radius drop over it from the threshold of extraction to under one sigma."""
 _BRIGHT_STAR_SNR = 12
-"""A brighter star stays masked even while a streak's ends are measured. Chosen."""
+"""A brighter star stays masked even while a streak's ends are measured. Chosen: a streak breaks
+into knots near the threshold of extraction, which is 7.5 sigmas lower."""
 _MIN_WIDTH_RATIO = 0.55
-"""A source narrower than this fraction of the PSF is a hot pixel or a cosmic ray. Chosen."""
+"""A source narrower than this fraction of the PSF is a hot pixel or a cosmic ray. Chosen: one lit
+pixel measures a third of the default PSF, and a star measures all of it."""
 
 
 @dataclass(frozen=True)

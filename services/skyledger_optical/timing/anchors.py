@@ -27,7 +27,8 @@ Ephemeris = Callable[[Floats], Floats | None]
 """Gives an object's GCRF states at times in days since 1970, or None if it cannot."""
 
 _PLATE_SIGMA_PX = 0.2
-"""The error of a plate solution, if the sensor states none. Chosen."""
+"""The error of a plate solution, if the sensor states none. Chosen: it is the error of the centroid
+of a star with the default PSF and an SNR of 8."""
 _MIN_SENSOR_SIGMA_ARCSEC = 0.01
 """Replaces a sensor's sigma that rounds to zero. It is the last digit that is kept."""
 _MIN_SAMPLE_SIGMA_ARCSEC = 1e-4
@@ -36,7 +37,8 @@ _SPLINE_STEP_S = 2
 """The spacing of the points of an apparent path. Chosen: a low orbit crosses up to about 2° of sky
 in that time."""
 _MIN_SPLINE_POINTS = 20
-"""The fewest such points, for a short exposure. Chosen."""
+"""The fewest such points, for a short exposure. Chosen: a cubic needs four, and more cost
+little."""
 _MAX_SPLINE_POINTS = 400
 """The most such points. Chosen, to bound the time that a long exposure takes."""
 _CLOSEST_APPROACH_TOLERANCE_S = 1e-5

@@ -33,7 +33,8 @@ tests/services/optical/test_timing.py shows that the errors then agree with thei
 _MAX_REDUCED_CHI2 = 9.0
 """A worse fit means that a timed track is not of this orbit. Chosen: residuals of 3 sigma."""
 _EXTRA_DEGREES_OF_FREEDOM = 2
-"""Added in that test, so that a fit to very few samples is not judged too strictly. Chosen."""
+"""Added in that test, so that a fit to very few samples is not judged too strictly. Chosen: a true
+fit with one degree of freedom then fails 2 times in 10 million, and not 3 in 1,000."""
 
 
 def is_timed(track: Track) -> bool:

@@ -30,11 +30,14 @@ _MAX_EXTRA_MARGIN_S = 600
 """The element set's own error widens that margin by at most this. Chosen: about as long as a low
 orbit's whole pass."""
 _POSITION_ANGLE_SIGMA_RAD = 0.002
-"""A floor on the error of the direction in which a path runs across the sky. Chosen."""
+"""A floor on the error of the direction in which a path runs across the sky. Chosen: it is the
+angle that 2 km makes at a range of 1,000 km."""
 _SIDEWAYS_FLOOR_RAD = ARCSEC_RAD
-"""A floor on the sideways error between a streak's ends, for plate distortion. Chosen."""
+"""A floor on the sideways error between a streak's ends, for plate distortion. Chosen: it is about
+one pixel of a small telescope."""
 _DURATION_SIGMA_FRACTION = 0.01
-"""A floor on the error of a streak's duration, as a fraction of the exposure. Chosen."""
+"""A floor on the error of a streak's duration, as a fraction of the exposure. Chosen: an error of
+10 km in a range of 1,000 km changes the angular rate by as much."""
 _MIN_DURATION_S = 1e-3
 """A path that meets every anchor within this time runs across the streak, or ends before it.
 Chosen: 100 times the precision of a closest approach."""

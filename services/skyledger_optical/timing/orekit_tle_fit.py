@@ -22,11 +22,14 @@ from skyledger.formats.element_sets.tle import read_tles, write_tle
 from skyledger.formats.text.decoding import Refusal
 
 _POSITION_SCALE_M = 1.0
-"""The scale by which Orekit normalises the orbit's parameters. Chosen."""
+"""The scale by which Orekit normalises the orbit's parameters. Chosen: it is far below an element
+set's error, and far above rounding."""
 _RMS_TOLERANCE = 1e-3
-"""The fit ends when its RMS changes by less than this, relatively or absolutely. Chosen."""
+"""The fit ends when its RMS changes by less than this, relatively or absolutely. Chosen: it is a
+thousandth of the assumed error of an anchor."""
 _MAX_ITERATIONS = 40
-"""A fit that needs more has failed, and leaves a gap in the scan. Chosen."""
+"""A fit that needs more has failed, and leaves a gap in the scan. Chosen: it bounds the time, for a
+fit that starts from an element set near the answer."""
 _MAX_EVALUATIONS = 120
 """The same limit on evaluations. Chosen: three for each iteration."""
 _EXACT_FIT_DIRECTIONS = 3

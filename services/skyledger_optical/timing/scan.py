@@ -30,13 +30,15 @@ section II.B of the VST time-shift report."""
 _MIN_HISTORY_SETS = 8
 """A covariance of six elements needs seven sets to have full rank. One more is chosen."""
 _DIRECTION_SIGMA_RAD = ARCSEC_RAD
-"""The error that the fit assumes for each anchor. Chosen. It scales only the fit's covariance."""
+"""The error that the fit assumes for each anchor. It scales only the fit's covariance, so it was
+chosen as a round number."""
 _POSITION_STEP_M = 1.0
 """The step in position of the Jacobian's central differences. Chosen: about 1e-7 of an orbit."""
 _VELOCITY_STEP_M_S = 1e-3
 """The step in velocity. Chosen: about 1e-7 of an orbital speed."""
 _END_MARGIN_S = 1.0
-"""The path runs this far past the exposure, so that a visible end is inside it. Chosen."""
+"""The path runs this far past the exposure, so that a visible end is inside it. Chosen: it is far
+above the error of a shutter's time."""
 
 
 class ScanStep(NamedTuple):

@@ -80,7 +80,8 @@ It is a chosen value: 2.3 sigmas.
 _WINDOW_NOISE_MARGIN = 0.05
 """The same for their median over the whole window. It is a chosen value: 1.3 sigmas."""
 _DOPPLER_ITERATIONS = 3
-"""Rounds of measuring each frame's frequency and fitting the cubic again. The value was chosen."""
+"""Rounds of measuring each frame's frequency and fitting the cubic again. Chosen small, because
+each round starts from a curve that is already within a fraction of a cell."""
 _CUBIC_PRIOR_SIGMAS = (1e6, 1e3, 0.1, 2e-4)
 """The prior on that cubic's coefficients, in cells and frames.
 

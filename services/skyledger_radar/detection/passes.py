@@ -36,10 +36,8 @@ _CUBIC_PRIOR_SIGMAS = (1e6, 1e4, 10.0, 0.2)
 The first two are diffuse. The rest were chosen to keep the extrapolation nearly straight.
 """
 _JOIN_GATE_SIGMAS = 4
-"""Two echoes join if they agree within this many sigmas, plus the margins below.
-
-The value was chosen.
-"""
+"""Two echoes join if they agree within this many sigmas, plus the margins below. Chosen: a normal
+error exceeds it 6 times in 100,000."""
 _DOPPLER_MARGIN_S = 0.08
 """The margin on the Doppler is this long a time of the drift.
 

@@ -26,7 +26,8 @@ _HIGH_AXIS_M = 42e6
 _MAX_AXIS_FRACTION = 3.0
 """They are extrapolated to at most three times that interval, or 112,000 km. A chosen limit."""
 _CROSS_TRACK_SIGMAS_M = (700.0, 4000.0)
-"""The errors of the eccentricity and of the plane, times the semi-major axis. Chosen."""
+"""The errors of the eccentricity and of the plane, times the semi-major axis. Chosen: each is 1e-4
+of its semi-major axis, or about 20″."""
 _ALONG_TRACK_SIGMAS_M = (2000.0, 15_000.0)
 """The along-track error at the epoch. Chosen as three to four times the cross-track error."""
 _AXIS_SIGMAS_M = (150.0, 1500.0)

@@ -36,8 +36,7 @@ _GRAVITY_EPOCH_DAYS = 12_784.0
 """
 _ARC_TOLERANCE_M = 0.3
 """The integrator's position tolerance is this over the square of the revolutions, since its error
-grows along the track at that rate. The value was chosen.
-"""
+grows along the track at that rate. Chosen far below the tens of metres that a track measures."""
 _SHORT_ARC_REV2 = 30
 """Added to that square, so that the tolerance on a short arc is a chosen 1 cm."""
 _MIN_TOLERANCE_M = 1e-5

@@ -19,53 +19,72 @@ from .model import TINY_WEIGHT, Streak, lengthwise_profile
 _MIN_WIDTH_PX = 0.5
 """A narrower line is a cosmic ray's track. Chosen: a FWHM of little over one pixel."""
 _MIN_WIDTH_RATIO = 0.5
-"""So is a line narrower than this fraction of the PSF. Chosen."""
+"""So is a line narrower than this fraction of the PSF. Chosen: optics make nothing narrower than
+the PSF, and a half is 1.4 sigmas of the prior on a fitted width."""
 _MAX_REFERENCE_PSF_PX = 1.8
-"""That test takes the PSF as no wider than this, in case the stars' width is too high. Chosen."""
+"""That test takes the PSF as no wider than this, in case the stars' width is too high. Chosen: a
+line with a FWHM of over 2.1 pixels is then never taken for a cosmic ray."""
 _MAX_WIDTH_RATIO = 3
-"""A line wider than this multiple of the PSF, plus the next, is a wisp. Chosen."""
+"""A line wider than this multiple of the PSF, plus the next, is a wisp. Chosen: it is 2.2 sigmas of
+the prior on a fitted width."""
 _MAX_WIDTH_MARGIN_PX = 1
-"""The fixed part of that limit. Chosen."""
+"""The fixed part of that limit. It is one pixel, for stars so sharp that the pixels set the
+width."""
 _BRIGHT_AMPLITUDE_SIGMAS = 3
-"""A brighter streak may be twice as wide, since it may be saturated or out of focus. Chosen."""
+"""A brighter streak may be twice as wide, since it may be saturated or out of focus. Chosen: such a
+streak stands out in single pixels, by the customary 3 sigma."""
 
 _BORDER_OFFSET_FRACTION = 0.44
 """A line further than this fraction of the frame from the centre is in the outer 6 %, where
-overscan and vignetting make edges. Chosen."""
+overscan and vignetting make edges. Chosen: that is 61 pixels of 1,024, which covers an overscan of
+some tens."""
 _BORDER_PARALLEL_SINE = 0.1
 """There, a line is rejected if the sine of its angle to the edge is less. Chosen: 5.7°."""
 
 _SPIKE_STAR_RATIO = 30
-"""A star can make a spike if its SNR is this multiple of the line's amplitude × width. Chosen."""
+"""A star can make a spike if its SNR is this multiple of the line's amplitude × width. Chosen: each
+pixel of the spike's length then holds at most 2 % of the light of a star with the default PSF."""
 _SPIKE_STAR_MIN_SNR = 200
-"""It must also have this SNR. Chosen."""
+"""It must also have this SNR. Chosen high, because faint stars are so common that one often lies on
+the axis of a true streak."""
 _SPIKE_MISS_WIDTHS = 2
-"""A spike's axis passes its star within this many widths, plus the next two terms. Chosen."""
+"""A spike's axis passes its star within this many widths, plus the next two terms. Chosen: 95 % of
+a line's light lies so near to its axis."""
 _SPIKE_MISS_STAR_FRACTION = 0.5
-"""The part of the star's short axis in that distance: a saturated peak is ill defined. Chosen."""
+"""The part of the star's short axis in that distance. Chosen, because the brightest pixel of a
+saturated star may lie anywhere on its flat top."""
 _SPIKE_MISS_RAD = 0.01
-"""The error of the line's angle in that distance. Chosen."""
+"""The error of the line's angle in that distance. Chosen: it is one pixel sideways in a length of
+100."""
 _SPIKE_GAP_STAR_AXES = 6
-"""A spike starts within this many of the star's long axes, since the halo is masked. Chosen."""
+"""A spike starts within this many of the star's long axes, since the halo is masked. Chosen: a star
+that is extracted out to three axes has its halo masked out to five."""
 _SPIKE_FADE_RATIO = 1.5
-"""A spike's half that is nearer the star is brighter by this factor, plus the next. Chosen."""
+"""A spike's half that is nearer the star is brighter by this factor, plus the next. Chosen: a
+streak is even, and a spike that fades as the square of the distance gives far more."""
 _SPIKE_FADE_SIGMAS = 2
-"""The allowance for noise, in standard errors of the whole line's amplitude. Chosen."""
+"""The allowance for noise, in standard errors of the whole line's amplitude. It is one standard
+error of the difference between the two halves."""
 _BLOOM_PARALLEL_SINE = 0.02
 """A line from such a star that is this near a row or column is a bloom. Chosen: 1.1°."""
 
 _PROFILE_RADIUS_WIDTHS = 5
-"""The cross-section of a line along a row is taken this far to each side. Chosen."""
+"""The cross-section of a line along a row is taken this far to each side. Chosen: it includes some
+sky on each side."""
 _ALIGNED_MIN_WIDTH_RATIO = 0.75
-"""Such a line must be wider than this fraction of the PSF. Chosen."""
+"""Such a line must be wider than this fraction of the PSF. Chosen: it is two steps of the trial
+widths below the PSF."""
 _ALIGNED_MAX_WIDTH_RATIO = 1.5
-"""It must also be narrower than this multiple. Chosen."""
+"""It must also be narrower than this multiple. Chosen: it is about three such steps above the
+PSF."""
 _BLOOM_RADIUS_WIDTHS = 8
-"""A star on such a line is sought this far to each side. Chosen."""
+"""A star on such a line is sought this far to each side. Chosen: it takes in the wings of a
+saturated star."""
 _BLOOM_BINS = 14.999
 """The line is cut into 15 bins. The count is just short, so that its far end is in the last."""
 _BLOOM_PEAK_RATIO = 3
-"""A bin of the middle third that is this multiple of the median holds a bloomed star. Chosen."""
+"""A bin of the middle third that is this multiple of the median holds a bloomed star. Chosen: a
+streak is even, so two thirds of that bin's light is not the line's own."""
 
 
 def runs_with_star_trails(field: StarField, streak: Streak) -> bool:

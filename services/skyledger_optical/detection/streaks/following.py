@@ -19,7 +19,8 @@ from .significance import quick_snr
 _MAX_ROUNDS = 7
 """The most rounds of fitting and extending. Chosen: each can make a streak four times as long."""
 _CONVERGED_LENGTH_FRACTION = 0.03
-"""A round that changes the length by less than this fraction is the last. Chosen."""
+"""A round that changes the length by less than this fraction is the last. Chosen: such a change
+alters the SNR by 1.5 %."""
 _MIN_QUICK_SNR = 5
 """A fainter candidate is abandoned. Chosen, and equal to Veuillez and Montel's threshold."""
 _MIN_LENGTH_PX = 8
@@ -28,7 +29,8 @@ _MIN_LENGTH_PX = 8
 _FIT_RADIUS_WIDTHS = 5
 """The fit uses the pixels this near to the axis. Chosen, to include some sky on each side."""
 _MIN_FIT_PIXELS = 30
-"""Fewer unmasked pixels cannot give an axis and a width. Chosen."""
+"""Fewer unmasked pixels cannot give an axis and a width. Chosen: it is six for each of the offset,
+the slope, the amplitude, the width and the sky level."""
 _AXIS_ITERATIONS = 5
 """The Gauss-Newton steps on the axis. Chosen: each moves an end by one width at most."""
 _DAMPING = 1e-6
@@ -41,14 +43,18 @@ _LOG_WIDTH_VARIANCE = 0.25
 """The variance of a log-normal prior that holds a faint streak's width near the PSF's. Chosen:
 one sigma is a factor of 1.65."""
 _MAX_WIDTH_GROWTH = 1.5
-"""One fit may widen a streak by this factor, so that it stays inside the patch. Chosen."""
+"""One fit may widen a streak by this factor, so that it stays inside the patch. Chosen: the patch
+then still reaches 3.3 of the new widths."""
 
 _EXTENSION_LENGTHS = 1.5
-"""Each end is sought up to this many lengths further on, plus the next. Chosen."""
+"""Each end is sought up to this many lengths further on, plus the next. Chosen: there, an error in
+the slope already counts four times as much as at the end."""
 _EXTENSION_PX = 30
-"""The part of that distance that lets a short candidate pass a masked star. Chosen."""
+"""The part of that distance that lets a short candidate pass a masked star. Chosen: the mask of the
+smallest halo is 27 pixels across."""
 _PROFILE_CLIP_AMPLITUDES = 2.5
-"""The profile is clipped at this multiple of the amplitude, so that no star extends it. Chosen."""
+"""The profile is clipped at this multiple of the amplitude, so that no star extends it. Chosen:
+apart from noise, one pixel of a star then outweighs four of empty sky at most."""
 _PROFILE_CLIP_SIGMAS = 3
 """The allowance for noise in that clip. It is the customary 3 sigma."""
 _LENGTH_PENALTY_PER_PX = 1e-4

@@ -21,21 +21,28 @@ streak has an SNR of √(12 √π), or 4.6."""
 _END_SEARCH_MIN_WIDTHS = 3
 """The least radius of that search, for a bright streak. Chosen, to cover the end's own slope."""
 _END_SEARCH_MAX_PX = 50
-"""Its greatest radius, for a faint streak. Chosen."""
+"""Its greatest radius, for a faint streak. Chosen: for the default width, it applies below an
+amplitude of 0.45 sigmas."""
 _END_SEARCHES_PER_LENGTH = 3
-"""The streak is at least this many radii long, so that the two searches do not meet. Chosen."""
+"""The streak is at least this many radii long, so that the two searches do not meet. Chosen: two
+would let them touch."""
 _END_SLOPE_WIDTHS = 4
 """Pixels this far outside the search still count. An end's slope is complete to 3e-5 there."""
 _END_GRID_STEPS = 80
-"""The trial positions on each side of an end. Chosen. The grid's error is added to the variance."""
+"""The trial positions on each side of an end. Chosen: a step is then 0.63 pixels at most. The
+grid's error is added to the variance."""
 _EDGE_LOOKBACK_PX = 60
-"""An edge of the valid pixels this far before an end also cuts the streak. Chosen."""
+"""An edge of the valid pixels this far before an end also cuts the streak. Chosen: it exceeds the
+widest search, which may put an end 50 pixels past an edge."""
 _EDGE_CLEARANCE_WIDTHS = 3
-"""A visible end has valid pixels beyond it for this many widths, plus the next two. Chosen."""
+"""A visible end has valid pixels beyond it for this many widths, plus the next two. Chosen: an
+end's slope is complete to 0.1 % there."""
 _EDGE_CLEARANCE_SIGMAS = 3
-"""The multiple of the end's own standard deviation in that clearance. Chosen."""
+"""The multiple of the end's own standard deviation in that clearance. It is the customary 3
+sigma."""
 _EDGE_CLEARANCE_PX = 2
-"""The fixed part of that clearance. Chosen."""
+"""The fixed part of that clearance. Chosen: it allows one pixel for the steps of the check, and one
+for rounding to a pixel."""
 
 
 def measure(field: StarField, usable: Flags, streak: Streak, snr: float, method: str) -> Detection:

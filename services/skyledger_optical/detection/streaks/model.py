@@ -13,7 +13,8 @@ from ..star_field import StarField
 TINY_WEIGHT = 1e-9
 """Keeps a sum of weights above zero where every pixel is masked. It is far below one pixel's."""
 _CLIP_AMPLITUDES = 2
-"""A pixel is clipped at this multiple of the streak's amplitude, plus the next. Chosen."""
+"""A pixel is clipped at this multiple of the streak's amplitude, plus the next. Chosen: the streak
+itself may then brighten by 0.75 magnitudes before it is clipped."""
 _CLIP_SIGMAS = 3.5
 """The allowance for noise in that clip. Chosen: it touches 0.02 % of the noise."""
 _PROFILE_RADIUS_WIDTHS = 3

@@ -24,16 +24,19 @@ _QUICK_SNR_FRACTION = 0.8
 """A candidate is followed if its quick SNR is this fraction of the threshold. Chosen, below 1
 because a candidate may cover only part of its streak."""
 _OBVIOUS_AMPLITUDE_SIGMAS = 2
-"""A brighter line is masked even if its local SNR is low, or it would be tried again. Chosen."""
+"""A brighter line is masked even if its local SNR is low, or it would be tried again. Chosen: each
+32 pixels of such a line have an SNR of about 16 in white noise."""
 _MIN_LENGTH_WIDTHS = 8
-"""A shorter streak cannot be told from a pair of stars or a galaxy. Chosen."""
+"""A shorter streak cannot be told from a pair of stars or a galaxy. Chosen: its axis ratio is then
+under 2.5, as a star's may be."""
 _MASK_RADIUS_WIDTHS = 2.5
 """A line is masked this far to each side, plus ln(1 + amplitude) widths for a bright one's wings.
 Chosen: a Gaussian is at 4 % of its peak there."""
 _MASK_STEP_PX = 0.6
 """The spacing of the rotated grid that draws a mask. Under 1/√2, it cannot miss a pixel."""
 _SOURCE_PROBES = 9
-"""The points along an artefact at which the sources under it are looked up. Chosen."""
+"""The points along an artefact at which the sources under it are looked up. Chosen odd, so that one
+is at the middle, where a bloom's star lies."""
 
 
 def streaks_from_candidates(

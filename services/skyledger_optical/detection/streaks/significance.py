@@ -18,39 +18,52 @@ _QUICK_RADIUS_WIDTHS = 2.5
 """The quick SNR sums this far to each side, which keeps over 99.9 % of the matched filter's SNR."""
 
 _SEGMENTS = 8
-"""A streak is cut into this many equal segments along its length. Chosen."""
+"""A streak is cut into this many equal segments along its length. Chosen: in the shortest streak,
+each is then still one width long."""
 _DROPPED_SEGMENTS = 2
-"""The brightest segments, which may hold stars, are left out of a second amplitude. Chosen."""
+"""The brightest segments, which may hold stars, are left out of a second amplitude. Chosen: one
+star may straddle two segments."""
 _TRIMMED_AMPLITUDE_RATIO = 1.4
-"""The amplitude may be this multiple of that second one, which is biased low. Chosen."""
+"""The amplitude may be this multiple of that second one, which is biased low. Chosen: noise lowers
+the second by 13 % at an SNR of 8, and this allows for 29 %."""
 _COMPARISON_RADIUS_WIDTHS = 18
-"""Parallel lines, half a width apart, are summed this far to each side. Chosen."""
+"""Parallel lines, half a width apart, are summed this far to each side. Chosen: lines 3.5 widths
+apart are nearly independent, so this gives about eight such lines."""
 _COMPARISON_GAP_HALF_WIDTHS = 8
 """Nearer lines are not compared. At four widths, a line's sum holds 2 % of the streak's."""
 _MIN_COMPARISON_WEIGHT = 0.3
-"""A parallel line counts if it has this fraction of the streak's own weight. Chosen."""
+"""A parallel line counts if it has this fraction of the streak's own weight. Chosen: a line with
+less lies mostly under masks or off the frame."""
 _MIN_COMPARISON_LINES = 12
-"""With fewer such lines, of 58, the noise is unknown and the SNR is 0. Chosen."""
+"""With fewer such lines, of 58, the noise is unknown and the SNR is 0. Chosen: they span 6 widths,
+which is under two independent lines."""
 _FLANK_START_HALF_WIDTHS = 5
 """The flanks, which give the sky level, start here. Chosen: the streak is at 4 % of its peak."""
 _FLANK_END_HALF_WIDTHS = 11
-"""The flanks end here. Chosen."""
+"""The flanks end here. Chosen: each is then 3.5 widths wide, so its level has half the variance of
+the streak's amplitude."""
 _MIN_FLANK_PIXELS = 10
-"""With fewer pixels in either flank the sky level is unknown, and the SNR is 0. Chosen."""
+"""With fewer pixels in either flank the sky level is unknown, and the SNR is 0. Chosen: ten pixels
+give it to a third of a sigma."""
 _FLANK_ALLOWANCE_SIGMAS = 1.5
 """The brighter flank is lowered by this many standard errors, since noise alone makes one the
-brighter. Chosen."""
+brighter. Chosen: noise exceeds it beside one streak in eight."""
 _WHOLE_LINE_NOISE_FRACTION = 0.8
-"""The scatter of whole parallel lines is discounted by this, as few are independent. Chosen."""
+"""The scatter of whole parallel lines is discounted by this, as few are independent. Chosen: with
+about eight, that scatter is uncertain by a quarter."""
 _FULL_COVERAGE_FRACTION = 0.6
-"""The SNR is scaled down if less than this fraction of the streak is unmasked. Chosen."""
+"""The SNR is scaled down if less than this fraction of the streak is unmasked. Chosen: a line that
+is nearly half under masks may be only the light between stars."""
 
 _WIDE_STREAK_RATIO = 1.25
-"""A streak wider than this multiple of the PSF needs more SNR in proportion. Chosen."""
+"""A streak wider than this multiple of the PSF needs more SNR in proportion. Chosen: it is more
+than one step of the trial widths, which is 15 %."""
 _LONG_STREAK_WIDTHS = 200
-"""A streak at least this long is spared that, since cirrus is not so straight. Chosen."""
+"""A streak at least this long is spared that. Chosen, because cirrus is seldom straight for so many
+times its own width."""
 _SHORT_STREAK_WIDTHS = 50
-"""A streak shorter than this needs more SNR, by the square root of the ratio. Chosen."""
+"""A streak shorter than this needs more SNR, by the square root of the ratio. Chosen: the shortest
+streak, of 8 widths, then needs 2.5 times the SNR."""
 
 
 def quick_snr(field: StarField, usable: Flags, streak: Streak) -> float:

@@ -20,7 +20,8 @@ _HEADER_CHARACTERS = 10_000
 This chosen value holds some hundreds of them.
 """
 _REPEATED_HEADER_CELLS = 3
-"""A row is the header again if this many of its first cells match. The count is simply chosen."""
+"""A row is the header again if this many of its first cells match. Chosen: one cell of a record
+might equal its column's name, but three will not."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,8 @@ chosen, for a process that is busy computing.
 _MAX_HEARTBEAT_INTERVAL_S = 3.0
 """The default `heartbeat.interval.ms` of Kafka's consumer."""
 _REQUEST_TIMEOUT_MARGIN_S = 60
-"""Faust needs a request timeout no shorter than the session timeout. The margin was chosen."""
+"""Faust needs a request timeout no shorter than the session timeout. The margin was chosen so that
+a request does not time out while the group waits for a dead member."""
 
 
 def build_app(
