@@ -15,6 +15,6 @@ def serve_stages(names: Sequence[str], settings: Settings) -> None:
         raise UsageError(f"there is no stage {unknown[0]!r}; choose from all, {', '.join(stages)}")
     database = settings.database("stages keep their state in PostgreSQL: ")
     serve(
-        [stage for name, stage in stages.items() if name in names or "all" in names],
+        [one for one in stages.values() if {one.name, one.served_with, "all"} & {*names}],
         Deployment(database, settings.kafka, settings.runtime, settings.metrics),
     )

@@ -8,7 +8,7 @@ import json
 import time
 from collections.abc import Sequence
 
-from sqlalchemy import ColumnElement, Connection, case, delete, func, select, update
+from sqlalchemy import ColumnElement, Connection, case, delete, exists, func, select, update
 
 from skyledger.events import Event
 
@@ -36,6 +36,7 @@ class Shard:
 
     def __init__(self, connection: Connection, stage: str, number: int, all_shards: bool) -> None:
         self._connection, self._stage, self.number = connection, stage, number
+        self._all_shards = all_shards
         of_stage = shards.c.stage == stage
         self._own = of_stage & (shards.c.shard == number)
         self._locked: ColumnElement[bool] = of_stage if all_shards else self._own
@@ -56,11 +57,14 @@ class Shard:
     def lock_next_due(cls, connection: Connection, stage: str) -> "Shard | None":
         """Lock the shard whose flush is most overdue, or return None if no free shard is due.
 
-        Any worker of the stage may flush any shard, whichever partitions it was assigned.
+        Any worker of the stage may flush any shard, whichever partitions it was assigned. A shard
+        that has a backlog and no due time was given it by another shard, and is due at once.
         """
+        has_backlog = exists().where(backlog.c.stage == stage, backlog.c.shard == shards.c.shard)
+        due = (shards.c.due_at_s <= time.time()) | (shards.c.due_at_s.is_(None) & has_backlog)
         number = connection.scalar(
             select(shards.c.shard)
-            .where(shards.c.stage == stage, shards.c.due_at_s <= time.time())
+            .where(shards.c.stage == stage, due)
             .order_by(shards.c.due_at_s)
             .limit(1)
             .with_for_update(skip_locked=True)
@@ -77,11 +81,14 @@ class Shard:
             unclosed = json.dumps(sorted(self._owed_marker))
             self._connection.execute(update(shards).where(self._own).values(unclosed=unclosed))
 
-    def defer(self, keys: set[str], partitioning: Partitioning) -> None:
-        """Add each key to the backlog of the shard that it belongs to."""
+    def defer(self, keys: set[str], everywhere: set[str], partitioning: Partitioning) -> None:
+        """Add keys to the backlogs, as `State.defer` and `State.defer_everywhere` describe."""
+        pairs = {(number, key) for key in everywhere for number in range(partitioning.count)}
+        pairs |= {
+            (partitioning.of_key(key) if self._all_shards else self.number, key) for key in keys
+        }
         rows = [
-            {"stage": self._stage, "shard": partitioning.of_key(key), "key": key}
-            for key in sorted(keys)
+            {"stage": self._stage, "shard": number, "key": key} for number, key in sorted(pairs)
         ]
         insert_new(self._connection, backlog, rows)
 
@@ -95,7 +102,12 @@ class Shard:
         self._connection.execute(update(shards).where(self._locked).values(due_at_s=due))
 
     def take_backlog(self, count: int) -> Sequence[str]:
-        """Remove up to `count` keys from the backlog, and return them in order."""
+        """Remove up to `count` keys from the backlog, and return them in order.
+
+        The shard stays due until it is closed, so that it forwards its markers.
+        """
+        unscheduled = self._own & shards.c.due_at_s.is_(None)
+        self._connection.execute(update(shards).where(unscheduled).values(due_at_s=DUE_NOW_S))
         own = (backlog.c.stage == self._stage) & (backlog.c.shard == self.number)
         query = select(backlog.c.key).where(own).order_by(backlog.c.key).limit(count)
         keys = self._connection.scalars(query).all()

@@ -31,7 +31,10 @@ class State:
     stage: str
     connection: Connection
     """The open transaction, for a service that has tables of its own."""
+    shard: int = 0
+    """The number of the shard that the transaction holds."""
     deferred: set[str] = field(default_factory=set)
+    deferred_everywhere: set[str] = field(default_factory=set)
 
     def records(self, name: str, model: type[R]) -> Records[R]:
         """Return the stage's collection of this name, whose records are of this model."""
@@ -42,8 +45,18 @@ class State:
         return Blobs(self.connection, self.stage)
 
     def defer(self, keys: Iterable[str]) -> None:
-        """Have `Stage.flush` called once for these keys, when the input pauses."""
+        """Have `Stage.flush` called once for these keys, when the input pauses.
+
+        They stay in this shard. Those of a broadcast topic go to the shard that each hashes to.
+        """
         self.deferred.update(keys)
+
+    def defer_everywhere(self, key: str) -> None:
+        """Have every shard flush this key, without waiting for their locks.
+
+        Give a new key each time. Adding one that a shard is flushing would wait for that flush.
+        """
+        self.deferred_everywhere.add(key)
 
     def within_memory(self, keys: Sequence[str], records: Records[R]) -> Sequence[str]:
         """Return as many keys as can have all their records read at once, and defer the rest."""
@@ -65,6 +78,8 @@ class Stage(ABC):
 
     name: ClassVar[str]
     """The name used in `skyledger serve`, in the consumer group, in metrics and in stored state."""
+    served_with: ClassVar[str | None] = None
+    """Another stage whose work this one completes. Serving that stage starts this one too."""
     reads: ClassVar[tuple[Topic, ...]]
     writes: ClassVar[tuple[Topic, ...]] = ()
     idempotent: ClassVar[bool] = False

@@ -157,9 +157,9 @@ class Worker:
             return []
         try:
             with connection.begin_nested():
-                state = State(self.name, connection)
+                state = State(self.name, connection, shard.number)
                 outputs = list(call(items, state))
-                shard.defer(state.deferred, self._sharding)
+                shard.defer(state.deferred, state.deferred_everywhere, self._sharding)
                 return outputs
         except _INFRASTRUCTURE_ERRORS:
             raise
