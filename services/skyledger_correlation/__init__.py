@@ -2,12 +2,14 @@
 
 `docs/association.md` follows one track through this service. The steps are in these modules:
 
-1. `neighbours` finds the element sets near each track with a spatial index, and `lines_of_sight`
-   keeps those that match the track's direction and rate after some shift along their orbit.
-2. `claims` groups the tracks near an element set by orbit, and gives each group its odds of being
-   that object. A claim is such a hypothesis. The hypotheses with the best odds win.
-3. `following` tests the tracks that are left against the catalogue's fitted orbits.
-4. `bridging` finds two objects that are really one, before and after a burn.
+1. `lines_of_sight` finds the orbits that pass along a track, and `linearisation` measures how far
+   the track is from each.
+2. `candidates` gives each of those objects its probability. The alternative is an uncatalogued
+   object, whose prior is in `clutter`. `labels` reads what the observer called the object.
+3. `grouping` finds which of an element set's tracks are of one object, and `resolution` shares
+   those groups out among the objects.
+4. `following` tests the tracks that are left against the catalogue's fitted orbits.
+5. `bridging` finds two objects that are really one, before and after a burn.
 
-`stages.correlate` runs these steps, and publishes each attribution that changes.
+The stage `correlate` runs steps 1, 2 and 4 on each track, and `resolve` runs steps 3 and 5.
 """

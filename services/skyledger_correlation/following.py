@@ -1,66 +1,95 @@
-"""Tracks against the catalogue's fitted orbits, which are far sharper than its element sets."""
+"""Tests a track against the catalogue's fitted orbits, which are far sharper than element sets."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence, Set
+import math
+from collections.abc import Set
 
 import numpy as np
 
 from skyledger.astro.time import to_days
-from skyledger.catalogue.prediction import forecast_covariance_root
+from skyledger.catalogue.catalogue import Catalogue, OrbitSummary
+from skyledger.catalogue.prediction import crosses_manoeuvre, forecast_covariance_root
 from skyledger.estimation.arc_extension import CONFIRMATION_TRACKS
 from skyledger.estimation.gating import GateScore, TrackPool
 from skyledger.estimation.least_squares import state_array
-from skyledger.estimation.measurements import TrackMeasurements
-from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import Attribution, FittedOrbit
 
-from .claims import DECISIVE_LOG_ODDS
+from .candidates import Gated, Observation, find_candidates, log_sum
 
-_VAGUEST = 16.0  # a prediction good to 50 of the track's sigmas on both axes
-_ESTABLISHED_DAYS = 1.5  # three nights
+MIN_FOLLOWED_TRACKS = 3
+"""A numbered object's orbit is followed once it rests on this many tracks. Some orbit passes through
+almost any two, so three is the least number that tests it."""
+_ESTABLISHED_DAYS = 1.5
+"""A new object's orbit is followed once its tracks span this long, which is three nights. Until
+then, association reconsiders the object with each new track."""
 
 
-def is_established(orbit: FittedOrbit) -> bool:
-    """Whether a new object's orbit is past being reconsidered with each track."""
-    span_days = to_days(orbit.state.epoch) - to_days(orbit.first_epoch)
-    return len(orbit.residuals) >= CONFIRMATION_TRACKS and span_days >= _ESTABLISHED_DAYS
+def is_followed(orbit: OrbitSummary) -> bool:
+    """Return whether an orbit is sure enough to take further tracks."""
+    if not orbit.provisional:
+        return orbit.track_count >= MIN_FOLLOWED_TRACKS
+    span_days = orbit.last_day - orbit.first_day
+    return orbit.track_count >= CONFIRMATION_TRACKS and span_days >= _ESTABLISHED_DAYS
 
 
 def follow(
-    orbits: Mapping[str, FittedOrbit],
-    tracks: Sequence[TrackMeasurements],
-    only: Mapping[str, Set[str]],
-    settings: TrackingSettings,
-) -> dict[str, Attribution]:
-    """By track key. Between rivals, the likelihood decides: the rise in χ² that a refit would
-    show, and the room that each orbit leaves for chance. A track stays free if that is close.
+    observation: Observation, by_element_sets: Gated, catalogue: Catalogue, barred: Set[str]
+) -> Attribution | None:
+    """Attribute a track to the fitted orbit that predicts it, if the odds are good enough.
 
-    An object in `only` is tried against no tracks but those.
+    The alternatives are the other orbits, the element sets of objects whose orbits are not
+    followed, and clutter. A track that some orbit was fitted to is left with that orbit's object,
+    since it would only confirm itself.
     """
-    pool, rivals = TrackPool(tracks), defaultdict[int, list[tuple[GateScore, str]]](list)
-    for object_id, orbit in orbits.items():
-        keys = only.get(object_id, pool.index)
-        if not (among := sorted(pool.index[key] for key in keys if key in pool.index)):
-            continue
-        epoch, days = to_days(orbit.state.epoch), pool.days[among]
-        later = (days >= to_days(orbit.first_epoch)) & (days < epoch + settings.pool_days)
-        state, root = state_array(orbit.state), forecast_covariance_root(orbit)
-        for match in pool.matches(
-            state, root, epoch, np.array(among)[later], settings.track_gate_sigmas
-        ):
-            rivals[match.track].append((match, object_id))
-    found = {}
-    for index, matches in rivals.items():
-        (best, object_id), *others = sorted(matches)
-        if best.innovation_log_det < _VAGUEST and all(
-            other.cost > best.cost + 2 * DECISIVE_LOG_ODDS for other, _ in others
-        ):
-            orbit, track = orbits[object_id], tracks[index]
-            found[track.key] = Attribution(
-                object_id=object_id,
-                method="fitted-orbit",
-                reason=f"the fitted orbit predicts it: χ² {best.chi2:.1f} in {track.terms} terms",
-                orbit=orbit.state,
-                orbit_tracks=len(orbit.residuals),
-            )
-    return found
+    settings, days = catalogue.settings, observation.days
+    near = find_candidates(observation, catalogue.orbit_sky(days), None, settings)
+    followed = {
+        one.object_id
+        for one in near.candidates
+        if is_followed(summary := catalogue.orbits[one.object_id]) and summary.first_day <= days
+    }
+    orbits = {
+        name: entry.orbit
+        for name, entry in catalogue.entries(followed).items()
+        if entry.orbit and not crosses_manoeuvre(entry.orbit, catalogue.manoeuvre_days(entry), days)
+    }
+    key = observation.readings[0].key
+    if any(one.track_key == key for orbit in orbits.values() for one in orbit.residuals):
+        return None
+    scores = {
+        name: score
+        for name, orbit in orbits.items()
+        if name not in barred and (score := _score(observation, orbit, settings.track_gate_sigmas))
+    }
+    if not scores:
+        return None
+    (best, object_id), *rivals = sorted((score, name) for name, score in scores.items())
+    either_way = math.log(len(observation.readings))
+    alternatives = [max(near.log_clutter, by_element_sets.log_clutter)]
+    alternatives += [-score.cost / 2 - either_way for score, _ in rivals]
+    alternatives += [
+        one.log_likelihood for one in by_element_sets.candidates if one.object_id not in orbits
+    ]
+    log_odds = -best.cost / 2 - either_way - log_sum(alternatives)
+    if log_odds < math.log(settings.least_odds):
+        return None
+    orbit, terms = orbits[object_id], observation.readings[0].terms
+    return Attribution(
+        object_id=object_id,
+        method="fitted-orbit",
+        reason=f"the fitted orbit predicts it: χ² {best.chi2:.1f} in {terms} terms",
+        orbit=orbit.state,
+        orbit_tracks=len(orbit.residuals),
+        probability=1 / (1 + math.exp(-log_odds)),
+    )
+
+
+def _score(observation: Observation, orbit: FittedOrbit, gate_sigmas: float) -> GateScore | None:
+    """Return the score of the reading that the orbit predicts best, if any is inside the gate."""
+    matches = TrackPool(observation.readings).matches(
+        state_array(orbit.state),
+        forecast_covariance_root(orbit),
+        to_days(orbit.state.epoch),
+        np.arange(len(observation.readings)),
+        gate_sigmas,
+    )
+    return matches[0] if matches else None

@@ -6,9 +6,10 @@ from skyledger.runtime.stage import Stage
 
 
 def _stages(settings: Configuration) -> list[Stage]:
-    from .stages import CorrelateStage
+    from .stages import CorrelateStage, ResolveStage
 
-    return [CorrelateStage(settings.of(TrackingSettings))]
+    tracking = settings.of(TrackingSettings)
+    return [CorrelateStage(tracking), ResolveStage(tracking)]
 
 
 CORRELATION = Service("skyledger_correlation", stages=_stages)

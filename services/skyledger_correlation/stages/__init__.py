@@ -1,5 +1,11 @@
-"""The stage that adapts correlation to the runtime."""
+"""The stages that adapt correlation to the runtime, `correlate` and `resolve`.
+
+`correlate` alone publishes a track's attribution. `decisions` makes and announces it, and
+`reconsidering` finds the tracks that a change of the catalogue bears on. `identities` is the part
+of `resolve` that joins objects. `tables` holds what both stages know of each track.
+"""
 
 from .correlate import CorrelateStage
+from .resolve import ResolveStage
 
-__all__ = ["CorrelateStage"]
+__all__ = ["CorrelateStage", "ResolveStage"]

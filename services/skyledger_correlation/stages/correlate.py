@@ -1,166 +1,150 @@
-"""correlate: each track goes to a catalogued object, or on to association."""
+"""The correlate stage, which tests each track against the catalogue and publishes its attribution.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+It keeps no pool and fits no orbit, so its workers share the tracks by partition. A track with a
+clear winner is attributed at once. One in doubt waits for `resolve`, which may also overturn a
+clear winner. A track is decided again whenever the catalogue changes near it.
+"""
 
-from skyledger.estimation.measurements import TrackMeasurements
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from sqlalchemy import select
+
+from skyledger.astro.time import from_days, to_days
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import (
-    CatalogueUpdate,
+    CandidateObject,
     Event,
-    TrackAttributed,
+    TrackGated,
     TrackMeasured,
-    TrackUncorrelated,
+    TrackResolved,
     topics,
 )
-from skyledger.events.base import Record
-from skyledger.runtime.catalogue_view import CatalogueView
-from skyledger.runtime.measurement_cache import MeasurementCache
-from skyledger.runtime.pools import expired
+from skyledger.events.base import content_id
+from skyledger.runtime.bulk import upsert
+from skyledger.runtime.catalogue_changes import CatalogueChanges, wake_on_updates
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stored_catalogue import StoredCatalogue
 
-from ..neighbours import Glimpse
-from .identities import Identities, Placed
-from .neighbourhoods import Neighbourhoods
-from .verdicts import Held, Verdict, by_element_sets, by_orbits
+from ..candidates import Candidate, Observation, find_candidates
+from ..following import MIN_FOLLOWED_TRACKS
+from .decisions import Decision, announce, decide, is_news
+from .reconsidering import affected_tracks
+from .tables import key_of, replace_candidates, rows_with, track_decisions
 
-_TRACK, _OBJECT = "track ", "object "  # what a deferred key stands for
+_TRACK = "track "
+_DIGEST_DIGITS = 4
+"""Candidates have changed if a log likelihood differs at this decimal, far above rounding error."""
+
+
+def _deferred_key(track_key: str, days: float) -> str:
+    """Keys are flushed in order, so the time comes first. Each flush then needs few sky indices."""
+    return f"{_TRACK}{math.floor(days * 1000):+010d} {track_key}"
 
 
 class CorrelateStage(Stage):
     """Attributes each track to a catalogued object, or passes it on as uncorrelated."""
 
     name = "correlate"
-    reads = (topics.TRACKS_MEASURED, topics.CATALOGUE_UPDATES)
-    writes = (topics.TRACKS_ATTRIBUTED, topics.TRACKS_UNCORRELATED, topics.ASSOCIATION_OBJECTS)
+    reads = (topics.TRACKS_MEASURED, topics.TRACKS_RESOLVED, topics.CATALOGUE_UPDATES)
+    writes = (topics.TRACKS_GATED, topics.TRACKS_ATTRIBUTED, topics.TRACKS_UNCORRELATED)
     idempotent = True
-    sharded = False  # tracks are matched in groups, and objects compete for them
-    keys_per_flush = 30_000
 
     def __init__(self, settings: TrackingSettings) -> None:
-        self._settings, self._measured = settings, MeasurementCache()
+        self._catalogue = StoredCatalogue(settings, min_tracks=MIN_FOLLOWED_TRACKS)
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         tracks = [event for event in events if isinstance(event, TrackMeasured)]
+        resolved = [event for event in events if isinstance(event, TrackResolved)]
         state.records("tracks", TrackMeasured).put(Entry(e.key, e, "", e.revision) for e in tracks)
-        state.defer(_TRACK + event.key for event in tracks)
-        if updates := [event for event in events if isinstance(event, CatalogueUpdate)]:
-            CatalogueView(state).store(updates)
-            state.defer(_OBJECT + event.key for event in updates)
+        state.records("resolved", TrackResolved).put(
+            Entry(event.key, event, "", event.revision) for event in resolved
+        )
+        state.defer(_deferred_key(e.key, to_days(e.track.samples[0].epoch)) for e in tracks)
+        state.defer(_deferred_key(event.key, to_days(event.epoch)) for event in resolved)
+        wake_on_updates(events, state)
         return ()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        stored, view = state.records("tracks", TrackMeasured), CatalogueView(state)
-        held = state.records("held", Held).by_key()
-        changed, arrived = (
-            {key.removeprefix(kind) for key in keys if key.startswith(kind)}
-            for kind in (_OBJECT, _TRACK)
+        changes = CatalogueChanges.if_woken(keys, state, self._catalogue)
+        self._catalogue.refreshed(state.connection)
+        if changes:
+            affected = affected_tracks(changes, self._catalogue, state)
+            state.defer(_deferred_key(key, days) for key, days in affected.items())
+        return list(self._decide([key.split()[-1] for key in keys if key.startswith(_TRACK)], state))
+
+    def _decide(self, keys: Sequence[str], state: State) -> Iterator[Event]:
+        """Gate each of these tracks, and yield whatever has changed."""
+        columns, catalogue = track_decisions.c, self._catalogue
+        query = select(columns.track_key, columns.decision)
+        stored = {key: text for key, text in rows_with(state.connection, query, columns.track_key, keys)}  # noqa: C416
+        events = state.records("tracks", TrackMeasured).by_key(keys)
+        resolutions = state.records("resolved", TrackResolved).by_key(keys)
+        rows, regated = [], {}
+        for key in (key for key in dict.fromkeys(keys) if key in events):
+            event = events[key]
+            old = new = Decision.model_validate_json(stored[key]) if key in stored else Decision()
+            observation = Observation.of(event.track)
+            # time-shift labels a track with its own match, which is no independent evidence.
+            label = None if event.crossing_time else event.track.label
+            sky = catalogue.sky(observation.days)
+            gated = find_candidates(observation, sky, label, catalogue.settings)
+            if (digest := _digest(gated.candidates)) != old.digest:
+                new, gating_event = _regated(event, gated.candidates, digest, old)
+                regated[key] = new.gating, gated.candidates
+                yield gating_event
+            resolved = resolutions.get(key)
+            resolved = resolved if resolved and resolved.gating == new.gating else None
+            if decided := decide(event, observation, gated, resolved, new, catalogue):
+                new = decided
+                if is_news(old, new) or old.event_id != event.id:
+                    new = new.model_copy(update={"revision": old.revision + 1, "event_id": event.id})
+                    yield from announce(event, old, new)
+            rows.append(_row(key, state.shard, observation, new))
+        replace_candidates(state.connection, regated)
+        upsert(state.connection, track_decisions, rows)
+
+
+def _digest(candidates: Sequence[Candidate]) -> str:
+    """Return a hash of a track's candidates, or an empty string if it has none."""
+    parts = [
+        (key_of(one), *(round(log, _DIGEST_DIGITS) for log in (one.log_likelihood, one.log_clutter)))
+        for one in candidates
+    ]
+    return content_id(repr(parts)) if parts else ""
+
+
+def _regated(
+    event: TrackMeasured, candidates: Sequence[Candidate], digest: str, old: Decision
+) -> tuple[Decision, TrackGated]:
+    listed = tuple(
+        CandidateObject(
+            object_id=one.object_id,
+            element_set_epoch=from_days(one.epoch),
+            age_days=one.age_days,
+            probability=min(one.probability, 1.0),
         )
-        new = set()
-        for key, event in stored.by_key(arrived).items():
-            if key not in held or held[key].event_id != event.id:
-                glimpse = Glimpse.of(self._measured.get(stored, {key: event.id})[0])
-                old = held.get(key) or Held(event_id=event.id, glimpse=glimpse)
-                held[key] = old.model_copy(update={"event_id": event.id, "glimpse": glimpse})
-                new.add(key)
-        if not held or not (new or changed):
-            return ()
-
-        def measured(track_keys: Iterable[str]) -> list[TrackMeasurements]:
-            return self._measured.get(stored, {key: held[key].event_id for key in track_keys})
-
-        glimpses = {key: one.glimpse for key, one in held.items()}
-        around = Neighbourhoods(state, view, self._settings).update(
-            glimpses, new, changed, measured
-        )
-        orbits = view.orbits()
-        verdicts = by_element_sets(held, around, orbits)
-        retried = held.keys() if changed & orbits.keys() else new
-        verdicts |= by_orbits(
-            {key: held[key] for key in retried if not verdicts[key].attribution},
-            around,
-            orbits,
-            measured,
-            self._settings,
-        )
-        tracks = {
-            key: Placed(one.glimpse.days, verdicts[key].attribution) for key, one in held.items()
-        }
-        identities = Identities(state, orbits, tracks, self._settings)
-        return [
-            *self._publish(held, verdicts, new, state),
-            *identities.by_element_set(),
-            *identities.across_burns(changed, measured),
-        ]
-
-    def _publish(
-        self,
-        held: Mapping[str, Held],
-        verdicts: Mapping[str, Verdict],
-        new: set[str],
-        state: State,
-    ) -> Iterator[Event]:
-        news, entries = {}, []
-        for key, one in held.items():
-            old, verdict = one.verdict, verdicts[key]
-            if (
-                key in new
-                or old is None
-                or (old.object_id, old.rivals) != (verdict.object_id, verdict.rivals)
-            ):
-                news[key] = one.revision + 1
-            if key in news or verdict != old:
-                update = {"verdict": verdict, "revision": news.get(key, one.revision)}
-                entries.append(Entry(key, one.model_copy(update=update)))
-        state.records("held", Held).put(entries)
-        for key, event in state.records("tracks", TrackMeasured).by_key(news).items():
-            yield from self._announce(event, news[key], held[key].verdict, verdicts[key])
-
-    def _announce(
-        self, event: TrackMeasured, revision: int, old: Verdict | None, new: Verdict
-    ) -> Iterator[Event]:
-        causes, track, source, reason = (event.id,), event.track, event.source, _reason(event, new)
-        said = [(new.attribution, True)]
-        if old and old.object_id != new.object_id:
-            said.append((old.attribution, False))
-        for attribution, standing in said:
-            if attribution:
-                yield TrackAttributed(
-                    causes=causes,
-                    revision=revision,
-                    decided_by=self.name,
-                    standing=standing,
-                    attribution=attribution
-                    if standing
-                    else attribution.model_copy(update={"reason": reason}),
-                    track=track,
-                    source=source,
-                )
-        if not new.attribution or (old and not old.attribution):
-            standing = not new.attribution
-            yield TrackUncorrelated(
-                causes=causes,
-                revision=revision,
-                standing=standing,
-                reason=reason,
-                track=track,
-                source=source,
-            )
-
-    def clean_up(self, state: State) -> None:
-        held = state.records("held", Held).by_key()
-        seen = {key: (one.glimpse.sensor, one.glimpse.days) for key, one in held.items()}
-        if old := expired(seen, self._settings.pool_days):
-            for collection in ("held", "tracks"):
-                state.records(collection, Record).drop(sorted(old))
-            Neighbourhoods(state, CatalogueView(state), self._settings).forget(old)
-        self._measured.keep_only(one.event_id for key, one in held.items() if key not in old)
+        for one in candidates
+    )
+    update = {"gating": old.gating + 1, "digest": digest, "candidates": listed, "refused_by": ()}
+    return old.model_copy(update=update), TrackGated(
+        causes=(event.id,),
+        revision=old.gating + 1,
+        track_key=event.key,
+        candidates=listed,
+        replaced=old.candidates,
+    )
 
 
-def _reason(event: TrackMeasured, verdict: Verdict) -> str:
-    if verdict.attribution:
-        return f"it has since matched object {verdict.object_id}"
-    if verdict.rivals:
-        return f"it cannot be told between objects {' and '.join(verdict.rivals)}"
-    label = event.track.label
-    return "no catalogued orbit explains it" + (f", though it is labelled {label}" if label else "")
+def _row(key: str, shard: int, observation: Observation, decision: Decision) -> dict[str, object]:
+    attribution = decision.attribution
+    return {
+        "track_key": key,
+        "shard": shard,
+        "days": observation.days,
+        "object_id": attribution and attribution.object_id,
+        "by_orbit": bool(attribution and attribution.method == "fitted-orbit"),
+        "summaries": observation.summaries.astype("<f8").tobytes(),
+        "decision": decision.model_dump_json(),
+    }

@@ -1,115 +1,112 @@
-"""correlate's findings that an object which was made from tracks is another one."""
+"""Finds that an object which was made from tracks is another one, for the resolve stage."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+
+from sqlalchemy import select
 
 from skyledger.astro.time import from_days
+from skyledger.catalogue.catalogue import Catalogue
+from skyledger.estimation.arc_extension import MAX_GAP_DAYS
 from skyledger.estimation.measurements import TrackMeasurements
-from skyledger.estimation.settings import TrackingSettings
-from skyledger.events import Attribution, ObjectAssociated
+from skyledger.events import ObjectAssociated, TrackMeasured
 from skyledger.events.base import Record
-from skyledger.runtime.catalogue_view import FittedEntry
-from skyledger.runtime.records import Entry
+from skyledger.runtime.records import Entry, Records
 from skyledger.runtime.stage import State
 
-from ..bridging import Arc, Bridge, find_bridges, may_have_a_rival, were_seen_apart
+from ..bridging import Arc, Bridge, alike_orbits, find_bridges, may_have_a_rival, were_seen_apart
+from .decisions import DECIDED_BY
+from .tables import rows_with, track_decisions
 
-_Measure = Callable[[Iterable[str]], list[TrackMeasurements]]
-
-
-class Placed(NamedTuple):
-    """A track of the pool."""
-
-    days: float
-    attribution: Attribution | None
+_TRACKS = track_decisions.c
 
 
 class _Identity(Record):
+    """The object that another was last identified as."""
+
     revision: int
     known_id: str
 
 
 class _Waiting(Record):
-    """Marks an object whose bridge is to be tried again, whatever changes next.
-
-    That ends once its first track leaves the pool.
-    """
+    """Marks an object whose bridge is to be tried again, whatever changes next."""
 
 
 class Identities:
-    def __init__(
-        self,
-        state: State,
-        orbits: Mapping[str, FittedEntry],
-        tracks: Mapping[str, Placed],
-        settings: TrackingSettings,
-    ) -> None:
-        self._stage, self._tracks, self._settings = state.stage, tracks, settings
+    """The identifications of one flush."""
+
+    def __init__(self, state: State, catalogue: Catalogue) -> None:
+        self._connection, self._catalogue = state.connection, catalogue
+        self._tracks = Records(state.connection, f"{DECIDED_BY}/tracks", TrackMeasured)
         self._records = state.records("identities", _Identity)
         self._waiting = state.records("waiting", _Waiting)
-        self._orbits = {name: one.orbit for name, one in orbits.items() if one.orbit}
-        self._provisional = {name for name in self._orbits if orbits[name].provisional}
+        self._provisional = {name for name, one in catalogue.orbits.items() if one.provisional}
         self._said = self._records.by_key(self._provisional)
+        self._arcs: dict[str, Arc] = {}
 
-    def by_element_set(self) -> Iterator[ObjectAssociated]:
-        """A new object takes the identity of the element set that holds most of its tracks."""
-        for name in sorted(self._provisional):
-            keys = [
-                r.track_key for r in self._orbits[name].residuals if r.track_key in self._tracks
-            ]
-            words = filter(None, (self._tracks[key].attribution for key in keys))
-            known = Counter(word.object_id for word in words if word.method == "element-set")
-            for known_id, count in known.most_common(1):
-                old = self._said.get(name)
-                if count > len(keys) / 2 and not (old and old.known_id == known_id):
-                    yield self._identified(name, known_id, count)
+    def of(self, changed: set[str]) -> Iterator[ObjectAssociated]:
+        """Yield the identifications that follow from a change of these objects' orbits."""
+        waiting, orbits = self._waiting.keys(), self._catalogue.orbits
+        self._waiting.drop(sorted(waiting))
+        if self._provisional and (due := (changed | waiting) & orbits.keys()):
+            entries = self._catalogue.entries(alike_orbits(orbits, due, self._provisional))
+            self._arcs = {name: Arc(one.orbit) for name, one in entries.items() if one.orbit}
+            yield from self._across_burns(due & self._arcs.keys())
 
-    def across_burns(self, changed: set[str], measured: _Measure) -> Iterator[ObjectAssociated]:
+    def by_element_set(self, track_keys: Iterable[str]) -> Iterator[ObjectAssociated]:
+        """A new object takes the number of the element set that has taken most of its tracks."""
+        raise NotImplementedError
+
+    def _across_burns(self, due: set[str]) -> Iterator[ObjectAssociated]:
         """A catalogue number outlives a burn, and of two ids of ours, the earlier arc's does.
 
-        There is no way back, so it waits for as long as other stages may yet publish a rival.
+        A join cannot be undone, so it waits for as long as other stages may yet publish a rival.
         """
-        waiting = self._waiting.keys()
-        self._waiting.drop(sorted(waiting))
-        if not self._provisional or not (due := (changed | waiting) & self._orbits.keys()):
-            return
-        arcs = {name: Arc(orbit) for name, orbit in self._orbits.items()}
-        for bridge, clear in find_bridges(arcs, due, self._provisional, self._settings).items():
+        settings, orbits = self._catalogue.settings, self._catalogue.orbits
+        unnamed = self._provisional & self._arcs.keys()
+        latest_day = max(one.last_day for one in orbits.values())
+        for bridge, clear in find_bridges(self._arcs, due, unnamed, settings).items():
             ends = bridge.before, bridge.after
-            lost, kept = ends[::-1] if bridge.after in self._provisional else ends
-            residuals = self._orbits[lost].residuals
-            if clear and not self._must_wait(bridge, arcs, measured):
-                yield self._identified(lost, kept, len(residuals), bridge)
-            elif residuals[0].track_key in self._tracks:
+            lost, kept = ends[::-1] if bridge.after in unnamed else ends
+            if clear and not self._must_wait(bridge):
+                yield self._identified(lost, kept, orbits[lost].track_count, bridge)
+            elif orbits[lost].first_day > latest_day - settings.pool_days:
                 self._waiting.put([Entry(lost, _Waiting())])
 
-    def _must_wait(self, bridge: Bridge, arcs: Mapping[str, Arc], measured: _Measure) -> bool:
+    def _must_wait(self, bridge: Bridge) -> bool:
         changing = {*self._said, *(one.known_id for one in self._said.values())}
         if changing & {bridge.before, bridge.after}:
             return True
-        before, after = arcs[bridge.before], arcs[bridge.after]
+        before, after = self._arcs[bridge.before], self._arcs[bridge.after]
+        settings = self._catalogue.settings
         overlapping = [
-            measured(key for key, days in self._own(bridge.before) if days >= after.first),
-            measured(
-                key for key, days in self._own(bridge.after) if before.first <= days <= before.last
-            ),
+            self._own(bridge.before, after.first, after.last + MAX_GAP_DAYS),
+            self._own(bridge.after, before.first, before.last),
         ]
-        if were_seen_apart(before, after, overlapping, self._settings.track_gate_sigmas):
+        if were_seen_apart(before, after, overlapping, settings.track_gate_sigmas):
             return True
-        return may_have_a_rival(bridge, arcs, measured(self._loose(before.last)), self._settings)
+        return may_have_a_rival(bridge, self._arcs, self._loose(before.last, after.last), settings)
 
-    def _own(self, name: str) -> Iterator[tuple[str, float]]:
-        """Its tracks and their times, with those that its published orbit has yet to take in."""
-        fitted = {one.track_key for one in self._orbits[name].residuals}
-        for key, (days, word) in self._tracks.items():
-            if key in fitted or (word and word.object_id == name):
-                yield key, days
+    def _own(self, name: str, first: float, last: float) -> list[TrackMeasurements]:
+        """Return an object's tracks in a span, with those that its orbit has yet to take in."""
+        query = select(_TRACKS.track_key).where(_TRACKS.days.between(first, last))
+        fitted = (one.track_key for one in self._arcs[name].orbit.residuals)
+        rows = (
+            *rows_with(self._connection, query, _TRACKS.track_key, fitted),
+            *rows_with(self._connection, query, _TRACKS.object_id, [name]),
+        )
+        return self._measured({row.track_key for row in rows})
 
-    def _loose(self, since: float) -> list[str]:
-        """The tracks that no published orbit was fitted to."""
-        fitted = {one.track_key for orbit in self._orbits.values() for one in orbit.residuals}
-        return [key for key, one in self._tracks.items() if one.days > since and key not in fitted]
+    def _loose(self, first: float, last: float) -> list[TrackMeasurements]:
+        """Return the unattributed tracks of a span that no similar orbit was fitted to."""
+        fitted = {one.track_key for arc in self._arcs.values() for one in arc.orbit.residuals}
+        query = select(_TRACKS.track_key).where(
+            _TRACKS.object_id.is_(None), _TRACKS.days.between(first, last)
+        )
+        return self._measured(set(self._connection.scalars(query)) - fitted)
+
+    def _measured(self, keys: set[str]) -> list[TrackMeasurements]:
+        return [TrackMeasurements.of(event.track) for event in self._tracks.by_key(keys).values()]
 
     def _identified(
         self, name: str, known_id: str, track_count: int, bridge: Bridge | None = None
@@ -122,11 +119,11 @@ class Identities:
         return ObjectAssociated(
             object_id=name,
             revision=new.revision,
-            decided_by=self._stage,
+            decided_by=DECIDED_BY,
             action="identified",
             others=(known_id,),
             track_count=track_count,
-            epoch=self._orbits[name].state.epoch,
+            epoch=from_days(self._catalogue.orbits[name].last_day),
             burn_epoch=from_days(bridge.days) if bridge else None,
             burn_m_s=round(bridge.delta_v_m_s, 2) if bridge else None,
         )

@@ -1,7 +1,10 @@
 """Says where each catalogued object is at a given time, and which objects are near a direction.
 
-- `prediction`: one object's state and covariance, from its fitted orbit or its element set.
-- `sky_search`: the objects that may be in a sensor's field of view.
+- `catalogue` has the one class that every consumer asks.
+- `element_table` holds element sets as arrays, and chooses each object's best for a time.
+- `sky_index` finds the orbits that cross a line of sight.
+- `prediction` gives one object's state and covariance, from its fitted orbit or its element set.
 
-This package only reads. The `skyledger_catalogue` service writes the catalogue.
+This package only reads. `runtime.stored_catalogue` fills it from the SQL tables, which the
+`skyledger_catalogue` service alone writes.
 """

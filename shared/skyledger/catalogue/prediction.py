@@ -1,7 +1,9 @@
 """Where a catalogued object is at a given time, and how well that is known."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -11,8 +13,9 @@ from skyledger.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.time import to_days
 from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.least_squares import Solution, orbit_state, state_array
-from skyledger.events import CatalogueObject, FittedOrbit, OrbitState
+from skyledger.events import ElementSet, FittedOrbit, OrbitState
 from skyledger.propagation.cowell import Trajectory, integrate, perigee_height_m
+from skyledger.propagation.sgp4_model import state_in_gcrf
 
 MAX_PROPAGATION_DAYS = 120.0
 """A fitted orbit is not propagated further than this from its epoch. Chosen to bound the time and
@@ -30,6 +33,27 @@ is a round figure that was chosen, and not measured.
 """
 _DRAG_CHANGE = 0.3
 """The same for drag. It was chosen larger, because the density follows the space weather."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A candidate object, with the element set or fitted orbit that predicts it."""
+
+    object_id: str
+    source: ElementSet | FittedOrbit
+    sigma_s: float
+    """The standard deviation of the time by which the object is early or late."""
+
+    def states(self, days: Floats) -> Floats | None:
+        """Return the GCRF position and velocity at each time, or None if propagation fails."""
+        if isinstance(self.source, ElementSet):
+            found = [
+                state for day in days if (state := state_in_gcrf(self.source, day)) is not None
+            ]
+            return np.array(found) if len(found) == len(days) else None
+        orbit = self.source.state
+        propagated = integrate(state_array(orbit), to_days(orbit.epoch), days.min(), days.max())
+        return np.array([propagated.at(day)[0] for day in days]) if propagated else None
 
 
 def forecast_covariance(orbit: FittedOrbit) -> Floats:
@@ -102,21 +126,38 @@ def _propagate(orbit: OrbitState, days: float) -> Trajectory:
     return trajectory
 
 
-def predict_state(entry: CatalogueObject, days: float) -> tuple[Floats, Floats] | None:
+def crosses_manoeuvre(orbit: FittedOrbit, manoeuvre_days: Sequence[float], days: float) -> bool:
+    """Return whether an element set shows a manoeuvre between the orbit's arc and this time."""
+    first, last = to_days(orbit.first_epoch), to_days(orbit.state.epoch)
+    return any(last < burn <= days or days < burn <= first for burn in manoeuvre_days)
+
+
+def predict_state(
+    orbit: FittedOrbit | None,
+    element_sets: Sequence[ElementSet],
+    manoeuvre_days: Sequence[float],
+    days: float,
+) -> tuple[Floats, Floats] | None:
     """Return the GCRF position and velocity with their 6 × 6 covariance, or None.
 
-    Of the fitted orbit and the element set, the one with the smaller position variance is used. A
-    fitted orbit is not propagated across a manoeuvre that the element sets show. None means that
-    neither can be propagated to that time.
+    Of the fitted orbit and the first element set, the one with the smaller position variance is
+    used. A fitted orbit is not propagated across a manoeuvre. A second element set is the one that
+    holds if a manoeuvre came on the other side of this time, and the covariance then reaches to
+    it. None means that nothing can be propagated to that time.
     """
-    candidates, manoeuvre_epoch = [], entry.last_manoeuvre_epoch
-    if entry.orbit and not (
-        manoeuvre_epoch and to_days(entry.orbit.state.epoch) < to_days(manoeuvre_epoch) <= days
-    ):
+    candidates = []
+    if orbit and not crosses_manoeuvre(orbit, manoeuvre_days, days):
         with suppress(ValueError):
-            state, transition = _propagate(entry.orbit.state, days).at(days)
-            candidates.append((state, transition @ forecast_covariance(entry.orbit) @ transition.T))
-    if entry.element_set and (prior := element_set_prior(entry.element_set, days)):
-        state, root = Solution.of_prior(prior).state()
+            state, transition = _propagate(orbit.state, days).at(days)
+            candidates.append((state, transition @ forecast_covariance(orbit) @ transition.T))
+    priors = filter(None, (element_set_prior(one, days) for one in element_sets))
+    if predicted := [Solution.of_prior(prior).state() for prior in priors]:
+        (state, root), *others = predicted
+        root = np.column_stack([root, *(other - state for other, _ in others)])
         candidates.append((state[:6], root[:6] @ root[:6].T))
     return min(candidates, key=lambda one: np.trace(one[1][:3, :3]), default=None)
+
+
+def time_sigma_s(state: Floats, covariance: Floats) -> float:
+    """Return the sigma of a position, as the time that the object takes to move so far."""
+    return math.sqrt(np.trace(covariance[:3, :3])) / float(np.linalg.norm(state[3:]))

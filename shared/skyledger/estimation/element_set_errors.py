@@ -2,17 +2,16 @@
 
 Public element sets come with no covariance. The figures here are round numbers that were chosen,
 and not measured: a kilometre or two in low orbit and several in high orbit, growing along the track
-with age. They set how far from an element set correlation looks for tracks.
+with age. They suit a single normal prior. `element_set_tails` scales them to the measured
+distribution, which attribution needs.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skyledger.astro.apsides import semi_major_axis_m
-from skyledger.astro.constants import EARTH_RADIUS_M
+from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.time import to_days
 from skyledger.events import ElementSet
 from skyledger.propagation.sgp4_model import state_in_gcrf
@@ -34,7 +33,7 @@ _AXIS_SIGMAS_M = (150.0, 1500.0)
 """The error of the semi-major axis. Chosen: it gives an along-track drift of 21 and 14 km a day."""
 _ERROR_GROWTH_DAYS = 7
 """At this age the errors other than the along-track one have grown by √2. A chosen week."""
-_DRAG_RELATIVE_SIGMA = 0.3
+DRAG_RELATIVE_SIGMA = 0.3
 """The relative error of the decay that an element set states. Chosen, for the density's changes."""
 _MIN_MOTION_DOT_REV_DAY2 = 2e-6
 """The least `mean_motion_dot_rev_day2` that is assumed in low orbit, where some element sets state
@@ -58,29 +57,30 @@ class ElementSetErrors(NamedTuple):
     axis_sigma_m: Any
 
     @classmethod
-    def of(cls, element_sets: Sequence[ElementSet]) -> Self:
-        """Return the errors of many element sets, as arrays."""
-        return cls(*np.array([cls.of_one(one) for one in element_sets]).T.copy())
+    def of(cls, elements: ElementSet) -> Self:
+        """Return the errors of one element set."""
+        return cls.of_elements(
+            elements.mean_motion_rev_day, elements.eccentricity, elements.mean_motion_dot_rev_day2
+        )
 
     @classmethod
-    def of_one(cls, elements: ElementSet) -> Self:
-        """Return the errors of one element set, as floats.
+    def of_elements(cls, motion_rev_day: Any, eccentricity: Any, motion_dot_rev_day2: Any) -> Self:
+        """Return the errors of the element sets that have these fields, as floats or arrays.
 
         They are divided by 1 − e, because eccentric orbits are tracked less and modelled worse.
         """
-        axis_m = max(semi_major_axis_m(elements), EARTH_RADIUS_M)
-        fraction = min(
-            max((axis_m - _LOW_AXIS_M) / (_HIGH_AXIS_M - _LOW_AXIS_M), 0.0), _MAX_AXIS_FRACTION
-        )
-        motion_dot = max(
-            abs(elements.mean_motion_dot_rev_day2),
-            _MIN_MOTION_DOT_REV_DAY2 * (axis_m < _DRAG_AXIS_M),
+        motion_rad_s = motion_rev_day * math.tau / DAY_S
+        axis_m = np.maximum((EARTH_MU_M3_S2 / motion_rad_s**2) ** (1 / 3), EARTH_RADIUS_M)
+        fraction = (axis_m - _LOW_AXIS_M) / (_HIGH_AXIS_M - _LOW_AXIS_M)
+        fraction = np.minimum(np.maximum(fraction, 0.0), _MAX_AXIS_FRACTION)
+        motion_dot = np.maximum(
+            abs(motion_dot_rev_day2), _MIN_MOTION_DOT_REV_DAY2 * (axis_m < _DRAG_AXIS_M)
         )
         sigmas_m = (
-            (low + fraction * (high - low)) / (1 - elements.eccentricity)
+            (low + fraction * (high - low)) / (1 - eccentricity)
             for low, high in (_CROSS_TRACK_SIGMAS_M, _ALONG_TRACK_SIGMAS_M, _AXIS_SIGMAS_M)
         )
-        return cls(axis_m, elements.mean_motion_rev_day, motion_dot, *sigmas_m)
+        return cls(axis_m, motion_rev_day, motion_dot, *sigmas_m)
 
     def along_rad(self, age_days: Any) -> Any:
         """Return the sigma of the mean longitude at this age.
@@ -90,16 +90,17 @@ class ElementSetErrors(NamedTuple):
         """
         drift_rev = 1.5 * self.axis_sigma_m / self.axis_m * self.motion_rev_day * age_days
         growth_rev = np.hypot(
-            drift_rev, _DRAG_RELATIVE_SIGMA * self.motion_dot_rev_day2 * age_days**2
+            drift_rev, DRAG_RELATIVE_SIGMA * self.motion_dot_rev_day2 * age_days**2
         )
         return np.hypot(self.along_sigma_m / self.axis_m, math.tau * growth_rev)
 
     def across_m(self, age_days: Any) -> Any:
         """Return the sigma of the radial or cross-track position at this age."""
-        return _age_factor(age_days) * self.across_sigma_m
+        return age_factor(age_days) * self.across_sigma_m
 
 
-def _age_factor(age_days: Any) -> Any:
+def age_factor(age_days: Any) -> Any:
+    """Return how many times the errors other than the along-track one have grown at this age."""
     return np.hypot(1, age_days / _ERROR_GROWTH_DAYS)
 
 
@@ -111,10 +112,10 @@ def element_set_prior(elements: ElementSet, days: float, sigma_scale: float = 1.
     state = state_in_gcrf(elements, days)
     if state is None or not np.isfinite(mean := to_parameters(state)).all():
         return None
-    errors, age_days = ElementSetErrors.of_one(elements), abs(days - to_days(elements.epoch))
+    errors, age_days = ElementSetErrors.of(elements), abs(days - to_days(elements.epoch))
     eccentricity_sigma = errors.across_m(age_days) / errors.axis_m
     plane_sigma = eccentricity_sigma * (1 + mean[3] ** 2 + mean[4] ** 2) / 2
-    motion_sigma = _age_factor(age_days) * 1.5 * mean[0] * errors.axis_sigma_m / errors.axis_m
+    motion_sigma = age_factor(age_days) * 1.5 * mean[0] * errors.axis_sigma_m / errors.axis_m
     sigmas = np.array(
         [
             motion_sigma,

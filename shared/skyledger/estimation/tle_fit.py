@@ -1,9 +1,9 @@
-"""Fits an SGP4 element set to a fitted orbit, for export as a TLE or an OMM."""
+"""Makes SGP4 element sets of fitted orbits, for export and for the sky index."""
 
 import math
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.elements import element_set_of, osculating
@@ -37,6 +37,8 @@ _FAILURE_RESIDUAL_KM = 1e4
 """The residual where SGP4 fails. Chosen large, to turn the fit back."""
 _DIFFERENCE_STEP = 1e-4
 """The relative step of finite differences. Chosen as about 0.1 m, well above rounding error."""
+_MATCHING_ITERATIONS = 3
+"""Each iteration cuts the mismatch by about J2, so three leave it well under a metre."""
 
 
 def osculating_element_set(orbit: OrbitState) -> ElementSet | None:
@@ -47,6 +49,27 @@ def osculating_element_set(orbit: OrbitState) -> ElementSet | None:
     motion = state_array(orbit)[:6].reshape(2, 3) @ teme_to_gcrf(to_days(orbit.epoch))
     try:
         return element_set_of(np.array(osculating(*motion)), orbit.epoch, 0)
+    except ValueError:  # a short arc's orbit may be one that no element set can hold
+        return None
+
+
+def matching_element_set(orbit: OrbitState) -> ElementSet | None:
+    """Return a drag-free element set with the orbit's position and velocity at its epoch, or None.
+
+    It is found by fixed-point iteration, in a hundredth of the time of a fit. It keeps to the
+    orbit's plane and height for weeks, but not to its position along the track.
+    """
+    days = to_days(orbit.epoch)
+    target = np.array(osculating(*(state_array(orbit)[:6].reshape(2, 3) @ teme_to_gcrf(days))))
+    guess = target.copy()
+    try:
+        for _ in range(_MATCHING_ITERATIONS):
+            elements = element_set_of(guess, orbit.epoch, 0)
+            _, *motion = satellite_of(elements).sgp4(JULIAN_DATE_OF_1970, days)
+            miss = target - osculating(*np.array(motion) * 1e3)
+            miss[5] = math.remainder(miss[5], math.tau)
+            guess += miss
+        return element_set_of(guess, orbit.epoch, 0)
     except ValueError:  # a short arc's orbit may be one that no element set can hold
         return None
 
@@ -83,7 +106,7 @@ def fit_element_set(orbit: OrbitState, norad_id: int) -> ElementSet:
 
     offsets = np.full(7, 1.0)  # away from zero, where a relative difference step would vanish
     for count in (math.ceil(_FIT_POINTS / _SHORT_ARC_DIVISOR), _FIT_POINTS):
-        offsets = least_squares(
+        offsets = scipy.optimize.least_squares(
             residuals_km, offsets, args=(count,), diff_step=_DIFFERENCE_STEP, x_scale="jac"
         ).x
     return elements_at(offsets)

@@ -3,14 +3,23 @@
 All the rows of one call must name the same columns.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Table
 from sqlalchemy.dialects import postgresql, sqlite
 
 Rows = Sequence[Mapping[str, Any]]
 _Insert = postgresql.Insert | sqlite.Insert
+T = TypeVar("T")
+_MAX_KEYS_PER_STATEMENT = 10_000
+"""Keeps a statement well under the 32,766 parameters that SQLite allows (PostgreSQL: 65,535)."""
+
+
+def in_chunks(keys: Sequence[T]) -> Iterator[Sequence[T]]:
+    """Yield the keys in parts, each few enough for one statement."""
+    for start in range(0, len(keys), _MAX_KEYS_PER_STATEMENT):
+        yield keys[start : start + _MAX_KEYS_PER_STATEMENT]
 
 
 def insert_new(connection: Connection, table: Table, rows: Rows) -> None:

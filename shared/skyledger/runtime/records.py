@@ -15,7 +15,7 @@ from sqlalchemy import Connection, bindparam, delete, func, select
 
 from skyledger.events import Event
 
-from .bulk import upsert
+from .bulk import in_chunks, upsert
 from .tables import stage_state
 
 R = TypeVar("R", bound=BaseModel)
@@ -27,8 +27,6 @@ _OF_KEY = _IN_COLLECTION & (_COLUMNS.key == bindparam("one_key"))
 _BEFORE = _OF_KEY & (_COLUMNS.item < bindparam("from_item"))
 _READ = select(_COLUMNS.key, _COLUMNS.value).where(_OF_KEYS).order_by(_COLUMNS.key, _COLUMNS.item)
 _READ_ALL = select(_COLUMNS.key, _COLUMNS.value).where(_IN_COLLECTION).order_by(_COLUMNS.key)
-_MAX_KEYS_PER_STATEMENT = 10_000
-"""Keeps a statement well under the 32,766 parameters that SQLite allows (PostgreSQL: 65,535)."""
 _EARLIER_ITEM = (
     select(_COLUMNS.item)
     .where(_BEFORE)
@@ -98,8 +96,7 @@ class Records(Generic[R]):
         return {key: self._parse(value) for key, value in rows}
 
     def _parameters_in_chunks(self, keys: Sequence[str]) -> Iterator[dict[str, object]]:
-        for start in range(0, len(keys), _MAX_KEYS_PER_STATEMENT):
-            yield {"name": self._name, "keys": keys[start : start + _MAX_KEYS_PER_STATEMENT]}
+        return ({"name": self._name, "keys": chunk} for chunk in in_chunks(keys))
 
     def read_from(self, key: str, item: str, earlier: int) -> list[R]:
         """Return the key's records from `item` on, and up to `earlier` (at least 1) before it."""

@@ -1,0 +1,176 @@
+"""Gives each catalogued object its probability of having made a track, from that track alone.
+
+Each object's likelihood is the evidence of the track under the errors of its element set. The
+likelihood of an uncatalogued object is that of `clutter`. The probabilities are their shares of the
+sum.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats
+from skyledger.catalogue.element_table import ECCENTRICITY, EPOCH, MOTION, MOTION_DOT
+from skyledger.catalogue.sky_index import SkyIndex
+from skyledger.estimation.element_set_errors import ElementSetErrors
+from skyledger.estimation.element_set_tails import OFFSET_COUNT, ErrorModel
+from skyledger.estimation.evidence import log_evidences_alone
+from skyledger.estimation.gating import chi2_limit
+from skyledger.estimation.least_squares import TYPICAL_RATIOS_M2_KG, orbit_state
+from skyledger.estimation.measurements import TrackMeasurements
+from skyledger.estimation.settings import TrackingSettings
+from skyledger.events import OrbitState, Track
+
+from .clutter import BACKGROUND, clutter_mixture
+from .labels import LABEL_LOG_ODDS, names_in
+from .linearisation import Linearised, linearise
+from .lines_of_sight import DAYS, passing_orbits, summary_of
+
+_MIN_PROBABILITY = 1e-3
+"""A less likely object is no candidate. Chosen as a tenth of the doubt that a clear winner may
+leave. It keeps unrelated tracks from being weighed together."""
+_MAX_CANDIDATES = 12
+"""Chosen to bound a track's event and its work. It is above the satellites of any one slot."""
+_SENSOR_UNDERSTATEMENT = 3.0
+"""An orbit is ruled out if no offsets fit the track, even with its sigmas multiplied by this. It
+was chosen to leave room for sensors that understate their errors."""
+log_sum = np.logaddexp.reduce
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A track as the search takes it. A streak has two readings, one for each way of moving."""
+
+    readings: Sequence[TrackMeasurements]
+    summaries: Floats
+
+    @classmethod
+    def of(cls, track: Track) -> Self:
+        versions = [track]
+        if track.streak_ends:
+            first, last = track.streak_ends
+            backwards = tuple(
+                one.model_copy(update=other.model_dump(include={"right_ascension_deg", "declination_deg"}))
+                for one, other in ((first, last), (last, first))
+            )
+            versions = [track.model_copy(update={"samples": one}) for one in ((first, last), backwards)]
+        readings = [TrackMeasurements.of(one) for one in versions]
+        return cls(readings, np.array([summary_of(one) for one in readings]))
+
+    @property
+    def days(self) -> float:
+        return float(self.summaries[0, DAYS])
+
+
+class Candidate(NamedTuple):
+    """One element set that may explain a track, with all that weighing it with others needs."""
+
+    object_id: str
+    epoch: float
+    """The epoch of the element set."""
+    probability: float
+    log_weight: float
+    """The log of the prior that this is the right element set of its object, and of the reading."""
+    labelled: bool
+    log_clutter: float
+    """The log likelihood of any other source of the track than its candidates."""
+    log_crowding: float
+    """How much of that, as the log of a factor, comes from beyond this one orbit's surroundings."""
+    log_rivals: float
+    """The log likelihood of the track's other candidates."""
+    root: Floats
+    model: Floats
+    """The fields of its `ErrorModel`."""
+    state: Floats
+    """The time of the track's first sample, and a GCRF position and velocity that fit the track."""
+
+    @property
+    def orbit(self) -> OrbitState:
+        return orbit_state(np.append(self.state[1:], TYPICAL_RATIOS_M2_KG), self.state[0])
+
+
+class Gated(NamedTuple):
+    """A track's candidates, likeliest first, and the log likelihood of any other source."""
+
+    candidates: list[Candidate]
+    log_clutter: float
+
+
+def find_candidates(
+    observation: Observation, index: SkyIndex, label: str | None, settings: TrackingSettings
+) -> Gated:
+    """Weigh a track against every orbit of the index that passes along it."""
+    if not (found := _passing(observation, index, settings)):
+        return Gated([], -math.inf)
+    ellipses, arcs = found
+    rows, table = index.rows[ellipses], index.table
+    elements = table.rows[rows]
+    errors = ElementSetErrors.of_elements(*elements.T[[MOTION, ECCENTRICITY, MOTION_DOT]])
+    model = ErrorModel.of(errors, arcs.days - elements[:, EPOCH], arcs.node_rate_ratios)
+    basis, along_m = model.basis(), np.abs(arcs.along_m)
+    log_weights = np.log(index.weights[ellipses] / len(observation.readings))
+
+    def log_likelihoods(sigmas: Floats, log_shares: Floats) -> Floats:
+        evidences = log_evidences_alone(arcs.roots, basis, sigmas, along_m)
+        return evidences + log_shares + log_weights[:, None]
+
+    known = log_sum(log_likelihoods(*model.mixture()), axis=1)
+    clutter = log_likelihoods(*clutter_mixture(model, settings.uncatalogued_fraction))
+    # Every orbit estimates the same background, so that is counted once.
+    background = (log_sum(clutter[:, BACKGROUND], axis=1) - np.log(index.weights[ellipses])).max()
+    log_clutter = np.logaddexp(log_sum(clutter[:, : BACKGROUND.start], axis=None), background)
+
+    names = names_in(label)
+    labelled = np.array(
+        [bool(names and names & {table.object_ids[k], table.designators[k]}) for k in rows]
+    )
+    known += LABEL_LOG_ODDS * labelled
+    probabilities = np.exp(known - np.logaddexp(log_sum(known), log_clutter))
+    ranked = sorted(
+        np.flatnonzero(probabilities > _MIN_PROBABILITY).tolist(),
+        key=lambda k: (-probabilities[k], table.object_ids[rows[k]]),
+    )
+    # A streak's two readings can both fit one orbit only if it is too short to show its direction.
+    kept = [k for rank, k in enumerate(ranked) if rows[k] not in rows[ranked[:rank]]]
+    kept = kept[:_MAX_CANDIDATES]
+    log_clutter = log_sum(known[~np.isin(rows, rows[kept])], initial=log_clutter)
+    fields = np.array(model)
+    candidates = [
+        Candidate(
+            object_id=table.object_ids[rows[k]],
+            epoch=float(elements[k, EPOCH]),
+            probability=float(probabilities[rows == rows[k]].sum()),
+            log_weight=float(log_weights[k]),
+            labelled=bool(labelled[k]),
+            log_clutter=float(log_clutter),
+            log_crowding=float(log_clutter - log_sum(clutter[k]) + log_weights[k]),
+            log_rivals=float(log_sum(known[[j for j in kept if j != k]])),
+            root=arcs.roots[k],
+            model=fields[:, k],
+            state=np.append(arcs.days, arcs.states[k]),
+        )
+        for k in kept
+    ]
+    return Gated(candidates, float(log_clutter))
+
+
+def _passing(
+    observation: Observation, index: SkyIndex, settings: TrackingSettings
+) -> tuple[np.ndarray, Linearised] | None:
+    """Return the ellipses near which some orbit fits the track, and the track against each."""
+    parts = []
+    for reading, summary in zip(observation.readings, observation.summaries, strict=True):
+        ellipses, leads_s = passing_orbits(index, summary)
+        if len(ellipses):
+            epochs = index.table.rows[index.rows[ellipses], EPOCH]
+            arcs = linearise(reading, index.satellites(ellipses), epochs, leads_s)
+            limit = chi2_limit(reading.terms, settings.track_gate_sigmas)
+            fits = arcs.roots[:, OFFSET_COUNT, OFFSET_COUNT] ** 2 < _SENSOR_UNDERSTATEMENT**2 * limit
+            parts.append([one[fits] for one in (ellipses, *arcs[:-1])])
+    if not any(len(part[0]) for part in parts):
+        return None
+    ellipses, roots, along_m, ratios, states = map(np.concatenate, zip(*parts, strict=True))
+    return ellipses, Linearised(roots, along_m, ratios, states, arcs.days)

@@ -1,0 +1,108 @@
+"""Weighs together the tracks and element sets of one connected group.
+
+A track is of at most one object, and an object has at most one of its hypotheses. Under those two
+constraints, belief propagation gives the probability of each hypothesis (Williams and Lau, 2014,
+"Approximate evaluation of marginal association probabilities with belief propagation").
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats
+from skyledger.estimation.arc_extension import MAX_GAP_DAYS
+
+from .candidates import Candidate
+from .grouping import Hypothesis, hypotheses_of
+
+_MAX_LOG_ODDS = 25.0
+"""Odds are capped at e²⁵, so that a sum of them less one of its terms keeps five digits."""
+_TOLERANCE, _MAX_ITERATIONS = 1e-4, 500
+"""Belief propagation stops when no message's logarithm moves by more. The values were chosen to be
+far finer than any threshold on a probability."""
+_MIN_RIVAL_PROBABILITY = 0.05
+"""A track that is left unattributed names the objects that are at least this likely. Chosen."""
+
+
+class Outcome(NamedTuple):
+    """The probabilities of a track's objects, likeliest first."""
+
+    probabilities: list[tuple[str, float]]
+    track_count: int = 1
+    """The tracks of the likeliest hypothesis."""
+
+    @classmethod
+    def of(cls, shares: Iterable[tuple[str, float]], track_count: int = 1) -> "Outcome":
+        """Add up the probabilities of each object, which may have two element sets."""
+        totals = defaultdict[str, float](float)
+        for object_id, probability in shares:
+            totals[object_id] += probability
+        return cls(sorted(totals.items(), key=lambda item: (-item[1], item[0])), track_count)
+
+    def winner(self, least_odds: float) -> str | None:
+        """Return the object whose odds against all else are at least these, if there is one."""
+        object_id, probability = self.probabilities[0] if self.probabilities else (None, 0.0)
+        return object_id if probability >= least_odds / (1 + least_odds) else None
+
+    @property
+    def rivals(self) -> tuple[str, ...]:
+        return tuple(sorted(name for name, p in self.probabilities if p >= _MIN_RIVAL_PROBABILITY))
+
+
+def element_set_key(object_id: str, epoch: float, age_days: float) -> str:
+    """Name the tracks that are weighed together: those of one element set, in one span of age.
+
+    The spans bound that work. They are as long as the longest gap that an orbit is extended across,
+    and the first reaches that far on both sides of the epoch.
+    """
+    return f"{object_id} {epoch:.5f} {int(age_days / MAX_GAP_DAYS)}"
+
+
+def resolve(
+    by_element_set: Iterable[Mapping[str, Candidate]], uncatalogued_fraction: float
+) -> dict[str, Outcome]:
+    """Return each track's outcome. Each mapping has one element set's candidates, by track key."""
+    hypotheses: list[Hypothesis] = []
+    constraints, by_track = set[tuple[int, ...]](), defaultdict[str, list[int]](list)
+    for candidates in by_element_set:
+        own = hypotheses_of(candidates, uncatalogued_fraction)
+        constraints.add(tuple(range(len(hypotheses), len(hypotheses) + len(own))))
+        hypotheses += own
+    for k, hypothesis in enumerate(hypotheses):
+        for key in hypothesis.members:
+            by_track[key].append(k)
+    # Tracks that are in the same hypotheses make one constraint, or they would be counted twice.
+    constraints |= {tuple(own) for own in by_track.values()}
+    log_odds = np.array([one.log_odds for one in hypotheses])
+    probabilities = _marginals(log_odds, sorted(constraints))
+    outcomes = {}
+    for key, own in by_track.items():
+        shares = {k: probabilities[k] * _membership(hypotheses[k], key) for k in own}
+        best = hypotheses[max(own, key=shares.__getitem__)]
+        outcomes[key] = Outcome.of(
+            ((hypotheses[k].object_id, share) for k, share in shares.items()), len(best.members)
+        )
+    return outcomes
+
+
+def _membership(hypothesis: Hypothesis, key: str) -> float:
+    return hypothesis.members[key] if len(hypothesis.members) > 1 else 1.0
+
+
+def _marginals(log_odds: Floats, constraints: list[tuple[int, ...]]) -> list[float]:
+    """Return each hypothesis's probability, given that at most one of each constraint is true."""
+    log_odds = np.clip(log_odds, -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
+    hypothesis = np.array([k for one in constraints for k in one])
+    constraint = np.repeat(np.arange(len(constraints)), [len(one) for one in constraints])
+    messages = np.zeros(len(hypothesis))  # from each constraint to each of its hypotheses
+    for _ in range(_MAX_ITERATIONS):
+        beliefs = log_odds + np.bincount(hypothesis, messages)
+        odds = np.exp(beliefs[hypothesis] - messages)
+        change = -np.log1p(np.maximum(np.bincount(constraint, odds)[constraint] - odds, 0)) - messages
+        messages += change / 2  # damped, so that it converges where constraints overlap
+        if np.abs(change).max() < _TOLERANCE:
+            break
+    return [1 / (1 + math.exp(-one)) for one in log_odds + np.bincount(hypothesis, messages)]

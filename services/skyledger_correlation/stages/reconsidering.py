@@ -1,0 +1,86 @@
+"""Finds the tracks of a shard whose attribution a change of the catalogue may alter."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sqlalchemy import ColumnElement, Row, select
+
+from skyledger.catalogue.catalogue import Catalogue
+from skyledger.catalogue.sky_index import SkyIndex
+from skyledger.runtime.catalogue_changes import CatalogueChanges
+from skyledger.runtime.stage import State
+
+from ..following import is_followed
+from ..lines_of_sight import SUMMARY_SIZE, passing_orbits
+from .tables import rows_with, track_candidates, track_decisions
+
+_TRACKS = track_decisions.c
+
+
+def affected_tracks(
+    changes: CatalogueChanges, catalogue: Catalogue, state: State
+) -> dict[str, float]:
+    """Return the time of each such track, by its key."""
+    own = _TRACKS.shard == state.shard
+    if state.connection.scalar(select(_TRACKS.days).where(own).limit(1)) is None:
+        return {}
+    found = *_near_element_sets(changes, own, state), *_near_orbits(changes, catalogue, own, state)
+    return {row.track_key: row.days for row in found}
+
+
+def _near_element_sets(
+    changes: CatalogueChanges, own: ColumnElement[bool], state: State
+) -> Iterator[Row[Any]]:
+    """Yield the tracks that a changed object was a candidate for, or whose orbit passes them now."""
+    if not (spans := changes.element_set_spans.values()):
+        return
+    in_span = own & _TRACKS.days.between(min(one[0] for one in spans), max(one[1] for one in spans))
+    candidates = select(_TRACKS.track_key, _TRACKS.days, track_candidates.c.object_id).join_from(
+        track_decisions, track_candidates, track_candidates.c.track_key == _TRACKS.track_key
+    )
+    for row in state.connection.execute(candidates.where(in_span)):
+        if changes.affects(row.object_id, row.days):
+            yield row
+    for row in _in_order_of_time(in_span, state):
+        if changed := changes.element_sets_at(row.days):
+            passing = _passing(changed.sky(row.days), row)
+            if any(changes.affects(name, row.days) for name in passing or [row.object_id]):
+                yield row
+
+
+def _near_orbits(
+    changes: CatalogueChanges, catalogue: Catalogue, own: ColumnElement[bool], state: State
+) -> Iterator[Row[Any]]:
+    """Yield the tracks that a changed orbit has thrown out, may no longer hold, or may now take."""
+    if not changes.orbit_ids:
+        return
+    orbits = {name: catalogue.orbits[name] for name in changes.orbit_ids & catalogue.orbits.keys()}
+    query = select(_TRACKS.track_key, _TRACKS.days).where(own)
+    outliers = {key for orbit in orbits.values() for key in orbit.outliers}
+    yield from rows_with(state.connection, query, _TRACKS.track_key, outliers)
+    in_doubt = {name for name in changes.orbit_ids if name not in orbits or orbits[name].manoeuvred}
+    yield from rows_with(state.connection, query.where(_TRACKS.by_orbit), _TRACKS.object_id, in_doubt)
+    if followed := {name: orbit for name, orbit in orbits.items() if is_followed(orbit)}:
+        first = min(orbit.first_day for orbit in followed.values())
+        last = max(orbit.last_day for orbit in followed.values()) + catalogue.settings.pool_days
+        changed = catalogue.orbits_of(followed)
+        unattributed = own & _TRACKS.object_id.is_(None) & _TRACKS.days.between(first, last)
+        for row in _in_order_of_time(unattributed, state):
+            if _passing(changed.sky(row.days), row):
+                yield row
+
+
+def _in_order_of_time(condition: ColumnElement[bool], state: State) -> Iterator[Row[Any]]:
+    query = select(_TRACKS.track_key, _TRACKS.days, _TRACKS.object_id, _TRACKS.summaries)
+    yield from state.connection.execute(query.where(condition).order_by(_TRACKS.days)).all()
+
+
+def _passing(index: SkyIndex, row: Row[Any]) -> list[str]:
+    """Return the objects whose orbits pass along a track. With no summary, any of them may."""
+    rows = index.rows
+    if row.summaries is not None:
+        summaries = np.frombuffer(row.summaries, "<f8").reshape(-1, SUMMARY_SIZE).copy()
+        rows = rows[np.concatenate([passing_orbits(index, one)[0] for one in summaries])]
+    object_ids: list[str] = index.table.object_ids[rows].tolist()
+    return object_ids

@@ -1,0 +1,114 @@
+"""What `correlate` has found of each track. It alone writes these tables, and `resolve` reads them.
+
+Every query goes by an index, so its cost does not depend on how many tracks there have been. A
+change here needs a migration.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sqlalchemy import (
+    Boolean,
+    Column,
+    ColumnElement,
+    Connection,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Row,
+    Select,
+    Table,
+    Text,
+    delete,
+    select,
+)
+
+from skyledger.estimation.element_set_tails import OFFSET_COUNT, ErrorModel
+from skyledger.runtime.bulk import in_chunks, insert_new
+
+from ..candidates import Candidate
+from ..resolution import element_set_key
+
+metadata = MetaData()
+
+track_decisions = Table(
+    "track_decisions",
+    metadata,
+    Column("track_key", Text, primary_key=True),
+    Column("shard", Integer, nullable=False),
+    Column("days", Double, nullable=False),
+    Column("object_id", Text),  # null if the track is not attributed
+    Column("by_orbit", Boolean, nullable=False),  # whether a fitted orbit took it
+    Column("summaries", LargeBinary),  # its rows for `lines_of_sight`, as doubles
+    Column("decision", Text, nullable=False),
+    Index("track_decisions_by_time", "shard", "days"),
+    Index("track_decisions_by_object", "object_id", "days"),
+)
+
+track_candidates = Table(
+    "track_candidates",
+    metadata,
+    Column("track_key", Text, primary_key=True),
+    Column("element_set", Text, primary_key=True, index=True),  # as `element_set_key` names it
+    Column("object_id", Text, nullable=False),
+    Column("gating", Integer, nullable=False),  # the revision of the track's `TrackGated`
+    Column("numbers", LargeBinary, nullable=False),  # the other fields of a `Candidate`
+)
+
+_SCALARS = struct.Struct("<3d?4d")
+_ROOT_SHAPE = OFFSET_COUNT + 1, OFFSET_COUNT + 1
+_ARRAY_ENDS = np.cumsum([np.prod(_ROOT_SHAPE), len(ErrorModel._fields)])
+
+
+def key_of(candidate: Candidate) -> str:
+    """Return the name of the tracks that this candidate is weighed with."""
+    return element_set_key(candidate.object_id, candidate.epoch, candidate.age_days)
+
+
+def packed(candidate: Candidate) -> bytes:
+    _, *scalars, root, model, state = candidate
+    return _SCALARS.pack(*scalars) + np.concatenate([root.ravel(), model, state], dtype="<f8").tobytes()
+
+
+def candidate_of(row: Row[Any]) -> Candidate:
+    root, model, state = np.split(np.frombuffer(row.numbers, "<f8", offset=_SCALARS.size), _ARRAY_ENDS)
+    fields = row.object_id, *_SCALARS.unpack_from(row.numbers), root.reshape(_ROOT_SHAPE), model, state
+    return Candidate(*fields)
+
+
+def rows_with(
+    connection: Connection, query: Select[Any], column: ColumnElement[str], values: Iterable[str]
+) -> Iterator[Row[Any]]:
+    """Yield the rows of a query whose column has one of these values, however many they are."""
+    for chunk in in_chunks(sorted(values)):
+        yield from connection.execute(query.where(column.in_(chunk))).all()
+
+
+def candidate_rows(
+    connection: Connection, column: ColumnElement[str], values: Iterable[str]
+) -> Iterator[Row[Any]]:
+    return rows_with(connection, select(track_candidates), column, values)
+
+
+def replace_candidates(
+    connection: Connection, by_track: Mapping[str, tuple[int, Sequence[Candidate]]]
+) -> None:
+    """Store each track's candidates with the revision of its gating, in place of any before."""
+    for chunk in in_chunks(sorted(by_track)):
+        connection.execute(delete(track_candidates).where(track_candidates.c.track_key.in_(chunk)))
+    rows = [
+        {
+            "track_key": key,
+            "element_set": key_of(one),
+            "object_id": one.object_id,
+            "gating": gating,
+            "numbers": packed(one),
+        }
+        for key, (gating, candidates) in by_track.items()
+        for one in candidates
+    ]
+    insert_new(connection, track_candidates, rows)

@@ -1,0 +1,224 @@
+"""The catalogue at a time: where each object is, how well that is known, and what is in a field.
+
+It holds each object's element sets and its fitted orbit. It chooses among them by the time that is
+asked for, so the order in which they arrived does not matter.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import DAY_S
+from skyledger.astro.time import to_days
+from skyledger.estimation.element_set_errors import ElementSetErrors
+from skyledger.estimation.settings import TrackingSettings
+from skyledger.estimation.tle_fit import matching_element_set
+from skyledger.events import CatalogueObject, ElementSet
+
+from .element_table import EPOCH, ElementRow, ElementTable
+from .prediction import Prediction, crosses_manoeuvre, predict_state, time_sigma_s
+from .sky_index import SkyIndex, propagate, slot_middle
+
+WINDOW_DAYS = 2
+"""Element sets are loaded for this many days at a time. Chosen so that a window holds a few of
+each object's element sets, which is some tens of megabytes for 100,000 objects."""
+_CACHED_WINDOWS = 3
+"""Chosen to cover a backlog that spans a window's edge, and a few late tracks."""
+_CACHED_ELLIPSES = 1_500_000
+"""The sky indices that are kept hold this many objects in all, which is 170 MB. It was chosen to
+keep a day's indices of the public catalogue, or seven hours of 100,000 objects."""
+_MAX_ORBIT_AGE_DAYS = 10.0
+"""`near` uses a fitted orbit no further than this from its epoch. Chosen, since it is integrated
+numerically."""
+_GATE_SIGMAS = 5.0
+"""How many sigmas early or late an object in a field may be. A normal error exceeds this less than
+once in a million times. It was chosen so wide because real errors have long tails."""
+_MAX_TIME_OFFSET_S = 60.0
+"""The cap on that allowance. Chosen to limit the candidates: it is 450 km in low orbit."""
+_DEFAULTS = TrackingSettings()
+
+
+class OrbitSummary(NamedTuple):
+    """What is kept in memory of a fitted orbit."""
+
+    first_day: float
+    last_day: float
+    track_count: int
+    provisional: bool
+    """True if the object was found from tracks alone, and has no catalogue number."""
+    row: ElementRow
+    """An element set that matches the orbit at its epoch, by which the sky index finds it."""
+
+    @classmethod
+    def of(cls, entry: CatalogueObject) -> Self | None:
+        """Return the summary of an entry's orbit, or None if it has none that SGP4 can match."""
+        if not (orbit := entry.orbit) or not (elements := matching_element_set(orbit.state)):
+            return None
+        span = to_days(orbit.first_epoch), to_days(orbit.state.epoch)
+        row = ElementRow.of(entry.object_id, elements)
+        return cls(*span, len(orbit.residuals), entry.norad_id is None, row)
+
+
+class IndexedTable:
+    """A table of element sets, with the sky indices that were last made of it."""
+
+    def __init__(self, table: ElementTable, reach_days: float) -> None:
+        self.table, self._reach_days = table, reach_days
+        self._indices: dict[float, SkyIndex] = {}
+
+    @cached_property
+    def rows_by_object(self) -> dict[str, slice]:
+        return self.table.rows_by_object()
+
+    def sky(self, days: float) -> SkyIndex:
+        middle = slot_middle(days)
+        index = self._indices.pop(middle, None) or SkyIndex.of(self.table, middle, self._reach_days)
+        while self._indices and len(self._indices) * len(index.rows) > _CACHED_ELLIPSES:
+            del self._indices[next(iter(self._indices))]
+        self._indices[middle] = index
+        return index
+
+    def release_indices(self) -> None:
+        self._indices.clear()
+        self.table.release_satellites(np.empty(0, np.intp))
+
+
+class Catalogue:
+    """Element sets and fitted orbits, by object id.
+
+    This class holds what it is given. `StoredCatalogue` reads the store in its place, a window of
+    time at once, by overriding the three methods that fetch.
+    """
+
+    def __init__(
+        self,
+        element_sets: Iterable[ElementSet] = (),
+        entries: Iterable[CatalogueObject] = (),
+        settings: TrackingSettings = _DEFAULTS,
+    ) -> None:
+        self.settings = settings
+        self._given = ElementTable.of(
+            ElementRow.of(str(one.norad_id), one) for one in element_sets
+        )
+        self._entries = {entry.object_id: entry for entry in entries}
+        self._windows: dict[int, IndexedTable] = {}
+
+    def _fetch_window(self, window: int) -> ElementTable:
+        """Return every element set that may be the best for some time in this window."""
+        return self._given
+
+    def entries(self, object_ids: Iterable[str]) -> Mapping[str, CatalogueObject]:
+        """Return the whole entries of these objects, with their fitted orbits."""
+        return {name: self._entries[name] for name in object_ids if name in self._entries}
+
+    def manoeuvre_days(self, entry: CatalogueObject) -> Sequence[float]:
+        """Return the epochs of the element sets that are the first to show a manoeuvre."""
+        return [to_days(entry.last_manoeuvre_epoch)] if entry.last_manoeuvre_epoch else []
+
+    @cached_property
+    def orbits(self) -> dict[str, OrbitSummary]:
+        """The summary of each fitted orbit, by object id."""
+        summaries = {name: OrbitSummary.of(entry) for name, entry in self._entries.items()}
+        return {name: one for name, one in summaries.items() if one}
+
+    @cached_property
+    def _orbit_table(self) -> IndexedTable:
+        rows = (one.row for one in self.orbits.values())
+        return IndexedTable(ElementTable.of(rows), self.settings.pool_days)
+
+    def _window(self, days: float) -> IndexedTable:
+        number = window_of(days)
+        window = self._windows.pop(number, None) or IndexedTable(
+            self._fetch_window(number), self.settings.element_set_reach_days
+        )
+        while len(self._windows) >= _CACHED_WINDOWS:
+            del self._windows[next(iter(self._windows))]
+        for older in list(self._windows.values())[:-1]:
+            older.release_indices()
+        self._windows[number] = window
+        return window
+
+    def sky(self, days: float) -> SkyIndex:
+        """Return the index of the element sets that are best for this time."""
+        return self._window(days).sky(days)
+
+    def orbit_sky(self, days: float) -> SkyIndex:
+        """Return the index of the fitted orbits at this time."""
+        return self._orbit_table.sky(days)
+
+    def element_sets(self, object_id: str, days: float) -> list[ElementSet]:
+        """Return the object's best element set for this time, if one is within reach.
+
+        A second follows it if a manoeuvre at an unknown time lies between the two.
+        """
+        window = self._window(days)
+        own = window.rows_by_object.get(object_id, slice(0))
+        rows, weights = window.table.best_for(days, self.settings.element_set_reach_days, own)
+        return [window.table.element_set(rows[k]) for k in np.argsort(-weights, kind="stable")]
+
+    def state(self, entry: CatalogueObject, days: float) -> tuple[Floats, Floats] | None:
+        """Return an object's GCRF position and velocity with their covariance, or None."""
+        manoeuvres = self.manoeuvre_days(entry) if entry.orbit else ()
+        return predict_state(entry.orbit, self.element_sets(entry.object_id, days), manoeuvres, days)
+
+    def near(
+        self,
+        site_m: Floats,
+        direction: Floats,
+        days: float,
+        radius_rad: float,
+        span_s: float = 0.0,
+        *,
+        with_orbits: bool = True,
+    ) -> Iterator[Prediction]:
+        """Yield the objects that may come within `radius_rad` of a direction, `days` ± `span_s`.
+
+        `site_m` and the unit vector `direction` are in GCRF. An object is yielded once for each
+        element set or fitted orbit that puts it there.
+        """
+
+        def may_be_in_field(states: Floats, sigma_s: float) -> Floats:
+            relative_m = states[..., :3] - site_m
+            ranges_m = np.linalg.norm(relative_m, axis=-1)
+            time_offset_s = span_s + min(_GATE_SIGMAS * sigma_s, _MAX_TIME_OFFSET_S)
+            margin_m = np.linalg.norm(states[..., 3:], axis=-1) * time_offset_s
+            offsets_m = np.linalg.norm(relative_m - ranges_m[..., None] * direction, axis=-1)
+            flags: Floats = offsets_m < radius_rad * ranges_m + margin_m
+            return flags
+
+        def crossing(index: SkyIndex) -> tuple[list[int], Floats]:
+            found, _ = index.crossing(site_m, direction, radius_rad)
+            states = propagate(index.satellites(found), np.array([days]))[:, 0]
+            return index.rows[found].tolist(), states
+
+        table = (index := self.sky(days)).table
+        rows, states = crossing(index)
+        for k in np.flatnonzero(may_be_in_field(states, math.inf)):
+            elements = table.element_set(rows[k])
+            sigma_rad = ElementSetErrors.of(elements).along_rad(days - table.rows[rows[k], EPOCH])
+            sigma_s = sigma_rad / math.tau / elements.mean_motion_rev_day * DAY_S
+            if may_be_in_field(states[k], sigma_s):
+                yield Prediction(table.object_ids[rows[k]], elements, sigma_s)
+        if not with_orbits:
+            return
+        table = (index := self.orbit_sky(days)).table
+        rows, _ = crossing(index)
+        recent = (k for k in rows if abs(days - table.rows[k, EPOCH]) < _MAX_ORBIT_AGE_DAYS)
+        for object_id, entry in sorted(self.entries(table.object_ids[k] for k in recent).items()):
+            if (
+                entry.orbit
+                and not crosses_manoeuvre(entry.orbit, self.manoeuvre_days(entry), days)
+                and (predicted := predict_state(entry.orbit, (), (), days))
+                and (sigma_s := time_sigma_s(*predicted)) < _MAX_TIME_OFFSET_S
+                and may_be_in_field(predicted[0], sigma_s)
+            ):
+                yield Prediction(object_id, entry.orbit, sigma_s)
+
+
+def window_of(days: float) -> int:
+    """Return the number of the window that holds this time."""
+    return math.floor(days / WINDOW_DAYS)

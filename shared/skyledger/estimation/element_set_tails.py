@@ -1,0 +1,133 @@
+"""The long tails of element sets' errors, as a mixture of normal distributions.
+
+Most element sets are far better than `element_set_errors` assumes, and a few are a hundred times
+worse, mostly because their object has manoeuvred. Each component of the mixture scales the assumed
+drift along the track by one factor, and the other errors by another.
+
+An object's *offsets* from its element set, at one time, are six lengths in metres: along the track,
+in the semi-major axis, in two components of the eccentricity, in inclination and in the node. The
+angles and the eccentricity are multiplied by the semi-major axis. Seven constant parameters give
+the offsets at all times: the along-track offset at the epoch, its rate and its acceleration, and
+the last four offsets. What they cannot follow is noise, which is independent from track to track.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats, Indices
+
+from .element_set_errors import DRAG_RELATIVE_SIGMA, ElementSetErrors, age_factor
+
+OFFSET_COUNT, PARAMETER_COUNT = 6, 7
+DRIFT_SCALES = np.array([0.003, 0.015, 0.075, 0.4, 2.0, 10.0, 50.0])
+"""The factors on the drift. Steps of five span the errors in `benchmarks.element_set_tails`."""
+ACROSS_SCALES = np.array([0.15, 0.6, 2.5, 10.0])
+"""The factors on the other errors, in steps of four for the same reason."""
+
+CLASS_NAMES = ("low", "low, decaying", "low, decaying fast", "above 600 km", "high")
+"""The classes of orbit, each with its own shares of the components."""
+_CLASS_AXES_M = (6.98e6, 8.4e6)
+"""The first three classes lie under 600 km, where most satellites thrust. The last begins at the
+usual limit of low orbit, 2,000 km."""
+_CLASS_MOTION_DOTS_REV_DAY2 = (1e-4, 3e-4)
+"""The stated decay divides the first three. The median error grows tenfold from first to last."""
+
+DRIFT_SHARES = np.full((5, 7), 1 / 7)
+"""The share of each drift scale, by class. `python -m benchmarks.element_set_tails` fits these, and
+the next, to the differences between real element sets and later ones of the same objects."""
+ACROSS_SHARES = np.full((5, 4), 1 / 4)
+"""The share of each of the other scales, by class."""
+
+_ACCELERATION_DAYS = 2.0
+"""The drift's acceleration matches its rate at this age. Chosen from the same element sets: after
+two days, a large offset comes with about twice the change of height that a steady drift needs."""
+_NODE_RATE_POWER = 7 / 3
+"""The node's regression by J2 goes as this power of the mean motion (Vallado, eq. 9-37)."""
+_PERIODIC_ERROR_M = 200.0
+"""SGP4 leaves out the tesseral harmonics, which move a low orbit by about this much."""
+_PERIODIC_ERROR_FRACTION = 1e-5
+"""Added to that as a fraction of the semi-major axis. It is 400 m in geostationary orbit, a chosen
+allowance for SGP4's simple Sun and Moon, and its lack of radiation pressure."""
+_ALONG_PERIODIC_FACTOR = 2.0
+"""A periodic error is twice as large along the track as in height, by Hill's equations."""
+_NOISE_FRACTIONS = (0.1, 0.3, 0.15)
+"""The noise as a fraction of the along-track drift, of the change of height, and of the other
+offsets. They were chosen, so that a satellite that thrusts between two tracks still fits both."""
+
+
+class ErrorModel(NamedTuple):
+    """What the model needs to know of some element sets, each at one time. Each field is an array."""
+
+    age_days: Floats
+    axis_m: Floats
+    motion_rad_day: Floats
+    node_drift: Floats
+    """The offset of the node that comes with each metre of drift along the track."""
+    along_sigma_m: Floats
+    rate_sigma_m_day: Floats
+    acceleration_sigma_m_day2: Floats
+    across_sigma_m: Floats
+    orbit_class: Floats
+
+    @classmethod
+    def of(cls, errors: ElementSetErrors, age_days: Floats, node_rate_ratio: Floats) -> Self:
+        """`node_rate_ratio` is the rate of the node over the mean motion, times sin i."""
+        motion_rad_day = math.tau * errors.motion_rev_day
+        rate = 1.5 * motion_rad_day * errors.axis_sigma_m
+        drag = DRAG_RELATIVE_SIGMA * errors.motion_dot_rev_day2 * math.tau * errors.axis_m
+        by_height = np.digitize(errors.axis_m, _CLASS_AXES_M)
+        by_decay = np.digitize(errors.motion_dot_rev_day2, _CLASS_MOTION_DOTS_REV_DAY2)
+        return cls(
+            age_days,
+            errors.axis_m,
+            motion_rad_day,
+            _NODE_RATE_POWER * node_rate_ratio,
+            errors.along_sigma_m,
+            rate,
+            np.hypot(rate / _ACCELERATION_DAYS, drag),
+            errors.across_sigma_m,
+            np.where(by_height, by_height + len(_CLASS_MOTION_DOTS_REV_DAY2), by_decay),
+        )
+
+    def basis(self) -> Floats:
+        """Return the derivatives of the offsets by the parameters, by [element set, 6, 7].
+
+        A drift along the track needs a change of height, by Kepler's third law.
+        """
+        age, basis = self.age_days, np.zeros((len(self.age_days), OFFSET_COUNT, PARAMETER_COUNT))
+        basis[:, 0, 0], basis[:, 0, 1], basis[:, 0, 2] = 1, age, age**2
+        basis[:, 1, 1] = -1 / (1.5 * self.motion_rad_day)
+        basis[:, 1, 2] = 2 * age * basis[:, 1, 1]
+        basis[:, 5, 1:3] = self.node_drift[:, None] * basis[:, 0, 1:3]
+        basis[:, (2, 3, 4, 5), (3, 4, 5, 6)] = age_factor(age)[:, None]
+        return basis
+
+    def sigmas(self, drift_scales: Floats, across_scales: Floats) -> Floats:
+        """Return the sigmas of the parameters and then of the noise, by [element set, component].
+
+        The two arrays hold the scales of each component.
+        """
+        age, axis, motion, _, along, rate, acceleration, across, _ = (one[:, None] for one in self)
+        rate, acceleration = rate * drift_scales, acceleration * drift_scales
+        sigmas = np.empty((*rate.shape, PARAMETER_COUNT + OFFSET_COUNT))
+        sigmas[..., 0], sigmas[..., 1], sigmas[..., 2] = along * across_scales, rate, acceleration
+        sigmas[..., 3:7] = (across := across * across_scales)[..., None]
+        floor_m = _PERIODIC_ERROR_M + _PERIODIC_ERROR_FRACTION * axis
+        of_drift, of_height, of_across = _NOISE_FRACTIONS
+        drift_m = np.abs(age) * (rate + acceleration * np.abs(age))
+        height_m = (rate + 2 * acceleration * np.abs(age)) / (1.5 * motion)
+        across_m = floor_m + of_across * age_factor(age) * across
+        sigmas[..., 7] = _ALONG_PERIODIC_FACTOR * floor_m + of_drift * drift_m
+        sigmas[..., 8] = floor_m + of_height * height_m
+        sigmas[..., 9:11] = (across_m + of_drift * height_m)[..., None]
+        sigmas[..., 11:] = across_m[..., None]
+        return sigmas
+
+    def mixture(self) -> tuple[Floats, Floats]:
+        """Return the `sigmas` of every component, and the logarithm of each one's share."""
+        drift, across = (one.ravel() for one in np.meshgrid(DRIFT_SCALES, ACROSS_SCALES, indexing="ij"))
+        classes: Indices = self.orbit_class.astype(np.intp)
+        shares = DRIFT_SHARES[classes, :, None] * ACROSS_SHARES[classes, None, :]
+        return self.sigmas(drift, across), np.log(shares.reshape(len(classes), -1))

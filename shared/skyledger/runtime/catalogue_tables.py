@@ -1,0 +1,98 @@
+"""The tables of the catalogue that other services read. `skyledger_catalogue` alone writes them.
+
+Each row keeps its whole event, beside the columns that are searched. Times are UTC. A change here
+needs a migration.
+
+A row's `change` says when it was written, so that a reader can ask what is new. Each shard of the
+catalogue stage counts its own transactions, under its lock, so its numbers rise in the order in
+which they commit. The shard's number is in the high bits, and `catalogue_clock` has its latest.
+"""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Connection,
+    Date,
+    DateTime,
+    Index,
+    Integer,
+    Table,
+    Text,
+    select,
+)
+
+from .bulk import upsert
+from .tables import metadata
+
+_COUNTER_BITS = 40
+"""The low bits of a change number. They last 35 years at a thousand transactions a second."""
+
+element_sets = Table(
+    "element_sets",
+    metadata,
+    Column("norad_id", Integer, primary_key=True),
+    Column("epoch", DateTime, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("outlier", Boolean, nullable=False),
+    Column("name", Text),
+    Column("international_designator", Text),
+    Column("decay_date", Date),
+    Column("event", Text, nullable=False),
+    Column("change", BigInteger, index=True),
+)
+
+manoeuvres = Table(
+    "manoeuvres",
+    metadata,
+    Column("norad_id", Integer, primary_key=True),
+    Column("alert_id", Text, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("epoch", DateTime, nullable=False),
+    Column("standing", Boolean, nullable=False),
+    Column("event", Text, nullable=False),
+)
+
+objects = Table(
+    "objects",
+    metadata,
+    Column("object_id", Text, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("norad_id", Integer, index=True),
+    Column("status", Text, nullable=False),
+    Column("reentry_epoch", DateTime),
+    Column("event", Text, nullable=False),
+    Column("words", Text),  # the id, name and designator in capitals, for searching
+    Index("objects_search", "norad_id", "object_id", "status", "words"),
+)
+
+# A row for each object that has or once had a fitted orbit. The orbit itself is in `objects`.
+fitted_orbits = Table(
+    "fitted_orbits",
+    metadata,
+    Column("object_id", Text, primary_key=True),
+    Column("track_count", Integer, nullable=False),  # zero if the orbit is gone
+    Column("most_tracks", Integer, nullable=False),  # the most that any of its orbits has had
+    Column("change", BigInteger, index=True),
+)
+
+catalogue_clock = Table(
+    "catalogue_clock",
+    metadata,
+    Column("shard", Integer, primary_key=True, autoincrement=False),
+    Column("change", BigInteger, nullable=False),
+)
+
+
+def before_first_change(shard: int) -> int:
+    """Return a number under all of this shard's changes, and above those of lower shards."""
+    return shard << _COUNTER_BITS
+
+
+def next_change(connection: Connection, shard: int) -> int:
+    """Advance the clock of a shard whose lock is held, and return the new change number."""
+    columns = catalogue_clock.c
+    last = connection.scalar(select(columns.change).where(columns.shard == shard))
+    change = (last or before_first_change(shard)) + 1
+    upsert(connection, catalogue_clock, [{"shard": shard, "change": change}])
+    return change

@@ -1,0 +1,174 @@
+"""The catalogue as the store holds it. A stage keeps one in memory, and refreshes what changed."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import Any, Self
+
+from sqlalchemy import Column, ColumnElement, Connection, false, func, or_, select
+
+from skyledger.astro.time import from_days, to_days
+from skyledger.catalogue.catalogue import WINDOW_DAYS, Catalogue, IndexedTable, OrbitSummary
+from skyledger.catalogue.element_table import ElementRow, ElementTable
+from skyledger.estimation.settings import TrackingSettings
+from skyledger.events import CatalogueObject, CatalogueUpdate, ElementsScreened
+
+from .bulk import in_chunks
+from .catalogue_tables import (
+    before_first_change,
+    catalogue_clock,
+    element_sets,
+    fitted_orbits,
+    manoeuvres,
+    objects,
+)
+
+Clock = dict[int, int]
+"""The latest change of each of the catalogue's shards."""
+_SETS, _ORBITS = element_sets.c, fitted_orbits.c
+
+
+def read_clock(connection: Connection) -> Clock:
+    return {shard: change for shard, change in connection.execute(select(catalogue_clock))}  # noqa: C416
+
+
+def changed_between(change: Column[Any], earlier: Clock, later: Clock) -> ColumnElement[bool]:
+    """Return the condition that a row was written between two readings of the clock."""
+    return or_(
+        false(),
+        *(
+            change.between(earlier.get(shard, before_first_change(shard)) + 1, last)
+            for shard, last in later.items()
+            if last != earlier.get(shard)
+        ),
+    )
+
+
+def catalogue_numbers(object_ids: Iterable[str]) -> list[int]:
+    """Return the catalogue numbers among these ids, in order."""
+    return sorted(int(one) for one in object_ids if one.isascii() and one.isdigit())
+
+
+class StoredCatalogue(Catalogue):
+    """Reads the catalogue's tables as it is asked, and keeps their arrays between transactions.
+
+    `object_ids` limits it to those objects. Fitted orbits of numbered objects are left out if they
+    rest on fewer than `min_tracks`. Call `refreshed` at the start of each transaction.
+    """
+
+    def __init__(
+        self,
+        settings: TrackingSettings,
+        object_ids: Collection[str] | None = None,
+        min_tracks: int = 1,
+    ) -> None:
+        super().__init__(settings=settings)
+        self._object_ids, self.min_tracks = object_ids, min_tracks
+        self._clock: Clock = {}
+
+    def refreshed(self, connection: Connection) -> Self:
+        """Read through this connection from now on, and reload the objects that have changed."""
+        self._connection, clock = connection, read_clock(connection)
+        if self._windows:
+            query = select(_SETS.norad_id).where(changed_between(_SETS.change, self._clock, clock))
+            if changed := self._own(map(str, connection.scalars(query.distinct()))):
+                for number, window in self._windows.items():
+                    table = window.table.replacing(changed, self._element_table(number, changed))
+                    self._windows[number] = IndexedTable(
+                        table, self.settings.element_set_reach_days
+                    )
+        if "orbits" in self.__dict__:
+            changed = self.orbit_ids(changed_between(_ORBITS.change, self._clock, clock))
+            if changed:
+                self._update_orbits(changed)
+        self._clock = clock
+        return self
+
+    def _own(self, object_ids: Iterable[str]) -> set[str]:
+        return set(object_ids) if self._object_ids is None else {*object_ids} & {*self._object_ids}
+
+    def orbit_ids(self, condition: ColumnElement[bool]) -> set[str]:
+        """Return the objects that meet a condition, and have had an orbit that this would hold."""
+        wanted = (_ORBITS.most_tracks >= self.min_tracks) | _ORBITS.object_id.startswith("SL-")
+        query = select(_ORBITS.object_id).where(condition, wanted)
+        return self._own(self._connection.scalars(query))
+
+    def _fetch_window(self, window: int) -> ElementTable:
+        return self._element_table(window, self._object_ids)
+
+    def _element_table(self, window: int, object_ids: Iterable[str] | None) -> ElementTable:
+        """Read the element sets of a window, and each object's nearest on both sides of it."""
+        start, end = (_column_time(number * WINDOW_DAYS) for number in (window, window + 1))
+        other, numbers = element_sets.alias(), objects.c.norad_id
+        usable = (other.c.norad_id == numbers) & ~other.c.outlier
+        before = select(other.c.epoch).where(usable, other.c.epoch <= start)
+        after = select(other.c.epoch).where(usable, other.c.epoch >= end)
+        first = before.order_by(other.c.epoch.desc()).limit(1).correlate(objects).scalar_subquery()
+        last = after.order_by(other.c.epoch).limit(1).correlate(objects).scalar_subquery()
+        spans = select(
+            numbers, func.coalesce(first, start).label("first"), func.coalesce(last, end).label("last")
+        )
+        if object_ids is None:
+            conditions: Iterable[ColumnElement[bool]] = [numbers.is_not(None)]
+        else:
+            conditions = map(numbers.in_, in_chunks(catalogue_numbers(object_ids)))
+
+        def rows() -> Iterator[ElementRow]:
+            for condition in conditions:
+                span = spans.where(condition).cte().prefix_with("MATERIALIZED")
+                inside = (_SETS.norad_id == span.c.norad_id) & _SETS.epoch.between(
+                    span.c.first, span.c.last
+                )
+                query = select(_SETS.event).join_from(span, element_sets, inside)
+                for text in self._connection.scalars(query.where(~_SETS.outlier)):
+                    event = ElementsScreened.model_validate_json(text)
+                    yield ElementRow.of(event.key, event.element_set, bool(event.manoeuvre))
+
+        return ElementTable.of(rows())
+
+    def entries(self, object_ids: Iterable[str]) -> Mapping[str, CatalogueObject]:
+        return {entry.object_id: entry for entry in self._read_entries(object_ids)}
+
+    def _read_entries(self, object_ids: Iterable[str]) -> Iterator[CatalogueObject]:
+        for chunk in in_chunks(sorted(object_ids)):
+            query = select(objects.c.event).where(objects.c.object_id.in_(chunk))
+            for text in self._connection.scalars(query):
+                yield CatalogueUpdate.model_validate_json(text).entry
+
+    def manoeuvre_days(self, entry: CatalogueObject) -> Sequence[float]:
+        if entry.manoeuvre_count < 2:
+            return super().manoeuvre_days(entry)
+        columns = manoeuvres.c
+        query = select(columns.epoch).where(columns.norad_id == entry.norad_id, columns.standing)
+        return [column_days(epoch) for epoch in self._connection.scalars(query)]
+
+    @cached_property
+    def orbits(self) -> dict[str, OrbitSummary]:
+        return self._summaries(self.orbit_ids(_ORBITS.track_count > 0))
+
+    def _update_orbits(self, object_ids: set[str]) -> None:
+        summaries = self._summaries(object_ids)
+        for name in object_ids - summaries.keys():
+            self.orbits.pop(name, None)
+        self.orbits.update(summaries)
+        if "_orbit_table" in self.__dict__:
+            new = ElementTable.of(one.row for one in summaries.values())
+            table = self._orbit_table.table.replacing(object_ids, new)
+            self._orbit_table = IndexedTable(table, self.settings.pool_days)
+
+    def _summaries(self, object_ids: Iterable[str]) -> dict[str, OrbitSummary]:
+        return {
+            entry.object_id: one
+            for entry in self._read_entries(object_ids)
+            if (one := OrbitSummary.of(entry))
+            and (one.provisional or one.track_count >= self.min_tracks)
+        }
+
+
+def _column_time(days: float) -> datetime:
+    return from_days(days).replace(tzinfo=None)
+
+
+def column_days(time: datetime) -> float:
+    """Return a time from a table, which has no time zone, in days since 1970."""
+    return to_days(time.replace(tzinfo=UTC))
