@@ -25,6 +25,7 @@ class RadarDetectStage(Stage):
     reads = (topics.RADAR_VOLTAGES,)
     writes = (topics.RADAR_PASSES,)
     forwards_marker_at_once = True
+    flushes_only_at_pause = True  # a flush would cut a live stream's open passes in two
     # Each sensor's flush searches its last windows, so few were chosen, for a short transaction.
     keys_per_flush = 4
 

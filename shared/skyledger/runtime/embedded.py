@@ -105,7 +105,8 @@ class EmbeddedRunner:
         """Process live input until it ends, flushing each backlog as it falls due.
 
         An empty batch only gives the stages a turn. After `idle_s` without input, every topic that
-        was written gets an end-of-input marker.
+        was written gets an end-of-input marker. Input that never pauses is flushed between two
+        batches, once it has waited for `max_wait_s`.
         """
         topics, last_input_at_s, compacted_at_s = set[str](), time.monotonic(), -math.inf
         for batch, ends in batches:

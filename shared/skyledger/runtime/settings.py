@@ -18,6 +18,11 @@ class RuntimeSettings(Options):
     """A backlog that gets no end-of-input marker is flushed after this long without input. The
     default was chosen: a shorter wait gives earlier results and repeats more work.
     """
+    max_wait_s: float = Field(default=300.0, gt=0)
+    """A backlog is due this long after its first key was deferred, even if input never pauses or
+    `idle_s` is longer. The default was chosen as ten times that of `idle_s`, so that steady input
+    repeats little work.
+    """
     retention_days: float = Field(default=7.0, gt=0)
     """How long processed ids, and the events of topics that are not compacted, are kept. The
     default is Kafka's own.

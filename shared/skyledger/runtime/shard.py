@@ -2,6 +2,7 @@
 
 The shard's row in the table `shards` is the lock. That row also says when the shard's backlog of
 deferred keys is due to be flushed, and which output partitions are owed an end-of-input marker.
+A record in `stage_state` holds the deadline beyond which more input cannot postpone that flush.
 """
 
 import json
@@ -11,13 +12,21 @@ from collections.abc import Sequence
 from sqlalchemy import ColumnElement, Connection, case, delete, exists, func, select, update
 
 from skyledger.events import Event
+from skyledger.events.base import Record
 
 from .bulk import insert_new
 from .event_log import Partitioning, append, markers
+from .records import Entry, Records
 from .tables import backlog, shards
 
 DUE_NOW_S = 0.0
 """The due time of a backlog whose input has ended. As a Unix time, it has always passed."""
+
+
+class _Deadline(Record):
+    """The Unix time by which a shard's backlog is due, however much more input arrives."""
+
+    at_s: float
 
 
 def create_shards(connection: Connection, stage: str, count: int) -> None:
@@ -37,13 +46,17 @@ class Shard:
     def __init__(self, connection: Connection, stage: str, number: int, all_shards: bool) -> None:
         self._connection, self._stage, self.number = connection, stage, number
         self._all_shards = all_shards
+        self.deferred: set[str] = set()
+        """The keys that were given to `defer` in this transaction."""
         of_stage = shards.c.stage == stage
         self._own = of_stage & (shards.c.shard == number)
         self._locked: ColumnElement[bool] = of_stage if all_shards else self._own
-        rows = connection.scalars(
-            select(shards.c.unclosed).where(self._locked).order_by(shards.c.shard).with_for_update()
-        ).all()
-        self._owed_marker = {(topic, partition) for topic, partition in json.loads(rows[0])}
+        query = select(shards.c.shard, shards.c.unclosed).where(self._locked)
+        rows = connection.execute(query.order_by(shards.c.shard).with_for_update()).all()
+        self._locked_numbers = [row.shard for row in rows]
+        self._owed_marker = {(topic, number) for topic, number in json.loads(rows[0].unclosed)}
+        self._own_backlog = (backlog.c.stage == stage) & (backlog.c.shard == number)
+        self._deadlines = Records(connection, f"runtime/deadlines/{stage}", _Deadline)
 
     @classmethod
     def lock(cls, connection: Connection, stage: str, number: int | None) -> "Shard":
@@ -54,8 +67,11 @@ class Shard:
         return cls(connection, stage, number or 0, all_shards=number is None)
 
     @classmethod
-    def lock_next_due(cls, connection: Connection, stage: str) -> "Shard | None":
-        """Lock the shard whose flush is most overdue, or return None if no free shard is due.
+    def lock_next_due(cls, connection: Connection, stage: str, after: int) -> "Shard | None":
+        """Lock the next shard that is due, or return None if no free shard is.
+
+        The search starts after the shard numbered `after` and wraps round, so that one which is
+        always due cannot starve the others.
 
         Any worker of the stage may flush any shard, whichever partitions it was assigned. A shard
         that has a backlog and no due time was given it by another shard, and is due at once.
@@ -65,7 +81,7 @@ class Shard:
         number = connection.scalar(
             select(shards.c.shard)
             .where(shards.c.stage == stage, due)
-            .order_by(shards.c.due_at_s)
+            .order_by(shards.c.shard <= after, shards.c.shard)
             .limit(1)
             .with_for_update(skip_locked=True)
         )
@@ -91,6 +107,7 @@ class Shard:
             {"stage": self._stage, "shard": number, "key": key} for number, key in sorted(pairs)
         ]
         insert_new(self._connection, backlog, rows)
+        self.deferred |= keys
 
     def schedule_flush(self, at_s: float) -> None:
         """Set the Unix time at which the backlog is due, unless it is already `DUE_NOW_S`.
@@ -101,18 +118,38 @@ class Shard:
         due = case((shards.c.due_at_s == DUE_NOW_S, DUE_NOW_S), else_=at_s)
         self._connection.execute(update(shards).where(self._locked).values(due_at_s=due))
 
-    def take_backlog(self, count: int) -> Sequence[str]:
+    def limit_wait(self, max_wait_s: float) -> None:
+        """Bring the due time forward to the deadline, if that is earlier.
+
+        The first call since the shard was closed sets the deadline, `max_wait_s` from now.
+        """
+        stored = self._deadlines.by_key(map(str, self._locked_numbers))
+        for number in self._locked_numbers:
+            if (deadline := stored.get(str(number))) is None:
+                deadline = _Deadline(at_s=time.time() + max_wait_s)
+                self._deadlines.put([Entry(str(number), deadline)])
+            late = self._locked & (shards.c.shard == number) & (shards.c.due_at_s > deadline.at_s)
+            self._connection.execute(update(shards).where(late).values(due_at_s=deadline.at_s))
+
+    def take_backlog(self, count: int, after: str | None) -> Sequence[str]:
         """Remove up to `count` keys from the backlog, and return them in order.
 
-        The shard stays due until it is closed, so that it forwards its markers.
+        They are the keys that follow `after`, or the first keys if none does. The shard stays due
+        until it is closed, so that it forwards its markers.
         """
         unscheduled = self._own & shards.c.due_at_s.is_(None)
         self._connection.execute(update(shards).where(unscheduled).values(due_at_s=DUE_NOW_S))
-        own = (backlog.c.stage == self._stage) & (backlog.c.shard == self.number)
-        query = select(backlog.c.key).where(own).order_by(backlog.c.key).limit(count)
-        keys = self._connection.scalars(query).all()
-        self._connection.execute(delete(backlog).where(own, backlog.c.key.in_(keys)))
+        first = select(backlog.c.key).where(self._own_backlog).order_by(backlog.c.key).limit(count)
+        keys: Sequence[str] = ()
+        if after is not None:
+            keys = self._connection.scalars(first.where(backlog.c.key > after)).all()
+        keys = keys or self._connection.scalars(first).all()
+        self._connection.execute(delete(backlog).where(self._own_backlog, backlog.c.key.in_(keys)))
         return keys
+
+    def has_backlog(self) -> bool:
+        """Return whether any key of this shard is waiting for a flush."""
+        return bool(self._connection.scalar(select(exists().where(self._own_backlog))))
 
     def forward_end_of_input(self) -> None:
         """Send an end-of-input marker to each partition that was written since the last marker.
@@ -126,3 +163,4 @@ class Shard:
         """End a flush whose backlog is empty: forward the markers, and clear the due time."""
         self.forward_end_of_input()
         self._connection.execute(update(shards).where(self._own).values(due_at_s=None))
+        self._deadlines.drop([str(self.number)])

@@ -45,7 +45,7 @@ class State:
         return Blobs(self.connection, self.stage)
 
     def defer(self, keys: Iterable[str]) -> None:
-        """Have `Stage.flush` called once for these keys, when the input pauses.
+        """Have `Stage.flush` called once for these keys, when the backlog falls due.
 
         They stay in this shard. Those of a broadcast topic go to the shard that each hashes to.
         """
@@ -89,6 +89,10 @@ class Stage(ABC):
     forwards_marker_at_once: ClassVar[bool] = False
     """True if the output of `process` is complete in itself. An end-of-input marker then follows it
     at once, so that its consumers need not wait for a flush.
+    """
+    flushes_only_at_pause: ClassVar[bool] = False
+    """True if `process` keeps up with steady input, and `flush` takes the input to have ended. The
+    setting `max_wait_s` then does not apply.
     """
     keys_per_flush: ClassVar[int] = 500
     """The most keys in one call of `flush`. Choose it so that a call takes a few seconds at most,

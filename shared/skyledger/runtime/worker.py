@@ -47,6 +47,8 @@ class Worker:
         self.stage, self.name, self.engine = stage, stage.name, engine
         self._settings, self._partitioning = settings, partitioning
         self._sharding = partitioning if stage.sharded else Partitioning()
+        self._last_shard = -1
+        self._last_keys: dict[int, str] = {}
         with engine.begin() as connection:
             create_shards(connection, self.name, self._sharding.count)
         metrics.declare(stage)
@@ -99,6 +101,8 @@ class Worker:
                 shard.forward_end_of_input()
             ended = len(events) < len(inputs)
             shard.schedule_flush(DUE_NOW_S if ended else time.time() + self._settings.idle_s)
+            if not self.stage.flushes_only_at_pause:
+                shard.limit_wait(self._settings.max_wait_s)
         metrics.EVENTS_REPEATED.labels(self.name).inc(len(events) - len(new_events))
         self._report("process", started_s, len(new_events), outputs)
         return outputs
@@ -126,19 +130,34 @@ class Worker:
         """
         started_s = time.perf_counter()
         with self.engine.begin() as connection:
-            shard = Shard.lock_next_due(connection, self.name)
+            shard = Shard.lock_next_due(connection, self.name, self._last_shard)
             health.heartbeat(self.name)
             if shard is None:
                 return None
-            keys = shard.take_backlog(self.stage.keys_per_flush)
+            after = self._last_keys.pop(shard.number, None)
+            keys = shard.take_backlog(self.stage.keys_per_flush, after)
             outputs = self._call_isolating_failures(
                 connection, shard, keys, self.stage.flush, lambda key: (f"key {key}", "")
             )
             shard.write(outputs, self._partitioning)
-            if not keys:
+            # Closing at once keeps the next batch from joining a flush that has caught up.
+            if not shard.has_backlog():
                 shard.close()
+            elif keys:
+                self._note_last_key(shard, keys)
+            self._last_shard = shard.number
         self._report("settle", started_s, len(keys), outputs)  # the released label of a flush
         return outputs
+
+    def _note_last_key(self, shard: Shard, keys: Sequence[str]) -> None:
+        """Have the shard's next flush carry on after the keys that this one finished.
+
+        Otherwise steady input for the keys that sort first would starve the others. A flush that
+        finished the last keys notes nothing, and the next starts again from the first.
+        """
+        finished = [key for key in keys if key not in shard.deferred]
+        if len(finished) < len(keys) or len(keys) == self.stage.keys_per_flush:
+            self._last_keys[shard.number] = (finished or keys)[-1]
 
     def _call_isolating_failures(
         self,

@@ -1,5 +1,6 @@
 """The guarantees that the worker gives a stage, on both SQLite and PostgreSQL."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -13,7 +14,8 @@ from skyledger.events import ElementsReceived, EndOfInput, Reject, topics
 from skyledger.events.base import Record
 from skyledger.runtime import tables
 from skyledger.runtime.database import home_url, open_database, postgresql_url
-from skyledger.runtime.event_log import Delivery, Partitioning
+from skyledger.runtime.embedded import EmbeddedRunner, Watcher
+from skyledger.runtime.event_log import Delivery, LiveBatch, Partitioning
 from skyledger.runtime.records import Entry
 from skyledger.runtime.settings import RuntimeSettings
 from skyledger.runtime.stage import Stage
@@ -70,6 +72,14 @@ def engine(url):
     engine.dispose()
 
 
+@pytest.fixture
+def wait(monkeypatch):
+    """Stop the wall clock, and return a function that advances it by some seconds."""
+    steps_s = [time.time()]
+    monkeypatch.setattr(time, "time", lambda: sum(steps_s))
+    return steps_s.append
+
+
 def worker_on(engine, **settings):
     return Worker(Counting(), engine, RuntimeSettings(**settings), BY_PARITY)
 
@@ -118,6 +128,45 @@ def test_a_backlog_without_a_marker_is_flushed_when_idle(engine):
     worker = worker_on(engine, idle_s=1e-9)
     worker.process(batch(4, "a"))
     assert flushed(worker) == {"4": "1"}
+
+
+@pytest.mark.parametrize(
+    "topic", [topics.ELEMENTS_RECEIVED, topics.WEATHER_UPDATED], ids=["keyed", "broadcast"]
+)
+def test_steady_input_is_flushed_each_time_that_it_has_waited_the_longest(engine, wait, topic):
+    counts = {}
+    for step in range(8):
+        worker = worker_on(engine, idle_s=30, max_wait_s=50)  # the deadline outlives a worker
+        (one,) = batch(5, str(step))
+        worker.process([one._replace(topic=topic, event=one.topic.decode(one.payload))])
+        counts[step] = list(flushed(worker).values())
+        wait(20)
+    assert {step: count for step, count in counts.items() if count} == {3: ["4"], 7: ["8"]}
+
+
+@pytest.mark.parametrize(("only_at_pause", "counts"), [(False, ["4", "6"]), (True, ["6"])])
+def test_live_input_is_flushed_unless_that_would_end_a_stream(engine, wait, only_at_pause, counts):
+    def steady():
+        for step in range(6):
+            yield LiveBatch([topics.ELEMENTS_RECEIVED.decode(batch(4, str(step))[0].payload)])
+            wait(20)
+
+    settings, written = RuntimeSettings(max_wait_s=50), []
+    worker = Worker(Counting(), engine, settings, Partitioning())
+    worker.stage.flushes_only_at_pause = only_at_pause
+    EmbeddedRunner(engine, [worker], settings, Watcher(written.extend)).follow(steady())
+    assert [event.reason for event in written if isinstance(event, Reject)] == counts
+
+
+def test_a_key_that_is_always_due_starves_no_other_key_or_shard(engine, wait):
+    worker, reported = worker_on(engine), set()
+    worker.stage.keys_per_flush = 1
+    worker.process(batch(4, "a") + batch(5, "a"))
+    wait(31)
+    for step in range(3):
+        worker.process(batch(2, str(step)) + marker(0))
+        reported.update(event.source for event in worker.flush())
+    assert reported == {"2", "4", "5"}
 
 
 def test_an_event_that_breaks_the_stage_is_rejected_alone_and_leaves_no_trace(engine):

@@ -98,7 +98,8 @@ class _StageRunner:
     """Runs one stage.
 
     The stage's work is done on a thread of its own, so that a long computation does not block the
-    event loop that keeps it in its consumer group.
+    event loop that keeps it in its consumer group. The consumer and the flush loop each queue one
+    job at a time for that thread, so they take turns and neither can starve the other.
     """
 
     _worker: Worker

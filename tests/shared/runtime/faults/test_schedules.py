@@ -24,7 +24,8 @@ from tests.support.one_sky import assert_same, outcome
 
 def run_at_random(folder, home, rng):
     """Run the pipeline on in-memory partitions, picking at random what is consumed or flushed."""
-    settings = Settings(catalogue={"fit_with_orekit": False}, runtime={"idle_s": 1e6})
+    only_at_markers = {"idle_s": 1e6, "max_wait_s": 1e6}
+    settings = Settings(catalogue={"fit_with_orekit": False}, runtime=only_at_markers)
     engine, layout = open_database(home_url(home)), partitioning(KafkaSettings(partitions=3))
     workers = [Worker(stage, engine, settings.runtime, layout) for stage in build_stages(settings)]
     queues = defaultdict(deque)
