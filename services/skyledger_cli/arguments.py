@@ -40,7 +40,7 @@ SensorName = Annotated[
 ]
 RetryRejects = Annotated[
     bool,
-    typer.Option("--retry-rejects", help="Try refused observations and events again."),
+    typer.Option("--retry-rejects", help="Try refused observations, events and keys again."),
 ]
 Home = Annotated[
     Path | None, typer.Option(help="A run's folder. Without it, database_url is read.")

@@ -69,6 +69,7 @@ class Tally:
     weather_days: int = 0
     voltage_seconds: float = 0.0
     lost_samples: int = 0
+    retried_keys: int = 0
     first_rejects: list[Reject] = field(default_factory=list)
 
     def add(self, events: Sequence[Event]) -> None:

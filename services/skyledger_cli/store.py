@@ -1,9 +1,10 @@
-"""Opens a catalogue for reading, and tells the user when the store or a folder fails."""
+"""Opens a store and its catalogue, and tells the user when the store or a folder fails."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
 from skyledger.errors import UsageError
@@ -38,20 +39,26 @@ def output_folder(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def read_catalogue(
-    home: Path | None, settings: Settings, object_ids: Sequence[str] = ()
-) -> Iterator[CatalogueReader]:
-    """Open the catalogue of a home. Without a home, open that of the deployment on Kafka."""
+def open_store(home: Path | None, settings: Settings) -> Iterator[Engine]:
+    """Open the store of a home. Without a home, open that of the deployment on Kafka."""
     url = home_url(home) if home else settings.database("give --home, or ")
     if home and not Path(url.database or "").is_file():
         raise UsageError(f"{home} holds no catalogue; `skyledger run` makes one")
     with explaining_store_errors(str(home or url)):
         engine = open_database(url)
         try:
-            with engine.connect() as connection:
-                yield CatalogueReader(connection, [object_id_of(one) for one in object_ids])
+            yield engine
         finally:
             engine.dispose()
+
+
+@contextmanager
+def read_catalogue(
+    home: Path | None, settings: Settings, object_ids: Sequence[str] = ()
+) -> Iterator[CatalogueReader]:
+    """Open the catalogue in the store that `open_store` chooses."""
+    with open_store(home, settings) as engine, engine.connect() as connection:
+        yield CatalogueReader(connection, [object_id_of(one) for one in object_ids])
 
 
 def stored_rejects(home: Path | None, settings: Settings) -> list[Reject]:

@@ -40,6 +40,8 @@ def print_input(tally: Tally, files: int, seconds: float) -> None:
         read.append(f"{counted(tally.weather_days, 'day')} of space weather")
     listed = " and ".join(filter(None, (", ".join(read[:-1]), *read[-1:]))) or "nothing"
     print(textwrap.fill(f"Read {listed} from {counted(files, 'file')} in {seconds:.1f} s.", 100))
+    if tally.retried_keys:
+        print(f"Put {counted(tally.retried_keys, 'rejected key')} back in the backlog.")
     if tally.refused:
         print(f"\nRefused {counted(tally.refused, 'record')}:")
         for reject in tally.first_rejects:

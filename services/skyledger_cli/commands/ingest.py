@@ -11,7 +11,9 @@ from skyledger_ingest import IngestSettings
 
 from ..exits import DONE, SOME_REFUSED, CommandError
 from ..inputs import Inputs, Tally
+from ..retry import retry_keys
 from ..settings import Settings
+from ..store import open_store
 from ..summary import print_input
 from ..terminal import progress_bars
 
@@ -30,5 +32,8 @@ def ingest_files(inputs: Inputs, settings: Settings) -> int:
             f"publishing to {settings.kafka.bootstrap_servers} failed: {error!r}. "
             "It is safe to send the same files again."
         ) from None
+    if inputs.rejects:
+        with open_store(None, settings) as engine:
+            tally.retried_keys = retry_keys(engine, inputs.rejects)
     print_input(tally, len(inputs.files), time.perf_counter() - started)
     return SOME_REFUSED if tally.refused else DONE

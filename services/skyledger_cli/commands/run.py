@@ -13,6 +13,7 @@ from skyledger_ingest import IngestSettings
 from ..exits import DONE, SIGNAL_BASE, SOME_REFUSED, CommandError
 from ..inputs import Inputs, Tally
 from ..pipeline import build_stages
+from ..retry import retry_keys
 from ..settings import Settings
 from ..store import explaining_store_errors
 from ..summary import print_catalogue, print_input
@@ -27,6 +28,7 @@ def run_files(inputs: Inputs, home: Path, settings: Settings) -> int:
     with stop_signals() as signals, explaining_store_errors(str(home), _RESUME):
         watcher = Watcher(written=tally.add, should_stop=lambda: bool(signals))
         with open_home(home, build_stages(settings), settings.runtime, watcher) as runner:
+            tally.retried_keys = retry_keys(runner.engine, inputs.rejects)
             with progress_bars() as watcher.progress:
                 runner.publish(inputs.events(settings.of(IngestSettings), watcher.progress))
                 runner.drain()

@@ -113,10 +113,12 @@ class Reject(Event):
     stage: Label
     """This is the stage that refused the input."""
     source: str
-    """This names the file and the position in it, or the topic, partition and offset."""
+    """This names the file and the position in it, or the topic, partition and offset, or a key."""
     reason: str
     payload: str
-    """This is the input as text, with undecodable bytes escaped."""
+    """This is the input as text, with undecodable bytes escaped. For a key that failed in a flush,
+    it is a JSON object with the `shard` and the `key`.
+    """
     payload_complete: bool = True
     """This is false if the payload was cut short to fit a message."""
 

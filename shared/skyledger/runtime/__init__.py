@@ -6,7 +6,7 @@ event passes through the other modules in this order:
 - `inbox` and `ledger` hold the files that feeds fetch, and the record of what was fetched.
 - `embedded` and `kafka` are the two runners. Each reads batches of messages (`event_log`).
 - `worker` applies a batch to one stage in one SQL transaction. It locks a `shard`, and drops the
-  events that are in `processed_ids`.
+  events that are in `processed_ids`. `failures` rejects a key whose flush fails, and retries it.
 - `records` and `blobs` store the stage's state. `catalogue_view`, `measurement_cache` and `pools`
   are kinds of state that several services share.
 - `database`, `tables`, `bulk` and `migrations` are the SQL store under all of these.

@@ -35,6 +35,11 @@ def create_shards(connection: Connection, stage: str, count: int) -> None:
     insert_new(connection, shards, rows)
 
 
+def shard_exists(connection: Connection, stage: str, number: int) -> bool:
+    """Return whether the stage has a shard of this number."""
+    return number in connection.scalars(select(shards.c.shard).where(shards.c.stage == stage)).all()
+
+
 def backlog_size(connection: Connection, stage: str) -> int:
     """Return the number of keys that the stage has deferred, over all its shards."""
     return connection.scalar(select(func.count()).where(backlog.c.stage == stage)) or 0

@@ -70,7 +70,7 @@ class Stage(ABC):
 
     A stage does not know which runner calls it. The runtime gives it each event id once, and never
     lets two calls hold the same key at a time. If a call raises, the event or key at fault goes to
-    `rejects`.
+    `rejects`, and a retry of a key's reject flushes that key again.
 
     In return, the stage's final state must not depend on the order of its input. It may touch keys
     other than those of its events only for a broadcast topic, or if it is not `sharded`.

@@ -10,6 +10,7 @@ import logging
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TypeVar
 
 from pydantic import ValidationError
@@ -19,8 +20,8 @@ from skyledger.errors import explain
 from skyledger.events import EndOfInput, Event, Reject
 
 from . import health, metrics, processed_ids
-from .database import OUTAGE_ERRORS
 from .event_log import Delivery, Partitioning
+from .failures import INFRASTRUCTURE_ERRORS, describe_key, reject_for
 from .settings import RuntimeSettings
 from .shard import DUE_NOW_S, Shard, backlog_size, create_shards
 from .stage import Stage, State
@@ -28,8 +29,6 @@ from .stage import Stage, State
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _Input = tuple[Delivery, Event]
-_INFRASTRUCTURE_ERRORS = (*OUTAGE_ERRORS, OSError, MemoryError, ImportError)
-"""The errors that are no event's fault. They reach the runner, and nothing is rejected."""
 _GC_THRESHOLD_OBJECTS = 500_000
 """The allocations between two runs of the garbage collector. At Python's default of 700, searching
 a batch for cycles takes as long as decoding it. This value was chosen to make that rare, and
@@ -137,7 +136,7 @@ class Worker:
             after = self._last_keys.pop(shard.number, None)
             keys = shard.take_backlog(self.stage.keys_per_flush, after)
             outputs = self._call_isolating_failures(
-                connection, shard, keys, self.stage.flush, lambda key: (f"key {key}", "")
+                connection, shard, keys, self.stage.flush, partial(describe_key, shard.number)
             )
             shard.write(outputs, self._partitioning)
             # Closing at once keeps the next batch from joining a flush that has caught up.
@@ -180,14 +179,11 @@ class Worker:
                 outputs = list(call(items, state))
                 shard.defer(state.deferred, state.deferred_everywhere, self._sharding)
                 return outputs
-        except _INFRASTRUCTURE_ERRORS:
+        except INFRASTRUCTURE_ERRORS:
             raise
         except Exception as error:
             if len(items) == 1:
-                source, payload = describe(items[0])
-                log.exception("stage failed", extra={"stage": self.name, "source": source})
-                reason = f"{type(error).__name__}: {explain(error)}"
-                return [Reject.of(self.name, source, reason, payload)]
+                return [reject_for(self.name, *describe(items[0]), error)]
         halves = items[: len(items) // 2], items[len(items) // 2 :]
         return [
             event
