@@ -1,6 +1,7 @@
 """The streak-detect stage, which searches each frame by itself and then as part of a series.
 
 It stores a record of each frame under its camera. `process` only stores them, and `flush` searches.
+A frame whose search breaks is set aside under its event's id, which a retry of its reject flushes.
 """
 
 from collections import defaultdict
@@ -9,7 +10,8 @@ from itertools import pairwise
 
 from skyledger.events import Detection, Event, Frame, FrameMeasured, FrameReceived, Reject, topics
 from skyledger.events.base import Record, content_id
-from skyledger.runtime.records import Entry, time_item
+from skyledger.runtime.failures import INFRASTRUCTURE_ERRORS, reject_key
+from skyledger.runtime.records import Entry, Records, time_item
 from skyledger.runtime.stage import Stage, State
 
 from ..settings import OpticalSettings
@@ -69,10 +71,13 @@ class StreakDetectStage(Stage):
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         """Search a few frames or one series, so that a night is many short transactions."""
-        records = state.records("frames", _FrameRecord)
+        records, aside = state.records("frames", _FrameRecord), _frames_set_aside(state)
+        if retried := aside.by_key(keys):
+            aside.drop(sorted(retried))
+            self.process(list(retried.values()), state)
         for camera, frames in records.read(keys).items():
             if new := [one for one in frames if one.singles is None][:_FRAMES_PER_FLUSH]:
-                results = [self._search_frame(one) for one in new]
+                results = [self._search_frame(one, state) for one in new]
             elif series := next(
                 (
                     run
@@ -81,7 +86,7 @@ class StreakDetectStage(Stage):
                 ),
                 None,
             ):
-                results = self._search_series(series)
+                results = self._search_series(series, state)
             else:
                 if len(frames) > _KEPT_FRAMES:
                     records.drop_before({camera: frames[-_KEPT_FRAMES].item})
@@ -90,16 +95,23 @@ class StreakDetectStage(Stage):
             state.defer([camera])
             yield from (event for _, event in results if event)
 
-    def _search_frame(self, record: _FrameRecord) -> tuple[_FrameRecord, Event | None]:
+    def _search_frame(
+        self, record: _FrameRecord, state: State
+    ) -> tuple[_FrameRecord, Event | None]:
         """Search one frame, and return its new record with its detections or a reject."""
         from ..files import measure_frame
 
         try:
             singles = tuple(measure_frame(record.frame, self._settings))
+        except INFRASTRUCTURE_ERRORS:
+            raise
         except ValueError as error:
             failed = Reject.of(self.name, record.frame.source, str(error), record.frame.uri)
-            return record.model_copy(update={"singles": (), "failed": True}), failed
-        return _next_revision(record.model_copy(update={"singles": singles}))
+        except Exception as error:
+            failed = _set_aside(record, record.frame.source, error, state)
+        else:
+            return _next_revision(record.model_copy(update={"singles": singles}))
+        return record.model_copy(update={"singles": (), "failed": True}), failed
 
     def _split_into_series(
         self, frames: Sequence[_FrameRecord]
@@ -124,7 +136,7 @@ class StreakDetectStage(Stage):
                     yield series
 
     def _search_series(
-        self, series: Sequence[_FrameRecord]
+        self, series: Sequence[_FrameRecord], state: State
     ) -> list[tuple[_FrameRecord, Event | None]]:
         """Search a series, and return each new record, with an event if its detections changed."""
         from ..files import is_same_detection, measure_series
@@ -133,8 +145,14 @@ class StreakDetectStage(Stage):
             objects = measure_series(
                 [one.frame for one in series], [one.singles or () for one in series], self._settings
             )
-        except ValueError as error:
-            failed = Reject.of(self.name, f"the series from {series[0].frame.source}", str(error))
+        except INFRASTRUCTURE_ERRORS:
+            raise
+        except Exception as error:
+            source = f"the series from {series[0].frame.source}"
+            if isinstance(error, ValueError):
+                failed = Reject.of(self.name, source, str(error))
+            else:
+                failed = _set_aside(series[0], source, error, state)
             return [
                 (one.model_copy(update={"in_a_series": True}), failed if one is series[0] else None)
                 for one in series
@@ -162,6 +180,17 @@ class StreakDetectStage(Stage):
                 (record, None) if record.linked == old.linked else _next_revision(record)
             )
         return results
+
+
+def _frames_set_aside(state: State) -> Records[FrameReceived]:
+    return state.records("set-aside", FrameReceived)
+
+
+def _set_aside(record: _FrameRecord, source: str, error: Exception, state: State) -> Reject:
+    """Keep a frame's event for a retry, which searches the frame and its series again."""
+    event = FrameReceived(id=record.event_id, frame=record.frame)
+    _frames_set_aside(state).put([Entry(event.id, event)])
+    return reject_key(state, event.id, error, source)
 
 
 def _next_revision(record: _FrameRecord) -> tuple[_FrameRecord, Event]:
