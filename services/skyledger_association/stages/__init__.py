@@ -1,4 +1,7 @@
-"""The stages that adapt association to the runtime: `pair_gate`, and then `cluster`."""
+"""The stages that adapt association to the runtime: `pair_gate`, and then `cluster`.
+
+Both flush through `set_aside`, which leaves out the tracks that `faults` finds to break a flush.
+"""
 
 from .cluster import ClusterStage
 from .pair_gate import PairGateStage

@@ -4,7 +4,7 @@ Each flush loads the tracks that are near the new ones in time. It clusters thei
 confirms objects (`confirmation`), gives them ids (`lineage`), and publishes what changed.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from ..confirmation import GatedPair, confirm
 from ..lineage import LineageStep, trace_lineage
 from ..markov import recluster
 from ..settings import AssociationSettings
+from .set_aside import fault_records, flush_pool
 
 _TRACKS_PER_FLUSH = 30_000
 """Chosen to take a whole backlog at once, since each flush refits every object near it in time."""
@@ -108,7 +109,22 @@ class ClusterStage(Stage):
         objects = state.records("objects", _Object).by_key()
         involved = {name: one for name, one in objects.items() if one.members & near}
         near.update(*(one.members for one in involved.values()))
-        event_ids = {key: summaries[key].event_id for key in near if summaries[key].standing}
+
+        def work(tracks: Sequence[str], also_new: Set[str]) -> Iterator[Event]:
+            event_ids = {key: summaries[key].event_id for key in tracks}
+            return self._associate(event_ids, new_keys.union(also_new), involved, state)
+
+        standing = sorted(key for key in near if summaries[key].standing)
+        return flush_pool(state, standing, new_keys, work)
+
+    def _associate(
+        self,
+        event_ids: Mapping[str, str],
+        new_keys: set[str],
+        involved: Mapping[str, _Object],
+        state: State,
+    ) -> Iterator[Event]:
+        """Makes objects of the tracks whose keys are in `event_ids`, in place of `involved`."""
         pool = TrackPool(
             self._measurements.get(state.records("tracks", TrackUncorrelated), event_ids)
         )
@@ -133,7 +149,7 @@ class ClusterStage(Stage):
             existing,
             self._settings,
         )
-        return list(self._store_and_publish(involved, found, pool, state))
+        return self._store_and_publish(involved, found, pool, state)
 
     def _cluster(
         self, gated_pairs: Sequence[GatedPair], pool: TrackPool, state: State
@@ -253,6 +269,7 @@ class ClusterStage(Stage):
                 objects.put([Entry(name, one.model_copy(update={"members": one.members - old}))])
         for collection in ("listed", "tracks", "pairs"):
             state.records(collection, Record).drop(sorted(old))
+        fault_records(state).drop(sorted(old))
         self._measurements.keep_only(
             one.event_id for key, one in summaries.items() if key not in old
         )

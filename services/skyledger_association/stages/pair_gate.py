@@ -5,7 +5,7 @@ needs. Every worker reads the whole pool, and the new tracklets are shared out a
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from skyledger.runtime.stage import Stage, State
 from ..attributables import DAYS, attributable_of
 from ..pair_gate import TrackletPool
 from ..settings import AssociationSettings
+from .set_aside import fault_records, flush_pool
 
 _MAX_PARTNERS = 5000
 """A tracklet keeps at most this many partners, those of least loss. At about 80 bytes each, its
@@ -83,21 +84,40 @@ class PairGateStage(Stage):
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         """Tests each new tracklet against those within the time window that arrived before it."""
         records, window_days = state.records("pool", _Tracklet), self._settings.pair_window_days
-        days, wanted = {_day_of(key) for key in keys}, {key.partition("/")[2] for key in keys}
+        days = {_day_of(key) for key in keys}
         buckets = [
             bucket
             for bucket in records.keys()  # noqa: SIM118
             if any(abs(_day_of(bucket) - day) < window_days + 1 for day in days)
         ]
-        pool = [one for bucket in records.read(buckets).values() for one in bucket if one.standing]
+        pool = {
+            f"{_day_of(bucket)}/{one.track_key}": one
+            for bucket, tracklets in records.read(buckets).items()
+            for one in tracklets
+            if one.standing
+        }
+
+        def work(tracks: Sequence[str], with_all: Set[str]) -> Iterator[Event]:
+            chosen = [pool[key] for key in tracks]
+            return self._pairs(chosen, _track_keys(keys), _track_keys(with_all))
+
+        return flush_pool(state, pool, set(keys), work)
+
+    def _pairs(
+        self, pool: Sequence[_Tracklet], with_earlier: Set[str], with_all: Set[str]
+    ) -> Iterator[Event]:
+        """Tests some tracklets against those that arrived earlier, and some against all others."""
         if not pool:
             return
         tracklets = TrackletPool.of([one.row for one in pool], self._settings)
         arrivals, times = np.array([one.arrival for one in pool]), tracklets.rows[:, DAYS]
         regimes = list(self._settings.regimes)
         for index, new in enumerate(pool):
-            if new.track_key in wanted:
-                others = (arrivals < new.arrival) & (abs(times - times[index]) <= window_days)
+            if new.track_key in with_earlier or new.track_key in with_all:
+                others = (
+                    arrivals != new.arrival if new.track_key in with_all else arrivals < new.arrival
+                )
+                others &= abs(times - times[index]) <= self._settings.pair_window_days
                 passed = tracklets.partners(index, np.flatnonzero(others), self._settings.pair_gate)
                 partners = [
                     Partner(
@@ -117,6 +137,13 @@ class PairGateStage(Stage):
         records = state.records("pool", _Tracklet)
         buckets = {key: (key.partition("/")[2], _day_of(key)) for key in records.keys()}  # noqa: SIM118
         records.drop(sorted(expired(buckets, self._settings.pool_days)))
+        faults, days = fault_records(state), {_day_of(key) for key in records.keys()}  # noqa: SIM118
+        faults.drop(sorted(key for key in faults.keys() if _day_of(key) not in days))  # noqa: SIM118
+
+
+def _track_keys(keys: Iterable[str]) -> set[str]:
+    """The track keys within backlog keys, which are "day/track key"."""
+    return {key.partition("/")[2] for key in keys}
 
 
 def _day_of(key: str) -> int:
