@@ -45,7 +45,7 @@ class State:
         return Blobs(self.connection, self.stage)
 
     def defer(self, keys: Iterable[str]) -> None:
-        """Have `Stage.flush` called once for these keys, when the input pauses.
+        """Have `Stage.flush` called once for these keys, when the backlog falls due.
 
         They stay in this shard. Those of a broadcast topic go to the shard that each hashes to.
         """
@@ -70,7 +70,7 @@ class Stage(ABC):
 
     A stage does not know which runner calls it. The runtime gives it each event id once, and never
     lets two calls hold the same key at a time. If a call raises, the event or key at fault goes to
-    `rejects`.
+    `rejects`, and a retry of a key's reject flushes that key again.
 
     In return, the stage's final state must not depend on the order of its input. It may touch keys
     other than those of its events only for a broadcast topic, or if it is not `sharded`.
@@ -89,6 +89,10 @@ class Stage(ABC):
     forwards_marker_at_once: ClassVar[bool] = False
     """True if the output of `process` is complete in itself. An end-of-input marker then follows it
     at once, so that its consumers need not wait for a flush.
+    """
+    flushes_only_at_pause: ClassVar[bool] = False
+    """True if `process` keeps up with steady input, and `flush` takes the input to have ended. The
+    setting `max_wait_s` then does not apply.
     """
     keys_per_flush: ClassVar[int] = 500
     """The most keys in one call of `flush`. Choose it so that a call takes a few seconds at most,

@@ -10,6 +10,7 @@ import logging
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TypeVar
 
 from pydantic import ValidationError
@@ -19,8 +20,8 @@ from skyledger.errors import explain
 from skyledger.events import EndOfInput, Event, Reject
 
 from . import health, metrics, processed_ids
-from .database import OUTAGE_ERRORS
 from .event_log import Delivery, Partitioning
+from .failures import INFRASTRUCTURE_ERRORS, describe_key, reject_for
 from .settings import RuntimeSettings
 from .shard import DUE_NOW_S, Shard, backlog_size, create_shards
 from .stage import Stage, State
@@ -28,8 +29,6 @@ from .stage import Stage, State
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _Input = tuple[Delivery, Event]
-_INFRASTRUCTURE_ERRORS = (*OUTAGE_ERRORS, OSError, MemoryError, ImportError)
-"""The errors that are no event's fault. They reach the runner, and nothing is rejected."""
 _GC_THRESHOLD_OBJECTS = 500_000
 """The allocations between two runs of the garbage collector. At Python's default of 700, searching
 a batch for cycles takes as long as decoding it. This value was chosen to make that rare, and
@@ -47,6 +46,8 @@ class Worker:
         self.stage, self.name, self.engine = stage, stage.name, engine
         self._settings, self._partitioning = settings, partitioning
         self._sharding = partitioning if stage.sharded else Partitioning()
+        self._last_shard = -1
+        self._last_keys: dict[int, str] = {}
         with engine.begin() as connection:
             create_shards(connection, self.name, self._sharding.count)
         metrics.declare(stage)
@@ -99,6 +100,8 @@ class Worker:
                 shard.forward_end_of_input()
             ended = len(events) < len(inputs)
             shard.schedule_flush(DUE_NOW_S if ended else time.time() + self._settings.idle_s)
+            if not self.stage.flushes_only_at_pause:
+                shard.limit_wait(self._settings.max_wait_s)
         metrics.EVENTS_REPEATED.labels(self.name).inc(len(events) - len(new_events))
         self._report("process", started_s, len(new_events), outputs)
         return outputs
@@ -126,19 +129,34 @@ class Worker:
         """
         started_s = time.perf_counter()
         with self.engine.begin() as connection:
-            shard = Shard.lock_next_due(connection, self.name)
+            shard = Shard.lock_next_due(connection, self.name, self._last_shard)
             health.heartbeat(self.name)
             if shard is None:
                 return None
-            keys = shard.take_backlog(self.stage.keys_per_flush)
+            after = self._last_keys.pop(shard.number, None)
+            keys = shard.take_backlog(self.stage.keys_per_flush, after)
             outputs = self._call_isolating_failures(
-                connection, shard, keys, self.stage.flush, lambda key: (f"key {key}", "")
+                connection, shard, keys, self.stage.flush, partial(describe_key, shard.number)
             )
             shard.write(outputs, self._partitioning)
-            if not keys:
+            # Closing at once keeps the next batch from joining a flush that has caught up.
+            if not shard.has_backlog():
                 shard.close()
+            elif keys:
+                self._note_last_key(shard, keys)
+            self._last_shard = shard.number
         self._report("settle", started_s, len(keys), outputs)  # the released label of a flush
         return outputs
+
+    def _note_last_key(self, shard: Shard, keys: Sequence[str]) -> None:
+        """Have the shard's next flush carry on after the keys that this one finished.
+
+        Otherwise steady input for the keys that sort first would starve the others. A flush that
+        finished the last keys notes nothing, and the next starts again from the first.
+        """
+        finished = [key for key in keys if key not in shard.deferred]
+        if len(finished) < len(keys) or len(keys) == self.stage.keys_per_flush:
+            self._last_keys[shard.number] = (finished or keys)[-1]
 
     def _call_isolating_failures(
         self,
@@ -161,14 +179,11 @@ class Worker:
                 outputs = list(call(items, state))
                 shard.defer(state.deferred, state.deferred_everywhere, self._sharding)
                 return outputs
-        except _INFRASTRUCTURE_ERRORS:
+        except INFRASTRUCTURE_ERRORS:
             raise
         except Exception as error:
             if len(items) == 1:
-                source, payload = describe(items[0])
-                log.exception("stage failed", extra={"stage": self.name, "source": source})
-                reason = f"{type(error).__name__}: {explain(error)}"
-                return [Reject.of(self.name, source, reason, payload)]
+                return [reject_for(self.name, *describe(items[0]), error)]
         halves = items[: len(items) // 2], items[len(items) // 2 :]
         return [
             event
