@@ -40,9 +40,18 @@ def offsets_of(earlier, later):
     plane, other_plane = (2 * np.tan(each.im / 2) * np.exp(1j * each.Om) for each in (one, other))
     tilt = (other_plane - plane) * np.exp(-1j * one.Om) * math.cos(one.im / 2) ** 2
     along = math.remainder(other_longitude - longitude, math.tau) - tilt.imag * math.tan(one.im / 2)
-    eccentricity = other.em * np.exp(1j * (other.om + other.Om - one.Om - tilt.imag * math.tan(one.im / 2)))
+    eccentricity = other.em * np.exp(
+        1j * (other.om + other.Om - one.Om - tilt.imag * math.tan(one.im / 2))
+    )
     eccentricity -= one.em * np.exp(1j * one.om)
-    offsets = along, other.am / one.am - 1, eccentricity.real, eccentricity.imag, tilt.real, tilt.imag
+    offsets = (
+        along,
+        other.am / one.am - 1,
+        eccentricity.real,
+        eccentricity.imag,
+        tilt.real,
+        tilt.imag,
+    )
     return (
         *(np.array(offsets) * one.am * one.radiusearthkm * 1e3),
         earlier.mean_motion_rev_day,

@@ -17,9 +17,9 @@ class LineageStep(NamedTuple):
     """What happened to one object."""
 
     object_id: str
-    action: Literal["found", "updated", "split", "merged", "dissolved"]
+    action: Literal["found", "updated", "split", "merged", "dissolved", "identified"]
     others: tuple[str, ...] = ()
-    """The objects that it split from or merged into."""
+    """The objects that it split from, merged into or was identified as."""
     group: int | None = None
     """The index of its group of tracks, or None if the object has ended."""
 
@@ -71,3 +71,15 @@ def trace_lineage(
         )
         steps.append(LineageStep(object_id, "merged" if successors else "dissolved", successors))
     return steps
+
+
+def identified(step: LineageStep, matches: Sequence[str | None]) -> LineageStep:
+    """Turns a dissolution into an identification, if one catalogue number took half of the tracks.
+
+    `matches` has the object that correlation gave each of the tracks to, or None.
+    """
+    numbers = Counter(name for name in matches if name and name.isdigit())
+    for name, count in numbers.most_common(1) if step.action == "dissolved" else ():
+        if count >= len(matches) / 2:
+            return step._replace(action="identified", others=(name,))
+    return step

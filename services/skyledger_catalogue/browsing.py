@@ -6,6 +6,7 @@ from typing import TypeVar
 from sqlalchemy import Connection, Table, func, select
 
 from skyledger.events import Event, FrameMeasured, RadarPass, TrackMeasured
+from skyledger.runtime import catalogue_tables
 
 from . import tables
 
@@ -24,14 +25,17 @@ def search_objects(
 
     An object whose id is the text comes first. The query reads only the index `objects_search`.
     """
-    columns = tables.objects.c
+    columns = catalogue_tables.objects.c
     conditions = [
         columns.words.contains(term, autoescape=True)
         for term in text.upper().split()[:_MAX_SEARCH_TERMS]
     ]
     conditions.append(columns.status == status if status else columns.status != "withdrawn")
     total = (
-        connection.scalar(select(func.count()).select_from(tables.objects).where(*conditions)) or 0
+        connection.scalar(
+            select(func.count()).select_from(catalogue_tables.objects).where(*conditions)
+        )
+        or 0
     )
     exact = columns.object_id == text.strip().upper().lstrip("0")
     query = (

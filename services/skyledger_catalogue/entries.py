@@ -11,8 +11,9 @@ from pydantic import Field, TypeAdapter
 from sqlalchemy import Column, Connection, func, select
 
 from skyledger.events import CatalogueObject, ElementsScreened, ReentryAlert, ReentryWithheld
+from skyledger.runtime.catalogue_tables import element_sets, manoeuvres
 
-from .tables import element_sets, manoeuvres, reentries
+from .tables import reentries
 
 _ELEMENT_SETS = element_sets.c
 _REENTRY_OUTCOME = TypeAdapter[ReentryAlert | ReentryWithheld](
@@ -45,6 +46,7 @@ def build_entries(
         select(
             _ELEMENT_SETS.norad_id,
             func.count(),
+            func.count().filter(_ELEMENT_SETS.outlier),
             func.min(_ELEMENT_SETS.epoch),
             func.max(_ELEMENT_SETS.epoch),
             func.max(_ELEMENT_SETS.decay_date),
@@ -71,7 +73,7 @@ def build_entries(
             )
         )
     }
-    for norad_id, count, first, last, decay_date, name, designator, event in histories:
+    for norad_id, count, outliers, first, last, decay_date, name, designator, event in histories:
         latest = ElementsScreened.model_validate_json(event) if event else None
         outcome = reentry_outcomes.get(norad_id)
         predicted = isinstance(outcome, ReentryAlert) and outcome.action != "retraction"
@@ -84,6 +86,7 @@ def build_entries(
             status="in-orbit",
             element_set=latest.element_set if latest else None,
             element_set_count=count,
+            outlier_count=outliers,
             first_epoch=_utc(first),
             last_epoch=_utc(last),
             manoeuvre_count=manoeuvre_count,

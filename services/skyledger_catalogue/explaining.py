@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, select
 
 from skyledger.events import CatalogueObject, CatalogueUpdate, ObjectAssociated, TrackAttributed
+from skyledger.runtime.catalogue_tables import objects
 
-from .tables import attributions, objects
-from .track_history import predecessors_of, steps_of
+from .tables import attributions
+from .track_history import steps_of
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def explain_object(connection: Connection, object_id: str) -> Explanation | None
     events = list(map(TrackAttributed.model_validate_json, rows))
     tracks = {event.track.key: event for event in events if event.standing}
     released = {event.track.key: event for event in events if event.track.key not in tracks}
-    predecessors = {name for event in events for name in predecessors_of(event.decided_by)}
+    predecessors = {name for event in events for name in event.predecessors}
     steps = steps_of(connection, [object_id, *predecessors])
     return Explanation(
         CatalogueUpdate.model_validate_json(text).entry,

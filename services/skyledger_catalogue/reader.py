@@ -20,11 +20,14 @@ from skyledger.events import (
     Reject,
     TrackMeasured,
 )
+from skyledger.runtime import catalogue_tables
 
 from . import tables
 
 E = TypeVar("E", bound=Event)
-_WITHDRAWN = select(tables.objects.c.object_id).where(tables.objects.c.status == "withdrawn")
+_WITHDRAWN = select(catalogue_tables.objects.c.object_id).where(
+    catalogue_tables.objects.c.status == "withdrawn"
+)
 # An attribution is in force unless it was retracted or its object was withdrawn.
 _IN_FORCE = tables.attributions.c.standing & tables.attributions.c.object_id.not_in(_WITHDRAWN)
 
@@ -70,29 +73,37 @@ class CatalogueReader:
 
     def objects(self) -> Iterator[CatalogueObject]:
         """The entries that are not withdrawn, by catalogue number and then by id."""
-        columns = tables.objects.c
-        query = self._select_events(tables.objects).where(columns.status != "withdrawn")
+        columns = catalogue_tables.objects.c
+        query = self._select_events(catalogue_tables.objects).where(columns.status != "withdrawn")
         query = query.order_by(columns.norad_id.nulls_last(), columns.object_id)
         return (update.entry for update in self._events(query, CatalogueUpdate))
 
     def reentries(self) -> Iterator[CatalogueObject]:
         """The objects that have a prediction, soonest first."""
-        columns = tables.objects.c
-        query = self._select_events(tables.objects).where(columns.reentry_epoch.is_not(None))
+        columns = catalogue_tables.objects.c
+        query = self._select_events(catalogue_tables.objects).where(
+            columns.reentry_epoch.is_not(None)
+        )
         query = query.order_by(columns.reentry_epoch, columns.norad_id)
         return (update.entry for update in self._events(query, CatalogueUpdate))
 
     def element_sets(self, latest: int | None = None) -> Iterator[ElementsScreened]:
         """The element sets by object and epoch, or only the `latest` so many, newest first."""
-        query = self._select_events(tables.element_sets).order_by(*tables.element_sets.primary_key)
+        query = self._select_events(catalogue_tables.element_sets).order_by(
+            *catalogue_tables.element_sets.primary_key
+        )
         if latest:
-            query = query.order_by(None).order_by(tables.element_sets.c.epoch.desc()).limit(latest)
+            query = (
+                query.order_by(None)
+                .order_by(catalogue_tables.element_sets.c.epoch.desc())
+                .limit(latest)
+            )
         return self._events(query, ElementsScreened)
 
     def manoeuvres(self) -> Iterator[ManoeuvreAlert]:
         """The manoeuvre alerts that were not retracted, by object and epoch."""
-        columns = tables.manoeuvres.c
-        query = self._select_events(tables.manoeuvres).where(columns.standing)
+        columns = catalogue_tables.manoeuvres.c
+        query = self._select_events(catalogue_tables.manoeuvres).where(columns.standing)
         return self._events(query.order_by(columns.norad_id, columns.epoch), ManoeuvreAlert)
 
     def track_ids(self) -> dict[str, list[str]]:
@@ -179,7 +190,7 @@ class CatalogueReader:
             query = select(func.count()).select_from(table).where(*conditions)
             return self.connection.scalar(query) or 0
 
-        status = tables.objects.c.status
+        status = catalogue_tables.objects.c.status
         in_use = status != "withdrawn"
         by_status = self.connection.execute(
             select(status, func.count()).where(in_use).group_by(status)
@@ -187,14 +198,18 @@ class CatalogueReader:
         attributed = select(func.count(distinct(tables.attributions.c.track_key))).where(_IN_FORCE)
         return Totals(
             objects_by_status={row[0]: row[1] for row in by_status},
-            element_sets=count(tables.element_sets),
-            outliers=count(tables.element_sets, tables.element_sets.c.outlier),
-            manoeuvres=count(tables.manoeuvres, tables.manoeuvres.c.standing),
-            predictions=count(tables.objects, tables.objects.c.reentry_epoch.is_not(None)),
+            element_sets=count(catalogue_tables.element_sets),
+            outliers=count(catalogue_tables.element_sets, catalogue_tables.element_sets.c.outlier),
+            manoeuvres=count(catalogue_tables.manoeuvres, catalogue_tables.manoeuvres.c.standing),
+            predictions=count(
+                catalogue_tables.objects, catalogue_tables.objects.c.reentry_epoch.is_not(None)
+            ),
             frames=count(tables.frames),
             tracks=count(tables.tracks),
             attributed_tracks=self.connection.scalar(attributed) or 0,
-            new_objects=count(tables.objects, in_use, tables.objects.c.norad_id.is_(None)),
+            new_objects=count(
+                catalogue_tables.objects, in_use, catalogue_tables.objects.c.norad_id.is_(None)
+            ),
         )
 
     def _select_events(self, table: Table) -> Select[Any]:

@@ -1,12 +1,13 @@
 """Turns events into rows of the catalogue's tables, and writes them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection, Table, select
 
 from skyledger.events import (
+    CatalogueObject,
     CatalogueUpdate,
     ElementsScreened,
     Event,
@@ -21,23 +22,47 @@ from skyledger.events import (
     TrackUncorrelated,
     WeatherUpdated,
 )
+from skyledger.runtime import catalogue_tables
 from skyledger.runtime.bulk import upsert
 
 from . import tables
 
 
-def store(connection: Connection, events: Iterable[Event]) -> None:
-    """Stores each event in the row of its subject, unless that row has a higher revision."""
+def store(connection: Connection, events: Iterable[Event], change: int | None = None) -> None:
+    """Stores each event in the row of its subject, unless that row has a higher revision.
+
+    `change` is the catalogue's change number, for the tables that keep one.
+    """
     rows: dict[Table, list[dict[str, Any]]] = {}
     for event in events:
         table, row = _row(event)
         if "revision" in table.c:
             row["revision"] = event.__dict__["revision"]
+        if "change" in table.c:
+            row["change"] = change
         if "event" in table.c:
             row["event"] = event.wire
         rows.setdefault(table, []).append(row)
     for table, new in rows.items():
         upsert(connection, table, new)
+
+
+def record_orbit_changes(
+    connection: Connection, entries: Sequence[CatalogueObject], shard: int
+) -> None:
+    """Tells the catalogue's readers that these objects' fitted orbits are new, changed or gone."""
+    if not entries:
+        return
+    table, change = catalogue_tables.fitted_orbits, catalogue_tables.next_change(connection, shard)
+    query = select(table.c.object_id, table.c.most_tracks)
+    own = table.c.object_id.in_([entry.object_id for entry in entries])
+    most = {object_id: count for object_id, count in connection.execute(query.where(own))}  # noqa: C416
+    rows = []
+    for entry in entries:
+        count, name = len(entry.orbit.residuals) if entry.orbit else 0, entry.object_id
+        counts = {"track_count": count, "most_tracks": max(count, most.get(name, 0))}
+        rows.append({"object_id": name, **counts, "change": change})
+    upsert(connection, table, rows)
 
 
 def record_latest_data(connection: Connection, events: Iterable[Event]) -> None:
@@ -75,7 +100,7 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
     """The event's table, and the values of the columns that are searched."""
     match event:
         case ElementsScreened(element_set=elements):
-            return tables.element_sets, {
+            return catalogue_tables.element_sets, {
                 "norad_id": elements.norad_id,
                 "epoch": column_time(elements.epoch),
                 "outlier": event.outlier,
@@ -84,7 +109,7 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
                 "decay_date": elements.decay_date,
             }
         case ManoeuvreAlert(manoeuvre=manoeuvre):
-            return tables.manoeuvres, {
+            return catalogue_tables.manoeuvres, {
                 "norad_id": manoeuvre.norad_id,
                 "alert_id": event.alert_id,
                 "epoch": column_time(manoeuvre.epoch),
@@ -93,7 +118,7 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
         case ReentryAlert() | ReentryWithheld():
             return tables.reentries, {"norad_id": int(event.key)}
         case CatalogueUpdate(entry=entry):
-            return tables.objects, {
+            return catalogue_tables.objects, {
                 "object_id": entry.object_id,
                 "norad_id": entry.norad_id,
                 "status": entry.status,

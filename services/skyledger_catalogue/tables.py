@@ -1,15 +1,13 @@
 """The catalogue's tables. Each row keeps its whole event, beside the columns that are searched.
 
-Times are UTC. A change here needs a migration.
+Those that other services read are in `skyledger.runtime.catalogue_tables`. Times are UTC. A change here needs a migration.
 """
 
 from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
-    Date,
     DateTime,
-    Index,
     Integer,
     MetaData,
     Table,
@@ -18,30 +16,6 @@ from sqlalchemy import (
 
 metadata = MetaData()
 
-element_sets = Table(
-    "element_sets",
-    metadata,
-    Column("norad_id", Integer, primary_key=True),
-    Column("epoch", DateTime, primary_key=True),
-    Column("revision", Integer, nullable=False),
-    Column("outlier", Boolean, nullable=False),
-    Column("name", Text),
-    Column("international_designator", Text),
-    Column("decay_date", Date),
-    Column("event", Text, nullable=False),
-)
-
-manoeuvres = Table(
-    "manoeuvres",
-    metadata,
-    Column("norad_id", Integer, primary_key=True),
-    Column("alert_id", Text, primary_key=True),
-    Column("revision", Integer, nullable=False),
-    Column("epoch", DateTime, nullable=False),
-    Column("standing", Boolean, nullable=False),
-    Column("event", Text, nullable=False),
-)
-
 # The latest re-entry outcome of each object: an alert, or the reason why there is no prediction.
 reentries = Table(
     "reentries",
@@ -49,19 +23,6 @@ reentries = Table(
     Column("norad_id", Integer, primary_key=True, autoincrement=False),
     Column("revision", Integer, nullable=False),
     Column("event", Text, nullable=False),
-)
-
-objects = Table(
-    "objects",
-    metadata,
-    Column("object_id", Text, primary_key=True),
-    Column("revision", Integer, nullable=False),
-    Column("norad_id", Integer, index=True),
-    Column("status", Text, nullable=False),
-    Column("reentry_epoch", DateTime),
-    Column("event", Text, nullable=False),
-    Column("words", Text),  # the id, name and designator in capitals, for searching
-    Index("objects_search", "norad_id", "object_id", "status", "words"),
 )
 
 rejects = Table(

@@ -18,7 +18,9 @@ from .tables import attributions, object_steps
 
 _ATTRIBUTIONS = attributions.c
 _ENDINGS = ("merged", "dissolved", "identified")
-_THROUGH = ", through "  # in `decided_by`, before each object that a track was inherited through
+_MAX_FITTED_TRACKS = 500
+"""An object with more recent tracks is fitted to this many, spread evenly over them. It was chosen
+to keep its `CatalogueUpdate` under 200 kB, and is far more than an orbit needs."""
 
 
 @dataclass
@@ -94,22 +96,21 @@ def track_histories(
     for key, history in histories.items():
         if history.count and not history.ending:
             since = history.epochs[-1].replace(tzinfo=None) - timedelta(days=span_days)
-            query = select(_ATTRIBUTIONS.event).where(
-                _ATTRIBUTIONS.object_id == key, standing, _ATTRIBUTIONS.epoch >= since
-            )
-            rows = connection.scalars(
-                query.order_by(
-                    _ATTRIBUTIONS.epoch, _ATTRIBUTIONS.track_key, _ATTRIBUTIONS.decided_by.desc()
-                )
-            )
-            events = map(TrackAttributed.model_validate_json, rows)
-            history.recent = list({event.track.key: event for event in events}.values())
+            history.recent = _thinned(connection, key, since)
     return histories
 
 
-def predecessors_of(decided_by: str) -> list[str]:
-    """The objects through which an attribution was inherited."""
-    return decided_by.split(_THROUGH)[1:]
+def _thinned(connection: Connection, object_id: str, since: datetime) -> list[TrackAttributed]:
+    """One standing attribution for each of the object's tracks that may be fitted, oldest first."""
+    own = (_ATTRIBUTIONS.object_id == object_id) & _ATTRIBUTIONS.standing
+    query = select(_ATTRIBUTIONS.track_key, _ATTRIBUTIONS.event).where(
+        own, _ATTRIBUTIONS.epoch >= since
+    )
+    order = _ATTRIBUTIONS.epoch, _ATTRIBUTIONS.track_key, _ATTRIBUTIONS.decided_by.desc()
+    texts = list({key: text for key, text in connection.execute(query.order_by(*order))}.values())  # noqa: C416
+    if (last := len(texts) - 1) >= _MAX_FITTED_TRACKS:
+        texts = [texts[k * last // (_MAX_FITTED_TRACKS - 1)] for k in range(_MAX_FITTED_TRACKS)]
+    return [TrackAttributed.model_validate_json(text) for text in texts]
 
 
 def _survives(connection: Connection, ending: ObjectAssociated) -> bool:
@@ -120,14 +121,13 @@ def _survives(connection: Connection, ending: ObjectAssociated) -> bool:
     """
     if ending.action == "identified":
         return False
-    query = select(_ATTRIBUTIONS.decided_by).where(
+    # The attributions that share a `decided_by` came the same way, so one of each will do.
+    query = select(func.min(_ATTRIBUTIONS.event)).where(
         _ATTRIBUTIONS.object_id == ending.key, _ATTRIBUTIONS.standing
     )
-    predecessors = {
-        name
-        for decided_by in connection.scalars(query.distinct())
-        for name in predecessors_of(decided_by)
-    }
+    texts = connection.scalars(query.group_by(_ATTRIBUTIONS.decided_by))
+    events = map(TrackAttributed.model_validate_json, texts)
+    predecessors = {name for event in events for name in event.predecessors}
     return bool(predecessors.intersection(ending.others) if ending.others else predecessors)
 
 
@@ -150,7 +150,7 @@ def inherited_attributions(
             select(_ATTRIBUTIONS.event).where(_ATTRIBUTIONS.object_id == entry.object_id)
         )
         for event in map(TrackAttributed.model_validate_json, texts):
-            if successor in predecessors_of(event.decided_by):
+            if successor in event.predecessors:
                 continue
             reason = (
                 f"it was a track of {entry.object_id}"
@@ -161,7 +161,8 @@ def inherited_attributions(
             yield TrackAttributed(
                 causes=(event.id,),
                 revision=event.revision,
-                decided_by=event.decided_by + _THROUGH + entry.object_id,
+                decided_by=f"{event.decided_by}, through {entry.object_id}",
+                predecessors=(*event.predecessors, entry.object_id),
                 standing=event.standing,
                 attribution=event.attribution.model_copy(update=update),
                 track=event.track,

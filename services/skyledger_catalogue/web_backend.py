@@ -107,8 +107,6 @@ class CatalogueBackend:
                 "entry": rows.object_row(
                     entry,
                     [event.track.track_id for event in explanation.tracks],
-                    None,
-                    self.settings,
                 ),
                 "successors": entry.successors,
                 "element_sets": [

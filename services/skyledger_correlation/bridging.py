@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats
-from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
+from skyledger.astro.arrays import Flags, Floats
+from skyledger.astro.constants import DAY_S
 from skyledger.astro.time import to_days
+from skyledger.catalogue.catalogue import OrbitSummary
+from skyledger.catalogue.element_table import INCLINATION, MOTION
 from skyledger.catalogue.prediction import forecast_covariance_root
 from skyledger.estimation.arc_extension import MAX_GAP_DAYS
 from skyledger.estimation.gating import TrackPool, chi2_limit
@@ -23,25 +25,26 @@ from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import FittedOrbit
 from skyledger.propagation.cowell import Trajectory, integrate
 
-_VAGUEST_M = 1500.0  # the mean sigma at a meeting. With more, slot-mates would seem to meet.
-_DECISIVE = 2.0  # a burn must be this many times gentler than any rival's
-_SEAM_DAYS = 1.0  # how far inside either arc the burn may lie
-_ALIKE = 0.05  # orbits whose shapes differ by more are not compared
-_LEAST_BURN_M_S = 0.05  # about what two fits of one orbit differ by
+_MAX_MEETING_SIGMA_M = 1500.0
+"""The greatest mean sigma of the position at a meeting. It was chosen, since with more, satellites
+of one geostationary slot would seem to meet."""
+_DECISIVE = 2.0
+"""A burn must be this many times smaller than any rival's. The factor was chosen."""
+_OVERLAP_DAYS = 1.0
+"""How far inside either arc the burn may lie. Chosen, since a night's tracks can fit both."""
+_ALIKE = 0.05
+"""Orbits are not compared if their ln a, or their inclinations in radians, differ by more. It was
+chosen above the change that the greatest allowed burn of 100 m/s makes in low orbit."""
+_LEAST_BURN_M_S = 0.05
+"""A smaller burn counts as this. Chosen as about what two fits of one orbit differ by."""
 
 
 class Arc:
     """A fitted orbit, over the time of its tracks."""
 
-    def __init__(self, orbit: FittedOrbit) -> None:
-        self.orbit, self.state = orbit, state_array(orbit.state)
+    def __init__(self, orbit: FittedOrbit, summary: OrbitSummary) -> None:
+        self.orbit, self.state, self.shape = orbit, state_array(orbit.state), _shape(summary)
         self.first, self.last = to_days(orbit.first_epoch), to_days(orbit.state.epoch)
-        position, velocity = self.state[:3], self.state[3:6]
-        momentum = np.cross(position, velocity)
-        axis_m = 1 / (2 / np.linalg.norm(position) - velocity @ velocity / EARTH_MU_M3_S2)
-        tilt_rad = math.atan2(math.hypot(*momentum[:2]), momentum[2])
-        self.shape = np.array([math.log(abs(axis_m)), tilt_rad])
-        """ln a and the inclination, which a small burn and some days leave nearly alone."""
 
     @cached_property
     def root(self) -> Floats:
@@ -51,10 +54,10 @@ class Arc:
         """They may overlap a little, since tracks near a burn can fit the orbits on both sides."""
         middle, other_middle = (self.first + self.last) / 2, (other.first + other.last) / 2
         return middle < other.first < self.last + MAX_GAP_DAYS and self.last < min(
-            other_middle, other.first + 2 * _SEAM_DAYS
+            other_middle, other.first + 2 * _OVERLAP_DAYS
         )
 
-    def strangers(self, tracks: Sequence[TrackMeasurements], sigmas: float) -> list[float]:
+    def unexplained(self, tracks: Sequence[TrackMeasurements], sigmas: float) -> list[float]:
         """The times of the tracks that it does not explain."""
         if not tracks:
             return []
@@ -66,7 +69,36 @@ class Arc:
         return integrate(self.state, self.last, start, end)
 
 
+def _shape(orbit: OrbitSummary) -> Floats:
+    """Return ln a, up to a constant, and the inclination. A small burn leaves both nearly alone."""
+    numbers = orbit.row.numbers
+    return np.array([-2 / 3 * math.log(numbers[MOTION]), math.radians(numbers[INCLINATION])])
+
+
+def _are_alike(shape: Floats, others: Floats) -> Flags:
+    alike: Flags = np.abs(shape - others).max(axis=-1) < _ALIKE
+    return alike
+
+
+def alike_orbits(orbits: Mapping[str, OrbitSummary], of: Set[str], unnamed: Set[str]) -> set[str]:
+    """Return the objects that `find_bridges` needs: those that may be an end or a rival."""
+    names = np.array(list(orbits), dtype=object)
+    shapes = np.array([_shape(one) for one in orbits.values()])
+    is_unnamed = np.array([name in unnamed for name in orbits])
+    found = np.array([name in of for name in orbits])
+    for _ in ("ends", "rivals"):
+        reached = np.zeros(len(names), bool)
+        for k in np.flatnonzero(is_unnamed):
+            alike = _are_alike(shapes[k], shapes)
+            reached[k] |= (alike & found).any()
+            reached |= alike & found[k]
+        found = reached
+    return set(names[found])
+
+
 class Bridge(NamedTuple):
+    """A burn that would join the arcs of two objects."""
+
     delta_v_m_s: float
     days: float
     before: str
@@ -86,7 +118,7 @@ def find_bridges(
         own = arcs[name]
         for other_name in arcs if name in unnamed else unnamed:
             other = arcs[other_name]
-            if _in_a_chain(own, other) and np.abs(own.shape - other.shape).max() < _ALIKE:
+            if _in_a_chain(own, other) and _are_alike(own.shape, other.shape):
                 before, after = (name, other_name) if own.leads_to(other) else (other_name, name)
                 if meeting := _meeting(arcs[before], arcs[after], settings):
                     yield Bridge(*meeting, before, after)
@@ -114,7 +146,7 @@ def _in_a_chain(one: Arc, other: Arc) -> bool:
 def _meeting(before: Arc, after: Arc, settings: TrackingSettings) -> tuple[float, float] | None:
     """The burn's size and time, where the two positions agree best."""
     start, end = sorted((before.last, after.first))
-    start, end = start - _SEAM_DAYS, end + _SEAM_DAYS
+    start, end = start - _OVERLAP_DAYS, end + _OVERLAP_DAYS
     ones, others = (arc.propagate(start, end) for arc in (before, after))
     if ones is None or others is None:
         return None
@@ -146,7 +178,7 @@ def _meeting(before: Arc, after: Arc, settings: TrackingSettings) -> tuple[float
     if (
         chi2[best] < chi2_limit(2, settings.track_gate_sigmas)
         and size_m_s < settings.greatest_burn_m_s
-        and np.linalg.det(covariances[best]) < _VAGUEST_M**6
+        and np.linalg.det(covariances[best]) < _MAX_MEETING_SIGMA_M**6
     ):
         return size_m_s, float(days[best] + slips_s[best] / DAY_S)
     return None
@@ -159,8 +191,8 @@ def were_seen_apart(
 
     `tracks` are those of each that lie where the two overlap.
     """
-    last_own = max(after.strangers(tracks[0], sigmas), default=-math.inf)
-    return last_own > min(before.strangers(tracks[1], sigmas), default=math.inf)
+    last_own = max(after.unexplained(tracks[0], sigmas), default=-math.inf)
+    return last_own > min(before.unexplained(tracks[1], sigmas), default=math.inf)
 
 
 def may_have_a_rival(

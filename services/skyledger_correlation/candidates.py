@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats
+from skyledger.astro.arrays import Floats, Indices
 from skyledger.catalogue.element_table import ECCENTRICITY, EPOCH, MOTION, MOTION_DOT
 from skyledger.catalogue.sky_index import SkyIndex
 from skyledger.estimation.element_set_errors import ElementSetErrors
@@ -53,10 +53,14 @@ class Observation:
         if track.streak_ends:
             first, last = track.streak_ends
             backwards = tuple(
-                one.model_copy(update=other.model_dump(include={"right_ascension_deg", "declination_deg"}))
+                one.model_copy(
+                    update=other.model_dump(include={"right_ascension_deg", "declination_deg"})
+                )
                 for one, other in ((first, last), (last, first))
             )
-            versions = [track.model_copy(update={"samples": one}) for one in ((first, last), backwards)]
+            versions = [
+                track.model_copy(update={"samples": one}) for one in ((first, last), backwards)
+            ]
         readings = [TrackMeasurements.of(one) for one in versions]
         return cls(readings, np.array([summary_of(one) for one in readings]))
 
@@ -81,11 +85,20 @@ class Candidate(NamedTuple):
     """How much of that, as the log of a factor, comes from beyond this one orbit's surroundings."""
     log_rivals: float
     """The log likelihood of the track's other candidates."""
+    log_likelihood: float
     root: Floats
     model: Floats
     """The fields of its `ErrorModel`."""
     state: Floats
     """The time of the track's first sample, and a GCRF position and velocity that fit the track."""
+
+    @property
+    def days(self) -> float:
+        return float(self.state[0])
+
+    @property
+    def age_days(self) -> float:
+        return float(self.model[0])
 
     @property
     def orbit(self) -> OrbitState:
@@ -148,6 +161,7 @@ def find_candidates(
             log_clutter=float(log_clutter),
             log_crowding=float(log_clutter - log_sum(clutter[k]) + log_weights[k]),
             log_rivals=float(log_sum(known[[j for j in kept if j != k]])),
+            log_likelihood=float(known[k]),
             root=arcs.roots[k],
             model=fields[:, k],
             state=np.append(arcs.days, arcs.states[k]),
@@ -159,7 +173,7 @@ def find_candidates(
 
 def _passing(
     observation: Observation, index: SkyIndex, settings: TrackingSettings
-) -> tuple[np.ndarray, Linearised] | None:
+) -> tuple[Indices, Linearised] | None:
     """Return the ellipses near which some orbit fits the track, and the track against each."""
     parts = []
     for reading, summary in zip(observation.readings, observation.summaries, strict=True):
@@ -168,7 +182,9 @@ def _passing(
             epochs = index.table.rows[index.rows[ellipses], EPOCH]
             arcs = linearise(reading, index.satellites(ellipses), epochs, leads_s)
             limit = chi2_limit(reading.terms, settings.track_gate_sigmas)
-            fits = arcs.roots[:, OFFSET_COUNT, OFFSET_COUNT] ** 2 < _SENSOR_UNDERSTATEMENT**2 * limit
+            fits = (
+                arcs.roots[:, OFFSET_COUNT, OFFSET_COUNT] ** 2 < _SENSOR_UNDERSTATEMENT**2 * limit
+            )
             parts.append([one[fits] for one in (ellipses, *arcs[:-1])])
     if not any(len(part[0]) for part in parts):
         return None

@@ -84,7 +84,7 @@ def hypotheses_of(
     lets each move, now that the groups are whole. The order is that of time from the epoch, so the
     result depends on the tracks alone.
     """
-    keys = sorted(candidates, key=lambda key: (abs(candidates[key].model[0]), key))
+    keys = sorted(candidates, key=lambda key: (abs(candidates[key].age_days), key))
     tracks = _Tracks([candidates[key] for key in keys], uncatalogued_fraction)
     groups, probabilities = [[0]], {0: 1.0}
     for k in [*range(1, len(keys)), *range(len(keys) * (len(keys) > 2))]:

@@ -66,7 +66,10 @@ def linearise(
         [one.sgp4_array(julian_dates, own)[1:] for one, own in zip(satellites, times, strict=True)]
     )
     node, node_rate, perigee, perigee_rate, motion_rate, inclination = np.array(
-        [(one.nodeo, one.nodedot, one.argpo, one.argpdot, one.mdot, one.inclo) for one in satellites]
+        [
+            (one.nodeo, one.nodedot, one.argpo, one.argpdot, one.mdot, one.inclo)
+            for one in satellites
+        ]
     ).T
     minutes = (first - epochs) * _MINUTES_PER_DAY
     node += node_rate * minutes
@@ -74,7 +77,14 @@ def linearise(
         [node, node + perigee + perigee_rate * minutes, -node_rate * leads_s / 60]
     )
     roots, along_m, states = _linearise(
-        measured.rows, measured.terms, first, seconds, motion_km * 1e3, angles, leads_s, teme_to_gcrf(first)
+        measured.rows,
+        measured.terms,
+        first,
+        seconds,
+        motion_km * 1e3,
+        angles,
+        leads_s,
+        teme_to_gcrf(first),
     )
     return Linearised(roots, along_m, node_rate / motion_rate * np.sin(inclination), states, first)
 
@@ -96,8 +106,15 @@ def _linearise(
     column turns the node back to where it is at the track's true time.
     """
     count, size = len(motion), OFFSET_COUNT + 1
-    roots, along_m, states = np.full((count, size, size), np.nan), np.zeros(count), np.zeros((count, 6))
-    nodes, reduced = np.zeros((len(seconds), 3, MOTION_SIZE)), np.empty((terms, PARAMETER_COUNT + 1))
+    roots, along_m, states = (
+        np.full((count, size, size), np.nan),
+        np.zeros(count),
+        np.zeros((count, 6)),
+    )
+    nodes, reduced = (
+        np.zeros((len(seconds), 3, MOTION_SIZE)),
+        np.empty((terms, PARAMETER_COUNT + 1)),
+    )
     state, gram = np.empty(6), np.empty((size, size))
     for k in range(count):
         if not np.isfinite(motion[k]).all():

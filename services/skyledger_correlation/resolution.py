@@ -101,7 +101,9 @@ def _marginals(log_odds: Floats, constraints: list[tuple[int, ...]]) -> list[flo
     for _ in range(_MAX_ITERATIONS):
         beliefs = log_odds + np.bincount(hypothesis, messages)
         odds = np.exp(beliefs[hypothesis] - messages)
-        change = -np.log1p(np.maximum(np.bincount(constraint, odds)[constraint] - odds, 0)) - messages
+        change = (
+            -np.log1p(np.maximum(np.bincount(constraint, odds)[constraint] - odds, 0)) - messages
+        )
         messages += change / 2  # damped, so that it converges where constraints overlap
         if np.abs(change).max() < _TOLERANCE:
             break

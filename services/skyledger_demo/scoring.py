@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skyledger.astro.time import to_days
-from skyledger.catalogue.prediction import predict_state
+from skyledger.catalogue.catalogue import state_of
 from skyledger.estimation.measurements import ANGLE, KIND, TrackMeasurements, sample_residuals
 from skyledger.events import CatalogueObject, Manoeuvre, TrackMeasured
 from skyledger_catalogue.reader import CatalogueReader
@@ -144,7 +144,7 @@ def _errors_m(
     simulated: SimulatedObject, entries: list[CatalogueObject]
 ) -> tuple[float | None, float | None]:
     """Return the position error and sigma of the best entry at the end of the campaign."""
-    if not entries or (predicted := predict_state(entries[0], END)) is None:
+    if not entries or (predicted := state_of(entries[0], END)) is None:
         return None, None
     error_m = predicted[0][:3] - simulated.trajectory.states(np.array([END]))[0, :3]
     return float(np.linalg.norm(error_m)), float(np.trace(predicted[1][:3, :3]) ** 0.5)

@@ -8,7 +8,7 @@ import numpy as np
 
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.astro.time import to_days
-from skyledger.catalogue.prediction import predict_state
+from skyledger.catalogue.catalogue import state_of
 from skyledger_association.settings import AssociationSettings, Regime
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_optical.detection.sky import directions_of
@@ -48,9 +48,7 @@ def achieved(rendered: RenderedObject, reader: CatalogueReader) -> dict[str, Any
             else:
                 false_groups.add(one.group)
     squares = [np.sum(np.mean(errors_arcsec, axis=0) ** 2) for errors_arcsec in by_image.values()]
-    states = filter(
-        None, (predict_state(entry, rendered.middle_days) for entry in reader.objects())
-    )
+    states = filter(None, (state_of(entry, rendered.middle_days) for entry in reader.objects()))
     errors_m = [
         np.linalg.norm(state[:3] - rendered.states(np.array([rendered.middle_days]))[0, :3])
         for state, _ in states

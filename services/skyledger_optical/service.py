@@ -1,5 +1,6 @@
 """Declares the optical service: its settings and its stages."""
 
+from skyledger.estimation.settings import TrackingSettings
 from skyledger.runtime.service import Configuration, Service
 from skyledger.runtime.stage import Stage
 
@@ -10,7 +11,7 @@ def _stages(settings: Configuration) -> list[Stage]:
     from .stages import StreakDetectStage, TimeShiftStage
 
     optical = settings.of(OpticalSettings)
-    return [StreakDetectStage(optical), TimeShiftStage(optical)]
+    return [StreakDetectStage(optical), TimeShiftStage(optical, settings.of(TrackingSettings))]
 
 
 OPTICAL = Service("skyledger_optical", settings={"optical": OpticalSettings}, stages=_stages)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skyledger.catalogue.sky_search import SkyIndex
+from skyledger.catalogue.catalogue import Catalogue
 from skyledger.errors import UsageError
 from skyledger.events import Detection, ElementSet, Frame
 
@@ -18,7 +18,6 @@ _ROUNDING_S = 1e-9
 def scan_streak(
     track_key: str,
     detections: Sequence[tuple[Frame, Detection]],
-    object_id: str,
     history: Sequence[ElementSet],
     shifts_s: tuple[float, float],
 ) -> dict[str, list[ScanStep]]:
@@ -28,8 +27,7 @@ def scan_streak(
     Raises `UsageError` if the telescope is in orbit, or the nearest element set does not fit.
     """
     group, frame = DetectionGroup(track_key, detections), detections[0][0]
-    nearest = min(history, key=lambda one: abs(one.epoch - frame.time_at(0)))
-    if frame.observer or (match := group.match(SkyIndex({object_id: nearest}))) is None:
+    if frame.observer or (match := group.match(Catalogue(history))) is None:
         raise UsageError(
             "the scan needs a telescope on the ground, and a nearest element set that fits"
         )

@@ -1,17 +1,19 @@
 """Makes a track of the detections of one object.
 
 A streak that matches an element set gives a sample at each of its timing anchors. Any other whole
-detection gives one sample, at its centre and at the middle of the exposure.
+detection gives one sample, at its centre and at the middle of the exposure. A lone streak also
+gives its two ends, in no order of time.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from skyledger.astro.time import to_days
-from skyledger.catalogue.sky_search import SkyIndex
+from skyledger.catalogue.catalogue import Catalogue
+from skyledger.catalogue.prediction import Prediction
 from skyledger.events import CrossingTime, Detection, Frame, Sample, Track
 
 from .timing.anchors import TimingAnchor, anchors_of, observer_states, sample_of, sensor_of
@@ -25,6 +27,8 @@ _GROUND_SEARCH_EXPOSURES = 0.55
 observer, and a chosen tenth more allows for the site's motion."""
 _ORBIT_SEARCH_EXPOSURES = 1
 """The same for an observer in orbit, which moves about as fast as the object, so it is doubled."""
+_END_SIGMAS = math.sqrt(2)
+"""The sigma of one end, in sigmas of the middle, which is the mean of two independent ends."""
 _DEFAULT_PIXEL_ARCSEC = 1.0
 """The pixel scale of a detection that has none. Chosen, as typical of a small telescope."""
 _TRACK_ID_SENSOR_CHARACTERS = 80
@@ -50,8 +54,12 @@ class DetectionGroup:
     def anchors(self) -> list[TimingAnchor]:
         return anchors_of([one for _, one in self.detections])
 
-    def match(self, sky: SkyIndex) -> Match | None:
-        """Return the one element set of the index that explains this streak, or None."""
+    def match(self, catalogue: Catalogue) -> Match | None:
+        """Return the one element set that explains this streak, or None."""
+        return identify(self.detections[0][0], self.anchors, self.predictions(catalogue))
+
+    def predictions(self, catalogue: Catalogue) -> Iterator[Prediction]:
+        """Yield the element sets that may put an object near this streak."""
         frame, anchors = self.detections[0][0], self.anchors
         days, directions = (
             to_days(frame.time_at(0.5)),
@@ -60,26 +68,17 @@ class DetectionGroup:
         centre = directions.mean(axis=0) / np.linalg.norm(directions.mean(axis=0))
         radius_rad = float(np.linalg.norm(directions - centre, axis=1).max()) + _SEARCH_MARGIN_RAD
         observer_m = observer_states(frame, np.array([days]))[0, :3]
-        return identify(
-            frame,
-            anchors,
-            sky.near(
-                observer_m,
-                centre,
-                days,
-                radius_rad,
-                frame.exposure_s
-                * (_ORBIT_SEARCH_EXPOSURES if frame.observer else _GROUND_SEARCH_EXPOSURES),
-            ),
-        )
+        exposures = _ORBIT_SEARCH_EXPOSURES if frame.observer else _GROUND_SEARCH_EXPOSURES
+        span_s = frame.exposure_s * exposures
+        return catalogue.near(observer_m, centre, days, radius_rad, span_s, with_orbits=False)
 
     def track(
-        self, sky: Callable[[], SkyIndex], timed_tracks: Callable[[str], Sequence[Track]]
+        self, catalogue: Catalogue, timed_tracks: Callable[[str], Sequence[Track]]
     ) -> tuple[Track, CrossingTime | None] | None:
         """Return the track, with its crossing time if it is a streak of a known object.
 
         Returns None for a streak that runs off the detector and that no element set explains.
-        `sky` builds the index, only if it is needed. `timed_tracks` gives an object's other tracks.
+        `timed_tracks` gives an object's other tracks.
         """
         frame, first = self.detections[0]
         sensor, samples, crossing = (
@@ -87,7 +86,7 @@ class DetectionGroup:
             None,
             None,
         )
-        if self.is_single_streak and (match := self.match(sky())):
+        if self.is_single_streak and (match := self.match(catalogue)):
             samples, crossing = time_crossing(
                 frame, sensor, self.anchors, match, timed_tracks(match.object_id)
             ) or (None, None)
@@ -99,7 +98,12 @@ class DetectionGroup:
         )
         label = crossing.object_id if crossing else None
         return Track(
-            track_id=track_id, identity=self.group_id, sensor=sensor, label=label, samples=samples
+            track_id=track_id,
+            identity=self.group_id,
+            sensor=sensor,
+            label=label,
+            samples=samples,
+            streak_ends=self._streak_ends() if len(samples) == 1 else None,
         ), crossing
 
     def _centre_samples(self) -> tuple[Sample, ...]:
@@ -118,3 +122,15 @@ class DetectionGroup:
             if one.sky_deg and all(one.real_ends)
         }
         return tuple(samples[epoch] for epoch in sorted(samples))
+
+    def _streak_ends(self) -> tuple[Sample, Sample] | None:
+        """Return the ends of the first whole streak, which show its length and direction."""
+        for frame, one in self.detections:
+            if one.kind == "streak" and one.sky_deg and all(one.real_ends) and frame.exposure_s:
+                sigma_px = _END_SIGMAS * max(one.along_sigma_px, one.across_sigma_px)
+                sigma_arcsec = sigma_px * (one.pixel_arcsec or 0)
+                return (
+                    sample_of(frame, frame.time_at(0), one.sky_deg[0], sigma_arcsec),
+                    sample_of(frame, frame.time_at(1), one.sky_deg[2], sigma_arcsec),
+                )
+        return None

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from skyledger.astro.arrays import Floats
-from skyledger.catalogue.sky_search import Prediction
+from skyledger.catalogue.prediction import Prediction
 from skyledger.events import Lobe, LobeChoice
 
 from .aperture import azimuth_elevation_deg

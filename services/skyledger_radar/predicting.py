@@ -1,13 +1,12 @@
 """Finds the catalogued objects that may have been in the field during a pass."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from skyledger.astro.frames import station
 from skyledger.astro.time import to_days
-from skyledger.catalogue.sky_search import Prediction, SkyIndex
-from skyledger.events import ElementSet, FittedOrbit, RadarPass
+from skyledger.catalogue.catalogue import Catalogue
+from skyledger.catalogue.prediction import Prediction
+from skyledger.events import ElementSet, RadarPass
 
 from .aperture import pointing
 
@@ -18,27 +17,19 @@ It is a chosen value: the element's gain there is down by 27 dB.
 """
 
 
-class Predictor:
-    """Searches one set of element sets and fitted orbits, for any number of passes."""
+def predictions_for(event: RadarPass, catalogue: Catalogue) -> list[Prediction]:
+    """Returns the predictions that lie near the field at the middle of the pass.
 
-    def __init__(
-        self, element_sets: Mapping[str, ElementSet], orbits: Mapping[str, FittedOrbit]
-    ) -> None:
-        self._sky = SkyIndex(element_sets, orbits)
-
-    def of(self, event: RadarPass) -> list[Prediction]:
-        """Returns the predictions that lie near the field at the middle of the pass.
-
-        An orbit that was fitted to this very pass is left out, since it would only confirm itself.
-        """
-        first, last, array = event.frames[0].epoch, event.frames[-1].epoch, event.array
-        days = (to_days(first) + to_days(last)) / 2
-        (site,), _, (axes,) = station(event.sensor, np.array([days]))
-        boresight = pointing(array.azimuth_deg, array.elevation_deg) @ axes
-        radius_rad = SEARCH_RADIUS_BEAMWIDTHS * np.radians(max(array.element_beamwidth_deg))
-        return [
-            one
-            for one in self._sky.near(site, boresight, days, radius_rad)
-            if isinstance(one.source, ElementSet)
-            or all(residual.track_key != event.track_key for residual in one.source.residuals)
-        ]
+    An orbit that was fitted to this very pass is left out, since it would only confirm itself.
+    """
+    first, last, array = event.frames[0].epoch, event.frames[-1].epoch, event.array
+    days = (to_days(first) + to_days(last)) / 2
+    (site,), _, (axes,) = station(event.sensor, np.array([days]))
+    boresight = pointing(array.azimuth_deg, array.elevation_deg) @ axes
+    radius_rad = SEARCH_RADIUS_BEAMWIDTHS * np.radians(max(array.element_beamwidth_deg))
+    return [
+        one
+        for one in catalogue.near(site, boresight, days, radius_rad)
+        if isinstance(one.source, ElementSet)
+        or all(residual.track_key != event.track_key for residual in one.source.residuals)
+    ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.astro.time import from_days
-from skyledger.catalogue.sky_search import Prediction
+from skyledger.catalogue.prediction import Prediction
 from skyledger.estimation.least_squares import TYPICAL_RATIOS_M2_KG, orbit_state, to_parameters
 from skyledger.events import LobeChoice, OrbitState, RadarPass, Sample, Track
 

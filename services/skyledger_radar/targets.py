@@ -10,9 +10,12 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
 from skyledger.astro.frames import station
 from skyledger.astro.time import from_days, to_days
-from skyledger.catalogue.sky_search import Prediction, SkyIndex
+from skyledger.catalogue.catalogue import Catalogue
+from skyledger.catalogue.prediction import Prediction
+from skyledger.catalogue.sky_index import propagate
 from skyledger.errors import UsageError
 from skyledger.events import AntennaArray, ElementSet, Sensor
+from skyledger.propagation.sgp4_model import satellite_of
 
 from .aperture import pointing
 from .predicting import SEARCH_RADIUS_BEAMWIDTHS
@@ -40,7 +43,7 @@ It was chosen so that a large catalogue advances a minute at a time.
 
 
 def targets_in_field(
-    sky: SkyIndex,
+    catalogue: Catalogue,
     sensor: Sensor,
     array: AntennaArray,
     start: datetime,
@@ -48,7 +51,7 @@ def targets_in_field(
     rcs_m2: float,
 ) -> dict[str, Target]:
     """Returns the objects that may give an echo during a recording, by their ids."""
-    near = _in_field(sky, sensor, array, to_days(start) + seconds / 2 / DAY_S, seconds / 2)
+    near = _in_field(catalogue, sensor, array, to_days(start) + seconds / 2 / DAY_S, seconds / 2)
     return {one.object_id: Target(partial(_states, one), rcs_m2) for one in near}
 
 
@@ -59,12 +62,12 @@ def _states(prediction: Prediction, days: Floats) -> Floats:
 
 
 def _in_field(
-    sky: SkyIndex, sensor: Sensor, array: AntennaArray, days: float, span_s: float
+    catalogue: Catalogue, sensor: Sensor, array: AntennaArray, days: float, span_s: float
 ) -> Sequence[Prediction]:
     (site,), _, (axes,) = station(sensor, np.array([days]))
     boresight = pointing(array.azimuth_deg, array.elevation_deg) @ axes
     return list(
-        sky.near(
+        catalogue.near(
             site,
             boresight,
             days,
@@ -75,7 +78,6 @@ def _in_field(
 
 
 def next_pass(
-    sky: SkyIndex,
     element_sets: dict[str, ElementSet],
     sensor: Sensor,
     array: AntennaArray,
@@ -90,11 +92,12 @@ def next_pass(
         pointing(array.azimuth_deg, array.elevation_deg),
     )
     count = max(_POSITIONS_PER_BATCH // len(element_sets), _MIN_STEPS_PER_BATCH)
+    satellites = [satellite_of(one) for one in element_sets.values()]
     step_days = _SEARCH_STEP_S / DAY_S
     for start in np.arange(first, first + _SEARCH_DAYS, count * step_days):
         days = start + np.arange(count) * step_days
         sites, _, axes = station(sensor, days)
-        lines_of_sight = sky.positions(days) - sites
+        lines_of_sight = propagate(satellites, days)[..., :3] - sites
         cosines = np.sum(lines_of_sight * (boresight @ axes), axis=2) / np.linalg.norm(
             lines_of_sight, axis=2
         )

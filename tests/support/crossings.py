@@ -12,7 +12,7 @@ import numpy as np
 
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.astro.time import from_days, to_days
-from skyledger.catalogue.sky_search import Prediction
+from skyledger.catalogue.prediction import Prediction
 from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.least_squares import to_state
 from skyledger.events import Frame, Sample, Sensor, Track

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from skyledger.astro.time import to_days
-from skyledger.catalogue.prediction import predict_state
+from skyledger.catalogue.catalogue import state_of
 from skyledger.events import Transmitter
 from skyledger.formats.sensors import write_sensors
 from skyledger_cli.settings import Settings
@@ -65,7 +65,7 @@ class Case:
         skyledger("run", *files, "--sensors", sensors, "--home", folder / "home", env=env)
         with read_catalogue(folder / "home", Settings()) as reader:
             (entry,) = reader.objects()
-        (now, covariance), (later, _) = (predict_state(entry, days + k) for k in (0, 1))
+        (now, covariance), (later, _) = (state_of(entry, days + k) for k in (0, 1))
         error_m, next_day_error_m = (
             np.array([now, later]) - trajectory.states(np.array([days, days + 1]))
         )[:, :3]

@@ -29,7 +29,7 @@ from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 
 from ..confirmation import GatedPair, confirm
-from ..lineage import LineageStep, trace_lineage
+from ..lineage import LineageStep, identified, trace_lineage
 from ..markov import recluster
 from ..settings import AssociationSettings
 from .set_aside import fault_records, flush_pool
@@ -218,6 +218,7 @@ class ClusterStage(Stage):
         assert subject
         old_tracks, new_tracks = (one.members if one else frozenset[str]() for one in (old, new))
         moved = state.records("tracks", TrackUncorrelated).by_key(old_tracks ^ new_tracks)
+        step = identified(step, [event.object_id for event in moved.values()])
         yield ObjectAssociated(
             causes=tuple(event.id for event in moved.values())[:_MAX_CAUSES],
             object_id=step.object_id,

@@ -94,16 +94,22 @@ def object_rows(
     reader: CatalogueReader, at: datetime | None, settings: CatalogueSettings
 ) -> Iterator[Row]:
     track_ids = reader.track_ids()
+    if at is None:
+        for entry in reader.objects():
+            yield object_row(entry, track_ids.get(entry.object_id, []))
+        return
+    from skyledger.runtime.stored_catalogue import StoredCatalogue  # it loads compiled code
+
+    catalogue = StoredCatalogue.of_any_age(reader.object_ids or None).refreshed(reader.connection)
     for entry in reader.objects():
-        yield object_row(entry, track_ids.get(entry.object_id, []), at, settings)
+        row = object_row(entry, track_ids.get(entry.object_id, []))
+        predicted = _state_fields(catalogue.state(entry, to_days(at)))
+        yield row | {"status": status_at(entry, at, settings), **predicted}
 
 
-def object_row(
-    entry: CatalogueObject, track_ids: list[str], at: datetime | None, settings: CatalogueSettings
-) -> Row:
-    """An object's row. With `at`, it has the status and the predicted state at that time."""
+def object_row(entry: CatalogueObject, track_ids: list[str]) -> Row:
     return _identity_fields(entry) | {
-        "status": status_at(entry, at, settings) if at else entry.status,
+        "status": entry.status,
         **_orbit_fields(entry),
         "element_set_count": entry.element_set_count,
         "first_epoch": entry.first_epoch,
@@ -117,7 +123,6 @@ def object_row(
         "track_ids": track_ids,
         "fitted_by": entry.orbit and entry.orbit.fitted_by,
         "residual_rms_arcsec": entry.orbit and entry.orbit.angle_rms_arcsec,
-        **(_state_fields(entry, at) if at else {}),
     }
 
 
@@ -139,12 +144,10 @@ def _orbit_fields(entry: CatalogueObject) -> Row:
     return {name: getattr(elements, name) for name in _ORBIT_FIELDS} | heights
 
 
-def _state_fields(entry: CatalogueObject, at: datetime) -> Row:
+def _state_fields(found: tuple[Any, Any] | None) -> Row:
     """The predicted GCRF state and position covariance, or nulls if nothing reaches that time."""
-    from skyledger.catalogue.prediction import predict_state  # late, since it loads compiled code
-
     names = ("position_m", "velocity_m_s", "position_covariance_m2")
-    if (found := predict_state(entry, to_days(at))) is None:
+    if found is None:
         return dict.fromkeys(names)
     state, covariance = found
     parts = state[:3], state[3:], covariance[:3, :3]

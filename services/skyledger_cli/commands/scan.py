@@ -32,7 +32,7 @@ def scan_track(
         ]
         sets = CatalogueReader(reader.connection, [timing.object_id]).element_sets()
         history = [one.element_set for one in sets if not one.outlier]
-    curves = scan_streak(event.track.key, seen, timing.object_id, history, shifts_s)
+    curves = scan_streak(event.track.key, seen, history, shifts_s)
     with output_folder(out), (out / "scan.csv").open("w", newline="") as file:
         rows = (
             {"measurements": name}

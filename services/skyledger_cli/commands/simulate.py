@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skyledger.catalogue.sky_search import SkyIndex
+from skyledger.catalogue.catalogue import Catalogue
 from skyledger.errors import UsageError
 from skyledger.events import ElementSet, ElementsReceived, Reject
 from skyledger.formats.sensors import Sensors
@@ -40,9 +40,9 @@ def simulate_radar(path: Path, sensors: Sensors, request: Request, out: Path) ->
     if sensor.transmitter is None:
         raise UsageError(f"sensor {sensor.name} must state its transmitter")
     sets = _latest_sets(path)
-    sky = SkyIndex(sets)
-    start = request.start or next_pass(sky, sets, sensor, array, request.seconds)
-    targets = targets_in_field(sky, sensor, array, start, request.seconds, request.rcs_m2)
+    catalogue = Catalogue(sets.values())
+    start = request.start or next_pass(sets, sensor, array, request.seconds)
+    targets = targets_in_field(catalogue, sensor, array, start, request.seconds, request.rcs_m2)
     recording = Recording(sensor, array, start, request.seconds, list(targets.values()))
     with output_folder(out):
         random = np.random.default_rng(request.seed)

@@ -72,13 +72,17 @@ class CorrelateStage(Stage):
         if changes:
             affected = affected_tracks(changes, self._catalogue, state)
             state.defer(_deferred_key(key, days) for key, days in affected.items())
-        return list(self._decide([key.split()[-1] for key in keys if key.startswith(_TRACK)], state))
+        return list(
+            self._decide([key.split()[-1] for key in keys if key.startswith(_TRACK)], state)
+        )
 
     def _decide(self, keys: Sequence[str], state: State) -> Iterator[Event]:
         """Gate each of these tracks, and yield whatever has changed."""
         columns, catalogue = track_decisions.c, self._catalogue
         query = select(columns.track_key, columns.decision)
-        stored = {key: text for key, text in rows_with(state.connection, query, columns.track_key, keys)}  # noqa: C416
+        stored = {
+            key: text for key, text in rows_with(state.connection, query, columns.track_key, keys)
+        }  # noqa: C416
         events = state.records("tracks", TrackMeasured).by_key(keys)
         resolutions = state.records("resolved", TrackResolved).by_key(keys)
         rows, regated = [], {}
@@ -99,7 +103,9 @@ class CorrelateStage(Stage):
             if decided := decide(event, observation, gated, resolved, new, catalogue):
                 new = decided
                 if is_news(old, new) or old.event_id != event.id:
-                    new = new.model_copy(update={"revision": old.revision + 1, "event_id": event.id})
+                    new = new.model_copy(
+                        update={"revision": old.revision + 1, "event_id": event.id}
+                    )
                     yield from announce(event, old, new)
             rows.append(_row(key, state.shard, observation, new))
         replace_candidates(state.connection, regated)
@@ -109,7 +115,10 @@ class CorrelateStage(Stage):
 def _digest(candidates: Sequence[Candidate]) -> str:
     """Return a hash of a track's candidates, or an empty string if it has none."""
     parts = [
-        (key_of(one), *(round(log, _DIGEST_DIGITS) for log in (one.log_likelihood, one.log_clutter)))
+        (
+            key_of(one),
+            *(round(log, _DIGEST_DIGITS) for log in (one.log_likelihood, one.log_clutter)),
+        )
         for one in candidates
     ]
     return content_id(repr(parts)) if parts else ""

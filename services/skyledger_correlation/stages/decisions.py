@@ -64,7 +64,9 @@ def decide(
     if resolved:
         object_id, rivals = resolved.object_id, resolved.rivals
         probability, track_count = resolved.probability, resolved.track_count
-    elif (object_id := alone.winner(max(CLEAR_ODDS, catalogue.settings.least_odds))) or not gated.candidates:
+    elif (
+        object_id := alone.winner(max(CLEAR_ODDS, catalogue.settings.least_odds))
+    ) or not gated.candidates:
         rivals, probability, track_count = (), alone.probabilities[0][1] if object_id else 0.0, 1
     else:
         return None
@@ -163,6 +165,7 @@ def announce(event: TrackMeasured, old: Decision, new: Decision) -> Iterator[Eve
             causes=(event.id,),
             revision=new.revision,
             standing=not now,
+            object_id=now.object_id if now else None,
             reason=reason,
             track=event.track,
             source=event.source,

@@ -1,7 +1,6 @@
-"""Finds that an object which was made from tracks is another one, for the resolve stage."""
+"""Joins two objects whose orbits meet at a burn. This is part of the resolve stage."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 
 from sqlalchemy import select
 
@@ -50,12 +49,10 @@ class Identities:
         self._waiting.drop(sorted(waiting))
         if self._provisional and (due := (changed | waiting) & orbits.keys()):
             entries = self._catalogue.entries(alike_orbits(orbits, due, self._provisional))
-            self._arcs = {name: Arc(one.orbit) for name, one in entries.items() if one.orbit}
+            self._arcs = {
+                name: Arc(one.orbit, orbits[name]) for name, one in entries.items() if one.orbit
+            }
             yield from self._across_burns(due & self._arcs.keys())
-
-    def by_element_set(self, track_keys: Iterable[str]) -> Iterator[ObjectAssociated]:
-        """A new object takes the number of the element set that has taken most of its tracks."""
-        raise NotImplementedError
 
     def _across_burns(self, due: set[str]) -> Iterator[ObjectAssociated]:
         """A catalogue number outlives a burn, and of two ids of ours, the earlier arc's does.

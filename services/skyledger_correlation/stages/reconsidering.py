@@ -45,7 +45,7 @@ def _near_element_sets(
     for row in _in_order_of_time(in_span, state):
         if changed := changes.element_sets_at(row.days):
             passing = _passing(changed.sky(row.days), row)
-            if any(changes.affects(name, row.days) for name in passing or [row.object_id]):
+            if any(changes.affects(name, row.days) for name in passing):
                 yield row
 
 
@@ -60,7 +60,9 @@ def _near_orbits(
     outliers = {key for orbit in orbits.values() for key in orbit.outliers}
     yield from rows_with(state.connection, query, _TRACKS.track_key, outliers)
     in_doubt = {name for name in changes.orbit_ids if name not in orbits or orbits[name].manoeuvred}
-    yield from rows_with(state.connection, query.where(_TRACKS.by_orbit), _TRACKS.object_id, in_doubt)
+    yield from rows_with(
+        state.connection, query.where(_TRACKS.by_orbit), _TRACKS.object_id, in_doubt
+    )
     if followed := {name: orbit for name, orbit in orbits.items() if is_followed(orbit)}:
         first = min(orbit.first_day for orbit in followed.values())
         last = max(orbit.last_day for orbit in followed.values()) + catalogue.settings.pool_days
@@ -72,15 +74,13 @@ def _near_orbits(
 
 
 def _in_order_of_time(condition: ColumnElement[bool], state: State) -> Iterator[Row[Any]]:
-    query = select(_TRACKS.track_key, _TRACKS.days, _TRACKS.object_id, _TRACKS.summaries)
+    query = select(_TRACKS.track_key, _TRACKS.days, _TRACKS.summaries)
     yield from state.connection.execute(query.where(condition).order_by(_TRACKS.days)).all()
 
 
 def _passing(index: SkyIndex, row: Row[Any]) -> list[str]:
-    """Return the objects whose orbits pass along a track. With no summary, any of them may."""
-    rows = index.rows
-    if row.summaries is not None:
-        summaries = np.frombuffer(row.summaries, "<f8").reshape(-1, SUMMARY_SIZE).copy()
-        rows = rows[np.concatenate([passing_orbits(index, one)[0] for one in summaries])]
-    object_ids: list[str] = index.table.object_ids[rows].tolist()
+    """Return the objects whose orbits pass along a track."""
+    summaries = np.frombuffer(row.summaries, "<f8").reshape(-1, SUMMARY_SIZE).copy()
+    ellipses = [k for one in summaries for k in passing_orbits(index, one)[0].tolist()]
+    object_ids: list[str] = index.table.object_ids[index.rows[ellipses]].tolist()
     return object_ids

@@ -13,7 +13,7 @@ from skyledger.astro.time import from_days, to_days
 from skyledger.estimation.arc_extension import MAX_GAP_DAYS
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import Event, TrackGated, TrackResolved, topics
-from skyledger.events.association import CLEAR_ODDS
+from skyledger.events.association import CLEAR_ODDS, is_doubtful
 from skyledger.runtime.catalogue_changes import CatalogueChanges, wake_on_updates
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
@@ -52,7 +52,9 @@ class _Graph:
                 if span[0] - MAX_GAP_DAYS <= days <= span[1] + MAX_GAP_DAYS
             }
             due = set()
-            for row in candidate_rows(connection, columns.track_key, near - self.element_sets_of.keys()):
+            for row in candidate_rows(
+                connection, columns.track_key, near - self.element_sets_of.keys()
+            ):
                 self.element_sets_of[row.track_key].add(row.element_set)
                 due |= {row.element_set} - self.by_element_set.keys()
 
@@ -86,7 +88,8 @@ class ResolveStage(Stage):
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         state.defer(
-            _ELEMENT_SET + element_set_key(one.object_id, to_days(one.element_set_epoch), one.age_days)
+            _ELEMENT_SET
+            + element_set_key(one.object_id, to_days(one.element_set_epoch), one.age_days)
             for event in events
             if isinstance(event, TrackGated)
             for one in (*event.candidates, *event.replaced)
@@ -130,7 +133,7 @@ class ResolveStage(Stage):
                     known = _gist(old)
                 else:  # correlate has already attributed a clear winner
                     clear = alone.winner(max(CLEAR_ODDS, least_odds))
-                    known = (clear, (), True) if clear else None
+                    known = (clear, (), False) if clear else None
                 if _gist(new) != known:
                     entries.append(Entry(key, new))
                     yield new
@@ -138,5 +141,4 @@ class ResolveStage(Stage):
 
 
 def _gist(event: TrackResolved) -> tuple[str | None, tuple[str, ...], bool] | None:
-    is_clear = event.probability >= CLEAR_ODDS / (1 + CLEAR_ODDS)
-    return event.object_id, event.rivals, is_clear
+    return event.object_id, event.rivals, is_doubtful(event.probability)

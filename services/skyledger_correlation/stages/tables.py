@@ -43,7 +43,7 @@ track_decisions = Table(
     Column("days", Double, nullable=False),
     Column("object_id", Text),  # null if the track is not attributed
     Column("by_orbit", Boolean, nullable=False),  # whether a fitted orbit took it
-    Column("summaries", LargeBinary),  # its rows for `lines_of_sight`, as doubles
+    Column("summaries", LargeBinary, nullable=False),  # its rows for `lines_of_sight`, as doubles
     Column("decision", Text, nullable=False),
     Index("track_decisions_by_time", "shard", "days"),
     Index("track_decisions_by_object", "object_id", "days"),
@@ -71,12 +71,23 @@ def key_of(candidate: Candidate) -> str:
 
 def packed(candidate: Candidate) -> bytes:
     _, *scalars, root, model, state = candidate
-    return _SCALARS.pack(*scalars) + np.concatenate([root.ravel(), model, state], dtype="<f8").tobytes()
+    return (
+        _SCALARS.pack(*scalars)
+        + np.concatenate([root.ravel(), model, state], dtype="<f8").tobytes()
+    )
 
 
 def candidate_of(row: Row[Any]) -> Candidate:
-    root, model, state = np.split(np.frombuffer(row.numbers, "<f8", offset=_SCALARS.size), _ARRAY_ENDS)
-    fields = row.object_id, *_SCALARS.unpack_from(row.numbers), root.reshape(_ROOT_SHAPE), model, state
+    root, model, state = np.split(
+        np.frombuffer(row.numbers, "<f8", offset=_SCALARS.size), _ARRAY_ENDS
+    )
+    fields = (
+        row.object_id,
+        *_SCALARS.unpack_from(row.numbers),
+        root.reshape(_ROOT_SHAPE),
+        model,
+        state,
+    )
     return Candidate(*fields)
 
 

@@ -3,16 +3,17 @@
 A streak's element set, or a timed track of its object, may arrive after the frame. So the stage
 keeps each group for `wait_days`, and revises its track when one does. It stores three collections:
 "seen" holds the detections, "timed" the attributed tracks of each object, and "answers" the outcome
-for each group.
+for each group. It is sharded by camera, and each shard has its own "answers".
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
-from functools import cache, partial
+from functools import partial
+from typing import TYPE_CHECKING
 
 from skyledger.astro.time import to_days
+from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import (
-    CatalogueUpdate,
     Detection,
     Event,
     Frame,
@@ -23,22 +24,25 @@ from skyledger.events import (
     topics,
 )
 from skyledger.events.base import Record, content_id
-from skyledger.runtime.catalogue_view import CatalogueView
+from skyledger.runtime.catalogue_changes import CatalogueChanges, wake_on_updates
 from skyledger.runtime.pools import expired
-from skyledger.runtime.records import Entry, time_item
+from skyledger.runtime.records import Entry, Records, time_item
+from skyledger.runtime.shard import shard_numbers
 from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stored_catalogue import StoredCatalogue
 
 from ..settings import OpticalSettings
 
-_GROUP, _OBJECT, _TIMED = "group ", "object ", "timed "
-"""The prefix of a deferred key says what arrived: detections, a catalogue update, or a track."""
+if TYPE_CHECKING:
+    from ..tracks import DetectionGroup
+
+_GROUP, _TIMED = "group ", "timed "
+"""The prefix of a deferred key says what arrived: detections, or an object's tracks."""
 _MAX_TIMED_TRACK_GAP_DAYS = 1.0
 """A track further from a streak is not used to time it. Chosen. `python -m benchmarks.time_shift`
 shows how the error grows with the gap."""
 _MAX_TIMED_TRACKS = 6
 """The most tracks that are fitted with one streak. Chosen, to bound the time of the fit."""
-_KEYS_PER_FLUSH = 30_000
-"""About a whole public catalogue, so that waiting streaks are tried against it in one pass."""
 
 
 class _GroupInFrame(Record):
@@ -57,6 +61,8 @@ class _Outcome(Record):
     """The start of its first exposure, in days since 1970."""
     waiting: bool
     """Whether it is a streak that no element set has explained yet."""
+    matched_id: str | None = None
+    """The object whose element set explains the streak."""
     object_id: str | None = None
     """The object of a streak with no visible end, whose later tracks may time it better."""
     revision: int = 0
@@ -71,11 +77,9 @@ class TimeShiftStage(Stage):
     reads = (topics.OPTICAL_STREAKS, topics.CATALOGUE_UPDATES, topics.TRACKS_ATTRIBUTED)
     writes = (topics.TRACKS_MEASURED,)
     idempotent = True
-    sharded = False  # Any object's update may bear on any sensor's streak.
-    keys_per_flush = _KEYS_PER_FLUSH
 
-    def __init__(self, settings: OpticalSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: OpticalSettings, tracking: TrackingSettings) -> None:
+        self._settings, self._catalogue = settings, StoredCatalogue(tracking)
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         seen, keys = state.records("seen", _GroupInFrame), set()
@@ -97,8 +101,8 @@ class TimeShiftStage(Stage):
                         ]
                     )
                     keys.add(_GROUP + group)
-        updates = [event for event in events if isinstance(event, CatalogueUpdate)]
-        CatalogueView(state).store(updates)
+        state.defer(keys)
+        wake_on_updates(events, state)
         # Only a numbered object has element sets, so only its tracks can time a streak.
         attributions = [
             one
@@ -122,42 +126,37 @@ class TimeShiftStage(Stage):
         timed.drop_before(
             {one.key: time_item(one.track.samples[0].epoch - retention) for one in attributions}
         )
-        if seen.any():
-            keys |= {_OBJECT + one.key for one in updates} | {
-                _TIMED + one.key for one in attributions
-            }
-        state.defer(keys)
+        # An object's streaks may be in any shard. The event's id makes the key a new one.
+        for object_id, event_id in (
+            {one.key: one.id for one in attributions}.items() if seen.any() else ()
+        ):
+            state.defer_everywhere(f"{_TIMED}{object_id} {event_id}")
         return ()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        """Make the track of each group that is new, or that a new set or track may improve."""
-        from skyledger.catalogue.sky_search import SkyIndex
+        """Make the track of each group that is due, and defer those that news may improve."""
+        changes = CatalogueChanges.if_woken(keys, state, self._catalogue)
+        self._catalogue.refreshed(state.connection)
+        due = {key.removeprefix(_GROUP) for key in keys if key.startswith(_GROUP)}
+        timed = {key.split()[1] for key in keys if key.startswith(_TIMED)}
+        if changes or timed:
+            known = _outcomes(state, state.shard).by_key()
+            others = {group for group, one in known.items() if one.object_id in timed}
+            others.update(_affected(known, changes, state) if changes else ())
+            state.defer(_GROUP + group for group in others - due)
+        return self._tracks(due, state)
 
-        from ..tracks import DetectionGroup
-
-        due, changed, timed = (
-            {k.removeprefix(kind) for k in keys if k.startswith(kind)}
-            for kind in (_GROUP, _OBJECT, _TIMED)
+    def _tracks(self, groups: set[str], state: State) -> Iterator[TrackMeasured]:
+        """Yield the track of each of these groups, if it differs from the last."""
+        outcomes = _outcomes(state, state.shard)
+        known, seen = (
+            outcomes.by_key(groups),
+            state.records("seen", _GroupInFrame).read(sorted(groups)),
         )
-        outcomes, view = state.records("answers", _Outcome), CatalogueView(state)
-        known = outcomes.by_key()
-        due |= {group for group, one in known.items() if one.object_id in timed}
-        waiting = {group for group, one in known.items() if one.waiting and changed} - due
-        whole_index, changed_index = (
-            cache(lambda: SkyIndex(view.element_sets())),
-            cache(lambda: SkyIndex(view.element_sets(changed))),
-        )
-        for group, parts in (
-            state.records("seen", _GroupInFrame).read(sorted(due | waiting)).items()
-        ):
-            detections = DetectionGroup(
-                group, [(part.frame, one) for part in parts for one in part.pieces]
-            )
-            if group in waiting and not detections.match(changed_index()):
-                continue
-            frame, old = parts[0].frame, known.get(group)
+        for group, parts in sorted(seen.items(), key=lambda item: item[1][0].frame.time_at(0)):
+            frame, old, detections = parts[0].frame, known.get(group), _detections(group, parts)
             track, crossing = detections.track(
-                whole_index, partial(self._timed_tracks, group, frame, state)
+                self._catalogue, partial(self._timed_tracks, group, frame, state)
             ) or (None, None)
             track_hash = (
                 content_id(
@@ -172,6 +171,7 @@ class TimeShiftStage(Stage):
                 sensor=frame.camera,
                 days=to_days(frame.time_at(0)),
                 waiting=detections.is_single_streak and not crossing,
+                matched_id=crossing.object_id if crossing else None,
                 object_id=crossing.object_id
                 if crossing and crossing.fixed_by != "visible-end"
                 else None,
@@ -207,9 +207,33 @@ class TimeShiftStage(Stage):
 
     def clean_up(self, state: State) -> None:
         """Drop the groups that their camera's later frames have left `wait_days` behind."""
-        outcomes = state.records("answers", _Outcome).by_key()
-        old = expired(
-            {key: (one.sensor, one.days) for key, one in outcomes.items()}, self._settings.wait_days
-        )
-        for collection in ("answers", "seen"):
-            state.records(collection, Record).drop(sorted(old))
+        for shard in shard_numbers(state.connection, self.name):
+            outcomes = _outcomes(state, shard)
+            times = {key: (one.sensor, one.days) for key, one in outcomes.by_key().items()}
+            old = sorted(expired(times, self._settings.wait_days))
+            outcomes.drop(old)
+            state.records("seen", Record).drop(old)
+
+
+def _outcomes(state: State, shard: int) -> Records[_Outcome]:
+    return state.records(f"answers/{shard}", _Outcome)
+
+
+def _detections(group: str, parts: Sequence[_GroupInFrame]) -> "DetectionGroup":
+    from ..tracks import DetectionGroup
+
+    return DetectionGroup(group, [(part.frame, one) for part in parts for one in part.pieces])
+
+
+def _affected(known: dict[str, _Outcome], changes: CatalogueChanges, state: State) -> Iterator[str]:
+    """Yield the streaks whose own element set has changed, or that a changed one comes near."""
+    streaks = (group for group, one in known.items() if one.waiting or one.matched_id)
+    for group in sorted(streaks, key=lambda group: known[group].days):
+        days = known[group].days
+        if changes.affects(known[group].matched_id, days):
+            yield group
+        elif changed := changes.element_sets_at(days):
+            parts = state.records("seen", _GroupInFrame).read([group])[group]
+            near = _detections(group, parts).predictions(changed)
+            if any(changes.affects(one.object_id, days) for one in near):
+                yield group

@@ -14,7 +14,7 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S
 from skyledger.astro.time import to_days
-from skyledger.catalogue.sky_search import Prediction
+from skyledger.catalogue.prediction import Prediction
 from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.least_squares import Solution, fit, trajectory_of
 from skyledger.estimation.measurements import TrackMeasurements

@@ -12,7 +12,7 @@ import numpy as np
 
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S
 from skyledger.astro.time import to_days
-from skyledger.catalogue.sky_search import Prediction
+from skyledger.catalogue.prediction import Prediction
 from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.least_squares import Solution, trajectory_of
 from skyledger.events import ElementSet, Frame
@@ -61,11 +61,11 @@ class Match:
 def identify(
     frame: Frame, anchors: Sequence[TimingAnchor], predictions: Iterable[Prediction]
 ) -> Match | None:
-    """Return the best match, or None if no element set fits or a second fits nearly as well."""
+    """Return the best match, or None if no element set fits or another object fits nearly as well."""
     matches = (_match(frame, anchors, one) for one in predictions)
     ranked = sorted(filter(None, matches), key=lambda one: one.chi2)
-    rivals = [one for one in ranked if one.chi2 < ranked[0].chi2 + _DECISIVE_CHI2]
-    return rivals[0] if len(rivals) == 1 else None
+    rivals = {one.object_id for one in ranked if one.chi2 < ranked[0].chi2 + _DECISIVE_CHI2}
+    return ranked[0] if len(rivals) == 1 else None
 
 
 def _match(frame: Frame, anchors: Sequence[TimingAnchor], prediction: Prediction) -> Match | None:

@@ -16,7 +16,7 @@ from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.elements import osculating
 from skyledger.astro.sun_moon import earth_velocity_m_s
 from skyledger.astro.time import to_days
-from skyledger.catalogue.sky_search import Prediction
+from skyledger.catalogue.prediction import Prediction
 from skyledger.events import ElementSet, Frame
 from skyledger.propagation.sgp4_model import state_in_gcrf
 

@@ -50,6 +50,9 @@ class OrbitSummary(NamedTuple):
     track_count: int
     provisional: bool
     """True if the object was found from tracks alone, and has no catalogue number."""
+    manoeuvred: bool
+    """True if the object's element sets show a manoeuvre since the arc began."""
+    outliers: tuple[str, ...]
     row: ElementRow
     """An element set that matches the orbit at its epoch, by which the sky index finds it."""
 
@@ -60,7 +63,10 @@ class OrbitSummary(NamedTuple):
             return None
         span = to_days(orbit.first_epoch), to_days(orbit.state.epoch)
         row = ElementRow.of(entry.object_id, elements)
-        return cls(*span, len(orbit.residuals), entry.norad_id is None, row)
+        burn = entry.last_manoeuvre_epoch
+        manoeuvred = burn is not None and burn > orbit.first_epoch
+        provisional = entry.norad_id is None
+        return cls(*span, len(orbit.residuals), provisional, manoeuvred, orbit.outliers, row)
 
 
 class IndexedTable:
@@ -101,9 +107,7 @@ class Catalogue:
         settings: TrackingSettings = _DEFAULTS,
     ) -> None:
         self.settings = settings
-        self._given = ElementTable.of(
-            ElementRow.of(str(one.norad_id), one) for one in element_sets
-        )
+        self._given = ElementTable.of(ElementRow.of(str(one.norad_id), one) for one in element_sets)
         self._entries = {entry.object_id: entry for entry in entries}
         self._windows: dict[int, IndexedTable] = {}
 
@@ -127,7 +131,11 @@ class Catalogue:
 
     @cached_property
     def _orbit_table(self) -> IndexedTable:
-        rows = (one.row for one in self.orbits.values())
+        return self.orbits_of(self.orbits)
+
+    def orbits_of(self, object_ids: Iterable[str]) -> IndexedTable:
+        """Return the fitted orbits of these objects alone, to be searched by direction."""
+        rows = (self.orbits[name].row for name in object_ids)
         return IndexedTable(ElementTable.of(rows), self.settings.pool_days)
 
     def _window(self, days: float) -> IndexedTable:
@@ -163,7 +171,9 @@ class Catalogue:
     def state(self, entry: CatalogueObject, days: float) -> tuple[Floats, Floats] | None:
         """Return an object's GCRF position and velocity with their covariance, or None."""
         manoeuvres = self.manoeuvre_days(entry) if entry.orbit else ()
-        return predict_state(entry.orbit, self.element_sets(entry.object_id, days), manoeuvres, days)
+        return predict_state(
+            entry.orbit, self.element_sets(entry.object_id, days), manoeuvres, days
+        )
 
     def near(
         self,
@@ -222,3 +232,8 @@ class Catalogue:
 def window_of(days: float) -> int:
     """Return the number of the window that holds this time."""
     return math.floor(days / WINDOW_DAYS)
+
+
+def state_of(entry: CatalogueObject, days: float) -> tuple[Floats, Floats] | None:
+    """Return `Catalogue.state` from one entry alone, which has only its latest element set."""
+    return Catalogue(filter(None, [entry.element_set])).state(entry, days)

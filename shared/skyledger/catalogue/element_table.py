@@ -14,7 +14,7 @@ from skyledger.propagation.sgp4_model import SGP4_FIELDS, satellite_from
 
 _FIELDS = (*SGP4_FIELDS, "mean_motion_dot_rev_day2")
 # The columns of a row are the epoch in days since 1970, `_FIELDS`, and a flag for a manoeuvre.
-EPOCH, MOTION, ECCENTRICITY = 0, 1, 2
+EPOCH, MOTION, ECCENTRICITY, INCLINATION = 0, 1, 2, 3
 MOTION_DOT, SHOWS_MANOEUVRE = len(_FIELDS), len(_FIELDS) + 1
 Objects = NDArray[Any]
 

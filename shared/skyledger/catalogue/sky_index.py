@@ -29,8 +29,8 @@ SLOTS_PER_DAY = 48
 Earth's oblateness moves a low orbit by up to 20 km from its osculating ellipse."""
 _MARGIN_FRACTION = 0.008
 """How far an object may be from its ellipse, as a fraction of the semi-major axis. In low orbit it
-is 55 km: those 20 km, and 35 km for the largest changes of height in two days that
-`benchmarks.element_set_tails` finds in one object of a thousand. It grows with age."""
+is 55 km: those 20 km, and a chosen 35 km for a change of height, which few objects exceed in
+`benchmarks.element_set_tails`. It grows with age."""
 _SATELLITES_PER_CALL = 5000
 """`SatrecArray` copies its records, so they are propagated this many at a time, which is 5 MB."""
 
@@ -139,7 +139,10 @@ def _crossing(
             near_m = math.sqrt(inner_m * inner_m - closest_squared) - along
         if range_m > 0:
             near_m, far_m = max(near_m, range_m), min(far_m, range_m)
-        height_m, slope = dot(vector(rings[k], _NORMAL), site), dot(vector(rings[k], _NORMAL), sight)
+        height_m, slope = (
+            dot(vector(rings[k], _NORMAL), site),
+            dot(vector(rings[k], _NORMAL), sight),
+        )
         near_height_m, far_height_m = height_m + slope * near_m, height_m + slope * far_m
         if (
             near_m <= far_m

@@ -32,12 +32,28 @@ _CLASS_AXES_M = (6.98e6, 8.4e6)
 """The first three classes lie under 600 km, where most satellites thrust. The last begins at the
 usual limit of low orbit, 2,000 km."""
 _CLASS_MOTION_DOTS_REV_DAY2 = (1e-4, 3e-4)
-"""The stated decay divides the first three. The median error grows tenfold from first to last."""
+"""The stated decay divides the first three. The median error grows twentyfold from first to last."""
 
-DRIFT_SHARES = np.full((5, 7), 1 / 7)
+DRIFT_SHARES = np.array(
+    [
+        [0.003, 0.140, 0.417, 0.416, 0.006, 0.016, 0.002],
+        [0.006, 0.010, 0.001, 0.873, 0.046, 0.056, 0.008],
+        [0.001, 0.004, 0.087, 0.164, 0.470, 0.253, 0.021],
+        [0.588, 0.287, 0.078, 0.014, 0.007, 0.013, 0.012],
+        [0.790, 0.005, 0.111, 0.079, 0.010, 0.003, 0.002],
+    ]
+)
 """The share of each drift scale, by class. `python -m benchmarks.element_set_tails` fits these, and
 the next, to the differences between real element sets and later ones of the same objects."""
-ACROSS_SHARES = np.full((5, 4), 1 / 4)
+ACROSS_SHARES = np.array(
+    [
+        [0.881, 0.113, 0.005, 0.001],
+        [0.744, 0.235, 0.020, 0.001],
+        [0.846, 0.125, 0.025, 0.004],
+        [0.991, 0.006, 0.002, 0.001],
+        [0.695, 0.199, 0.099, 0.007],
+    ]
+)
 """The share of each of the other scales, by class."""
 
 _ACCELERATION_DAYS = 2.0
@@ -127,7 +143,9 @@ class ErrorModel(NamedTuple):
 
     def mixture(self) -> tuple[Floats, Floats]:
         """Return the `sigmas` of every component, and the logarithm of each one's share."""
-        drift, across = (one.ravel() for one in np.meshgrid(DRIFT_SCALES, ACROSS_SCALES, indexing="ij"))
+        drift, across = (
+            one.ravel() for one in np.meshgrid(DRIFT_SCALES, ACROSS_SCALES, indexing="ij")
+        )
         classes: Indices = self.orbit_class.astype(np.intp)
         shares = DRIFT_SHARES[classes, :, None] * ACROSS_SHARES[classes, None, :]
         return self.sigmas(drift, across), np.log(shares.reshape(len(classes), -1))

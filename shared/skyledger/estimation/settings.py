@@ -13,6 +13,15 @@ class TrackingSettings(Options):
     variable. The default was chosen, and rejects at most 4 true tracks in a million if errors are
     normal.
     """
+    least_odds: float = Field(default=5.0, ge=1, le=1e6)
+    """A track is attributed only if the odds on its object are at least this, against all other
+    objects and an uncatalogued one together. The default was chosen: a wrong attribution then
+    counts as five times as bad as a missing one.
+    """
+    uncatalogued_fraction: float = Field(default=0.1, gt=0, le=100)
+    """How many uncatalogued objects the sensors see for each one of the public catalogue. The
+    default was chosen for sensors that are about as sensitive as that catalogue's own.
+    """
     fewest_tracks: int = Field(default=3, ge=3)
     """The tracks that a new object needs. Some orbit passes through almost any two, so three is the
     least number that tests it.
@@ -22,8 +31,8 @@ class TrackingSettings(Options):
     none. The default was chosen to cover station-keeping burns, which are a few m/s at most.
     """
     pool_days: float = Field(default=30.0, gt=0)
-    """How long a track may still be matched or reconsidered, counted back from its sensor's latest
-    track. The default is a chosen month, and a shorter time costs less work.
+    """How long an uncorrelated track may still start or join a new object, counted back from its
+    sensor's latest track. A fitted orbit takes tracks for as long after its last. The default is a chosen month, and a shorter time costs less work.
     """
     element_set_reach_days: float = Field(default=45.0, gt=0, le=365)
     """An element set is not compared with tracks further than this from its epoch. The default was

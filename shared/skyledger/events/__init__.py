@@ -22,10 +22,13 @@ from .alerts import (
 )
 from .association import (
     Attribution,
+    CandidateObject,
     ObjectAssociated,
     PairsFound,
     Partner,
     TrackAttributed,
+    TrackGated,
+    TrackResolved,
     TrackUncorrelated,
 )
 from .base import EndOfInput, Event, Reject
@@ -50,6 +53,7 @@ from .weather import WeatherBulletin, WeatherDay, WeatherUpdated
 __all__ = [
     "AntennaArray",
     "Attribution",
+    "CandidateObject",
     "CatalogueObject",
     "CatalogueUpdate",
     "CrossingTime",
@@ -84,8 +88,10 @@ __all__ = [
     "Sweep",
     "Track",
     "TrackAttributed",
+    "TrackGated",
     "TrackMeasured",
     "TrackResiduals",
+    "TrackResolved",
     "TrackUncorrelated",
     "Transmitter",
     "VoltageBlock",

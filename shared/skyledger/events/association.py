@@ -2,9 +2,15 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from .base import Event, Label, Record, Revision, UtcTime
 from .orbits import OrbitState
 from .tracks import Track
+
+CLEAR_ODDS = 100.0
+"""At these odds an object is a track's clear winner. Under them the attribution is doubtful, and
+cannot move an orbit by itself. The value was chosen."""
 
 
 class Attribution(Record):
@@ -21,6 +27,17 @@ class Attribution(Record):
     """This is the orbit on which the decision rested."""
     orbit_tracks: int
     """This is the number of tracks to which that orbit was fitted."""
+    probability: float | None = Field(default=None, ge=0, le=1)
+    """This is the probability that the object is the right one. Association states none."""
+
+    @property
+    def is_doubtful(self) -> bool:
+        return is_doubtful(self.probability)
+
+
+def is_doubtful(probability: float | None) -> bool:
+    """Return whether a probability was stated, and falls short of `CLEAR_ODDS`."""
+    return probability is not None and probability < CLEAR_ODDS / (1 + CLEAR_ODDS)
 
 
 class TrackAttributed(Event):
@@ -31,6 +48,8 @@ class TrackAttributed(Event):
     """Revisions are counted for each track and each `decided_by`."""
     decided_by: str
     """This names the stage that decided, then any predecessors through which the track came."""
+    predecessors: tuple[Label, ...] = ()
+    """These are the withdrawn objects through which the track came, the earliest first."""
     standing: bool
     """This is true while the attribution holds, and false once it is retracted."""
     attribution: Attribution
@@ -51,6 +70,8 @@ class TrackUncorrelated(Event):
     standing: bool
     """This is true while the track is uncorrelated, and false once it has been matched."""
     reason: str
+    object_id: Label | None = None
+    """Once the track has been matched, this is its object."""
     track: Track
     source: str
     """This says where the track was read from."""
@@ -58,6 +79,57 @@ class TrackUncorrelated(Event):
     @property
     def key(self) -> str:
         return self.track.key
+
+
+class CandidateObject(Record):
+    """A candidate is a catalogued object that may have made a track, by one of its element sets."""
+
+    object_id: Label
+    element_set_epoch: UtcTime
+    age_days: float
+    """This is the time from that epoch to the track."""
+    probability: float = Field(ge=0, le=1)
+    """This is the probability of the object, from this track alone."""
+
+
+class TrackGated(Event):
+    """Carries the catalogued objects that may have made a track, each time that they change."""
+
+    type: Literal["track-gated"] = "track-gated"
+    revision: Revision
+    track_key: str
+    candidates: tuple[CandidateObject, ...]
+    """The likeliest is first. The probability that is left over is of an uncatalogued object."""
+    replaced: tuple[CandidateObject, ...] = ()
+    """These were the candidates of the previous revision."""
+
+    @property
+    def key(self) -> str:
+        return self.track_key
+
+
+class TrackResolved(Event):
+    """Carries a track's object as weighed with other tracks, if it is not the clear winner."""
+
+    type: Literal["track-resolved"] = "track-resolved"
+    revision: Revision
+    track_key: str
+    gating: Revision
+    """This is the revision of the track's `TrackGated` that was weighed."""
+    epoch: UtcTime
+    """This is the time of the track."""
+    object_id: Label | None
+    """This is null if no object is likely enough."""
+    probability: float = Field(ge=0, le=1)
+    """This is the probability of the likeliest object."""
+    track_count: int
+    """This is the number of tracks, this one included, that were found to be of one object."""
+    rivals: tuple[Label, ...] = ()
+    """If there is no object, these are the ones that remain possible."""
+
+    @property
+    def key(self) -> str:
+        return self.track_key
 
 
 class Partner(Record):

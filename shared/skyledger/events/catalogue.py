@@ -24,6 +24,8 @@ class CatalogueObject(Record):
     element_set: ElementSet | None = None
     """This is the latest element set that is not an outlier."""
     element_set_count: int = 0
+    outlier_count: int = 0
+    """This is how many of its element sets are outliers."""
     first_epoch: UtcTime
     """This is the time of the object's earliest element set or track."""
     last_epoch: UtcTime

@@ -58,6 +58,9 @@ class FittedOrbit(Record):
     variance_factor: float
     """The residuals showed the sensors' variances to be too small by this factor, at least 1."""
     residuals: tuple[TrackResiduals, ...]
+    """There is one for each track that was fitted, and at most 500 are."""
+    outliers: tuple[str, ...] = ()
+    """These are the keys of the object's tracks that were left out because the others disagree."""
 
     @property
     def angle_rms_arcsec(self) -> float | None:

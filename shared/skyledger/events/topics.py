@@ -10,7 +10,14 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter
 
 from .alerts import ManoeuvreAlert, ReentryAlert, ReentryWithheld
-from .association import ObjectAssociated, PairsFound, TrackAttributed, TrackUncorrelated
+from .association import (
+    ObjectAssociated,
+    PairsFound,
+    TrackAttributed,
+    TrackGated,
+    TrackResolved,
+    TrackUncorrelated,
+)
 from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueUpdate
 from .elements import ElementsReceived, ElementsScreened
@@ -66,6 +73,8 @@ RADAR_PASSES = Topic("radar.passes", RadarPass, "sensor")
 OPTICAL_FRAMES = Topic("optical.frames", FrameReceived, "sensor")
 OPTICAL_STREAKS = Topic("optical.streaks", FrameMeasured, "sensor")
 TRACKS_MEASURED = Topic("tracks.measured", TrackMeasured, "track")
+TRACKS_GATED = Topic("tracks.gated", TrackGated, "track")
+TRACKS_RESOLVED = Topic("tracks.resolved", TrackResolved, "track")
 TRACKS_ATTRIBUTED = Topic("tracks.attributed", TrackAttributed, "object")
 TRACKS_UNCORRELATED = Topic("tracks.uncorrelated", TrackUncorrelated, "track", broadcast=True)
 ASSOCIATION_PAIRS = Topic("association.pairs", PairsFound, "track", broadcast=True)

@@ -135,6 +135,10 @@ class Track(Record):
     """
     first_orbit: OrbitState | None = None
     """This is the initial orbit, if the track alone determines one."""
+    streak_ends: tuple[Sample, Sample] | None = None
+    """If the one sample is the middle of a streak, these are its ends, at the start and the end of
+    the exposure. Their directions may belong the other way round, which one frame cannot show.
+    """
 
     @cached_property
     def key(self) -> str:
@@ -148,7 +152,8 @@ class Track(Record):
     @model_validator(mode="after")
     def _can_be_weighted(self) -> Self:
         """Refuse a track that is out of order, or whose sensor lacks what a fit needs."""
-        if any(earlier.epoch >= later.epoch for earlier, later in pairwise(self.samples)):
+        pairs = *pairwise(self.samples), *pairwise(self.streak_ends or ())
+        if any(earlier.epoch >= later.epoch for earlier, later in pairs):
             raise ValueError("the samples are not in order of time")
         needs = {
             "angles": any(sample.declination_deg is not None for sample in self.samples),

@@ -44,7 +44,9 @@ def satellite_of(elements: ElementSet, *, with_drag: bool = True) -> Satrec:
 
 def satellite_from(epoch_days: float, *values: float) -> Satrec:
     """Return the same record from an epoch and the values of `SGP4_FIELDS`."""
-    motion_rev_day, eccentricity, inclination_deg, raan_deg, perigee_deg, anomaly_deg, bstar = values
+    motion_rev_day, eccentricity, inclination_deg, raan_deg, perigee_deg, anomaly_deg, bstar = (
+        values
+    )
     satellite = Satrec()
     satellite.sgp4init(
         WGS72,

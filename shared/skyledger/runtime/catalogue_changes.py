@@ -65,7 +65,9 @@ class CatalogueChanges:
             .group_by(own.norad_id)
             .subquery()
         )
-        usable = select(other.epoch).where(other.norad_id == new.c.norad_id, ~other.outlier).limit(1)
+        usable = (
+            select(other.epoch).where(other.norad_id == new.c.norad_id, ~other.outlier).limit(1)
+        )
         before = usable.where(other.epoch < new.c.a).order_by(other.epoch.desc())
         after = usable.where(other.epoch > new.c.z).order_by(other.epoch)
         query = select(new, before.scalar_subquery(), after.scalar_subquery())

@@ -15,7 +15,7 @@ from skyledger.events.base import Record
 
 from .database import OUTAGE_ERRORS
 from .event_log import Partitioning
-from .shard import DUE_NOW_S, Shard, shard_exists
+from .shard import DUE_NOW_S, Shard, shard_numbers
 from .stage import State
 
 log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ def defer_again(connection: Connection, reject: Reject) -> bool:
         failed = _FailedKey.model_validate_json(reject.payload)
     except ValidationError:
         return False
-    if not shard_exists(connection, reject.stage, failed.shard):
+    if failed.shard not in shard_numbers(connection, reject.stage):
         return False
     shard = Shard.lock(connection, reject.stage, failed.shard)
     shard.defer({failed.key}, set(), Partitioning())

@@ -35,9 +35,9 @@ def create_shards(connection: Connection, stage: str, count: int) -> None:
     insert_new(connection, shards, rows)
 
 
-def shard_exists(connection: Connection, stage: str, number: int) -> bool:
-    """Return whether the stage has a shard of this number."""
-    return number in connection.scalars(select(shards.c.shard).where(shards.c.stage == stage)).all()
+def shard_numbers(connection: Connection, stage: str) -> Sequence[int]:
+    """Return the numbers of the stage's shards."""
+    return connection.scalars(select(shards.c.shard).where(shards.c.stage == stage)).all()
 
 
 def backlog_size(connection: Connection, stage: str) -> int:

@@ -5,13 +5,14 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any, Self
 
-from sqlalchemy import Column, ColumnElement, Connection, false, func, or_, select
+from sqlalchemy import Column, ColumnElement, Connection, Select, false, func, or_, select
 
 from skyledger.astro.time import from_days, to_days
 from skyledger.catalogue.catalogue import WINDOW_DAYS, Catalogue, IndexedTable, OrbitSummary
 from skyledger.catalogue.element_table import ElementRow, ElementTable
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import CatalogueObject, CatalogueUpdate, ElementsScreened
+from skyledger.propagation.sgp4_model import MAX_PROPAGATION_DAYS
 
 from .bulk import in_chunks
 from .catalogue_tables import (
@@ -66,6 +67,11 @@ class StoredCatalogue(Catalogue):
         self._object_ids, self.min_tracks = object_ids, min_tracks
         self._clock: Clock = {}
 
+    @classmethod
+    def of_any_age(cls, object_ids: Collection[str] | None) -> Self:
+        """Return a catalogue that gives an element set for as long as SGP4 gives it a state."""
+        return cls(TrackingSettings(element_set_reach_days=MAX_PROPAGATION_DAYS), object_ids)
+
     def refreshed(self, connection: Connection) -> Self:
         """Read through this connection from now on, and reload the objects that have changed."""
         self._connection, clock = connection, read_clock(connection)
@@ -99,32 +105,31 @@ class StoredCatalogue(Catalogue):
     def _element_table(self, window: int, object_ids: Iterable[str] | None) -> ElementTable:
         """Read the element sets of a window, and each object's nearest on both sides of it."""
         start, end = (_column_time(number * WINDOW_DAYS) for number in (window, window + 1))
-        other, numbers = element_sets.alias(), objects.c.norad_id
-        usable = (other.c.norad_id == numbers) & ~other.c.outlier
-        before = select(other.c.epoch).where(usable, other.c.epoch <= start)
-        after = select(other.c.epoch).where(usable, other.c.epoch >= end)
-        first = before.order_by(other.c.epoch.desc()).limit(1).correlate(objects).scalar_subquery()
-        last = after.order_by(other.c.epoch).limit(1).correlate(objects).scalar_subquery()
+        numbered = select(_SETS.norad_id).distinct()
+        chunks: Iterable[Select[Any]] = [numbered]
+        if object_ids is not None:
+            chunks = (
+                numbered.where(_SETS.norad_id.in_(chunk))
+                for chunk in in_chunks(catalogue_numbers(object_ids))
+            )
+
+        return ElementTable.of(row for chunk in chunks for row in self._rows(chunk, start, end))
+
+    def _rows(self, numbers: Select[Any], start: datetime, end: datetime) -> Iterator[ElementRow]:
+        wanted, other = numbers.subquery(), element_sets.alias().c
+        usable = select(other.epoch).where(other.norad_id == wanted.c.norad_id, ~other.outlier)
+        before = usable.where(other.epoch <= start).order_by(other.epoch.desc()).limit(1)
+        after = usable.where(other.epoch >= end).order_by(other.epoch).limit(1)
         spans = select(
-            numbers, func.coalesce(first, start).label("first"), func.coalesce(last, end).label("last")
+            wanted.c.norad_id,
+            func.coalesce(before.scalar_subquery(), start).label("first"),
+            func.coalesce(after.scalar_subquery(), end).label("last"),
         )
-        if object_ids is None:
-            conditions: Iterable[ColumnElement[bool]] = [numbers.is_not(None)]
-        else:
-            conditions = map(numbers.in_, in_chunks(catalogue_numbers(object_ids)))
-
-        def rows() -> Iterator[ElementRow]:
-            for condition in conditions:
-                span = spans.where(condition).cte().prefix_with("MATERIALIZED")
-                inside = (_SETS.norad_id == span.c.norad_id) & _SETS.epoch.between(
-                    span.c.first, span.c.last
-                )
-                query = select(_SETS.event).join_from(span, element_sets, inside)
-                for text in self._connection.scalars(query.where(~_SETS.outlier)):
-                    event = ElementsScreened.model_validate_json(text)
-                    yield ElementRow.of(event.key, event.element_set, bool(event.manoeuvre))
-
-        return ElementTable.of(rows())
+        span = spans.cte().prefix_with("MATERIALIZED").c
+        inside = (_SETS.norad_id == span.norad_id) & _SETS.epoch.between(span.first, span.last)
+        for text in self._connection.scalars(select(_SETS.event).where(inside, ~_SETS.outlier)):
+            event = ElementsScreened.model_validate_json(text)
+            yield ElementRow.of(event.key, event.element_set, bool(event.manoeuvre))
 
     def entries(self, object_ids: Iterable[str]) -> Mapping[str, CatalogueObject]:
         return {entry.object_id: entry for entry in self._read_entries(object_ids)}

@@ -1,0 +1,201 @@
+"""Chooses which of an object's tracks its orbit is fitted to, and fits them.
+
+If no orbit fits them all, there are two explanations. A track or two may be of another object, and
+those are left out. Or the object has manoeuvred, and the tracks before the burn are dropped.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skyledger.astro.time import to_days
+from skyledger.estimation.element_set_errors import element_set_prior
+from skyledger.estimation.gating import chi2_limit
+from skyledger.estimation.least_squares import Prior, Solution, fit, state_array, to_parameters
+from skyledger.estimation.measurements import TrackMeasurements
+from skyledger.events import ElementSet, OrbitState
+from skyledger.propagation.cowell import integrate
+
+_MAX_VARIANCE_FACTOR = 25.0
+"""With residuals five times their stated sigmas, the older tracks are taken to be of another orbit,
+as before a manoeuvre. Chosen to leave room for sensors that understate their errors."""
+_MAX_VARIANCE_GROWTH = 2
+"""Older tracks are taken back while they raise the variance factor by less than this factor. It
+was chosen. tests/services/correlation/test_burns.py fits arcs that a burn has cut."""
+_ARC_CUT_DIVISOR = 3
+"""Each shorter arc drops one in this many of the tracks. Chosen: the count of fits then grows only
+as the logarithm of the count of tracks."""
+_DETERMINED_SIGMA_FRACTION = 1e-3
+"""The tracks determine an orbit if its position's sigma is under this fraction of its radius.
+Chosen: that is 7 km in a low orbit and 42 km in a geostationary one, or about three times the
+assumed along-track error of an element set."""
+_CONVERGED_SIGMAS = 0.01
+"""The fit ends at a step this small. Chosen to leave no trace of the first guess that matters,
+since that guess depends on the order of the input."""
+_PRIOR_INFLATION = 3.0
+"""An element set's sigmas are multiplied by this when it serves as a prior. It was chosen, to
+allow for the long tails of element sets' errors."""
+_PRIOR_GATE_SIGMAS = 4.5
+"""One track may move an orbit only within this gate of that prior. It is the default of
+`association.track_gate_sigmas`."""
+_OUTLIER_SIGMAS = 10.0
+"""A track is an outlier if the others miss it by this many of their own sigmas, on average over its
+terms. It was chosen far above the gate, so that an imperfect force model throws nothing out."""
+_MIN_WITNESSES = 3
+"""This many other tracks are needed to call one an outlier, and as many tracks in a row that
+disagree with the rest are a manoeuvre. Some orbit passes through almost any two."""
+_OUTLIER_DIVISOR = 10
+"""Beyond two, at most one track in this many may be an outlier. It was chosen."""
+
+
+class Arc(NamedTuple):
+    """A fit, and how it came about."""
+
+    solution: Solution
+    determined: bool
+    """Whether the tracks give the orbit without the help of the element set."""
+    outliers: tuple[str, ...] = ()
+    """The keys of the tracks that were left out because the others disagree."""
+
+
+@dataclass(frozen=True)
+class ArcChooser:
+    """Fits subsets of one object's tracks."""
+
+    elements: ElementSet | None
+    guesses: dict[str, tuple[int, OrbitState]]
+    """By track key, the orbit on which its attribution rested, after that orbit's count of tracks."""
+
+    def choose(self, tracks: Sequence[TrackMeasurements]) -> Arc | None:
+        """Return the fit of the longest consistent arc, of tracks that are in order of time.
+
+        The last track does not replace the orbit of those before it by itself.
+        """
+        whole = self._fit(tracks)
+        arc = (whole and self._without_outliers(whole)) or self._latest_arc(tracks)
+        if len(tracks) > 1 and (arc is None or len(arc.solution.tracks) == 1):
+            earlier = self._fit(tracks[:-1])
+            if (
+                earlier := earlier
+                if earlier and _is_good(earlier)
+                else self._latest_arc(tracks[:-1])
+            ):
+                return earlier._replace(outliers=(tracks[-1].key,))
+        return arc
+
+    def _without_outliers(self, arc: Arc) -> Arc | None:
+        """Return a good fit of all the tracks but a few gross outliers, or None if there is none."""
+        tracks = arc.solution.tracks
+        latest = {one.key for one in tracks[-_MIN_WITNESSES:]}
+        for _ in range(max(2, len(tracks) // _OUTLIER_DIVISOR)):
+            solution = arc.solution
+            if len(solution.tracks) <= _MIN_WITNESSES:
+                break
+            misses = np.divide(
+                solution.leave_one_out_chi2(), [one.terms for one in solution.tracks]
+            )
+            if misses.max() < _OUTLIER_SIGMAS**2:
+                break
+            worst = solution.tracks[int(misses.argmax())]
+            rest = self._fit([one for one in solution.tracks if one is not worst])
+            if rest is None or (
+                _is_good(rest)
+                and misses.max() < _OUTLIER_SIGMAS**2 * variance_factor(rest.solution)
+            ):
+                break
+            arc = rest._replace(outliers=(*arc.outliers, worst.key))
+        return arc if _is_good(arc) and not latest <= set(arc.outliers) else None
+
+    def _latest_arc(self, tracks: Sequence[TrackMeasurements]) -> Arc | None:
+        """Drop the oldest tracks until an orbit fits, and then take back as many as still fit."""
+        too_early = -1
+        for first in _arc_starts(tracks)[1:]:
+            if (found := self._fit(tracks[first:])) and _is_good(found):
+                break
+            too_early = first
+        else:
+            return None
+        while first - too_early > 1:  # bisect, each time from the better orbit of the shorter arc
+            middle = (first + too_early) // 2
+            longer = self._fit(tracks[middle:], found.solution.orbit)
+            limit = _MAX_VARIANCE_GROWTH * variance_factor(found.solution)
+            if longer and _is_good(longer) and variance_factor(longer.solution) < limit:
+                first, found = middle, longer
+            else:
+                too_early = middle
+        return found
+
+    def _fit(
+        self, tracks: Sequence[TrackMeasurements], guess: OrbitState | None = None
+    ) -> Arc | None:
+        """Fit these tracks alone if they determine the orbit, and else with the element set.
+
+        One pass may determine an orbit, but an element set still knows its period better.
+        """
+        supported = (self.guesses[one.key] for one in reversed(tracks))
+        guess = guess or max(supported, key=lambda one: one[0])[1]
+        epoch, solution = max(float(one.geometry.days[-1]) for one in tracks), None
+        if len(tracks) > 1 or not self.elements:
+            solution = _solve(tracks, guess, epoch, None)
+        determined = solution is not None and _is_determined(solution)
+        if not determined and self.elements:
+            solution = _solve(tracks, guess, epoch, self.elements) or solution
+        return Arc(solution, determined) if solution else None
+
+
+def _is_good(arc: Arc) -> bool:
+    """Whether the orbit fits its tracks. One track must instead agree with the prior."""
+    solution = arc.solution
+    if len(solution.tracks) == 1:
+        limit = chi2_limit(len(solution.offsets), _PRIOR_GATE_SIGMAS)
+        return bool(solution.offsets @ solution.offsets < limit)
+    return variance_factor(solution) < _MAX_VARIANCE_FACTOR
+
+
+def _arc_starts(tracks: Sequence[TrackMeasurements]) -> list[int]:
+    """The index of the first track of ever shorter arcs, down to the last track alone."""
+    starts = [0] if tracks else []
+    while starts and starts[-1] < len(tracks) - 1:
+        starts.append(starts[-1] + math.ceil((len(tracks) - starts[-1]) / _ARC_CUT_DIVISOR))
+    return starts
+
+
+def _solve(
+    tracks: Sequence[TrackMeasurements],
+    guess: OrbitState,
+    epoch: float,
+    elements: ElementSet | None,
+) -> Solution | None:
+    """Fits the tracks from `guess`, with the element set as the prior if one is given."""
+    state = state_array(guess)
+    if (trajectory := integrate(state, to_days(guess.epoch), epoch, epoch)) is None:
+        return None
+    start = to_parameters(np.concatenate([trajectory.at(epoch)[0], state[6:]]))
+    prior = (
+        element_set_prior(elements, epoch, _PRIOR_INFLATION)
+        if elements
+        else Prior.diffuse(start, epoch)
+    )
+    if prior is None or not np.isfinite(start).all():
+        return None
+    start[5] += math.tau * round((prior.mean[5] - start[5]) / math.tau)
+    return fit(prior, tracks, start, _CONVERGED_SIGMAS)
+
+
+def _is_determined(solution: Solution) -> bool:
+    state, root = solution.state()
+    return bool(np.linalg.norm(root[:3]) < _DETERMINED_SIGMA_FRACTION * np.linalg.norm(state[:3]))
+
+
+def variance_factor(solution: Solution) -> float:
+    """χ² per degree of freedom of the tracks' mean residuals and slopes, and at least 1.
+
+    One is added to both χ² and the degrees of freedom, to steady a fit that has few.
+    """
+    return max(
+        (float(solution.residuals @ solution.residuals) + 1) / (solution.degrees_of_freedom + 1),
+        1.0,
+    )
