@@ -13,10 +13,10 @@ class TrackingSettings(Options):
     variable. The default was chosen, and rejects at most 4 true tracks in a million if errors are
     normal.
     """
-    least_odds: float = Field(default=5.0, ge=1, le=1e6)
+    least_odds: float = Field(default=3.0, ge=1, le=1e6)
     """A track is attributed only if the odds on its object are at least this, against all other
     objects and an uncatalogued one together. The default was chosen: a wrong attribution then
-    counts as five times as bad as a missing one.
+    counts as three times as bad as a missing one.
     """
     uncatalogued_fraction: float = Field(default=0.1, gt=0, le=100)
     """How many uncatalogued objects the sensors see for each one of the public catalogue. The
