@@ -67,7 +67,7 @@ class ArcChooser:
 
     elements: ElementSet | None
     guesses: dict[str, tuple[int, OrbitState]]
-    """By track key, the orbit on which its attribution rested, after that orbit's count of tracks."""
+    """By track key, the count of tracks and the orbit on which its attribution rested."""
 
     def choose(self, tracks: Sequence[TrackMeasurements]) -> Arc | None:
         """Return the fit of the longest consistent arc, of tracks that are in order of time.
@@ -78,16 +78,14 @@ class ArcChooser:
         arc = (whole and self._without_outliers(whole)) or self._latest_arc(tracks)
         if len(tracks) > 1 and (arc is None or len(arc.solution.tracks) == 1):
             earlier = self._fit(tracks[:-1])
-            if (
-                earlier := earlier
-                if earlier and _is_good(earlier)
-                else self._latest_arc(tracks[:-1])
-            ):
+            if not (earlier and _is_good(earlier)):
+                earlier = self._latest_arc(tracks[:-1])
+            if earlier:
                 return earlier._replace(outliers=(tracks[-1].key,))
         return arc
 
     def _without_outliers(self, arc: Arc) -> Arc | None:
-        """Return a good fit of all the tracks but a few gross outliers, or None if there is none."""
+        """Return a good fit of all the tracks but a few gross outliers, if there is one."""
         tracks = arc.solution.tracks
         latest = {one.key for one in tracks[-_MIN_WITNESSES:]}
         for _ in range(max(2, len(tracks) // _OUTLIER_DIVISOR)):

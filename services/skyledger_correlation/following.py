@@ -16,8 +16,8 @@ from skyledger.events import Attribution, FittedOrbit
 from .candidates import Gated, Observation, find_candidates, log_sum
 
 MIN_FOLLOWED_TRACKS = 3
-"""A numbered object's orbit is followed once it rests on this many tracks. Some orbit passes through
-almost any two, so three is the least number that tests it."""
+"""A numbered object's orbit is followed once it rests on this many tracks. Some orbit passes
+through almost any two, so three is the least number that tests it."""
 _ESTABLISHED_DAYS = 1.5
 """A new object's orbit is followed once its tracks span this long, which is three nights. Until
 then, association reconsiders the object with each new track."""

@@ -60,11 +60,17 @@ def linearise(
     first, last = measured.geometry.days[0], measured.geometry.days[-1]
     span_s = max((last - first) * DAY_S, _MIN_ARC_S)
     seconds = np.linspace(0, span_s, math.ceil(span_s / _NODE_GAP_S) + 1)
-    julian_dates = np.full(len(seconds), JULIAN_DATE_OF_1970)
-    times = first + (seconds + leads_s[:, None]) / DAY_S
-    motion_km = np.array(
-        [one.sgp4_array(julian_dates, own)[1:] for one, own in zip(satellites, times, strict=True)]
-    )
+    times = (first + (seconds + leads_s[:, None]) / DAY_S).tolist()
+    motion_km = np.fromiter(
+        (
+            number
+            for one, own in zip(satellites, times, strict=True)
+            for time in own
+            for part in one.sgp4(JULIAN_DATE_OF_1970, time)[1:]
+            for number in part
+        ),
+        np.float64,
+    ).reshape(len(satellites), len(seconds), 2, 3)
     node, node_rate, perigee, perigee_rate, motion_rate, inclination = np.array(
         [
             (one.nodeo, one.nodedot, one.argpo, one.argpdot, one.mdot, one.inclo)
@@ -100,7 +106,7 @@ def _linearise(
     leads_s: Floats,
     to_gcrf: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """`motion` is in TEME, by [element set, position or velocity, time, axis].
+    """`motion` is in TEME, by [element set, time, position or velocity, axis].
 
     `angles` has the mean node and longitude of perigee, which fix the axes of the offsets. Its last
     column turns the node back to where it is at the track's true time.
@@ -122,7 +128,7 @@ def _linearise(
         cos, sin, axis_m = math.cos(angles[k, 2]), math.sin(angles[k, 2]), 0.0
         for j in range(len(seconds)):
             for part in range(2):
-                x, y, z = vector(motion[k, part, j], 0)
+                x, y, z = vector(motion[k, j, part], 0)
                 state[3 * part], state[3 * part + 1] = cos * x - sin * y, sin * x + cos * y
                 state[3 * part + 2] = z
             axis_m = _fill_node(nodes[j], state, seconds[j], angles[k, 0], angles[k, 1], to_gcrf)
@@ -196,7 +202,7 @@ def _fill_node(
 
 @compiled
 def _fill_gram(gram: Floats, reduced: Floats) -> None:
-    """Fill the upper triangle of AᵀA, where A is the terms' derivatives and then their residuals."""
+    """Fill the upper triangle of AᵀA, where A is the terms' derivatives and then residuals."""
     for i in range(OFFSET_COUNT + 1):
         for j in range(i, OFFSET_COUNT + 1):
             left, right = (i if i < OFFSET_COUNT else -1), (j if j < OFFSET_COUNT else -1)

@@ -61,7 +61,7 @@ def summary_of(measured: TrackMeasurements) -> Floats:
 
 
 def passing_orbits(index: SkyIndex, summary: Floats) -> tuple[Indices, Floats]:
-    """Return the ellipses that pass along a track, and how early each one's object would have to be.
+    """Return the ellipses that pass along a track, and how early each one's object must be.
 
     That lead is in seconds, and is at most half a period either way.
     """

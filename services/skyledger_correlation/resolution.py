@@ -68,9 +68,9 @@ def resolve(
     hypotheses: list[Hypothesis] = []
     constraints, by_track = set[tuple[int, ...]](), defaultdict[str, list[int]](list)
     for candidates in by_element_set:
-        own = hypotheses_of(candidates, uncatalogued_fraction)
-        constraints.add(tuple(range(len(hypotheses), len(hypotheses) + len(own))))
-        hypotheses += own
+        new = hypotheses_of(candidates, uncatalogued_fraction)
+        constraints.add(tuple(range(len(hypotheses), len(hypotheses) + len(new))))
+        hypotheses += new
     for k, hypothesis in enumerate(hypotheses):
         for key in hypothesis.members:
             by_track[key].append(k)

@@ -77,7 +77,7 @@ class CatalogueStage(Stage):
             if (old := before.get(key)) is None or old.entry != entry:
                 revision = old.revision + 1 if old else 1
                 updates.append(CatalogueUpdate(causes=causes, revision=revision, entry=entry))
-                if _orbit_of(entry) != _orbit_of(old and old.entry):
+                if _orbit_of(entry) != _orbit_of(old.entry if old else None):
                     refitted.append(entry)
         record_orbit_changes(state.connection, refitted, state.shard)
         store(state.connection, updates)

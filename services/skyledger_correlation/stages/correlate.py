@@ -80,9 +80,8 @@ class CorrelateStage(Stage):
         """Gate each of these tracks, and yield whatever has changed."""
         columns, catalogue = track_decisions.c, self._catalogue
         query = select(columns.track_key, columns.decision)
-        stored = {
-            key: text for key, text in rows_with(state.connection, query, columns.track_key, keys)
-        }  # noqa: C416
+        found = rows_with(state.connection, query, columns.track_key, keys)
+        stored = {row.track_key: row.decision for row in found}
         events = state.records("tracks", TrackMeasured).by_key(keys)
         resolutions = state.records("resolved", TrackResolved).by_key(keys)
         rows, regated = [], {}

@@ -1,10 +1,9 @@
 """Finds the tracks of a shard whose attribution a change of the catalogue may alter."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Row, select
+from sqlalchemy import ColumnElement, select
 
 from skyledger.catalogue.catalogue import Catalogue
 from skyledger.catalogue.sky_index import SkyIndex
@@ -13,7 +12,7 @@ from skyledger.runtime.stage import State
 
 from ..following import is_followed
 from ..lines_of_sight import SUMMARY_SIZE, passing_orbits
-from .tables import rows_with, track_candidates, track_decisions
+from .tables import AnyRow, rows_with, track_candidates, track_decisions
 
 _TRACKS = track_decisions.c
 
@@ -31,8 +30,8 @@ def affected_tracks(
 
 def _near_element_sets(
     changes: CatalogueChanges, own: ColumnElement[bool], state: State
-) -> Iterator[Row[Any]]:
-    """Yield the tracks that a changed object was a candidate for, or whose orbit passes them now."""
+) -> Iterator[AnyRow]:
+    """Yield the tracks that a changed object was a candidate for, or that its orbit now passes."""
     if not (spans := changes.element_set_spans.values()):
         return
     in_span = own & _TRACKS.days.between(min(one[0] for one in spans), max(one[1] for one in spans))
@@ -51,7 +50,7 @@ def _near_element_sets(
 
 def _near_orbits(
     changes: CatalogueChanges, catalogue: Catalogue, own: ColumnElement[bool], state: State
-) -> Iterator[Row[Any]]:
+) -> Iterator[AnyRow]:
     """Yield the tracks that a changed orbit has thrown out, may no longer hold, or may now take."""
     if not changes.orbit_ids:
         return
@@ -73,12 +72,12 @@ def _near_orbits(
                 yield row
 
 
-def _in_order_of_time(condition: ColumnElement[bool], state: State) -> Iterator[Row[Any]]:
+def _in_order_of_time(condition: ColumnElement[bool], state: State) -> Iterator[AnyRow]:
     query = select(_TRACKS.track_key, _TRACKS.days, _TRACKS.summaries)
     yield from state.connection.execute(query.where(condition).order_by(_TRACKS.days)).all()
 
 
-def _passing(index: SkyIndex, row: Row[Any]) -> list[str]:
+def _passing(index: SkyIndex, row: AnyRow) -> list[str]:
     """Return the objects whose orbits pass along a track."""
     summaries = np.frombuffer(row.summaries, "<f8").reshape(-1, SUMMARY_SIZE).copy()
     ellipses = [k for one in summaries for k in passing_orbits(index, one)[0].tolist()]

@@ -36,7 +36,7 @@ class _Graph:
     def __init__(self, connection: Connection, seeds: set[str]) -> None:
         self.by_element_set = defaultdict[str, dict[str, Candidate]](dict)
         self.element_sets_of = defaultdict[str, set[str]](set)
-        """The element sets of each track that can be decided, which is one that has them all here."""
+        """The element sets of each track that has them all here, and so can be decided."""
         self.gatings: dict[str, int] = {}
         columns, due, span = track_candidates.c, seeds, None
         while due:

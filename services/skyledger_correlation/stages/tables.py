@@ -33,6 +33,7 @@ from skyledger.runtime.bulk import in_chunks, insert_new
 from ..candidates import Candidate
 from ..resolution import element_set_key
 
+AnyRow = Row[*tuple[Any, ...]]
 metadata = MetaData()
 
 track_decisions = Table(
@@ -77,23 +78,20 @@ def packed(candidate: Candidate) -> bytes:
     )
 
 
-def candidate_of(row: Row[Any]) -> Candidate:
+def candidate_of(row: AnyRow) -> Candidate:
     root, model, state = np.split(
         np.frombuffer(row.numbers, "<f8", offset=_SCALARS.size), _ARRAY_ENDS
     )
-    fields = (
-        row.object_id,
-        *_SCALARS.unpack_from(row.numbers),
-        root.reshape(_ROOT_SHAPE),
-        model,
-        state,
-    )
-    return Candidate(*fields)
+    scalars = _SCALARS.unpack_from(row.numbers)
+    return Candidate._make((row.object_id, *scalars, root.reshape(_ROOT_SHAPE), model, state))
 
 
 def rows_with(
-    connection: Connection, query: Select[Any], column: ColumnElement[str], values: Iterable[str]
-) -> Iterator[Row[Any]]:
+    connection: Connection,
+    query: Select[*tuple[Any, ...]],
+    column: ColumnElement[str],
+    values: Iterable[str],
+) -> Iterator[AnyRow]:
     """Yield the rows of a query whose column has one of these values, however many they are."""
     for chunk in in_chunks(sorted(values)):
         yield from connection.execute(query.where(column.in_(chunk))).all()
@@ -101,7 +99,7 @@ def rows_with(
 
 def candidate_rows(
     connection: Connection, column: ColumnElement[str], values: Iterable[str]
-) -> Iterator[Row[Any]]:
+) -> Iterator[AnyRow]:
     return rows_with(connection, select(track_candidates), column, values)
 
 

@@ -18,6 +18,7 @@ from .arrays import Floats
 from .constants import ARCSEC_RAD, DAY_S, EARTH_ROTATION_RAD_S
 from .data import data_file
 from .time import JULIAN_DATE_OF_1970, TT_AHEAD_DAYS, from_days
+from .vectors import cross_rows
 
 log = logging.getLogger(__name__)
 _MJD_OF_1970 = 40_587  # the modified Julian date of 1970-01-01
@@ -124,4 +125,5 @@ def station(site: Site, days: Floats) -> tuple[Floats, Floats, Floats]:
     """
     (itrf_position_m, axes), rotations = local_axes(site), gcrf_to_itrf(days)
     positions = itrf_position_m @ rotations
-    return positions, EARTH_ROTATION_RAD_S * np.cross(rotations[:, 2], positions), axes @ rotations
+    velocities = EARTH_ROTATION_RAD_S * cross_rows(rotations[:, 2], positions)
+    return positions, velocities, axes @ rotations

@@ -1,6 +1,9 @@
-"""Algebra on three-vectors. They are tuples, so that compiled code allocates no arrays."""
+"""Algebra on three-vectors. In compiled code they are tuples, so that it allocates no arrays."""
 
 import math
+
+import erfa
+import numpy as np
 
 from .arrays import Floats, Vector, compiled
 
@@ -45,3 +48,15 @@ def third_body_acceleration(position: Vector, body: Vector, mu_m3_s2: float) -> 
     """
     to_body = weighted_sum(1.0, body, -1.0, position)
     return weighted_sum(mu_m3_s2 / norm(to_body) ** 3, to_body, -mu_m3_s2 / norm(body) ** 3, body)
+
+
+def cross_rows(u: Floats, v: Floats) -> Floats:
+    """Return the cross product of each row. For a few rows, numpy's own takes far longer."""
+    products: Floats = erfa.ufunc.pxp(u, v)
+    return products
+
+
+def unit_rows(vectors: Floats) -> Floats:
+    """Return each row divided by its length."""
+    units: Floats = vectors / np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
+    return units

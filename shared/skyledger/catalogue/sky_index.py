@@ -34,7 +34,7 @@ is 55 km: those 20 km, and a chosen 35 km for a change of height, which few obje
 _SATELLITES_PER_CALL = 5000
 """`SatrecArray` copies its records, so they are propagated this many at a time, which is 5 MB."""
 
-# The columns of a ring: the unit normal of the plane, the least and greatest radius, and the margin.
+# The columns of a ring: the plane's unit normal, the least and greatest radius, and the margin.
 _NORMAL, _PERIGEE, _APOGEE, MARGIN = 0, 3, 4, 5
 
 
@@ -123,7 +123,7 @@ def _ellipses(states: Floats, margins_m: Floats) -> tuple[Floats, Floats]:
 def _crossing(
     rings: Floats, site_m: Floats, direction: Floats, radius_rad: float, range_m: float
 ) -> tuple[Indices, Floats]:
-    """Find the ranges at which the line lies between perigee and apogee, and test the plane there."""
+    """Find where the line lies between perigee and apogee, and test the plane there."""
     site, sight = vector(site_m, 0), vector(direction, 0)
     along, site_squared = dot(site, sight), dot(site, site)
     closest_squared, site_radius = site_squared - along * along, math.sqrt(site_squared)

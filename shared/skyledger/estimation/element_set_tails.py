@@ -32,7 +32,7 @@ _CLASS_AXES_M = (6.98e6, 8.4e6)
 """The first three classes lie under 600 km, where most satellites thrust. The last begins at the
 usual limit of low orbit, 2,000 km."""
 _CLASS_MOTION_DOTS_REV_DAY2 = (1e-4, 3e-4)
-"""The stated decay divides the first three. The median error grows twentyfold from first to last."""
+"""The stated decay divides the first three. The last has twenty times the first's median error."""
 
 DRIFT_SHARES = np.array(
     [
@@ -74,7 +74,7 @@ offsets. They were chosen, so that a satellite that thrusts between two tracks s
 
 
 class ErrorModel(NamedTuple):
-    """What the model needs to know of some element sets, each at one time. Each field is an array."""
+    """What the model needs of some element sets, each at one time. Each field is an array."""
 
     age_days: Floats
     axis_m: Floats

@@ -89,7 +89,8 @@ class TrackMeasurements:
                 block[:, DAYS], block[:, VALUE] = geometry.days[used], values[used]
                 block[:, SITE:AXIS], block[:, TRANSMITTER:WEIGHTS] = sites[used], transmitters[used]
                 block[:, AXIS:VALUE], block[:, KIND], block[:, FIRST_TERM] = axes, kind, terms
-                weights = _term_weights(block[:, DAYS], sigmas + np.zeros(len(block)), bias_sigmas)
+                sigmas = sigmas + np.zeros(len(block))
+                weights = _term_weights(geometry.days[used], sigmas, float(bias_sigmas))
                 block[:, WEIGHTS : WEIGHTS + weights.shape[1]] = weights
                 blocks.append(block)
                 terms += weights.shape[1]
@@ -106,13 +107,32 @@ class TrackMeasurements:
         return self.track.key
 
 
+@compiled
 def _term_weights(days: Floats, sigmas: Floats, bias_sigmas: float) -> Floats:
-    """Return the weights, by [sample, term], that turn residuals into terms of unit variance."""
+    """Return the weights, by [sample, term], that turn residuals into terms of unit variance.
+
+    They are the powers of time, over the sigmas, made orthonormal by modified Gram-Schmidt.
+    """
     count = len(days)
     terms = MAX_COMPONENT_TERMS if count >= _MIN_CURVATURE_SAMPLES else min(count, 2)
-    powers = np.vander((days - days.mean()) / (np.ptp(days) or 1.0), terms, increasing=True)
-    weights: Floats = np.linalg.qr(powers / sigmas[:, None])[0] / sigmas[:, None]
-    weights[:, 0] /= math.sqrt(1 + count * bias_sigmas**2)
+    weights = np.empty((count, terms))
+    for term in range(terms):
+        for k in range(count):
+            power = (days[k] - days[count // 2]) * weights[k, term - 1] if term else 1 / sigmas[k]
+            weights[k, term] = power
+        for earlier in range(term + 1):  # the last product is the column's own squared length
+            product = 0.0
+            for k in range(count):
+                product += weights[k, earlier] * weights[k, term]
+            for k in range(count):
+                if earlier < term:
+                    weights[k, term] -= product * weights[k, earlier]
+                else:
+                    weights[k, term] /= math.sqrt(product)
+    for k in range(count):
+        for term in range(terms):
+            weights[k, term] /= sigmas[k]
+        weights[k, 0] /= math.sqrt(1 + count * bias_sigmas**2)
     return weights
 
 

@@ -32,7 +32,8 @@ class TrackingSettings(Options):
     """
     pool_days: float = Field(default=30.0, gt=0)
     """How long an uncorrelated track may still start or join a new object, counted back from its
-    sensor's latest track. A fitted orbit takes tracks for as long after its last. The default is a chosen month, and a shorter time costs less work.
+    sensor's latest track. A fitted orbit takes tracks for as long after its last. The default is a
+    chosen month, and a shorter time costs less work.
     """
     element_set_reach_days: float = Field(default=45.0, gt=0, le=365)
     """An element set is not compared with tracks further than this from its epoch. The default was

@@ -10,19 +10,18 @@ from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.frames import station
 from skyledger.astro.sun_moon import earth_velocity_m_s
 from skyledger.astro.time import to_days
+from skyledger.astro.vectors import cross_rows, unit_rows
 from skyledger.events import Track
 
-from .track_outliers import sigma_factors
+from .track_outliers import MIN_SCREENED_SAMPLES, sigma_factors
 
-_MIN_SCREENED_SAMPLES = 3
-"""Fewer angles are not screened for outliers, since any two lie on a smooth path."""
 _RATE_WINDOW_DIVISOR = 8
 """An angular rate is taken over an eighth of the track on each side. Chosen because neighbouring
 samples of a dense track are closer together than their noise.
 """
 _FALLBACK_RATE_RAD_S = 1e-12
 """Added to each rate, so that an object at rest has a direction of motion. Any tiny value does."""
-_FALLBACK_POLE = (0.0, 1e-3, 1.0)
+_FALLBACK_POLE = np.array([0.0, 1e-3, 1.0])
 """That motion is about this axis, which is off the celestial pole so as to serve there too."""
 
 
@@ -86,7 +85,7 @@ class TrackGeometry:
             days,
             sites,
             velocities,
-            directions / np.linalg.norm(directions, axis=1, keepdims=True),
+            unit_rows(directions),
             np.fmax(column("angle_sigma_arcsec"), sensor.angle_sigma_arcsec or np.nan) * ARCSEC_RAD,
             np.fmax(column("time_sigma_s"), sensor.time_sigma_s),
             column("range_m"),
@@ -101,7 +100,7 @@ class TrackGeometry:
         An antenna array's angles are left alone, because they are a fitted curve already.
         """
         has_angles = self.has_angles
-        if has_angles.sum() < _MIN_SCREENED_SAMPLES or self._is_from_array:
+        if has_angles.sum() < MIN_SCREENED_SAMPLES or self._is_from_array:
             return self
         along, across, along_sigmas = self.angle_axes()
         directions, factors = self.directions[has_angles], np.ones(len(has_angles))
@@ -110,8 +109,8 @@ class TrackGeometry:
             np.median(steps / np.diff(self.days[has_angles])) * np.ptp(self.days[has_angles])
         )
         pole = across[len(directions) // 2]
-        start = np.cross(along[len(directions) // 2], pole)
-        along_rad = np.arctan2(directions @ np.cross(pole, start), directions @ start)
+        start = cross_rows(along[len(directions) // 2], pole)
+        along_rad = np.arctan2(directions @ cross_rows(pole, start), directions @ start)
         factors[has_angles] = sigma_factors(
             (self.days[has_angles] - self.days[0]) * DAY_S,
             np.column_stack([along_rad, directions @ pole]),
@@ -137,17 +136,15 @@ class TrackGeometry:
             (self.days[has_angles] - self.days[0]) * DAY_S,
         )
         if self._is_from_array:
-            north = np.cross(directions, self.east_sigma_vectors_rad[has_angles])
-            north /= np.linalg.norm(north, axis=1, keepdims=True)
+            north = unit_rows(cross_rows(directions, self.east_sigma_vectors_rad[has_angles]))
             sigmas = np.linalg.norm(self.east_sigma_vectors_rad[has_angles], axis=1)
-            return np.cross(north, directions), north, sigmas
+            return cross_rows(north, directions), north, sigmas
         rates = _direction_rates(seconds, directions)
-        motion = rates + _FALLBACK_RATE_RAD_S * np.cross(_FALLBACK_POLE, directions)
-        across = np.cross(directions, motion)
-        across /= np.linalg.norm(across, axis=1, keepdims=True)
+        motion = rates + _FALLBACK_RATE_RAD_S * cross_rows(_FALLBACK_POLE, directions)
+        across = unit_rows(cross_rows(directions, motion))
         timing_sigmas_rad = np.linalg.norm(rates, axis=1) * self.time_sigmas_s[has_angles]
         return (
-            np.cross(across, directions),
+            cross_rows(across, directions),
             across,
             np.hypot(self.angle_sigmas_rad[has_angles], timing_sigmas_rad),
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 
-_MIN_SAMPLES = 6
+MIN_SCREENED_SAMPLES = 6
 """A segment with fewer samples is not screened. Chosen as two more than a cubic's coefficients."""
 _QUADRATIC_BELOW_RAD = 0.02
 """A shorter arc θ is fitted by a quadratic. That leaves an error of order θ³ / 32, or 0.05″."""
@@ -35,7 +35,7 @@ def sigma_factors(seconds: Floats, offsets: Floats, sigmas: Floats, arc_rad: flo
     segments = max(math.ceil(arc_rad / _CUBIC_BELOW_RAD), 1)
     degree = 2 if arc_rad < _QUADRATIC_BELOW_RAD else 3
     for segment in np.array_split(np.arange(len(seconds)), segments):
-        if len(segment) >= _MIN_SAMPLES:
+        if len(segment) >= MIN_SCREENED_SAMPLES:
             factors[segment] = _segment_factors(
                 seconds[segment], offsets[segment], sigmas[segment], degree
             )
@@ -57,7 +57,7 @@ def _segment_factors(seconds: Floats, offsets: Floats, sigmas: Floats, degree: i
             )
         degrees_of_freedom = 2 * (len(kept) - degree - 1)
         variance_of_rest = max((chi2 - chi2_reductions.max()) / max(degrees_of_freedom - 2, 1), 1.0)
-        enough = len(kept) >= max(_MIN_SAMPLES, _MIN_KEPT_FRACTION * len(seconds))
+        enough = len(kept) >= max(MIN_SCREENED_SAMPLES, _MIN_KEPT_FRACTION * len(seconds))
         if not enough or chi2_reductions.max() < _OUTLIER_SIGMAS**2 * variance_of_rest:
             break
         kept = np.delete(kept, chi2_reductions.argmax())
