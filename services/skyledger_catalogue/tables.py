@@ -1,6 +1,7 @@
 """The catalogue's tables. Each row keeps its whole event, beside the columns that are searched.
 
-Those that other services read are in `skyledger.runtime.catalogue_tables`. Times are UTC. A change here needs a migration.
+Those that other services read are in `skyledger.runtime.catalogue_tables`. Times are UTC. A change
+here needs a migration.
 """
 
 from sqlalchemy import (

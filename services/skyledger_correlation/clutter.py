@@ -17,13 +17,13 @@ import math
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.estimation.element_set_tails import ErrorModel
+from skyledger.estimation.element_set_tails import COASTING_SCALES, ErrorModel
 
-_DRIFT_SCALES, _DRIFT_SHARES = np.array([0.05, 1.0, 20.0]), np.array([0.5, 0.4, 0.1])
+_DRIFT_SCALES, _DRIFT_SHARES = np.array([COASTING_SCALES[0], 1.0, 20.0]), np.array([0.5, 0.4, 0.1])
 """An uncatalogued object's path departs from SGP4's as a catalogued one's does. These three
 components were chosen to span `element_set_tails.DRIFT_SCALES`."""
-_ACROSS_SCALES = np.full(3, 0.6)
-"""The noise across the track is that of the second of `element_set_tails.ACROSS_SCALES`."""
+_ACROSS_SCALES = np.full(3, COASTING_SCALES[1])
+"""The noise across the track is that of a coasting object."""
 _UNIFORM_SIGMA_RAD = math.sqrt(math.tau)
 """A normal distribution with this sigma has the peak density of a uniform one round the orbit."""
 
@@ -51,9 +51,8 @@ _BACKGROUND_SIGMAS_RAD = np.array(
 """Their spread, in round figures. A sigma of 1.4 rad has the density of planes that are uniform
 over all directions, and 0.12 rad covers the inclinations of geostationary orbits."""
 
-PLANE = slice(len(_DRIFT_SCALES), 2 * len(_DRIFT_SCALES))
 BACKGROUND = slice(2 * len(_DRIFT_SCALES), None)
-"""The components of these two kinds. Those of companions come first."""
+"""The components of the background. Those of companions and of the plane come before them."""
 
 
 def clutter_mixture(model: ErrorModel, uncatalogued_fraction: float) -> tuple[Floats, Floats]:

@@ -61,7 +61,7 @@ class Match:
 def identify(
     frame: Frame, anchors: Sequence[TimingAnchor], predictions: Iterable[Prediction]
 ) -> Match | None:
-    """Return the best match, or None if no element set fits or another object fits nearly as well."""
+    """Return the best match, or None if there is none or another object fits nearly as well."""
     matches = (_match(frame, anchors, one) for one in predictions)
     ranked = sorted(filter(None, matches), key=lambda one: one.chi2)
     rivals = {one.object_id for one in ranked if one.chi2 < ranked[0].chi2 + _DECISIVE_CHI2}

@@ -71,6 +71,12 @@ _ALONG_PERIODIC_FACTOR = 2.0
 _NOISE_FRACTIONS = (0.1, 0.3, 0.15)
 """The noise as a fraction of the along-track drift, of the change of height, and of the other
 offsets. They were chosen, so that a satellite that thrusts between two tracks still fits both."""
+COASTING_SCALES, _COASTING_SHARE = (0.05, 0.6), 0.5
+"""An object may be far from its element set and yet coast, as after a burn. Its noise is then at
+most that of this drift scale and this other scale. Both were chosen as typical of a quiet object,
+and their share as even odds."""
+_BURN_AGE_DAYS = 2.0
+"""The typical time from an epoch to such a burn. Chosen as the usual age of an element set."""
 
 
 class ErrorModel(NamedTuple):
@@ -149,3 +155,19 @@ class ErrorModel(NamedTuple):
         classes: Indices = self.orbit_class.astype(np.intp)
         shares = DRIFT_SHARES[classes, :, None] * ACROSS_SHARES[classes, None, :]
         return self.sigmas(drift, across), np.log(shares.reshape(len(classes), -1))
+
+    def mixture_over_time(self) -> tuple[Floats, Floats]:
+        """Return `mixture` with each component twice, the second time for a coasting object.
+
+        Only several tracks can tell the two apart. A burn starts the drift later than the epoch,
+        which looks like an offset at the epoch. It changes the eccentricity as much as the height.
+        """
+        sigmas, log_shares = self.mixture()
+        quiet, coasting = self.sigmas(*np.array(COASTING_SCALES)[:, None]), sigmas.copy()
+        noise = np.s_[..., PARAMETER_COUNT:]
+        coasting[noise] = np.minimum(sigmas[noise], quiet[noise])
+        rate, motion = sigmas[..., 1], self.motion_rad_day[:, None]
+        coasting[..., 0] = np.hypot(sigmas[..., 0], rate * _BURN_AGE_DAYS)
+        coasting[..., 3:5] = np.hypot(sigmas[..., 3:5], (rate / (1.5 * motion))[..., None])
+        shares = log_shares + math.log(1 - _COASTING_SHARE), log_shares + math.log(_COASTING_SHARE)
+        return np.concatenate([sigmas, coasting], axis=1), np.concatenate(shares, axis=1)
