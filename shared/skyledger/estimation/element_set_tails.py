@@ -63,9 +63,10 @@ _NODE_RATE_POWER = 7 / 3
 """The node's regression by J2 goes as this power of the mean motion (Vallado, eq. 9-37)."""
 _PERIODIC_ERROR_M = 200.0
 """SGP4 leaves out the tesseral harmonics, which move a low orbit by about this much."""
-_PERIODIC_ERROR_FRACTION = 1e-5
-"""Added to that as a fraction of the semi-major axis. It is 400 m in geostationary orbit, a chosen
-allowance for SGP4's simple Sun and Moon, and its lack of radiation pressure."""
+_PERIODIC_ERROR_FRACTION = 0.2
+"""Added to that as a fraction of the assumed cross-track error. It is 800 m in geostationary orbit
+and twice that in a transfer orbit. It was chosen to allow for SGP4's simple Sun and Moon, and its
+lack of radiation pressure."""
 _ALONG_PERIODIC_FACTOR = 2.0
 """A periodic error is twice as large along the track as in height, by Hill's equations."""
 _NOISE_FRACTIONS = (0.1, 0.3, 0.15)
@@ -131,12 +132,12 @@ class ErrorModel(NamedTuple):
 
         The two arrays hold the scales of each component.
         """
-        age, axis, motion, _, along, rate, acceleration, across, _ = (one[:, None] for one in self)
+        age, _, motion, _, along, rate, acceleration, across, _ = (one[:, None] for one in self)
+        floor_m = _PERIODIC_ERROR_M + _PERIODIC_ERROR_FRACTION * across
         rate, acceleration = rate * drift_scales, acceleration * drift_scales
         sigmas = np.empty((*rate.shape, PARAMETER_COUNT + OFFSET_COUNT))
         sigmas[..., 0], sigmas[..., 1], sigmas[..., 2] = along * across_scales, rate, acceleration
         sigmas[..., 3:7] = (across := across * across_scales)[..., None]
-        floor_m = _PERIODIC_ERROR_M + _PERIODIC_ERROR_FRACTION * axis
         of_drift, of_height, of_across = _NOISE_FRACTIONS
         drift_m = np.abs(age) * (rate + acceleration * np.abs(age))
         height_m = (rate + 2 * acceleration * np.abs(age)) / (1.5 * motion)
