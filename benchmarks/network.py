@@ -1,88 +1,60 @@
-"""What each stage costs in a large deployment: 50 telescopes against 100,000 objects.
+"""What attribution costs in a large deployment: 50 telescopes against 100,000 objects.
 
-The catalogue is copies of a real one, with new nodes and phases. Each telescope makes a tracklet a
-minute, of an object above 30° of elevation, and the tracklets come five minutes at a time. The
-baseline is the same with a quarter of the objects.
+The catalogue is copies of a real one, and the tracks are simulated from the next day's element
+sets, so its errors are real (`tests/support/real_errors.py`). One object in eleven is uncatalogued.
+Each telescope makes a track a minute, and the tracks come five minutes at a time. The batches are
+timed at the start, which is the baseline, and again after many more tracks.
 
-The catalogue has no error at all. Each tracklet is simulated from the very element set that the
-catalogue holds, with 1″ of noise. No object manoeuvres, and none is uncatalogued. So this measures
-time and memory in the easiest case, and its count of attributions is no measure of accuracy.
+One process runs `correlate`, `resolve`, `catalogue` and `archive`. Association is left out, and
+orbits are fitted without Orekit, since neither bears on the time of attribution.
 """
 
 import argparse
+import pickle
 import tempfile
 from collections import Counter
-from datetime import timedelta
+from itertools import islice
 from pathlib import Path
 
-import erfa
 import numpy as np
 
-from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
-from skyledger.astro.frames import station
-from skyledger.astro.time import from_days, to_days
-from skyledger.catalogue.sky_search import SkyIndex
-from skyledger.events import ElementsReceived, Sample, Sensor, Track, TrackMeasured
+from skyledger.events import ElementsReceived, TrackMeasured
 from skyledger.runtime import metrics
 from skyledger.runtime.embedded import open_home
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_cli.pipeline import build_stages
 from skyledger_cli.settings import Settings
-from skyledger_ingest import read_file
+from tests.support.real_errors import TELESCOPES, Network, number_of
 
-from .measure import in_new_process, reference_data
+from .measure import folder_mib, in_new_process, reference_data
 
-BATCH_MINUTES, TELESCOPES = 5, 50
-
-
-def catalogue(copies, random):
-    """The element sets, and the time at which observing starts, in days from 1970."""
-    events = read_file(reference_data() / "catalogue/full-2023-10-10.3le")
-    real = [event.element_set for event in events if isinstance(event, ElementsReceived)]
-    now = np.quantile([to_days(one.epoch) for one in real], 0.99)
-    fresh = [one for one in real if one.epoch > from_days(now) - timedelta(days=10)]
-    element_sets = []
-    for one in fresh * copies:
-        node, phase = random.uniform(0, 360, 2)
-        update = {"norad_id": len(element_sets) + 1, "raan_deg": node, "mean_anomaly_deg": phase}
-        element_sets.append(one.model_copy(update=update))
-    return element_sets, float(now)
+BATCH_TRACKS, TIMED_BATCHES = 250, 12
+UNTIMED_BATCH_TRACKS = 5000
+STAGES = ("correlate", "resolve", "catalogue")
 
 
-def telescopes(random):
-    return [
-        Sensor(
-            name=f"T{k}",
-            kind="telescope",
-            latitude_deg=random.uniform(-45, 45),
-            longitude_deg=random.uniform(-180, 180),
-            height_m=1000,
-            angles="apparent",
-            angle_sigma_arcsec=1.0,
+def runner_of(home, names):
+    settings = Settings(catalogue={"fit_with_orekit": False})
+    stages = [stage for stage in build_stages(settings) if stage.name in names]
+    return open_home(home, stages, settings.runtime)
+
+
+def prepare(folder, objects, earlier):
+    """Load the catalogue into a home, and write the batches of tracks to a file beside it."""
+    network = Network.of(reference_data(), objects)
+    with runner_of(folder / "home", ("element-screen", *STAGES)) as runner:
+        runner.publish(
+            ElementsReceived(element_set=one, source="copies") for one in network.catalogue
         )
-        for k in range(TELESCOPES)
-    ]
-
-
-def tracklets(element_sets, sky, sensors, days, random):
-    """One tracklet for each telescope. Its id begins with the number of its object."""
-    positions, times = sky.positions(np.array([days]))[:, 0], days + np.arange(5) * 5 / DAY_S
-    for sensor in sensors:
-        sites, _, axes = station(sensor, times)
-        relative = positions - sites[0]
-        high = np.flatnonzero(relative @ axes[0, 2] > 0.5 * np.linalg.norm(relative, axis=1))
-        one = element_sets[random.choice(high)]
-        own = SkyIndex({"": one})
-        delays = np.linalg.norm(own.positions(times)[0] - sites, axis=1) / LIGHT_SPEED_M_S / DAY_S
-        directions = own.positions(times - delays)[0] - sites
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        angles = np.degrees(erfa.c2s(directions + random.normal(0, ARCSEC_RAD, directions.shape)))
-        samples = tuple(
-            Sample(epoch=from_days(time), right_ascension_deg=east % 360, declination_deg=north)
-            for time, east, north in zip(times.tolist(), *angles.tolist(), strict=True)
-        )
-        track_id = f"{one.norad_id} {sensor.name} {days:.5f}"
-        yield Track(track_id=track_id, sensor=sensor, samples=samples)
+        runner.drain()
+    timed = [BATCH_TRACKS] * TIMED_BATCHES
+    sizes = [BATCH_TRACKS, *timed, *[UNTIMED_BATCH_TRACKS] * (earlier // UNTIMED_BATCH_TRACKS)]
+    sizes += timed
+    tracks = network.tracks(range(sum(sizes) // TELESCOPES))
+    with (folder / "tracks").open("wb") as file:
+        for size in sizes:
+            pickle.dump(list(islice(tracks, size)), file)
+    return {str(one.norad_id) for one in network.catalogue}, len(sizes)
 
 
 def stage_seconds():
@@ -92,54 +64,55 @@ def stage_seconds():
     return spent
 
 
-def pipeline(copies, batches, home):
-    """The seconds of each stage in each batch, and how the tracklets were attributed."""
-    random, settings, costs = np.random.default_rng(1), Settings(), []
-    (element_sets, now), sensors = catalogue(copies, random), telescopes(random)
-    sky = SkyIndex({str(one.norad_id): one for one in element_sets})
-    with open_home(home, build_stages(settings), settings.runtime) as runner:
-        runner.publish(ElementsReceived(element_set=one, source="copies") for one in element_sets)
-        runner.drain()
-        for batch in range(batches):
-            minutes = batch * BATCH_MINUTES + np.arange(BATCH_MINUTES)
-            tracks = [
-                t
-                for m in minutes
-                for t in tracklets(element_sets, sky, sensors, now + m / 1440, random)
-            ]
-            before = stage_seconds()
+def attribute(folder, batches):
+    """Return the seconds that each of `STAGES` took for each batch."""
+    costs = []
+    home, names = folder / "home", ("archive", *STAGES)
+    with runner_of(home, names) as runner, (folder / "tracks").open("rb") as file:
+        for _ in range(batches):
+            tracks, before = pickle.load(file), stage_seconds()
             runner.publish(TrackMeasured(track=track, source="simulated") for track in tracks)
             runner.drain()
-            costs.append(stage_seconds() - before)
-        with runner.engine.connect() as connection:
-            outcomes = Counter(
-                "free" if owner is None else event.track.track_id.split()[0] == owner
-                for event, owner, _ in CatalogueReader(connection).tracks()
-            )
-    return len(element_sets), costs, outcomes
+            spent = stage_seconds() - before
+            costs.append([spent[name] for name in STAGES])
+    return np.array(costs)
+
+
+def print_outcomes(folder, catalogued):
+    with runner_of(folder / "home", ()) as runner, runner.engine.connect() as connection:
+        pairs = [(number_of(e.track), own) for e, own, _ in CatalogueReader(connection).tracks()]
+    known = [truth == owner for truth, owner in pairs if truth in catalogued]
+    wrong = [owner not in (None, truth) for truth, owner in pairs]
+    print(
+        f"Of {len(pairs):,} tracks, {np.mean(wrong):.2%} went to a wrong object. "
+        f"{np.mean(known):.1%} of the catalogued objects' tracks went to their own."
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--batches", type=int, default=6)
-    parser.add_argument("--copies", type=int, nargs="+", default=[1, 4])
+    parser.add_argument("--objects", type=int, default=100_000)
+    parser.add_argument("--earlier-tracks", type=int, default=50_000)
     options = parser.parse_args()
-    print(
-        "The catalogue has no error at all: the tracklets are simulated from its own element sets."
-        "\nSo the counts of attributions are a best case, and no measure of accuracy."
-    )
-    for copies in options.copies:
-        with tempfile.TemporaryDirectory() as home:
-            (objects, costs, outcomes), _, peak_mib = in_new_process(
-                pipeline, copies, options.batches, Path(home)
-            )
-        print(
-            f"\n{objects:,} objects, {peak_mib:.0f} MiB. Of {outcomes.total():,} tracklets, "
-            f"{outcomes[True]:,} went to their object, {outcomes[False]} to another. "
-            f"Seconds for each {BATCH_MINUTES} minutes:"
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (catalogued, batches), *_ = in_new_process(
+            prepare, folder, options.objects, options.earlier_tracks
         )
-        for stage, _ in costs[-1].most_common(6):
-            print(f"  {stage:12}", *(f"{cost[stage]:6.1f}" for cost in costs), flush=True)
+        before_mib = folder_mib(folder / "home")
+        costs, _, peak_mib = in_new_process(attribute, folder, batches)
+        print(f"{len(catalogued):,} objects. The process peaked at {peak_mib:,.0f} MiB.")
+        print(f"The store grew from {before_mib:,.0f} to {folder_mib(folder / 'home'):,.0f} MiB.")
+        print_outcomes(folder, catalogued)
+    attribution = costs[:, :2].sum(axis=1)
+    print(f"The first batch, which loads the catalogue, took {attribution[0]:.1f} s.")
+    print(f"Seconds for {BATCH_TRACKS} tracks:  attribution  slowest", *STAGES, sep="  ")
+    parts = {"at first": np.s_[1 : 1 + TIMED_BATCHES], "at the end": np.s_[-TIMED_BATCHES:]}
+    for title, part in parts.items():
+        figures = attribution[part].mean(), attribution[part].max(), *costs[part].mean(axis=0)
+        print(f"  {title:22}", *(f"{one:9.2f}" for one in figures))
+    first, last = (attribution[part].mean() for part in parts.values())
+    print(f"After {options.earlier_tracks:,} more tracks it takes {last / first:.2f} times as long.")
 
 
 if __name__ == "__main__":

@@ -25,9 +25,10 @@ from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import OrbitState, Track
 
 from .clutter import BACKGROUND, clutter_mixture
-from .labels import LABEL_LOG_ODDS, names_in
+from .labels import LABEL_LOG_ODDS, are_named, names_in
 from .linearisation import Linearised, linearise
 from .lines_of_sight import DAYS, passing_orbits, summary_of
+from .sampling import sample_of
 
 _MIN_PROBABILITY = 1e-3
 """A less likely object is no candidate. Chosen as a tenth of the doubt that a clear winner may
@@ -116,15 +117,17 @@ def find_candidates(
     observation: Observation, index: SkyIndex, label: str | None, settings: TrackingSettings
 ) -> Gated:
     """Weigh a track against every orbit of the index that passes along it."""
-    if not (found := _passing(observation, index, settings)):
+    names = names_in(label)
+    if not (found := _passing(observation, index, names, settings)):
         return Gated([], -math.inf)
-    ellipses, arcs = found
+    ellipses, counts, arcs = found
     rows, table = index.rows[ellipses], index.table
     elements = table.rows[rows]
     errors = ElementSetErrors.of_elements(*elements.T[[MOTION, ECCENTRICITY, MOTION_DOT]])
     model = ErrorModel.of(errors, arcs.days - elements[:, EPOCH], arcs.node_rate_ratios)
     basis, along_m = model.basis(), np.abs(arcs.along_m)
-    log_weights = np.log(index.weights[ellipses] / len(observation.readings))
+    weights = index.weights[ellipses] * counts
+    log_weights = np.log(weights / len(observation.readings))
 
     def log_likelihoods(sigmas: Floats, log_shares: Floats) -> Floats:
         evidences = log_evidences_alone(arcs.roots, basis, sigmas, along_m)
@@ -133,23 +136,21 @@ def find_candidates(
     known = log_sum(log_likelihoods(*model.mixture()), axis=1)
     clutter = log_likelihoods(*clutter_mixture(model, settings.uncatalogued_fraction))
     # Every orbit estimates the same background, so that is counted once.
-    background = (log_sum(clutter[:, BACKGROUND], axis=1) - np.log(index.weights[ellipses])).max()
+    background = (log_sum(clutter[:, BACKGROUND], axis=1) - np.log(weights)).max()
     log_clutter = np.logaddexp(log_sum(clutter[:, : BACKGROUND.start], axis=None), background)
 
-    names = names_in(label)
-    labelled = np.array(
-        [bool(names and names & {table.object_ids[k], table.designators[k]}) for k in rows]
-    )
+    labelled = are_named(table, rows, names)
     known += LABEL_LOG_ODDS * labelled
     probabilities = np.exp(known - np.logaddexp(log_sum(known), log_clutter))
     ranked = sorted(
-        np.flatnonzero(probabilities > _MIN_PROBABILITY).tolist(),
+        np.flatnonzero((probabilities > _MIN_PROBABILITY) & (counts == 1)).tolist(),
         key=lambda k: (-probabilities[k], table.object_ids[rows[k]]),
     )
     # A streak's two readings can both fit one orbit only if it is too short to show its direction.
     kept = [k for rank, k in enumerate(ranked) if rows[k] not in rows[ranked[:rank]]]
     kept = kept[:_MAX_CANDIDATES]
-    log_clutter = log_sum(known[~np.isin(rows, rows[kept])], initial=log_clutter)
+    is_kept = (rows[:, None] == rows[kept]).any(axis=1)
+    log_clutter = log_sum(known[~is_kept], initial=log_clutter)
     fields = np.array(model)
     candidates = [
         Candidate(
@@ -172,21 +173,26 @@ def find_candidates(
 
 
 def _passing(
-    observation: Observation, index: SkyIndex, settings: TrackingSettings
-) -> tuple[Indices, Linearised] | None:
-    """Return the ellipses near which some orbit fits the track, and the track against each."""
+    observation: Observation, index: SkyIndex, names: set[str], settings: TrackingSettings
+) -> tuple[Indices, Indices, Linearised] | None:
+    """Return the ellipses near which some orbit fits the track, and the track against each.
+
+    Between them is the count of orbits that each stands for, as `sampling` gives it.
+    """
     parts = []
     for reading, summary in zip(observation.readings, observation.summaries, strict=True):
-        ellipses, leads_s = passing_orbits(index, summary)
-        if len(ellipses):
+        passing = passing_orbits(index, summary)
+        if len(passing.ellipses):
+            chosen, counts = sample_of(passing, index, names)
+            ellipses, leads_s = passing.ellipses[chosen], passing.leads_s[chosen]
             epochs = index.table.rows[index.rows[ellipses], EPOCH]
             arcs = linearise(reading, index.satellites(ellipses), epochs, leads_s)
             limit = chi2_limit(reading.terms, settings.track_gate_sigmas)
             fits = (
                 arcs.roots[:, OFFSET_COUNT, OFFSET_COUNT] ** 2 < _SENSOR_UNDERSTATEMENT**2 * limit
             )
-            parts.append([one[fits] for one in (ellipses, *arcs[:-1])])
+            parts.append([one[fits] for one in (ellipses, counts, *arcs[:-1])])
     if not any(len(part[0]) for part in parts):
         return None
-    ellipses, roots, along_m, ratios, states = map(np.concatenate, zip(*parts, strict=True))
-    return ellipses, Linearised(roots, along_m, ratios, states, arcs.days)
+    ellipses, counts, roots, along_m, ratios, states = map(np.concatenate, zip(*parts, strict=True))
+    return ellipses, counts, Linearised(roots, along_m, ratios, states, arcs.days)

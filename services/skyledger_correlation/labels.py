@@ -3,6 +3,10 @@
 import math
 import re
 
+import numpy as np
+
+from skyledger.astro.arrays import Flags, Indices
+from skyledger.catalogue.element_table import ElementTable
 from skyledger.formats.element_sets.tle import parse_catalogue_number
 
 LABEL_LOG_ODDS = math.log(100)
@@ -20,3 +24,11 @@ def names_in(label: str | None) -> set[str]:
     elif number := re.match(r"(\d{1,9}|[A-HJ-NP-Z]\d{4})($|[ _])", text, re.ASCII):
         found.add(str(parse_catalogue_number(number[1])))
     return found
+
+
+def are_named(table: ElementTable, rows: Indices, names: set[str]) -> Flags:
+    """Return whether the object of each of these rows has one of the names."""
+    named = np.zeros(len(rows), bool)
+    for name in names:
+        named |= (table.object_ids[rows] == name) | (table.designators[rows] == name)
+    return named

@@ -6,10 +6,11 @@ does. The catalogued object itself may be anywhere along its orbit.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats, Indices, Vector, compiled
+from skyledger.astro.arrays import Flags, Floats, Indices, Vector, compiled
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.astro.elements import eccentric_anomaly
 from skyledger.astro.ellipse import Ellipse, OrbitPoint, at_eccentric_anomaly, ellipse_of
@@ -34,8 +35,19 @@ _MAX_RANGE_MISS_M = 500e3
 in low orbit, since ranges alone cannot identify an object that is further out."""
 _HORIZON_SINE = -0.1
 """With no angles, it must also be above this sine of elevation, which is a chosen 6° of margin."""
-_ITERATIONS = 4
-"""Gauss-Newton steps to the nearest point. Chosen: the first guess is within a few degrees."""
+_MAX_ITERATIONS, _TOLERANCE_RAD = 4, 1e-3
+"""Gauss-Newton steps to the nearest point, until one is this short. Both were chosen: the first
+guess is within a few degrees, and each step's error is about the square of the last."""
+
+
+class Passing(NamedTuple):
+    """The orbits that pass along a track. Each field has a value for each of them."""
+
+    ellipses: Indices
+    leads_s: Floats
+    """How early the object must be, which is at most half a period either way."""
+    misses: Floats
+    """How far the orbit is from the track's direction and motion, as a part of what is allowed."""
 
 
 def summary_of(measured: TrackMeasurements) -> Floats:
@@ -60,37 +72,41 @@ def summary_of(measured: TrackMeasurements) -> Floats:
     return row
 
 
-def passing_orbits(index: SkyIndex, summary: Floats) -> tuple[Indices, Floats]:
-    """Return the ellipses that pass along a track, and how early each one's object must be.
-
-    That lead is in seconds, and is at most half a period either way.
-    """
+def passing_orbits(index: SkyIndex, summary: Floats) -> Passing:
+    """Return the ellipses of an index that pass along the track with this summary."""
     site, sight = summary[_SITE:_SIGHT], summary[_SIGHT:_GAP_S]
-    if sight.any():
-        radius_rad = _SENSOR_SIGMAS * summary[_ANGLE_SIGMA]
-        found, ranges_m = index.crossing(site, sight, radius_rad, summary[_RANGE])
-        leads_s = _leads_s(index.orbits, index.rings, index.days, summary, found, ranges_m)
-    else:
-        found, leads_s = np.arange(len(index.rows)), _risen(index.orbits, index.days, summary)
-    kept = np.isfinite(leads_s)
-    return found[kept], leads_s[kept]
+    if not sight.any():
+        found = np.flatnonzero(_risen(index.orbits, index.days, summary))
+        return Passing(found, np.zeros(len(found)), np.zeros(len(found)))
+    radius_rad = _SENSOR_SIGMAS * summary[_ANGLE_SIGMA]
+    found, ranges_m = index.crossing(site, sight, radius_rad, summary[_RANGE])
+    return Passing(*_along(index.orbits, index.rings[MARGIN], index.days, summary, found, ranges_m))
 
 
 @compiled
-def _leads_s(
-    orbits: Floats, rings: Floats, days: float, summary: Floats, found: Indices, ranges_m: Floats
-) -> Floats:
-    """Return the lead that puts each object on the line of sight, or NaN if that does not fit."""
-    leads_s = np.full(len(found), np.nan)
+def _along(
+    orbits: Floats,
+    margins_m: Floats,
+    days: float,
+    summary: Floats,
+    found: Indices,
+    ranges_m: Floats,
+) -> tuple[Indices, Floats, Floats]:
+    """Return the fields of `Passing`, from the ellipses that cross the line of sight."""
+    ellipses, leads_s, misses = found.copy(), np.empty(len(found)), np.empty(len(found))
+    count = 0
     for k in range(len(found)):
         orbit = orbits[found[k]]
         ellipse, motion_rad_s = ellipse_of(orbit), math.sqrt(EARTH_MU_M3_S2 / orbit[0] ** 3)
         anomaly = _nearest_anomaly(ellipse, summary, ranges_m[k])
-        if _moves_alike(ellipse, anomaly, summary, rings[found[k], MARGIN]):
+        miss = _miss(ellipse, anomaly, summary, margins_m[found[k]])
+        if miss < 1:
             predicted = _mean_anomaly(ellipse, orbit, (summary[DAYS] - days) * DAY_S)
             lead_rad = anomaly - ellipse.e * math.sin(anomaly) - predicted
-            leads_s[k] = ((lead_rad + math.pi) % math.tau - math.pi) / motion_rad_s
-    return leads_s
+            leads_s[count] = ((lead_rad + math.pi) % math.tau - math.pi) / motion_rad_s
+            ellipses[count], misses[count] = found[k], miss
+            count += 1
+    return ellipses[:count], leads_s[:count], misses[:count]
 
 
 @compiled
@@ -102,49 +118,56 @@ def _nearest_anomaly(ellipse: Ellipse, summary: Floats, range_m: float) -> float
         ellipse.sin_perigee, ellipse.cos_perigee
     )
     anomaly = math.atan2(ellipse.eta * math.sin(true_anomaly), ellipse.e + math.cos(true_anomaly))
-    for _ in range(0 if summary[_RANGE] else _ITERATIONS):
+    for _ in range(0 if summary[_RANGE] else _MAX_ITERATIONS):
         point = _point(ellipse, anomaly)
         miss = _across(weighted_sum(1.0, point.position, -1.0, site), sight)
         seconds_per_rad = point.radius * math.sqrt(ellipse.a / EARTH_MU_M3_S2)
         drift = _across(scaled(seconds_per_rad, point.velocity), sight)
-        anomaly -= dot(miss, drift) / dot(drift, drift)
+        step = dot(miss, drift) / dot(drift, drift)
+        anomaly -= step
+        if abs(step) < _TOLERANCE_RAD:
+            break
     return anomaly
 
 
 @compiled
-def _moves_alike(ellipse: Ellipse, anomaly: float, summary: Floats, margin_m: float) -> bool:
-    """Return whether an object at this anomaly has the track's direction and angular rate."""
+def _miss(ellipse: Ellipse, anomaly: float, summary: Floats, margin_m: float) -> float:
+    """Compare an object at this anomaly with the track, in direction and in angular rate.
+
+    Returns the greater difference, as a part of what is allowed.
+    """
     sight, point = vector(summary, _SIGHT), _point(ellipse, anomaly)
     relative = weighted_sum(1.0, point.position, -1.0, vector(summary, _SITE))
     expected, orbit_rad = scaled(1 / norm(relative), relative), margin_m / norm(relative)
     sensor_rad = _SENSOR_SIGMAS * summary[_ANGLE_SIGMA]
-    if not norm(weighted_sum(1.0, expected, -1.0, sight)) < orbit_rad + sensor_rad:
-        return False
-    elapsed_rad = summary[_GAP_S] * math.sqrt(EARTH_MU_M3_S2 / ellipse.a**3)
-    mean_anomaly = anomaly - ellipse.e * math.sin(anomaly) + elapsed_rad
-    later = _point(ellipse, eccentric_anomaly(mean_anomaly, ellipse.e))
-    relative = weighted_sum(1.0, later.position, -1.0, vector(summary, _OTHER_SITE))
+    of_direction = norm(weighted_sum(1.0, expected, -1.0, sight)) / (orbit_rad + sensor_rad)
+    if not of_direction < 1:
+        return math.inf
+    gap_s, gravity = summary[_GAP_S], -EARTH_MU_M3_S2 / point.radius**3
+    later = weighted_sum(  # the first terms of the f and g series of Kepler's motion
+        1 + gravity * gap_s**2 / 2, point.position, gap_s + gravity * gap_s**3 / 6, point.velocity
+    )
+    relative = weighted_sum(1.0, later, -1.0, vector(summary, _OTHER_SITE))
     step = weighted_sum(1 / norm(relative), relative, -1.0, expected)
     observed = weighted_sum(1.0, vector(summary, _OTHER_SIGHT), -1.0, sight)
     timing_rad = _SENSOR_SIGMAS * summary[_TIME_SIGMA] * norm(point.velocity) / norm(relative)
     allowed_rad = (2 * orbit_rad + _RATE_FRACTION) * norm(step) + sensor_rad + timing_rad
-    return bool(norm(weighted_sum(1.0, step, -1.0, observed)) < allowed_rad)
+    return max(of_direction, norm(weighted_sum(1.0, step, -1.0, observed)) / allowed_rad)
 
 
 @compiled
-def _risen(orbits: Floats, days: float, summary: Floats) -> Floats:
-    """Return a lead of zero for each object that a track with no angles may be of, or else NaN."""
-    leads_s, site = np.full(len(orbits), np.nan), vector(summary, _SITE)
+def _risen(orbits: Floats, days: float, summary: Floats) -> Flags:
+    """Return whether a track with no angles may be of each object."""
+    risen, site = np.empty(len(orbits), np.bool_), vector(summary, _SITE)
     for k in range(len(orbits)):
         ellipse = ellipse_of(orbits[k])
         mean_anomaly = _mean_anomaly(ellipse, orbits[k], (summary[DAYS] - days) * DAY_S)
         position = _point(ellipse, eccentric_anomaly(mean_anomaly, ellipse.e)).position
         relative = weighted_sum(1.0, position, -1.0, site)
-        if dot(relative, site) > _HORIZON_SINE * norm(relative) * norm(site) and (
+        risen[k] = dot(relative, site) > _HORIZON_SINE * norm(relative) * norm(site) and (
             not summary[_RANGE] or abs(norm(relative) - summary[_RANGE]) < _MAX_RANGE_MISS_M
-        ):
-            leads_s[k] = 0.0
-    return leads_s
+        )
+    return risen
 
 
 @compiled

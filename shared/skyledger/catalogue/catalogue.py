@@ -12,9 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.constants import DAY_S
 from skyledger.astro.time import to_days
-from skyledger.estimation.element_set_errors import ElementSetErrors
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.estimation.tle_fit import matching_element_set
 from skyledger.events import CatalogueObject, ElementSet
@@ -29,7 +27,7 @@ each object's element sets, which is some tens of megabytes for 100,000 objects.
 _CACHED_WINDOWS = 3
 """Chosen to cover a backlog that spans a window's edge, and a few late tracks."""
 _CACHED_ELLIPSES = 1_500_000
-"""The sky indices that are kept hold this many objects in all, which is 170 MB. It was chosen to
+"""The sky indices that are kept hold this many objects in all, which is 180 MB. It was chosen to
 keep a day's indices of the public catalogue, or seven hours of 100,000 objects."""
 _MAX_ORBIT_AGE_DAYS = 10.0
 """`near` uses a fitted orbit no further than this from its epoch. Chosen, since it is integrated
@@ -191,32 +189,25 @@ class Catalogue:
         element set or fitted orbit that puts it there.
         """
 
-        def may_be_in_field(states: Floats, sigma_s: float) -> Floats:
+        def may_be_in_field(states: Floats, sigmas_s: Floats | float) -> Floats:
             relative_m = states[..., :3] - site_m
             ranges_m = np.linalg.norm(relative_m, axis=-1)
-            time_offset_s = span_s + min(_GATE_SIGMAS * sigma_s, _MAX_TIME_OFFSET_S)
-            margin_m = np.linalg.norm(states[..., 3:], axis=-1) * time_offset_s
+            time_offsets_s = span_s + np.minimum(_GATE_SIGMAS * sigmas_s, _MAX_TIME_OFFSET_S)
+            margin_m = np.linalg.norm(states[..., 3:], axis=-1) * time_offsets_s
             offsets_m = np.linalg.norm(relative_m - ranges_m[..., None] * direction, axis=-1)
             flags: Floats = offsets_m < radius_rad * ranges_m + margin_m
             return flags
 
-        def crossing(index: SkyIndex) -> tuple[list[int], Floats]:
-            found, _ = index.crossing(site_m, direction, radius_rad)
-            states = propagate(index.satellites(found), np.array([days]))[:, 0]
-            return index.rows[found].tolist(), states
-
         table = (index := self.sky(days)).table
-        rows, states = crossing(index)
-        for k in np.flatnonzero(may_be_in_field(states, math.inf)):
-            elements = table.element_set(rows[k])
-            sigma_rad = ElementSetErrors.of(elements).along_rad(days - table.rows[rows[k], EPOCH])
-            sigma_s = sigma_rad / math.tau / elements.mean_motion_rev_day * DAY_S
-            if may_be_in_field(states[k], sigma_s):
-                yield Prediction(table.object_ids[rows[k]], elements, sigma_s)
+        found, _ = index.crossing(site_m, direction, radius_rad)
+        states = propagate(index.satellites(found), np.array([days]))[:, 0]
+        for k in found[np.flatnonzero(may_be_in_field(states, index.time_sigmas_s[found]))]:
+            row, sigma_s = index.rows[k], float(index.time_sigmas_s[k])
+            yield Prediction(table.object_ids[row], table.element_set(row), sigma_s)
         if not with_orbits:
             return
         table = (index := self.orbit_sky(days)).table
-        rows, _ = crossing(index)
+        rows = index.rows[index.crossing(site_m, direction, radius_rad)[0]]
         recent = (k for k in rows if abs(days - table.rows[k, EPOCH]) < _MAX_ORBIT_AGE_DAYS)
         for object_id, entry in sorted(self.entries(table.object_ids[k] for k in recent).items()):
             if (

@@ -19,10 +19,10 @@ from skyledger.astro.ellipse import ellipse_of
 from skyledger.astro.frames import teme_to_gcrf
 from skyledger.astro.time import JULIAN_DATE_OF_1970
 from skyledger.astro.vectors import dot, vector
-from skyledger.estimation.element_set_errors import age_factor
+from skyledger.estimation.element_set_errors import ElementSetErrors, age_factor
 from skyledger.propagation.sgp4_model import MAX_APOGEE_RATIO
 
-from .element_table import ECCENTRICITY, EPOCH, MOTION, ElementTable
+from .element_table import ECCENTRICITY, EPOCH, MOTION, MOTION_DOT, ElementTable
 
 SLOTS_PER_DAY = 48
 """One index serves for a slot of half an hour. In the 15 minutes from its middle to its end, the
@@ -34,7 +34,8 @@ is 55 km: those 20 km, and a chosen 35 km for a change of height, which few obje
 _SATELLITES_PER_CALL = 5000
 """`SatrecArray` copies its records, so they are propagated this many at a time, which is 5 MB."""
 
-# The columns of a ring: the plane's unit normal, the least and greatest radius, and the margin.
+# The rows of `rings`: the plane's unit normal, the least and greatest radius, and the margin. Each
+# has a column for every ellipse, so that the processor can test several at once.
 _NORMAL, _PERIGEE, _APOGEE, MARGIN = 0, 3, 4, 5
 
 
@@ -53,6 +54,8 @@ class SkyIndex:
     """The row of `table` that each ellipse comes from."""
     weights: Floats
     """The probability that each is the right one of its object's element sets."""
+    time_sigmas_s: Floats
+    """The assumed sigma of how early or late each object is."""
     orbits: Floats
     """Their equinoctial elements."""
     rings: Floats
@@ -67,9 +70,14 @@ class SkyIndex:
         axes_m, e = np.cbrt(EARTH_MU_M3_S2 / motion_rad_s**2), table.rows[rows, ECCENTRICITY]
         radii_m = np.linalg.norm(states[:, :3], axis=1)
         valid = (radii_m > EARTH_RADIUS_M) & (radii_m < MAX_APOGEE_RATIO * axes_m * (1 + e))
-        margins_m = _MARGIN_FRACTION * axes_m * age_factor(days - table.rows[rows, EPOCH])
+        ages_days = days - table.rows[rows, EPOCH]
+        margins_m = _MARGIN_FRACTION * axes_m * age_factor(ages_days)
+        errors = ElementSetErrors.of_elements(
+            table.rows[rows, MOTION], e, table.rows[rows, MOTION_DOT]
+        )
+        time_sigmas_s = errors.along_rad(ages_days) / motion_rad_s
         orbits, rings = _ellipses(states[valid], margins_m[valid])
-        return cls(table, days, rows[valid], weights[valid], orbits, rings)
+        return cls(table, days, rows[valid], weights[valid], time_sigmas_s[valid], orbits, rings)
 
     def crossing(
         self, site_m: Floats, direction: Floats, radius_rad: float, range_m: float = math.nan
@@ -106,16 +114,16 @@ def propagate(satellites: Any, days: Floats) -> Floats:
 @compiled
 def _ellipses(states: Floats, margins_m: Floats) -> tuple[Floats, Floats]:
     """Return each state's equinoctial elements, and the ring in which its ellipse lies."""
-    orbits, rings = np.empty((len(states), 6)), np.empty((len(states), MARGIN + 1))
+    orbits, rings = np.empty((len(states), 6)), np.empty((MARGIN + 1, len(states)))
     for k in range(len(states)):
         elements = osculating(states[k, :3], states[k, 3:])
         for j in range(6):
             orbits[k, j] = elements[j]
         ellipse = ellipse_of(orbits[k])
-        rings[k, 0], rings[k, 1], rings[k, 2] = ellipse.w
-        rings[k, _PERIGEE] = ellipse.a * (1 - ellipse.e)
-        rings[k, _APOGEE] = ellipse.a * (1 + ellipse.e)
-        rings[k, MARGIN] = margins_m[k]
+        rings[0, k], rings[1, k], rings[2, k] = ellipse.w
+        rings[_PERIGEE, k] = ellipse.a * (1 - ellipse.e)
+        rings[_APOGEE, k] = ellipse.a * (1 + ellipse.e)
+        rings[MARGIN, k] = margins_m[k]
     return orbits, rings
 
 
@@ -127,29 +135,22 @@ def _crossing(
     site, sight = vector(site_m, 0), vector(direction, 0)
     along, site_squared = dot(site, sight), dot(site, site)
     closest_squared, site_radius = site_squared - along * along, math.sqrt(site_squared)
-    found, ranges_m, count = np.empty(len(rings), np.intp), np.empty(len(rings)), 0
-    for k in range(len(rings)):
-        farthest_m = range_m if range_m > 0 else rings[k, _APOGEE] + site_radius
-        margin_m = rings[k, MARGIN] + radius_rad * farthest_m
-        inner_m, outer_m = rings[k, _PERIGEE] - margin_m, rings[k, _APOGEE] + margin_m
-        if not outer_m * outer_m > closest_squared:
-            continue
-        far_m, near_m = math.sqrt(outer_m * outer_m - closest_squared) - along, 0.0
-        if inner_m > site_radius:
-            near_m = math.sqrt(inner_m * inner_m - closest_squared) - along
-        if range_m > 0:
-            near_m, far_m = max(near_m, range_m), min(far_m, range_m)
-        height_m, slope = (
-            dot(vector(rings[k], _NORMAL), site),
-            dot(vector(rings[k], _NORMAL), sight),
-        )
-        near_height_m, far_height_m = height_m + slope * near_m, height_m + slope * far_m
-        if (
-            near_m <= far_m
-            and min(near_height_m, far_height_m) < margin_m
-            and max(near_height_m, far_height_m) > -margin_m
-        ):
-            crossing_m = -height_m / slope if slope else far_m
-            found[count], ranges_m[count] = k, min(max(crossing_m, near_m), far_m)
-            count += 1
-    return found[:count].copy(), ranges_m[:count].copy()
+    ranges_m = np.empty(rings.shape[1])
+    for k in range(len(ranges_m)):  # this loop has no jumps, or it could not be vectorised
+        farthest_m = range_m if range_m > 0 else rings[_APOGEE, k] + site_radius
+        margin_m = rings[MARGIN, k] + radius_rad * farthest_m
+        inner_m, outer_m = rings[_PERIGEE, k] - margin_m, rings[_APOGEE, k] + margin_m
+        far_m = np.sqrt(outer_m * outer_m - closest_squared) - along  # NaN if the line is outside
+        near_m = np.sqrt(abs(inner_m * inner_m - closest_squared)) - along
+        near_m = near_m if inner_m > site_radius else 0.0
+        near_m = range_m if range_m > near_m else near_m
+        far_m = range_m if (range_m > 0) & (range_m < far_m) else far_m
+        normal = rings[_NORMAL, k], rings[_NORMAL + 1, k], rings[_NORMAL + 2, k]
+        height_m, slope = dot(normal, site), dot(normal, sight)
+        crossing_m = -height_m / slope
+        crossing_m = crossing_m if crossing_m < far_m else far_m
+        crossing_m = crossing_m if crossing_m > near_m else near_m
+        crosses = (near_m <= far_m) & (abs(height_m + slope * crossing_m) < margin_m)
+        ranges_m[k] = crossing_m if crosses else -1.0
+    found = np.flatnonzero(ranges_m >= 0)
+    return found, ranges_m[found]
