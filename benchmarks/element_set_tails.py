@@ -38,10 +38,10 @@ def offsets_of(earlier, later):
         return None
     longitude, other_longitude = (each.mm + each.om + each.Om for each in (one, other))
     plane, other_plane = (2 * np.tan(each.im / 2) * np.exp(1j * each.Om) for each in (one, other))
-    tilt = (other_plane - plane) * np.exp(-1j * one.Om) * math.cos(one.im / 2) ** 2
-    along = math.remainder(other_longitude - longitude, math.tau) - tilt.imag * math.tan(one.im / 2)
+    plane_change = (other_plane - plane) * np.exp(-1j * one.Om) * math.cos(one.im / 2) ** 2
+    along = math.remainder(other_longitude - longitude, math.tau) - plane_change.imag * math.tan(one.im / 2)
     eccentricity = other.em * np.exp(
-        1j * (other.om + other.Om - one.Om - tilt.imag * math.tan(one.im / 2))
+        1j * (other.om + other.Om - one.Om - plane_change.imag * math.tan(one.im / 2))
     )
     eccentricity -= one.em * np.exp(1j * one.om)
     offsets = (
@@ -49,8 +49,8 @@ def offsets_of(earlier, later):
         other.am / one.am - 1,
         eccentricity.real,
         eccentricity.imag,
-        tilt.real,
-        tilt.imag,
+        plane_change.real,
+        plane_change.imag,
     )
     return (
         *(np.array(offsets) * one.am * one.radiusearthkm * 1e3),

@@ -112,7 +112,9 @@ def main():
         figures = attribution[part].mean(), attribution[part].max(), *costs[part].mean(axis=0)
         print(f"  {title:22}", *(f"{one:9.2f}" for one in figures))
     first, last = (attribution[part].mean() for part in parts.values())
-    print(f"After {options.earlier_tracks:,} more tracks it takes {last / first:.2f} times as long.")
+    print(
+        f"After {options.earlier_tracks:,} more tracks it takes {last / first:.2f} times as long."
+    )
 
 
 if __name__ == "__main__":

@@ -3,29 +3,36 @@
 An element set's error changes smoothly with time, so the tracks of one object agree on it. The
 tracks of a neighbour agree among themselves on another. Each group is a *hypothesis*: that its
 tracks, and no others, are of the catalogued object.
+
+The tracks are taken in order of time, so the result depends on them alone. Each step does a bounded
+amount of work, and can start from the stored result of the steps before it.
 """
 
 import math
-from collections.abc import Mapping
-from itertools import combinations
-from statistics import fmean
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
+from .candidates import Candidate
+from .group_evidence import GroupEvidence, LogLikelihoods, Sums
 
-from skyledger.astro.arrays import Floats
-from skyledger.estimation.element_set_tails import PARAMETER_COUNT, ErrorModel
-from skyledger.estimation.evidence import informations, log_evidences
+_SURE_PROBABILITY = 0.99
+"""A track that is less sure of its group is placed again as others come. It matches the odds of a
+clear winner."""
+_DOUBTFUL_PER_STEP = 3
+"""At most this many of those are placed again after each new track. Chosen to bound the work."""
 
-from .candidates import Candidate, log_sum
-from .clutter import clutter_mixture
-from .labels import LABEL_LOG_ODDS
 
-_OUTLIER_SHARE, _OUTLIER_NOISE_FACTOR = 0.05, 4.0
-"""This share of an object's tracks has this many times the noise of the rest. The values were
-chosen, so that one track which SGP4 follows poorly does not pass for a second object."""
-_Group = dict[int, int]
-"""Maps the index of each track in a group to 1 if it has the greater noise, and else to 0."""
+class Placement(NamedTuple):
+    """The group that a track is in."""
+
+    group: int
+    noisy: bool
+    """Whether it has the greater noise of an outlier."""
+    probability: float
+    """The probability that it belongs there."""
+    step: int
+    """The index of the newest track at the time it was placed."""
 
 
 class Hypothesis(NamedTuple):
@@ -38,123 +45,163 @@ class Hypothesis(NamedTuple):
     """The log odds that the group is the catalogued object, against an uncatalogued one."""
 
 
-class _Tracks:
-    """The tracks near one element set, of which any subset can be weighed."""
+class Grouping(NamedTuple):
+    """The placement of each track in order of time, and the log odds of each group."""
 
-    def __init__(self, candidates: list[Candidate], uncatalogued_fraction: float) -> None:
-        self._candidates = candidates
-        model = ErrorModel(*np.array([one.model for one in candidates]).T)
-        known, clutter = model.mixture_over_time(), clutter_mixture(model, uncatalogued_fraction)
-        self._known_shares, self._clutter_shares = known[1][0], clutter[1][0]
-        roots, basis = np.array([one.root for one in candidates]), model.basis()
-        sigmas = np.concatenate([known[0], clutter[0]], axis=1)
-        noisier = sigmas.copy()
-        noisier[..., PARAMETER_COUNT:] *= _OUTLIER_NOISE_FACTOR
-        self._information = np.array([informations(roots, basis, one) for one in (sigmas, noisier)])
-        self._weighed: dict[frozenset[tuple[int, int]], tuple[float, float]] = {}
+    placements: list[Placement]
+    log_odds: dict[int, float]
 
-    def log_likelihoods(self, group: _Group) -> tuple[float, float]:
-        """Return the log likelihood of these tracks if they are the object, and if another one."""
-        if (name := frozenset(group.items())) not in self._weighed:
-            own, noisy = [self._candidates[k] for k in group], list(group.values())
-            evidences = log_evidences(self._information[noisy, list(group)].sum(axis=0))
-            evidences += math.log(_OUTLIER_SHARE) * sum(noisy)
-            split = len(self._known_shares)
-            prior = fmean(one.log_weight for one in own)
-            prior += LABEL_LOG_ODDS * any(one.labelled for one in own)
-            crowding = fmean(one.log_crowding for one in own)
-            self._weighed[name] = (
-                float(log_sum(evidences[:split] + self._known_shares) + prior),
-                float(log_sum(evidences[split:] + self._clutter_shares) + crowding),
-            )
-        return self._weighed[name]
+    def hypotheses(self, object_id: str, keys: Sequence[str]) -> list[Hypothesis]:
+        members = defaultdict[int, dict[str, float]](dict)
+        for key, placement in zip(keys, self.placements, strict=True):
+            members[placement.group][key] = placement.probability
+        return [Hypothesis(object_id, own, self.log_odds[name]) for name, own in members.items()]
 
-    def log_odds_of_joining(self, track: int, groups: list[_Group]) -> Floats:
-        """Return the log odds that a track is of each group's object, against none of theirs.
 
-        They are by [group, whether the track has the greater noise]. If it is of none, it may still
-        be the catalogued object, unless one of the groups is.
-        """
-        alone = np.array([self.log_likelihoods(group) for group in groups]).reshape(-1, 1, 2)
-        joined = np.array(
-            [self.log_likelihoods(group | {track: noisy}) for group in groups for noisy in (0, 1)]
-        ).reshape(-1, 2, 2)
-        odds, candidate = alone[:, 0, 0] - alone[:, 0, 1], self._candidates[track]
-        # Each group may be the catalogued object only in so far as no other is.
-        others = np.where(np.eye(len(odds), dtype=bool), -np.inf, odds)
-        taken = log_sum(others, axis=1, initial=0.0)[:, None]
-        alone[..., 0] -= taken
-        joined[..., 0] -= taken
-        as_object = self.log_likelihoods({track: 0})[0] - log_sum(odds, initial=0.0)
-        apart = log_sum([as_object, candidate.log_clutter, candidate.log_rivals])
-        joining: Floats = log_sum(joined, axis=2) - log_sum(alone, axis=2) - apart
-        return joining
+class _Group(NamedTuple):
+    members: list[int]
+    sums: Sums
+    log_likelihoods: LogLikelihoods
 
-    def log_odds_of_merging(self, one: _Group, other: _Group) -> float:
-        """Return the log odds that two groups are of one object, against their being of two."""
-        (known, clutter), (other_known, other_clutter) = map(self.log_likelihoods, (one, other))
-        apart = log_sum([known + other_clutter, clutter + other_known, clutter + other_clutter])
-        return float(log_sum(self.log_likelihoods(one | other)) - apart)
+    @property
+    def log_odds(self) -> float:
+        return self.log_likelihoods.known - self.log_likelihoods.clutter
+
+
+def _log_sum(*logs: float) -> float:
+    top = max(logs)
+    return top + math.log(sum(math.exp(one - top) for one in logs)) if top > -math.inf else top
 
 
 class _Partition:
     """A division of the tracks into groups, which moves and merges improve."""
 
-    def __init__(self, tracks: _Tracks) -> None:
-        self._tracks = tracks
-        self.groups: list[_Group] = []
-        self.probabilities: dict[int, float] = {}
-        """The probability that each track belongs where it is."""
+    def __init__(
+        self, candidates: Sequence[Candidate], evidence: GroupEvidence, earlier: Sequence[Placement]
+    ) -> None:
+        self._candidates, self._evidence, self.placements = candidates, evidence, list(earlier)
+        members = defaultdict[int, list[int]](list)
+        for track, placement in enumerate(earlier):
+            members[placement.group].append(track)
+        self.groups = {
+            name: self._group(own, evidence.sums(own, [earlier[k].noisy for k in own]))
+            for name, own in sorted(members.items())
+        }
 
-    def move(self, track: int) -> None:
-        """Put a track in the group that predicts it best, or in a new one."""
-        for group in self.groups:
-            group.pop(track, None)
-        self.groups = groups = [group for group in self.groups if group]
-        joining = self._tracks.log_odds_of_joining(track, groups)
-        odds = np.append(log_sum(joining, axis=1), 0.0)
-        best = int(odds.argmax())
-        self.probabilities[track] = math.exp(odds[best] - log_sum(odds))
-        if best == len(groups):
-            groups.append({track: 0})
+    def _group(self, members: list[int], sums: Sums) -> _Group:
+        return _Group(members, sums, self._evidence.of(sums, self._evidence.empty))
+
+    def add_next(self) -> None:
+        """Place the next track, and then some earlier ones, which it may have told more about.
+
+        Those are the tracks in doubt that have waited longest, and the one halfway back. So every
+        track is placed again once the count of tracks has doubled.
+        """
+        step = len(self.placements)
+        self._merge(self._move(step, step))
+        doubtful = sorted(
+            (one.step, k)
+            for k, one in enumerate(self.placements[:step])
+            if one.probability < _SURE_PROBABILITY
+        )
+        due = [k for _, k in doubtful[:_DOUBTFUL_PER_STEP]] + [step // 2] * (step % 2)
+        for track in dict.fromkeys(due):
+            self._move(track, step)
+
+    def _move(self, track: int, step: int) -> int:
+        """Put a track in the group that predicts it best, or in a new one, and return that."""
+        versions = [self._evidence.sums([track], [noisy]) for noisy in (False, True)]
+        if track < len(self.placements):
+            name, noisy, *_ = self.placements[track]
+            if others := [k for k in self.groups[name].members if k != track]:
+                sums = self.groups[name].sums.minus(versions[noisy])
+                self.groups[name] = self._group(others, sums)
+            else:
+                del self.groups[name]
+        alone = self._group([track], versions[False])
+        joining = self._log_odds_of_joining(self._candidates[track], alone, versions)
+        odds = {name: _log_sum(*both) for name, both in joining.items()}
+        best = max(odds, key=odds.__getitem__, default=-1)
+        if odds.get(best, 0) > 0:
+            group, noisy = self.groups[best], joining[best][True] > joining[best][False]
+            self.groups[best] = self._group(
+                [*group.members, track], group.sums.plus(versions[noisy])
+            )
+            if len(group.members) == 1:  # its first track has yet to be tested against another
+                self._replace(group.members[0], probability=0.0, step=-1)
         else:
-            groups[best][track] = int(joining[best].argmax())
+            best, noisy = max(self.groups, default=-1) + 1, False
+            self.groups[best] = alone
+        probability = math.exp(odds.get(best, 0) - _log_sum(0.0, *odds.values()))
+        self.placements[track : track + 1] = [Placement(best, noisy, probability, step)]
+        return best
 
-    def merge(self) -> bool:
-        """Merge the two groups that are likeliest to be one object, if that is likelier than not.
+    def _replace(self, track: int, **fields: float) -> None:
+        self.placements[track] = self.placements[track]._replace(**fields)  # type: ignore[arg-type]
+
+    def _log_odds_of_joining(
+        self, candidate: Candidate, alone: _Group, versions: Sequence[Sums]
+    ) -> dict[int, list[float]]:
+        """Return the log odds that a track is of each group's object, against none of theirs.
+
+        There is one for each version of its noise. If it is of none, it may still be the catalogued
+        object, unless one of the groups is.
+        """
+        odds = {name: group.log_odds for name, group in self.groups.items()}
+        as_object = alone.log_likelihoods.known - _log_sum(0.0, *odds.values())
+        apart = _log_sum(as_object, candidate.log_clutter, candidate.log_rivals)
+        joining = {}
+        for name, group in self.groups.items():
+            # Each group may be the catalogued object only in so far as no other is.
+            taken = _log_sum(0.0, *(one for other, one in odds.items() if other != name))
+            before, *after = (
+                _log_sum(known - taken, clutter)
+                for known, clutter in (
+                    group.log_likelihoods,
+                    *(self._evidence.of(group.sums, one) for one in versions),
+                )
+            )
+            joining[name] = [one - before - apart for one in after]
+        return joining
+
+    def _merge(self, name: int) -> None:
+        """Merge a group with another, if they are likelier to be one object than two.
 
         No move can do so, since each of their tracks is well predicted where it is.
         """
-        pairs = list(combinations((group for group in self.groups if len(group) > 1), 2))
-        odds = [self._tracks.log_odds_of_merging(*pair) for pair in pairs]
-        if merging := max(odds, default=0) > 0:
-            kept, merged = pairs[int(np.argmax(odds))]
-            kept.update(merged)
-            self.groups.remove(merged)
-        return merging
+        group, odds = self.groups[name], {}
+        known, clutter = group.log_likelihoods
+        for other_name, other in self.groups.items():
+            if other_name != name and min(len(group.members), len(other.members)) > 1:
+                its_known, its_clutter = other.log_likelihoods
+                apart = _log_sum(known + its_clutter, clutter + its_known, clutter + its_clutter)
+                odds[other_name] = _log_sum(*self._evidence.of(group.sums, other.sums)) - apart
+        if max(odds.values(), default=0) > 0:
+            other = self.groups.pop(max(odds, key=odds.__getitem__))
+            members = group.members + other.members
+            self.groups[name] = self._group(members, group.sums.plus(other.sums))
+            for track in other.members:
+                self._replace(track, group=name)
+
+
+def group_tracks(
+    candidates: Sequence[Candidate], uncatalogued_fraction: float, earlier: Sequence[Placement] = ()
+) -> Grouping:
+    """Divide tracks into groups. `candidates` has one element set's for each, in order of time.
+
+    `earlier` is the result for the first of these tracks, if that is known.
+    """
+    partition = _Partition(candidates, GroupEvidence(candidates, uncatalogued_fraction), earlier)
+    while len(partition.placements) < len(candidates):
+        partition.add_next()
+    log_odds = {name: group.log_odds for name, group in partition.groups.items()}
+    return Grouping(partition.placements, log_odds)
 
 
 def hypotheses_of(
     candidates: Mapping[str, Candidate], uncatalogued_fraction: float
 ) -> list[Hypothesis]:
-    """Divide tracks into groups. `candidates` has one element set's candidate for each track key.
-
-    Each track in turn joins a group or starts one. Groups are then merged, and a second pass lets
-    each track move, now that they are whole. The order is that of time from the epoch, so the
-    result depends on the tracks alone.
-    """
-    keys = sorted(candidates, key=lambda key: (abs(candidates[key].age_days), key))
-    tracks = _Tracks([candidates[key] for key in keys], uncatalogued_fraction)
-    partition = _Partition(tracks)
-    for k in range(len(keys)):
-        partition.move(k)
-    while partition.merge():
-        pass
-    for k in range(len(keys) if len(keys) > 1 else 0):
-        partition.move(k)
-    hypotheses = []
-    for group in partition.groups:
-        known, clutter = tracks.log_likelihoods(group)
-        members = {keys[k]: partition.probabilities[k] for k in group}
-        hypotheses.append(Hypothesis(candidates[keys[0]].object_id, members, known - clutter))
-    return hypotheses
+    """Return the hypotheses of one element set, from its candidate for each track's key."""
+    keys = sorted(candidates, key=lambda key: (candidates[key].days, key))
+    grouping = group_tracks([candidates[key] for key in keys], uncatalogued_fraction)
+    return grouping.hypotheses(candidates[keys[0]].object_id, keys)

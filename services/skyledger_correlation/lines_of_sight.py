@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from skyledger.astro.arrays import Flags, Floats, Indices, Vector, compiled
-from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
+from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, LIGHT_SPEED_M_S
 from skyledger.astro.elements import eccentric_anomaly
 from skyledger.astro.ellipse import Ellipse, OrbitPoint, at_eccentric_anomaly, ellipse_of
 from skyledger.astro.vectors import dot, norm, scaled, vector, weighted_sum
 from skyledger.catalogue.sky_index import MARGIN, SkyIndex
+from skyledger.estimation.gating import propagated_sigma_m
 from skyledger.estimation.measurements import TrackMeasurements
+from skyledger.propagation.cowell import MOTION_SIZE, Trajectory, interpolate
 
 # A track's summary is one row. It has a sample's time, site and direction, the same of a sample
 # some seconds away, the range or NaN, and the sigmas of an angle and of a time. Vectors are GCRF.
@@ -168,6 +170,28 @@ def _risen(orbits: Floats, days: float, summary: Floats) -> Flags:
             not summary[_RANGE] or abs(norm(relative) - summary[_RANGE]) < _MAX_RANGE_MISS_M
         )
     return risen
+
+
+@compiled
+def near_trajectory(summaries: Floats, trajectory: Trajectory, root: Floats) -> Flags:
+    """Return whether each track may be inside the gate of a fitted orbit. It errs towards yes.
+
+    `root` is a square root of the covariance of the trajectory's initial state.
+    """
+    near, motion = np.empty(len(summaries), np.bool_), np.empty((2, MOTION_SIZE))
+    for k in range(len(summaries)):
+        summary = summaries[k]
+        interpolate(motion, trajectory, summary[DAYS])
+        relative = weighted_sum(1.0, vector(motion[0], 0), -1.0, vector(summary, _SITE))
+        sight, range_m = vector(summary, _SIGHT), norm(relative)
+        if not norm(sight):
+            near[k] = not summary[_RANGE] or abs(range_m - summary[_RANGE]) < _MAX_RANGE_MISS_M
+            continue
+        seconds = _SENSOR_SIGMAS * summary[_TIME_SIGMA] + range_m / LIGHT_SPEED_M_S
+        sigma_m = propagated_sigma_m(motion, root) + range_m * summary[_ANGLE_SIGMA]
+        allowed_m = _SENSOR_SIGMAS * sigma_m + seconds * norm(vector(motion[1], 0))
+        near[k] = norm(weighted_sum(1.0, relative, -range_m, sight)) < allowed_m
+    return near
 
 
 @compiled

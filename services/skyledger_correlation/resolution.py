@@ -7,7 +7,7 @@ constraints, belief propagation gives the probability of each hypothesis (Willia
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,7 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.estimation.arc_extension import MAX_GAP_DAYS
 
-from .candidates import Candidate
-from .grouping import Hypothesis, hypotheses_of
+from .grouping import Hypothesis
 
 _MAX_LOG_ODDS = 25.0
 """Odds are capped at e²⁵, so that a sum of them less one of its terms keeps five digits."""
@@ -61,14 +60,11 @@ def element_set_key(object_id: str, epoch: float, age_days: float) -> str:
     return f"{object_id} {epoch:.5f} {int(age_days / MAX_GAP_DAYS)}"
 
 
-def resolve(
-    by_element_set: Iterable[Mapping[str, Candidate]], uncatalogued_fraction: float
-) -> dict[str, Outcome]:
-    """Return each track's outcome. Each mapping has one element set's candidates, by track key."""
+def resolve(by_element_set: Iterable[Sequence[Hypothesis]]) -> dict[str, Outcome]:
+    """Return each track's outcome by its key, from the hypotheses of each element set."""
     hypotheses: list[Hypothesis] = []
     constraints, by_track = set[tuple[int, ...]](), defaultdict[str, list[int]](list)
-    for candidates in by_element_set:
-        new = hypotheses_of(candidates, uncatalogued_fraction)
+    for new in by_element_set:
         constraints.add(tuple(range(len(hypotheses), len(hypotheses) + len(new))))
         hypotheses += new
     for k, hypothesis in enumerate(hypotheses):

@@ -65,7 +65,7 @@ class Truth:
 
 def write_tracks(path: Path, tracks: Iterable[Track]) -> Path:
     """Write tracks as one Tracking Data Message (TDM), and return its path."""
-    path.write_text("".join(write_tdm(((one, None) for one in tracks), from_days(FIRST_DUSK))))
+    path.write_text("".join(write_tdm(((one, one.label) for one in tracks), from_days(FIRST_DUSK))))
     return path
 
 

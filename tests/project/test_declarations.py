@@ -40,6 +40,7 @@ def test_every_event_has_a_topic_of_its_own():
 def test_the_compose_file_serves_every_stage_once():
     commands = workers_in(ROOT / "docker-compose.yml").values()
     served = [name for command in commands if command[0] == "serve" for name in command[1:]]
+    served += [stage.name for stage in STAGES if stage.served_with in served]
     assert sorted(served) == sorted(stage.name for stage in STAGES), "see docker-compose.yml"
 
 

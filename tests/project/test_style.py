@@ -20,7 +20,6 @@ TEXTBOOK_WORDS = {
     "vagueness": "the determinant of the innovation covariance",
 }
 RELEASED_SETTINGS = {"least_tilt_rad", "settle_s"}
-NOT_YET_RENAMED = "skyledger_correlation"
 FORMATS = ("FITS", "IOD", "KVN", "MPC", "OEM", "OMM", "OPM", "RDM", "SigMF", "TDM", "TLE")
 
 
@@ -52,7 +51,7 @@ def test_no_name_in_the_source_has_a_coined_word():
         str(path.relative_to(ROOT)): words
         for folder in ("shared", "services", "benchmarks", "tools")
         for path in (ROOT / folder).rglob("*.py")
-        if NOT_YET_RENAMED not in path.parts and (words := coined_words(path.read_text()))
+        if (words := coined_words(path.read_text()))
     }
     assert found == {}
 

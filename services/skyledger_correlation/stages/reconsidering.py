@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from sqlalchemy import ColumnElement, select
 
+from skyledger.astro.arrays import Floats
 from skyledger.catalogue.catalogue import Catalogue
 from skyledger.catalogue.sky_index import SkyIndex
 from skyledger.runtime.catalogue_changes import CatalogueChanges
 from skyledger.runtime.stage import State
 
-from ..following import is_followed
+from ..following import is_followed, may_follow
 from ..lines_of_sight import SUMMARY_SIZE, passing_orbits
 from .tables import AnyRow, rows_with, track_candidates, track_decisions
 
@@ -65,11 +66,16 @@ def _near_orbits(
     if followed := {name: orbit for name, orbit in orbits.items() if is_followed(orbit)}:
         first = min(orbit.first_day for orbit in followed.values())
         last = max(orbit.last_day for orbit in followed.values()) + catalogue.settings.pool_days
-        changed = catalogue.orbits_of(followed)
         unattributed = own & _TRACKS.object_id.is_(None) & _TRACKS.days.between(first, last)
-        for row in _in_order_of_time(unattributed, state):
-            if _passing(changed.sky(row.days), row):
-                yield row
+        if not (rows := list(_in_order_of_time(unattributed, state))):
+            return
+        parts = [_summaries(row) for row in rows]
+        owners = np.repeat(np.arange(len(rows)), [len(one) for one in parts])
+        summaries = np.concatenate(parts)
+        for entry in catalogue.entries(followed).values():
+            if entry.orbit:
+                near = may_follow(entry.orbit, summaries, catalogue.settings.pool_days)
+                yield from (rows[k] for k in owners[near])
 
 
 def _in_order_of_time(condition: ColumnElement[bool], state: State) -> Iterator[AnyRow]:
@@ -77,9 +83,12 @@ def _in_order_of_time(condition: ColumnElement[bool], state: State) -> Iterator[
     yield from state.connection.execute(query.where(condition).order_by(_TRACKS.days)).all()
 
 
+def _summaries(row: AnyRow) -> Floats:
+    return np.frombuffer(row.summaries, "<f8").reshape(-1, SUMMARY_SIZE).copy()
+
+
 def _passing(index: SkyIndex, row: AnyRow) -> list[str]:
     """Return the objects whose orbits pass along a track."""
-    summaries = np.frombuffer(row.summaries, "<f8").reshape(-1, SUMMARY_SIZE).copy()
-    ellipses = [k for one in summaries for k in passing_orbits(index, one)[0].tolist()]
+    ellipses = [k for one in _summaries(row) for k in passing_orbits(index, one).ellipses.tolist()]
     object_ids: list[str] = index.table.object_ids[index.rows[ellipses]].tolist()
     return object_ids

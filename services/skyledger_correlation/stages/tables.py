@@ -57,12 +57,15 @@ track_candidates = Table(
     Column("element_set", Text, primary_key=True, index=True),  # as `element_set_key` names it
     Column("object_id", Text, nullable=False),
     Column("gating", Integer, nullable=False),  # the revision of the track's `TrackGated`
-    Column("numbers", LargeBinary, nullable=False),  # the other fields of a `Candidate`
+    Column("days", Double, nullable=False),
+    Column("probability", Double, nullable=False),
+    Column("numbers", LargeBinary, nullable=False),  # the numbers of its `Candidate`
 )
 
 _SCALARS = struct.Struct("<3d?4d")
 _ROOT_SHAPE = OFFSET_COUNT + 1, OFFSET_COUNT + 1
-_ARRAY_ENDS = np.cumsum([np.prod(_ROOT_SHAPE), len(ErrorModel._fields)])
+_MODEL_AT = (OFFSET_COUNT + 1) ** 2
+_STATE_AT = _MODEL_AT + len(ErrorModel._fields)
 
 
 def key_of(candidate: Candidate) -> str:
@@ -79,9 +82,8 @@ def packed(candidate: Candidate) -> bytes:
 
 
 def candidate_of(row: AnyRow) -> Candidate:
-    root, model, state = np.split(
-        np.frombuffer(row.numbers, "<f8", offset=_SCALARS.size), _ARRAY_ENDS
-    )
+    numbers = np.frombuffer(row.numbers, "<f8", offset=_SCALARS.size)
+    root, model, state = numbers[:_MODEL_AT], numbers[_MODEL_AT:_STATE_AT], numbers[_STATE_AT:]
     scalars = _SCALARS.unpack_from(row.numbers)
     return Candidate._make((row.object_id, *scalars, root.reshape(_ROOT_SHAPE), model, state))
 
@@ -97,12 +99,6 @@ def rows_with(
         yield from connection.execute(query.where(column.in_(chunk))).all()
 
 
-def candidate_rows(
-    connection: Connection, column: ColumnElement[str], values: Iterable[str]
-) -> Iterator[AnyRow]:
-    return rows_with(connection, select(track_candidates), column, values)
-
-
 def replace_candidates(
     connection: Connection, by_track: Mapping[str, tuple[int, Sequence[Candidate]]]
 ) -> None:
@@ -115,6 +111,8 @@ def replace_candidates(
             "element_set": key_of(one),
             "object_id": one.object_id,
             "gating": gating,
+            "days": one.days,
+            "probability": one.probability,
             "numbers": packed(one),
         }
         for key, (gating, candidates) in by_track.items()

@@ -129,11 +129,7 @@ class Catalogue:
 
     @cached_property
     def _orbit_table(self) -> IndexedTable:
-        return self.orbits_of(self.orbits)
-
-    def orbits_of(self, object_ids: Iterable[str]) -> IndexedTable:
-        """Return the fitted orbits of these objects alone, to be searched by direction."""
-        rows = (self.orbits[name].row for name in object_ids)
+        rows = (one.row for one in self.orbits.values())
         return IndexedTable(ElementTable.of(rows), self.settings.pool_days)
 
     def _window(self, days: float) -> IndexedTable:

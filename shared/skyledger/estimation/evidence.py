@@ -98,28 +98,41 @@ def _log_evidence(information: Floats) -> float:
 
 
 @compiled
-def informations(roots: Floats, bases: Floats, sigmas: Floats) -> Floats:
-    """Return each track's information under each component, by [track, component, 8, 8].
-
-    The information of several tracks of one object is the sum of theirs.
-    """
+def summed_information(roots: Floats, bases: Floats, sigmas: Floats) -> Floats:
+    """Return the information of several tracks of one object, by [component, 8, 8]."""
     size = PARAMETER_COUNT + 1
-    out = np.zeros((sigmas.shape[0], sigmas.shape[1], size, size))
+    total, own = np.zeros((sigmas.shape[1], size, size)), np.empty((size, size))
     noise, whitened = np.empty((OFFSET_COUNT, OFFSET_COUNT)), np.empty((OFFSET_COUNT, size))
     for k in range(len(roots)):
         design = _design(roots[k], bases[k])
         for c in range(sigmas.shape[1]):
-            _fill_information(out[k, c], roots[k], design, sigmas[k, c], noise, whitened)
-    return out
+            _fill_information(own, roots[k], design, sigmas[k, c], noise, whitened)
+            for i in range(size):
+                for j in range(i, size):
+                    total[c, i, j] += own[i, j]
+    return total
 
 
 @compiled
-def log_evidences(information: Floats) -> Floats:
-    """Return the log evidence under each component, from the information by [component, 8, 8]."""
-    scratch, out = information.copy(), np.empty(len(information))
-    for c in range(len(out)):
-        out[c] = _log_evidence(scratch[c])
-    return out
+def log_evidences_of_sum(
+    one: Floats, other: Floats, log_shares: Floats, split: int
+) -> tuple[float, float]:
+    """Return the log evidence of the sum of two informations, under each of two mixtures.
+
+    The first mixture has the components before `split`, and the second has the rest.
+    """
+    size, first, second = PARAMETER_COUNT + 1, -math.inf, -math.inf
+    total = np.empty((size, size))
+    for c in range(len(log_shares)):
+        for i in range(size):
+            for j in range(i, size):
+                total[i, j] = one[c, i, j] + other[c, i, j]
+        term = _log_evidence(total) + log_shares[c]
+        if c < split:
+            first = np.logaddexp(first, term)
+        else:
+            second = np.logaddexp(second, term)
+    return first, second
 
 
 @compiled

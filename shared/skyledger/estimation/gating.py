@@ -117,7 +117,7 @@ def _score_tracks(
         track_rows, count = rows[starts[among[k]] : starts[among[k] + 1]], terms[among[k]]
         first_residual = residual(partials, track_rows[0], trajectory, motion)
         line_of_sight = weighted_sum(1.0, vector(motion[0], 0), -1.0, vector(track_rows[0], SITE))
-        position_sigma_m = _position_sigma_m(motion, root)
+        position_sigma_m = propagated_sigma_m(motion, root)
         if track_rows[0, KIND] == ANGLE:
             orbit_margin_rad = _COARSE_GATE_SIGMAS * position_sigma_m / norm(line_of_sight)
             if abs(first_residual) > _COARSE_GATE_RAD + orbit_margin_rad:
@@ -134,7 +134,7 @@ def _score_tracks(
 
 
 @compiled
-def _position_sigma_m(motion: Floats, root: Floats) -> float:
+def propagated_sigma_m(motion: Floats, root: Floats) -> float:
     """Return the square root of the trace of the propagated position's covariance."""
     total = 0.0
     for axis in range(3):

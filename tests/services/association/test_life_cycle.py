@@ -94,4 +94,4 @@ def test_the_pools_expire_and_the_catalogue_keeps_the_tracks(run, trajectories):
     with sqlite3.connect(run.home / "skyledger.sqlite") as store:
         rows = store.execute("SELECT collection, key || item || value FROM stage_state").fetchall()
     holders = {name for name, text in rows if old[0].key in text}
-    assert not holders & {"correlate/tracks", "correlate/held", "pair-gate/pool", "cluster/tracks"}
+    assert not holders & {"pair-gate/pool", "cluster/tracks"}

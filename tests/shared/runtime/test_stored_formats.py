@@ -1,15 +1,17 @@
-"""A home in each released format opens with all its data, and takes further input.
+"""A store in each released format opens with all its data, and takes further input.
 
-Each file in `stores/` is the SQL dump of a run on the first part of the input below. Never change
-one: it stands for the homes that users already have.
+Each file in `stores/` is the SQL dump of a release's run on the first part of a test's input. Never
+change one: it stands for the stores that users already have.
 """
 
 import gzip
+import lzma
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import psycopg
 import pytest
 
 from skyledger.formats.sensors import write_sensors
@@ -18,7 +20,10 @@ from skyledger_demo.tracklets import TELESCOPE, observe
 from tests.support import sky
 from tests.support.command import export, skyledger
 from tests.support.high_orbits import high_orbits
+from tests.support.one_sky import input_of, outcome
 from tests.support.tracking import COMPILED_FITS, by_night
+
+STORES = Path(__file__).with_name("stores")
 
 
 def counts(home):
@@ -26,9 +31,7 @@ def counts(home):
     return {row["object_id"]: (row["element_set_count"], row["track_count"]) for row in rows}
 
 
-@pytest.mark.parametrize(
-    "dump", sorted(Path(__file__).with_name("stores").iterdir()), ids=lambda path: path.name
-)
+@pytest.mark.parametrize("dump", sorted(STORES.glob("*.sql.gz")), ids=lambda path: path.name)
 def test_a_stored_home_keeps_its_data_and_takes_more_input(dump, tmp_path):
     with closing(sqlite3.connect(tmp_path / "skyledger.sqlite")) as store:
         store.executescript(gzip.decompress(dump.read_bytes()).decode())
@@ -44,3 +47,23 @@ def test_a_stored_home_keeps_its_data_and_takes_more_input(dump, tmp_path):
     skyledger("run", *files, *options, env=COMPILED_FITS)
     assert counts(tmp_path) == {"7": (40, 0), "8": (40, 0), "9": (1, 9), "SL-000001": (0, 9)}
     assert len(export("manoeuvres", tmp_path)) == 1
+
+
+@pytest.mark.servers
+@pytest.mark.parametrize("dump", sorted(STORES.glob("*-postgresql.sql.xz")), ids=lambda p: p.name)
+def test_a_stored_deployment_ends_as_if_it_had_been_new(dump, deployment, one_sky):
+    """The release had three partitions, and all the demo's sky but its element sets and last night.
+
+    So the stored tracks, streaks and radar passes must all be decided again in their new shards.
+    """
+    with psycopg.connect(deployment.database_url) as connection:
+        connection.execute(lzma.decompress(dump.read_bytes()))
+    deployment.env |= COMPILED_FITS
+    assert len(export("tracks", env=deployment.env)) == 71
+    deployment.serve("all")
+    rest = input_of(one_sky.folder, "element-sets.tle", "tracklets-20250304.tdm")
+    skyledger("ingest", *rest, env=deployment.env, expect=3)
+    deployment.wait_until_idle()
+    found, expected = outcome(env=deployment.env)[0], one_sky.expected[0]
+    assert found["tracks"] == expected["tracks"]
+    assert found["rejects"] == expected["rejects"]

@@ -120,6 +120,8 @@ def _create_track_tables() -> Table:
         Column("element_set", Text, primary_key=True, index=True),
         Column("object_id", Text, nullable=False),
         Column("gating", Integer, nullable=False),
+        Column("days", Double, nullable=False),
+        Column("probability", Double, nullable=False),
         Column("numbers", LargeBinary, nullable=False),
     )
     decisions = op.create_table(
@@ -173,7 +175,7 @@ def _move_passes(shard_of: _ShardOf) -> None:
 
 
 def _move_streaks(shard_of: _ShardOf) -> None:
-    cameras = {key: one["frame"]["sensor"]["name"] for key, one in _records("time-shift/seen")}
+    cameras = {key: one["frame"]["camera"] for key, one in _records("time-shift/seen")}
     for group, camera in cameras.items():
         _move_to_shard("time-shift/answers", group, shard_of(camera))
         _defer("time-shift", shard_of(camera), f"group {group}")

@@ -1,0 +1,66 @@
+"""The graph of tracks and element sets, which has an edge for each candidate."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from skyledger.estimation.arc_extension import MAX_GAP_DAYS
+
+from .tables import rows_with, track_candidates
+
+_COLUMNS = track_candidates.c
+
+
+class Edge(NamedTuple):
+    """One candidate of one track. Edges sort in order of time."""
+
+    days: float
+    track_key: str
+    gating: int
+    element_set: str
+    object_id: str
+    probability: float
+
+
+class Graph:
+    """The part of the graph that is connected to some element sets, and near them in time."""
+
+    def __init__(self, connection: Connection, seeds: set[str]) -> None:
+        self._connection = connection
+        self.by_element_set = defaultdict[str, list[Edge]](list)
+        self.by_track = defaultdict[str, list[Edge]](list)
+        """The edges of each track that has them all here, and so can be decided."""
+        due, span = seeds, None
+        while due:
+            edges = sorted(self._edges(_COLUMNS.element_set, due))
+            for edge in edges:
+                self.by_element_set[edge.element_set].append(edge)
+            if not edges:
+                break
+            # Neighbours' element sets overlap in time, and would chain back through all history.
+            span = span or (edges[0].days - MAX_GAP_DAYS, edges[-1].days + MAX_GAP_DAYS)
+            near = {edge.track_key for edge in edges if span[0] <= edge.days <= span[1]}
+            due = set()
+            for edge in self._edges(_COLUMNS.track_key, near - self.by_track.keys()):
+                self.by_track[edge.track_key].append(edge)
+                due.add(edge.element_set)
+            due -= self.by_element_set.keys()
+
+    def _edges(self, column: ColumnElement[str], values: Iterable[str]) -> Iterator[Edge]:
+        query = select(*(_COLUMNS[name] for name in Edge._fields))
+        return map(Edge._make, rows_with(self._connection, query, column, values))
+
+    def groups(self) -> Iterator[tuple[list[str], set[str]]]:
+        """Yield the element sets and the tracks of each connected group."""
+        left = set(self.by_element_set)
+        while left:
+            names, keys = [left.pop()], set[str]()
+            for name in names:
+                new = {edge.track_key for edge in self.by_element_set[name]} - keys
+                linked = {e.element_set for key in new for e in self.by_track.get(key, ())} & left
+                keys |= new
+                left -= linked
+                names += linked
+            yield sorted(names), keys
