@@ -39,7 +39,9 @@ def offsets_of(earlier, later):
     longitude, other_longitude = (each.mm + each.om + each.Om for each in (one, other))
     plane, other_plane = (2 * np.tan(each.im / 2) * np.exp(1j * each.Om) for each in (one, other))
     plane_change = (other_plane - plane) * np.exp(-1j * one.Om) * math.cos(one.im / 2) ** 2
-    along = math.remainder(other_longitude - longitude, math.tau) - plane_change.imag * math.tan(one.im / 2)
+    along = math.remainder(other_longitude - longitude, math.tau) - plane_change.imag * math.tan(
+        one.im / 2
+    )
     eccentricity = other.em * np.exp(
         1j * (other.om + other.Om - one.Om - plane_change.imag * math.tan(one.im / 2))
     )

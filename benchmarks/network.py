@@ -54,7 +54,7 @@ def prepare(folder, objects, earlier):
     with (folder / "tracks").open("wb") as file:
         for size in sizes:
             pickle.dump(list(islice(tracks, size)), file)
-    return {str(one.norad_id) for one in network.catalogue}, len(sizes)
+    return {str(one.norad_id) for one in network.catalogue}, sizes
 
 
 def stage_seconds():
@@ -64,14 +64,16 @@ def stage_seconds():
     return spent
 
 
-def attribute(folder, batches):
+def attribute(folder, sizes):
     """Return the seconds that each of `STAGES` took for each batch."""
     costs = []
     home, names = folder / "home", ("archive", *STAGES)
     with runner_of(home, names) as runner, (folder / "tracks").open("rb") as file:
-        for _ in range(batches):
+        for k in range(len(sizes)):
             tracks, before = pickle.load(file), stage_seconds()
             runner.publish(TrackMeasured(track=track, source="simulated") for track in tracks)
+            if min(sizes[k : k + 2]) > BATCH_TRACKS:
+                continue  # the untimed tracks are flushed as one backlog, which is quicker
             runner.drain()
             spent = stage_seconds() - before
             costs.append([spent[name] for name in STAGES])
@@ -96,11 +98,11 @@ def main():
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (catalogued, batches), *_ = in_new_process(
+        (catalogued, sizes), *_ = in_new_process(
             prepare, folder, options.objects, options.earlier_tracks
         )
         before_mib = folder_mib(folder / "home")
-        costs, _, peak_mib = in_new_process(attribute, folder, batches)
+        costs, _, peak_mib = in_new_process(attribute, folder, sizes)
         print(f"{len(catalogued):,} objects. The process peaked at {peak_mib:,.0f} MiB.")
         print(f"The store grew from {before_mib:,.0f} to {folder_mib(folder / 'home'):,.0f} MiB.")
         print_outcomes(folder, catalogued)

@@ -2,12 +2,12 @@
 
 `docs/association.md` follows one track through this service. The steps are in these modules:
 
-1. `lines_of_sight` finds the orbits that pass along a track, and `linearisation` measures how far
-   the track is from each.
+1. `lines_of_sight` finds the orbits that pass along a track, and `sampling` thins them where they
+   are very many. `linearisation` measures how far the track is from each.
 2. `candidates` gives each of those objects its probability. The alternative is an uncatalogued
    object, whose prior is in `clutter`. `labels` reads what the observer called the object.
-3. `grouping` finds which of an element set's tracks are of one object, and `resolution` shares
-   those groups out among the objects.
+3. `grouping` finds which of an element set's tracks are of one object, by the likelihoods of
+   `group_evidence`. `resolution` shares those groups out among the objects.
 4. `following` tests the tracks that are left against the catalogue's fitted orbits.
 5. `bridging` finds two objects that are really one, before and after a burn.
 

@@ -34,6 +34,6 @@ def sample_of(passing: Passing, index: SkyIndex, names: set[str]) -> tuple[Indic
     in_full = sigmas <= max(np.partition(sigmas, _NEAREST - 1)[_NEAREST - 1], _NEAR_SIGMAS)
     in_full |= are_named(index.table, index.rows[passing.ellipses], names)
     near, far = np.flatnonzero(in_full), np.flatnonzero(~in_full)
-    edges = np.append(_STRATUM_STARTS[_STRATUM_STARTS < len(far)], len(far))
+    edges = np.append(_STRATUM_STARTS[len(far) > _STRATUM_STARTS], len(far))
     sampled = far[np.argsort(passing.misses[far])[(edges[:-1] + edges[1:] - 1) // 2]]
     return np.append(near, sampled), np.append(np.ones(len(near), np.intp), np.diff(edges))

@@ -24,7 +24,6 @@ from sqlalchemy import (
     Table,
     Text,
     delete,
-    select,
 )
 
 from skyledger.estimation.element_set_tails import OFFSET_COUNT, ErrorModel

@@ -4,6 +4,7 @@
 - `measurements` holds the measurement models, and reduces a track to a few independent terms.
 - `least_squares` fits an orbit to tracks, with a prior.
 - `element_set_errors` makes such a prior from an element set.
+- `element_set_tails` models the long tails of its errors, and `evidence` weighs tracks under them.
 - `gating` tests tracks against an orbit and its covariance.
 - `arc_extension` alternates gating and fitting, to gather all the tracks of one object.
 - `orekit_fit` refines the orbit that is published, through `orekit_bridge`.

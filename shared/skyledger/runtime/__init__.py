@@ -7,8 +7,10 @@ event passes through the other modules in this order:
 - `embedded` and `kafka` are the two runners. Each reads batches of messages (`event_log`).
 - `worker` applies a batch to one stage in one SQL transaction. It locks a `shard`, and drops the
   events that are in `processed_ids`. `failures` rejects a key whose flush fails, and retries it.
-- `records` and `blobs` store the stage's state. `catalogue_view`, `measurement_cache` and `pools`
-  are kinds of state that several services share.
+- `records` and `blobs` store the stage's state. `measurement_cache` and `pools` are kinds of state
+  that several services share.
+- `stored_catalogue` reads the one catalogue from `catalogue_tables`, and `catalogue_changes` tells
+  a stage what is new in it.
 - `database`, `tables`, `bulk` and `migrations` are the SQL store under all of these.
 - `metrics`, `health` and `logs` report on the process, and `settings` configures it.
 """

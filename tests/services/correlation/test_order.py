@@ -23,7 +23,7 @@ from tests.support.command import export
 from tests.support.real_errors import element_sets_of, number_of, samples_of, telescopes
 
 ASTRA_SLOT = (29055, 31306, 33436, 37775)  # Astra 1KR, 1L, 1M and 1N, launched to one slot
-OTHERS = (25544, 27386, 28474)  # the space station, Envisat and a GPS satellite
+OTHERS = (25544, 39084, 28474)  # the space station, Landsat 8 and a GPS satellite
 UNLISTED = 37775
 
 

@@ -18,7 +18,9 @@ def geostationary(lead_km=0.0):
     turn = np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0]])
     state = np.array(high_states()["RELAY"][:6]).reshape(2, 3)
     state[:, :2] = state @ turn.T
-    return TrueTrajectory.of("RELAY", state.ravel(), FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + NIGHTS + 1)
+    return TrueTrajectory.of(
+        "RELAY", state.ravel(), FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + NIGHTS + 1
+    )
 
 
 def one_track(trajectory, days_after_dusk):
@@ -41,7 +43,7 @@ def owner_of_lone_track(home):
 def test_one_doubtful_track_is_attributed_and_does_not_move_the_orbit(run):
     run(element_sets=[geostationary().element_set(555, FIRST_DUSK)])
     before_m = position_m(run.home)
-    assert run([one_track(geostationary(lead_km=12), 1.1)]) == {"555": 1}
+    assert run([one_track(geostationary(lead_km=25), 1.1)]) == {"555": 1}
     odds = skyledger("explain", 555, "--home", run.home).stdout.split("at odds of ")[1].split()[0]
     assert 3 <= float(odds) < 100
     assert position_m(run.home).tolist() == before_m.tolist()
@@ -51,7 +53,7 @@ def test_an_attribution_is_undone_when_later_tracks_disagree_and_the_orbit_goes_
     trajectory = geostationary()
     run(element_sets=[trajectory.element_set(555, FIRST_DUSK)])
     true_m = trajectory.states(np.array([FIRST_DUSK + 1]))[0, :3]
-    neighbour = one_track(geostationary(lead_km=12), 1.1).model_copy(update={"label": "555"})
+    neighbour = one_track(geostationary(lead_km=25), 1.1).model_copy(update={"label": "555"})
     assert run([neighbour]) == {"555": 1}
     assert np.linalg.norm(position_m(run.home) - true_m) > 10e3
 

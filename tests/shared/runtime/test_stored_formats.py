@@ -52,16 +52,16 @@ def test_a_stored_home_keeps_its_data_and_takes_more_input(dump, tmp_path):
 @pytest.mark.servers
 @pytest.mark.parametrize("dump", sorted(STORES.glob("*-postgresql.sql.xz")), ids=lambda p: p.name)
 def test_a_stored_deployment_ends_as_if_it_had_been_new(dump, deployment, one_sky):
-    """The release had three partitions, and all the demo's sky but its element sets and last night.
+    """The release had three partitions, and the demo's sky less its element sets and two nights.
 
     So the stored tracks, streaks and radar passes must all be decided again in their new shards.
     """
     with psycopg.connect(deployment.database_url) as connection:
         connection.execute(lzma.decompress(dump.read_bytes()))
     deployment.env |= COMPILED_FITS
-    assert len(export("tracks", env=deployment.env)) == 71
+    assert len(export("tracks", env=deployment.env)) == 42
     deployment.serve("all")
-    rest = input_of(one_sky.folder, "element-sets.tle", "tracklets-20250304.tdm")
+    rest = input_of(one_sky.folder, "element-sets.tle", "tracklets-2025030[34].tdm")
     skyledger("ingest", *rest, env=deployment.env, expect=3)
     deployment.wait_until_idle()
     found, expected = outcome(env=deployment.env)[0], one_sky.expected[0]
