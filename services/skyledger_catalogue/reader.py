@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Select, Table, distinct, func, select
@@ -12,6 +13,7 @@ from skyledger.errors import UsageError
 from skyledger.events import (
     CatalogueObject,
     CatalogueUpdate,
+    ElementSet,
     ElementsScreened,
     Event,
     FrameMeasured,
@@ -23,6 +25,7 @@ from skyledger.events import (
 from skyledger.runtime import catalogue_tables
 
 from . import tables
+from .storing import column_time
 
 E = TypeVar("E", bound=Event)
 _WITHDRAWN = select(catalogue_tables.objects.c.object_id).where(
@@ -99,6 +102,13 @@ class CatalogueReader:
                 .limit(latest)
             )
         return self._events(query, ElementsScreened)
+
+    def element_set(self, norad_id: int, epoch: datetime) -> ElementSet:
+        """The whole of one element set, which must be in the store."""
+        columns = catalogue_tables.element_sets.c
+        own = columns.norad_id == norad_id, columns.epoch == column_time(epoch)
+        text = self.connection.execute(select(columns.event).where(*own)).scalar_one()
+        return ElementsScreened.model_validate_json(text).element_set
 
     def manoeuvres(self) -> Iterator[ManoeuvreAlert]:
         """The manoeuvre alerts that were not retracted, by object and epoch."""

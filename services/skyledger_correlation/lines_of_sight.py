@@ -154,7 +154,7 @@ def _miss(ellipse: Ellipse, anomaly: float, summary: Floats, margin_m: float) ->
     observed = weighted_sum(1.0, vector(summary, _OTHER_SIGHT), -1.0, sight)
     timing_rad = _SENSOR_SIGMAS * summary[_TIME_SIGMA] * norm(point.velocity) / norm(relative)
     allowed_rad = (2 * orbit_rad + _RATE_FRACTION) * norm(step) + sensor_rad + timing_rad
-    return max(of_direction, norm(weighted_sum(1.0, step, -1.0, observed)) / allowed_rad)
+    return float(max(of_direction, norm(weighted_sum(1.0, step, -1.0, observed)) / allowed_rad))
 
 
 @compiled

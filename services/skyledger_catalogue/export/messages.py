@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
+from skyledger.astro.time import to_days
 from skyledger.events import CatalogueObject, ElementSet, FittedOrbit
 from skyledger.formats.element_sets import omm
 from skyledger.formats.element_sets.tle import write_tle
@@ -28,7 +29,7 @@ class MessageWriter:
 
     reader: CatalogueReader
     at: datetime | None
-    """The time to which fitted orbits are propagated. With None, each keeps its own epoch."""
+    """The time that the orbits are wanted for. With None, each object's latest is written."""
     days: float
     """The span of an OEM."""
     left_out: list[str]
@@ -64,16 +65,35 @@ class MessageWriter:
         if kind == "element-sets":
             yield from (one.element_set for one in self.reader.element_sets() if not one.outlier)
             return
-        for entry in self.reader.objects():
-            if elements := self._newest_element_set(entry):
+        for entry, received in self._received():
+            if elements := self._best_element_set(entry, received):
                 name = entry.name if entry.norad_id is not None else entry.object_id
                 update = {"name": name, "international_designator": entry.international_designator}
                 yield elements.model_copy(update=update)
 
-    def _newest_element_set(self, entry: CatalogueObject) -> ElementSet | None:
-        """The latest element set, or one that is fitted to the object's orbit if that is newer."""
-        received, orbit = entry.element_set, entry.orbit
-        if orbit is None or (received and received.epoch >= orbit.state.epoch):
+    def _received(self) -> Iterator[tuple[CatalogueObject, ElementSet | None]]:
+        """Each object, with its element set for the time `at`, or else with its latest."""
+        reader = self.reader
+        if self.at is None:
+            yield from ((entry, entry.element_set) for entry in reader.objects())
+            return
+        from skyledger.runtime.stored_catalogue import StoredCatalogue
+
+        catalogue = StoredCatalogue.of_any_age(reader.object_ids or None)
+        catalogue.refreshed(reader.connection)
+        for entry in reader.objects():
+            best = catalogue.element_sets(entry.object_id, to_days(self.at))[:1]
+            whole = (reader.element_set(one.norad_id, one.epoch) for one in best)
+            yield entry, next(whole, entry.element_set)
+
+    def _best_element_set(
+        self, entry: CatalogueObject, received: ElementSet | None
+    ) -> ElementSet | None:
+        """That element set, or one fitted to the object's orbit if that is nearer to the time."""
+        orbit, time = entry.orbit, self.at or datetime.max.replace(tzinfo=UTC)
+        if orbit is None or (
+            received and abs(received.epoch - time) <= abs(orbit.state.epoch - time)
+        ):
             return received
         from skyledger.estimation.tle_fit import fit_element_set
 

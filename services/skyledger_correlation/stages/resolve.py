@@ -62,7 +62,7 @@ class ResolveStage(Stage):
 
     def _outcomes(self, graph: Graph, state: State) -> dict[str, Outcome]:
         """Return the outcome of each track that can be decided."""
-        groups, outcomes = list(graph.groups()), {}
+        groups, outcomes = list(graph.groups()), dict[str, Outcome]()
         shared = {n: graph.by_element_set[n] for own, keys in groups if len(keys) > 1 for n in own}
         hypotheses = hypotheses_by_element_set(shared, self._settings.uncatalogued_fraction, state)
         for names, keys in groups:

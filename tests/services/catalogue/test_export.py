@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 from datetime import date, datetime, timedelta
 from xml.etree import ElementTree
 
@@ -11,6 +12,7 @@ from sgp4 import omm as sgp4_omm
 from sgp4.api import Satrec
 
 from skyledger.formats.element_sets import omm
+from skyledger.formats.element_sets.tle import write_tle
 from skyledger.formats.text import ndm
 from tests.shared.formats.csv_exports import assert_csv_matches_json_lines
 from tests.support import sky
@@ -181,3 +183,16 @@ def test_an_rdm_carries_the_prediction_in_the_order_of_the_standards_example(hom
     path = "rdm/body/segment/data/atmosphericReentryParameters/NOMINAL_REENTRY_EPOCH"
     as_xml = ElementTree.fromstring(printed(home, "reentries", "rdm-xml").stdout)
     assert as_xml.findtext(path) == ours["NOMINAL_REENTRY_EPOCH"]
+
+
+def test_an_export_for_a_past_time_uses_the_element_set_of_that_time(tmp_path):
+    """The sgp4 package gives the radius, which does not depend on the frame."""
+    history = sky.falling(norad_id=1)
+    skyledger("run", sky.write(tmp_path / "a.tle", history), "--home", tmp_path)
+    at = history[5].epoch + timedelta(hours=1)
+    options = "--home", tmp_path, "--at", at.isoformat()
+    lines = skyledger("export", "objects", "--format", "tle", *options).stdout
+    assert lines == write_tle(history[5])
+    _, position_km, _ = Satrec.twoline2rv(*lines.splitlines()[-2:]).sgp4_tsince(60)
+    (row,) = export("objects", None, *options)
+    assert math.hypot(*row["position_m"]) == pytest.approx(1e3 * math.hypot(*position_km), abs=1)
