@@ -5,7 +5,6 @@ from collections.abc import Set
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats, Indices
 from skyledger.astro.time import to_days
 from skyledger.catalogue.catalogue import Catalogue, OrbitSummary
 from skyledger.catalogue.prediction import crosses_manoeuvre, forecast_covariance_root
@@ -13,10 +12,8 @@ from skyledger.estimation.arc_extension import CONFIRMATION_TRACKS
 from skyledger.estimation.gating import GateScore, TrackPool
 from skyledger.estimation.least_squares import state_array
 from skyledger.events import Attribution, FittedOrbit
-from skyledger.propagation.cowell import integrate
 
 from .candidates import Gated, Observation, find_candidates, log_sum
-from .lines_of_sight import DAYS, near_trajectory
 
 MIN_FOLLOWED_TRACKS = 3
 """A numbered object's orbit is followed once it rests on this many tracks. Some orbit passes
@@ -84,20 +81,6 @@ def follow(
         orbit_tracks=len(orbit.residuals),
         probability=1 / (1 + math.exp(-log_odds)),
     )
-
-
-def may_follow(orbit: FittedOrbit, summaries: Floats, reach_days: float) -> Indices:
-    """Return the rows of the track summaries that this orbit may take, by a quick and wide test."""
-    state, epoch, days = state_array(orbit.state), to_days(orbit.state.epoch), summaries[:, DAYS]
-    rows = np.flatnonzero((days >= to_days(orbit.first_epoch)) & (days <= epoch + reach_days))
-    while len(rows):
-        first, last = days[rows].min(), days[rows].max()
-        if trajectory := integrate(state, epoch, first, last):
-            return rows[
-                near_trajectory(summaries[rows], trajectory, forecast_covariance_root(orbit))
-            ]
-        rows = rows[days[rows] < (first + last) / 2]  # the orbit comes down before the last track
-    return rows
 
 
 def _score(observation: Observation, orbit: FittedOrbit, gate_sigmas: float) -> GateScore | None:

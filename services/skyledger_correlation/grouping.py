@@ -21,6 +21,9 @@ _SURE_PROBABILITY = 0.99
 clear winner."""
 _DOUBTFUL_PER_STEP = 3
 """At most this many of those are placed again after each new track. Chosen to bound the work."""
+_HOPELESS_LOG_ODDS = -25.0
+"""If a track's log odds of joining a group are lower even as an outlier, it is not tried with less
+noise. It was chosen: less noise could gain at most 11, the log of 4⁶ over the outliers' share."""
 
 
 class Placement(NamedTuple):
@@ -70,7 +73,7 @@ class _Group(NamedTuple):
 
 def _log_sum(*logs: float) -> float:
     top = max(logs)
-    return top + math.log(sum(math.exp(one - top) for one in logs)) if top > -math.inf else top
+    return top + math.log(sum([math.exp(one - top) for one in logs])) if top > -math.inf else top
 
 
 class _Partition:
@@ -154,14 +157,13 @@ class _Partition:
         for name, group in self.groups.items():
             # Each group may be the catalogued object only in so far as no other is.
             taken = _log_sum(0.0, *(one for other, one in odds.items() if other != name))
-            before, *after = (
-                _log_sum(known - taken, clutter)
-                for known, clutter in (
-                    group.log_likelihoods,
-                    *(self._evidence.of(group.sums, one) for one in versions),
-                )
-            )
-            joining[name] = [one - before - apart for one in after]
+            known, clutter = group.log_likelihoods
+            before, joining[name] = _log_sum(known - taken, clutter) + apart, [-math.inf] * 2
+            for noisy in (True, False):
+                known, clutter = self._evidence.of(group.sums, versions[noisy])
+                joining[name][noisy] = _log_sum(known - taken, clutter) - before
+                if joining[name][noisy] < _HOPELESS_LOG_ODDS:
+                    break
         return joining
 
     def _merge(self, name: int) -> None:

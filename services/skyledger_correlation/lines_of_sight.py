@@ -11,28 +11,26 @@ from typing import NamedTuple
 import numpy as np
 
 from skyledger.astro.arrays import Flags, Floats, Indices, Vector, compiled
-from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, LIGHT_SPEED_M_S
+from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.astro.elements import eccentric_anomaly
 from skyledger.astro.ellipse import Ellipse, OrbitPoint, at_eccentric_anomaly, ellipse_of
 from skyledger.astro.vectors import dot, norm, scaled, vector, weighted_sum
 from skyledger.catalogue.sky_index import MARGIN, SkyIndex
-from skyledger.estimation.gating import propagated_sigma_m
 from skyledger.estimation.measurements import TrackMeasurements
-from skyledger.propagation.cowell import MOTION_SIZE, Trajectory, interpolate
 
 # A track's summary is one row. It has a sample's time, site and direction, the same of a sample
 # some seconds away, the range or NaN, and the sigmas of an angle and of a time. Vectors are GCRF.
-DAYS, _SITE, _SIGHT, _GAP_S, _OTHER_SITE, _OTHER_SIGHT = 0, 1, 4, 7, 8, 11
-_RANGE, _ANGLE_SIGMA, _TIME_SIGMA, SUMMARY_SIZE = 14, 15, 16, 17
+DAYS, SITE, SIGHT, _GAP_S, _OTHER_SITE, _OTHER_SIGHT = 0, 1, 4, 7, 8, 11
+RANGE, ANGLE_SIGMA, TIME_SIGMA, SUMMARY_SIZE = 14, 15, 16, 17
 
 _MAX_GAP_S = 60.0
 """The second sample is within this time of the first. Chosen so that Kepler's motion serves."""
-_SENSOR_SIGMAS = 8.0
+SENSOR_SIGMAS = 8.0
 """The sensor's errors are allowed for by this many sigmas. Chosen wider than any later gate."""
 _RATE_FRACTION = 0.03
 """The motion may differ by this fraction, besides what the orbit's margin allows. Chosen as several
 times the effect of J2 on a low orbit's velocity."""
-_MAX_RANGE_MISS_M = 500e3
+MAX_RANGE_MISS_M = 500e3
 """With no angles, the object must be this near to the measured range. Chosen as a minute's travel
 in low orbit, since ranges alone cannot identify an object that is further out."""
 _HORIZON_SINE = -0.1
@@ -76,12 +74,12 @@ def summary_of(measured: TrackMeasurements) -> Floats:
 
 def passing_orbits(index: SkyIndex, summary: Floats) -> Passing:
     """Return the ellipses of an index that pass along the track with this summary."""
-    site, sight = summary[_SITE:_SIGHT], summary[_SIGHT:_GAP_S]
+    site, sight = summary[SITE:SIGHT], summary[SIGHT:_GAP_S]
     if not sight.any():
         found = np.flatnonzero(_risen(index.orbits, index.days, summary))
         return Passing(found, np.zeros(len(found)), np.zeros(len(found)))
-    radius_rad = _SENSOR_SIGMAS * summary[_ANGLE_SIGMA]
-    found, ranges_m = index.crossing(site, sight, radius_rad, summary[_RANGE])
+    radius_rad = SENSOR_SIGMAS * summary[ANGLE_SIGMA]
+    found, ranges_m = index.crossing(site, sight, radius_rad, summary[RANGE])
     return Passing(*_along(index.orbits, index.rings[MARGIN], index.days, summary, found, ranges_m))
 
 
@@ -114,13 +112,13 @@ def _along(
 @compiled
 def _nearest_anomaly(ellipse: Ellipse, summary: Floats, range_m: float) -> float:
     """Return the eccentric anomaly nearest to the line of sight, or to the point at its range."""
-    site, sight = vector(summary, _SITE), vector(summary, _SIGHT)
+    site, sight = vector(summary, SITE), vector(summary, SIGHT)
     guess = weighted_sum(1.0, site, range_m, sight)
     true_anomaly = math.atan2(dot(guess, ellipse.g), dot(guess, ellipse.f)) - math.atan2(
         ellipse.sin_perigee, ellipse.cos_perigee
     )
     anomaly = math.atan2(ellipse.eta * math.sin(true_anomaly), ellipse.e + math.cos(true_anomaly))
-    for _ in range(0 if summary[_RANGE] else _MAX_ITERATIONS):
+    for _ in range(0 if summary[RANGE] else _MAX_ITERATIONS):
         point = _point(ellipse, anomaly)
         miss = _across(weighted_sum(1.0, point.position, -1.0, site), sight)
         seconds_per_rad = point.radius * math.sqrt(ellipse.a / EARTH_MU_M3_S2)
@@ -138,10 +136,10 @@ def _miss(ellipse: Ellipse, anomaly: float, summary: Floats, margin_m: float) ->
 
     Returns the greater difference, as a part of what is allowed.
     """
-    sight, point = vector(summary, _SIGHT), _point(ellipse, anomaly)
-    relative = weighted_sum(1.0, point.position, -1.0, vector(summary, _SITE))
+    sight, point = vector(summary, SIGHT), _point(ellipse, anomaly)
+    relative = weighted_sum(1.0, point.position, -1.0, vector(summary, SITE))
     expected, orbit_rad = scaled(1 / norm(relative), relative), margin_m / norm(relative)
-    sensor_rad = _SENSOR_SIGMAS * summary[_ANGLE_SIGMA]
+    sensor_rad = SENSOR_SIGMAS * summary[ANGLE_SIGMA]
     of_direction = norm(weighted_sum(1.0, expected, -1.0, sight)) / (orbit_rad + sensor_rad)
     if not of_direction < 1:
         return math.inf
@@ -152,7 +150,7 @@ def _miss(ellipse: Ellipse, anomaly: float, summary: Floats, margin_m: float) ->
     relative = weighted_sum(1.0, later, -1.0, vector(summary, _OTHER_SITE))
     step = weighted_sum(1 / norm(relative), relative, -1.0, expected)
     observed = weighted_sum(1.0, vector(summary, _OTHER_SIGHT), -1.0, sight)
-    timing_rad = _SENSOR_SIGMAS * summary[_TIME_SIGMA] * norm(point.velocity) / norm(relative)
+    timing_rad = SENSOR_SIGMAS * summary[TIME_SIGMA] * norm(point.velocity) / norm(relative)
     allowed_rad = (2 * orbit_rad + _RATE_FRACTION) * norm(step) + sensor_rad + timing_rad
     return float(max(of_direction, norm(weighted_sum(1.0, step, -1.0, observed)) / allowed_rad))
 
@@ -160,38 +158,16 @@ def _miss(ellipse: Ellipse, anomaly: float, summary: Floats, margin_m: float) ->
 @compiled
 def _risen(orbits: Floats, days: float, summary: Floats) -> Flags:
     """Return whether a track with no angles may be of each object."""
-    risen, site = np.empty(len(orbits), np.bool_), vector(summary, _SITE)
+    risen, site = np.empty(len(orbits), np.bool_), vector(summary, SITE)
     for k in range(len(orbits)):
         ellipse = ellipse_of(orbits[k])
         mean_anomaly = _mean_anomaly(ellipse, orbits[k], (summary[DAYS] - days) * DAY_S)
         position = _point(ellipse, eccentric_anomaly(mean_anomaly, ellipse.e)).position
         relative = weighted_sum(1.0, position, -1.0, site)
         risen[k] = dot(relative, site) > _HORIZON_SINE * norm(relative) * norm(site) and (
-            not summary[_RANGE] or abs(norm(relative) - summary[_RANGE]) < _MAX_RANGE_MISS_M
+            not summary[RANGE] or abs(norm(relative) - summary[RANGE]) < MAX_RANGE_MISS_M
         )
     return risen
-
-
-@compiled
-def near_trajectory(summaries: Floats, trajectory: Trajectory, root: Floats) -> Flags:
-    """Return whether each track may be inside the gate of a fitted orbit. It errs towards yes.
-
-    `root` is a square root of the covariance of the trajectory's initial state.
-    """
-    near, motion = np.empty(len(summaries), np.bool_), np.empty((2, MOTION_SIZE))
-    for k in range(len(summaries)):
-        summary = summaries[k]
-        interpolate(motion, trajectory, summary[DAYS])
-        relative = weighted_sum(1.0, vector(motion[0], 0), -1.0, vector(summary, _SITE))
-        sight, range_m = vector(summary, _SIGHT), norm(relative)
-        if not norm(sight):
-            near[k] = not summary[_RANGE] or abs(range_m - summary[_RANGE]) < _MAX_RANGE_MISS_M
-            continue
-        seconds = _SENSOR_SIGMAS * summary[_TIME_SIGMA] + range_m / LIGHT_SPEED_M_S
-        sigma_m = propagated_sigma_m(motion, root) + range_m * summary[_ANGLE_SIGMA]
-        allowed_m = _SENSOR_SIGMAS * sigma_m + seconds * norm(vector(motion[1], 0))
-        near[k] = norm(weighted_sum(1.0, relative, -range_m, sight)) < allowed_m
-    return near
 
 
 @compiled

@@ -5,12 +5,12 @@ constraints, belief propagation gives the probability of each hypothesis (Willia
 "Approximate evaluation of marginal association probabilities with belief propagation").
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from skyledger.astro.arrays import Floats
 from skyledger.estimation.arc_extension import MAX_GAP_DAYS
@@ -19,9 +19,11 @@ from .grouping import Hypothesis
 
 _MAX_LOG_ODDS = 25.0
 """Odds are capped at e²⁵, so that a sum of them less one of its terms keeps five digits."""
-_TOLERANCE, _MAX_ITERATIONS = 1e-4, 500
-"""Belief propagation stops when no message's logarithm moves by more. The values were chosen to be
+_TOLERANCE = 1e-4
+"""Belief propagation stops when no message's logarithm moves by more. The value was chosen to be
 far finer than any threshold on a probability."""
+_MAX_ITERATIONS = 60
+"""Chosen so that in half of them a message can cross the whole range of odds to that tolerance."""
 _MIN_RIVAL_PROBABILITY = 0.05
 """A track that is left unattributed names the objects that are at least this likely. Chosen."""
 
@@ -74,33 +76,38 @@ def resolve(by_element_set: Iterable[Sequence[Hypothesis]]) -> dict[str, Outcome
     constraints |= {tuple(own) for own in by_track.values()}
     log_odds = np.array([one.log_odds for one in hypotheses])
     probabilities = _marginals(log_odds, sorted(constraints))
-    outcomes = {}
-    for key, own in by_track.items():
-        shares = {k: probabilities[k] * _membership(hypotheses[k], key) for k in own}
-        best = hypotheses[max(own, key=shares.__getitem__)]
-        outcomes[key] = Outcome.of(
-            ((hypotheses[k].object_id, share) for k, share in shares.items()), len(best.members)
-        )
-    return outcomes
-
-
-def _membership(hypothesis: Hypothesis, key: str) -> float:
-    return hypothesis.members[key] if len(hypothesis.members) > 1 else 1.0
+    shares = defaultdict[str, list[tuple[float, str, int]]](list)
+    for (object_id, members, _), probability in zip(hypotheses, probabilities, strict=True):
+        for key, membership in members.items():
+            share = probability * membership if len(members) > 1 else probability
+            shares[key].append((share, object_id, len(members)))
+    return {
+        key: Outcome.of([(object_id, share) for share, object_id, _ in own], max(own)[2])
+        if len(own) > 1
+        else Outcome([(own[0][1], own[0][0])], own[0][2])
+        for key, own in shares.items()
+    }
 
 
 def _marginals(log_odds: Floats, constraints: list[tuple[int, ...]]) -> list[float]:
-    """Return each hypothesis's probability, given that at most one of each constraint is true."""
+    """Return each hypothesis's probability, given that at most one of each constraint is true.
+
+    Where strong hypotheses exclude one another in a loop, the beliefs may swing for ever. They are
+    then averaged over the later iterations, so that none is stated as if it were sure.
+    """
     log_odds = np.clip(log_odds, -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
     hypothesis = np.array([k for one in constraints for k in one])
     constraint = np.repeat(np.arange(len(constraints)), [len(one) for one in constraints])
     messages = np.zeros(len(hypothesis))  # from each constraint to each of its hypotheses
+    history = []
     for _ in range(_MAX_ITERATIONS):
-        beliefs = log_odds + np.bincount(hypothesis, messages)
+        history.append(beliefs := log_odds + np.bincount(hypothesis, messages))
         odds = np.exp(beliefs[hypothesis] - messages)
-        change = (
-            -np.log1p(np.maximum(np.bincount(constraint, odds)[constraint] - odds, 0)) - messages
-        )
-        messages += change / 2  # damped, so that it converges where constraints overlap
+        others = np.maximum(np.bincount(constraint, odds)[constraint] - odds, 0)
+        change = -np.log1p(others) - messages
+        messages += change / 2  # damped, since undamped messages swing wherever constraints overlap
         if np.abs(change).max() < _TOLERANCE:
+            history = [beliefs]
             break
-    return [1 / (1 + math.exp(-one)) for one in log_odds + np.bincount(hypothesis, messages)]
+    probabilities: list[float] = expit(history[len(history) // 2 :]).mean(axis=0).tolist()
+    return probabilities

@@ -27,20 +27,21 @@ from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 from skyledger.runtime.stored_catalogue import StoredCatalogue
 
-from ..candidates import Candidate, Observation, find_candidates
+from ..candidates import Candidate, Gated, Observation, find_candidates
 from ..following import MIN_FOLLOWED_TRACKS
 from .decisions import Decision, announce, decide, is_news
 from .reconsidering import affected_tracks
-from .tables import key_of, replace_candidates, rows_with, track_decisions
+from .tables import key_of, replace_candidates, rows_with, stored_candidates, track_decisions
 
-_TRACK = "track "
+_GATE, _DECIDE = "track ", "decide "
+"""The prefix of a deferred key says whether the track's candidates are to be found again."""
 _DIGEST_DIGITS = 4
 """Candidates have changed if a log likelihood differs at this decimal, far above rounding error."""
 
 
-def _deferred_key(track_key: str, days: float) -> str:
+def _deferred_key(prefix: str, track_key: str, days: float) -> str:
     """Keys are flushed in order, so the time comes first. Each flush then needs few sky indices."""
-    return f"{_TRACK}{math.floor(days * 1000):+010d} {track_key}"
+    return f"{prefix}{math.floor(days * 1000):+010d} {track_key}"
 
 
 class CorrelateStage(Stage):
@@ -61,8 +62,8 @@ class CorrelateStage(Stage):
         state.records("resolved", TrackResolved).put(
             Entry(event.key, event, "", event.revision) for event in resolved
         )
-        state.defer(_deferred_key(e.key, to_days(e.track.samples[0].epoch)) for e in tracks)
-        state.defer(_deferred_key(event.key, to_days(event.epoch)) for event in resolved)
+        state.defer(_deferred_key(_GATE, e.key, to_days(e.track.samples[0].epoch)) for e in tracks)
+        state.defer(_deferred_key(_DECIDE, e.key, to_days(e.epoch)) for e in resolved)
         wake_on_updates(events, state)
         return ()
 
@@ -70,33 +71,44 @@ class CorrelateStage(Stage):
         changes = CatalogueChanges.if_woken(keys, state, self._catalogue)
         self._catalogue.refreshed(state.connection)
         if changes:
-            affected = affected_tracks(changes, self._catalogue, state)
-            state.defer(_deferred_key(key, days) for key, days in affected.items())
-        return list(
-            self._decide([key.split()[-1] for key in keys if key.startswith(_TRACK)], state)
+            by_element_sets, by_orbits = affected_tracks(changes, self._catalogue, state)
+            state.defer(_deferred_key(_GATE, *one) for one in by_element_sets.items())
+            state.defer(_deferred_key(_DECIDE, *one) for one in by_orbits.items())
+        to_gate, to_decide = (
+            [key.split()[-1] for key in keys if key.startswith(prefix)]
+            for prefix in (_GATE, _DECIDE)
         )
+        return list(self._decide(to_gate, to_decide, state))
 
-    def _decide(self, keys: Sequence[str], state: State) -> Iterator[Event]:
-        """Gate each of these tracks, and yield whatever has changed."""
-        columns, catalogue = track_decisions.c, self._catalogue
-        query = select(columns.track_key, columns.decision)
-        found = rows_with(state.connection, query, columns.track_key, keys)
-        stored = {row.track_key: row.decision for row in found}
+    def _decide(self, to_gate: list[str], to_decide: list[str], state: State) -> Iterator[Event]:
+        """Decide each of these tracks, and yield whatever has changed."""
+        keys, catalogue = list(dict.fromkeys(to_decide + to_gate)), self._catalogue
         events = state.records("tracks", TrackMeasured).by_key(keys)
         resolutions = state.records("resolved", TrackResolved).by_key(keys)
+        stored = _stored_decisions(keys, state)
+        candidates = stored_candidates(state.connection, {*to_decide} - {*to_gate})
         rows, regated = [], {}
-        for key in (key for key in dict.fromkeys(keys) if key in events):
-            event = events[key]
-            old = new = Decision.model_validate_json(stored[key]) if key in stored else Decision()
-            observation = Observation.of(event.track)
-            # time-shift labels a track with its own match, which is no independent evidence.
-            label = None if event.crossing_time else event.track.label
-            sky = catalogue.sky(observation.days)
-            gated = find_candidates(observation, sky, label, catalogue.settings)
-            if (digest := _digest(gated.candidates)) != old.digest:
-                new, gating_event = _regated(event, gated.candidates, digest, old)
+        for key in (key for key in keys if key in events):
+            event, observation = events[key], Observation.of(events[key].track)
+            old = new = stored.get(key, Decision())
+            if key in candidates and old.gated_event_id == event.id:
+                log_clutter = -math.inf if old.log_clutter is None else old.log_clutter
+                gated = Gated(candidates[key], log_clutter)
+            else:
+                # time-shift labels a track with its own match, which is no independent evidence.
+                label = None if event.crossing_time else event.track.label
+                sky = catalogue.sky(observation.days)
+                gated = find_candidates(observation, sky, label, catalogue.settings)
+                new = _regated(event, gated, old)
+            if new.gating != old.gating:
                 regated[key] = new.gating, gated.candidates
-                yield gating_event
+                yield TrackGated(
+                    causes=(event.id,),
+                    revision=new.gating,
+                    track_key=key,
+                    candidates=new.candidates,
+                    replaced=old.candidates,
+                )
             resolved = resolutions.get(key)
             resolved = resolved if resolved and resolved.gating == new.gating else None
             if decided := decide(event, observation, gated, resolved, new, catalogue):
@@ -111,6 +123,13 @@ class CorrelateStage(Stage):
         upsert(state.connection, track_decisions, rows)
 
 
+def _stored_decisions(keys: Sequence[str], state: State) -> dict[str, Decision]:
+    columns = track_decisions.c
+    query = select(columns.track_key, columns.decision)
+    rows = rows_with(state.connection, query, columns.track_key, keys)
+    return {row.track_key: Decision.model_validate_json(row.decision) for row in rows}
+
+
 def _digest(candidates: Sequence[Candidate]) -> str:
     """Return a hash of a track's candidates, or an empty string if it has none."""
     parts = [
@@ -123,26 +142,27 @@ def _digest(candidates: Sequence[Candidate]) -> str:
     return content_id(repr(parts)) if parts else ""
 
 
-def _regated(
-    event: TrackMeasured, candidates: Sequence[Candidate], digest: str, old: Decision
-) -> tuple[Decision, TrackGated]:
-    listed = tuple(
-        CandidateObject(
-            object_id=one.object_id,
-            element_set_epoch=from_days(one.epoch),
-            age_days=one.age_days,
-            probability=min(one.probability, 1.0),
+def _regated(event: TrackMeasured, gated: Gated, old: Decision) -> Decision:
+    """Return the decision with these candidates. Its gating rises only if they have changed."""
+    log_clutter = gated.log_clutter if math.isfinite(gated.log_clutter) else None
+    update: dict[str, object] = {"gated_event_id": event.id, "log_clutter": log_clutter}
+    if (digest := _digest(gated.candidates)) != old.digest:
+        listed = tuple(
+            CandidateObject(
+                object_id=one.object_id,
+                element_set_epoch=from_days(one.epoch),
+                age_days=one.age_days,
+                probability=min(one.probability, 1.0),
+            )
+            for one in gated.candidates
         )
-        for one in candidates
-    )
-    update = {"gating": old.gating + 1, "digest": digest, "candidates": listed, "refused_by": ()}
-    return old.model_copy(update=update), TrackGated(
-        causes=(event.id,),
-        revision=old.gating + 1,
-        track_key=event.key,
-        candidates=listed,
-        replaced=old.candidates,
-    )
+        update |= {
+            "gating": old.gating + 1,
+            "digest": digest,
+            "candidates": listed,
+            "refused_by": (),
+        }
+    return old.model_copy(update=update)
 
 
 def _row(key: str, shard: int, observation: Observation, decision: Decision) -> dict[str, object]:

@@ -32,11 +32,16 @@ class Decision(Record):
     """What was last found and said of a track."""
 
     event_id: str = ""
+    """The `TrackMeasured` that was last published."""
+    gated_event_id: str = ""
+    """The one whose candidates were last found."""
     gating: int = 0
     """The revision of its `TrackGated`, which rises whenever its candidates change."""
     digest: str = ""
     """A hash of those candidates."""
     candidates: tuple[CandidateObject, ...] = ()
+    log_clutter: float | None = None
+    """The log likelihood of any other source, or None if no orbit passes near."""
     revision: int = 0
     """The revision of what was last published of it, or zero if nothing was."""
     attribution: Attribution | None = None

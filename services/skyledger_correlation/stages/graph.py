@@ -1,10 +1,10 @@
 """The graph of tracks and element sets, which has an edge for each candidate."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import Connection, select
 
 from skyledger.estimation.arc_extension import MAX_GAP_DAYS
 
@@ -28,29 +28,24 @@ class Graph:
     """The part of the graph that is connected to some element sets, and near them in time."""
 
     def __init__(self, connection: Connection, seeds: set[str]) -> None:
-        self._connection = connection
         self.by_element_set = defaultdict[str, list[Edge]](list)
-        self.by_track = defaultdict[str, list[Edge]](list)
-        """The edges of each track that has them all here, and so can be decided."""
+        by_track, whole = defaultdict[str, list[Edge]](list), set[str]()
+        of_sets = select(*(_COLUMNS[name] for name in Edge._fields))
+        of_tracks = select(_COLUMNS.element_set).distinct()
         due, span = seeds, None
-        while due:
-            edges = sorted(self._edges(_COLUMNS.element_set, due))
+        while rows := list(rows_with(connection, of_sets, _COLUMNS.element_set, due)):
+            edges = sorted(map(Edge._make, rows))
             for edge in edges:
                 self.by_element_set[edge.element_set].append(edge)
-            if not edges:
-                break
+                by_track[edge.track_key].append(edge)
             # Neighbours' element sets overlap in time, and would chain back through all history.
             span = span or (edges[0].days - MAX_GAP_DAYS, edges[-1].days + MAX_GAP_DAYS)
-            near = {edge.track_key for edge in edges if span[0] <= edge.days <= span[1]}
-            due = set()
-            for edge in self._edges(_COLUMNS.track_key, near - self.by_track.keys()):
-                self.by_track[edge.track_key].append(edge)
-                due.add(edge.element_set)
+            near = {edge.track_key for edge in edges if span[0] <= edge.days <= span[1]} - whole
+            whole |= near
+            due = {name for (name,) in rows_with(connection, of_tracks, _COLUMNS.track_key, near)}
             due -= self.by_element_set.keys()
-
-    def _edges(self, column: ColumnElement[str], values: Iterable[str]) -> Iterator[Edge]:
-        query = select(*(_COLUMNS[name] for name in Edge._fields))
-        return map(Edge._make, rows_with(self._connection, query, column, values))
+        self.by_track = {key: by_track[key] for key in whole}
+        """The edges of each track that has them all here, and so can be decided."""
 
     def groups(self) -> Iterator[tuple[list[str], set[str]]]:
         """Yield the element sets and the tracks of each connected group."""

@@ -19,7 +19,7 @@ class _Stored(Record):
     """A grouping, with a hash of the tracks and the setting that gave it."""
 
     inputs: str
-    placements: list[tuple[int, bool, float, int]]
+    placements: list[Placement]
     log_odds: dict[int, float]
 
 
@@ -32,11 +32,13 @@ def hypotheses_by_element_set(
     """
 
     def hash_of(own: Sequence[Edge]) -> str:
-        return content_id(repr([uncatalogued_fraction, *(edge[1:3] for edge in own)]))
+        gatings = sum(edge.gating for edge in own)  # each only rises, so the sum shows any change
+        keys = "".join([edge.track_key for edge in own])
+        return content_id(f"{uncatalogued_fraction} {gatings} {keys}")
 
     records = state.records("groupings", _Stored)
     groupings = {
-        name: Grouping(list(map(Placement._make, one.placements)), one.log_odds)
+        name: Grouping(one.placements, one.log_odds)
         for name, one in records.by_key(edges).items()
         if one.inputs == hash_of(edges[name][: len(one.placements)])
     }

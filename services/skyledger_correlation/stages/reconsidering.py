@@ -11,22 +11,26 @@ from skyledger.catalogue.sky_index import SkyIndex
 from skyledger.runtime.catalogue_changes import CatalogueChanges
 from skyledger.runtime.stage import State
 
-from ..following import is_followed, may_follow
+from ..coarse_gate import tracks_near
+from ..following import is_followed
 from ..lines_of_sight import SUMMARY_SIZE, passing_orbits
 from .tables import AnyRow, rows_with, track_candidates, track_decisions
 
 _TRACKS = track_decisions.c
+_SUMMARY_BYTES = 8 * SUMMARY_SIZE
 
 
 def affected_tracks(
     changes: CatalogueChanges, catalogue: Catalogue, state: State
-) -> dict[str, float]:
-    """Return the time of each such track, by its key."""
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return the tracks near changed element sets, and those near orbits, as times by key."""
     own = _TRACKS.shard == state.shard
     if state.connection.scalar(select(_TRACKS.days).where(own).limit(1)) is None:
-        return {}
-    found = *_near_element_sets(changes, own, state), *_near_orbits(changes, catalogue, own, state)
-    return {row.track_key: row.days for row in found}
+        return {}, {}
+    return (
+        {row.track_key: row.days for row in _near_element_sets(changes, own, state)},
+        {row.track_key: row.days for row in _near_orbits(changes, catalogue, own, state)},
+    )
 
 
 def _near_element_sets(
@@ -69,12 +73,12 @@ def _near_orbits(
         unattributed = own & _TRACKS.object_id.is_(None) & _TRACKS.days.between(first, last)
         if not (rows := list(_in_order_of_time(unattributed, state))):
             return
-        parts = [_summaries(row) for row in rows]
-        owners = np.repeat(np.arange(len(rows)), [len(one) for one in parts])
-        summaries = np.concatenate(parts)
+        parts = [row.summaries for row in rows]
+        owners = np.repeat(np.arange(len(rows)), [len(one) // _SUMMARY_BYTES for one in parts])
+        summaries = _summaries(b"".join(parts))
         for entry in catalogue.entries(followed).values():
             if entry.orbit:
-                near = may_follow(entry.orbit, summaries, catalogue.settings.pool_days)
+                near = tracks_near(entry.orbit, summaries, catalogue.settings.pool_days)
                 yield from (rows[k] for k in owners[near])
 
 
@@ -83,12 +87,14 @@ def _in_order_of_time(condition: ColumnElement[bool], state: State) -> Iterator[
     yield from state.connection.execute(query.where(condition).order_by(_TRACKS.days)).all()
 
 
-def _summaries(row: AnyRow) -> Floats:
-    return np.frombuffer(row.summaries, "<f8").reshape(-1, SUMMARY_SIZE).copy()
+def _summaries(packed: bytes) -> Floats:
+    return np.frombuffer(packed, "<f8").reshape(-1, SUMMARY_SIZE).copy()
 
 
 def _passing(index: SkyIndex, row: AnyRow) -> list[str]:
     """Return the objects whose orbits pass along a track."""
-    ellipses = [k for one in _summaries(row) for k in passing_orbits(index, one).ellipses.tolist()]
+    ellipses = [
+        k for one in _summaries(row.summaries) for k in passing_orbits(index, one).ellipses.tolist()
+    ]
     object_ids: list[str] = index.table.object_ids[index.rows[ellipses]].tolist()
     return object_ids

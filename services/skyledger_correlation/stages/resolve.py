@@ -10,6 +10,7 @@ from skyledger.astro.time import from_days, to_days
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import Event, TrackGated, TrackResolved, topics
 from skyledger.events.association import CLEAR_ODDS, is_doubtful
+from skyledger.events.base import Record
 from skyledger.runtime.catalogue_changes import CatalogueChanges, wake_on_updates
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
@@ -24,6 +25,16 @@ from .identities import Identities
 _ELEMENT_SET = "element set "
 _KEYS_PER_FLUSH = 5000
 """Chosen to take some seconds, and to weigh a large group once and not for each part of it."""
+
+
+class _Sent(Record):
+    """What `correlate` was last told of a track."""
+
+    revision: int
+    gating: int
+    object_id: str | None
+    rivals: tuple[str, ...]
+    probability: float
 
 
 class ResolveStage(Stage):
@@ -76,7 +87,7 @@ class ResolveStage(Stage):
 
     def _resolve(self, graph: Graph, state: State) -> Iterator[TrackResolved]:
         """Yield a resolution for each track whose outcome `correlate` does not know yet."""
-        records, least_odds = state.records("sent", TrackResolved), self._settings.least_odds
+        records, least_odds = state.records("sent", _Sent), self._settings.least_odds
         outcomes = self._outcomes(graph, state)
         sent, entries = records.by_key(outcomes), []
         for key, outcome in sorted(outcomes.items()):
@@ -100,7 +111,7 @@ class ResolveStage(Stage):
                     track_count=outcome.track_count,
                     rivals=rivals,
                 )
-                entries.append(Entry(key, new))
+                entries.append(Entry(key, _Sent(**new.model_dump(include=set(_Sent.model_fields)))))
                 yield new
         records.put(entries)
 

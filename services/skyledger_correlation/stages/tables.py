@@ -24,6 +24,7 @@ from sqlalchemy import (
     Table,
     Text,
     delete,
+    select,
 )
 
 from skyledger.estimation.element_set_tails import OFFSET_COUNT, ErrorModel
@@ -53,12 +54,17 @@ track_candidates = Table(
     "track_candidates",
     metadata,
     Column("track_key", Text, primary_key=True),
-    Column("element_set", Text, primary_key=True, index=True),  # as `element_set_key` names it
+    Column("element_set", Text, primary_key=True),  # as `element_set_key` names it
     Column("object_id", Text, nullable=False),
     Column("gating", Integer, nullable=False),  # the revision of the track's `TrackGated`
     Column("days", Double, nullable=False),
     Column("probability", Double, nullable=False),
     Column("numbers", LargeBinary, nullable=False),  # the numbers of its `Candidate`
+    # This has all the columns of an edge, so that `graph` reads no row of the table itself.
+    Index(
+        "track_candidates_by_element_set",
+        *("element_set", "days", "track_key", "gating", "object_id", "probability"),
+    ),
 )
 
 _SCALARS = struct.Struct("<3d?4d")
@@ -96,6 +102,15 @@ def rows_with(
     """Yield the rows of a query whose column has one of these values, however many they are."""
     for chunk in in_chunks(sorted(values)):
         yield from connection.execute(query.where(column.in_(chunk))).all()
+
+
+def stored_candidates(connection: Connection, keys: Iterable[str]) -> dict[str, list[Candidate]]:
+    """Return the candidates of each of these tracks, likeliest first."""
+    found: dict[str, list[Candidate]] = {key: [] for key in keys}
+    query = select(track_candidates).order_by(track_candidates.c.probability.desc())
+    for row in rows_with(connection, query, track_candidates.c.track_key, found):
+        found[row.track_key].append(candidate_of(row))
+    return found
 
 
 def replace_candidates(

@@ -117,12 +117,17 @@ def _create_track_tables() -> Table:
     op.create_table(
         "track_candidates",
         Column("track_key", Text, primary_key=True),
-        Column("element_set", Text, primary_key=True, index=True),
+        Column("element_set", Text, primary_key=True),
         Column("object_id", Text, nullable=False),
         Column("gating", Integer, nullable=False),
         Column("days", Double, nullable=False),
         Column("probability", Double, nullable=False),
         Column("numbers", LargeBinary, nullable=False),
+    )
+    op.create_index(
+        "track_candidates_by_element_set",
+        "track_candidates",
+        ["element_set", "days", "track_key", "gating", "object_id", "probability"],
     )
     decisions = op.create_table(
         "track_decisions",
