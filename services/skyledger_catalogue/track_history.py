@@ -10,13 +10,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
-from sqlalchemy import Connection, distinct, func, select
+from sqlalchemy import Connection, bindparam, distinct, func, select
 
 from skyledger.events import CatalogueObject, FittedOrbit, ObjectAssociated, TrackAttributed
 
 from .tables import attributions, object_steps
 
 _ATTRIBUTIONS = attributions.c
+_RECENT = (
+    select(_ATTRIBUTIONS.track_key, _ATTRIBUTIONS.event)
+    .where(_ATTRIBUTIONS.object_id == bindparam("object_id"), _ATTRIBUTIONS.standing)
+    .where(_ATTRIBUTIONS.epoch >= bindparam("since"))
+    .order_by(_ATTRIBUTIONS.epoch, _ATTRIBUTIONS.track_key, _ATTRIBUTIONS.decided_by.desc())
+)
 _ENDINGS = ("merged", "dissolved", "identified")
 _MAX_FITTED_TRACKS = 500
 """An object with more recent tracks is fitted to this many, spread evenly over them. It was chosen
@@ -102,12 +108,8 @@ def track_histories(
 
 def _thinned(connection: Connection, object_id: str, since: datetime) -> list[TrackAttributed]:
     """One standing attribution for each of the object's tracks that may be fitted, oldest first."""
-    own = (_ATTRIBUTIONS.object_id == object_id) & _ATTRIBUTIONS.standing
-    query = select(_ATTRIBUTIONS.track_key, _ATTRIBUTIONS.event).where(
-        own, _ATTRIBUTIONS.epoch >= since
-    )
-    order = _ATTRIBUTIONS.epoch, _ATTRIBUTIONS.track_key, _ATTRIBUTIONS.decided_by.desc()
-    texts = list({key: text for key, text in connection.execute(query.order_by(*order))}.values())  # noqa: C416
+    rows = connection.execute(_RECENT, {"object_id": object_id, "since": since})
+    texts = list({key: text for key, text in rows}.values())  # noqa: C416
     if (last := len(texts) - 1) >= _MAX_FITTED_TRACKS:
         texts = [texts[k * last // (_MAX_FITTED_TRACKS - 1)] for k in range(_MAX_FITTED_TRACKS)]
     return [TrackAttributed.model_validate_json(text) for text in texts]

@@ -30,9 +30,9 @@ from .linearisation import Linearised, linearise
 from .lines_of_sight import DAYS, passing_orbits, summary_of
 from .sampling import sample_of
 
-_MIN_PROBABILITY = 1e-3
-"""A less likely object is no candidate. Chosen as a tenth of the doubt that a clear winner may
-leave. It keeps unrelated tracks from being weighed together."""
+_MIN_PROBABILITY = 0.003
+"""A less likely object is no candidate, and counts with the alternatives. It was tuned in the belt
+of `benchmarks.network`, where 0.001 nearly doubled the work of `resolve`, and 0.01 its errors."""
 _MAX_CANDIDATES = 12
 """Chosen to bound a track's event and its work. It is above the satellites of any one slot."""
 _SENSOR_UNDERSTATEMENT = 3.0
