@@ -7,7 +7,7 @@
 2. `candidates` gives each of those objects its probability. The alternative is an uncatalogued
    object, whose prior is in `clutter`. `labels` reads what the observer called the object.
 3. `grouping` finds which of an element set's tracks are of one object, by the likelihoods of
-   `group_evidence`. `resolution` shares those groups out among the objects.
+   `group_evidence`. `resolution` shares those groups out among the objects, by `marginals`.
 4. `following` tests the tracks that are left against the catalogue's fitted orbits. When an orbit
    changes, `coarse_gate` finds the tracks that are worth testing again.
 5. `bridging` finds two objects that are really one, before and after a burn.
