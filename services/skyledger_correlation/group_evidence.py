@@ -71,7 +71,7 @@ class GroupEvidence:
     def of(self, one: Sums, other: Sums) -> LogLikelihoods:
         """Return the log likelihoods of the tracks of two groups, as one group."""
         known, clutter = log_evidences_of_sum(
-            one.information, other.information, self._log_shares, self._split
+            one.information, other.information, self._sigmas[0], self._log_shares, self._split
         )
         count, noisy, labelled, log_weight, log_crowding = (one.totals + other.totals).tolist()
         log_outliers = math.log(_OUTLIER_SHARE) * noisy

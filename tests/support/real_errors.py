@@ -75,6 +75,15 @@ class Network(NamedTuple):
                 )
 
 
+def track_of(elements, days, sensors, random):
+    """Return a track of an element set, from the sensor that has it highest in its sky."""
+    satellite, days = satellite_of(elements), days + np.arange(5) * 5 / DAY_S
+    position_m = propagate([satellite], days[:1])[0, 0, :3]
+    sensor = min(sensors, key=lambda one: np.linalg.norm(station(one, days)[0][0] - position_m))
+    samples = samples_of(satellite, station(sensor, days)[0], days, random)
+    return Track(track_id=f"{elements.norad_id} {days[0]:.3f}", sensor=sensor, samples=samples)
+
+
 def number_of(track):
     """Return the catalogue number of the object that truly made a track, as text."""
     return track.track_id.split()[0]

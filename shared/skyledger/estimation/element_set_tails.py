@@ -76,8 +76,9 @@ COASTING_SCALES, _COASTING_SHARE = (0.05, 0.6), 0.5
 """An object may be far from its element set and yet coast, as after a burn. Its noise is then at
 most that of this drift scale and this other scale. Both were chosen as typical of a quiet object,
 and their share as even odds."""
-_BURN_AGE_DAYS = 2.0
-"""The typical time from an epoch to such a burn. Chosen as the usual age of an element set."""
+_BURN_AGE_DAYS = 0.5
+"""The typical time from an epoch to such a burn. It was tuned on the reference data's networks.
+With more, a neighbour that keeps its distance in the plane passes for the object after a burn."""
 
 
 class ErrorModel(NamedTuple):

@@ -19,6 +19,8 @@ _RANK_TOLERANCE = 1e-13
 """A pivot this small beside its diagonal term is rounding error, which is about 1e-15 of it."""
 _NEGLIGIBLE_SIGMAS = 12.0
 """A component is skipped if the offset along the track is this many of its sigmas: e⁻⁷² is nil."""
+_BORROWED_NOISE_SHARE = 0.1
+"""See `log_evidences_of_sum`. It was chosen as about the prior share of any one level of noise."""
 
 
 @compiled
@@ -115,14 +117,18 @@ def summed_information(roots: Floats, bases: Floats, sigmas: Floats) -> Floats:
 
 @compiled
 def log_evidences_of_sum(
-    one: Floats, other: Floats, log_shares: Floats, split: int
+    one: Floats, other: Floats, sigmas: Floats, log_shares: Floats, split: int
 ) -> tuple[float, float]:
     """Return the log evidence of the sum of two informations, under each of two mixtures.
 
-    The first mixture has the components before `split`, and the second has the rest.
+    The first mixture has the components before `split`, and the second has the rest. `sigmas` are
+    those of each component's parameters.
+
+    Over many tracks, the mixture whose noise happens to suit them would win, whatever its prior on
+    the parameters. So the second also tries the noise of the first's best component.
     """
     size, first, second = PARAMETER_COUNT + 1, -math.inf, -math.inf
-    total = np.empty((size, size))
+    total, ratios, best, best_term = np.empty((size, size)), np.ones(size), 0, -math.inf
     for c in range(len(log_shares)):
         for i in range(size):
             for j in range(i, size):
@@ -130,8 +136,17 @@ def log_evidences_of_sum(
         term = _log_evidence(total) + log_shares[c]
         if c < split:
             first = np.logaddexp(first, term)
-        else:
-            second = np.logaddexp(second, term)
+            if term > best_term:
+                best, best_term = c, term
+            continue
+        for i in range(PARAMETER_COUNT):
+            ratios[i] = sigmas[c, i] / sigmas[best, i]
+        for i in range(size):
+            for j in range(i, size):
+                total[i, j] = (one[best, i, j] + other[best, i, j]) * ratios[i] * ratios[j]
+        borrowed = _log_evidence(total) + log_shares[c] + math.log(_BORROWED_NOISE_SHARE)
+        second = np.logaddexp(second, term + math.log(1 - _BORROWED_NOISE_SHARE))
+        second = np.logaddexp(second, borrowed)
     return first, second
 
 

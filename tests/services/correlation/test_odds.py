@@ -10,12 +10,14 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+from skyledger.astro.time import to_days
 from skyledger.catalogue.catalogue import Catalogue
+from skyledger.events.association import CLEAR_ODDS
 from skyledger_correlation import sampling
 from skyledger_correlation.candidates import Observation, find_candidates
 from skyledger_correlation.grouping import group_tracks, hypotheses_of
 from skyledger_correlation.resolution import Outcome, resolve
-from tests.support.real_errors import Network, number_of
+from tests.support.real_errors import Network, number_of, track_of, turned
 
 BIN_EDGES = (0.5, 0.75, 0.9, 0.99, 0.999, 1.0001)
 RARE = 0.001  # a count of errors fails if chance would give it less often than this
@@ -131,3 +133,17 @@ def test_a_streak_of_one_sample_counts_by_its_length_and_direction(network, trac
     assert len(clear) > 40
     for wrong_length_or_direction in (0.7, 1.4, np.exp(0.3j), 1j):
         assert max(own_probability(one, wrong_length_or_direction) for one in clear) == 0
+
+
+@pytest.mark.parametrize("lead_deg", [1.0, 20.0])
+def test_many_tracks_of_a_neighbour_in_the_plane_are_not_taken_for_the_object(network, lead_deg):
+    """The neighbour has a real Starlink's orbit, and keeps its distance for four days."""
+    known = next(one for one in network.catalogue if 53 < one.inclination_deg < 53.3)
+    neighbour, random = turned(known, 1, 0, lead_deg), np.random.default_rng(1)
+    times = to_days(known.epoch) + np.linspace(1, 5, 16)
+    tracks = (track_of(neighbour, days, network.sensors, random) for days in times)
+    catalogue = Catalogue([known])
+    candidates = {one.track_id: own for one in tracks for own in candidates_of(one, catalogue)}
+    assert len(candidates) > 8
+    outcomes = together({"": candidates}, catalogue.settings).values()
+    assert not any(one.winner(CLEAR_ODDS) for one in outcomes)

@@ -10,30 +10,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skyledger.astro.constants import DAY_S
-from skyledger.astro.frames import station
 from skyledger.astro.time import to_days
-from skyledger.catalogue.sky_index import propagate
-from skyledger.events import ElementsReceived, Track, TrackMeasured
-from skyledger.propagation.sgp4_model import satellite_of
+from skyledger.events import ElementsReceived, TrackMeasured
 from skyledger.runtime.embedded import open_home
 from skyledger_cli.pipeline import build_stages
 from skyledger_cli.settings import Settings
 from tests.support.command import export
-from tests.support.real_errors import element_sets_of, number_of, samples_of, telescopes
+from tests.support.real_errors import element_sets_of, number_of, telescopes, track_of
 
 ASTRA_SLOT = (29055, 31306, 33436, 37775)  # Astra 1KR, 1L, 1M and 1N, launched to one slot
 OTHERS = (25544, 39084, 28474)  # the space station, Landsat 8 and a GPS satellite
 UNLISTED = 37775
-
-
-def track_of(elements, days, sensors, random):
-    """Return a track of an element set, from the sensor that has it highest in its sky."""
-    satellite, days = satellite_of(elements), days + np.arange(5) * 5 / DAY_S
-    position_m = propagate([satellite], days[:1])[0, 0, :3]
-    sensor = min(sensors, key=lambda one: np.linalg.norm(station(one, days)[0][0] - position_m))
-    samples = samples_of(satellite, station(sensor, days)[0], days, random)
-    return Track(track_id=f"{elements.norad_id} {days[0]:.3f}", sensor=sensor, samples=samples)
 
 
 @pytest.fixture(scope="module")
