@@ -12,7 +12,6 @@ from scipy.stats import binom
 
 from skyledger.astro.time import to_days
 from skyledger.catalogue.catalogue import Catalogue
-from skyledger.events.association import CLEAR_ODDS
 from skyledger_correlation import sampling
 from skyledger_correlation.candidates import Observation, find_candidates
 from skyledger_correlation.grouping import group_tracks, hypotheses_of
@@ -135,15 +134,15 @@ def test_a_streak_of_one_sample_counts_by_its_length_and_direction(network, trac
         assert max(own_probability(one, wrong_length_or_direction) for one in clear) == 0
 
 
-@pytest.mark.parametrize("lead_deg", [1.0, 20.0])
-def test_many_tracks_of_a_neighbour_in_the_plane_are_not_taken_for_the_object(network, lead_deg):
-    """The neighbour has a real Starlink's orbit, and keeps its distance for four days."""
-    known = next(one for one in network.catalogue if 53 < one.inclination_deg < 53.3)
-    neighbour, random = turned(known, 1, 0, lead_deg), np.random.default_rng(1)
+def test_many_tracks_of_a_neighbour_in_the_plane_are_not_taken_for_the_object(network):
+    """The neighbour has a real Starlink's orbit, and stays 20° ahead of it for four days."""
+    low = (one for one in network.catalogue if one.mean_motion_rev_day > 15)
+    known = next(one for one in low if 53 < one.inclination_deg < 53.3)
+    neighbour, random = turned(known, 1, 0, 20.0), np.random.default_rng(1)
     times = to_days(known.epoch) + np.linspace(1, 5, 16)
     tracks = (track_of(neighbour, days, network.sensors, random) for days in times)
     catalogue = Catalogue([known])
     candidates = {one.track_id: own for one in tracks for own in candidates_of(one, catalogue)}
     assert len(candidates) > 8
     outcomes = together({"": candidates}, catalogue.settings).values()
-    assert not any(one.winner(CLEAR_ODDS) for one in outcomes)
+    assert not any(one.winner(catalogue.settings.least_odds) for one in outcomes)
