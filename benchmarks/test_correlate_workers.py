@@ -3,8 +3,9 @@
 pytest -s -p tests.support.servers benchmarks/test_correlate_workers.py
 
 The catalogue and the tracks are those of `network.py`. One worker runs, then two, and then one
-again, each on the next tracks. The baseline is the mean of the first and the last. A time runs from
-the first track's record to the last decision's, so it includes the work of `resolve`.
+again, each on the next tracks. The baseline is the mean of the first and the last. Two times are
+taken from the sending of the first track. One ends when `correlate` has tested every track, and has
+attributed the clear winners. The other ends with the last decision, after the work of `resolve`.
 """
 
 import asyncio
@@ -50,9 +51,11 @@ def tracks_per_second(deployment, network, first_minute):
     start = first_minute + WARMING_MINUTES
     attribute(deployment, network.tracks(range(first_minute, start)))
     sent_s = attribute(deployment, network.tracks(range(start, start + TIMED_MINUTES)))
-    results = ("tracks.attributed", "tracks.uncorrelated")
-    ended_s = max(one.timestamp for name in results for one in consume(deployment, name)) / 1e3
-    return TIMED_MINUTES * TELESCOPES / (ended_s - sent_s)
+    ends_s = [
+        max(one.timestamp for name in names for one in consume(deployment, name)) / 1e3
+        for names in (["tracks.gated"], ["tracks.attributed", "tracks.uncorrelated"])
+    ]
+    return [TIMED_MINUTES * TELESCOPES / (end_s - sent_s) for end_s in ends_s]
 
 
 def test_a_second_worker_of_correlate(kafka, postgresql, tmp_path):
@@ -76,5 +79,7 @@ def test_a_second_worker_of_correlate(kafka, postgresql, tmp_path):
         after = tracks_per_second(deployment, network, 2 * minutes)
     finally:
         deployment.close()
-    print(f"\nOne worker: {before:.0f} and {after:.0f} tracks a second. Two: {both:.0f}, ", end="")
-    print(f"which is {2 * both / (before + after):.2f} times. {max(memory) / 2**20:.0f} MiB.")
+    print(f"\nThe larger worker has {max(memory) / 2**20:.0f} MiB. Tracks a second:")
+    for title, *rates in zip(("tested", "decided"), before, both, after, strict=True):
+        gain = 2 * rates[1] / (rates[0] + rates[2])
+        print(f"  {title}, by one, two and one:", *map(round, rates), f"({gain:.2f} times)")
