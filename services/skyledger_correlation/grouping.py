@@ -130,12 +130,14 @@ class _Partition:
             self.groups[best] = self._group(
                 [*group.members, track], group.sums.plus(versions[noisy])
             )
-            if len(group.members) == 1:  # its first track has yet to be tested against another
-                self._replace(group.members[0], probability=0.0, step=-1)
         else:
             best, noisy = max(self.groups, default=-1) + 1, False
             self.groups[best] = alone
         probability = math.exp(odds.get(best, 0) - _log_sum(0.0, *odds.values()))
+        if len(members := self.groups[best].members) == 2:
+            # The other's probability was that of being alone. A new track has it placed again.
+            is_new = track == len(self.placements)
+            self._replace(members[0], probability=0.0 if is_new else probability, step=-1)
         self.placements[track : track + 1] = [Placement(best, noisy, probability, step)]
         return best
 

@@ -146,3 +146,14 @@ def test_many_tracks_of_a_neighbour_in_the_plane_are_not_taken_for_the_object(ne
     assert len(candidates) > 8
     outcomes = together({"": candidates}, catalogue.settings).values()
     assert not any(one.winner(catalogue.settings.least_odds) for one in outcomes)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_every_track_of_a_small_group_gets_its_object(network, count):
+    known, random = network.catalogue[0], np.random.default_rng(1)
+    times = to_days(known.epoch) + np.linspace(0, 0.3, count)
+    tracks = (track_of(known, days, network.sensors, random) for days in times)
+    catalogue = Catalogue([known])
+    candidates = {one.track_id: own for one in tracks for own in candidates_of(one, catalogue)}
+    outcomes = together({"": candidates}, catalogue.settings).values()
+    assert [one.winner(100) for one in outcomes] == [str(known.norad_id)] * count
