@@ -42,6 +42,8 @@ def _asyncapi(events: list[type[Event]]) -> dict[str, Any]:
     for stage in stages:
         flows += [(stage.name, "receive", topic) for topic in stage.reads]
         flows += [(stage.name, "send", topic) for topic in (*stage.writes, REJECTS)]
+        if stage.served_with:  # `serve` with that name runs this stage too, and so sends these
+            flows += [(stage.served_with, "send", topic) for topic in stage.writes]
     return {
         "asyncapi": "3.0.0",
         "info": {"title": "Skyledger", "version": version("skyledger")},
