@@ -25,11 +25,16 @@ from .lines_of_sight import (
     TIME_SIGMA,
 )
 
+LOOK_BACK_DAYS = 1.0
+"""Tracks are sought this far before an arc, since an earlier fit may have thrown them out. Chosen
+to reach the rest of the arc's first night."""
+
 
 def tracks_near(orbit: FittedOrbit, summaries: Floats, reach_days: float) -> Indices:
     """Return the rows of the track summaries that may be inside this orbit's gate."""
     state, epoch, days = state_array(orbit.state), to_days(orbit.state.epoch), summaries[:, DAYS]
-    rows = np.flatnonzero((days >= to_days(orbit.first_epoch)) & (days <= epoch + reach_days))
+    start = to_days(orbit.first_epoch) - LOOK_BACK_DAYS
+    rows = np.flatnonzero((days >= start) & (days <= epoch + reach_days))
     while len(rows):
         first, last = days[rows].min(), days[rows].max()
         if trajectory := integrate(state, epoch, first, last):

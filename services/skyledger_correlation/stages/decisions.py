@@ -79,7 +79,13 @@ def decide(
     if old.attribution and _is_thrown_out(event.key, observation.days, old.attribution, catalogue):
         refused_by += (old.attribution.object_id,)
     attribution, decided_at_day = None, old.decided_at_day
-    if object_id and object_id not in refused_by:
+    if object_id and (
+        object_id not in refused_by
+        or (
+            refused_by == old.refused_by
+            and _has_lapsed(object_id, observation.days, old, catalogue)
+        )
+    ):
         best = next(one for one in gated.candidates if one.object_id == object_id)
         subject = f"it and {track_count - 1} more match" if track_count > 1 else "it matches"
         attribution = Attribution(
@@ -108,6 +114,16 @@ def _is_thrown_out(key: str, days: float, attribution: Attribution, catalogue: C
     """
     orbit = catalogue.orbits.get(attribution.object_id)
     return bool(orbit and key in orbit.outliers and orbit.first_day < days < orbit.last_day)
+
+
+def _has_lapsed(object_id: str, days: float, old: Decision, catalogue: Catalogue) -> bool:
+    """A refusal lapses once the object's arc no longer reaches to both sides of the track."""
+    if old.refused_by.count(object_id) >= _MAX_REFUSALS:
+        return False
+    if old.attribution and old.attribution.object_id == object_id:
+        return True  # the track has had its second chance, and the fit has kept it
+    orbit = catalogue.orbits.get(object_id)
+    return not (orbit and orbit.first_day < days < orbit.last_day)
 
 
 def _orbit_stands(old: Decision, days: float, catalogue: Catalogue) -> bool:

@@ -11,7 +11,7 @@ from skyledger.catalogue.sky_index import SkyIndex
 from skyledger.runtime.catalogue_changes import CatalogueChanges
 from skyledger.runtime.stage import State
 
-from ..coarse_gate import tracks_near
+from ..coarse_gate import LOOK_BACK_DAYS, tracks_near
 from ..following import is_followed
 from ..lines_of_sight import SUMMARY_SIZE, passing_orbits
 from .tables import AnyRow, rows_with, track_candidates, track_decisions
@@ -68,7 +68,7 @@ def _near_orbits(
         state.connection, query.where(_TRACKS.by_orbit), _TRACKS.object_id, in_doubt
     )
     if followed := {name: orbit for name, orbit in orbits.items() if is_followed(orbit)}:
-        first = min(orbit.first_day for orbit in followed.values())
+        first = min(orbit.first_day for orbit in followed.values()) - LOOK_BACK_DAYS
         last = max(orbit.last_day for orbit in followed.values()) + catalogue.settings.pool_days
         unattributed = own & _TRACKS.object_id.is_(None) & _TRACKS.days.between(first, last)
         if not (rows := list(_in_order_of_time(unattributed, state))):
