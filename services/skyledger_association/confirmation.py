@@ -5,33 +5,29 @@ differ by less than a tracklet's angular rates can resolve, so their clusters ar
 by far more than its angles can resolve, so an orbit fit can still tell them apart.
 
 Here a cluster therefore only says which pairs to try first. Each pair starts a hypothesis, a set
-of tracks that one orbit explains, which is extended through the whole pool. When two hypotheses
-share a track, the one that fits more tracks keeps it. That rule splits mixed clusters, merges
-fragments, and takes in tracks that were in no cluster.
+of tracks that one orbit explains, which is extended through the whole pool. Tracks that share a
+label are tried before any pair. When two hypotheses share a track, the one that fits more tracks
+keeps it. That rule splits mixed clusters, merges fragments, and takes in tracks that were in no
+cluster.
 
 The order and the number of attempts were chosen, not derived. `benchmarks.association` shows
 their effect on the time and on the share of tracklets that is recovered.
 """
 
-import heapq
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
-from itertools import count
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import NamedTuple
 
-import numpy as np
-
-from skyledger.astro.arrays import Flags
-from skyledger.estimation.arc_extension import ArcExtender, Hypothesis
 from skyledger.estimation.gating import TrackPool
-from skyledger.estimation.least_squares import Prior, to_parameters
+from skyledger.estimation.unknowns import Estimate
 
-from .admissible_regions import regime_limits
-from .attributables import Attributable, attributable_of
-from .pair_gate import pair_orbit
-from .radar_passes import confirm_radar_passes
+from .arc_extension import ArcExtender, Hypothesis
+from .conflicts import FoundObject, may_be_an_object, resolve_conflicts
+from .first_orbits import is_ranged
+from .labelled import labelled_hypotheses
+from .pair_gate import RANGED
+from .seeds import Seeds
 from .settings import AssociationSettings
 
 _MAX_ATTEMPTS_PER_TRACK = 8
@@ -49,9 +45,6 @@ _REGIME_COST = 2
 """The cost of each step down the list of regimes. It stands for odds of 7 to 1."""
 _LOG_FLOOR = 1e-9
 """Keeps the logarithm of a zero gap finite."""
-_DECISIVE_CHI2 = 6.0
-"""A hypothesis beats a rival of its own size if its χ² is lower by this. The likelihood ratio is
-then e³, or 20 to 1."""
 
 
 class GatedPair(NamedTuple):
@@ -65,68 +58,90 @@ class GatedPair(NamedTuple):
 
 def confirm(
     pool: TrackPool,
-    pairs: Iterable[GatedPair],
+    pairs: Sequence[GatedPair],
     cluster_of: Mapping[int, int],
-    existing: Iterable[tuple[Prior, Iterable[int]]],
+    existing: Iterable[tuple[Estimate, Sequence[int]]],
+    fresh: Set[int],
     settings: AssociationSettings,
-) -> list[Hypothesis]:
+) -> list[FoundObject]:
     """The objects that the pool's tracks make. No two of them share a track.
 
     `existing` gives the orbit and the tracks of each earlier object. Those are fitted again, and
-    compete with the new hypotheses on equal terms.
+    compete on equal terms with the hypotheses that the `fresh` tracks start.
     """
-    extender = ArcExtender(pool, settings.track_gate_sigmas)
-    found: dict[frozenset[int], Hypothesis] = {}
-    confirmed_tracks: set[int] = set()
-    tried_pairs: set[tuple[int, int]] = set()
+    search = _Search(pool, settings)
+    for guess, members in existing:
+        search.keep(search.extender.start(guess, members) if len(members) > 1 else None)
+    for _, tracks in sorted(search.extender.labels.tracks.items()):
+        if not fresh.isdisjoint(left := [k for k in tracks if k not in search.placed]):
+            for hypothesis in labelled_hypotheses(search.extender, search.seeds, left):
+                search.keep(hypothesis)
+    new_pairs = (pair for pair in pairs if pair.first in fresh or pair.second in fresh)
+    for pair in _likeliest_first(pool, new_pairs, cluster_of, [RANGED, *settings.regimes]):
+        search.try_pair(pair)
+    partners = defaultdict(set)
+    for first, second, *_ in pairs:
+        partners[first].add(second)
+        partners[second].add(first)
+    found = resolve_conflicts(search.extender, search.found.values(), partners, settings)
+    return found + search.lone_passes(found, partners)
 
-    def extend_and_keep(start: Hypothesis | None) -> None:
-        if (
-            start
-            and (extended := extender.extended(start))
-            and len(extended.members) >= settings.fewest_tracks
-        ):
-            found.setdefault(extended.members, extended)
-            if extended.confirmed:
-                confirmed_tracks.update(extended.members)
-            else:
-                tried_pairs.update((a, b) for a in extended.members for b in extended.members)
 
-    @cache
-    def attributable(index: int) -> Attributable | None:
-        return attributable_of(pool.tracks[index].geometry)
+class _Search:
+    """The hypotheses of one pool, and what has been tried so far."""
 
-    radar_objects = []
-    for prior, members in existing:
-        start = extender.start(prior, members)
-        if start and _has_radar_orbit(pool, start):
-            radar_objects += [start] * (len(start.members) > 1)  # a lone pass may yet join another
+    def __init__(self, pool: TrackPool, settings: AssociationSettings) -> None:
+        self.extender, self._settings = ArcExtender(pool, settings.track_gate_sigmas), settings
+        self.seeds = Seeds(pool, settings)
+        self.found: dict[frozenset[int], Hypothesis] = {}
+        self.placed: set[int] = set()
+        """The tracks of hypotheses that are beyond chance. They start no others."""
+        self._tried_pairs: set[tuple[int, int]] = set()
+        self._attempts = Counter[int]()
+
+    def keep(self, start: Hypothesis | None) -> bool:
+        """Extends a hypothesis, and keeps it if it may be an object. Returns whether it grew."""
+        if not start or len(start.members) == 1 or not (extended := self.extender.extended(start)):
+            return False
+        members = extended.members
+        if may_be_an_object(self.extender, members, self._settings):
+            rival = self.found.get(members, extended)
+            self.found[members] = min(rival, extended, key=lambda one: one.solution.chi2)
+        if self.extender.is_beyond_chance(extended):
+            self.placed |= members
         else:
-            extend_and_keep(start)
-    for hypothesis in confirm_radar_passes(extender, radar_objects):
-        extended = extender.extended(hypothesis) or hypothesis
-        found.setdefault(extended.members, extended)
-    attempts = Counter[int]()
-    for pair in _likeliest_first(pool, pairs, cluster_of, list(settings.regimes)):
-        ends = sorted(pair[:2], key=pool.days.__getitem__)
+            self._tried_pairs.update((a, b) for a in members for b in members)
+        return len(members) > len(start.members)
+
+    def try_pair(self, pair: GatedPair) -> None:
+        ends = sorted(pair[:2], key=self.extender.pool.days.__getitem__)
         if (
-            confirmed_tracks.intersection(ends)
-            or pair[:2] in tried_pairs
-            or min(attempts[k] for k in ends) >= _MAX_ATTEMPTS_PER_TRACK
+            self.placed.intersection(ends)
+            or pair[:2] in self._tried_pairs
+            or min(self._attempts[k] for k in ends) >= _MAX_ATTEMPTS_PER_TRACK
         ):
-            continue
-        attempts.update(ends)
-        first, second = map(attributable, ends)
-        if first and second:
-            _, state = pair_orbit(first, second, regime_limits(settings.regimes[pair.regime]))
-            if np.isfinite(parameters := to_parameters(state)).all():
-                extend_and_keep(extender.start(Prior.diffuse(parameters, first.days), ends))
-    return _resolve_conflicts(extender, found.values(), settings.fewest_tracks)
+            return
+        self._attempts.update(ends)
+        for guess in self.seeds.of_gated_pair(ends[0], ends[1], pair.regime):
+            if self.keep(self.extender.start(guess, ends)):
+                return
 
+    def lone_passes(
+        self, found: Sequence[FoundObject], partners: Mapping[int, Set[int]]
+    ) -> list[FoundObject]:
+        """A candidate for each ranged track that is left, unless it resembles a confirmed object.
 
-def _has_radar_orbit(pool: TrackPool, hypothesis: Hypothesis) -> bool:
-    """Whether it holds a radar pass that gives an orbit by itself, and so needs no more tracks."""
-    return any(pool.tracks[k].track.first_orbit for k in hypothesis.members)
+        Such a track is more likely a stray one of that object than the first of another.
+        """
+        pool, lone = self.extender.pool, []
+        taken = {k for one in found for k in one.hypothesis.members}
+        confirmed = {k for one in found if not one.doubt for k in one.hypothesis.members}
+        for index, track in enumerate(pool.tracks):
+            if index in taken or confirmed & partners.get(index, set()) or not is_ranged(track):
+                continue
+            if orbit := self.seeds.first_orbit((index,)):
+                lone.append(FoundObject(Hypothesis(frozenset([index]), orbit), "it has one pass"))
+        return lone
 
 
 def _likeliest_first(
@@ -146,45 +161,3 @@ def _likeliest_first(
         ), pair
 
     return sorted((pair for pair in pairs if pair.regime in regimes), key=rank)
-
-
-def _resolve_conflicts(
-    extender: ArcExtender, hypotheses: Iterable[Hypothesis], fewest_tracks: int
-) -> list[Hypothesis]:
-    """Gives each track to one hypothesis at most: that of most tracks, and then of least χ².
-
-    A hypothesis that loses tracks is fitted again, extended over the free tracks, and queued again.
-    One with the bare minimum of tracks is withheld if it has a rival, until more data decides.
-    """
-    tie_breaker, free = count(), np.ones(len(extender.pool.days), dtype=bool)
-
-    def queued(hypothesis: Hypothesis) -> tuple[int, float, int, Hypothesis]:
-        return -len(hypothesis.members), hypothesis.solution.chi2, next(tie_breaker), hypothesis
-
-    queue, kept = sorted(map(queued, hypotheses)), []
-    while queue:
-        best = heapq.heappop(queue)[-1]
-        if lost := [k for k in best.members if not free[k]]:
-            enough = len(best.members) - len(lost) >= 2 or _has_radar_orbit(extender.pool, best)
-            rest = extender.without(best, lost) if enough else None
-            rest = rest and extender.extended(rest, free)
-            if rest and (
-                len(rest.members) >= fewest_tracks or _has_radar_orbit(extender.pool, rest)
-            ):
-                heapq.heappush(queue, queued(rest))
-            continue
-        free[list(best.members)] = False
-        overdetermined = len(best.members) > fewest_tracks or _has_radar_orbit(extender.pool, best)
-        if overdetermined or not any(_is_rival(best, other[-1], free) for other in queue):
-            kept.append(best)
-    return kept
-
-
-def _is_rival(best: Hypothesis, other: Hypothesis, free: Flags) -> bool:
-    """Whether `other` shares some tracks with `best`, is as large, and fits about as well."""
-    return (
-        len(other.members) == len(best.members)
-        and 0 < len(other.members & best.members) < len(best.members)
-        and bool(free[list(other.members - best.members)].all())
-        and other.solution.chi2 < best.solution.chi2 + _DECISIVE_CHI2
-    )

@@ -27,7 +27,7 @@ class LineageStep(NamedTuple):
 def trace_lineage(
     before: Mapping[str, Set[str]], groups: Sequence[Set[str]], new_id: Callable[[], str]
 ) -> list[LineageStep]:
-    """One step for each object that changed, given the track keys before and after.
+    """One step for each object, given the track keys before and after.
 
     An id goes to the group that has most of its tracks. An object whose id goes to no group has
     merged if one group holds over half of its tracks, and has dissolved otherwise.
@@ -49,7 +49,7 @@ def trace_lineage(
             ids[index] = object_id
             unmatched.remove(object_id)
     steps = []
-    for index, group in enumerate(groups):
+    for index in range(len(groups)):
         if index not in ids:
             ids[index] = new_id()
             parents = tuple(
@@ -60,7 +60,7 @@ def trace_lineage(
                 )
             )
             steps.append(LineageStep(ids[index], "split" if parents else "found", parents, index))
-        elif group != before[ids[index]]:
+        else:
             steps.append(LineageStep(ids[index], "updated", (), index))
     for object_id in sorted(unmatched):
         half = len(before[object_id]) / 2

@@ -1,7 +1,8 @@
 """The pair gate: which tracklets of a pool could be of the same object as a new one.
 
 A pair passes if, in some regime, its admissible regions overlap and its least loss is within the
-gate. This is step 1 in section 3.3 of Yanez et al. (2017).
+gate. This is step 1 in section 3.3 of Yanez et al. (2017). Tracks that have first orbits, as ranged
+ones and those in low orbit do, are compared by `element_pairs` instead.
 """
 
 from collections.abc import Sequence
@@ -10,16 +11,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats, Indices, compiled
+from skyledger.astro.arrays import Flags, Floats, Indices, compiled
 
 from .admissible_regions import admissible_region, regime_limits, regions_overlap
 from .attributables import DAYS, Attributable
+from .element_pairs import ROW_SIZE, compare, equivalent_loss, may_match
 from .pair_solver import solve_pair
 from .settings import AssociationSettings
 
 _CACHED_TRACKLETS = 100_000
 """How many tracklets' regions are kept between calls. The value was chosen. It is about what fifty
 telescopes make in the default window, at a tracklet a minute each."""
+RANGED = "ranged"
+"""The regime of a pair of ranged tracks, which are compared at any height."""
+_MAX_LONGITUDE_SIGMA_RAD = 1.0
+"""With a greater sigma of the mean longitude, half a revolution is within about three sigmas. Ranged
+tracks are not paired across so long a gap, since the count of revolutions is in doubt."""
 
 
 @dataclass(frozen=True)
@@ -31,24 +38,59 @@ class TrackletPool:
     regions: Floats
     """Indexed by tracklet, and then by regime."""
     limits: Floats
-    """One row for each regime, in the order of the settings."""
+    """One row for each regime that is not low, in the order of the settings."""
+    orbits: Floats
+    """The `element_row` of each track's first orbit, or NaN if it has none."""
+    ranged: Flags
+    settings: AssociationSettings
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[float]], settings: AssociationSettings) -> "TrackletPool":
-        limits = np.array([regime_limits(regime) for regime in settings.regimes.values()])
-        regimes = tuple(map(tuple, limits.tolist()))
-        return cls(
-            np.array(rows), np.array([_regions(tuple(row), regimes) for row in rows]), limits
-        )
+    def of(
+        cls,
+        rows: Sequence[Sequence[float]],
+        settings: AssociationSettings,
+        orbits: Sequence[Sequence[float]] = (),
+        ranged: Sequence[bool] = (),
+    ) -> "TrackletPool":
+        """A track with no first orbit has an empty row in `orbits`. By default none has one."""
+        high = (regime for regime in settings.regimes.values() if not regime.is_low)
+        regimes = tuple(tuple(regime_limits(regime).tolist()) for regime in high)
+        orbit_rows, flags = np.full((len(rows), ROW_SIZE), np.nan), np.zeros(len(rows), bool)
+        flags[: len(ranged)] = ranged
+        for k, row in enumerate(orbits):
+            orbit_rows[k, : len(row)] = row
+        regions = np.array([_regions(tuple(row), regimes) for row in rows])
+        return cls(np.array(rows), regions, np.array(regimes), orbit_rows, flags, settings)
 
-    def partners(self, new: int, others: Indices, gate: float) -> list[tuple[int, float, int]]:
+    def partners(self, new: int, others: Indices, gate: float) -> list[tuple[int, float, str]]:
         """The index, loss and regime of each of `others` that passes the gate with `new`.
 
         The regime is the first in which the pair passes, which need not be that of least loss.
         """
-        losses, regimes = _gate(new, others, self.rows, self.regions, self.limits, gate)
-        passed = np.flatnonzero(regimes >= 0)
-        return [(int(others[k]), float(losses[k]), int(regimes[k])) for k in passed]
+        regimes, both_ranged = self.settings.regimes, self.ranged[others] & self.ranged[new]
+        near = abs(self.rows[others, DAYS] - self.rows[new, DAYS]) <= self.settings.pair_window_days
+        found = {}
+        if len(self.limits) and len(chosen := others[near & ~both_ranged]):
+            names = [name for name, regime in regimes.items() if not regime.is_low]
+            losses, indices = _gate(new, chosen, self.rows, self.regions, self.limits, gate)
+            for k in np.flatnonzero(indices >= 0):
+                found[int(chosen[k])] = float(losses[k]), names[indices[k]]
+        if np.isfinite(self.orbits[new, 0]):
+            low = next((name for name, regime in regimes.items() if regime.is_low), RANGED)
+            for index, loss in self._by_first_orbits(new, others[near | both_ranged], gate):
+                found[index] = loss, RANGED if self.ranged[[new, index]].all() else low
+        return [(index, *found[index]) for index in sorted(found)]
+
+    def _by_first_orbits(self, new: int, others: Indices, gate: float) -> list[tuple[int, float]]:
+        own = self.orbits[new]
+        if not len(others := others[may_match(own, self.orbits[others])]):
+            return []
+        comparison = compare(own, self.orbits[others])
+        losses = equivalent_loss(comparison.chi2())
+        in_doubt = comparison.longitude_sigmas_rad > _MAX_LONGITUDE_SIGMA_RAD
+        near = abs(self.rows[others, DAYS] - self.rows[new, DAYS]) <= self.settings.pair_window_days
+        passed = (losses <= gate) & (near | ~in_doubt)
+        return list(zip(others[passed].tolist(), losses[passed].tolist(), strict=True))
 
 
 @lru_cache(maxsize=_CACHED_TRACKLETS)

@@ -7,10 +7,10 @@ from .settings import AssociationSettings
 
 
 def _stages(settings: Configuration) -> list[Stage]:
-    from .stages import ClusterStage, PairGateStage
+    from .stages import BreakUpStage, ClusterStage, PairGateStage
 
     association = settings.of(AssociationSettings)
-    return [PairGateStage(association), ClusterStage(association)]
+    return [PairGateStage(association), ClusterStage(association), BreakUpStage(association)]
 
 
 ASSOCIATION = Service(

@@ -6,18 +6,20 @@ those are left out. Or the object has manoeuvred, and the tracks before the burn
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from skyledger.astro.time import to_days
+from skyledger.astro.constants import DAY_S
+from skyledger.estimation.drag_prior import with_drag_prior
 from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.gating import chi2_limit
-from skyledger.estimation.least_squares import Prior, Solution, fit, state_array, to_parameters
-from skyledger.estimation.measurements import TrackMeasurements
-from skyledger.events import ElementSet, OrbitState
-from skyledger.propagation.cowell import integrate
+from skyledger.estimation.least_squares import Solution, fit
+from skyledger.estimation.measurements import PARAMETER_COUNT, TrackMeasurements
+from skyledger.estimation.parameters import Prior
+from skyledger.estimation.unknowns import Estimate
+from skyledger.events import ElementSet
 
 _MAX_VARIANCE_FACTOR = 25.0
 """With residuals five times their stated sigmas, the older tracks are taken to be of another orbit,
@@ -32,9 +34,19 @@ _DETERMINED_SIGMA_FRACTION = 1e-3
 """The tracks determine an orbit if its position's sigma is under this fraction of its radius.
 Chosen: that is 7 km in a low orbit and 42 km in a geostationary one, or about three times the
 assumed along-track error of an element set."""
-_CONVERGED_SIGMAS = 0.01
-"""The fit ends at a step this small. Chosen to leave no trace of the first guess that matters,
+_CONVERGED_SIGMAS = 0.1
+"""The fit ends with a step this small. Chosen to leave no trace of the first guess that matters,
 since that guess depends on the order of the input."""
+_FIRST_STAGE_REVOLUTIONS = 5
+"""A guess that rests on few tracks is first fitted to those within this many revolutions. It was
+chosen so that an element set's errors stay within some kilometres."""
+_STAGE_GROWTH = 3
+"""Each further stage reaches this many times as far. It was chosen."""
+_STAGE_CONVERGED_SIGMAS = 3.0
+"""Such a stage has only to start the next one, so it ends with a step this small."""
+_STAGE_SIGMAS = (3e-4, 1e-3, 1e-3, 1e-3, 1e-3, 1e-2)
+"""Its prior holds it this near the guess: a fraction of the mean motion, and then the elements.
+Chosen as about ten times an element set's errors."""
 _PRIOR_INFLATION = 3.0
 """An element set's sigmas are multiplied by this when it serves as a prior. It was chosen, to
 allow for the long tails of element sets' errors."""
@@ -61,23 +73,31 @@ class Arc(NamedTuple):
     """The keys of the tracks that were left out because the others disagree."""
 
 
+class Guess(NamedTuple):
+    """An orbit from which a fit may start."""
+
+    track_count: int
+    """How many tracks it was fitted to."""
+    estimate: Estimate
+
+
 @dataclass(frozen=True)
 class ArcChooser:
     """Fits subsets of one object's tracks."""
 
     elements: ElementSet | None
-    guesses: dict[str, tuple[int, OrbitState]]
-    """By track key, the count of tracks and the orbit on which its attribution rested."""
+    guesses: dict[str, Guess]
+    """By track key, the best orbit that is known to fit the track."""
 
     def choose(self, tracks: Sequence[TrackMeasurements]) -> Arc | None:
         """Return the fit of the longest consistent arc, of tracks that are in order of time.
 
         The last track does not replace the orbit of those before it by itself.
         """
-        whole = self._fit(tracks)
+        whole = self.fit(tracks)
         arc = (whole and self._without_outliers(whole)) or self._latest_arc(tracks)
         if len(tracks) > 1 and (arc is None or len(arc.solution.tracks) == 1):
-            earlier = self._fit(tracks[:-1])
+            earlier = self.fit(tracks[:-1])
             if not (earlier and _is_good(earlier)):
                 earlier = self._latest_arc(tracks[:-1])
             if earlier:
@@ -98,7 +118,7 @@ class ArcChooser:
             if misses.max() < _OUTLIER_SIGMAS**2:
                 break
             worst = solution.tracks[int(misses.argmax())]
-            rest = self._fit([one for one in solution.tracks if one is not worst])
+            rest = self.fit([one for one in solution.tracks if one is not worst])
             if rest is None or (
                 _is_good(rest)
                 and misses.max() < _OUTLIER_SIGMAS**2 * variance_factor(rest.solution)
@@ -111,14 +131,14 @@ class ArcChooser:
         """Drop the oldest tracks until an orbit fits, and then take back as many as still fit."""
         too_early = -1
         for first in _arc_starts(tracks)[1:]:
-            if (found := self._fit(tracks[first:])) and _is_good(found):
+            if (found := self.fit(tracks[first:])) and _is_good(found):
                 break
             too_early = first
         else:
             return None
         while first - too_early > 1:  # bisect, each time from the better orbit of the shorter arc
             middle = (first + too_early) // 2
-            longer = self._fit(tracks[middle:], found.solution.orbit)
+            longer = self.fit(tracks[middle:], Guess(len(tracks) - first, found.solution.estimate))
             limit = _MAX_VARIANCE_GROWTH * variance_factor(found.solution)
             if longer and _is_good(longer) and variance_factor(longer.solution) < limit:
                 first, found = middle, longer
@@ -126,30 +146,61 @@ class ArcChooser:
                 too_early = middle
         return found
 
-    def _fit(
-        self, tracks: Sequence[TrackMeasurements], guess: OrbitState | None = None
-    ) -> Arc | None:
+    def fit(self, tracks: Sequence[TrackMeasurements], guess: Guess | None = None) -> Arc | None:
         """Fit these tracks alone if they determine the orbit, and else with the element set.
 
-        One pass may determine an orbit, but an element set still knows its period better.
+        One pass may determine an orbit, but an element set still knows its period better. The drag
+        that it shows is a prior in either case.
         """
         supported = (self.guesses[one.key] for one in reversed(tracks))
-        guess = guess or max(supported, key=lambda one: one[0])[1]
-        epoch, solution = max(float(one.geometry.days[-1]) for one in tracks), None
+        guess = guess or max(supported, key=lambda one: one.track_count)
+        diffuse = Prior.diffuse(guess.estimate.parameters, guess.estimate.epoch)
+        diffuse = with_drag_prior(diffuse, self.elements) if self.elements else diffuse
+        start = guess.estimate
+        if guess.track_count == 1:  # it knows nothing of the forces
+            start = replace(start, parameters=diffuse.mean)
+        if guess.track_count < len(tracks) / 2:
+            start = _in_stages(tracks, start, diffuse)
+        epoch = max(float(one.geometry.days[-1]) for one in tracks)
+        if (moved := start.at(epoch)) is None:
+            return None
+
+        def solve(prior: Prior, start: Estimate) -> Solution | None:
+            mean = np.append(prior.mean[:6], diffuse.mean[6:])
+            sigmas = np.append(prior.sigmas[:6], diffuse.sigmas[6:])
+            return fit(Prior(epoch, mean, sigmas), tracks, start, _CONVERGED_SIGMAS)
+
+        solution = None
         if len(tracks) > 1 or not self.elements:
-            solution = _solve(tracks, guess, epoch, None)
+            solution = solve(Prior.diffuse(moved.parameters, epoch), moved)
         determined = solution is not None and _is_determined(solution)
         if not determined and self.elements:
-            solution = _solve(tracks, guess, epoch, self.elements) or solution
+            prior = element_set_prior(self.elements, epoch, _PRIOR_INFLATION)
+            solution = (prior and solve(prior, moved)) or solution
         return Arc(solution, determined) if solution else None
+
+
+def _in_stages(tracks: Sequence[TrackMeasurements], guess: Estimate, prior: Prior) -> Estimate:
+    """Improves a guess on ever longer arcs, since far from its epoch it may be hundreds of km out."""
+    gaps_days = np.abs([one.days - guess.epoch for one in tracks])
+    sigmas = np.multiply(_STAGE_SIGMAS, [prior.mean[0], 1, 1, 1, 1, 1])
+    prior, count = replace(prior, sigmas=np.append(sigmas, prior.sigmas[6:])), 1
+    reach_days = _FIRST_STAGE_REVOLUTIONS * math.tau / prior.mean[0] / DAY_S
+    while reach_days < gaps_days.max():
+        near = [tracks[k] for k in np.flatnonzero(gaps_days < reach_days).tolist()]
+        if len(near) > count and (solution := fit(prior, near, guess, _STAGE_CONVERGED_SIGMAS)):
+            if variance_factor(solution) > _MAX_VARIANCE_FACTOR:
+                break
+            guess, count = solution.estimate, len(near)
+        reach_days *= _STAGE_GROWTH
+    return guess
 
 
 def _is_good(arc: Arc) -> bool:
     """Whether the orbit fits its tracks. One track must instead agree with the prior."""
     solution = arc.solution
     if len(solution.tracks) == 1:
-        limit = chi2_limit(len(solution.offsets), _PRIOR_GATE_SIGMAS)
-        return bool(solution.offsets @ solution.offsets < limit)
+        return solution.prior_chi2 < chi2_limit(PARAMETER_COUNT, _PRIOR_GATE_SIGMAS)
     return variance_factor(solution) < _MAX_VARIANCE_FACTOR
 
 
@@ -159,28 +210,6 @@ def _arc_starts(tracks: Sequence[TrackMeasurements]) -> list[int]:
     while starts and starts[-1] < len(tracks) - 1:
         starts.append(starts[-1] + math.ceil((len(tracks) - starts[-1]) / _ARC_CUT_DIVISOR))
     return starts
-
-
-def _solve(
-    tracks: Sequence[TrackMeasurements],
-    guess: OrbitState,
-    epoch: float,
-    elements: ElementSet | None,
-) -> Solution | None:
-    """Fits the tracks from `guess`, with the element set as the prior if one is given."""
-    state = state_array(guess)
-    if (trajectory := integrate(state, to_days(guess.epoch), epoch, epoch)) is None:
-        return None
-    start = to_parameters(np.concatenate([trajectory.at(epoch)[0], state[6:]]))
-    prior = (
-        element_set_prior(elements, epoch, _PRIOR_INFLATION)
-        if elements
-        else Prior.diffuse(start, epoch)
-    )
-    if prior is None or not np.isfinite(start).all():
-        return None
-    start[5] += math.tau * round((prior.mean[5] - start[5]) / math.tau)
-    return fit(prior, tracks, start, _CONVERGED_SIGMAS)
 
 
 def _is_determined(solution: Solution) -> bool:

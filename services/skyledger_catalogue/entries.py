@@ -38,6 +38,20 @@ def _utc(time: datetime) -> datetime:
     return time.replace(tzinfo=UTC)
 
 
+def manoeuvre_totals(
+    connection: Connection, object_ids: Sequence[str]
+) -> dict[str, dict[str, Any]]:
+    """An entry's two fields on manoeuvres, for each of these objects that has any."""
+    columns = manoeuvres.c
+    query = select(columns.object_id, func.count(), func.max(columns.epoch)).where(
+        columns.object_id.in_(object_ids), columns.standing
+    )
+    return {
+        object_id: {"manoeuvre_count": count, "last_manoeuvre_epoch": _utc(last)}
+        for object_id, count, last in connection.execute(query.group_by(columns.object_id))
+    }
+
+
 def build_entries(
     connection: Connection, norad_ids: Sequence[int]
 ) -> Iterator[tuple[CatalogueObject, tuple[str, ...]]]:
@@ -57,14 +71,7 @@ def build_entries(
         .where(_ELEMENT_SETS.norad_id.in_(norad_ids))
         .group_by(_ELEMENT_SETS.norad_id)
     ).all()
-    manoeuvre_totals = {
-        norad_id: (count, _utc(last))
-        for norad_id, count, last in connection.execute(
-            select(manoeuvres.c.norad_id, func.count(), func.max(manoeuvres.c.epoch))
-            .where(manoeuvres.c.norad_id.in_(norad_ids), manoeuvres.c.standing)
-            .group_by(manoeuvres.c.norad_id)
-        )
-    }
+    totals = manoeuvre_totals(connection, [str(one) for one in norad_ids])
     reentry_outcomes = {
         norad_id: _REENTRY_OUTCOME.validate_json(event)
         for norad_id, event in connection.execute(
@@ -77,7 +84,6 @@ def build_entries(
         latest = ElementsScreened.model_validate_json(event) if event else None
         outcome = reentry_outcomes.get(norad_id)
         predicted = isinstance(outcome, ReentryAlert) and outcome.action != "retraction"
-        manoeuvre_count, last_manoeuvre = manoeuvre_totals.get(norad_id, (0, None))
         entry = CatalogueObject(
             object_id=str(norad_id),
             norad_id=norad_id,
@@ -89,8 +95,7 @@ def build_entries(
             outlier_count=outliers,
             first_epoch=_utc(first),
             last_epoch=_utc(last),
-            manoeuvre_count=manoeuvre_count,
-            last_manoeuvre_epoch=last_manoeuvre,
+            **totals.get(str(norad_id), {}),
             reentry=outcome.prediction if isinstance(outcome, ReentryAlert) and predicted else None,
             no_prediction_reason=outcome.reason if isinstance(outcome, ReentryWithheld) else None,
             decay_date=decay_date,

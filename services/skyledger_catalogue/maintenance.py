@@ -1,20 +1,18 @@
 """Orbit maintenance: fits an object's orbit and covariance to its latest tracks.
 
-`arc_choice` chooses the tracks, and solves for the state and the two force ratios.
-Where the tracks determine the orbit, Orekit then refines the state that is published. The
-catalogue stage calls this, but it knows nothing of the runtime or of SQL.
+`arc_choice` chooses the tracks and fits them, and `burns` looks between the arcs that it cuts. The
+stages call this, but it knows nothing of the runtime or of SQL.
 """
 
-import logging
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD
-from skyledger.estimation.least_squares import (
-    orbit_state,
-)
+from skyledger.astro.time import to_days
 from skyledger.estimation.measurements import (
     ACROSS,
     ANGLE,
@@ -23,18 +21,33 @@ from skyledger.estimation.measurements import (
     TrackMeasurements,
     sample_residuals,
 )
-from skyledger.estimation.orekit_fit import OrekitFitError, fit_with_orekit
-from skyledger.events import ElementSet, FittedOrbit, TrackAttributed, TrackResiduals
-from skyledger.propagation.cowell import integrate
+from skyledger.estimation.orekit_fit import OrekitFitError, expected_seconds, refine_with_orekit
+from skyledger.estimation.sensor_biases import bias_record, bias_values
+from skyledger.estimation.unknowns import Estimate
+from skyledger.events import (
+    ElementSet,
+    FittedOrbit,
+    Manoeuvre,
+    Track,
+    TrackAttributed,
+    TrackResiduals,
+)
 
-from .arc_choice import Arc, ArcChooser, variance_factor
-from .settings import CatalogueSettings
-
-log = logging.getLogger(__name__)
+from .arc_choice import Arc, ArcChooser, Guess, variance_factor
+from .burns import burns_between
+from .sensor_calibration import BiasEquations
 
 _MIN_DOUBTFUL_TRACKS = 3
 """Doubtful tracks are fitted only if an object has this many, and they then check each other. Some
 orbit passes through almost any two."""
+_MIN_CHECKED_TRACKS = 3
+"""For the same reason, only an arc of this many tracks shows a bias, or one side of a burn."""
+_SHOWN_BIAS_FRACTION = 0.8
+"""An orbit lists a bias if the fit has cut its sigma to this fraction, or has moved it by a whole
+prior sigma. The value was chosen."""
+_MAX_OREKIT_STEP_SIGMAS = 10.0
+"""If Orekit's residuals raise χ² by the square of this, or move the orbit as far, the two models
+disagree and its step is not taken. It was chosen far above their usual difference."""
 
 # The name of each mean residual, the kind of measurement, and the size of its unit in SI.
 _AXES = (
@@ -45,70 +58,122 @@ _AXES = (
 )
 
 
-def maintain(
-    attributed: Sequence[TrackAttributed], elements: ElementSet | None, settings: CatalogueSettings
-) -> tuple[FittedOrbit | None, bool]:
-    """The orbit at the last fitted sample, and whether another element set might change it.
+class Maintained(NamedTuple):
+    """What an object's latest tracks show."""
 
-    The tracks must be in order of time. The orbit is None if none fits them.
-    """
+    orbit: FittedOrbit | None
+    """The orbit at the last fitted sample, or None if none fits."""
+    needs_prior: bool
+    """Whether another element set might change it by more than its prior on the drag."""
+    burns: tuple[Manoeuvre, ...] = ()
+    biases: BiasEquations | None = None
+
+
+def maintain(
+    attributed: Sequence[TrackAttributed], elements: ElementSet | None, last: FittedOrbit | None
+) -> Maintained:
+    """Fits tracks that are in order of time. The `last` orbit only makes that quicker."""
     if sum(event.attribution.is_doubtful for event in attributed) < _MIN_DOUBTFUL_TRACKS:
         attributed = [event for event in attributed if not event.attribution.is_doubtful]
     tracks = [TrackMeasurements.of(event.track, bias_sigmas=0.0) for event in attributed]
     guesses = {
-        event.track.key: (event.attribution.orbit_tracks, event.attribution.orbit)
+        event.track.key: Guess(event.attribution.orbit_tracks, Estimate.of(event.attribution.orbit))
         for event in attributed
     }
-    if not tracks or (arc := ArcChooser(elements, guesses).choose(tracks)) is None:
-        return None, bool(tracks)
-    solution = arc.solution
-    # Our Orekit fit models ground stations only.
-    ground_based = all(one.track.sensor.kind != "space-telescope" for one in solution.tracks)
-    orbit = _fitted_orbit(arc, arc.determined and ground_based and settings.fit_with_orekit)
-    return orbit, not arc.determined or len(solution.tracks) == 1
+    if last and len(last.residuals) >= _MIN_CHECKED_TRACKS:
+        guess = _guess_from(last)
+        guesses |= {one.track_key: guess for one in last.residuals}
+    chooser = ArcChooser(elements, guesses)
+    if not tracks or (arc := chooser.choose(tracks)) is None:
+        return Maintained(None, bool(tracks))
+    if (orbit := _fitted_orbit(arc)) is None:
+        return Maintained(None, True)
+    needs_prior = not arc.determined or len(arc.solution.tracks) == 1
+    if len(arc.solution.tracks) < _MIN_CHECKED_TRACKS:
+        return Maintained(orbit, needs_prior)
+    burns = tuple(burns_between(_arcs_up_to(orbit, tracks, chooser)))
+    return Maintained(
+        orbit, needs_prior, burns, BiasEquations.of(arc.solution, orbit.variance_factor)
+    )
 
 
-def _fitted_orbit(arc: Arc, with_orekit: bool) -> FittedOrbit | None:
-    """The orbit to publish, with its covariance scaled by the variance factor.
+def _guess_from(orbit: FittedOrbit) -> Guess:
+    estimate = replace(Estimate.of(orbit.state), biases=bias_values(orbit.biases))
+    return Guess(len(orbit.residuals), estimate)
 
-    Orekit holds the force ratios fixed, so the uncertainty that they cause is added to its own.
+
+def _arcs_up_to(
+    latest: FittedOrbit, tracks: Sequence[TrackMeasurements], chooser: ArcChooser
+) -> list[FittedOrbit]:
+    """The orbit of each arc into which the tracks are cut, in order of time."""
+    arcs = [latest]
+    while True:
+        earlier = [one for one in tracks if one.track.samples[0].epoch < arcs[0].first_epoch]
+        arc = chooser.choose(earlier) if len(earlier) >= _MIN_CHECKED_TRACKS else None
+        if not (arc and len(arc.solution.tracks) > 1 and (orbit := _fitted_orbit(arc))):
+            return arcs
+        arcs.insert(0, orbit)
+
+
+def orekit_seconds(orbit: FittedOrbit) -> float:
+    """About how long `refined` takes."""
+    estimate = Estimate.of(orbit.state)
+    state, span_days = estimate.state_and_jacobian[0], estimate.epoch - to_days(orbit.first_epoch)
+    return expected_seconds(state, estimate.parameters[0], span_days, len(orbit.residuals))
+
+
+def refined(
+    orbit: FittedOrbit, tracks: Sequence[Track], elements: ElementSet | None
+) -> FittedOrbit | None:
+    """The orbit after Orekit's step, or None if the object no longer has all of its tracks.
+
+    Raises `OrekitFitError` if Orekit refuses the data, or disagrees with the compiled model.
     """
-    solution = arc.solution
-    (state, root), epoch, tracks = solution.state(), solution.prior.epoch, solution.tracks
-    covariance, refined = root @ root.T, None
-    try:
-        refined = fit_with_orekit(state, epoch, tracks) if with_orekit else None
-    except OrekitFitError as error:
-        log.warning("Orekit's fit failed, so the compiled one stands: %s", error)
-    first = min(tracks, key=lambda track: track.geometry.days[0])
-    if refined:
-        cross_covariance = covariance[:6, 6:]
-        covariance[:6, :6] = refined.covariance + cross_covariance @ np.linalg.solve(
-            covariance[6:, 6:], cross_covariance.T
-        )
-        state[:6], residuals = refined.motion, refined.residuals
-    elif trajectory := integrate(state, epoch, first.geometry.days[0], epoch):
-        residuals = [(sample_residuals(one.rows, trajectory), one.residual_kinds) for one in tracks]
-    else:
+    keys = {one.track_key for one in orbit.residuals}
+    own = [TrackMeasurements.of(one, bias_sigmas=0.0) for one in tracks if one.key in keys]
+    if len(own) < len(keys) or not (arc := ArcChooser(elements, {}).fit(own, _guess_from(orbit))):
         return None
-    factor = variance_factor(solution)
+    solution = refine_with_orekit(arc.solution)
+    step = np.linalg.solve(arc.solution.root, solution.offsets - arc.solution.offsets)
+    change = max(float(step @ step), solution.chi2 - arc.solution.chi2) / orbit.variance_factor
+    if change > _MAX_OREKIT_STEP_SIGMAS**2:
+        raise OrekitFitError(f"Orekit's differs from it by {change**0.5:.0f} sigmas")
+    new = _fitted_orbit(Arc(solution, arc.determined, orbit.outliers))
+    return new and new.model_copy(update={"fitted_by": "orekit"})
+
+
+def _fitted_orbit(arc: Arc) -> FittedOrbit | None:
+    """The orbit to publish, with its covariance scaled by the variance factor."""
+    solution, factor = arc.solution, variance_factor(arc.solution)
+    first = min(solution.tracks, key=lambda track: track.geometry.days[0])
+    trajectory = solution.estimate.trajectory(first.geometry.days[0], solution.prior.epoch)
+    if trajectory is None:
+        return None
+    root = solution.state()[1]
+    covariance = factor * root @ root.T
     return FittedOrbit(
-        state=orbit_state(state, epoch),
-        covariance=tuple((factor * (covariance + covariance.T) / 2).ravel().tolist()),
-        fitted_by="orekit" if refined else "compiled",
+        state=solution.estimate.orbit,
+        covariance=tuple(((covariance + covariance.T) / 2).ravel().tolist()),
+        fitted_by="compiled",
         first_epoch=first.track.samples[0].epoch,
         variance_factor=round(factor, 3),
         residuals=tuple(
-            _track_residuals(one, *own) for one, own in zip(tracks, residuals, strict=True)
+            _track_residuals(one, sample_residuals(one.rows, trajectory), one.residual_kinds)
+            for one in solution.tracks
         ),
         outliers=arc.outliers,
+        biases=tuple(
+            bias_record(key, value, sigma * factor**0.5, prior_sigma)
+            for key, value, sigma, prior_sigma in solution.biases()
+            if sigma < _SHOWN_BIAS_FRACTION * prior_sigma or abs(value) > prior_sigma
+        ),
     )
 
 
 def _track_residuals(
     measured: TrackMeasurements, residuals: Floats, kinds: Floats
 ) -> TrackResiduals:
-    """One track's RMS and mean residuals, observed less computed."""
+    """One track's RMS and mean residuals, observed less computed, with unknown biases left in."""
 
     def rms(kind: float, unit: float = 1.0) -> float | None:
         values = residuals[np.where(kinds == ACROSS, ANGLE, kinds) == kind] / unit

@@ -11,6 +11,7 @@ from sqlalchemy import ColumnElement, Connection, Select, Table, distinct, func,
 
 from skyledger.errors import UsageError
 from skyledger.events import (
+    BreakUpAlert,
     CatalogueObject,
     CatalogueUpdate,
     ElementSet,
@@ -76,10 +77,36 @@ class CatalogueReader:
 
     def objects(self) -> Iterator[CatalogueObject]:
         """The entries that are not withdrawn, by catalogue number and then by id."""
+        return (update.entry for update in self.updates())
+
+    def updates(self) -> Iterator[CatalogueUpdate]:
+        """The latest update of each of `objects`."""
         columns = catalogue_tables.objects.c
         query = self._select_events(catalogue_tables.objects).where(columns.status != "withdrawn")
         query = query.order_by(columns.norad_id.nulls_last(), columns.object_id)
-        return (update.entry for update in self._events(query, CatalogueUpdate))
+        return self._events(query, CatalogueUpdate)
+
+    def by_id_or_number(self, names: Sequence[str]) -> "CatalogueReader":
+        """A reader of these objects, and of those found from tracks that carry these numbers."""
+        columns, numbers = catalogue_tables.objects.c, _numbers(names)
+        query = select(columns.object_id, columns.norad_id).where(columns.norad_id.in_(numbers))
+        carriers = self.connection.execute(query.order_by(columns.object_id)).all()
+        others = [name for name in names if name not in {str(row.norad_id) for row in carriers}]
+        return CatalogueReader(self.connection, [*(row.object_id for row in carriers), *others])
+
+    def launch(self, launch: str) -> Sequence[str]:
+        """The ids of the objects whose designators begin with this year and launch number."""
+        columns = catalogue_tables.objects.c
+        query = select(columns.object_id).where(
+            columns.words.contains(f" {launch}", autoescape=True)
+        )
+        return self.connection.scalars(query).all()
+
+    def break_ups(self) -> Iterator[BreakUpAlert]:
+        """The break-up alerts that were not retracted, in order of time."""
+        columns = tables.break_ups.c
+        query = self._select_events(tables.break_ups).where(columns.standing)
+        return self._events(query.order_by(columns.epoch, columns.alert_id), BreakUpAlert)
 
     def reentries(self) -> Iterator[CatalogueObject]:
         """The objects that have a prediction, soonest first."""
@@ -114,7 +141,9 @@ class CatalogueReader:
         """The manoeuvre alerts that were not retracted, by object and epoch."""
         columns = catalogue_tables.manoeuvres.c
         query = self._select_events(catalogue_tables.manoeuvres).where(columns.standing)
-        return self._events(query.order_by(columns.norad_id, columns.epoch), ManoeuvreAlert)
+        return self._events(
+            query.order_by(columns.norad_id, columns.object_id, columns.epoch), ManoeuvreAlert
+        )
 
     def track_ids(self) -> dict[str, list[str]]:
         """The ids of each object's tracks, in order of time."""
@@ -218,7 +247,9 @@ class CatalogueReader:
             tracks=count(tables.tracks),
             attributed_tracks=self.connection.scalar(attributed) or 0,
             new_objects=count(
-                catalogue_tables.objects, in_use, catalogue_tables.objects.c.norad_id.is_(None)
+                catalogue_tables.objects,
+                in_use,
+                catalogue_tables.objects.c.object_id.startswith("SL-"),
             ),
         )
 
@@ -229,16 +260,17 @@ class CatalogueReader:
             return query
         if "object_id" in table.c:
             return query.where(table.c.object_id.in_(self.object_ids))
-        norad_ids = [
-            int(one)
-            for one in self.object_ids
-            if one.isascii() and one.isdigit() and len(one) < _OVERFLOW_DIGITS
-        ]
-        return query.where(table.c.norad_id.in_(norad_ids))
+        return query.where(table.c.norad_id.in_(_numbers(self.object_ids)))
 
     def _events(self, query: Select[Any], model: type[E]) -> Iterator[E]:
         rows = self.connection.scalars(query, execution_options={"yield_per": _ROWS_PER_FETCH})
         yield from map(model.model_validate_json, rows)
+
+
+def _numbers(names: Sequence[str]) -> list[int]:
+    return [
+        int(one) for one in names if one.isascii() and one.isdigit() and len(one) < _OVERFLOW_DIGITS
+    ]
 
 
 def object_id_of(text: str) -> str:

@@ -7,9 +7,10 @@ from .settings import CatalogueSettings
 
 
 def _stages(settings: Configuration) -> list[Stage]:
-    from .stages import ArchiveStage, CatalogueStage, NotifyStage
+    from .stages import ArchiveStage, CatalogueStage, NotifyStage, RefineStage
 
-    return [CatalogueStage(settings.of(CatalogueSettings)), ArchiveStage(), NotifyStage()]
+    catalogue = settings.of(CatalogueSettings)
+    return [CatalogueStage(catalogue), ArchiveStage(), NotifyStage(), RefineStage(catalogue)]
 
 
 CATALOGUE = Service(

@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, Table, select
 
 from skyledger.events import (
+    BreakUpAlert,
     CatalogueObject,
     CatalogueUpdate,
     ElementsScreened,
@@ -96,6 +97,11 @@ def column_time(time: datetime) -> datetime:
     return time.replace(tzinfo=None)
 
 
+def _names_of(entry: CatalogueObject) -> tuple[str | None, ...]:
+    number = None if entry.norad_id is None else str(entry.norad_id)
+    return entry.object_id, number, entry.name, entry.international_designator
+
+
 def _row(event: Event) -> tuple[Table, dict[str, Any]]:
     """The event's table, and the values of the columns that are searched."""
     match event:
@@ -110,9 +116,17 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
             }
         case ManoeuvreAlert(manoeuvre=manoeuvre):
             return catalogue_tables.manoeuvres, {
-                "norad_id": manoeuvre.norad_id,
+                "norad_id": manoeuvre.norad_id if event.key.isdigit() else 0,
+                "object_id": event.key,
                 "alert_id": event.alert_id,
                 "epoch": column_time(manoeuvre.epoch),
+                "standing": event.action != "retraction",
+            }
+        case BreakUpAlert(break_up=break_up):
+            return tables.break_ups, {
+                "alert_id": event.alert_id,
+                "object_id": break_up.parent_id,
+                "epoch": column_time(break_up.epoch),
                 "standing": event.action != "retraction",
             }
         case ReentryAlert() | ReentryWithheld():
@@ -122,9 +136,7 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
                 "object_id": entry.object_id,
                 "norad_id": entry.norad_id,
                 "status": entry.status,
-                "words": " ".join(
-                    filter(None, (entry.object_id, entry.name, entry.international_designator))
-                ).upper(),
+                "words": " ".join(dict.fromkeys(filter(None, _names_of(entry)))).upper(),
                 "reentry_epoch": entry.reentry and column_time(entry.reentry.reentry_epoch),
             }
         case TrackAttributed(track=track):

@@ -26,6 +26,18 @@ reentries = Table(
     Column("event", Text, nullable=False),
 )
 
+# The latest alert of each break-up. `object_id` is the parent's.
+break_ups = Table(
+    "break_ups",
+    metadata,
+    Column("alert_id", Text, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("object_id", Text, nullable=False),
+    Column("epoch", DateTime, nullable=False),
+    Column("standing", Boolean, nullable=False),
+    Column("event", Text, nullable=False),
+)
+
 rejects = Table(
     "rejects",
     metadata,

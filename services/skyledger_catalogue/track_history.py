@@ -12,6 +12,7 @@ from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection, bindparam, distinct, func, select
 
+from skyledger.estimation.settings import SPARSE_ARC_FACTOR, SPARSE_ARC_TRACKS
 from skyledger.events import CatalogueObject, FittedOrbit, ObjectAssociated, TrackAttributed
 
 from .tables import attributions, object_steps
@@ -41,6 +42,8 @@ class TrackHistory:
     """One attribution for each track that its orbit may be fitted to, in order of time."""
     ending: ObjectAssociated | None = None
     """The step that ended the object, if one has."""
+    latest_step: ObjectAssociated | None = None
+    """What association last said of it, if it was found from tracks."""
 
     def entry(
         self, known: CatalogueObject | None, orbit: FittedOrbit | None
@@ -55,8 +58,11 @@ class TrackHistory:
         span = {"first_epoch": min(epochs), "last_epoch": max(epochs)}
         if known:
             return known.model_copy(update={**span, "track_count": self.count, "orbit": orbit})
+        step = None if self.ending else self.latest_step
         return CatalogueObject(
             object_id=self.object_id,
+            norad_id=step and step.norad_id,
+            candidate=bool(step and step.doubt),
             status="withdrawn" if self.ending else "in-orbit",
             successors=self.ending.others if self.ending else (),
             track_count=0 if self.ending else self.count,
@@ -71,7 +77,7 @@ def track_histories(
 ) -> dict[str, TrackHistory]:
     """The history of each of these objects that has, or once had, a track.
 
-    Its recent tracks are those within `span_days` of its last.
+    Its recent tracks are those within `span_days` of its last, or further back if they are few.
     """
     standing = _ATTRIBUTIONS.standing
     totals = select(
@@ -92,6 +98,8 @@ def track_histories(
         endings = [
             step for step in steps if step.action in _ENDINGS and not _survives(connection, step)
         ]
+        own = [step for step in steps if step.action not in _ENDINGS]
+        history.latest_step = own[-1] if own else None
         # An identification outranks any other ending.
         history.ending = max(
             endings,
@@ -99,11 +107,22 @@ def track_histories(
             default=None,
         )
         history.epochs = [history.ending.epoch] if history.ending else history.epochs
-    for key, history in histories.items():
+    for history in histories.values():
         if history.count and not history.ending:
-            since = history.epochs[-1].replace(tzinfo=None) - timedelta(days=span_days)
-            history.recent = _thinned(connection, key, since)
+            history.recent = _recent(connection, history, timedelta(days=span_days))
     return histories
+
+
+def _recent(
+    connection: Connection, history: TrackHistory, span: timedelta
+) -> list[TrackAttributed]:
+    last = history.epochs[-1].replace(tzinfo=None)
+    recent = _thinned(connection, history.object_id, last - span)
+    if len(recent) >= min(history.count, SPARSE_ARC_TRACKS):
+        return recent
+    return _thinned(connection, history.object_id, last - SPARSE_ARC_FACTOR * span)[
+        -SPARSE_ARC_TRACKS:
+    ]
 
 
 def _thinned(connection: Connection, object_id: str, since: datetime) -> list[TrackAttributed]:

@@ -43,6 +43,8 @@ class Kind(StrEnum):
     MANOEUVRES = "manoeuvres"
     REENTRIES = "reentries"
     DETECTIONS = "detections"
+    BREAK_UPS = "break-ups"
+    BIASES = "biases"
     TRACKS = "tracks"
     REJECTS = "rejects"
 
@@ -180,6 +182,21 @@ def pictures(out: Out, home: Home = None, objects: Objects = None, config: Confi
         from .settings import load_settings
 
         write_pictures(out, objects or [], home, load_settings(config))
+
+
+@app.command()
+def gabbard(
+    object_id: Annotated[str, typer.Argument(metavar="PARENT", help="Its id or catalogue number.")],
+    out: Out,
+    home: Home = None,
+    config: Config = None,
+) -> None:
+    """Draw the Gabbard diagram of an object's fragments, as a PNG file."""
+    with reporting():
+        from .commands.pictures import write_gabbard
+        from .settings import load_settings
+
+        write_gabbard(object_id, out, home, load_settings(config))
 
 
 @app.command()

@@ -58,7 +58,7 @@ def read_catalogue(
 ) -> Iterator[CatalogueReader]:
     """Open the catalogue in the store that `open_store` chooses."""
     with open_store(home, settings) as engine, engine.connect() as connection:
-        yield CatalogueReader(connection, [object_id_of(one) for one in object_ids])
+        yield CatalogueReader(connection).by_id_or_number([object_id_of(one) for one in object_ids])
 
 
 def stored_rejects(home: Path | None, settings: Settings) -> list[Reject]:

@@ -6,32 +6,23 @@ two orbits meet, at the place and time of the burn, and differ there by its velo
 
 import math
 from collections.abc import Iterator, Mapping, Sequence, Set
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from skyledger.astro.arrays import Flags, Floats
-from skyledger.astro.constants import DAY_S
-from skyledger.astro.time import to_days
+from skyledger.astro.time import from_days, to_days
 from skyledger.catalogue.catalogue import OrbitSummary
 from skyledger.catalogue.element_table import INCLINATION, MOTION
-from skyledger.catalogue.prediction import forecast_covariance_root
-from skyledger.estimation.arc_extension import MAX_GAP_DAYS
-from skyledger.estimation.gating import TrackPool, chi2_limit
-from skyledger.estimation.least_squares import state_array
+from skyledger.catalogue.meetings import OVERLAP_DAYS, meeting_of
+from skyledger.catalogue.prediction import propagate_orbit, uncertain_orbit
+from skyledger.estimation.gating import TrackPool, UncertainOrbit
 from skyledger.estimation.measurements import TrackMeasurements
-from skyledger.estimation.settings import TrackingSettings
+from skyledger.estimation.settings import MAX_GAP_DAYS, TrackingSettings
 from skyledger.events import FittedOrbit
-from skyledger.propagation.cowell import Trajectory, integrate
 
-_MAX_MEETING_SIGMA_M = 1500.0
-"""The greatest mean sigma of the position at a meeting. It was chosen, since with more, satellites
-of one geostationary slot would seem to meet."""
 _DECISIVE = 2.0
 """A burn must be this many times smaller than any rival's. The factor was chosen."""
-_OVERLAP_DAYS = 1.0
-"""How far inside either arc the burn may lie. Chosen, since a night's tracks can fit both."""
 _ALIKE = 0.05
 """Orbits are not compared if their ln a, or their inclinations in radians, differ by more. It was
 chosen above the change that the greatest allowed burn of 100 m/s makes in low orbit."""
@@ -43,18 +34,14 @@ class Arc:
     """A fitted orbit, over the time of its tracks."""
 
     def __init__(self, orbit: FittedOrbit, summary: OrbitSummary) -> None:
-        self.orbit, self.state, self.shape = orbit, state_array(orbit.state), _shape(summary)
+        self.orbit, self.shape = orbit, _shape(summary)
         self.first, self.last = to_days(orbit.first_epoch), to_days(orbit.state.epoch)
-
-    @cached_property
-    def root(self) -> Floats:
-        return forecast_covariance_root(self.orbit)
 
     def leads_to(self, other: "Arc") -> bool:
         """They may overlap a little, since tracks near a burn can fit the orbits on both sides."""
         middle, other_middle = (self.first + self.last) / 2, (other.first + other.last) / 2
         return middle < other.first < self.last + MAX_GAP_DAYS and self.last < min(
-            other_middle, other.first + 2 * _OVERLAP_DAYS
+            other_middle, other.first + 2 * OVERLAP_DAYS
         )
 
     def unexplained(self, tracks: Sequence[TrackMeasurements], sigmas: float) -> list[float]:
@@ -62,11 +49,8 @@ class Arc:
         if not tracks:
             return []
         pool = TrackPool(tracks)
-        matches = pool.matches(self.state, self.root, self.last, np.arange(len(tracks)), sigmas)
+        matches = pool.matches(uncertain_orbit(self.orbit), np.arange(len(tracks)), sigmas)
         return list(np.delete(pool.days, [match.track for match in matches]))
-
-    def propagate(self, start: float, end: float) -> Trajectory | None:
-        return integrate(self.state, self.last, start, end)
 
 
 def _shape(orbit: OrbitSummary) -> Floats:
@@ -120,8 +104,9 @@ def find_bridges(
             other = arcs[other_name]
             if _in_a_chain(own, other) and _are_alike(own.shape, other.shape):
                 before, after = (name, other_name) if own.leads_to(other) else (other_name, name)
-                if meeting := _meeting(arcs[before], arcs[after], settings):
-                    yield Bridge(*meeting, before, after)
+                limits = settings.greatest_burn_m_s, settings.track_gate_sigmas
+                if meeting := meeting_of(arcs[before].orbit, arcs[after].orbit, *limits):
+                    yield Bridge(meeting.size_m_s, meeting.days, before, after)
 
     bridges = {one for name in of for one in bridges_of(name)}
     others = {end for one in bridges for end in (one.before, one.after)}.difference(of)
@@ -143,47 +128,6 @@ def _in_a_chain(one: Arc, other: Arc) -> bool:
     return one.leads_to(other) or other.leads_to(one)
 
 
-def _meeting(before: Arc, after: Arc, settings: TrackingSettings) -> tuple[float, float] | None:
-    """The burn's size and time, where the two positions agree best."""
-    start, end = sorted((before.last, after.first))
-    start, end = start - _OVERLAP_DAYS, end + _OVERLAP_DAYS
-    ones, others = (arc.propagate(start, end) for arc in (before, after))
-    if ones is None or others is None:
-        return None
-    # No burn within the limit opens a gap faster than this.
-    reach_m = 10 * settings.greatest_burn_m_s * (end - start) * DAY_S
-    if np.linalg.norm((others.at(end)[0] - ones.at(end)[0])[:3]) > reach_m:
-        return None
-    days = ones.epoch + ones.seconds / DAY_S  # the integrator's steps, a sixth of a radian apart
-    days = days[(days >= start) & (days <= end)]
-    (states, roots), (other_states, other_roots) = (
-        map(np.array, zip(*map(trajectory.at, days), strict=True)) for trajectory in (ones, others)
-    )
-    apart = other_states - states
-    root = np.concatenate([roots[:, :3] @ before.root, other_roots[:, :3] @ after.root], axis=2)
-    covariances = root @ root.transpose(0, 2, 1)
-    weights = np.linalg.inv(covariances)
-
-    def product(left: Floats, right: Floats) -> Floats:
-        products: Floats = np.einsum("ki,kij,kj->k", left, weights, right)
-        return products
-
-    # Between steps, the gap changes in a straight line.
-    half_s, speeds = np.gradient(days) * DAY_S / 2, apart[:, 3:]
-    slips_s = np.clip(-product(apart[:, :3], speeds) / product(speeds, speeds), -half_s, half_s)
-    misses = apart[:, :3] + slips_s[:, None] * speeds
-    chi2 = product(misses, misses)
-    best = int(chi2.argmin())
-    size_m_s = float(np.linalg.norm(speeds[best]))
-    if (
-        chi2[best] < chi2_limit(2, settings.track_gate_sigmas)
-        and size_m_s < settings.greatest_burn_m_s
-        and np.linalg.det(covariances[best]) < _MAX_MEETING_SIGMA_M**6
-    ):
-        return size_m_s, float(days[best] + slips_s[best] / DAY_S)
-    return None
-
-
 def were_seen_apart(
     before: Arc, after: Arc, tracks: Sequence[Sequence[TrackMeasurements]], sigmas: float
 ) -> bool:
@@ -203,16 +147,14 @@ def may_have_a_rival(
 ) -> bool:
     """Whether a burn as gentle could also explain enough tracks that have no orbit yet."""
     arc = arcs[bridge.before]
-    if len(loose) < settings.fewest_tracks or not (
-        propagated := arc.propagate(bridge.days, bridge.days)
-    ):
+    if len(loose) < settings.fewest_tracks:
         return False
-    motion, transition = propagated.at(bridge.days)
-    root = np.vstack([transition, np.eye(8)[6:]]) @ arc.root
+    try:
+        estimate, root = uncertain_orbit(propagate_orbit(arc.orbit, from_days(bridge.days)))
+    except ValueError:
+        return False
     sigma_m_s = _DECISIVE * max(bridge.delta_v_m_s, _LEAST_BURN_M_S) / 3
-    axes, sizes, _ = np.linalg.svd(np.hstack([root, sigma_m_s * np.eye(8)[:, 3:6]]))
+    burnt = UncertainOrbit(estimate, np.hstack([root, sigma_m_s * np.eye(8)[:, 3:6]]))
     pool = TrackPool(loose)
     later = np.flatnonzero((pool.days > arc.last) & (pool.days < arcs[bridge.after].last))
-    state = np.concatenate([motion, arc.state[6:]])
-    near = pool.matches(state, axes * sizes, bridge.days, later, settings.track_gate_sigmas)
-    return len(near) >= settings.fewest_tracks
+    return len(pool.matches(burnt, later, settings.track_gate_sigmas)) >= settings.fewest_tracks

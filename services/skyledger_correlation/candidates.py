@@ -19,13 +19,13 @@ from skyledger.estimation.element_set_errors import ElementSetErrors
 from skyledger.estimation.element_set_tails import OFFSET_COUNT, ErrorModel
 from skyledger.estimation.evidence import log_evidences_alone
 from skyledger.estimation.gating import chi2_limit
-from skyledger.estimation.least_squares import TYPICAL_RATIOS_M2_KG, orbit_state
 from skyledger.estimation.measurements import TrackMeasurements
+from skyledger.estimation.parameters import TYPICAL_RATIOS_M2_KG, orbit_state
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import OrbitState, Track
+from skyledger.formats.tracking.labels import LABEL_LOG_ODDS, names_in
 
 from .clutter import BACKGROUND, clutter_mixture
-from .labels import LABEL_LOG_ODDS, are_named, names_in
 from .linearisation import Linearised, linearise
 from .lines_of_sight import DAYS, passing_orbits, summary_of
 from .sampling import sample_of
@@ -139,7 +139,7 @@ def find_candidates(
     background = (log_sum(clutter[:, BACKGROUND], axis=1) - np.log(weights)).max()
     log_clutter = np.logaddexp(log_sum(clutter[:, : BACKGROUND.start], axis=None), background)
 
-    labelled = are_named(table, rows, names)
+    labelled = table.are_named(rows, names)
     known += LABEL_LOG_ODDS * labelled
     probabilities = np.exp(known - np.logaddexp(log_sum(known), log_clutter))
     ranked = sorted(

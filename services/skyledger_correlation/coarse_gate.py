@@ -10,9 +10,13 @@ from skyledger.astro.time import to_days
 from skyledger.astro.vectors import cross, dot, norm, scaled, vector, weighted_sum
 from skyledger.catalogue.prediction import forecast_covariance_root
 from skyledger.estimation.gating import propagated_sigma_m
-from skyledger.estimation.least_squares import state_array
 from skyledger.events import FittedOrbit
-from skyledger.propagation.cowell import MOTION_SIZE, Trajectory, integrate, interpolate
+from skyledger.propagation.cowell import (
+    MOTION_SIZE,
+    Trajectory,
+    interpolate,
+    propagate,
+)
 
 from .lines_of_sight import (
     ANGLE_SIGMA,
@@ -32,12 +36,12 @@ to reach the rest of the arc's first night."""
 
 def tracks_near(orbit: FittedOrbit, summaries: Floats, reach_days: float) -> Indices:
     """Return the rows of the track summaries that may be inside this orbit's gate."""
-    state, epoch, days = state_array(orbit.state), to_days(orbit.state.epoch), summaries[:, DAYS]
+    epoch, days = to_days(orbit.state.epoch), summaries[:, DAYS]
     start = to_days(orbit.first_epoch) - LOOK_BACK_DAYS
     rows = np.flatnonzero((days >= start) & (days <= epoch + reach_days))
     while len(rows):
         first, last = days[rows].min(), days[rows].max()
-        if trajectory := integrate(state, epoch, first, last):
+        if trajectory := propagate(orbit.state, first, last):
             root = np.ascontiguousarray(forecast_covariance_root(orbit))
             return rows[_near(summaries, rows, trajectory, root)]
         rows = rows[days[rows] < (first + last) / 2]  # the orbit comes down before the last track

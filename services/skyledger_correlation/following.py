@@ -5,12 +5,10 @@ from collections.abc import Set
 
 import numpy as np
 
-from skyledger.astro.time import to_days
 from skyledger.catalogue.catalogue import Catalogue, OrbitSummary
-from skyledger.catalogue.prediction import crosses_manoeuvre, forecast_covariance_root
-from skyledger.estimation.arc_extension import CONFIRMATION_TRACKS
+from skyledger.catalogue.prediction import crosses_manoeuvre, uncertain_orbit
 from skyledger.estimation.gating import GateScore, TrackPool
-from skyledger.estimation.least_squares import state_array
+from skyledger.estimation.settings import CONFIRMATION_TRACKS
 from skyledger.events import Attribution, FittedOrbit
 
 from .candidates import Gated, Observation, find_candidates, log_sum
@@ -28,7 +26,8 @@ def is_followed(orbit: OrbitSummary) -> bool:
     if not orbit.provisional:
         return orbit.track_count >= MIN_FOLLOWED_TRACKS
     span_days = orbit.last_day - orbit.first_day
-    return orbit.track_count >= CONFIRMATION_TRACKS and span_days >= _ESTABLISHED_DAYS
+    established = orbit.track_count >= CONFIRMATION_TRACKS and span_days >= _ESTABLISHED_DAYS
+    return established and not orbit.candidate
 
 
 def follow(
@@ -85,11 +84,6 @@ def follow(
 
 def _score(observation: Observation, orbit: FittedOrbit, gate_sigmas: float) -> GateScore | None:
     """Return the score of the reading that the orbit predicts best, if any is inside the gate."""
-    matches = TrackPool(observation.readings).matches(
-        state_array(orbit.state),
-        forecast_covariance_root(orbit),
-        to_days(orbit.state.epoch),
-        np.arange(len(observation.readings)),
-        gate_sigmas,
-    )
+    pool = TrackPool(observation.readings)
+    matches = pool.matches(uncertain_orbit(orbit), np.arange(len(pool.days)), gate_sigmas)
     return matches[0] if matches else None

@@ -13,10 +13,10 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.estimation.element_set_tails import PARAMETER_COUNT, ErrorModel
 from skyledger.estimation.evidence import log_evidences_of_sum, summed_information
+from skyledger.formats.tracking.labels import LABEL_LOG_ODDS
 
 from .candidates import Candidate
 from .clutter import clutter_mixture
-from .labels import LABEL_LOG_ODDS
 
 _OUTLIER_SHARE, _OUTLIER_NOISE_FACTOR = 0.05, 4.0
 """This share of an object's tracks has this many times the noise of the rest. The values were

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from skyledger.estimation.arc_extension import MAX_GAP_DAYS
+from skyledger.estimation.settings import MAX_GAP_DAYS
 
 from .grouping import Hypothesis
 from .marginals import marginals

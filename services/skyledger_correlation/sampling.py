@@ -10,7 +10,6 @@ import numpy as np
 from skyledger.astro.arrays import Indices
 from skyledger.catalogue.sky_index import SkyIndex
 
-from .labels import are_named
 from .lines_of_sight import Passing
 
 _NEAREST = 10
@@ -32,7 +31,7 @@ def sample_of(passing: Passing, index: SkyIndex, names: set[str]) -> tuple[Indic
         return np.arange(count), np.ones(count, np.intp)
     sigmas = np.abs(passing.leads_s) / index.time_sigmas_s[passing.ellipses]
     in_full = sigmas <= max(np.partition(sigmas, _NEAREST - 1)[_NEAREST - 1], _NEAR_SIGMAS)
-    in_full |= are_named(index.table, index.rows[passing.ellipses], names)
+    in_full |= index.table.are_named(index.rows[passing.ellipses], names)
     near, far = np.flatnonzero(in_full), np.flatnonzero(~in_full)
     edges = np.append(_STRATUM_STARTS[len(far) > _STRATUM_STARTS], len(far))
     sampled = far[np.argsort(passing.misses[far])[(edges[:-1] + edges[1:] - 1) // 2]]

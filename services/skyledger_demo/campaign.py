@@ -15,6 +15,7 @@ from skyledger.events import Track
 from skyledger.formats.element_sets.tle import write_tle
 from skyledger.formats.sensors import write_sensors
 from skyledger.formats.tracking.tdm import write_tdm
+from skyledger.propagation.density import use_space_weather
 from skyledger_radar.simulation import Recording, Target
 
 from .element_sets import element_sets_of
@@ -76,8 +77,9 @@ def simulate(folder: Path, seed: int, size: int = 1) -> Truth:
     """
     random, truth = np.random.default_rng(seed), Truth()
     weather = SpaceWeather(bundled_bulletins()).known_at(from_days(END + _FORECAST_DAYS))
+    use_space_weather(None)
     for copy in range(size):
-        population = make_population(copy, weather, random)
+        population = make_population(copy, random)
         truth.objects += population
         targets = [
             Target(one.trajectory.states, one.rcs_m2) for one in _seen_by("radar", population)

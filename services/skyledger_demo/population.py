@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.space_weather import SpaceWeatherIndices
 from skyledger.astro.time import from_days, to_days
 
 from .propagation import InitialConditions
@@ -82,9 +81,7 @@ def radar_crossing_days(copy: int) -> float:
     return to_days(from_days(END).replace(microsecond=0) - timedelta(hours=2, minutes=23 * copy))
 
 
-def make_population(
-    copy: int, weather: SpaceWeatherIndices, random: np.random.Generator
-) -> list[SimulatedObject]:
+def make_population(copy: int, random: np.random.Generator) -> list[SimulatedObject]:
     """Propagate one copy of the twelve objects.
 
     Copy 0 is the demo's. Each further copy is in another slot and other orbital planes, and has its
@@ -107,7 +104,7 @@ def make_population(
         initial = InitialConditions(
             f"{name} {copy + 1}" if copy else name, state, epoch, burns=burns
         )
-        trajectory = initial.propagate(START if number else start, end, weather)
+        trajectory = initial.propagate(START if number else start, end)
         norad_id = number and _FIRST_NORAD_ID + 10 * copy + number
         population.append(
             SimulatedObject(trajectory, frozenset(seen_by), norad_id, burns, rcs_m2, outliers)

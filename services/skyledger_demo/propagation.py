@@ -10,10 +10,7 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.astro.elements import osculating
-from skyledger.astro.space_weather import SpaceWeatherIndices
-from skyledger.propagation.atmosphere import mean_log_density
 from skyledger.propagation.cowell import Trajectory, integrate, perigee_height_m
-from skyledger.propagation.forces import exponential_atmosphere_at
 
 from .trajectories import Burn, TrueTrajectory
 
@@ -21,12 +18,10 @@ _RADIATION_M2_KG = 0.02
 """The radiation pressure coefficient times area over mass, chosen as a satellite's might be."""
 _DRAG_COEFFICIENT = 2.2
 """The conventional drag coefficient of a satellite in free molecular flow."""
-_MAX_WEATHER_HEIGHT_M = 600e3
-"""Above this perigee, drag does not follow the space weather. It was chosen to save time where drag
-changes an orbit little in a month.
-"""
-_DRAG_LEG_DAYS = 0.25
-"""Below that height, drag is rescaled this often. It was chosen to follow daily indices."""
+_LOW_PERIGEE_M = 400e3
+"""Below this perigee an object may re-enter in the demo's weeks. The height was chosen."""
+_LOW_LEG_DAYS = 1.0
+"""Such an object's legs start this long, so that they can be shortened as it comes down."""
 _MIN_LEG_DAYS = 0.003
 """A leg that meets the ground is halved until it is this short. It is 4 minutes, and was chosen to
 time the re-entry far better than any prediction can.
@@ -47,11 +42,9 @@ class InitialConditions:
     area_to_mass_m2_kg: float = 0.01
     burns: Sequence[Burn] = ()
 
-    def propagate(self, start: float, end: float, weather: SpaceWeatherIndices) -> TrueTrajectory:
+    def propagate(self, start: float, end: float) -> TrueTrajectory:
         """Propagate back to `start` and on to `end`, or until the object re-enters."""
-        legs = sorted(
-            (leg for to in (start, end) for leg in self._legs(to, weather)), key=itemgetter(0)
-        )
+        legs = sorted((leg for to in (start, end) for leg in self._legs(to)), key=itemgetter(0))
         reached = legs[-1][1]
         return TrueTrajectory(
             self.name,
@@ -59,17 +52,13 @@ class InitialConditions:
             reached if reached < end else None,
         )
 
-    def _legs(
-        self, until: float, weather: SpaceWeatherIndices
-    ) -> Iterator[tuple[float, float, Trajectory]]:
+    def _legs(self, until: float) -> Iterator[tuple[float, float, Trajectory]]:
         """Yield the legs from the epoch towards `until`, each with its first and last time.
 
         A leg ends at each burn. Going backwards, the burn is subtracted.
         """
         now, state, direction = self.epoch, self.state, math.copysign(1, until - self.epoch)
-        longest_days = (
-            _DRAG_LEG_DAYS if perigee_height_m(state) < _MAX_WEATHER_HEIGHT_M else math.inf
-        )
+        longest_days = _LOW_LEG_DAYS if perigee_height_m(state) < _LOW_PERIGEE_M else math.inf
         margin_days = _OVERLAP_HALF_PERIODS * math.pi * osculating(state[:3], state[3:])[0] ** 1.5
         margin_days /= math.sqrt(EARTH_MU_M3_S2) * DAY_S
         while now != until and longest_days > _MIN_LEG_DAYS:
@@ -79,7 +68,7 @@ class InitialConditions:
                 key=lambda day: direction * day,
             )
             first, last = sorted((now, stop))
-            ratios = _RADIATION_M2_KG, self._drag_m2_kg(state, first, weather)
+            ratios = _RADIATION_M2_KG, _DRAG_COEFFICIENT * self.area_to_mass_m2_kg
             overlap_days = min(margin_days, longest_days / _MIN_LEG_TO_OVERLAP_RATIO)
             leg = integrate(
                 np.append(state, ratios), now, first - overlap_days, last + overlap_days
@@ -91,20 +80,3 @@ class InitialConditions:
             now, state = stop, leg.at(stop)[0]
             for burn in (one for one in self.burns if one.days == now):
                 state = state + direction * burn.state_change(state)
-
-    def _drag_m2_kg(self, state: Floats, days: float, weather: SpaceWeatherIndices) -> float:
-        """Return the drag parameter at which the exponential atmosphere acts as that day's
-        would.
-        """
-        atmosphere, nominal_m2_kg = (
-            exponential_atmosphere_at(perigee_height_m(state)),
-            _DRAG_COEFFICIENT * self.area_to_mass_m2_kg,
-        )
-        if atmosphere.height_m > _MAX_WEATHER_HEIGHT_M:
-            return nominal_m2_kg
-        (conditions,) = weather.conditions(math.floor(days), math.floor(days))
-        return (
-            nominal_m2_kg
-            * math.exp(mean_log_density(conditions, atmosphere.height_m))
-            / atmosphere.density_kg_m3
-        )

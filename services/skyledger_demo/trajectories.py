@@ -12,7 +12,7 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import LIGHT_SPEED_M_S
 from skyledger.astro.elements import cartesian
-from skyledger.estimation.least_squares import orbit_state
+from skyledger.estimation.parameters import orbit_state
 from skyledger.estimation.tle_fit import fit_element_set
 from skyledger.events import ElementSet
 from skyledger.propagation.cowell import Trajectory, integrate

@@ -13,7 +13,7 @@ import numpy as np
 
 from skyledger.astro.time import to_days
 from skyledger.errors import explain
-from skyledger.estimation.least_squares import orbit_state
+from skyledger.estimation.parameters import orbit_state
 from skyledger.events import Event, Frame, FrameReceived, OrbitState, Reject, Sensor
 from skyledger.events.base import as_text
 from skyledger.formats.frames import fits_header

@@ -9,8 +9,8 @@ import numpy as np
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.astro.time import from_days
 from skyledger.catalogue.prediction import Prediction
-from skyledger.estimation.least_squares import TYPICAL_RATIOS_M2_KG, orbit_state, to_parameters
-from skyledger.events import LobeChoice, OrbitState, RadarPass, Sample, Track
+from skyledger.estimation.parameters import TYPICAL_RATIOS_M2_KG, orbit_state, to_parameters
+from skyledger.events import LobeChoice, OrbitState, RadarPass, Sample, Sensor, Track
 
 from .aperture import azimuth_elevation_deg, unit_vectors
 from .curves import Curve
@@ -92,7 +92,7 @@ def solve_pass(
     track = Track(
         track_id=event.pass_id,
         identity=event.track_key,
-        sensor=event.sensor,
+        sensor=_with_calibration_errors(measured),
         label=next((one.label for one in ranges if one.key in keys and one.label), None),
         samples=tuple(samples[epoch] for epoch in sorted(samples)),
         first_orbit=None
@@ -100,6 +100,21 @@ def solve_pass(
         else _first_orbit(measured, curve, path_m),
     )
     return PassSolution(track, choice, keys)
+
+
+def _with_calibration_errors(measured: PassMeasurements) -> Sensor:
+    """Returns the sensor, with the sigmas of the bias in direction that errors of phase cause.
+
+    That bias is the slope of a plane through the antennas' errors, and lasts for the whole pass.
+    """
+    aperture, sensor = measured.aperture, measured.event.sensor
+    if sensor.angle_bias_sigma_arcsec is not None:
+        return sensor
+    gradients = aperture.phase_gradients @ aperture.axes[:2].T
+    variances = np.diag(np.linalg.inv(gradients.T @ gradients + np.eye(2)))  # a line has no width
+    east, north = np.radians(aperture.array.phase_sigma_deg) * np.sqrt(variances) / ARCSEC_RAD
+    sigmas = {"east_bias_sigma_arcsec": east, "angle_bias_sigma_arcsec": north}
+    return sensor.model_copy(update={name: float(f"{one:.3g}") for name, one in sigmas.items()})
 
 
 def _associate_ranges(

@@ -14,7 +14,7 @@ from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.astro.time import from_days, to_days
 from skyledger.catalogue.prediction import Prediction
 from skyledger.estimation.element_set_errors import element_set_prior
-from skyledger.estimation.least_squares import to_state
+from skyledger.estimation.parameters import to_state
 from skyledger.events import Frame, Sample, Sensor, Track
 from skyledger.formats.element_sets.tle import read_tles
 from skyledger_demo.trajectories import TrueTrajectory

@@ -4,14 +4,15 @@ Each flush loads the tracks that are near the new ones in time. It clusters thei
 confirms objects (`confirmation`), gives them ids (`lineage`), and publishes what changed.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 
 import numpy as np
 
 from skyledger.astro.time import from_days, to_days
-from skyledger.estimation.arc_extension import CONFIRMATION_TRACKS, MAX_GAP_DAYS, Hypothesis
 from skyledger.estimation.gating import TrackPool
-from skyledger.estimation.least_squares import Prior
+from skyledger.estimation.settings import CONFIRMATION_TRACKS, MAX_GAP_DAYS
+from skyledger.estimation.unknowns import Estimate
 from skyledger.events import (
     Attribution,
     Event,
@@ -27,8 +28,10 @@ from skyledger.runtime.measurement_cache import MeasurementCache
 from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stored_weather import use_stored_weather
 
 from ..confirmation import GatedPair, confirm
+from ..conflicts import FoundObject
 from ..lineage import LineageStep, identified, trace_lineage
 from ..markov import recluster
 from ..settings import AssociationSettings
@@ -48,6 +51,7 @@ class _TrackSummary(Record):
     days: float
     standing: bool
     """False once correlation has given the track to a catalogued object."""
+    norad_id: int | None = None
 
 
 class _Object(Record):
@@ -58,6 +62,9 @@ class _Object(Record):
     """The keys of its tracks."""
     orbit: OrbitState
     last_day: float
+    doubt: str | None = None
+    """Why it is only a candidate. An object that was once confirmed stays so."""
+    norad_id: int | None = None
 
 
 class _Component(Record):
@@ -105,26 +112,28 @@ class ClusterStage(Stage):
         summaries = state.records("listed", _TrackSummary).by_key()
         if not (new_keys := {key for key in keys if key in summaries}):
             return ()
+        use_stored_weather(state.connection)
         near = _near_in_time(summaries, new_keys)
         objects = state.records("objects", _Object).by_key()
         involved = {name: one for name, one in objects.items() if one.members & near}
         near.update(*(one.members for one in involved.values()))
 
         def work(tracks: Sequence[str], also_new: Set[str]) -> Iterator[Event]:
-            event_ids = {key: summaries[key].event_id for key in tracks}
-            return self._associate(event_ids, new_keys.union(also_new), involved, state)
+            own = {key: summaries[key] for key in tracks}
+            return self._associate(own, new_keys.union(also_new), involved, state)
 
         standing = sorted(key for key in near if summaries[key].standing)
         return flush_pool(state, standing, new_keys, work)
 
     def _associate(
         self,
-        event_ids: Mapping[str, str],
+        summaries: Mapping[str, _TrackSummary],
         new_keys: set[str],
         involved: Mapping[str, _Object],
         state: State,
     ) -> Iterator[Event]:
-        """Makes objects of the tracks whose keys are in `event_ids`, in place of `involved`."""
+        """Makes objects of the tracks whose keys are in `summaries`, in place of `involved`."""
+        event_ids = {key: one.event_id for key, one in summaries.items()}
         pool = TrackPool(
             self._measurements.get(state.records("tracks", TrackUncorrelated), event_ids)
         )
@@ -138,18 +147,14 @@ class ClusterStage(Stage):
         )
         seeds = {pool.index[key] for key in retried & event_ids.keys()}
         existing = [
-            (Prior.diffuse_about(one.orbit), members)
+            (Estimate.of(one.orbit), members)
             for _, one in sorted(involved.items())
             if (members := [pool.index[key] for key in sorted(one.members & event_ids.keys())])
         ]
-        found = confirm(
-            pool,
-            [pair for pair in gated_pairs if pair.first in seeds or pair.second in seeds],
-            self._cluster(gated_pairs, pool, state),
-            existing,
-            self._settings,
-        )
-        return self._store_and_publish(involved, found, pool, state)
+        clusters = self._cluster(gated_pairs, pool, state)
+        found = confirm(pool, gated_pairs, clusters, existing, seeds, self._settings)
+        objects = [_object_of(one, pool, summaries) for one in found]
+        return self._store_and_publish(involved, objects, state)
 
     def _cluster(
         self, gated_pairs: Sequence[GatedPair], pool: TrackPool, state: State
@@ -173,11 +178,10 @@ class ClusterStage(Stage):
     def _store_and_publish(
         self,
         before: Mapping[str, _Object],
-        found: Sequence[Hypothesis],
-        pool: TrackPool,
+        found: Sequence[_Object],
         state: State,
     ) -> Iterator[Event]:
-        """Gives the confirmed objects their ids, stores them, and yields their changes."""
+        """Gives the objects their ids, stores them, and yields their changes."""
         counters, objects = state.records("counters", _Counters), state.records("objects", _Object)
         old_counts = counters.by_key().get("", _Counters())
         last_number, flush_number = old_counts.objects, old_counts.settlements + 1
@@ -187,21 +191,27 @@ class ClusterStage(Stage):
             last_number += 1
             return f"SL-{last_number:06d}"
 
-        groups = [frozenset(pool.tracks[k].key for k in one.members) for one in found]
-        for step in trace_lineage(
-            {name: one.members for name, one in before.items()}, groups, new_id
-        ):
+        members = {name: one.members for name, one in before.items()}
+        for step in trace_lineage(members, [one.members for one in found], new_id):
             old, new = before.get(step.object_id), None
-            if step.group is not None:
-                new = _Object(
-                    revision=old.revision + 1 if old else 1,
-                    members=groups[step.group],
-                    orbit=found[step.group].solution.orbit,
-                    last_day=pool.days[list(found[step.group].members)].max(),
-                )
-                objects.put([Entry(step.object_id, new)])
-            else:
+            if step.group is None:
                 objects.drop([step.object_id])
+            else:
+                new = found[step.group]
+                doubt = new.doubt if old is None or old.doubt else None
+                if old and (old.members, not old.doubt, old.norad_id) == (
+                    new.members,
+                    not doubt,
+                    new.norad_id,
+                ):
+                    continue
+                revision = old.revision + 1 if old else 1
+                new = new.model_copy(update={"revision": revision, "doubt": doubt})
+                objects.put([Entry(step.object_id, new)])
+                if doubt:
+                    step = step._replace(action="updated", others=())
+                elif old and old.doubt:
+                    step = step._replace(action="found")
             yield from self._events_of(step, old, new, flush_number, state)
         counters.put([Entry("", _Counters(objects=last_number, settlements=flush_number))])
 
@@ -228,6 +238,8 @@ class ClusterStage(Stage):
             others=step.others,
             track_count=len(new_tracks),
             epoch=from_days(subject.last_day),
+            doubt=subject.doubt,
+            norad_id=subject.norad_id,
         )
         for key, event in moved.items():
             reason = f"one orbit fits it and {len(new_tracks) - 1} more"
@@ -280,7 +292,29 @@ def _summary_of(event: TrackUncorrelated) -> _TrackSummary:
     track = event.track
     days = to_days(track.samples[0].epoch)
     return _TrackSummary(
-        event_id=event.id, sensor=track.sensor.name, days=days, standing=event.standing
+        event_id=event.id,
+        sensor=track.sensor.name,
+        days=days,
+        standing=event.standing,
+        norad_id=event.norad_id,
+    )
+
+
+def _object_of(
+    found: FoundObject, pool: TrackPool, summaries: Mapping[str, _TrackSummary]
+) -> _Object:
+    """The record of a new object. It takes a number that its labels agree on, but not from one of many."""
+    members, estimate = found.hypothesis.members, found.hypothesis.solution.estimate
+    keys = frozenset(pool.tracks[k].key for k in members)
+    numbers = Counter(filter(None, (summaries[key].norad_id for key in keys)))
+    number, count = numbers.most_common(1)[0] if numbers else (None, 0)
+    return _Object(
+        revision=1,
+        members=keys,
+        orbit=estimate.orbit,
+        last_day=pool.days[list(members)].max(),
+        doubt=found.doubt,
+        norad_id=number if count > max(numbers.total() / 2, min(len(keys) - 1, 1)) else None,
     )
 
 

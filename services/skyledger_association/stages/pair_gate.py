@@ -9,14 +9,18 @@ from collections.abc import Iterable, Iterator, Sequence, Set
 
 import numpy as np
 
-from skyledger.estimation.track_geometry import TrackGeometry
+from skyledger.estimation.measurements import TrackMeasurements
+from skyledger.estimation.settings import MAX_GAP_DAYS
 from skyledger.events import Event, PairsFound, Partner, TrackUncorrelated, topics
 from skyledger.events.base import Record
 from skyledger.runtime.pools import expired
-from skyledger.runtime.records import Entry
+from skyledger.runtime.records import Entry, Records
 from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stored_weather import use_stored_weather
 
 from ..attributables import DAYS, attributable_of
+from ..element_pairs import element_row
+from ..first_orbits import first_orbit, is_ranged
 from ..pair_gate import TrackletPool
 from ..settings import AssociationSettings
 from .set_aside import fault_records, flush_pool
@@ -40,6 +44,9 @@ class _Tracklet(Record):
     """Its rank in order of arrival. Only the later tracklet of a pair tests that pair."""
     row: tuple[float, ...]
     """Its attributable, as `Attributable.row` gives it."""
+    orbit: tuple[float, ...] = ()
+    """Its first orbit, if it has one, as `element_row` gives it."""
+    ranged: bool = False
 
 
 class _Arrivals(Record):
@@ -62,10 +69,13 @@ class PairGateStage(Stage):
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         counter = state.records("arrivals", _Arrivals)
         count, entries = counter.by_key().get("", _Arrivals()).count, []
+        use_stored_weather(state.connection)
         for event in events:
             assert isinstance(event, TrackUncorrelated)
-            if attributable := attributable_of(TrackGeometry.of(event.track)):
+            measured = TrackMeasurements.of(event.track)
+            if attributable := attributable_of(measured.geometry):
                 count, day = count + 1, math.floor(attributable.days)
+                orbit = event.standing and first_orbit(event.track, self._settings.regimes.values())
                 tracklet = _Tracklet(
                     track_key=event.key,
                     event_id=event.id,
@@ -73,6 +83,8 @@ class PairGateStage(Stage):
                     standing=event.standing,
                     arrival=count,
                     row=tuple(attributable.row().tolist()),
+                    orbit=tuple(element_row(orbit).tolist()) if orbit else (),
+                    ranged=bool(orbit) and is_ranged(measured),
                 )
                 bucket = f"{day}/{event.track.sensor.name}"
                 entries.append(Entry(bucket, tracklet, event.key, event.revision))
@@ -83,19 +95,10 @@ class PairGateStage(Stage):
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         """Tests each new tracklet against those within the time window that arrived before it."""
-        records, window_days = state.records("pool", _Tracklet), self._settings.pair_window_days
-        days = {_day_of(key) for key in keys}
-        buckets = [
-            bucket
-            for bucket in records.keys()  # noqa: SIM118
-            if any(abs(_day_of(bucket) - day) < window_days + 1 for day in days)
-        ]
-        pool = {
-            f"{_day_of(bucket)}/{one.track_key}": one
-            for bucket, tracklets in records.read(buckets).items()
-            for one in tracklets
-            if one.standing
-        }
+        window_days, buckets = self._settings.pair_window_days, state.records("pool", _Tracklet)
+        pool = _standing_near(keys, -1.0, window_days, buckets)
+        if any(pool[key].ranged for key in keys if key in pool):
+            pool |= _standing_near(keys, window_days, MAX_GAP_DAYS, buckets)
 
         def work(tracks: Sequence[str], with_all: Set[str]) -> Iterator[Event]:
             chosen = [pool[key] for key in tracks]
@@ -109,20 +112,19 @@ class PairGateStage(Stage):
         """Tests some tracklets against those that arrived earlier, and some against all others."""
         if not pool:
             return
-        tracklets = TrackletPool.of([one.row for one in pool], self._settings)
+        rows, orbits, ranged = zip(*((one.row, one.orbit, one.ranged) for one in pool), strict=True)
+        tracklets = TrackletPool.of(rows, self._settings, orbits, ranged)
         arrivals, times = np.array([one.arrival for one in pool]), tracklets.rows[:, DAYS]
-        regimes = list(self._settings.regimes)
+        longest_days = max(self._settings.pair_window_days, MAX_GAP_DAYS)
         for index, new in enumerate(pool):
             if new.track_key in with_earlier or new.track_key in with_all:
                 others = (
                     arrivals != new.arrival if new.track_key in with_all else arrivals < new.arrival
                 )
-                others &= abs(times - times[index]) <= self._settings.pair_window_days
+                others &= abs(times - times[index]) <= longest_days
                 passed = tracklets.partners(index, np.flatnonzero(others), self._settings.pair_gate)
                 partners = [
-                    Partner(
-                        track_key=pool[k].track_key, loss=round(loss, 3), regime=regimes[regime]
-                    )
+                    Partner(track_key=pool[k].track_key, loss=round(loss, 3), regime=regime)
                     for k, loss, regime in sorted(passed, key=lambda one: one[1])[:_MAX_PARTNERS]
                 ]
                 if partners:
@@ -139,6 +141,24 @@ class PairGateStage(Stage):
         records.drop(sorted(expired(buckets, self._settings.pool_days)))
         faults, days = fault_records(state), {_day_of(key) for key in records.keys()}  # noqa: SIM118
         faults.drop(sorted(key for key in faults.keys() if _day_of(key) not in days))  # noqa: SIM118
+
+
+def _standing_near(
+    keys: Sequence[str], least_days: float, most_days: float, records: Records[_Tracklet]
+) -> dict[str, _Tracklet]:
+    """The uncorrelated tracklets of the days that may be within some span of these keys' days."""
+    days = {_day_of(key) for key in keys}
+    buckets = [
+        bucket
+        for bucket in records.keys()  # noqa: SIM118
+        if least_days + 1 <= min(abs(_day_of(bucket) - day) for day in days) < most_days + 1
+    ]
+    return {
+        f"{_day_of(bucket)}/{one.track_key}": one
+        for bucket, tracklets in records.read(buckets).items()
+        for one in tracklets
+        if one.standing
+    }
 
 
 def _track_keys(keys: Iterable[str]) -> set[str]:

@@ -15,6 +15,7 @@ from skyledger.formats.orbits.opm_oem import opm_of, write_oem
 from skyledger.formats.orbits.rdm import rdm_of
 from skyledger.formats.text import ndm
 from skyledger.formats.tracking.tdm import write_tdm
+from skyledger.runtime.stored_weather import use_stored_weather
 
 from ..reader import CatalogueReader
 
@@ -39,6 +40,8 @@ class MessageWriter:
     def write(self, kind: str, form: str) -> Iterator[str]:
         """The text of the export, in pieces. `form` is a format's name, such as "omm-xml"."""
         message, _, notation = form.partition("-")
+        if kind == "objects":
+            use_stored_weather(self.reader.connection)
         if message == "tle":
             return self._tles(kind)
         if message == "oem":
@@ -66,8 +69,11 @@ class MessageWriter:
             yield from (one.element_set for one in self.reader.element_sets() if not one.outlier)
             return
         for entry, received in self._received():
-            if elements := self._best_element_set(entry, received):
-                name = entry.name if entry.norad_id is not None else entry.object_id
+            if entry.candidate:
+                if self.reader.object_ids:
+                    self._leave_out(entry.object_id, "it is only a candidate")
+            elif elements := self._best_element_set(entry, received):
+                name = entry.object_id if entry.is_from_tracks else entry.name
                 update = {"name": name, "international_designator": entry.international_designator}
                 yield elements.model_copy(update=update)
 

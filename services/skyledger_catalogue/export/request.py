@@ -34,7 +34,7 @@ class _Kind:
 _KINDS = {
     "objects": _Kind(
         rows.object_rows,
-        "object_id name status epoch perigee_km apogee_km inclination_deg track_count "
+        "object_id name status candidate epoch perigee_km apogee_km inclination_deg track_count "
         "reentry_epoch",
         (*_MEAN_ELEMENT_FORMATS, "opm", "opm-xml", "oem"),
     ),
@@ -51,6 +51,14 @@ _KINDS = {
         lambda reader, *_: rows.reentry_rows(reader),
         "norad_id name reentry_epoch window_start window_end drag_area_to_mass_m2_kg",
         ("rdm", "rdm-xml"),
+    ),
+    "break-ups": _Kind(
+        lambda reader, *_: rows.break_up_rows(reader),
+        "parent_id epoch epoch_sigma_s fragment_count",
+    ),
+    "biases": _Kind(
+        lambda reader, *_: rows.bias_rows(reader),
+        "sensor kind estimate sigma unit object_count significant",
     ),
     "tracks": _Kind(
         lambda reader, *_: rows.track_rows(reader),

@@ -8,12 +8,16 @@ from skyledger.astro.apsides import apsis_heights_m
 from skyledger.astro.constants import LIGHT_SPEED_M_S
 from skyledger.astro.time import to_days
 from skyledger.events import CatalogueObject, Sample, Sensor
+from skyledger.events.base import Record
+from skyledger.runtime.records import Records
 
 from ..reader import CatalogueReader
 from ..settings import CatalogueSettings
 from ..status import status_at
 
 Row: TypeAlias = dict[str, Any]
+_SIGNIFICANT_SIGMAS = 3.0
+"""A bias is significant if it is this many sigmas from zero, and more than was allowed for."""
 _ORBIT_FIELDS = (
     "epoch",
     "mean_motion_rev_day",
@@ -40,6 +44,30 @@ def reentry_rows(reader: CatalogueReader) -> Iterator[Row]:
     for entry in reader.reentries():
         if entry.reentry:
             yield {"norad_id": entry.norad_id, "name": entry.name} | entry.reentry.model_dump()
+
+
+def break_up_rows(reader: CatalogueReader) -> Iterator[Row]:
+    for alert in reader.break_ups():
+        fragments = alert.break_up.fragments
+        yield alert.break_up.model_dump(exclude={"fragments"}) | {
+            "fragment_count": len(fragments),
+            "fragment_ids": [one.object_id for one in fragments],
+            "fragment_delta_v_m_s": [one.delta_v_m_s for one in fragments],
+            "alert_id": alert.alert_id,
+        }
+
+
+def bias_rows(reader: CatalogueReader) -> Iterator[Row]:
+    """Each sensor's biases, from the fits of all objects together."""
+    stored = Records(reader.connection, "catalogue/bias-equations", Record)
+    if not stored.any():
+        return
+    from ..sensor_calibration import BiasEquations, combined_biases  # it loads compiled code
+
+    fits = Records(reader.connection, "catalogue/bias-equations", BiasEquations).by_key()
+    for bias, count in combined_biases(fits.values()):
+        significant = abs(bias.estimate) > max(_SIGNIFICANT_SIGMAS * bias.sigma, bias.prior_sigma)
+        yield bias.model_dump() | {"object_count": count, "significant": significant}
 
 
 def reject_rows(reader: CatalogueReader) -> Iterator[Row]:
@@ -110,6 +138,7 @@ def object_rows(
 def object_row(entry: CatalogueObject, track_ids: list[str]) -> Row:
     return _identity_fields(entry) | {
         "status": entry.status,
+        "candidate": entry.candidate,
         **_orbit_fields(entry),
         "element_set_count": entry.element_set_count,
         "first_epoch": entry.first_epoch,
@@ -131,12 +160,12 @@ def _identity_fields(entry: CatalogueObject) -> Row:
 
 
 def _orbit_fields(entry: CatalogueObject) -> Row:
-    """The latest element set's mean elements, or else the fitted orbit's osculating ones."""
+    """The latest element set's mean elements, or else those that match the fitted orbit."""
     elements = entry.element_set
     if elements is None and entry.orbit:
-        from skyledger.estimation.tle_fit import osculating_element_set
+        from skyledger.estimation.tle_fit import matching_element_set
 
-        elements = osculating_element_set(entry.orbit.state)
+        elements = matching_element_set(entry.orbit.state)
     if elements is None:
         return dict.fromkeys((*_ORBIT_FIELDS, "perigee_km", "apogee_km"))
     perigee_m, apogee_m = apsis_heights_m(elements)

@@ -3,5 +3,6 @@
 from .archive import ArchiveStage
 from .catalogue import CatalogueStage
 from .notify import NotifyStage
+from .refine import RefineStage
 
-__all__ = ["ArchiveStage", "CatalogueStage", "NotifyStage"]
+__all__ = ["ArchiveStage", "CatalogueStage", "NotifyStage", "RefineStage"]

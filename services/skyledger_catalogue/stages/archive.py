@@ -20,7 +20,7 @@ from ..tables import rejects
 
 
 class ArchiveStage(Stage):
-    """Stores tracks, radar passes, frames and refused input for the exports and web pages."""
+    """Stores tracks, radar passes, frames, break-ups and refused input for exports and pages."""
 
     name = "archive"
     reads = (
@@ -30,6 +30,7 @@ class ArchiveStage(Stage):
         topics.RADAR_PASSES,
         topics.OPTICAL_STREAKS,
         topics.WEATHER_UPDATED,
+        topics.BREAK_UP_ALERTS,
     )
     idempotent = True
 

@@ -8,15 +8,28 @@ from collections.abc import Iterable, Sequence
 
 from sqlalchemy import select
 
-from skyledger.events import CatalogueObject, CatalogueUpdate, ElementsScreened, Event, topics
-from skyledger.runtime.catalogue_tables import next_change, objects
+from skyledger.events import (
+    CatalogueObject,
+    CatalogueUpdate,
+    ElementsScreened,
+    Event,
+    OrbitRefined,
+    WeatherUpdated,
+    topics,
+)
+from skyledger.runtime.catalogue_tables import fitted_orbits, next_change, objects
+from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stored_weather import store_bulletins
 
-from ..entries import build_entries
+from ..entries import build_entries, manoeuvre_totals
 from ..settings import CatalogueSettings
 from ..status import status_at
 from ..storing import record_latest_data, record_orbit_changes, store
 from ..track_history import inherited_attributions, track_histories
+
+Entries = dict[str, tuple[CatalogueObject, tuple[str, ...]]]
+"""By object id, an entry and the ids of its causes."""
 
 
 class CatalogueStage(Stage):
@@ -30,17 +43,28 @@ class CatalogueStage(Stage):
         topics.REENTRIES_WITHHELD,
         topics.TRACKS_ATTRIBUTED,
         topics.ASSOCIATION_OBJECTS,
+        topics.ORBITS_REFINED,
+        topics.WEATHER_UPDATED,
     )
-    writes = (topics.CATALOGUE_UPDATES, topics.TRACKS_ATTRIBUTED)
+    writes = (topics.CATALOGUE_UPDATES, topics.TRACKS_ATTRIBUTED, topics.MANOEUVRE_ALERTS)
     idempotent = True
 
     def __init__(self, settings: CatalogueSettings) -> None:
         self._settings = settings
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
+        if bulletins := [event for event in events if isinstance(event, WeatherUpdated)]:
+            store_bulletins(state, bulletins)
+            columns = fitted_orbits.c
+            state.defer(
+                state.connection.scalars(select(columns.object_id).where(columns.track_count > 1))
+            )
+        events = [event for event in events if not isinstance(event, WeatherUpdated)]
+        refined = [event for event in events if isinstance(event, OrbitRefined)]
+        state.records("refined", OrbitRefined).put(Entry(e.key, e, "", e.revision) for e in refined)
         has_elements = any(isinstance(event, ElementsScreened) for event in events)
         change = next_change(state.connection, state.shard) if has_elements else None
-        store(state.connection, events, change)
+        store(state.connection, (e for e in events if not isinstance(e, OrbitRefined)), change)
         state.defer(event.key for event in events)
         return ()
 
@@ -55,36 +79,51 @@ class CatalogueStage(Stage):
             entry.object_id: (entry, causes)
             for entry, causes in build_entries(state.connection, norad_ids)
         }
-        histories = track_histories(state.connection, keys, self._settings.fit_span_days)
-        orbits = {}
-        if histories:
-            from .fits import (
-                fit_orbits,  # late, so that a run without tracks loads no compiled code
-            )
-
-            orbits = fit_orbits(histories, self._settings, state)
-        outputs: list[Event] = []
-        for key, history in histories.items():
-            entry, causes = entries.pop(key, (None, ()))
-            if key not in orbits:
-                state.defer([key])
-            elif merged := history.entry(entry, orbits[key]):
-                entries[key] = merged, (*causes, *(event.id for event in history.recent))
-                outputs += inherited_attributions(state.connection, merged)
+        outputs = self._add_tracks(keys, entries, state)
         updates, refitted = [], []
         for key, (entry, causes) in entries.items():
             entry = entry.model_copy(update={"status": status_at(entry, None, self._settings)})
             if (old := before.get(key)) is None or old.entry != entry:
                 revision = old.revision + 1 if old else 1
                 updates.append(CatalogueUpdate(causes=causes, revision=revision, entry=entry))
-                if _orbit_of(entry) != _orbit_of(old.entry if old else None):
+                if _is_news_to_readers(old.entry if old else None, entry):
                     refitted.append(entry)
         record_orbit_changes(state.connection, refitted, state.shard)
         store(state.connection, updates)
         record_latest_data(state.connection, updates)
         return outputs + updates
 
+    def _add_tracks(self, keys: Sequence[str], entries: Entries, state: State) -> list[Event]:
+        """Adds what tracks say to `entries`, and returns the attributions and alerts that follow.
 
-def _orbit_of(entry: CatalogueObject | None) -> object:
-    """An entry's fitted orbit, with the manoeuvre that limits its use."""
-    return entry and entry.orbit and (entry.orbit, entry.last_manoeuvre_epoch)
+        An object whose fit must wait for another flush is taken out.
+        """
+        if not (histories := track_histories(state.connection, keys, self._settings.fit_span_days)):
+            return []
+        from .burn_alerts import burn_alerts  # late, so that a run without tracks loads no
+        from .fits import fit_orbits  # compiled code
+
+        fits, outputs = fit_orbits(histories, self._settings, state), list[Event]()
+        totals = manoeuvre_totals(state.connection, list(histories))
+        for key, history in histories.items():
+            entry, causes = entries.pop(key, (None, ()))
+            if key not in fits:
+                state.defer([key])
+            elif merged := history.entry(entry, fits[key].orbit):
+                merged = merged.model_copy(update=totals.get(key))
+                entries[key] = merged, (*causes, *(event.id for event in history.recent))
+                outputs += inherited_attributions(state.connection, merged)
+        tracked = [entries[key][0] for key in fits if key in entries]
+        return [
+            *outputs,
+            *burn_alerts(tracked, {key: one.burns for key, one in fits.items()}, state),
+        ]
+
+
+def _is_news_to_readers(old: CatalogueObject | None, new: CatalogueObject) -> bool:
+    """Whether the fitted orbit has changed, or what limits its use. Orekit's step is too small."""
+    if not (old and old.orbit and new.orbit):
+        return bool(new.orbit or (old and old.orbit))
+    refined = (old.orbit.fitted_by, new.orbit.fitted_by) == ("compiled", "orekit")
+    limits = [(one.last_manoeuvre_epoch, one.candidate) for one in (old, new)]
+    return limits[0] != limits[1] or (old.orbit != new.orbit and not refined)

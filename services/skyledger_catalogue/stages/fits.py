@@ -1,17 +1,20 @@
 """Fits the orbits of the catalogue stage's objects, and keeps each fit until its inputs change."""
 
+import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 from skyledger.astro.time import to_days
-from skyledger.events import ElementSet, FittedOrbit
+from skyledger.events import ElementSet, FittedOrbit, Manoeuvre, OrbitRefined
 from skyledger.events.base import Record, content_id
+from skyledger.propagation.density import daily_conditions
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import State
 from skyledger.runtime.stored_catalogue import StoredCatalogue
 
 from ..biases import record_biases
 from ..maintenance import maintain
+from ..sensor_calibration import BiasEquations
 from ..settings import CatalogueSettings
 from ..track_history import TrackHistory
 
@@ -20,7 +23,7 @@ _LONG_FITS_PER_FLUSH = 24
 A fit to one track takes milliseconds, and is not counted."""
 
 
-class _Fit(Record):
+class Fit(Record):
     """An object's last orbit fit."""
 
     inputs: str
@@ -28,40 +31,57 @@ class _Fit(Record):
     prior: str | None = ""
     """A hash of the element set that was its prior, or None if the tracks needed none."""
     orbit: FittedOrbit | None
+    weather: str = "unknown"
+    """A hash of the space weather along its arc."""
+    burns: tuple[Manoeuvre, ...] = ()
 
 
 def fit_orbits(
     histories: Mapping[str, TrackHistory], settings: CatalogueSettings, state: State
-) -> dict[str, FittedOrbit | None]:
-    """Return each object's orbit. Those beyond the limit of one flush are left out."""
-    fits, priors = state.records("fits", _Fit), _priors(histories, state)
+) -> dict[str, Fit]:
+    """Return each object's fit. Those beyond the limit of one flush are left out."""
+    records, priors = state.records("fits", Fit), priors_of(histories, state)
     inputs = {key: _hash_of_tracks(history) for key, history in histories.items()}
-    orbits = {
-        key: old.orbit
-        for key, old in fits.by_key(histories).items()
-        if old.inputs == inputs[key] and old.prior in (None, _hash_of(priors.get(key)))
+    stored = records.by_key(histories)
+    fits = {
+        key: old
+        for key, old in stored.items()
+        if old.inputs == inputs[key]
+        and old.prior in (None, hash_of(priors.get(key)))
+        and old.weather == _hash_of_weather(old.orbit)
     }
-    due = [key for key in histories if key not in orbits]
+    due = [key for key in histories if key not in fits]
     short = [key for key in due if len(histories[key].recent) <= 1]
     long = [key for key in due if len(histories[key].recent) > 1][:_LONG_FITS_PER_FLUSH]
 
-    def refit(key: str) -> _Fit:
-        orbit, needs_prior = maintain(histories[key].recent, priors.get(key), settings)
-        prior = _hash_of(priors.get(key)) if needs_prior else None
-        return _Fit(inputs=inputs[key], prior=prior, orbit=orbit)
+    def refit(key: str) -> tuple[Fit, BiasEquations | None]:
+        last = stored[key].orbit if key in stored else None
+        orbit, needs_prior, burns, biases = maintain(histories[key].recent, priors.get(key), last)
+        has_drag = bool(orbit and orbit.state.density)
+        prior = hash_of(priors.get(key)) if needs_prior or has_drag else None
+        weather = _hash_of_weather(orbit)
+        return Fit(
+            inputs=inputs[key], prior=prior, orbit=orbit, weather=weather, burns=burns
+        ), biases
 
     new = {key: refit(key) for key in short}  # these are mostly Python, which threads only slow
     with ThreadPoolExecutor(settings.fit_threads) as threads:
         new.update(zip(long, threads.map(refit, long), strict=True))
-    for key, fit in new.items():
-        orbits[key] = fit.orbit
+    for key, (fit, _) in new.items():
+        fits[key] = fit
         if fit.orbit:
             record_biases(fit.orbit, histories[key].recent)
-    fits.put(Entry(key, fit) for key, fit in new.items())
-    return orbits
+    records.put(Entry(key, fit) for key, (fit, _) in new.items())
+    equations = state.records("bias-equations", BiasEquations)
+    equations.drop([key for key in new if key in stored])
+    equations.put(Entry(key, biases) for key, (_, biases) in new.items() if biases)
+    for key, refined in state.records("refined", OrbitRefined).by_key(fits).items():
+        if refined.replaces == hash_of(fits[key].orbit):
+            fits[key] = fits[key].model_copy(update={"orbit": refined.orbit})
+    return fits
 
 
-def _priors(histories: Mapping[str, TrackHistory], state: State) -> dict[str, ElementSet]:
+def priors_of(histories: Mapping[str, TrackHistory], state: State) -> dict[str, ElementSet]:
     """Return the element set that is best for the time of each object's last track."""
     last_days = {key: to_days(one.epochs[-1]) for key, one in histories.items() if one.recent}
     catalogue = StoredCatalogue.of_any_age(last_days).refreshed(state.connection)
@@ -79,5 +99,13 @@ def _hash_of_tracks(history: TrackHistory) -> str:
     return content_id("".join(sorted(texts)))
 
 
-def _hash_of(elements: ElementSet | None) -> str:
-    return content_id(elements.model_dump_json() if elements else "")
+def _hash_of_weather(orbit: FittedOrbit | None) -> str:
+    """A fit has corrections of the density only if it rests on the weather."""
+    if not (orbit and orbit.state.density):
+        return ""
+    first, last = (math.floor(to_days(time)) for time in (orbit.first_epoch, orbit.state.epoch))
+    return content_id(repr(daily_conditions(first, last)))
+
+
+def hash_of(record: ElementSet | FittedOrbit | None) -> str:
+    return content_id(record.model_dump_json() if record else "")

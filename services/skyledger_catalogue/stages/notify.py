@@ -6,7 +6,14 @@ from typing import Any
 
 from sqlalchemy import delete, func, select
 
-from skyledger.events import Event, ManoeuvreAlert, ObjectAssociated, ReentryAlert, topics
+from skyledger.events import (
+    BreakUpAlert,
+    Event,
+    ManoeuvreAlert,
+    ObjectAssociated,
+    ReentryAlert,
+    topics,
+)
 from skyledger.runtime.bulk import insert_new
 from skyledger.runtime.stage import Stage, State
 
@@ -15,7 +22,8 @@ from ..tables import alerts
 _RETENTION_S = 400 * 86_400
 """How long an alert stays in the list, by the wall clock. Chosen as a year and a month or so."""
 
-# The alert's action for each step in the life of a new object. Other steps raise no alert.
+# The alert's action for each step in the life of a new object. Other steps raise no alert, and
+# nor does any step of a candidate.
 _NEW_OBJECT_ACTIONS = {
     "found": "initial",
     "split": "initial",
@@ -26,10 +34,15 @@ _NEW_OBJECT_ACTIONS = {
 
 
 class NotifyStage(Stage):
-    """Gathers the alerts of manoeuvres, re-entries and new objects in one numbered list."""
+    """Gathers the alerts of manoeuvres, re-entries, break-ups and new objects in one list."""
 
     name = "notify"
-    reads = (topics.MANOEUVRE_ALERTS, topics.REENTRY_ALERTS, topics.ASSOCIATION_OBJECTS)
+    reads = (
+        topics.MANOEUVRE_ALERTS,
+        topics.REENTRY_ALERTS,
+        topics.BREAK_UP_ALERTS,
+        topics.ASSOCIATION_OBJECTS,
+    )
     idempotent = True
     sharded = False  # so that the numbers are committed in order
 
@@ -68,6 +81,8 @@ def _alert_columns(event: Event) -> Iterator[dict[str, Any]]:
             summary = (
                 f"{manoeuvre.kind} manoeuvre of {size} before {manoeuvre.epoch:%Y-%m-%d %H:%M} UTC"
             )
+            summary += ", found from tracks" if manoeuvre.burn_epoch else ""
+            summary += f", now alert {event.superseded_by}" if event.superseded_by else ""
             yield {"kind": "manoeuvre", "action": event.action, "summary": summary}
         case ReentryAlert(prediction=prediction):
             margin_h = (prediction.window_end - prediction.window_start).total_seconds() / 7200
@@ -75,7 +90,11 @@ def _alert_columns(event: Event) -> Iterator[dict[str, Any]]:
                 f"re-entry on {prediction.reentry_epoch:%Y-%m-%d %H:%M} UTC ± {margin_h:,.0f} h"
             )
             yield {"kind": "reentry", "action": event.action, "summary": summary}
-        case ObjectAssociated() if event.action in _NEW_OBJECT_ACTIONS:
+        case BreakUpAlert(break_up=break_up):
+            count = len(break_up.fragments)
+            summary = f"break-up on {break_up.epoch:%Y-%m-%d %H:%M} UTC, with {count} fragments"
+            yield {"kind": "break-up", "action": event.action, "summary": summary}
+        case ObjectAssociated() if event.action in _NEW_OBJECT_ACTIONS and not event.doubt:
             summary = f"new object {event.in_words}"
             yield {
                 "kind": "new-object",

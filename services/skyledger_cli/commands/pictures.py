@@ -1,4 +1,4 @@
-"""`skyledger pictures`: draws each radar pass, and each frame with a detection."""
+"""`skyledger pictures` and `skyledger gabbard`, which write PNG files."""
 
 import re
 import sys
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from skyledger.formats.text.columns import printable
+from skyledger_catalogue.gabbard import cloud_of, draw_gabbard
 from skyledger_optical.pictures import draw_frame
 from skyledger_radar.pictures import draw_pass
 
@@ -30,6 +31,16 @@ def write_pictures(
             except ValueError as error:
                 print(printable(f"skyledger: {frame.frame.source}: {error}"), file=sys.stderr)
     print(f"Wrote {counted(count, 'picture')} to {out}.")
+
+
+def write_gabbard(object_id: str, out: Path, home: Path | None, settings: Settings) -> None:
+    with read_catalogue(home, settings, [object_id]) as reader:
+        parent, fragments = cloud_of(reader)
+    with output_folder(out):
+        draw_gabbard(parent, fragments).savefig(
+            path := out / _file_name(f"gabbard-{parent.object_id}")
+        )
+    print(printable(f"Drew {counted(len(fragments), 'fragment')} in {path}."))
 
 
 def _file_name(name: str) -> str:

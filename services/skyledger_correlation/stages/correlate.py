@@ -172,6 +172,7 @@ def _row(key: str, shard: int, observation: Observation, decision: Decision) -> 
         "shard": shard,
         "days": observation.days,
         "object_id": attribution and attribution.object_id,
+        "label_number": decision.norad_id and str(decision.norad_id),
         "by_orbit": bool(attribution and attribution.method == "fitted-orbit"),
         "summaries": observation.summaries.astype("<f8").tobytes(),
         "decision": decision.model_dump_json(),

@@ -15,6 +15,7 @@ from skyledger.events import (
 )
 from skyledger.events.association import CLEAR_ODDS
 from skyledger.events.base import Record
+from skyledger.formats.tracking.labels import catalogue_number
 
 from ..candidates import Gated, Observation
 from ..following import follow
@@ -47,6 +48,8 @@ class Decision(Record):
     attribution: Attribution | None = None
     reason: str = ""
     """Why it has no attribution."""
+    norad_id: int | None = None
+    """If it has none, the catalogue number in its label, unless an element set rules that out."""
     decided_at_day: float = 0.0
     """If a fitted orbit took it, the start of that orbit's arc."""
     refused_by: tuple[str, ...] = ()
@@ -103,8 +106,21 @@ def decide(
         if attribution := follow(observation, gated, catalogue, barred):
             decided_at_day = catalogue.orbits[attribution.object_id].first_day
     reason = "" if attribution else _why_not(event, rivals, refused_by)
-    update = {"attribution": attribution, "reason": reason, "refused_by": refused_by}
+    number = None if attribution else label_number(event)
+    if number and catalogue.element_sets(str(number), observation.days):
+        number = None
+    update = {
+        "attribution": attribution,
+        "reason": reason,
+        "refused_by": refused_by,
+        "norad_id": number,
+    }
     return old.model_copy(update=update | {"decided_at_day": decided_at_day})
+
+
+def label_number(event: TrackMeasured) -> int | None:
+    """Return the catalogue number that the observer gave the track, if any."""
+    return None if event.crossing_time else catalogue_number(event.track.label)
 
 
 def _is_thrown_out(key: str, days: float, attribution: Attribution, catalogue: Catalogue) -> bool:
@@ -159,7 +175,11 @@ def is_news(old: Decision, new: Decision) -> bool:
 
     def gist(one: Decision) -> object:
         attribution = one.attribution
-        return one.reason, attribution and (attribution.object_id, attribution.is_doubtful)
+        return (
+            one.reason,
+            one.norad_id,
+            attribution and (attribution.object_id, attribution.is_doubtful),
+        )
 
     return not old.revision or gist(old) != gist(new)
 
@@ -187,6 +207,7 @@ def announce(event: TrackMeasured, old: Decision, new: Decision) -> Iterator[Eve
             revision=new.revision,
             standing=not now,
             object_id=now.object_id if now else None,
+            norad_id=new.norad_id,
             reason=reason,
             track=event.track,
             source=event.source,

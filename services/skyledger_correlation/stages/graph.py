@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
-from skyledger.estimation.arc_extension import MAX_GAP_DAYS
+from skyledger.estimation.settings import MAX_GAP_DAYS
 
 from .tables import rows_with, track_candidates
 

@@ -6,8 +6,8 @@ from sqlalchemy import select
 
 from skyledger.astro.time import from_days
 from skyledger.catalogue.catalogue import Catalogue
-from skyledger.estimation.arc_extension import MAX_GAP_DAYS
 from skyledger.estimation.measurements import TrackMeasurements
+from skyledger.estimation.settings import MAX_GAP_DAYS
 from skyledger.events import ObjectAssociated, TrackMeasured
 from skyledger.events.base import Record
 from skyledger.runtime.records import Entry, Records
@@ -39,13 +39,14 @@ class Identities:
         self._tracks = Records(state.connection, f"{DECIDED_BY}/tracks", TrackMeasured)
         self._records = state.records("identities", _Identity)
         self._waiting = state.records("waiting", _Waiting)
-        self._provisional = {name for name, one in catalogue.orbits.items() if one.provisional}
+        self._orbits = {name: one for name, one in catalogue.orbits.items() if not one.candidate}
+        self._provisional = {name for name, one in self._orbits.items() if one.provisional}
         self._said = self._records.by_key(self._provisional)
         self._arcs: dict[str, Arc] = {}
 
     def of(self, changed: set[str]) -> Iterator[ObjectAssociated]:
         """Yield the identifications that follow from a change of these objects' orbits."""
-        waiting, orbits = self._waiting.keys(), self._catalogue.orbits
+        waiting, orbits = self._waiting.keys(), self._orbits
         self._waiting.drop(sorted(waiting))
         if self._provisional and (due := (changed | waiting) & orbits.keys()):
             entries = self._catalogue.entries(alike_orbits(orbits, due, self._provisional))

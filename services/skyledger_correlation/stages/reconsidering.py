@@ -36,16 +36,21 @@ def affected_tracks(
 def _near_element_sets(
     changes: CatalogueChanges, own: ColumnElement[bool], state: State
 ) -> Iterator[AnyRow]:
-    """Yield the tracks that a changed object was a candidate for, or that its orbit now passes."""
+    """Yield the tracks that a changed object was a candidate for, or that its orbit now passes.
+
+    So are those that bear its number, which they may then have to give up.
+    """
     if not (spans := changes.element_set_spans.values()):
         return
     in_span = own & _TRACKS.days.between(min(one[0] for one in spans), max(one[1] for one in spans))
     candidates = select(_TRACKS.track_key, _TRACKS.days, track_candidates.c.object_id).join_from(
         track_decisions, track_candidates, track_candidates.c.track_key == _TRACKS.track_key
     )
-    for row in state.connection.execute(candidates.where(in_span)):
-        if changes.affects(row.object_id, row.days):
-            yield row
+    labelled = select(_TRACKS.track_key, _TRACKS.days, _TRACKS.label_number.label("object_id"))
+    for query in (candidates, labelled.where(_TRACKS.label_number.is_not(None))):
+        for row in state.connection.execute(query.where(in_span)):
+            if changes.affects(row.object_id, row.days):
+                yield row
     for row in _in_order_of_time(in_span, state):
         if changed := changes.element_sets_at(row.days):
             passing = _passing(changed.sky(row.days), row)

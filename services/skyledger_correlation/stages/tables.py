@@ -46,6 +46,7 @@ track_decisions = Table(
     Column("by_orbit", Boolean, nullable=False),  # whether a fitted orbit took it
     Column("summaries", LargeBinary, nullable=False),  # its rows for `lines_of_sight`, as doubles
     Column("decision", Text, nullable=False),
+    Column("label_number", Text),  # the decision's `norad_id`
     Index("track_decisions_by_time", "shard", "days"),
     Index("track_decisions_by_object", "object_id", "days"),
 )

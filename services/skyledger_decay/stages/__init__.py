@@ -2,7 +2,6 @@
 
 - `element_screen` turns received element sets into screened ones, and raises manoeuvre alerts.
 - `reentry` turns screened element sets into re-entry alerts.
-- `weather_view` keeps the `reentry` stage's copy of the space weather.
 """
 
 from .element_screen import ElementScreenStage

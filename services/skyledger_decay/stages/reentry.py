@@ -1,7 +1,7 @@
 """The `reentry` stage, which runs `reentry.predict` as element sets and space weather arrive.
 
 Its state has two collections keyed by object. "history" holds the recent screened element sets, and
-"standing" holds the last outcome that was published. `weather_view` keeps the space weather.
+"standing" holds the last outcome that was published. `stored_weather` keeps the space weather.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,10 +23,10 @@ from skyledger.events.alerts import action_for
 from skyledger.events.base import Record, content_id
 from skyledger.runtime.records import Entry, time_item
 from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stored_weather import WeatherView, store_bulletins
 
 from ..reentry import ReentrySettings, Withheld
 from ..reentry.predict import predict_from, select_element_sets
-from .weather_view import WeatherView, store_bulletins
 
 _OBJECTS_PER_FLUSH = 50
 """The objects predicted in one transaction. Chosen: a prediction takes about a tenth of a second

@@ -19,9 +19,8 @@ from skyledger.astro.constants import DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.frames import station
 from skyledger.astro.sun_moon import earth_velocity_m_s
 from skyledger.astro.time import to_days
-from skyledger.estimation.least_squares import state_array
 from skyledger.events import Detection, Frame, Sample, Sensor
-from skyledger.propagation.cowell import integrate
+from skyledger.propagation.cowell import propagate
 
 Ephemeris = Callable[[Floats], Floats | None]
 """Gives an object's GCRF states at times in days since 1970, or None if it cannot."""
@@ -99,12 +98,10 @@ def observer_states(frame: Frame, days: Floats) -> Floats:
     assert frame.sensor
     if frame.observer is None:
         return np.hstack(station(frame.sensor, days)[:2])
-    propagated = integrate(
-        state_array(frame.observer), to_days(frame.observer.epoch), days.min(), days.max()
-    )
+    propagated = propagate(frame.observer, days.min(), days.max())
     if propagated is None:
         raise ValueError("the observer's state is no orbit")
-    return np.array([propagated.at(day)[0] for day in days])
+    return propagated.at_each(days)[0]
 
 
 def sample_of(

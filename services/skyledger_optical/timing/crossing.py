@@ -16,7 +16,8 @@ from skyledger.astro.constants import ARCSEC_RAD, DAY_S
 from skyledger.astro.time import to_days
 from skyledger.catalogue.prediction import Prediction
 from skyledger.estimation.element_set_errors import element_set_prior
-from skyledger.estimation.least_squares import Solution, fit, trajectory_of
+from skyledger.estimation.gating import UncertainOrbit
+from skyledger.estimation.least_squares import Solution, fit
 from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.estimation.tle_fit import fit_element_set
 from skyledger.events import CrossingTime, Frame, Sample, Sensor, Track
@@ -85,7 +86,7 @@ def time_crossing(
         solution = fit(
             prior,
             [TrackMeasurements.of(streak, bias_sigmas=0.0), *timed],
-            solution.parameters if solution else None,
+            solution.estimate if solution else None,
         )
         if timed and (
             solution is None
@@ -104,14 +105,16 @@ def time_crossing(
         "visible-end" if end_shifts_s else "timed-track" if timed else "prior"
     )
     try:
-        refined = fit_element_set(solution.orbit, match.elements.norad_id)
+        refined = fit_element_set(solution.estimate.orbit, match.elements.norad_id)
     except ValueError:
         refined = None
     return _samples(frame, anchors, match, times_s, rate_rad_s), CrossingTime(
         object_id=match.object_id,
         shift_s=round(float(times_s.mean()) - mean_time_s, 4),
         sigma_s=round(
-            direction_sigmas_rad(frame, solution, path, float(times_s.mean()))[0] / rate_rad_s, 4
+            direction_sigmas_rad(frame, UncertainOrbit.of(solution), path, float(times_s.mean()))[0]
+            / rate_rad_s,
+            4,
         ),
         fixed_by=fixed_by,
         refined=refined,
@@ -144,7 +147,7 @@ def _samples(
 
 def _ephemeris_of(solution: Solution) -> Ephemeris:
     def states(days: Floats) -> Floats | None:
-        propagated = trajectory_of(solution.parameters, solution.prior.epoch, days)
-        return np.array([propagated[0].at(day)[0] for day in days]) if propagated else None
+        propagated = solution.estimate.trajectory(days.min(), days.max())
+        return propagated.at_each(days)[0] if propagated else None
 
     return states

@@ -14,7 +14,8 @@ from skyledger.astro.constants import ARCSEC_RAD, DAY_S
 from skyledger.astro.time import to_days
 from skyledger.catalogue.prediction import Prediction
 from skyledger.estimation.element_set_errors import element_set_prior
-from skyledger.estimation.least_squares import Solution, trajectory_of
+from skyledger.estimation.gating import UncertainOrbit
+from skyledger.estimation.measurements import PARAMETER_COUNT
 from skyledger.events import ElementSet, Frame
 
 from .anchors import ApparentPath, TimingAnchor, observer_states
@@ -81,7 +82,7 @@ def _match(frame: Frame, anchors: Sequence[TimingAnchor], prediction: Prediction
     times_s, misses_rad = np.array(
         [path.closest_approach(anchor.direction) for anchor in anchors]
     ).T
-    prior_only = Solution.of_prior(prior)
+    prior_only = UncertainOrbit.of_prior(prior)
     along_sigma_rad, across_sigma_rad = direction_sigmas_rad(
         frame, prior_only, path, float(times_s.mean())
     )
@@ -135,18 +136,18 @@ def _match(frame: Frame, anchors: Sequence[TimingAnchor], prediction: Prediction
 
 
 def direction_sigmas_rad(
-    frame: Frame, solution: Solution, path: ApparentPath, time_s: float
+    frame: Frame, orbit: UncertainOrbit, path: ApparentPath, time_s: float
 ) -> tuple[float, float]:
     """Return the standard deviations of an orbit's direction, along its path and across it.
 
     `time_s` counts from the start of the exposure. Both are infinite if it cannot be propagated.
     """
     days = np.array([to_days(frame.time_at(0)) + time_s / DAY_S])
-    propagated = trajectory_of(solution.parameters, solution.prior.epoch, days)
+    propagated = orbit.estimate.trajectory(days[0], days[0])
     if propagated is None:
         return math.inf, math.inf
-    state, transition = propagated[0].at(days[0])
-    covariance_root = transition[:3] @ solution.state()[1]
+    state, transition = propagated.at(days[0])
+    covariance_root = transition[:3] @ orbit.root[:PARAMETER_COUNT]
     along = path.direction(time_s, 1) / path.angular_rate_rad_s(time_s)
     axes = np.array([along, np.cross(path.direction(time_s), along)])
     sigmas_rad = np.linalg.norm(axes @ covariance_root, axis=1) / np.linalg.norm(

@@ -47,7 +47,9 @@ class OrbitSummary(NamedTuple):
     last_day: float
     track_count: int
     provisional: bool
-    """True if the object was found from tracks alone, and has no catalogue number."""
+    """True if the object was found from tracks alone, and has no element set."""
+    candidate: bool
+    """True if it is not yet confirmed."""
     manoeuvred: bool
     """True if the object's element sets show a manoeuvre since the arc began."""
     outliers: tuple[str, ...]
@@ -63,8 +65,16 @@ class OrbitSummary(NamedTuple):
         row = ElementRow.of(entry.object_id, elements)
         burn = entry.last_manoeuvre_epoch
         manoeuvred = burn is not None and burn > orbit.first_epoch
-        provisional = entry.norad_id is None
-        return cls(*span, len(orbit.residuals), provisional, manoeuvred, orbit.outliers, row)
+        provisional = entry.is_from_tracks
+        return cls(
+            *span,
+            len(orbit.residuals),
+            provisional,
+            entry.candidate,
+            manoeuvred,
+            orbit.outliers,
+            row,
+        )
 
 
 class IndexedTable:

@@ -53,6 +53,13 @@ class ElementTable:
             np.full(len(ordered), None),
         )
 
+    def are_named(self, rows: Indices, names: set[str]) -> Flags:
+        """Return whether the object of each of these rows has one of the ids or designators."""
+        named = np.zeros(len(rows), bool)
+        for name in names:
+            named |= (self.object_ids[rows] == name) | (self.designators[rows] == name)
+        return named
+
     def replacing(self, object_ids: set[str], new: "ElementTable") -> "ElementTable":
         """Return a table that has the rows of `new` in place of those of these objects."""
         kept = np.fromiter((one not in object_ids for one in self.object_ids), bool)

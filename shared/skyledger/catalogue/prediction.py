@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -12,9 +12,13 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.time import to_days
 from skyledger.estimation.element_set_errors import element_set_prior
-from skyledger.estimation.least_squares import Solution, orbit_state, state_array
+from skyledger.estimation.gating import UncertainOrbit
+from skyledger.estimation.parameters import orbit_state
+from skyledger.estimation.sensor_biases import bias_values
+from skyledger.estimation.unknowns import Estimate
 from skyledger.events import ElementSet, FittedOrbit, OrbitState
-from skyledger.propagation.cowell import Trajectory, integrate, perigee_height_m
+from skyledger.propagation.cowell import Trajectory, perigee_height_m, propagate, state_array
+from skyledger.propagation.density import Corrections
 from skyledger.propagation.sgp4_model import state_in_gcrf
 
 MAX_PROPAGATION_DAYS = 120.0
@@ -31,8 +35,6 @@ _RADIATION_CHANGE = 0.1
 """The relative sigma of a change in radiation pressure after the fit, as the attitude changes. It
 is a round figure that was chosen, and not measured.
 """
-_DRAG_CHANGE = 0.3
-"""The same for drag. It was chosen larger, because the density follows the space weather."""
 
 
 @dataclass(frozen=True)
@@ -51,22 +53,19 @@ class Prediction:
                 state for day in days if (state := state_in_gcrf(self.source, day)) is not None
             ]
             return np.array(found) if len(found) == len(days) else None
-        orbit = self.source.state
-        propagated = integrate(state_array(orbit), to_days(orbit.epoch), days.min(), days.max())
-        return np.array([propagated.at(day)[0] for day in days]) if propagated else None
+        propagated = propagate(self.source.state, days.min(), days.max())
+        return propagated.at_each(days)[0] if propagated else None
 
 
 def forecast_covariance(orbit: FittedOrbit) -> Floats:
-    """Return the fit's 8 × 8 covariance, with variance added for later changes of the forces.
+    """Return the fit's 8 × 8 covariance, with variance added for a later change of radiation.
 
-    The order is position, velocity, radiation ratio and drag ratio, in GCRF and SI units.
+    The order is position, velocity, radiation ratio and drag ratio, in GCRF and SI units. The drag
+    ratio's variance already includes the error of the density after the arc.
     """
-    change = [
-        _RADIATION_CHANGE * orbit.state.radiation_m2_kg,
-        _DRAG_CHANGE * orbit.state.drag_m2_kg,
-    ]
-    total: Floats = np.reshape(orbit.covariance, (8, 8)) + np.diag([0.0] * 6 + change) ** 2
-    return total
+    covariance = np.reshape(orbit.covariance, (8, 8))
+    covariance[6, 6] += (_RADIATION_CHANGE * orbit.state.radiation_m2_kg) ** 2
+    return covariance
 
 
 def forecast_covariance_root(orbit: FittedOrbit) -> Floats:
@@ -81,6 +80,12 @@ def forecast_covariance_root(orbit: FittedOrbit) -> Floats:
     return root
 
 
+def uncertain_orbit(orbit: FittedOrbit) -> UncertainOrbit:
+    """Return a fitted orbit in the form in which tracks are gated against it."""
+    estimate = replace(Estimate.of(orbit.state), biases=bias_values(orbit.biases))
+    return UncertainOrbit(estimate, forecast_covariance_root(orbit))
+
+
 def propagate_orbit(orbit: FittedOrbit, time: datetime) -> FittedOrbit:
     """Return the orbit with its state and covariance propagated to `time`.
 
@@ -90,7 +95,8 @@ def propagate_orbit(orbit: FittedOrbit, time: datetime) -> FittedOrbit:
     motion, transition = _propagate(orbit.state, days).at(days)
     transition = np.vstack([transition, np.eye(8)[6:]])
     covariance = transition @ forecast_covariance(orbit) @ transition.T
-    propagated = orbit_state(np.concatenate([motion, state[6:]]), days).model_copy(
+    corrections = Corrections.of(orbit.state.density)
+    propagated = orbit_state(np.concatenate([motion, state[6:]]), days, corrections).model_copy(
         update={"epoch": time}
     )
     return orbit.model_copy(
@@ -121,7 +127,7 @@ def _propagate(orbit: OrbitState, days: float) -> Trajectory:
     epoch = to_days(orbit.epoch)
     if abs(days - epoch) > MAX_PROPAGATION_DAYS:
         raise ValueError(f"a fitted orbit is carried {MAX_PROPAGATION_DAYS:g} days at most")
-    if (trajectory := integrate(state_array(orbit), epoch, days, days)) is None:
+    if (trajectory := propagate(orbit, days, days)) is None:
         raise ValueError("its orbit meets the ground before then")
     return trajectory
 
@@ -151,7 +157,7 @@ def predict_state(
             state, transition = _propagate(orbit.state, days).at(days)
             candidates.append((state, transition @ forecast_covariance(orbit) @ transition.T))
     priors = filter(None, (element_set_prior(one, days) for one in element_sets))
-    if predicted := [Solution.of_prior(prior).state() for prior in priors]:
+    if predicted := [prior.state() for prior in priors]:
         (state, root), *others = predicted
         root = np.column_stack([root, *(other - state for other, _ in others)])
         candidates.append((state[:6], root[:6] @ root[:6].T))

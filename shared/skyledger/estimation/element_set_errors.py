@@ -16,7 +16,7 @@ from skyledger.astro.time import to_days
 from skyledger.events import ElementSet
 from skyledger.propagation.sgp4_model import state_in_gcrf
 
-from .least_squares import RATIO_SIGMAS_M2_KG, Prior, to_parameters
+from .parameters import RATIO_SIGMAS_M2_KG, Prior, to_parameters
 
 _LOW_AXIS_M = 7e6
 """Each pair of sigmas below is for this semi-major axis, a low orbit, and then for the next."""
@@ -126,4 +126,4 @@ def element_set_prior(elements: ElementSet, days: float, sigma_scale: float = 1.
             errors.along_rad(age_days),
         ]
     )
-    return Prior(days, mean, np.diag([*(sigma_scale * sigmas), *RATIO_SIGMAS_M2_KG]))
+    return Prior(days, mean, np.array([*(sigma_scale * sigmas), *RATIO_SIGMAS_M2_KG]))

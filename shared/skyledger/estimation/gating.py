@@ -7,35 +7,34 @@ distance, is under `chi2_limit`.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats, Indices, compiled
-from skyledger.astro.vectors import cross, dot, norm, vector, weighted_sum
-from skyledger.propagation.cowell import MOTION_SIZE, Trajectory, integrate
+from skyledger.astro.arrays import Flags, Floats, Indices, compiled
+from skyledger.astro.vectors import norm, vector, weighted_sum
+from skyledger.propagation.cowell import MOTION_SIZE, Trajectory, interpolate
 
+from .least_squares import Solution, qr_triangle
 from .measurements import (
-    ANGLE,
-    AXIS,
     DAYS,
     FIRST_TERM,
-    KIND,
-    MAX_TRACK_TERMS,
     PARAMETER_COUNT,
-    SITE,
     PackedTracks,
     TrackMeasurements,
-    reduce_track,
-    residual,
+    reduce_tracks,
 )
+from .parameters import Prior
+from .unknowns import Estimate, bias_design, density_design
 
 _COARSE_GATE_RAD = 2e-3
-"""A cheap test of a track's first angle comes before the full one, and allows this much for the
-sensor's error. The value was chosen: at 7′ it is far above a telescope's error.
+"""A cheap test of a track's first direction comes before the full one, and allows this much besides
+the sigmas. The value was chosen: at 7′ it is far above the light time's effect."""
+_COARSE_GATE_WIDENING = 1.5
+"""It allows this many times the full gate's sigmas, of the orbit's position and of the sensor."""
+_SENSOR_SIGMAS = 2.0
+"""There the sensor's error counts as this many sigmas of one sample, which leaves room for biases.
 """
-_COARSE_GATE_SIGMAS = 6
-"""It also allows this many sigmas of the orbit's position. Chosen wider than the default gate."""
 _CURVATURE_FACTOR = 2
 """A chosen margin on the variance that `_innovation_score` adds for the orbit's curvature."""
 
@@ -61,74 +60,129 @@ class GateScore(NamedTuple):
     """ln det of the innovation covariance, in the track's sigmas. It is zero for an exact orbit."""
 
 
+class UncertainOrbit(NamedTuple):
+    """An estimate with its covariance, which is what tracks are tested against."""
+
+    estimate: Estimate
+    root: Floats
+    """A matrix S whose S Sᵀ is the covariance. Its first eight rows are for the state.
+
+    If it has more, they are for the estimate's corrections of the density and then for its biases.
+    """
+
+    @classmethod
+    def of(cls, solution: Solution) -> Self:
+        others = solution.unknowns.root[PARAMETER_COUNT:] @ solution.root
+        return cls(solution.estimate, np.vstack([solution.state()[1], others]))
+
+    @classmethod
+    def of_prior(cls, prior: Prior) -> Self:
+        return cls(Estimate(prior.epoch, prior.mean), prior.state()[1])
+
+
 class TrackPool:
     """Tracks packed for gating, with each one's mean time in `days` and its `index` by key."""
 
     def __init__(self, tracks: Sequence[TrackMeasurements]) -> None:
-        self.tracks, self._packed = tracks, PackedTracks.of(list(tracks))
+        self.tracks = tracks
         self.days = np.array([track.days for track in tracks])
         self.index = {track.key: k for k, track in enumerate(tracks)}
+        self._spans = np.array([track.geometry.days[[0, -1]] for track in tracks])
+        self._sights = np.array([_line_of_sight(track) for track in tracks])
 
-    def matches(
-        self, state: Floats, root: Floats, epoch: float, among: Indices, sigmas: float
-    ) -> list[GateScore]:
+    def matches(self, orbit: UncertainOrbit, among: Indices, sigmas: float) -> list[GateScore]:
         """Return the scores of the tracks `among` that are inside the gate, likeliest first.
 
-        `state` is the GCRF position, velocity and force ratios at `epoch`, and `root` is a square
-        root of their covariance. An orbit that cannot be propagated matches nothing.
+        An orbit that cannot be propagated matches nothing.
         """
         if not len(among):
             return []
-        packed = self._packed
-        first, last = (
-            packed.rows[k, DAYS] for k in (packed.starts[among], packed.starts[among + 1] - 1)
-        )
-        trajectory = integrate(state, epoch, first.min(), last.max())
+        estimate, root = orbit
+        trajectory = estimate.trajectory(self._spans[among, 0].min(), self._spans[among, 1].max())
         if trajectory is None:
             return []
+        state_root = np.ascontiguousarray(qr_triangle(root[:PARAMETER_COUNT].T).T)
+        limit = _COARSE_GATE_WIDENING * sigmas
+        near, sigmas_rad = _coarse_gate(self._sights, among, trajectory, state_root, limit)
+        if not (tracks := [self.tracks[k] for k in among[near]]):
+            return []
+        packed = PackedTracks.of(tracks)
+        reduced = reduce_tracks(packed.rows, packed.starts, packed.terms, trajectory)
+        design, innovations = reduced[:, :PARAMETER_COUNT], reduced[:, PARAMETER_COUNT]
+        by_biases = bias_design(tracks, list(estimate.biases))
+        innovations = innovations - by_biases @ list(estimate.biases.values())
+        if len(root) > PARAMETER_COUNT:
+            days = np.repeat(self.days[among[near]], packed.terms)
+            by_density = density_design(design, days, trajectory, estimate)
+            design = np.hstack([design, by_density, by_biases])
         scores = _score_tracks(
-            among, packed.rows, packed.starts, packed.terms, trajectory, np.array(root, order="C")
+            design @ root, innovations, packed.rows, packed.starts, packed.terms, sigmas_rad[near]
         )
         return sorted(
-            GateScore(chi2 + innovation_log_det, int(among[k]), chi2, innovation_log_det)
-            for k in np.flatnonzero(np.isfinite(scores[:, 0]))
-            for chi2, innovation_log_det in [scores[k].tolist()]
-            if chi2 < chi2_limit(packed.terms[among[k]], sigmas)
+            GateScore(chi2 + log_det, index, chi2, log_det)
+            for index, (chi2, log_det) in zip(among[near].tolist(), scores.tolist(), strict=True)
+            if chi2 < chi2_limit(self.tracks[index].terms, sigmas)
         )
+
+
+# The columns of `_line_of_sight` are the time, the site, the direction and its sigma in radians.
+_SITE, _DIRECTION, _SIGMA = 1, 4, 7
+
+
+def _line_of_sight(track: TrackMeasurements) -> Floats:
+    """Return the track's first direction. It is NaN if the track has no angles."""
+    geometry = track.geometry
+    k = int(geometry.has_angles.argmax())
+    return np.concatenate(
+        [
+            track.rows[:1, DAYS],
+            geometry.sites_m[k],
+            geometry.directions[k],
+            (geometry.angle_sigmas_rad[k], geometry.time_sigmas_s[k]),
+        ]
+    )
+
+
+@compiled
+def _coarse_gate(
+    sights: Floats, among: Indices, trajectory: Trajectory, root: Floats, sigmas: float
+) -> tuple[Flags, Floats]:
+    """Return which tracks pass, and the angle that the orbit's sigma spans for each."""
+    near, sigmas_rad = np.empty(len(among), np.bool_), np.empty(len(among))
+    motion = np.empty((2, MOTION_SIZE))
+    for k in range(len(among)):
+        sight = sights[among[k]]
+        interpolate(motion, trajectory, sight[0])
+        position, sigma_m = vector(motion[0], 0), propagated_sigma_m(motion, root)
+        relative = weighted_sum(1.0, position, -1.0, vector(sight, _SITE))
+        range_m = norm(relative)
+        miss_m = norm(weighted_sum(1.0, relative, -range_m, vector(sight, _DIRECTION)))
+        sensor_m = range_m * sight[_SIGMA] + norm(vector(motion[1], 0)) * sight[_SIGMA + 1]
+        allowed_m = range_m * _COARSE_GATE_RAD + sigmas * (sigma_m + _SENSOR_SIGMAS * sensor_m)
+        # The residuals are sines, which the opposite direction would pass too.
+        near[k] = not miss_m > min(allowed_m, math.sqrt(2) * range_m)
+        sigmas_rad[k] = sigma_m / min(norm(position), range_m)
+    return near, sigmas_rad
 
 
 @compiled
 def _score_tracks(
-    among: Indices,
+    predicted_roots: Floats,
+    innovations: Floats,
     rows: Floats,
     starts: Indices,
     terms: Indices,
-    trajectory: Trajectory,
-    root: Floats,
+    sigmas_rad: Floats,
 ) -> Floats:
-    """Return χ² and ln det for each track, or infinities if it fails the coarse gate."""
-    scores = np.full((len(among), 2), np.inf)
-    reduced, partials, motion = (
-        np.empty((MAX_TRACK_TERMS, PARAMETER_COUNT + 1)),
-        np.empty(PARAMETER_COUNT),
-        np.empty((2, MOTION_SIZE)),
-    )
-    for k in range(len(among)):
-        track_rows, count = rows[starts[among[k]] : starts[among[k] + 1]], terms[among[k]]
-        first_residual = residual(partials, track_rows[0], trajectory, motion)
-        line_of_sight = weighted_sum(1.0, vector(motion[0], 0), -1.0, vector(track_rows[0], SITE))
-        position_sigma_m = propagated_sigma_m(motion, root)
-        if track_rows[0, KIND] == ANGLE:
-            orbit_margin_rad = _COARSE_GATE_SIGMAS * position_sigma_m / norm(line_of_sight)
-            if abs(first_residual) > _COARSE_GATE_RAD + orbit_margin_rad:
-                continue
-            # The residuals are sines, which the opposite direction would pass too.
-            across = track_rows[np.argmax(track_rows[:, FIRST_TERM] > 0)]
-            if dot(cross(vector(track_rows[0], AXIS), vector(across, AXIS)), line_of_sight) < 0:
-                continue
-        reduce_track(reduced[:count], track_rows, trajectory)
-        scores[k] = _innovation_score(
-            reduced[:count], track_rows, root, position_sigma_m / norm(vector(motion[0], 0))
+    """Return χ² and ln det for each of the packed tracks."""
+    scores, end = np.empty((len(terms), 2)), 0
+    for k in range(len(terms)):
+        start, end = end, end + terms[k]
+        scores[k, 0], scores[k, 1] = _innovation_score(
+            predicted_roots[start:end],
+            innovations[start:end],
+            rows[starts[k] : starts[k + 1]],
+            sigmas_rad[k],
         )
     return scores
 
@@ -148,38 +202,33 @@ def propagated_sigma_m(motion: Floats, root: Floats) -> float:
 
 @compiled
 def _innovation_score(
-    reduced: Floats, rows: Floats, root: Floats, position_sigma_rad: float
+    predicted_root: Floats, innovation: Floats, rows: Floats, position_sigma_rad: float
 ) -> tuple[float, float]:
     """Return the innovation's χ² and ln det of its covariance I + H P Hᵀ, by Cholesky factors.
 
     A long along-track error curves with the orbit, which a linear covariance misses. So each term
     gains a variance: that of all the terms of its order (mean, slope or curvature), times the
-    square of `_CURVATURE_FACTOR` times the angle that the error spans at the Earth's centre.
+    square of `_CURVATURE_FACTOR` times the angle that the error spans at the sensor, or at the
+    Earth's centre if that is nearer.
     """
-    count = len(reduced)
-    predicted_root, orders, variance_by_order = (
-        np.zeros((count, PARAMETER_COUNT)),
-        np.zeros(count, np.intp),
-        np.zeros(3),
-    )
+    count, columns = predicted_root.shape
+    orders, variance_by_order = np.zeros(count, np.intp), np.zeros(3)
     for row in rows:
         for term in range(int(row[FIRST_TERM]), count):
             orders[term] = min(term - int(row[FIRST_TERM]), 2)
     for term in range(count):
-        for j in range(PARAMETER_COUNT):
-            for i in range(PARAMETER_COUNT):
-                predicted_root[term, j] += reduced[term, i] * root[i, j]
+        for j in range(columns):
             variance_by_order[orders[term]] += predicted_root[term, j] ** 2
     lower, whitened, chi2, log_det = np.empty((count, count)), np.empty(count), 0.0, 0.0
     for i in range(count):
-        whitened[i] = reduced[i, PARAMETER_COUNT]
+        whitened[i] = innovation[i]
         for j in range(i + 1):
             total = (
                 1 + (_CURVATURE_FACTOR * position_sigma_rad) ** 2 * variance_by_order[orders[i]]
                 if i == j
                 else 0.0
             )
-            for p in range(PARAMETER_COUNT):
+            for p in range(columns):
                 total += predicted_root[i, p] * predicted_root[j, p]
             for p in range(j):
                 total -= lower[i, p] * lower[j, p]

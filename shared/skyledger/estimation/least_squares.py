@@ -1,260 +1,218 @@
 """Batch least squares with a prior, on the numerical propagator.
 
-The eight parameters are the osculating equinoctial elements in GCRF, with the mean motion in rad/s
-in place of a, and then the radiation and drag ratios. Over days the problem is nearly linear in
-these, where in Cartesian coordinates it is not. A state is likewise eight numbers: position,
-velocity and the two ratios.
+`unknowns` says what is estimated, and `measurements` gives the terms that are fitted.
 """
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats, compiled
-from skyledger.astro.constants import EARTH_MU_M3_S2
-from skyledger.astro.elements import cartesian, osculating
-from skyledger.astro.time import from_days, to_days
-from skyledger.events import OrbitState
-from skyledger.propagation.cowell import Trajectory, integrate
+from skyledger.astro.arrays import Floats
 
 from .measurements import DAYS, PARAMETER_COUNT, PackedTracks, TrackMeasurements, reduce_tracks
+from .parameters import Prior
+from .sensor_biases import BiasKey
+from .unknowns import Estimate, Unknowns, bias_design, density_design
 
-_ORBIT_SIZE = 6  # position and velocity, which the force ratios follow
-TYPICAL_RATIOS_M2_KG = (0.02, 0.02)
-"""The prior's radiation and drag ratios in m²/kg. Chosen inside an intact object's 0.005 to 0.1."""
-RATIO_SIGMAS_M2_KG = (0.04, 0.08)
-"""Their sigmas, chosen to span that range. Drag's is doubled for the density's own error."""
-_DIFFUSE_MOTION_SIGMA = 0.2
-"""A diffuse prior's relative sigma of the mean motion. Chosen far wider than any useful fit."""
-_DIFFUSE_ELEMENT_SIGMAS = (0.2, 0.2, 1, 1, 1)
-"""Its sigmas of ex, ey, hx, hy and λ, chosen in the same way."""
-_CONVERGENCE_SIGMAS = 0.1
-"""The default step at which a fit stops. Such a step would lower χ² by only 0.01."""
+_CONVERGENCE_SIGMAS = 0.3
+"""The default step at which a fit stops. That last step is still taken, in the linear model."""
 _CONVERGENCE_PER_CHI2 = 0.2
 """The square of that limit grows by this fraction for each unit of χ². Chosen so that a poor fit,
 which the gate will reject anyway, stops early.
 """
-_MAX_ITERATIONS = 15
+_MAX_ITERATIONS = 20
 """Chosen to bound the work on a false hypothesis. Shortened steps count too."""
 _STEP_REDUCTION = 3
 """A step that does not lower χ² is tried again this many times shorter. A chosen factor."""
-_MAX_ECCENTRICITY = 0.98
-"""A trial orbit beyond this is refused. Its apogee would be over 1.6 times as far as the Moon."""
-_DIFFERENCE_STEP = 1e-6
-"""The step of central differences, near the cube root of the machine's precision, 6e-6."""
+_MAX_UPHILL_STEPS = 2
+"""Before that, the iteration goes on from the worse point for this many steps. A weak orbit lies in
+a curved valley of χ², and a whole step often leaves its floor while gaining ground. A chosen count.
+"""
+_MAX_REDUCTIONS = 4
+"""The fit ends when this many shorter steps in a row have failed. The last is an 81st of a step."""
 _REGULARISATION = 1e-9
 """Keeps a matrix invertible when one track alone fixes a parameter. Any tiny value would do."""
 
 
-@compiled
-def _state(parameters: Floats) -> Floats:
-    orbit = parameters[:6].copy()
-    orbit[0] = (EARTH_MU_M3_S2 / parameters[0] ** 2) ** (1 / 3)
-    return np.concatenate((cartesian(orbit), parameters[6:]))
-
-
-@compiled
-def to_state(parameters: Floats) -> tuple[Floats, Floats]:
-    """Return the state that the parameters describe, and its Jacobian with respect to them."""
-    jacobian = np.zeros((PARAMETER_COUNT, PARAMETER_COUNT))
-    for k in range(PARAMETER_COUNT):
-        step = _DIFFERENCE_STEP * (parameters[0] if k == 0 else 1.0)
-        up, down = parameters.copy(), parameters.copy()
-        up[k], down[k] = up[k] + step, down[k] - step
-        above, below = _state(up), _state(down)
-        for j in range(PARAMETER_COUNT):
-            jacobian[j, k] = (above[j] - below[j]) / (2 * step)
-    return _state(parameters), jacobian
-
-
-def to_parameters(state: Floats) -> Floats:
-    """Return the parameters of a state, with NaN among them if the orbit is not bound.
-
-    A position and velocity alone are given `TYPICAL_RATIOS_M2_KG`.
-    """
-    a, *others = osculating(state[:3], state[3:6])
-    mean_motion = math.sqrt(EARTH_MU_M3_S2 / a**3) if a > 0 else math.nan
-    return np.array(
-        [mean_motion, *others, *(state[6:] if len(state) > _ORBIT_SIZE else TYPICAL_RATIOS_M2_KG)]
-    )
-
-
-def state_array(orbit: OrbitState) -> Floats:
-    """Return a stored orbit's position, velocity and force ratios as one array."""
-    return np.array(
-        [*orbit.position_m, *orbit.velocity_m_s, orbit.radiation_m2_kg, orbit.drag_m2_kg]
-    )
-
-
-def orbit_state(state: Floats, epoch: float) -> OrbitState:
-    """Return the record that stores such an array."""
-    x, y, z, vx, vy, vz, radiation, drag = state.tolist()
-    return OrbitState(
-        epoch=from_days(epoch),
-        position_m=(x, y, z),
-        velocity_m_s=(vx, vy, vz),
-        radiation_m2_kg=radiation,
-        drag_m2_kg=drag,
-    )
-
-
-@dataclass(frozen=True)
-class Prior:
-    """A normal distribution of the parameters at `epoch`, before any track is fitted."""
-
-    epoch: float
-    mean: Floats
-    root: Floats
-    """A square root of the covariance: covariance = root rootᵀ."""
-
-    @classmethod
-    def diffuse(cls, parameters: Floats, epoch: float) -> "Prior":
-        """Return a prior so wide that it only keeps the fit of a short arc from diverging."""
-        mean = np.concatenate([parameters[:6], TYPICAL_RATIOS_M2_KG])
-        return cls(
-            epoch,
-            mean,
-            np.diag(
-                [_DIFFUSE_MOTION_SIGMA * mean[0], *_DIFFUSE_ELEMENT_SIGMAS, *RATIO_SIGMAS_M2_KG]
-            ),
-        )
-
-    @classmethod
-    def diffuse_about(cls, orbit: OrbitState) -> "Prior":
-        """Return a diffuse prior that is centred on a stored orbit, at its epoch."""
-        return cls.diffuse(to_parameters(state_array(orbit)), to_days(orbit.epoch))
+def qr_triangle(matrix: Floats) -> Floats:
+    """Return R of the matrix's QR factors."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The result of a fit, in whitened coordinates: those in which the prior's covariance is I."""
+    """A fit, linearised about its estimate. Its vectors are in the offsets of `unknowns`."""
 
-    prior: Prior
+    unknowns: Unknowns
     tracks: tuple[TrackMeasurements, ...]
     offsets: Floats
-    """The estimate minus the prior's mean, whitened."""
     design: Floats
     """The design matrix: the derivative of each computed term with respect to `offsets`."""
     residuals: Floats
     """Observed minus computed for the terms of each track in turn, in their own sigmas."""
-    covariance: Floats
-    """The covariance of `offsets`."""
-
-    @classmethod
-    def of_prior(cls, prior: Prior) -> "Solution":
-        """Return the solution with no tracks, which is the prior itself."""
-        return cls(
-            prior,
-            (),
-            np.zeros(PARAMETER_COUNT),
-            np.empty((0, PARAMETER_COUNT)),
-            np.empty(0),
-            np.eye(PARAMETER_COUNT),
-        )
 
     @property
-    def parameters(self) -> Floats:
-        return self.prior.mean + self.prior.root @ self.offsets
+    def prior(self) -> Prior:
+        return self.unknowns.prior
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self.unknowns.estimate(self.offsets)
+
+    @cached_property
+    def _prior_terms(self) -> tuple[Floats, Floats]:
+        return self.unknowns.prior_residuals(self.offsets)
 
     @property
+    def prior_chi2(self) -> float:
+        return float(self._prior_terms[0] @ self._prior_terms[0])
+
+    @cached_property
     def chi2(self) -> float:
         """The cost that the fit minimises: the squared residuals plus the prior's share."""
-        return float(self.residuals @ self.residuals + self.offsets @ self.offsets)
+        return float(self.residuals @ self.residuals) + self.prior_chi2
+
+    def _system(self) -> Floats:
+        """Return the tracks' equations and then the prior's, with the residuals as a last column."""
+        residuals, slopes = self._prior_terms
+        terms, count = self.design.shape
+        system = np.zeros((terms + count, count + 1))
+        system[:terms, :count], system[:terms, count] = self.design, self.residuals
+        system[terms:, :count], system[terms:, count] = np.diag(slopes), -residuals
+        return system
+
+    @cached_property
+    def _triangle(self) -> Floats:
+        """R of the system's QR factors, since the prior may be a million times wider than the fit."""
+        return qr_triangle(self._system())[: len(self.offsets)]
+
+    @cached_property
+    def root(self) -> Floats:
+        """A square root of the covariance of `offsets`."""
+        return np.asarray(np.linalg.inv(self._triangle[:, :-1]), np.float64)
+
+    @property
+    def step(self) -> Floats:
+        """The Gauss-Newton step from here."""
+        step: Floats = self.root @ self._triangle[:, -1]
+        return step
+
+    @property
+    def step_sigmas(self) -> float:
+        """The length of that step. Its square is the fall of χ² that the linear model expects."""
+        return float(np.linalg.norm(self._triangle[:, -1]))
+
+    def after_step(self) -> "Solution":
+        """Return the solution one step on, by the linear model."""
+        step = self.step
+        return replace(
+            self, offsets=self.offsets + step, residuals=self.residuals - self.design @ step
+        )
 
     @property
     def degrees_of_freedom(self) -> float:
-        """The number of terms, minus the parameters that they and not the prior determine."""
-        return len(self.residuals) - PARAMETER_COUNT + float(np.trace(self.covariance))
-
-    @property
-    def orbit(self) -> OrbitState:
-        return orbit_state(to_state(self.parameters)[0], self.prior.epoch)
+        """The number of terms, minus the unknowns that they and not the prior determine."""
+        return len(self.residuals) - float(np.sum((self.design @ self.root) ** 2))
 
     def state(self) -> tuple[Floats, Floats]:
-        """Return the state at the prior's epoch, and a square root of its covariance."""
-        state, jacobian = to_state(self.parameters)
-        eigenvalues, eigenvectors = np.linalg.eigh(self.covariance)
-        return state, jacobian @ self.prior.root @ (
-            eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
-        )
+        """Return the state at the prior's epoch, and a matrix S whose S Sᵀ is its covariance."""
+        state, jacobian = self.estimate.state_and_jacobian
+        return state, (jacobian * self.prior.sigmas) @ self.root[:PARAMETER_COUNT]
+
+    def biases(self) -> Iterator[tuple[BiasKey, float, float, float]]:
+        """Yield each bias with its estimate, its sigma, and its sigma before the fit."""
+        first = self.unknowns.first_bias
+        for k, (key, prior_sigma) in enumerate(self.unknowns.bias_sigmas.items(), first):
+            sigma = prior_sigma * float(np.linalg.norm(self.root[k]))
+            yield key, self.estimate.biases[key], sigma, prior_sigma
+
+    def bias_equations(self) -> Floats:
+        """Return what the tracks alone say of the biases' offsets, with all else eliminated.
+
+        Each row, times those offsets, should equal its own last number, with an error of 1.
+        """
+        first, count = self.unknowns.first_bias, len(self.offsets)
+        system = self._system()[: len(self.residuals) + first]
+        equations = qr_triangle(system)[first:count, first:]
+        equations[:, -1] += equations[:, :-1] @ self.offsets[first:]
+        return equations
 
     def leave_one_out_chi2(self) -> list[float]:
         """Return each track's χ² against the orbit of all the others, without fitting again."""
-        basis = np.linalg.qr(np.vstack([self.design, np.eye(PARAMETER_COUNT)]))[0]
-        residuals = np.concatenate([self.residuals, -self.offsets])
+        system = self._system()
+        basis, residuals = np.linalg.qr(system[:, :-1])[0], system[:, -1]
         residuals -= basis @ (basis.T @ residuals)  # remove the step that the fit did not take
         scores, end = [], 0
         for track in self.tracks:
-            terms = slice(end, end := end + track.terms)
-            residual_covariance = (1 + _REGULARISATION) * np.eye(track.terms) - basis[
-                terms
-            ] @ basis[terms].T
-            scores.append(
-                float(residuals[terms] @ np.linalg.solve(residual_covariance, residuals[terms]))
-            )
+            own = slice(end, end := end + track.terms)
+            covariance = (1 + _REGULARISATION) * np.eye(track.terms) - basis[own] @ basis[own].T
+            scores.append(float(residuals[own] @ np.linalg.solve(covariance, residuals[own])))
         return scores
+
+
+class _Problem:
+    """The tracks of one fit, with all that stays the same from one iteration to the next."""
+
+    def __init__(self, unknowns: Unknowns, tracks: Sequence[TrackMeasurements]) -> None:
+        self._unknowns, self._tracks = unknowns, tuple(tracks)
+        self._packed = packed = PackedTracks.of(list(tracks))
+        self._span = packed.rows[:, DAYS].min(), packed.rows[:, DAYS].max()
+        self._days = np.repeat([one.days for one in tracks], packed.terms)
+        sigmas = unknowns.bias_sigmas
+        self._by_biases = bias_design(tracks, list(sigmas)) * list(sigmas.values())
+
+    def linearised(self, offsets: Floats) -> Solution | None:
+        """Return the solution at these offsets, or None if their orbit cannot be propagated."""
+        unknowns, packed, estimate = self._unknowns, self._packed, self._unknowns.estimate(offsets)
+        if (trajectory := estimate.trajectory(*self._span)) is None:
+            return None
+        reduced = reduce_tracks(packed.rows, packed.starts, packed.terms, trajectory)
+        partials, first_bias = reduced[:, :PARAMETER_COUNT], unknowns.first_bias
+        design = np.hstack(
+            [
+                partials @ estimate.state_and_jacobian[1],
+                density_design(partials, self._days, trajectory, estimate),
+            ]
+        )
+        design = np.hstack([design @ unknowns.root[:first_bias, :first_bias], self._by_biases])
+        residuals = reduced[:, PARAMETER_COUNT] - self._by_biases @ offsets[first_bias:]
+        if not np.isfinite(design.sum() + residuals.sum()):
+            return None
+        return Solution(unknowns, self._tracks, offsets, design, residuals)
 
 
 def fit(
     prior: Prior,
     tracks: Sequence[TrackMeasurements],
-    start: Floats | None = None,
+    start: Estimate | None = None,
     within_sigmas: float = _CONVERGENCE_SIGMAS,
 ) -> Solution | None:
-    """Fit the tracks by Gauss-Newton, from the parameters `start` or else from the prior's mean.
+    """Fit the tracks by Gauss-Newton, from `start` or else from the prior's mean.
 
-    It stops when the next step would be about `within_sigmas` long. If the iterations run out
-    first, it returns the best solution so far. It returns None only if the first guess cannot be
-    propagated.
+    `start` must be at the prior's epoch. The fit stops when the next step is about `within_sigmas`
+    long. If it gets no further before that, it returns the best solution so far, whose χ² shows it.
+    It returns None only if the first guess cannot be propagated.
     """
-    packed = PackedTracks.of(list(tracks))
-    offsets = (
-        np.zeros(PARAMETER_COUNT)
-        if start is None
-        else np.linalg.solve(prior.root, start - prior.mean)
-    )
-    best, step = None, np.zeros(PARAMETER_COUNT)
+    start = start or Estimate(prior.epoch, prior.mean)
+    unknowns = Unknowns.of(prior, tracks, start)
+    problem = _Problem(unknowns, tracks)
+    if (best := problem.linearised(unknowns.offsets(start))) is None:
+        return None
+    latest: Solution | None = best
+    uphill_steps = reductions = 0
     for _ in range(_MAX_ITERATIONS):
-        linearised = _linearise(prior, offsets + step, packed)
-        if linearised is not None:
-            design, residuals = linearised
-            # By QR, since the prior may be a million times wider than the result.
-            q, r = np.linalg.qr(np.vstack([design, np.eye(PARAMETER_COUNT)]))
-            inverse = np.linalg.inv(r)
-            trial = Solution(
-                prior, tuple(tracks), offsets + step, design, residuals, inverse @ inverse.T
-            )
-            if best is None or trial.chi2 < best.chi2:
-                whitened_step = q.T @ np.concatenate([residuals, -trial.offsets])
-                best, offsets, step = trial, trial.offsets, inverse @ whitened_step
-                if whitened_step @ whitened_step < within_sigmas**2 * (
-                    1 + _CONVERGENCE_PER_CHI2 * best.chi2
-                ):
-                    break
-                continue
-        if best is None:
+        if best.step_sigmas**2 < within_sigmas**2 * (1 + _CONVERGENCE_PER_CHI2 * best.chi2):
+            return best.after_step()
+        if latest and uphill_steps <= _MAX_UPHILL_STEPS:
+            latest = problem.linearised(latest.offsets + latest.step)
+            uphill_steps += 1
+        elif (reductions := reductions + 1) <= _MAX_REDUCTIONS:
+            latest = problem.linearised(best.offsets + best.step / _STEP_REDUCTION**reductions)
+            uphill_steps = _MAX_UPHILL_STEPS + 1
+        else:
             break
-        step = step / _STEP_REDUCTION
+        if latest and latest.chi2 < best.chi2:
+            best, uphill_steps, reductions = latest, 0, 0
     return best
-
-
-def trajectory_of(
-    parameters: Floats, epoch: float, days: Floats
-) -> tuple[Trajectory, Floats] | None:
-    """Return the trajectory over `days` and the Jacobian of `to_state`, or None on failure."""
-    if not (parameters[0] > 0 and math.hypot(parameters[1], parameters[2]) < _MAX_ECCENTRICITY):
-        return None
-    state, jacobian = to_state(parameters)
-    trajectory = integrate(state, epoch, days.min(), days.max())
-    return None if trajectory is None else (trajectory, jacobian)
-
-
-def _linearise(prior: Prior, offsets: Floats, packed: PackedTracks) -> tuple[Floats, Floats] | None:
-    """Return the design matrix and the residuals at these offsets, or None on failure."""
-    found = trajectory_of(prior.mean + prior.root @ offsets, prior.epoch, packed.rows[:, DAYS])
-    if found is None:
-        return None
-    reduced = reduce_tracks(packed.rows, packed.starts, packed.terms, found[0])
-    return reduced[:, :PARAMETER_COUNT] @ found[1] @ prior.root, reduced[:, PARAMETER_COUNT]

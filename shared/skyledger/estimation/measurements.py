@@ -8,6 +8,8 @@ inside the track.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from skyledger.astro.vectors import dot, norm, vector, weighted_sum
 from skyledger.events import Track
 from skyledger.propagation.cowell import MOTION_SIZE, Trajectory, interpolate
 
+from .sensor_biases import BiasKey, bias_partials
 from .track_geometry import TrackGeometry
 
 ANGLE, RANGE, RANGE_RATE = 0.0, 1.0, 2.0
@@ -48,6 +51,16 @@ away an error that they share, such as that of a plate solution.
 """
 
 
+class TrackBiases(NamedTuple):
+    """The unknown biases of one track, in SI units and radians."""
+
+    keys: tuple[BiasKey, ...]
+    sigmas: tuple[float, ...]
+    """The sigma of each before any track is fitted."""
+    partials: Floats
+    """What one unit of each adds to the track's terms, by [term, bias]."""
+
+
 @dataclass(frozen=True, eq=False)
 class TrackMeasurements:
     """A track in the form that compiled code reads, with a row for each measured number."""
@@ -61,11 +74,16 @@ class TrackMeasurements:
     """The mean time of its samples."""
 
     @classmethod
-    def of(cls, track: Track, bias_sigmas: float = _COMMON_ERROR_SIGMAS) -> "TrackMeasurements":
+    def of(
+        cls,
+        track: Track,
+        bias_sigmas: float = _COMMON_ERROR_SIGMAS,
+        curvature_samples: int = _MIN_CURVATURE_SAMPLES,
+    ) -> "TrackMeasurements":
         """Prepare a track for fitting.
 
         `bias_sigmas` is the sigma of a bias that all the samples of a component share, in units of
-        their own sigma.
+        their own sigma. A component has a curvature term if it has `curvature_samples` or more.
         """
         geometry, sensor = TrackGeometry.of(track), track.sensor
         components: list[tuple[float, Floats, Floats | float, Floats | float]] = []
@@ -90,7 +108,10 @@ class TrackMeasurements:
                 block[:, SITE:AXIS], block[:, TRANSMITTER:WEIGHTS] = sites[used], transmitters[used]
                 block[:, AXIS:VALUE], block[:, KIND], block[:, FIRST_TERM] = axes, kind, terms
                 sigmas = sigmas + np.zeros(len(block))
-                weights = _term_weights(geometry.days[used], sigmas, float(bias_sigmas))
+                count = (
+                    MAX_COMPONENT_TERMS if len(block) >= curvature_samples else min(len(block), 2)
+                )
+                weights = _term_weights(geometry.days[used], sigmas, float(bias_sigmas), count)
                 block[:, WEIGHTS : WEIGHTS + weights.shape[1]] = weights
                 blocks.append(block)
                 terms += weights.shape[1]
@@ -102,19 +123,31 @@ class TrackMeasurements:
         kinds = self.rows[:, KIND]
         return np.where((kinds == ANGLE) & (self.rows[:, FIRST_TERM] > 0), ACROSS, kinds)
 
+    def reduced(self, by_row: Floats) -> Floats:
+        """Return the terms of a matrix that has a row for each of the track's rows."""
+        return _reduce_columns(self.rows, np.ascontiguousarray(by_row), self.terms)
+
+    @cached_property
+    def biases(self) -> "TrackBiases":
+        """The biases of its sensor that bear on it."""
+        found = bias_partials(self.track, self.geometry)
+        if not found:
+            return TrackBiases((), (), np.empty((self.terms, 0)))
+        keys, sigmas, columns = zip(*found, strict=True)
+        return TrackBiases(keys, sigmas, self.reduced(np.column_stack(columns)))
+
     @property
     def key(self) -> str:
         return self.track.key
 
 
 @compiled
-def _term_weights(days: Floats, sigmas: Floats, bias_sigmas: float) -> Floats:
+def _term_weights(days: Floats, sigmas: Floats, bias_sigmas: float, terms: int) -> Floats:
     """Return the weights, by [sample, term], that turn residuals into terms of unit variance.
 
     They are the powers of time, over the sigmas, made orthonormal by modified Gram-Schmidt.
     """
     count = len(days)
-    terms = MAX_COMPONENT_TERMS if count >= _MIN_CURVATURE_SAMPLES else min(count, 2)
     weights = np.empty((count, terms))
     for term in range(terms):
         for k in range(count):
@@ -134,6 +167,19 @@ def _term_weights(days: Floats, sigmas: Floats, bias_sigmas: float) -> Floats:
             weights[k, term] /= sigmas[k]
         weights[k, 0] /= math.sqrt(1 + count * bias_sigmas**2)
     return weights
+
+
+@compiled
+def _reduce_columns(rows: Floats, by_row: Floats, terms: int) -> Floats:
+    out = np.zeros((terms, by_row.shape[1]))
+    for k in range(len(rows)):
+        for term in range(MAX_COMPONENT_TERMS):
+            if rows[k, WEIGHTS + term] != 0:
+                for j in range(by_row.shape[1]):
+                    out[int(rows[k, FIRST_TERM]) + term, j] += (
+                        rows[k, WEIGHTS + term] * by_row[k, j]
+                    )
+    return out
 
 
 @dataclass(frozen=True)

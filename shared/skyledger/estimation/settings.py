@@ -4,6 +4,18 @@ from pydantic import Field
 
 from skyledger.options import Options
 
+MAX_GAP_DAYS = 8.0
+"""An orbit is not extended across a longer gap between unlabelled tracks. Chosen to bridge a week
+without observations."""
+CONFIRMATION_TRACKS = 6
+"""An orbit through this many independent tracks is no accident. Chosen, since six tracklets of two
+angles and their rates give 24 terms for 8 parameters."""
+SPARSE_ARC_TRACKS = 12
+"""An arc with fewer tracks reaches further in time for them. Chosen as about six sparse passes."""
+SPARSE_ARC_FACTOR = 3
+"""It reaches at most this many times its usual span. Chosen to take in two spells of moonless sky.
+"""
+
 
 class TrackingSettings(Options):
     """How tracks are matched to orbits, and for how long."""
@@ -23,8 +35,8 @@ class TrackingSettings(Options):
     default was chosen for sensors that are about as sensitive as that catalogue's own.
     """
     fewest_tracks: int = Field(default=3, ge=3)
-    """The tracks that a new object needs. Some orbit passes through almost any two, so three is the
-    least number that tests it.
+    """The independent passes that a new object needs. Some orbit goes through almost any two, so
+    three is the least number that tests it.
     """
     greatest_burn_m_s: float = Field(default=10.0, ge=0, le=100)
     """Two objects are joined if their orbits meet with less than this Δv between them, and 0 joins

@@ -10,10 +10,8 @@ from skyledger.astro.elements import element_set_of, osculating
 from skyledger.astro.frames import teme_to_gcrf
 from skyledger.astro.time import JULIAN_DATE_OF_1970, to_days
 from skyledger.events import ElementSet, OrbitState
-from skyledger.propagation.cowell import integrate, perigee_height_m
+from skyledger.propagation.cowell import perigee_height_m, propagate, state_array
 from skyledger.propagation.sgp4_model import satellite_of
-
-from .least_squares import state_array
 
 _FIT_SPAN_DAYS = 2.0
 """The element set is fitted over this time after its epoch. Chosen as two revolutions of a
@@ -39,18 +37,6 @@ _DIFFERENCE_STEP = 1e-4
 """The relative step of finite differences. Chosen as about 0.1 m, well above rounding error."""
 _MATCHING_ITERATIONS = 3
 """Each iteration cuts the mismatch by about J2, so three leave it well under a metre."""
-
-
-def osculating_element_set(orbit: OrbitState) -> ElementSet | None:
-    """Return the state's Keplerian elements in TEME, for a person to read, or None.
-
-    They are osculating elements, so they are not to be given to SGP4.
-    """
-    motion = state_array(orbit)[:6].reshape(2, 3) @ teme_to_gcrf(to_days(orbit.epoch))
-    try:
-        return element_set_of(np.array(osculating(*motion)), orbit.epoch, 0)
-    except ValueError:  # a short arc's orbit may be one that no element set can hold
-        return None
 
 
 def matching_element_set(orbit: OrbitState) -> ElementSet | None:
@@ -81,7 +67,7 @@ def fit_element_set(orbit: OrbitState, norad_id: int) -> ElementSet:
     """
     epoch, state = to_days(orbit.epoch), state_array(orbit)
     days = epoch + np.linspace(0, _FIT_SPAN_DAYS, _FIT_POINTS)
-    if (trajectory := integrate(state, epoch, epoch, days[-1])) is None:
+    if (trajectory := propagate(orbit, epoch, days[-1])) is None:
         raise ValueError("its orbit ends within two days")
     target_states = np.array(
         [trajectory.at(day)[0].reshape(2, 3) @ teme_to_gcrf(day) for day in days]

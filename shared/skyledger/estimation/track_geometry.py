@@ -8,6 +8,7 @@ import numpy as np
 from skyledger.astro.arrays import Flags, Floats
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.frames import station
+from skyledger.astro.refraction import refraction_rad
 from skyledger.astro.sun_moon import earth_velocity_m_s
 from skyledger.astro.time import to_days
 from skyledger.astro.vectors import cross_rows, unit_rows
@@ -41,18 +42,19 @@ class TrackGeometry:
     range_rate_sigmas_m_s: Floats
     east_sigma_vectors_rad: Floats
     """For an antenna array, a vector to the east whose length is the sigma in that direction."""
+    zeniths: Floats
 
     @property
     def has_angles(self) -> Flags:
         return np.isfinite(self.directions[:, 0])
 
     @property
-    def _is_from_array(self) -> bool:
+    def is_from_array(self) -> bool:
         return bool(np.isfinite(self.east_sigma_vectors_rad[self.has_angles]).all())
 
     @classmethod
     def of(cls, track: Track) -> "TrackGeometry":
-        """Convert a track, removing aberration and screening its angles for outliers.
+        """Convert a track, removing known biases, refraction and aberration, and screen its angles.
 
         A plate solution shifts every star back by the observer's whole aberration, and the
         satellite with them, though it shares the Earth's motion. So an astrometric direction is
@@ -65,14 +67,19 @@ class TrackGeometry:
             return np.array([getattr(sample, name) for sample in track.samples], dtype=np.float64)
 
         days = np.array([to_days(sample.epoch) for sample in track.samples])
+        days -= sensor.time_bias_s / DAY_S
         sites, velocities, local_axes = station(sensor, days)
         if sensor.kind == "space-telescope":
             sites, velocities = column("observer_position_m"), column("observer_velocity_m_s")
+        right_ascensions, declinations, azimuths, elevations = (
+            np.radians(column(f"{name}_deg")) - getattr(sensor, f"{name}_bias_arcsec") * ARCSEC_RAD
+            for name in ("right_ascension", "declination", "azimuth", "elevation")
+        )
+        if sensor.refracted_elevations:
+            elevations -= refraction_rad(elevations, sensor)
         with np.errstate(invalid="ignore"):
-            from_ra_dec = erfa.s2c(
-                *np.radians([column("right_ascension_deg"), column("declination_deg")])
-            )
-            local = erfa.s2c(*np.radians([90 - column("azimuth_deg"), column("elevation_deg")]))
+            from_ra_dec = erfa.s2c(right_ascensions, declinations)
+            local = erfa.s2c(np.pi / 2 - azimuths, elevations)
         from_az_el = np.einsum("ni,nij->nj", local, local_axes) - velocities / LIGHT_SPEED_M_S
         shift_m_s = (
             earth_velocity_m_s(days.mean()) if sensor.angles == "astrometric" else -velocities
@@ -88,10 +95,11 @@ class TrackGeometry:
             unit_rows(directions),
             np.fmax(column("angle_sigma_arcsec"), sensor.angle_sigma_arcsec or np.nan) * ARCSEC_RAD,
             np.fmax(column("time_sigma_s"), sensor.time_sigma_s),
-            column("range_m"),
+            column("range_m") - sensor.range_bias_m,
             column("range_rate_m_s"),
             np.fmax(column("range_rate_sigma_m_s"), sensor.range_rate_sigma_m_s or np.nan),
             local_axes[:, 0] * east_sigmas[:, None] * ARCSEC_RAD,
+            local_axes[:, 2],
         )._screened()
 
     def _screened(self) -> "TrackGeometry":
@@ -100,7 +108,7 @@ class TrackGeometry:
         An antenna array's angles are left alone, because they are a fitted curve already.
         """
         has_angles = self.has_angles
-        if has_angles.sum() < MIN_SCREENED_SAMPLES or self._is_from_array:
+        if has_angles.sum() < MIN_SCREENED_SAMPLES or self.is_from_array:
             return self
         along, across, along_sigmas = self.angle_axes()
         directions, factors = self.directions[has_angles], np.ones(len(has_angles))
@@ -135,11 +143,11 @@ class TrackGeometry:
             self.directions[has_angles],
             (self.days[has_angles] - self.days[0]) * DAY_S,
         )
-        if self._is_from_array:
+        if self.is_from_array:
             north = unit_rows(cross_rows(directions, self.east_sigma_vectors_rad[has_angles]))
             sigmas = np.linalg.norm(self.east_sigma_vectors_rad[has_angles], axis=1)
             return cross_rows(north, directions), north, sigmas
-        rates = _direction_rates(seconds, directions)
+        rates = rates_of(seconds, directions)
         motion = rates + _FALLBACK_RATE_RAD_S * cross_rows(_FALLBACK_POLE, directions)
         across = unit_rows(cross_rows(directions, motion))
         timing_sigmas_rad = np.linalg.norm(rates, axis=1) * self.time_sigmas_s[has_angles]
@@ -150,12 +158,12 @@ class TrackGeometry:
         )
 
 
-def _direction_rates(seconds: Floats, directions: Floats) -> Floats:
-    """Return the rate of each unit vector, per second, by differences over a sliding window."""
+def rates_of(seconds: Floats, rows: Floats) -> Floats:
+    """Return the rate of each row, per second, by differences over a sliding window."""
     if len(seconds) < 2:
-        return 0 * directions
+        return 0 * rows
     half_window, index = max(len(seconds) // _RATE_WINDOW_DIVISOR, 1), np.arange(len(seconds))
     before, after = np.maximum(index - half_window, 0), np.minimum(index + half_window, index[-1])
     spans_s = seconds[after] - seconds[before]
-    rates: Floats = (directions[after] - directions[before]) / spans_s[:, None]
+    rates: Floats = (rows[after] - rows[before]) / spans_s[:, None]
     return rates

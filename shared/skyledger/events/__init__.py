@@ -5,7 +5,7 @@ UTC. The docstrings here become the descriptions in `schemas/`.
 
 - `base` defines the envelope of every event, the end-of-input marker and the reject.
 - `elements` and `weather` carry element sets and space weather.
-- `alerts` carries the manoeuvres and re-entries that are found from them.
+- `alerts` carries manoeuvres, re-entries and break-ups.
 - `radar` and `optical` carry raw sensor data, and what is detected in it.
 - `tracks` carries a sensor's measurements of one object in one pass.
 - `association` says which object each track belongs to.
@@ -14,6 +14,9 @@ UTC. The docstrings here become the descriptions in `schemas/`.
 """
 
 from .alerts import (
+    BreakUp,
+    BreakUpAlert,
+    Fragment,
     Manoeuvre,
     ManoeuvreAlert,
     ReentryAlert,
@@ -32,10 +35,10 @@ from .association import (
     TrackUncorrelated,
 )
 from .base import EndOfInput, Event, Reject
-from .catalogue import CatalogueObject, CatalogueUpdate
+from .catalogue import CatalogueObject, CatalogueUpdate, OrbitRefined
 from .elements import ElementSet, ElementsReceived, ElementsScreened
 from .optical import Detection, Frame, FrameMeasured, FrameReceived
-from .orbits import FittedOrbit, OrbitState, TrackResiduals
+from .orbits import DensityCorrections, FittedOrbit, OrbitState, SensorBias, TrackResiduals
 from .radar import AntennaArray, EchoFrame, RadarPass, RadarRanges, Sweep, VoltageBlock
 from .tracks import (
     CrossingTime,
@@ -53,10 +56,13 @@ from .weather import WeatherBulletin, WeatherDay, WeatherUpdated
 __all__ = [
     "AntennaArray",
     "Attribution",
+    "BreakUp",
+    "BreakUpAlert",
     "CandidateObject",
     "CatalogueObject",
     "CatalogueUpdate",
     "CrossingTime",
+    "DensityCorrections",
     "Detection",
     "EchoFrame",
     "ElementSet",
@@ -65,6 +71,7 @@ __all__ = [
     "EndOfInput",
     "Event",
     "FittedOrbit",
+    "Fragment",
     "Frame",
     "FrameMeasured",
     "FrameReceived",
@@ -73,6 +80,7 @@ __all__ = [
     "Manoeuvre",
     "ManoeuvreAlert",
     "ObjectAssociated",
+    "OrbitRefined",
     "OrbitState",
     "PairsFound",
     "Partner",
@@ -84,6 +92,7 @@ __all__ = [
     "Reject",
     "Sample",
     "Sensor",
+    "SensorBias",
     "Site",
     "Sweep",
     "Track",

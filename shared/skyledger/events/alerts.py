@@ -1,9 +1,15 @@
-"""Alerts of manoeuvres and re-entries, which the decay service finds from element sets."""
+"""Alerts of manoeuvres, re-entries and break-ups."""
 
 from datetime import date
 from typing import Literal
 
+from pydantic import Field
+
 from .base import Event, Label, NoradId, Record, Revision, UtcTime
+
+MAX_FRAGMENTS = 5000
+"""The most fragments that an alert lists. At about 90 bytes each, they fill half of a 1 MB Kafka
+message. The largest cloud so far, of Fengyun 1C, has about 3,500 catalogued pieces."""
 
 Action = Literal["initial", "update", "retraction"]
 ManoeuvreKind = Literal["in-plane", "out-of-plane", "combined", "low-thrust"]
@@ -22,13 +28,14 @@ def action_for(before: object | None, after: object | None) -> Action | None:
 
 
 class Manoeuvre(Record):
-    """A manoeuvre is a lasting change of orbit between two element sets."""
+    """A manoeuvre is a lasting change of orbit between two element sets, or two tracks."""
 
     norad_id: NoradId
+    """This is 0 for an object that has no catalogue number."""
     epoch: UtcTime
-    """This is the epoch of the first element set that shows the change."""
+    """This is the epoch of the first element set or track that shows the change."""
     previous_epoch: UtcTime
-    """This is the epoch of the last element set that does not show the change."""
+    """This is the epoch of the last element set or track that does not show the change."""
     kind: ManoeuvreKind
     """The kind `low-thrust` marks the start of a period of continuous thrust. Its changes are those
     of the period's first element sets.
@@ -38,7 +45,13 @@ class Manoeuvre(Record):
     delta_v_m_s: float
     """This is the impulse that would make the changes of its kind on a circular orbit."""
     confidence: float | None = None
-    """The confidence runs from 0 to 1. It is null under the fixed thresholds of CNES's OPERA."""
+    """The confidence runs from 0 to 1. It is null under the fixed thresholds of CNES's OPERA, and
+    for a manoeuvre that was found from tracks.
+    """
+    object_id: Label | None = None
+    """If the manoeuvre was found from tracks, this is the id of their object."""
+    burn_epoch: UtcTime | None = None
+    """If it was found from tracks, this is when the orbits before and after it meet."""
 
 
 class ManoeuvreAlert(Event):
@@ -51,10 +64,12 @@ class ManoeuvreAlert(Event):
     action: Action
     manoeuvre: Manoeuvre
     """In a retraction, this is the manoeuvre that is withdrawn."""
+    superseded_by: Label | None = None
+    """If the manoeuvre is withdrawn because another alert reports it too, this is that alert."""
 
     @property
     def key(self) -> str:
-        return str(self.manoeuvre.norad_id)
+        return self.manoeuvre.object_id or str(self.manoeuvre.norad_id)
 
 
 class GroundPoint(Record):
@@ -124,3 +139,37 @@ class ReentryWithheld(Event):
     @property
     def key(self) -> str:
         return str(self.norad_id)
+
+
+class Fragment(Record):
+    """A fragment is a new object whose orbit meets its parent's at the break-up."""
+
+    object_id: Label
+    delta_v_m_s: float
+    """This is its speed relative to the parent at the break-up."""
+
+
+class BreakUp(Record):
+    """A break-up is a time at which the orbits of several new objects meet a catalogued one."""
+
+    parent_id: Label
+    epoch: UtcTime
+    epoch_sigma_s: float
+    """This is the standard deviation of the epoch."""
+    fragments: tuple[Fragment, ...] = Field(max_length=MAX_FRAGMENTS)
+
+
+class BreakUpAlert(Event):
+    """Carries a break-up that was found, revised as more fragments were found, or retracted."""
+
+    type: Literal["break-up-alert"] = "break-up-alert"
+    alert_id: Label
+    """The id stays the same through the alert's updates and its retraction."""
+    revision: Revision
+    action: Action
+    break_up: BreakUp
+    """In a retraction, this is the break-up that is withdrawn."""
+
+    @property
+    def key(self) -> str:
+        return self.break_up.parent_id

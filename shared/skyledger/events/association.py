@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from .base import Event, Label, Record, Revision, UtcTime
+from .base import Event, Label, NoradId, Record, Revision, UtcTime
 from .orbits import OrbitState
 from .tracks import Track
 
@@ -72,6 +72,8 @@ class TrackUncorrelated(Event):
     reason: str
     object_id: Label | None = None
     """Once the track has been matched, this is its object."""
+    norad_id: NoradId | None = None
+    """This is the catalogue number in its label, unless that object's element set rules it out."""
     track: Track
     source: str
     """This says where the track was read from."""
@@ -138,10 +140,11 @@ class Partner(Record):
     track_key: str
     loss: float
     """This is the least squared Mahalanobis distance between the observed and computed angular
-    rates. For a true pair it is χ² with two degrees of freedom.
+    rates. For a true pair it is χ² with two degrees of freedom. Two first orbits are compared in six
+    elements instead, and the loss is then the value in two degrees that is as rare.
     """
     regime: Label
-    """This names the orbital regime in which the pair's orbit was found."""
+    """This names the orbital regime in which the pair's orbit was found, or is `ranged`."""
 
 
 class PairsFound(Event):
@@ -176,12 +179,20 @@ class ObjectAssociated(Event):
     """If the object was identified across a manoeuvre, this is when the two orbits meet."""
     burn_m_s: float | None = None
     """If the object was identified across a manoeuvre, this is the size of the impulse."""
+    doubt: str | None = None
+    """If the object is only a candidate, this says why. Its steps are then `updated` until it is
+    confirmed, which is the step `found` or `split`.
+    """
+    norad_id: NoradId | None = None
+    """This is the catalogue number on which the labels of its tracks agree."""
 
     @property
     def in_words(self) -> str:
         """The step as a phrase, such as "merged into SL-000001"."""
         link = {"split": "from", "merged": "into", "identified": "as"}.get(self.action)
         words = " ".join(filter(None, (self.action, link, *self.others)))
+        if self.doubt and self.action == "updated":
+            words = f"a candidate: {self.doubt}"
         if self.burn_epoch:
             words += f", across {self.burn_m_s} m/s at {self.burn_epoch:%Y-%m-%d %H:%M}"
         return words

@@ -17,6 +17,7 @@ class CatalogueObject(Record):
     object_id: Label
     """The id is the catalogue number, or `SL-` and a number for an object found from tracks."""
     norad_id: NoradId | None = None
+    """An object that was found from tracks has one only if their labels agree on it."""
     name: Label | None = None
     international_designator: Label | None = None
     status: Status
@@ -42,6 +43,12 @@ class CatalogueObject(Record):
     """This is the orbit fitted to the object's latest tracks."""
     successors: tuple[Label, ...] = ()
     """If the id is withdrawn, these are the objects that replaced it."""
+    candidate: bool = False
+    """This is true if the object was found from tracks, and the evidence for it is still weak."""
+
+    @property
+    def is_from_tracks(self) -> bool:
+        return not self.object_id.isdigit()
 
 
 class CatalogueUpdate(Event):
@@ -54,3 +61,19 @@ class CatalogueUpdate(Event):
     @property
     def key(self) -> str:
         return self.entry.object_id
+
+
+class OrbitRefined(Event):
+    """Carries a fitted orbit as Orekit has refined it, for the catalogue to publish."""
+
+    type: Literal["orbit-refined"] = "orbit-refined"
+    object_id: Label
+    revision: Revision
+    """This is the revision of the `CatalogueUpdate` whose orbit was refined."""
+    replaces: str
+    """This is a hash of that orbit. The result is used only while the object still has it."""
+    orbit: FittedOrbit
+
+    @property
+    def key(self) -> str:
+        return self.object_id

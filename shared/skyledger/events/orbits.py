@@ -8,6 +8,19 @@ from pydantic import Field
 from .base import Label, Record, UtcTime
 
 Triple = tuple[float, float, float]
+CORRECTION_DAYS = 0.25
+"""The interval of a correction of the density. It was chosen as a quarter of the time over which
+the density's errors last. Stored orbits rely on it, so it must not change."""
+
+
+class DensityCorrections(Record):
+    """These say how the drag along a fitted arc differed from that which the model gives."""
+
+    start: UtcTime
+    log_factors: tuple[float, ...]
+    """Each is the logarithm of a factor on the density, for six hours in turn from `start`. The
+    first also holds before that, and after the last there is no correction.
+    """
 
 
 class OrbitState(Record):
@@ -20,9 +33,9 @@ class OrbitState(Record):
     radiation_m2_kg: float
     """This is the radiation pressure coefficient times the area-to-mass ratio."""
     drag_m2_kg: float
-    """This is the drag coefficient times the area-to-mass ratio, for an exponential atmosphere at
-    moderate solar activity.
-    """
+    """This is the drag coefficient times the area-to-mass ratio, for the density of NRLMSISE-00."""
+    density: DensityCorrections | None = None
+    """An orbit that meets drag, and was fitted to more than one pass, has these corrections."""
 
 
 class TrackResiduals(Record):
@@ -42,6 +55,24 @@ class TrackResiduals(Record):
     """
 
 
+BiasKind = Literal[
+    "azimuth", "elevation", "right_ascension", "declination", "east", "north", "range", "time"
+]
+
+
+class SensorBias(Record):
+    """A bias is the recorded value less the true one, beyond what the sensors file states."""
+
+    sensor: Label
+    kind: BiasKind
+    """The kinds `east` and `north` are those of an array's directions."""
+    unit: Literal["arcsec", "m", "s"]
+    estimate: float
+    sigma: float
+    prior_sigma: float
+    """This is the standard deviation without any tracks. A sigma near it shows nothing."""
+
+
 class FittedOrbit(Record):
     """A fitted orbit is a least-squares estimate from tracks, with its covariance and residuals."""
 
@@ -50,8 +81,8 @@ class FittedOrbit(Record):
     covariance: tuple[float, ...] = Field(min_length=64, max_length=64)
     """The covariance is 8 × 8, by rows, in SI units: position, velocity, radiation and drag."""
     fitted_by: Literal["orekit", "compiled"]
-    """Orekit fits the orbits that tracks determine without help from an element set. Skyledger's
-    own compiled least squares fits the others.
+    """Skyledger's own compiled least squares fits every orbit. Orekit then refines it, as far as
+    its budget of time allows.
     """
     first_epoch: UtcTime
     """This is the time of the first sample that was fitted."""
@@ -61,6 +92,8 @@ class FittedOrbit(Record):
     """There is one for each track that was fitted, and at most 500 are."""
     outliers: tuple[str, ...] = ()
     """These are the keys of the object's tracks that were left out because the others disagree."""
+    biases: tuple[SensorBias, ...] = ()
+    """These are the sensors' biases that were fitted with the orbit, where its tracks show them."""
 
     @property
     def angle_rms_arcsec(self) -> float | None:

@@ -40,6 +40,10 @@ class AntennaArray(Record):
     """These are the offsets of the formed beams from the pointing direction."""
     gains: tuple[tuple[float, float], ...] | None = None
     """Each antenna's voltages are divided by its complex gain, given as real and imaginary."""
+    phase_sigma_deg: float = Field(default=3.0, ge=0, le=60)
+    """This is the standard deviation of each antenna's phase after that calibration. The default was
+    chosen for an array that is calibrated on a celestial source.
+    """
     dead_antennas: tuple[int, ...] = ()
     """These channels, counted from 0, are left out."""
     element_gain_db: float = Field(default=28.0, ge=-30, le=100)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter
 
-from .alerts import ManoeuvreAlert, ReentryAlert, ReentryWithheld
+from .alerts import BreakUpAlert, ManoeuvreAlert, ReentryAlert, ReentryWithheld
 from .association import (
     ObjectAssociated,
     PairsFound,
@@ -19,7 +19,7 @@ from .association import (
     TrackUncorrelated,
 )
 from .base import EndOfInput, Event, Reject
-from .catalogue import CatalogueUpdate
+from .catalogue import CatalogueUpdate, OrbitRefined
 from .elements import ElementsReceived, ElementsScreened
 from .optical import FrameMeasured, FrameReceived
 from .radar import RadarPass, RadarRanges, VoltageBlock
@@ -66,6 +66,7 @@ ELEMENTS_SCREENED = Topic("elements.screened", ElementsScreened, "object")
 WEATHER_UPDATED = Topic("weather.updated", WeatherUpdated, "span", compacted=True, broadcast=True)
 MANOEUVRE_ALERTS = Topic("alerts.manoeuvres", ManoeuvreAlert, "object")
 REENTRY_ALERTS = Topic("alerts.reentries", ReentryAlert, "object")
+BREAK_UP_ALERTS = Topic("alerts.break-ups", BreakUpAlert, "object")
 REENTRIES_WITHHELD = Topic("reentries.withheld", ReentryWithheld, "object")
 RADAR_VOLTAGES = Topic("radar.voltages", VoltageBlock, "sensor")
 RADAR_RANGES = Topic("radar.ranges", RadarRanges, "sensor")
@@ -80,6 +81,7 @@ TRACKS_UNCORRELATED = Topic("tracks.uncorrelated", TrackUncorrelated, "track", b
 ASSOCIATION_PAIRS = Topic("association.pairs", PairsFound, "track", broadcast=True)
 ASSOCIATION_OBJECTS = Topic("association.objects", ObjectAssociated, "object")
 CATALOGUE_UPDATES = Topic("catalogue.updates", CatalogueUpdate, "object", compacted=True)
+ORBITS_REFINED = Topic("orbits.refined", OrbitRefined, "object")
 REJECTS = Topic("rejects", Reject, "id")
 
 TOPICS = {topic.name: topic for topic in list(globals().values()) if isinstance(topic, Topic)}

@@ -14,6 +14,8 @@ MAX_SAMPLES = 2500
 """The most samples in a track. It allows each 400 bytes of a 1 MB Kafka message."""
 _MAX_RANGE_RATE_M_S = 20_000
 """This is a round number above any Earth orbit's speed, which is under 11.2 km/s."""
+_MAX_TIME_BIAS_S = 86_400
+"""A day, which is more than any clock that is set to the wrong time zone."""
 
 
 class Site(Record):
@@ -65,6 +67,26 @@ class Sensor(Site):
     carrier_hz: float | None = Field(default=None, ge=1e6, le=1e12)
     frame_time: Literal["start", "middle", "end"] | None = None
     """This says which moment of the exposure the DATE-OBS of its frames refers to."""
+    refracted_elevations: bool = False
+    """This is true if its elevations still include the atmosphere's refraction."""
+    azimuth_bias_arcsec: float = 0.0
+    """Each bias is what is known to be the recorded value less the true one. It is taken off when
+    a track is used, and the samples stay as they were recorded.
+    """
+    elevation_bias_arcsec: float = 0.0
+    right_ascension_bias_arcsec: float = 0.0
+    declination_bias_arcsec: float = 0.0
+    range_bias_m: float = 0.0
+    """This is the bias of half the round trip, whatever the files hold."""
+    time_bias_s: float = Field(default=0.0, ge=-_MAX_TIME_BIAS_S, le=_MAX_TIME_BIAS_S)
+    angle_bias_sigma_arcsec: float | None = Field(default=None, ge=0)
+    """Each of these three is the standard deviation of the bias that is still unknown. Zero says
+    that there is none, and null takes it from the standard deviation of one sample.
+    """
+    range_bias_sigma_m: float | None = Field(default=None, ge=0)
+    time_bias_sigma_s: float | None = Field(default=None, ge=0)
+    east_bias_sigma_arcsec: float | None = Field(default=None, ge=0)
+    """For an array this is the one to the east, and `angle_bias_sigma_arcsec` is to the north."""
 
     @classmethod
     def in_orbit(cls, name: str) -> Self:
@@ -75,7 +97,8 @@ class Sensor(Site):
 class Sample(Record):
     """A sample holds the measurements of one instant, which is the time of reception.
 
-    Azimuth runs from north through east. The angles are free of refraction.
+    Azimuth runs from north through east. The angles are free of refraction, unless the sensor
+    says otherwise.
     """
 
     epoch: UtcTime

@@ -1,13 +1,13 @@
 """The numerical propagator: Cowell's method, with the state transition matrix.
 
 It integrates the accelerations of `forces` in GCRF, and is compiled so that association can test
-many hypotheses. The steps are eighth-order Dormand-Prince, with no error control: each is a fixed
-fraction of the local orbital period. Between them, quintic Hermite interpolation is good to
-centimetres.
+many hypotheses. The method is a predictor-corrector of the Adams family for second-order equations,
+with variable steps and Newton's divided differences (Krogh 1974), so a step needs the perturbations
+only once. There is no error control: the step follows the radius. Between steps, quintic Hermite
+interpolation is good to millimetres.
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,21 +15,31 @@ import numpy as np
 from skyledger.astro.arrays import Floats, compiled
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.elements import osculating
-from skyledger.astro.vectors import norm, vector
+from skyledger.astro.time import to_days
+from skyledger.astro.vectors import dot, norm, vector
+from skyledger.events import OrbitState
 
-from .forces import MOTION_COLUMNS, ForceInputs, accelerate
-from .gravity_field import GRAVITY_DEGREE
+from .density import NO_CORRECTIONS, Corrections
+from .forces import MOTION_COLUMNS, ForceInputs, accelerate, perturbations
+from .gravity_field import gravity_degree
 
 MOTION_SIZE = 3 * MOTION_COLUMNS
 """The length of an array that holds a three-vector and then its eight derivatives."""
-_STEP_RAD = 0.16
-"""The step, as the angle that a circular orbit covers at the present radius: 39 steps a revolution.
-The value was chosen, and `test_cowell.py` bounds the resulting difference from Orekit.
-"""
+_ORDER = 9
+"""The predictor passes through this many accelerations. This and the steps were chosen by trials,
+and `test_cowell.py` bounds the resulting difference from Orekit."""
+_STEP_RAD = 0.07
+"""The step, as the angle that the object covers in it: 90 steps in a circular revolution."""
+_ECCENTRIC_SHORTENING = 3.0
+"""The step is divided by 1 plus this times roughly the eccentricity, to follow a swift perigee."""
+_HARMONIC_STEP_RAD = 1.9
+"""Near the Earth the step is shorter, so that the highest harmonic advances by at most this."""
+_FIRST_STEP_FRACTION = 0.002
+"""The method starts at first order, so its first step is this fraction of a whole one."""
+_STEP_GROWTH = 1.25
+"""A step is at most this many times the last. Faster growth would magnify rounding errors."""
 _MIN_RADIUS_M = EARTH_RADIUS_M + 50e3
 """Below this radius the object has come down. Chosen well under the re-entry height of 80 km."""
-_MARGIN_DAYS = 1e-6
-"""Added at both ends, so that even an empty span has nodes to interpolate. Any tiny value does."""
 _INITIAL_NODES = 64
 """The first size of the arrays of nodes, which double when full. It affects only speed."""
 
@@ -49,17 +59,21 @@ class Trajectory(NamedTuple):
         That is their derivative by the state at `epoch` and by the two force ratios. A time outside
         the integrated span is extrapolated, with no check.
         """
-        motion = np.empty((2, MOTION_SIZE))
-        interpolate(motion, self, days)
-        columns = motion.reshape(2, MOTION_COLUMNS, 3).transpose(0, 2, 1).reshape(6, MOTION_COLUMNS)
-        return columns[:, 0], columns[:, 1:]
+        states, transitions = self.at_each(np.array([days], dtype=np.float64))
+        return states[0], transitions[0]
+
+    def at_each(self, days: Floats) -> tuple[Floats, Floats]:
+        """Return the results of `at` for several times, as two arrays."""
+        motions = _interpolate_each(self, days).reshape(-1, 2, MOTION_COLUMNS, 3)
+        columns = motions.transpose(0, 1, 3, 2).reshape(-1, 6, MOTION_COLUMNS)
+        return columns[:, :, 0], columns[:, :, 1:]
 
 
-@cache
-def _butcher_tableau() -> tuple[Floats, Floats, Floats]:
-    from scipy.integrate import DOP853
-
-    return np.array(DOP853.A), np.array(DOP853.B), np.array(DOP853.C)
+def state_array(orbit: OrbitState) -> Floats:
+    """Return a stored orbit's position, velocity and force ratios as one array."""
+    return np.array(
+        [*orbit.position_m, *orbit.velocity_m_s, orbit.radiation_m2_kg, orbit.drag_m2_kg]
+    )
 
 
 def perigee_height_m(state: Floats) -> float:
@@ -68,7 +82,15 @@ def perigee_height_m(state: Floats) -> float:
     return a * (1 - math.hypot(ex, ey)) - EARTH_RADIUS_M
 
 
-def integrate(state: Floats, epoch: float, start: float, end: float) -> Trajectory | None:
+def propagate(orbit: OrbitState, start: float, end: float) -> Trajectory | None:
+    """Return the result of `integrate` for a stored orbit."""
+    corrections = Corrections.of(orbit.density)
+    return integrate(state_array(orbit), to_days(orbit.epoch), start, end, corrections)
+
+
+def integrate(
+    state: Floats, epoch: float, start: float, end: float, corrections: Corrections = NO_CORRECTIONS
+) -> Trajectory | None:
     """Propagate a state at `epoch` both ways, so as to cover the days from `start` to `end`.
 
     `state` has eight numbers: the GCRF position and velocity, the radiation ratio and the drag
@@ -77,83 +99,115 @@ def integrate(state: Floats, epoch: float, start: float, end: float) -> Trajecto
     perigee_m = perigee_height_m(state)
     if not math.isfinite(perigee_m):
         return None
-    inputs = ForceInputs.around(epoch, start, end, perigee_m)
-    (backward_s, backward), (forward_s, forward) = (
-        _integrate_one_way(state, span * DAY_S, inputs, *_butcher_tableau())
-        for span in (min(start - epoch, 0.0) - _MARGIN_DAYS, max(end - epoch, 0.0) + _MARGIN_DAYS)
-    )
+    inputs = ForceInputs.around(float(epoch), start, end, perigee_m, corrections)
+    backward_s, backward = _integrate_one_way(state, -1.0, (epoch - start) * DAY_S, inputs)
+    forward_s, forward = _integrate_one_way(state, 1.0, (end - epoch) * DAY_S, inputs)
     if not len(backward) or not len(forward):
         return None
     return Trajectory(
-        epoch,
+        float(epoch),
         np.concatenate([backward_s[:0:-1], forward_s]),
         np.concatenate([backward[:0:-1], forward]),
     )
 
 
 @compiled
-def _integrate_one_way(
-    state: Floats, span_s: float, inputs: ForceInputs, a: Floats, b: Floats, c: Floats
-) -> tuple[Floats, Floats]:
-    """Return the times and nodes over a signed span, or empty arrays if the object comes down.
-
-    `a`, `b` and `c` are the Butcher tableau. The transition matrix starts as the identity.
-    """
-    seconds, nodes = np.zeros(_INITIAL_NODES), np.zeros((_INITIAL_NODES, 3, MOTION_SIZE))
-    for axis in range(3):
-        nodes[0, 0, axis], nodes[0, 1, axis] = state[axis], state[3 + axis]
-        nodes[0, 0, 3 + 4 * axis] = nodes[0, 1, 12 + 4 * axis] = 1.0
-    ratios, workspace = state[6:8].copy(), np.zeros((2, GRAVITY_DEGREE + 2, GRAVITY_DEGREE + 2))
-    positions, velocities, accelerations = (
-        np.empty(MOTION_SIZE),
-        np.empty((len(b), MOTION_SIZE)),
-        np.empty((len(b), MOTION_SIZE)),
+def _whole_step_s(node: Floats) -> float:
+    radius, speed = norm(vector(node[0], 0)), norm(vector(node[1], 0))
+    circular_speed = math.sqrt(EARTH_MU_M3_S2 / radius)
+    eccentricity = math.hypot(
+        (speed / circular_speed) ** 2 - 1,
+        dot(vector(node[0], 0), vector(node[1], 0)) / (radius * circular_speed),
     )
-    last = 0
-    while True:
-        node, now_s = nodes[last], seconds[last]
-        radius = norm(vector(node[0], 0))
-        if not radius > _MIN_RADIUS_M:
-            return seconds[:0], nodes[:0]
-        accelerate(node[2], now_s, node[0], node[1], ratios, inputs, workspace)
-        if now_s == span_s:
-            return seconds[: last + 1], nodes[: last + 1]
-        if last + 1 == len(seconds):
-            seconds, nodes = np.concatenate((seconds, seconds)), np.concatenate((nodes, nodes))
-        step_s = math.copysign(_STEP_RAD * math.sqrt(radius**3 / EARTH_MU_M3_S2), span_s)
-        seconds[last + 1] = span_s if abs(now_s + step_s) >= abs(span_s) else now_s + step_s
-        step_s, following = seconds[last + 1] - now_s, nodes[last + 1]
-        for k in range(MOTION_SIZE):
-            velocities[0, k], accelerations[0, k] = node[1, k], node[2, k]
-        for stage in range(1, len(b)):
-            _runge_kutta_sum(positions, node[0], step_s, a[stage], velocities, stage)
-            _runge_kutta_sum(velocities[stage], node[1], step_s, a[stage], accelerations, stage)
-            accelerate(
-                accelerations[stage],
-                now_s + c[stage] * step_s,
-                positions,
-                velocities[stage],
-                ratios,
-                inputs,
-                workspace,
-            )
-        _runge_kutta_sum(following[0], node[0], step_s, b, velocities, len(b))
-        _runge_kutta_sum(following[1], node[1], step_s, b, accelerations, len(b))
-        last += 1
+    step_rad = _STEP_RAD / (1 + _ECCENTRIC_SHORTENING * eccentricity)
+    return min(step_rad, _HARMONIC_STEP_RAD / gravity_degree(radius)) * radius / circular_speed
 
 
 @compiled
-def _runge_kutta_sum(
-    out: Floats, start: Floats, step: float, weights: Floats, slopes: Floats, count: int
+def _integrate_one_way(
+    state: Floats, direction: float, span_s: float, inputs: ForceInputs
+) -> tuple[Floats, Floats]:
+    """Return the times and nodes of at least one step, or nothing if it comes down or escapes.
+
+    The last node is the first beyond the span. The transition matrix starts as the identity.
+    """
+    seconds, nodes = np.zeros(_INITIAL_NODES), np.zeros((_INITIAL_NODES, 3, MOTION_SIZE))
+    node, ratios, pole, last = nodes[0], state[6:8].copy(), inputs.axes[2], 0
+    for axis in range(3):
+        node[0, axis], node[1, axis] = state[axis], state[3 + axis]
+        node[0, 3 + 4 * axis] = node[1, 12 + 4 * axis] = 1.0
+    perturbing = perturbations(0.0, vector(node[0], 0), vector(node[1], 0), ratios, inputs)
+    differences, integrals = np.zeros((_ORDER, MOTION_SIZE)), np.empty(_ORDER + 3)
+    predicted, step_s = np.empty(MOTION_SIZE), _FIRST_STEP_FRACTION * _whole_step_s(node)
+    while True:
+        radius, velocity = norm(vector(node[0], 0)), vector(node[1], 0)
+        if not (radius > _MIN_RADIUS_M and dot(velocity, velocity) < 2 * EARTH_MU_M3_S2 / radius):
+            return seconds[:0], nodes[:0]
+        accelerate(node[2], node[0], perturbing, pole)
+        if last and direction * seconds[last] >= span_s:
+            return seconds[: last + 1], nodes[: last + 1]
+        _update_differences(differences, node[2], seconds, last, predicted)
+        if last + 1 == len(seconds):
+            seconds, nodes = np.concatenate((seconds, seconds)), np.concatenate((nodes, nodes))
+        step_s = min(_STEP_GROWTH * step_s, _whole_step_s(node))
+        seconds[last + 1] = now_s = seconds[last] + direction * step_s
+        before, node, last = node, nodes[last + 1], last + 1
+        to_position, to_velocity = _predict(node, before, differences, seconds, last, integrals)
+        perturbing = perturbations(now_s, vector(node[0], 0), vector(node[1], 0), ratios, inputs)
+        accelerate(predicted, node[0], perturbing, pole)
+        for k in range(MOTION_SIZE):
+            node[0, k] += to_position * (predicted[k] - node[2, k])
+            node[1, k] += to_velocity * (predicted[k] - node[2, k])
+
+
+@compiled
+def _update_differences(
+    differences: Floats, accelerations: Floats, seconds: Floats, last: int, scratch: Floats
 ) -> None:
-    """Fill `out` with `start` plus `step` times the weighted sum of the first `count` slopes."""
+    """Make the divided differences those that start at the node `last`."""
     for k in range(MOTION_SIZE):
-        out[k] = start[k]
-    for stage in range(count):
-        weight = step * weights[stage]
-        if weight != 0:
-            for k in range(MOTION_SIZE):
-                out[k] += weight * slopes[stage, k]
+        scratch[k], differences[0, k] = differences[0, k], accelerations[k]
+    for order in range(1, min(last + 1, _ORDER)):
+        per_s = 1 / (seconds[last] - seconds[last - order])
+        lower, own = differences[order - 1], differences[order]
+        for k in range(MOTION_SIZE):
+            scratch[k], own[k] = own[k], (lower[k] - scratch[k]) * per_s
+
+
+@compiled
+def _predict(
+    node: Floats, before: Floats, differences: Floats, seconds: Floats, last: int, integrals: Floats
+) -> tuple[float, float]:
+    """Fill the node `last` from the polynomial through the earlier accelerations.
+
+    Returns the corrector's weights, which turn the error of the polynomial's acceleration into
+    changes of position and of velocity. `integrals[q]` is the q-fold integral, over the step, of
+    each of Newton's basis polynomials in turn.
+    """
+    step_s, integrals[0] = seconds[last] - seconds[last - 1], 1.0
+    for q in range(1, len(integrals)):
+        integrals[q] = integrals[q - 1] * (step_s / q)
+    for k in range(MOTION_SIZE):
+        node[0, k], node[1, k], node[2, k] = before[0, k] + step_s * before[1, k], before[1, k], 0.0
+    for order in range(min(last, _ORDER)):
+        value, once, twice, own = integrals[0], integrals[1], integrals[2], differences[order]
+        for k in range(MOTION_SIZE):
+            difference = own[k]
+            node[0, k] += twice * difference
+            node[1, k] += once * difference
+            node[2, k] += value * difference
+        gap_s = seconds[last] - seconds[last - 1 - order]
+        for q in range(len(integrals) - 1 - order):
+            integrals[q] = gap_s * integrals[q] - q * integrals[q + 1]
+    return integrals[2] / integrals[0], integrals[1] / integrals[0]
+
+
+@compiled
+def _interpolate_each(trajectory: Trajectory, days: Floats) -> Floats:
+    motions = np.empty((len(days), 2, MOTION_SIZE))
+    for k in range(len(days)):
+        interpolate(motions[k], trajectory, days[k])
+    return motions
 
 
 @compiled

@@ -10,26 +10,32 @@ from skyledger.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.data import data_file
 from skyledger.astro.vectors import dot, scaled
 
-GRAVITY_DEGREE = 8
-"""The degree and order of the field. Chosen as a compromise, since the cost grows as its square and
-association propagates many hypotheses. The omitted terms matter most in low orbit.
-"""
-_HIGH_ORBIT_DEGREE = 4
-"""The degree and order beyond `_HIGH_ORBIT_RADIUS_M`. It keeps the main geostationary resonances.
-"""
-_HIGH_ORBIT_RADIUS_M = 30e6
-"""At this radius the terms above degree 4 give about 2e-9 m/s², which is a fiftieth of the
-radiation pressure on a typical object.
-"""
+MAX_DEGREE = 36
+"""The degree and order below a height of about 600 km, where drag's error outweighs the rest of the
+field. It takes in the first two resonances of every low orbit, which are at orders 12 to 33."""
+_MIN_DEGREE = 4
+"""It keeps the main resonances of geostationary and navigation orbits."""
+_ATTENUATION = 3.0
+"""Degree n weakens with the radius as (R / r)ⁿ. Terms are kept until that is about e⁻³, a
+twentieth. The value was chosen, and `test_cowell.py` bounds the difference from degree 70."""
 
 
-@cache
-def harmonic_coefficients() -> Floats:
-    """Read the data folder's ICGEM file into unnormalised coefficients, by [C or S, n, m]."""
-    field = np.zeros((2, GRAVITY_DEGREE + 1, GRAVITY_DEGREE + 1))
+@compiled
+def gravity_degree(radius_m: float) -> float:
+    """Return the degree that a radius needs: 29 at a height of 800 km, and 5 in GEO.
+
+    A fraction is the weight of the next degree, so that the force changes smoothly with height.
+    """
+    log_radius = max(math.log(radius_m / EARTH_RADIUS_M), _ATTENUATION / (MAX_DEGREE - _MIN_DEGREE))
+    return _MIN_DEGREE + _ATTENUATION / log_radius
+
+
+def _unnormalised_coefficients() -> Floats:
+    """Read the data folder's ICGEM file into an array by [C or S, n, m]."""
+    field = np.zeros((2, MAX_DEGREE + 1, MAX_DEGREE + 1))
     with data_file("*.gfc").open(errors="replace") as file:
         for columns in (line.split() for line in file if line.startswith("gfc")):
-            if (n := int(columns[1])) <= GRAVITY_DEGREE:
+            if (n := int(columns[1])) <= MAX_DEGREE:
                 m = int(columns[2])
                 ratio = (2 - (m == 0)) * (2 * n + 1) * math.factorial(n - m) / math.factorial(n + m)
                 field[:, n, m] = [
@@ -38,36 +44,52 @@ def harmonic_coefficients() -> Floats:
     return field
 
 
-@compiled
-def gravity_acceleration(position: Vector, field: Floats, v: Floats, w: Floats) -> Vector:
-    """Return the acceleration, central term included. Both vectors are in the Earth-fixed frame.
+@cache
+def field_table() -> Floats:
+    """Return the factors that `gravity_acceleration` applies to each V and W, by [m, n, factor].
 
-    These are Cunningham's recursions in degree n and order m, as Montenbruck and Gill give them in
-    "Satellite Orbits". `v` and `w` are workspace for their V and W.
+    The first two are those of the recursion in n. The rest say what V and W add to x, to y and to
+    z, and gather the terms of eq. 3.33 in Montenbruck and Gill's "Satellite Orbits".
     """
-    r2 = dot(position, position)
-    degree = GRAVITY_DEGREE if r2 < _HIGH_ORBIT_RADIUS_M**2 else _HIGH_ORBIT_DEGREE
-    x, y, z = scaled(EARTH_RADIUS_M / r2, position)
-    rho = EARTH_RADIUS_M**2 / r2
-    v[0, 0], w[0, 0] = math.sqrt(rho), 0.0
-    for m in range(degree + 2):
-        if m:
-            v[m, m] = (2 * m - 1) * (x * v[m - 1, m - 1] - y * w[m - 1, m - 1])
-            w[m, m] = (2 * m - 1) * (x * w[m - 1, m - 1] + y * v[m - 1, m - 1])
-        for n in range(m + 1, degree + 2):
-            up, back = (2 * n - 1) * z / (n - m), (n + m - 1) * rho / (n - m)
-            v[n, m], w[n, m] = up * v[n - 1, m], up * w[n - 1, m]
-            if n > m + 1:
-                v[n, m] -= back * v[n - 2, m]
-                w[n, m] -= back * w[n - 2, m]
-    ax = ay = az = 0.0
-    for n in range(degree + 1):
-        ax -= field[0, n, 0] * v[n + 1, 1]
-        ay -= field[0, n, 0] * w[n + 1, 1]
-        az -= (n + 1) * field[0, n, 0] * v[n + 1, 0]
-        for m in range(1, n + 1):
-            c, s, k, f = field[0, n, m], field[1, n, m], n + 1, (n - m + 2) * (n - m + 1)
-            ax += (f * (c * v[k, m - 1] + s * w[k, m - 1]) - c * v[k, m + 1] - s * w[k, m + 1]) / 2
-            ay += (f * (s * v[k, m - 1] - c * w[k, m - 1]) - c * w[k, m + 1] + s * v[k, m + 1]) / 2
-            az -= (n - m + 1) * (c * v[k, m] + s * w[k, m])
+    field, table = _unnormalised_coefficients(), np.zeros((MAX_DEGREE + 2, MAX_DEGREE + 2, 8))
+    for n in range(1, MAX_DEGREE + 2):
+        for m in range(n):
+            table[m, n, :2] = (2 * n - 1) / (n - m), (n + m - 1) / (n - m)
+    for n in range(MAX_DEGREE + 1):
+        for m in range(n + 1):
+            (c, s), share = field[:, n, m], 0.5 if m else 1.0
+            table[m + 1, n + 1, 2:6] += share * np.array([-c, -s, s, -c])
+            table[m, n + 1, 6:] -= (n - m + 1) * np.array([c, s])
+            if m:
+                table[m - 1, n + 1, 2:6] += (n - m + 2) * (n - m + 1) / 2 * np.array([c, s, s, -c])
+    table[:2, 1, 2:] = 0.0  # the central term
+    return table
+
+
+@compiled
+def gravity_acceleration(position: Vector, table: Floats) -> Vector:
+    """Return the acceleration without the central term. Both vectors are Earth-fixed.
+
+    These are Cunningham's recursions. Within one order m, every V and W is the same real multiple q
+    of the sectorial pair, so only q is carried from one degree to the next.
+    """
+    radius2 = dot(position, position)
+    exact_degree = min(gravity_degree(math.sqrt(radius2)), MAX_DEGREE)
+    top = math.ceil(exact_degree) + 1  # the acceleration of degree n needs V and W of n + 1
+    top_weight = exact_degree + 2 - top
+    x, y, z = scaled(EARTH_RADIUS_M / radius2, position)
+    rho = EARTH_RADIUS_M**2 / radius2
+    v, w, ax, ay, az = math.sqrt(rho), 0.0, 0.0, 0.0, 0.0
+    for m in range(top + 1):
+        q, earlier_q, factors = top_weight if m == top else 1.0, 0.0, table[m]
+        xv, xw, yv, yw = q * factors[m, 2], q * factors[m, 3], q * factors[m, 4], q * factors[m, 5]
+        zv, zw = q * factors[m, 6], q * factors[m, 7]
+        for n in range(np.uint64(m + 1), np.uint64(top + 1)):  # unsigned indices are faster
+            q, earlier_q = factors[n, 0] * z * q - factors[n, 1] * rho * earlier_q, q
+            s = top_weight * q if n == np.uint64(top) else q
+            xv, xw = xv + s * factors[n, 2], xw + s * factors[n, 3]
+            yv, yw = yv + s * factors[n, 4], yw + s * factors[n, 5]
+            zv, zw = zv + s * factors[n, 6], zw + s * factors[n, 7]
+        ax, ay, az = ax + xv * v + xw * w, ay + yv * v + yw * w, az + zv * v + zw * w
+        v, w = (2 * m + 1) * (x * v - y * w), (2 * m + 1) * (x * w + y * v)
     return scaled(EARTH_MU_M3_S2 / EARTH_RADIUS_M**2, (ax, ay, az))

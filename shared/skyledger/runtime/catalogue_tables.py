@@ -51,6 +51,7 @@ manoeuvres = Table(
     Column("epoch", DateTime, nullable=False),
     Column("standing", Boolean, nullable=False),
     Column("event", Text, nullable=False),
+    Column("object_id", Text, index=True),  # `norad_id` is 0 for an object found from tracks
 )
 
 objects = Table(

@@ -120,8 +120,7 @@ class EmbeddedRunner:
                 self.end_input(ended)
                 topics = topics - ended
             self._deliver([])
-            while sum(self._flush(worker) for worker in self.workers):
-                pass
+            self._flush_all()
             if time.monotonic() - compacted_at_s > _COMPACTION_INTERVAL_S:
                 self._compact()
                 compacted_at_s = time.monotonic()
@@ -131,9 +130,16 @@ class EmbeddedRunner:
     def drain(self) -> None:
         """Flush the stages in turn until none has anything left to do, and compact the log."""
         self._deliver([])
-        while sum(self._flush(worker) for worker in self.workers):
-            pass
+        self._flush_all()
         self._compact()
+
+    def _flush_all(self) -> None:
+        first, last = (
+            [one for one in self.workers if one.stage.flushes_last == late]
+            for late in (False, True)
+        )
+        while sum(map(self._flush, first)) or sum(map(self._flush, last)):
+            pass
 
     def _flush(self, worker: Worker) -> bool:
         """Flush one stage's backlog and deliver its outputs. Return whether anything was due."""

@@ -94,6 +94,8 @@ class Stage(ABC):
     """True if `process` keeps up with steady input, and `flush` takes the input to have ended. The
     setting `max_wait_s` then does not apply.
     """
+    flushes_last: ClassVar[bool] = False
+    """True if no other stage needs its work. Where stages take turns, it then waits for them all."""
     keys_per_flush: ClassVar[int] = 500
     """The most keys in one call of `flush`. Choose it so that a call takes a few seconds at most,
     as the default was, since the shard stays locked meanwhile.

@@ -23,6 +23,7 @@ from .catalogue_tables import (
     manoeuvres,
     objects,
 )
+from .stored_weather import use_stored_weather
 
 Clock = dict[int, int]
 """The latest change of each of the catalogue's shards."""
@@ -75,6 +76,7 @@ class StoredCatalogue(Catalogue):
     def refreshed(self, connection: Connection) -> Self:
         """Read through this connection from now on, and reload the objects that have changed."""
         self._connection, clock = connection, read_clock(connection)
+        use_stored_weather(connection)
         if self._windows:
             query = select(_SETS.norad_id).where(changed_between(_SETS.change, self._clock, clock))
             if changed := self._own(map(str, connection.scalars(query.distinct()))):
@@ -144,7 +146,7 @@ class StoredCatalogue(Catalogue):
         if entry.manoeuvre_count < 2:
             return super().manoeuvre_days(entry)
         columns = manoeuvres.c
-        query = select(columns.epoch).where(columns.norad_id == entry.norad_id, columns.standing)
+        query = select(columns.epoch).where(columns.object_id == entry.object_id, columns.standing)
         return [column_days(epoch) for epoch in self._connection.scalars(query)]
 
     @cached_property

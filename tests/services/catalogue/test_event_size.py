@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skyledger.estimation.least_squares import TYPICAL_RATIOS_M2_KG, orbit_state
+from skyledger.estimation.parameters import TYPICAL_RATIOS_M2_KG, orbit_state
 from skyledger.events import Attribution, CatalogueUpdate, TrackAttributed
 from skyledger.runtime.embedded import Watcher, open_home
 from skyledger_catalogue.stages import CatalogueStage

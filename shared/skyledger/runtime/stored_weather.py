@@ -1,20 +1,23 @@
-"""A stage's own copy of the topic `weather.updated`, laid over the bundled space weather.
+"""The topic `weather.updated` as a stage has stored it, laid over the bundled space weather.
 
-The bulletins are kept in the stage's state. Each worker also holds them in memory, and reads them
-again only when the stored version has changed.
+Each worker also holds the bulletins in memory, and reads them again only when the stored version
+has changed. The catalogue's copy is the one in which every service propagates fitted orbits.
 """
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 
+from sqlalchemy import Connection
+
 from skyledger.astro.space_weather import SpaceWeather, bundled_bulletins
 from skyledger.astro.time import to_days
 from skyledger.astro.weather_forecast import MEAN_DAYS
 from skyledger.events import WeatherUpdated
 from skyledger.events.base import Record, content_id
-from skyledger.runtime.records import Entry
-from skyledger.runtime.stage import State
+
+from .records import Entry
+from .stage import State
 
 _KEY = "all"
 
@@ -64,6 +67,14 @@ class WeatherView:
         """The bulletins merged, with the bundled indices for the days that they leave out."""
         return SpaceWeather((event.bulletin for event in self._events), bundled_bulletins())
 
+    def merged(self) -> SpaceWeather:
+        """Return `weather`, for a caller that may never need it."""
+        return self.weather
+
+    @property
+    def has_bulletins(self) -> bool:
+        return bool(self._events)
+
     def ids_known_at(self, time: datetime) -> tuple[str, ...]:
         """Return the event ids of the 81 days observed before `time`, and of the last forecast."""
         today = time.date()
@@ -76,3 +87,16 @@ class WeatherView:
             elif bulletin.days[-1].day >= since and bulletin.days[0].day < today:
                 observed.append(event.id)
         return (*observed, *(event_id for _, event_id in sorted(forecasts)[-1:]))
+
+
+_catalogue_view: list[WeatherView | None] = [None]
+
+
+def use_stored_weather(connection: Connection) -> None:
+    """Have this process propagate fitted orbits in the weather that the catalogue has stored."""
+    from skyledger.propagation.density import use_space_weather  # it loads compiled code
+
+    view = _catalogue_view[0] = WeatherView.current(
+        State("catalogue", connection), _catalogue_view[0]
+    )
+    use_space_weather(view.merged if view.has_bulletins else None)

@@ -3,15 +3,13 @@
 import math
 import re
 
-import numpy as np
-
-from skyledger.astro.arrays import Flags, Indices
-from skyledger.catalogue.element_table import ElementTable
 from skyledger.formats.element_sets.tle import parse_catalogue_number
 
 LABEL_LOG_ODDS = math.log(100)
 """What a label adds to the log odds of the object that it names. It was chosen on the assumption
 that about one label in a hundred is wrong. A label never stands in for a fit."""
+_NO_NAME = re.compile(r"(UNK(NOWN|N)?|UNID(ENTIFIED)?|UCT|UFO|TBD|TBA|N/?A|NONE|0+|9{5,}|\W*)")
+"""What observers write for an object that they could not name."""
 
 
 def names_in(label: str | None) -> set[str]:
@@ -26,9 +24,14 @@ def names_in(label: str | None) -> set[str]:
     return found
 
 
-def are_named(table: ElementTable, rows: Indices, names: set[str]) -> Flags:
-    """Return whether the object of each of these rows has one of the names."""
-    named = np.zeros(len(rows), bool)
-    for name in names:
-        named |= (table.object_ids[rows] == name) | (table.designators[rows] == name)
-    return named
+def object_named(label: str | None) -> str | None:
+    """Return one spelling of a label, which is its catalogue number if it has one, or else None."""
+    text = (label or "").strip().upper()
+    name = next((one for one in sorted(names_in(text), key=len) if one.isdecimal()), text)
+    return None if _NO_NAME.fullmatch(name) else name
+
+
+def catalogue_number(label: str | None) -> int | None:
+    """Return the catalogue number that a label gives, or None."""
+    name = object_named(label) or ""
+    return int(name) if re.fullmatch(r"[0-9]{1,9}", name) else None

@@ -1,0 +1,234 @@
+"""Finds break-ups: times at which the orbits of several new objects pass through one point.
+
+The fragments' own orbits are far sharper than their parent's element set. So they are first
+compared with one another, and the parent is then whichever catalogued object was at that point.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import DAY_S
+from skyledger.astro.time import to_days
+from skyledger.catalogue.catalogue import Catalogue
+from skyledger.catalogue.meetings import closest_times
+from skyledger.catalogue.prediction import forecast_covariance_root, predict_state
+from skyledger.catalogue.sky_index import propagate as propagate_element_sets
+from skyledger.estimation.gating import chi2_limit
+from skyledger.events import FittedOrbit
+from skyledger.propagation.cowell import Trajectory, propagate
+
+from .settings import AssociationSettings
+
+SEARCH_DAYS = 7.0
+"""A break-up is sought this long before a new object's first track. Chosen, since in longer the
+errors of drag let a low orbit meet almost any neighbour."""
+_MAX_DELTA_V_M_S = 1000.0
+"""A fragment leaves at less than this. In the NASA break-up model, hardly any trackable one is faster.
+"""
+_MAX_PLANE_ANGLE_RAD = 0.25
+"""Orbits whose planes differ by more are not compared. It is what that speed does in low orbit, and
+as much again for a week of their different precession."""
+_MODEL_SIGMA_M = 200.0
+"""Added to each position's sigma, for the curve of a long error along the track. It was chosen."""
+_MAX_SIGMA_M = 10_000.0
+"""A fragment's position must have a mean sigma under this, or its meeting shows nothing. Chosen."""
+_PARTNERS = 4
+"""An object starts a search with this many others, those in the nearest planes. It was chosen."""
+_STARTS_PER_PAIR = 2
+"""Two fragments of like periods come close at each revolution, so this many meetings are tried."""
+_ITERATIONS = 4
+"""How often a cloud's members are chosen and its point is fitted again. It was chosen."""
+_MAX_SHIFT_S = 600.0
+"""One such step moves the time by at most this, a tenth of a low orbit, where motion is straight."""
+_PARENT_REACH_M = 2000e3
+"""An element set is tested as the parent if it puts its object this near. It only saves time."""
+_PARENT_INFLATION = 2.0
+"""The sigmas of its element set are multiplied by this, a chosen allowance for their long tails."""
+_MIN_PARENT_ODDS = 10.0
+"""The parent must be this many times as likely as any other object, or none is named. Chosen."""
+
+
+@dataclass(frozen=True)
+class NewObject:
+    """An object that was found from tracks, with its orbit from `start` to its first track."""
+
+    object_id: str
+    orbit: FittedOrbit
+    start: float
+
+    @cached_property
+    def first_day(self) -> float:
+        return to_days(self.orbit.first_epoch)
+
+    @cached_property
+    def trajectory(self) -> Trajectory | None:
+        return propagate(self.orbit.state, self.start, self.first_day)
+
+    @cached_property
+    def _root(self) -> Floats:
+        return forecast_covariance_root(self.orbit)
+
+    def at(self, days: Floats) -> tuple[Floats, Floats]:
+        """The states at these times, and the covariances of the positions."""
+        assert self.trajectory
+        states, transitions = self.trajectory.at_each(days)
+        roots = transitions[:, :3] @ self._root
+        return states, roots @ roots.transpose(0, 2, 1) + _MODEL_SIGMA_M**2 * np.eye(3)
+
+    def covers(self, days: float) -> bool:
+        return self.start <= days <= self.first_day and self.trajectory is not None
+
+    @cached_property
+    def pole(self) -> Floats:
+        """The normal of its plane at its first track, or NaN if it has no trajectory."""
+        if not self.trajectory:
+            return np.full(3, np.nan)
+        state = self.trajectory.at(self.first_day)[0]
+        pole: Floats = np.cross(state[:3], state[3:])
+        return pole / np.linalg.norm(pole)
+
+
+class Origin(NamedTuple):
+    """The time and place from which a cloud of fragments left."""
+
+    days: float
+    state: Floats
+    """The position, and the mean of the fragments' velocities, in GCRF."""
+    covariance: Floats
+    """That of the position relative to a point which moves so, and then of the time in seconds."""
+
+
+class Cloud(NamedTuple):
+    origin: Origin
+    velocities: dict[str, Floats]
+    """The velocity of each fragment there, by its id."""
+
+
+def members_of(origin: Origin, objects: Sequence[NewObject], sigmas: float) -> dict[str, Floats]:
+    """The velocity of each of these objects that passes through the origin, within the gate."""
+    found = {}
+    for one in (one for one in objects if one.covers(origin.days)):
+        (state,), (covariance,) = one.at(np.array([origin.days]))
+        gap = state - origin.state
+        design = np.column_stack([np.eye(3), -gap[3:]])
+        total = covariance + design @ origin.covariance @ design.T
+        if (
+            gap[:3] @ np.linalg.solve(total, gap[:3]) < chi2_limit(3, sigmas)
+            and np.linalg.norm(gap[3:]) < _MAX_DELTA_V_M_S
+            and np.linalg.det(covariance) < _MAX_SIGMA_M**6
+        ):
+            found[one.object_id] = state[3:]
+    return found
+
+
+def _fitted_origin(members: Sequence[NewObject], days: float) -> tuple[Origin, float]:
+    """The point nearest to all their orbits, by least squares in place and time, and its χ²."""
+    for _ in range(2):  # the second pass starts at the time that the first has found
+        parts = zip(*(one.at(np.array([days])) for one in members), strict=True)
+        states, covariances = map(np.concatenate, parts)
+        mean, whiteners = states.mean(axis=0), np.linalg.inv(np.linalg.cholesky(covariances))
+        gaps = states - mean
+        design = np.concatenate([whiteners, -whiteners @ gaps[:, 3:, None]], axis=2).reshape(-1, 4)
+        observed = (whiteners @ gaps[:, :3, None]).ravel()
+        covariance = np.linalg.inv(design.T @ design + np.diag([0, 0, 0, _MAX_SHIFT_S**-2]))
+        solution = covariance @ design.T @ observed
+        origin = Origin(days, mean + np.append(solution[:3], np.zeros(3)), covariance)
+        days += float(np.clip(solution[3], -_MAX_SHIFT_S, _MAX_SHIFT_S)) / DAY_S
+    return origin, float(np.sum((observed - design @ solution) ** 2))
+
+
+def _grown(
+    members: Sequence[NewObject], days: float, objects: Mapping[str, NewObject], sigmas: float
+) -> tuple[Cloud, float]:
+    """The cloud that these members start near this time, and its χ²."""
+    for _ in range(_ITERATIONS):
+        origin, chi2 = _fitted_origin(members, days)
+        velocities = members_of(origin, list(objects.values()), sigmas)
+        if len(velocities) < 2 or velocities.keys() == {one.object_id for one in members}:
+            break
+        members, days = [objects[name] for name in velocities], origin.days
+    return Cloud(origin, velocities), chi2
+
+
+def _meetings(one: NewObject, other: NewObject, sigmas: float) -> Iterator[float]:
+    """Yields the times at which two orbits meet within the gate, the best first."""
+    assert one.trajectory
+    days = one.trajectory.epoch + one.trajectory.seconds / DAY_S
+    end = min(one.first_day, other.first_day)
+    days = days[(days >= max(one.start, other.start, end - SEARCH_DAYS)) & (days <= end)]
+    if len(days) < 2:
+        return
+    (states, covariances), (others, other_covariances) = one.at(days), other.at(days)
+    chi2, slips_s = closest_times(others - states, covariances + other_covariances, days)
+    padded = np.pad(chi2, 1, constant_values=np.inf)
+    minima = np.flatnonzero(
+        (chi2 <= padded[:-2]) & (chi2 < padded[2:]) & (chi2 < chi2_limit(2, sigmas))
+    )
+    for k in minima[np.argsort(chi2[minima])]:
+        yield float(days[k] + slips_s[k] / DAY_S)
+
+
+def find_clouds(objects: Sequence[NewObject], settings: AssociationSettings) -> Iterator[Cloud]:
+    """Yields each cloud of enough fragments among these objects. No two share a fragment."""
+    in_order = sorted(objects, key=lambda one: (-len(one.orbit.residuals), one.object_id))
+    left, sigmas = {one.object_id: one for one in in_order}, settings.track_gate_sigmas
+    for one in (one for one in in_order if one.object_id in left):
+        near = {
+            name: other
+            for name, other in left.items()
+            if one.pole @ other.pole > math.cos(_MAX_PLANE_ANGLE_RAD)
+        }
+        if len(near) < settings.fewest_fragments:
+            continue
+        partners = sorted(
+            (k for k in near.values() if k is not one), key=lambda k: -one.pole @ k.pole
+        )
+        clouds = [
+            _grown([one, other], days, near, sigmas)
+            for other in partners[:_PARTNERS]
+            for days in islice(_meetings(one, other, sigmas), _STARTS_PER_PAIR)
+        ]
+        best = min(clouds, key=lambda pair: (-len(pair[0].velocities), pair[1]), default=None)
+        if best and len(best[0].velocities) >= settings.fewest_fragments:
+            for name in best[0].velocities:
+                del left[name]
+            yield best[0]
+
+
+def parent_of(origin: Origin, catalogue: Catalogue, sigmas: float) -> tuple[str, Floats] | None:
+    """The id and the velocity of the catalogued object that was at the origin, if one clearly was."""
+    days, index = origin.days, catalogue.sky(origin.days)
+    states = propagate_element_sets(index.satellites(np.arange(len(index.rows))), np.array([days]))
+    near = np.linalg.norm(states[:, 0, :3] - origin.state[:3], axis=1) < _PARENT_REACH_M
+    predicted = {
+        name: predict_state(None, catalogue.element_sets(name, days), (), days)
+        for name in set(index.table.object_ids[index.rows[near]])
+    }
+    seen_before = (
+        name
+        for name, one in catalogue.orbits.items()
+        if one.provisional
+        and not one.candidate
+        and one.first_day < days < one.last_day + SEARCH_DAYS
+    )
+    for name, entry in catalogue.entries(seen_before).items():
+        predicted[name] = predict_state(entry.orbit, (), (), days)
+    ranked = []
+    for name, (state, covariance) in ((k, one) for k, one in predicted.items() if one):
+        gap = state - origin.state
+        design = np.column_stack([np.eye(3), -gap[3:]])
+        total = _PARENT_INFLATION**2 * covariance[:3, :3] + design @ origin.covariance @ design.T
+        chi2 = gap[:3] @ np.linalg.solve(total, gap[:3])
+        if chi2 < chi2_limit(3, sigmas) and np.linalg.norm(gap[3:]) < _MAX_DELTA_V_M_S:
+            ranked.append((chi2 + np.linalg.slogdet(total)[1], name, state[3:]))
+    ranked.sort(key=lambda one: one[:2])
+    if not ranked or (ranked[1:] and ranked[1][0] - ranked[0][0] < 2 * math.log(_MIN_PARENT_ODDS)):
+        return None
+    return ranked[0][1:]
