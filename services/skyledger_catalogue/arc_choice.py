@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skyledger.astro.constants import DAY_S
+from skyledger.astro.time import to_days
 from skyledger.estimation.drag_prior import with_drag_prior
 from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.gating import chi2_limit
@@ -34,15 +35,15 @@ _DETERMINED_SIGMA_FRACTION = 1e-3
 """The tracks determine an orbit if its position's sigma is under this fraction of its radius.
 Chosen: that is 7 km in a low orbit and 42 km in a geostationary one, or about three times the
 assumed along-track error of an element set."""
-_CONVERGED_SIGMAS = 0.1
-"""The fit ends with a step this small. Chosen to leave no trace of the first guess that matters,
+_CONVERGED_SIGMAS = 0.02
+"""The fit ends at a step this small. Chosen to leave no trace of the first guess that matters,
 since that guess depends on the order of the input."""
 _FIRST_STAGE_REVOLUTIONS = 5
 """A guess that rests on few tracks is first fitted to those within this many revolutions. It was
 chosen so that an element set's errors stay within some kilometres."""
 _STAGE_GROWTH = 3
 """Each further stage reaches this many times as far. It was chosen."""
-_STAGE_CONVERGED_SIGMAS = 3.0
+_STAGE_CONVERGED_SIGMAS = 1.0
 """Such a stage has only to start the next one, so it ends with a step this small."""
 _STAGE_SIGMAS = (3e-4, 1e-3, 1e-3, 1e-3, 1e-3, 1e-2)
 """Its prior holds it this near the guess: a fraction of the mean motion, and then the elements.
@@ -146,14 +147,19 @@ class ArcChooser:
                 too_early = middle
         return found
 
+    def _best_guess(self, tracks: Sequence[TrackMeasurements]) -> Guess:
+        """The one that rests on most tracks, and then the one nearest to the element set."""
+        days = to_days(self.elements.epoch) if self.elements else tracks[-1].days
+        guesses = (self.guesses[one.key] for one in tracks)
+        return min(guesses, key=lambda one: (-one.track_count, abs(one.estimate.epoch - days)))
+
     def fit(self, tracks: Sequence[TrackMeasurements], guess: Guess | None = None) -> Arc | None:
         """Fit these tracks alone if they determine the orbit, and else with the element set.
 
         One pass may determine an orbit, but an element set still knows its period better. The drag
         that it shows is a prior in either case.
         """
-        supported = (self.guesses[one.key] for one in reversed(tracks))
-        guess = guess or max(supported, key=lambda one: one.track_count)
+        guess = guess or self._best_guess(tracks)
         diffuse = Prior.diffuse(guess.estimate.parameters, guess.estimate.epoch)
         diffuse = with_drag_prior(diffuse, self.elements) if self.elements else diffuse
         start = guess.estimate
@@ -161,22 +167,23 @@ class ArcChooser:
             start = replace(start, parameters=diffuse.mean)
         if guess.track_count < len(tracks) / 2:
             start = _in_stages(tracks, start, diffuse)
-        epoch = max(float(one.geometry.days[-1]) for one in tracks)
-        if (moved := start.at(epoch)) is None:
-            return None
+        first, last = tracks[0].days, float(tracks[-1].geometry.days[-1])
 
-        def solve(prior: Prior, start: Estimate) -> Solution | None:
+        def solve(prior: Prior | None, start: Estimate | None) -> Solution | None:
+            if prior is None or start is None:
+                return None
             mean = np.append(prior.mean[:6], diffuse.mean[6:])
             sigmas = np.append(prior.sigmas[:6], diffuse.sigmas[6:])
-            return fit(Prior(epoch, mean, sigmas), tracks, start, _CONVERGED_SIGMAS)
+            return fit(Prior(prior.epoch, mean, sigmas), tracks, start, _CONVERGED_SIGMAS)
 
         solution = None
-        if len(tracks) > 1 or not self.elements:
-            solution = solve(Prior.diffuse(moved.parameters, epoch), moved)
+        if (len(tracks) > 1 or not self.elements) and (moved := start.at(last)):
+            solution = solve(Prior.diffuse(moved.parameters, last), moved)
         determined = solution is not None and _is_determined(solution)
         if not determined and self.elements:
+            epoch = min(max(to_days(self.elements.epoch), first), last)  # where it is at its best
             prior = element_set_prior(self.elements, epoch, _PRIOR_INFLATION)
-            solution = (prior and solve(prior, moved)) or solution
+            solution = solve(prior, start.at(epoch)) or solution
         return Arc(solution, determined) if solution else None
 
 
@@ -186,10 +193,11 @@ def _in_stages(tracks: Sequence[TrackMeasurements], guess: Estimate, prior: Prio
     sigmas = np.multiply(_STAGE_SIGMAS, [prior.mean[0], 1, 1, 1, 1, 1])
     prior, count = replace(prior, sigmas=np.append(sigmas, prior.sigmas[6:])), 1
     reach_days = _FIRST_STAGE_REVOLUTIONS * math.tau / prior.mean[0] / DAY_S
-    while reach_days < gaps_days.max():
+    while count < len(tracks):
         near = [tracks[k] for k in np.flatnonzero(gaps_days < reach_days).tolist()]
-        if len(near) > count and (solution := fit(prior, near, guess, _STAGE_CONVERGED_SIGMAS)):
-            if variance_factor(solution) > _MAX_VARIANCE_FACTOR:
+        if len(near) > count:
+            solution = fit(prior, near, guess, _STAGE_CONVERGED_SIGMAS)
+            if solution is None or variance_factor(solution) > _MAX_VARIANCE_FACTOR:
                 break
             guess, count = solution.estimate, len(near)
         reach_days *= _STAGE_GROWTH
@@ -213,8 +221,12 @@ def _arc_starts(tracks: Sequence[TrackMeasurements]) -> list[int]:
 
 
 def _is_determined(solution: Solution) -> bool:
+    """Whether the position is known, and the period well enough to keep it so for a revolution."""
     state, root = solution.state()
-    return bool(np.linalg.norm(root[:3]) < _DETERMINED_SIGMA_FRACTION * np.linalg.norm(state[:3]))
+    sigma_rad = float(np.linalg.norm(root[:3]) / np.linalg.norm(state[:3]))
+    motion_sigma = solution.prior.sigmas[0] * float(np.linalg.norm(solution.root[0]))
+    drift_rad = math.tau * motion_sigma / solution.estimate.parameters[0]
+    return bool(max(sigma_rad, drift_rad) < _DETERMINED_SIGMA_FRACTION)
 
 
 def variance_factor(solution: Solution) -> float:

@@ -11,13 +11,15 @@ from skyledger.astro.constants import EARTH_MU_M3_S2
 from skyledger.astro.elements import osculating
 from skyledger.astro.time import from_days
 from skyledger.catalogue.meetings import Meeting, meeting_of
+from skyledger.estimation.gating import chi2_limit
 from skyledger.events import FittedOrbit, Manoeuvre
 from skyledger.events.alerts import ManoeuvreKind
 
 _GREATEST_BURN_M_S = 100.0
 """The tracks are already known to be of one object, so this is the most that bridging may allow."""
 _GATE_SIGMAS = 4.5
-"""The two orbits must meet within this gate, the default of `association.track_gate_sigmas`."""
+"""The two orbits must meet within this gate, and differ beyond it. It is
+ the default of `association.track_gate_sigmas`."""
 _MINOR_SHARE = 0.3
 """A burn is of one kind if the other part of it is under this share. It was chosen."""
 _SAME_BURN = timedelta(days=1)
@@ -26,9 +28,10 @@ a burn only a day or so after it."""
 
 
 def burns_between(arcs: Sequence[FittedOrbit]) -> Iterator[Manoeuvre]:
-    """Yields a burn wherever one arc meets the next. Neither names its object."""
+    """Yields a burn wherever one arc meets the next, without naming its object."""
     for before, after in pairwise(arcs):
-        if meeting := meeting_of(before, after, _GREATEST_BURN_M_S, _GATE_SIGMAS):
+        meeting = meeting_of(before, after, _GREATEST_BURN_M_S, _GATE_SIGMAS)
+        if meeting and meeting.difference_chi2 > chi2_limit(6, _GATE_SIGMAS):
             yield _manoeuvre(meeting, before.state.epoch, after.first_epoch)
 
 

@@ -22,6 +22,7 @@ from skyledger.estimation.measurements import (
     sample_residuals,
 )
 from skyledger.estimation.orekit_fit import OrekitFitError, expected_seconds, refine_with_orekit
+from skyledger.estimation.parameters import orbit_state
 from skyledger.estimation.sensor_biases import bias_record, bias_values
 from skyledger.estimation.unknowns import Estimate
 from skyledger.events import (
@@ -146,13 +147,13 @@ def _fitted_orbit(arc: Arc) -> FittedOrbit | None:
     """The orbit to publish, with its covariance scaled by the variance factor."""
     solution, factor = arc.solution, variance_factor(arc.solution)
     first = min(solution.tracks, key=lambda track: track.geometry.days[0])
-    trajectory = solution.estimate.trajectory(first.geometry.days[0], solution.prior.epoch)
-    if trajectory is None:
+    epoch = max(float(one.geometry.days[-1]) for one in solution.tracks)
+    if (trajectory := solution.estimate.trajectory(first.geometry.days[0], epoch)) is None:
         return None
-    root = solution.state()[1]
+    state, root = solution.state_at(trajectory, epoch)
     covariance = factor * root @ root.T
     return FittedOrbit(
-        state=solution.estimate.orbit,
+        state=orbit_state(state, epoch, solution.estimate.corrections),
         covariance=tuple(((covariance + covariance.T) / 2).ravel().tolist()),
         fitted_by="compiled",
         first_epoch=first.track.samples[0].epoch,

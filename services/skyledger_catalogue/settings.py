@@ -26,4 +26,4 @@ class CatalogueSettings(Options):
     that are left over stay as they were compiled. The default was chosen as a twentieth of a core."""
     orekit_orbit_s: float = Field(default=5.0, ge=0)
     """An orbit that Orekit would take longer than this over stays as it was compiled. The default
-    was chosen, and allows about ten days of a low orbit."""
+    was chosen, and allows three to seven days of a low orbit."""

@@ -30,6 +30,8 @@ class Meeting(NamedTuple):
     state: Floats
     """The position and velocity just before it, in GCRF."""
     delta_v_m_s: Floats
+    difference_chi2: float
+    """χ² in six degrees of freedom of the two states there, which is small if they are one orbit."""
 
     @property
     def size_m_s(self) -> float:
@@ -72,17 +74,21 @@ def meeting_of(
         ones.at_each(days),
         others.at_each(days),
     )
-    root = np.concatenate(
-        [
-            transitions[:, :3] @ forecast_covariance_root(before),
-            other_transitions[:, :3] @ forecast_covariance_root(after),
-        ],
-        axis=2,
+    roots = (
+        transitions @ forecast_covariance_root(before),
+        other_transitions @ forecast_covariance_root(after),
     )
-    covariances, gaps = root @ root.transpose(0, 2, 1), other_states - states
+    root, gaps = np.concatenate(roots, axis=2), other_states - states
+    covariances = root[:, :3] @ root[:, :3].transpose(0, 2, 1)
     chi2, slips_s = closest_times(gaps, covariances, days)
     best = int(chi2.argmin())
-    meeting = Meeting(float(days[best] + slips_s[best] / DAY_S), states[best], gaps[best, 3:])
+    whitened = np.linalg.lstsq(root[best], gaps[best])[0]
+    meeting = Meeting(
+        float(days[best] + slips_s[best] / DAY_S),
+        states[best],
+        gaps[best, 3:],
+        float(whitened @ whitened),
+    )
     if (
         chi2[best] < chi2_limit(2, gate_sigmas)
         and meeting.size_m_s < greatest_m_s

@@ -10,28 +10,35 @@ from functools import cached_property
 import numpy as np
 
 from skyledger.astro.arrays import Floats
+from skyledger.astro.constants import DAY_S
+from skyledger.propagation.cowell import Trajectory
 
 from .measurements import DAYS, PARAMETER_COUNT, PackedTracks, TrackMeasurements, reduce_tracks
 from .parameters import Prior
 from .sensor_biases import BiasKey
 from .unknowns import Estimate, Unknowns, bias_design, density_design
 
-_CONVERGENCE_SIGMAS = 0.3
-"""The default step at which a fit stops. That last step is still taken, in the linear model."""
+_CONVERGENCE_SIGMAS = 0.2
+"""The default step at which a fit stops. Such a step would lower χ² by only 0.04."""
+_LINEAR_STEP = 1e-5
+_LINEAR_STEP_SIGMAS = 2.0
+"""A step is the last, and is taken in the linear model, if it changes no element by more than the
+first of these and is no longer than the second. Chosen: that is 70 m in low orbit, whose square
+over the range is millimetres. A weak orbit's step is far longer, however few its sigmas."""
 _CONVERGENCE_PER_CHI2 = 0.2
 """The square of that limit grows by this fraction for each unit of χ². Chosen so that a poor fit,
 which the gate will reject anyway, stops early.
 """
-_MAX_ITERATIONS = 20
+_MAX_ITERATIONS = 12
 """Chosen to bound the work on a false hypothesis. Shortened steps count too."""
 _STEP_REDUCTION = 3
 """A step that does not lower χ² is tried again this many times shorter. A chosen factor."""
-_MAX_UPHILL_STEPS = 2
-"""Before that, the iteration goes on from the worse point for this many steps. A weak orbit lies in
-a curved valley of χ², and a whole step often leaves its floor while gaining ground. A chosen count.
-"""
-_MAX_REDUCTIONS = 4
-"""The fit ends when this many shorter steps in a row have failed. The last is an 81st of a step."""
+_MAX_REDUCTIONS = 3
+"""The fit ends when this many shorter steps in a row have failed too."""
+_VALLEY_STEP_FRACTION = 0.03
+"""A weak orbit lies in a curved valley of χ², and a straight step leaves its floor. So a step that
+raises χ² is followed by one back to the floor, in which the orbit's shape and plane may change by
+only about this fraction of what they just did. The value was chosen."""
 _REGULARISATION = 1e-9
 """Keeps a matrix invertible when one track alone fixes a parameter. Any tiny value would do."""
 
@@ -104,9 +111,22 @@ class Solution:
         """The length of that step. Its square is the fall of χ² that the linear model expects."""
         return float(np.linalg.norm(self._triangle[:, -1]))
 
-    def after_step(self) -> "Solution":
-        """Return the solution one step on, by the linear model."""
+    def damped_step(self, limit: float) -> Floats:
+        """Return the step with a prior of this sigma on the change of ex, ey, hx and hy."""
+        count = len(self.offsets)
+        damping = np.eye(count + 1)[1:5] * self.prior.sigmas[1:5, None] / limit
+        triangle = qr_triangle(np.vstack([self._triangle, damping]))[:count]
+        return np.asarray(np.linalg.solve(triangle[:, :-1], triangle[:, -1]), np.float64)
+
+    def after_short_step(self) -> "Solution | None":
+        """Return the solution one step on, or None if that step is too long for the linear model."""
+        if self.step_sigmas > _LINEAR_STEP_SIGMAS:
+            return None
         step = self.step
+        changes = np.abs(self.prior.sigmas[:6] * step[:6])
+        changes[0] *= DAY_S * max(abs(one.days - self.prior.epoch) for one in self.tracks)
+        if changes.max() > _LINEAR_STEP:
+            return None
         return replace(
             self, offsets=self.offsets + step, residuals=self.residuals - self.design @ step
         )
@@ -120,6 +140,14 @@ class Solution:
         """Return the state at the prior's epoch, and a matrix S whose S Sᵀ is its covariance."""
         state, jacobian = self.estimate.state_and_jacobian
         return state, (jacobian * self.prior.sigmas) @ self.root[:PARAMETER_COUNT]
+
+    def state_at(self, trajectory: Trajectory, days: float) -> tuple[Floats, Floats]:
+        """Return the result of `state` at another time, given the estimate's trajectory."""
+        (state, root), (motion, transition) = self.state(), trajectory.at(days)
+        own = slice(PARAMETER_COUNT, self.unknowns.first_bias)
+        by_density = density_design(transition, np.full(6, days), trajectory, self.estimate)
+        moved = transition @ root + by_density @ self.unknowns.root[own] @ self.root
+        return np.append(motion, state[6:]), np.vstack([moved, root[6:]])
 
     def biases(self) -> Iterator[tuple[BiasKey, float, float, float]]:
         """Yield each bias with its estimate, its sigma, and its sigma before the fit."""
@@ -155,8 +183,10 @@ class Solution:
 class _Problem:
     """The tracks of one fit, with all that stays the same from one iteration to the next."""
 
-    def __init__(self, unknowns: Unknowns, tracks: Sequence[TrackMeasurements]) -> None:
-        self._unknowns, self._tracks = unknowns, tuple(tracks)
+    def __init__(
+        self, unknowns: Unknowns, tracks: Sequence[TrackMeasurements], model_errors: Floats | float
+    ) -> None:
+        self._unknowns, self._tracks, self._model_errors = unknowns, tuple(tracks), model_errors
         self._packed = packed = PackedTracks.of(list(tracks))
         self._span = packed.rows[:, DAYS].min(), packed.rows[:, DAYS].max()
         self._days = np.repeat([one.days for one in tracks], packed.terms)
@@ -178,6 +208,7 @@ class _Problem:
         )
         design = np.hstack([design @ unknowns.root[:first_bias, :first_bias], self._by_biases])
         residuals = reduced[:, PARAMETER_COUNT] - self._by_biases @ offsets[first_bias:]
+        residuals += self._model_errors
         if not np.isfinite(design.sum() + residuals.sum()):
             return None
         return Solution(unknowns, self._tracks, offsets, design, residuals)
@@ -188,31 +219,33 @@ def fit(
     tracks: Sequence[TrackMeasurements],
     start: Estimate | None = None,
     within_sigmas: float = _CONVERGENCE_SIGMAS,
+    model_errors: Floats | float = 0.0,
 ) -> Solution | None:
     """Fit the tracks by Gauss-Newton, from `start` or else from the prior's mean.
 
     `start` must be at the prior's epoch. The fit stops when the next step is about `within_sigmas`
     long. If it gets no further before that, it returns the best solution so far, whose χ² shows it.
-    It returns None only if the first guess cannot be propagated.
+    It returns None only if the first guess cannot be propagated. `model_errors` are added to the
+    residuals, and say how those of another model differ.
     """
     start = start or Estimate(prior.epoch, prior.mean)
     unknowns = Unknowns.of(prior, tracks, start)
-    problem = _Problem(unknowns, tracks)
+    problem = _Problem(unknowns, tracks, model_errors)
     if (best := problem.linearised(unknowns.offsets(start))) is None:
         return None
-    latest: Solution | None = best
-    uphill_steps = reductions = 0
+    reductions = 0
     for _ in range(_MAX_ITERATIONS):
+        if last := best.after_short_step():
+            return last
         if best.step_sigmas**2 < within_sigmas**2 * (1 + _CONVERGENCE_PER_CHI2 * best.chi2):
-            return best.after_step()
-        if latest and uphill_steps <= _MAX_UPHILL_STEPS:
-            latest = problem.linearised(latest.offsets + latest.step)
-            uphill_steps += 1
-        elif (reductions := reductions + 1) <= _MAX_REDUCTIONS:
-            latest = problem.linearised(best.offsets + best.step / _STEP_REDUCTION**reductions)
-            uphill_steps = _MAX_UPHILL_STEPS + 1
-        else:
             break
-        if latest and latest.chi2 < best.chi2:
-            best, uphill_steps, reductions = latest, 0, 0
+        step = best.step / _STEP_REDUCTION**reductions
+        trial = problem.linearised(best.offsets + step)
+        if trial and trial.chi2 >= best.chi2:
+            limit = _VALLEY_STEP_FRACTION * np.abs(prior.sigmas[1:5] * step[1:5]).max()
+            trial = problem.linearised(trial.offsets + trial.damped_step(limit + _REGULARISATION))
+        if trial and trial.chi2 < best.chi2:
+            best, reductions = trial, max(reductions - 1, 0)
+        elif (reductions := reductions + 1) > _MAX_REDUCTIONS:
+            break
     return best

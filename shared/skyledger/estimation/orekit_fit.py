@@ -7,7 +7,6 @@ result minimises Orekit's residuals, for the cost of one propagation with no var
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from skyledger.astro.constants import DAY_S, EARTH_RADIUS_M
 from skyledger.propagation.cowell import Trajectory, perigee_height_m
 from skyledger.propagation.gravity_field import gravity_degree
 
-from .least_squares import Solution
+from .least_squares import Solution, fit
 from .measurements import (
     ANGLE,
     AXIS,
@@ -35,12 +34,14 @@ from .orekit_model import orekit_propagator
 _MAX_SAMPLES = 3
 """Orekit models this many samples of each kind in a track. The two models differ smoothly, so the
 difference is interpolated to the other samples, as a parabola."""
+_CONVERGENCE_SIGMAS = 0.02
+"""The fit ends at a step this small. Chosen below the usual effect of the two models' difference."""
 _MARGIN_DAYS = 1e-4
 """The ephemeris reaches this far beyond the samples, which is longer than any light time."""
-_SECONDS_PER_REVOLUTION = 0.004
-_SECONDS_PER_DEGREE = 0.001
-"""Orekit takes about the first of these for a revolution, and the second more for each degree of
-the field. Both were measured on one core of an AMD EPYC, as was the next."""
+_SECONDS_PER_REVOLUTION = 0.02
+_SECONDS_PER_DEGREE2 = 6e-5
+"""Orekit takes about the first of these for a revolution, and the second times the square of the
+field's degree besides. Both were measured on one core of an AMD EPYC, as was the next."""
 _SECONDS_PER_TRACK = 0.002
 
 
@@ -52,12 +53,12 @@ def expected_seconds(state: Floats, motion_rad_s: float, span_days: float, track
     """Return about how long `refine_with_orekit` takes for an arc."""
     degree = gravity_degree(EARTH_RADIUS_M + perigee_height_m(state))
     revolutions = motion_rad_s * span_days * DAY_S / math.tau
-    per_revolution_s = _SECONDS_PER_REVOLUTION + _SECONDS_PER_DEGREE * degree
+    per_revolution_s = _SECONDS_PER_REVOLUTION + _SECONDS_PER_DEGREE2 * degree**2
     return revolutions * per_revolution_s + tracks * _SECONDS_PER_TRACK
 
 
 def refine_with_orekit(solution: Solution) -> Solution:
-    """Return the solution with Orekit's residuals, one step on. Its epoch must end its arc.
+    """Return the solution that minimises Orekit's residuals. Its epoch must be within its arc.
 
     Raises `OrekitFitError` if Orekit refuses the data.
     """
@@ -66,21 +67,21 @@ def refine_with_orekit(solution: Solution) -> Solution:
 
     estimate = solution.estimate
     start = min(one.geometry.days[0] for one in solution.tracks) - _MARGIN_DAYS
-    end = estimate.epoch + _MARGIN_DAYS
+    end = max(one.geometry.days[-1] for one in solution.tracks) + _MARGIN_DAYS
     if (ours := estimate.trajectory(start, end)) is None:
         raise OrekitFitError("the orbit meets the ground")
     state = estimate.state_and_jacobian[0]
     try:
         propagator = orekit_propagator(state, estimate.epoch, start, end, estimate.corrections)
         generator = propagator.getEphemerisGenerator()
-        propagator.propagate(date_of(end), date_of(start))
+        nearer, further = sorted((start, end), key=lambda days: abs(days - estimate.epoch))
+        propagator.propagate(date_of(nearer), date_of(further))
         theirs = generator.getGeneratedEphemeris()
         differences = [_differences(one, ours, theirs) for one in solution.tracks]
     except jpype.JException as error:
         raise OrekitFitError(str(error.getMessage())) from None
-    return replace(
-        solution, residuals=solution.residuals + np.concatenate(differences)
-    ).after_step()
+    errors = np.concatenate(differences)
+    return fit(solution.prior, solution.tracks, estimate, _CONVERGENCE_SIGMAS, errors) or solution
 
 
 def _differences(track: TrackMeasurements, ours: Trajectory, theirs: Any) -> Floats:

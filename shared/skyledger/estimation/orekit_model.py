@@ -21,9 +21,9 @@ from .orekit_bridge import date_of, earth, gcrf, java
 _GRAVITY_EPOCH_DAYS = 12_784.0
 """2005-01-01, the reference epoch of the bundled EIGEN-6S field, whose coefficients vary in time.
 """
-_TOLERANCE_M = 0.002
+_TOLERANCE_M = 1e-4
 """The integrator's tolerance for one step, as a position. It integrates equinoctial elements, whose
-errors grow slowly. Chosen by trials, to stay within some metres over a week in low orbit."""
+errors grow slowly. Chosen by trials, to stay within 20 m over three days in low orbit."""
 _MIN_STEP_S = 1e-3
 """The integrator's shortest step, chosen wide so that the tolerance decides."""
 _MAX_STEP_S = 3600.0
