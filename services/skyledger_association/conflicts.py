@@ -2,7 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence, Set
 from itertools import count
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ class FoundObject(NamedTuple):
 
 def resolve_conflicts(
     extender: ArcExtender,
-    hypotheses: Iterable[Hypothesis],
+    hypotheses: Collection[Hypothesis],
     partners: Mapping[int, Set[int]],
     settings: AssociationSettings,
 ) -> list[FoundObject]:
@@ -48,7 +49,11 @@ def resolve_conflicts(
     tracks with which each passed the pair gate.
     """
     tie_breaker, free = count(), np.ones(len(extender.pool.days), dtype=bool)
-    judge = _Judge(extender, partners, settings, free)
+    explanations = defaultdict(list)
+    for one in (one for one in hypotheses if len(one.members) >= settings.fewest_tracks):
+        for k in one.members:
+            explanations[k].append(one.members)
+    judge = _Judge(extender, partners, explanations, settings, free)
 
     def queued(hypothesis: Hypothesis) -> tuple[int, float, int, Hypothesis]:
         return -len(hypothesis.members), hypothesis.solution.chi2, next(tie_breaker), hypothesis
@@ -94,6 +99,8 @@ class _Judge(NamedTuple):
 
     extender: ArcExtender
     partners: Mapping[int, Set[int]]
+    explanations: Mapping[int, Sequence[frozenset[int]]]
+    """For each track, the members of every hypothesis that holds it."""
     settings: AssociationSettings
     free: Flags
 
@@ -102,13 +109,17 @@ class _Judge(NamedTuple):
         labels = self.extender.labels
         label = labels.commonest(hypothesis.members)
         all_count = self.settings.fewest_tracks <= len(passes) < CONFIRMATION_TRACKS
+
+        def is_explained(track: int) -> bool:
+            return any(map(hypothesis.members.isdisjoint, self.explanations.get(track, ())))
+
         chances = []
         for one in passes:
             own = {labels.of_track[k] for k in one}
             if any(numbers_differ(a, b) for a in own for b in own):
                 chances.append(math.inf)
             elif all_count or any(numbers_differ(label, other) for other in own):
-                chances.append(pass_chance(self.extender, hypothesis, one, self.free))
+                chances.append(pass_chance(self.extender, hypothesis, one, self.free, is_explained))
             else:
                 chances.append(0.0)
         return chances

@@ -6,7 +6,7 @@ sky is, whether that is the geostationary belt or a cloud of fragments.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -24,6 +24,9 @@ _NEIGHBOURHOOD_DAYS = 0.5
 _DIMENSIONS = 3
 """The chance of being within a distance grows as this power of it. A tracklet has four terms, but
 the value was chosen lower, since objects crowd along belts and planes."""
+_EXPLAINED_WEIGHT = 0.03
+"""The chance that a track is free after all, though another orbit fits it. It is about the share of
+the orbits through three passes that were false in the reference data's survey."""
 _SLOT_RAD = math.radians(0.1)
 """The width of a geostationary slot, in which different satellites are often kept."""
 _SHARED_SLOT_CHANCE = 0.1
@@ -31,11 +34,16 @@ _SHARED_SLOT_CHANCE = 0.1
 
 
 def pass_chance(
-    extender: ArcExtender, hypothesis: Hypothesis, one_pass: Sequence[int], free: Flags
+    extender: ArcExtender,
+    hypothesis: Hypothesis,
+    one_pass: Sequence[int],
+    free: Flags,
+    is_explained: Callable[[int], bool],
 ) -> float:
     """The expected number of unrelated `free` tracks that would fit as well as this pass does.
 
-    The labels of the pass and of the other tracks count as evidence, both for and against.
+    The labels of the pass and of the other tracks count as evidence, both for and against. A track
+    counts for less if `is_explained`, which says that an unrelated orbit fits it.
     """
     pool, labels = extender.pool, extender.labels
     if (rest := extender.without(hypothesis, one_pass)) is None:
@@ -51,6 +59,7 @@ def pass_chance(
     for score in (one for one in scores if one.track not in one_pass):
         named_otherwise = label and label == own_label != labels.of_track[score.track]
         weight = math.exp(-LABEL_LOG_ODDS) if named_otherwise else 1.0
+        weight *= _EXPLAINED_WEIGHT if is_explained(score.track) else 1.0
         chance += weight * min(own_chi2 / max(score.chi2, own_chi2), 1.0) ** (_DIMENSIONS / 2)
     if numbers_differ(label, own_label):
         own = next((one for one in scores if one.track in one_pass), None)

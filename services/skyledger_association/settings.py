@@ -85,6 +85,8 @@ class AssociationSettings(TrackingSettings):
     pair_gate: float = Field(default=9.2, gt=0)
     """The greatest loss with which two tracklets pass as a pair. The default is the 99th
     percentile of χ² with two degrees of freedom, which a true pair's loss follows."""
+    pair_threads: int = Field(default=2, ge=1, le=256)
+    """How many tracklets one worker pairs at a time. The default suits a machine with two cores."""
     inflation: float = Field(default=2.25, gt=1, le=10)
     """The inflation parameter of Markov clustering, where a higher value gives smaller clusters.
     Yanez et al. (2017, section 4.2) use the default on real tracklets."""

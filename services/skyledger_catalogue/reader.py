@@ -56,6 +56,7 @@ class Totals:
     tracks: int
     attributed_tracks: int
     new_objects: int
+    candidates: int
 
 
 class StoredTrack(NamedTuple):
@@ -235,6 +236,8 @@ class CatalogueReader:
             select(status, func.count()).where(in_use).group_by(status)
         )
         attributed = select(func.count(distinct(tables.attributions.c.track_key))).where(_IN_FORCE)
+        new = in_use & catalogue_tables.objects.c.object_id.startswith("SL-")
+        unconfirmed = catalogue_tables.objects.c.event.contains('"candidate":true')
         return Totals(
             objects_by_status={row[0]: row[1] for row in by_status},
             element_sets=count(catalogue_tables.element_sets),
@@ -246,11 +249,8 @@ class CatalogueReader:
             frames=count(tables.frames),
             tracks=count(tables.tracks),
             attributed_tracks=self.connection.scalar(attributed) or 0,
-            new_objects=count(
-                catalogue_tables.objects,
-                in_use,
-                catalogue_tables.objects.c.object_id.startswith("SL-"),
-            ),
+            new_objects=count(catalogue_tables.objects, new),
+            candidates=count(catalogue_tables.objects, new, unconfirmed),
         )
 
     def _select_events(self, table: Table) -> Select[Any]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from skyledger.formats.text.columns import print_table, printable
-from skyledger_catalogue.export.rows import object_rows
+from skyledger_catalogue.export.rows import bias_rows, object_rows
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_catalogue.settings import CatalogueSettings
 
@@ -67,11 +67,14 @@ def print_catalogue(reader: CatalogueReader) -> None:
     if totals.frames:
         print(f"Searched {counted(totals.frames, 'frame')}: see `skyledger export detections`.")
     if totals.tracks:
+        candidates = f", {totals.candidates:,} not yet confirmed" if totals.candidates else ""
         print(
             f"Of {counted(totals.tracks, 'track')}, objects hold {totals.attributed_tracks:,}. "
-            f"{counted(totals.new_objects, 'object')} found from tracks alone."
+            f"{counted(totals.new_objects, 'object')} found from tracks alone{candidates}."
         )
         _print_tracked(reader)
+        _print_break_ups(reader)
+        _print_biases(reader)
     _print_reentries(reader, totals.predictions)
     if statuses.total() <= _ROWS_SHOWN:
         _print_reasons(reader)
@@ -89,6 +92,23 @@ def _print_tracked(reader: CatalogueReader) -> None:
             ([row[name] for name in fields] for row in rows),
         )
         print("`skyledger explain OBJECT` shows the tracks and decisions behind one.")
+
+
+def _print_break_ups(reader: CatalogueReader) -> None:
+    for alert in islice(reader.break_ups(), _ROWS_SHOWN):
+        one = alert.break_up
+        print(
+            f"\nObject {one.parent_id} broke up on {one.epoch:%Y-%m-%d at %H:%M} UTC, into "
+            f"{counted(len(one.fragments), 'fragment')} so far: see `skyledger export break-ups`."
+        )
+
+
+def _print_biases(reader: CatalogueReader) -> None:
+    if biased := [row for row in bias_rows(reader) if row["significant"]]:
+        print("\nWarning: these sensors are biased. The fits allow for it, but are better if the")
+        print("sensors file states it. `skyledger export biases` lists them all.")
+        columns = "sensor", "kind", "estimate", "sigma", "unit"
+        print_table(columns, ([row[name] for name in columns] for row in biased[:_ROWS_SHOWN]))
 
 
 def _print_reentries(reader: CatalogueReader, count: int) -> None:

@@ -30,6 +30,7 @@ from .population import (
     radar_crossing_days,
 )
 from .radar import ARRAY, RADAR
+from .surveillance_radar import SURVEILLANCE_RADAR, radar_tracks
 from .tracklets import FIRST_DUSK, TELESCOPE, observe, tracklet, twilight_passes
 
 SENSORS_FILE = "sensors.toml"
@@ -47,6 +48,8 @@ _SERIES_AFTER_DUSK_DAYS = 0.25
 """When, on the last night, the series of short exposures is taken."""
 _STREAK_LEAD_S = 20
 """A low object's frame is taken this long before its tracklet starts."""
+_RANGED_DAYS = 1.5
+"""The ordinary radar works for this long at the end of the campaign."""
 _REPEAT_EVERY = 20
 """One element set in this many is written twice."""
 _DAMAGE_CHARACTERS = 20
@@ -89,8 +92,11 @@ def simulate(folder: Path, seed: int, size: int = 1) -> Truth:
         truth.owners |= dict(_write_frames(folder, population, copy, random))
     _write_tracklets(folder, truth, random)
     _write_element_sets(folder, truth, random)
+    _write_radar_tracks(folder, truth, random)
     _write_weather(folder, weather)
-    write_sensors(folder / SENSORS_FILE, [TELESCOPE, RADAR], {RADAR.name: ARRAY})
+    write_sensors(
+        folder / SENSORS_FILE, [TELESCOPE, RADAR, SURVEILLANCE_RADAR], {RADAR.name: ARRAY}
+    )
     return truth
 
 
@@ -135,6 +141,16 @@ def _write_tracklets(folder: Path, truth: Truth, random: np.random.Generator) ->
         dusk = from_days(FIRST_DUSK + night)
         own = (track for _, track in tracklets if (track.samples[0].epoch - dusk).days == 0)
         write_tracks(folder / f"tracklets-{dusk:%Y%m%d}.tdm", own)
+
+
+def _write_radar_tracks(folder: Path, truth: Truth, random: np.random.Generator) -> None:
+    """Write one TDM of the ordinary radar's tracks, and note their objects in `truth`."""
+    tracks = []
+    for one in _seen_by("ranged", truth.objects):
+        for track in radar_tracks(one.trajectory, END - _RANGED_DAYS, END, random):
+            tracks.append(track.model_copy(update={"track_id": f"R{len(tracks) + 1:05d}"}))
+            truth.owners[tracks[-1].track_id] = one.name
+    write_tracks(folder / "radar-tracks.tdm", tracks)
 
 
 def _write_element_sets(folder: Path, truth: Truth, random: np.random.Generator) -> None:

@@ -22,12 +22,13 @@ START = FIRST_DUSK - HISTORY_DAYS
 """When the element sets begin."""
 END = FIRST_DUSK + NIGHTS
 """When the campaign ends. Predicted positions are scored at this time."""
-_SECOND_NOON = FIRST_DUSK + 1 + 16 / 24
+BREAK_UP = FIRST_DUSK + 1 + 16 / 24
 """Noon between the second night and the third, when the upper stage breaks up."""
 
-ObservationKind = Literal["tracklets", "twilight", "radar", "crossing", "series"]
+ObservationKind = Literal["tracklets", "twilight", "radar", "ranged", "crossing", "series"]
 """The ways to observe an object: tracklets through the night, a tracklet at each twilight pass with
-one streak, a radar pass, a long exposure that it crosses, or a series of faint frames.
+one streak, an array radar's pass, an ordinary radar's tracks, a long exposure that it crosses, or a
+series of faint frames.
 """
 _SLOT_LONGITUDE_DEG = MERIDIAN_DEG + 12
 """The shared slot's right ascension at the first dusk, which is just east of the meridian."""
@@ -82,7 +83,7 @@ def radar_crossing_days(copy: int) -> float:
 
 
 def make_population(copy: int, random: np.random.Generator) -> list[SimulatedObject]:
-    """Propagate one copy of the twelve objects.
+    """Propagate one copy of the thirteen objects.
 
     Copy 0 is the demo's. Each further copy is in another slot and other orbital planes, and has its
     number in its objects' names.
@@ -118,21 +119,19 @@ def make_population(copy: int, random: np.random.Generator) -> list[SimulatedObj
     for letter, number in zip("ABC", (1, 2, None), strict=True):
         name = f"SLOT-MATE {letter}"
         add(name, high[name], dusk, "tracklets", number=number)
-    drift = Burn(_SECOND_NOON + random.uniform(-0.1, 0.1), random.uniform(0.3, 0.8))
+    drift = Burn(BREAK_UP + random.uniform(-0.1, 0.1), random.uniform(0.3, 0.8))
     add("RELAY", high["RELAY"], dusk, "tracklets", "crossing", number=3, burns=(drift,))
     add("DRIFTER", high["DRIFTER"], dusk, "tracklets", "series")
 
     # A break-up: the stage recoils, and its fragments leave at tens of metres a second.
-    recoil = Burn(_SECOND_NOON, -0.5, 0.2)
+    recoil = Burn(BREAK_UP, -0.5, 0.2)
     stage = add("UPPER STAGE", high["UPPER STAGE"], dusk, "tracklets", number=4, burns=(recoil,))
-    (parent_state,) = stage.states(np.array([_SECOND_NOON]))
+    (parent_state,) = stage.states(np.array([BREAK_UP]))
     for letter in "ABC":
         direction = random.standard_normal(3)
-        ejection = Burn(
-            _SECOND_NOON, *random.uniform(8, 30) * direction / np.linalg.norm(direction)
-        )
+        ejection = Burn(BREAK_UP, *random.uniform(8, 30) * direction / np.linalg.norm(direction))
         fragment_state = parent_state + ejection.state_change(parent_state)
-        add(f"FRAGMENT {letter}", fragment_state, _SECOND_NOON, "tracklets", start=_SECOND_NOON)
+        add(f"FRAGMENT {letter}", fragment_state, BREAK_UP, "tracklets", start=BREAK_UP)
 
     def in_radar_field(
         seconds: float, range_km: float, heading_deg: float, offset_deg: tuple[float, float]
@@ -162,4 +161,5 @@ def make_population(copy: int, random: np.random.Generator) -> list[SimulatedObj
         end=END + 30,
         rcs_m2=0.001,
     )
+    add("LOW DEBRIS", state_from(6900 + 7 * copy, 0.006, 82, 150 + 31 * copy, 40), dusk, "ranged")
     return population

@@ -6,6 +6,7 @@ needs. Every worker reads the whole pool, and the new tracklets are shared out a
 
 import math
 from collections.abc import Iterable, Iterator, Sequence, Set
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -116,24 +117,34 @@ class PairGateStage(Stage):
         tracklets = TrackletPool.of(rows, self._settings, orbits, ranged)
         arrivals, times = np.array([one.arrival for one in pool]), tracklets.rows[:, DAYS]
         longest_days = max(self._settings.pair_window_days, MAX_GAP_DAYS)
-        for index, new in enumerate(pool):
-            if new.track_key in with_earlier or new.track_key in with_all:
-                others = (
-                    arrivals != new.arrival if new.track_key in with_all else arrivals < new.arrival
-                )
-                others &= abs(times - times[index]) <= longest_days
-                passed = tracklets.partners(index, np.flatnonzero(others), self._settings.pair_gate)
-                partners = [
-                    Partner(track_key=pool[k].track_key, loss=round(loss, 3), regime=regime)
-                    for k, loss, regime in sorted(passed, key=lambda one: one[1])[:_MAX_PARTNERS]
-                ]
-                if partners:
-                    yield PairsFound(
-                        causes=(new.event_id,),
-                        revision=new.revision,
-                        track_key=new.track_key,
-                        partners=tuple(partners),
-                    )
+
+        def pairs_of(index: int) -> PairsFound | None:
+            new = pool[index]
+            others = (
+                arrivals != new.arrival if new.track_key in with_all else arrivals < new.arrival
+            )
+            others &= abs(times - times[index]) <= longest_days
+            passed = tracklets.partners(index, np.flatnonzero(others), self._settings.pair_gate)
+            partners = tuple(
+                Partner(track_key=pool[k].track_key, loss=round(loss, 3), regime=regime)
+                for k, loss, regime in sorted(passed, key=lambda one: one[1])[:_MAX_PARTNERS]
+            )
+            if not partners:
+                return None
+            return PairsFound(
+                causes=(new.event_id,),
+                revision=new.revision,
+                track_key=new.track_key,
+                partners=partners,
+            )
+
+        due = [
+            k
+            for k, one in enumerate(pool)
+            if one.track_key in with_earlier or one.track_key in with_all
+        ]
+        with ThreadPoolExecutor(self._settings.pair_threads) as threads:
+            yield from filter(None, list(threads.map(pairs_of, due)))
 
     def clean_up(self, state: State) -> None:
         records = state.records("pool", _Tracklet)

@@ -16,8 +16,9 @@ from .demo_report import print_report
 from .run import run_files
 
 _STORY = """\
-Simulating one sky for four nights, seen by a telescope, a radar and a feed of element sets.
+Simulating one sky for four nights, seen by a telescope, two radars and a feed of element sets.
 Three satellites share a slot, one manoeuvres, a rocket stage breaks up and a cubesat comes down.
+A piece of debris in low orbit has no element set, and is found from its radar tracks.
 The first run on a machine also compiles the numerical code, which takes a minute or two.
 """
 

@@ -6,6 +6,7 @@ from skyledger.astro.time import from_days
 from skyledger.formats.text.columns import print_table
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_demo.campaign import Truth
+from skyledger_demo.population import BREAK_UP
 from skyledger_demo.scoring import Score, score
 
 
@@ -13,6 +14,7 @@ def print_report(truth: Truth, reader: CatalogueReader) -> None:
     found = score(truth, reader)
     _print_objects(found)
     _print_manoeuvres(found)
+    _print_break_ups(reader)
     _print_reentries(found)
     _print_raw_data(reader)
     print(f"\n{summary(truth, found)}")
@@ -33,13 +35,15 @@ def summary(truth: Truth, found: Score) -> str:
 
 
 def _print_objects(found: Score) -> None:
-    print("\nObjects, with the error of their position at the campaign's end")
+    print(
+        "\nObjects, with the error of their position at the campaign's end. A ? marks a candidate."
+    )
     print_table(
         ("name", "object", "own tracks", "others'", "error km", "sigma km"),
         (
             (
                 one.simulated.name,
-                " and ".join(entry.object_id for entry in one.entries) or "missed",
+                " and ".join(k.object_id + "?" * k.candidate for k in one.entries) or "missed",
                 f"{one.own_tracks} of {one.seen_tracks}",
                 one.foreign_tracks,
                 *(size_m and round(size_m / 1e3, 2) for size_m in (one.error_m, one.sigma_m)),
@@ -55,8 +59,17 @@ def _print_manoeuvres(found: Score) -> None:
         true = (from_days(burn.days), round(burn.size_m_s, 2)) if burn else ("none", None)
         reported = (alert.epoch, round(alert.delta_v_m_s, 2)) if alert else ("missed", None)
         rows.append((simulated.name, *true, *reported))
-    print("\nManoeuvres, from element sets. UPPER STAGE's is its recoil as it breaks up.")
+    print("\nManoeuvres. UPPER STAGE's is its recoil as it breaks up.")
     print_table(("name", "true burn", "m/s", "first seen", "m/s"), rows)
+
+
+def _print_break_ups(reader: CatalogueReader) -> None:
+    print(
+        f"\nBreak-ups. UPPER STAGE's is at {from_days(BREAK_UP):%Y-%m-%d %H:%M}, into 3 fragments."
+    )
+    found = (alert.break_up for alert in reader.break_ups())
+    rows = ((one.parent_id, one.epoch, one.epoch_sigma_s, len(one.fragments)) for one in found)
+    print_table(("parent", "time", "sigma s", "fragments"), rows)
 
 
 def _print_reentries(found: Score) -> None:

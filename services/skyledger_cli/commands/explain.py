@@ -31,7 +31,11 @@ def print_explanation(name: str, home: Path | None, settings: Settings) -> None:
 
 
 def _print_entry(entry: CatalogueObject) -> None:
-    names = " ".join(filter(None, (entry.object_id, entry.name, entry.international_designator)))
+    label = entry.is_from_tracks and entry.norad_id and f"(labelled {entry.norad_id})"
+    names = " ".join(
+        filter(None, (entry.object_id, label, entry.name, entry.international_designator))
+    )
+    names += ", a candidate" if entry.candidate else ""
     successors = f", in favour of {' and '.join(entry.successors)}" if entry.successors else ""
     print(printable(f"Object {names}: {entry.status}{successors}."))
     if elements := entry.element_set:
@@ -60,6 +64,10 @@ def _print_orbit(orbit: FittedOrbit) -> None:
         f"{counted(len(orbit.residuals), 'track')}.\n"
         f"Position sigma {sigma_m:,.0f} m, with a variance factor of {orbit.variance_factor:.2f}."
     )
+    if orbit.biases:
+        print("\nSensor biases that were fitted with it")
+        rows = ((one.sensor, one.kind, one.estimate, one.sigma, one.unit) for one in orbit.biases)
+        print_table(("sensor", "kind", "estimate", "sigma", "unit"), rows)
 
 
 def _print_tracks(found: Explanation) -> None:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from skyledger.astro.time import to_days
-from skyledger.estimation.arc_extension import ArcExtender
 from skyledger.events import ObjectAssociated, PairsFound, Reject, TrackUncorrelated
 from skyledger.runtime.embedded import Watcher, open_home
 from skyledger.runtime.settings import RuntimeSettings
+from skyledger_association.arc_extension import ArcExtender
 from skyledger_association.attributables import DAYS
 from skyledger_association.pair_gate import TrackletPool
 from skyledger_association.settings import AssociationSettings

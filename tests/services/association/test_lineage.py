@@ -8,7 +8,7 @@ from skyledger_association.lineage import trace_lineage
 @pytest.mark.parametrize(
     ("before", "groups", "steps"),
     [
-        ({"A": "abc"}, ["abc"], []),
+        ({"A": "abc"}, ["abc"], [("A", "updated", ())]),
         ({"A": "abc"}, ["abcd", "xyz"], [("A", "updated", ()), ("new", "found", ())]),
         ({"A": "abcxy"}, ["xyz", "abc"], [("new", "split", ("A",)), ("A", "updated", ())]),
         ({"A": "abc", "B": "wxyz"}, ["abcwxyz"], [("B", "updated", ()), ("A", "merged", ("B",))]),

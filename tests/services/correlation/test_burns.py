@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from skyledger.astro.space_weather import SpaceWeather, bundled_bulletins
 from skyledger.astro.time import from_days
 from skyledger.events import ObjectAssociated
 from skyledger.runtime.embedded import open_home
@@ -23,9 +22,8 @@ DUSK_TO_NOON_DAYS = 16 / 24
 
 
 def propagated(name, state, nights, *burns, epoch=FIRST_DUSK):
-    weather = SpaceWeather(bundled_bulletins()).known_at(from_days(FIRST_DUSK))
     return InitialConditions(name, state, epoch, burns=burns).propagate(
-        epoch, FIRST_DUSK + nights + 1, weather
+        epoch, FIRST_DUSK + nights + 1
     )
 
 

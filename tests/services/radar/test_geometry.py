@@ -8,7 +8,6 @@ import pytest
 import sigmf
 
 from skyledger.astro.time import from_days, to_days
-from skyledger.estimation import orekit_fit
 from skyledger.estimation.measurements import (
     KIND,
     RANGE,
@@ -16,6 +15,8 @@ from skyledger.estimation.measurements import (
     TrackMeasurements,
     sample_residuals,
 )
+from skyledger.estimation.orekit_fit import orekit_residuals
+from skyledger.estimation.orekit_model import orekit_propagator
 from skyledger.events import Reject, Sample, Sensor, Track, Transmitter, topics
 from skyledger.formats.sensors import read_sensors
 from skyledger_demo import radar
@@ -76,7 +77,6 @@ def test_pointing_and_ranges_agree_with_all_of_inafs_predictions(data):
 
 
 def test_the_simulator_and_the_compiled_model_agree_with_orekit(orekit):
-    from org.orekit.propagation import SpacecraftState
 
     trajectory, seconds = radar.crossing("ONE", MIDDLE), np.arange(1.0, 12)
     simulated = recording([Target(trajectory.states)])
@@ -103,16 +103,11 @@ def test_the_simulator_and_the_compiled_model_agree_with_orekit(orekit):
     track = TrackMeasurements.of(Track(track_id="T", sensor=RADAR, samples=tuple(samples)))
     ours = sample_residuals(track.rows, trajectory.leg_at(track.days))
     state = np.append(trajectory.states([days[0]])[0], [0.02, 0.02])
-    propagator = orekit_fit.propagator_builder(state, days[0], 1).buildPropagator()
+    propagator = orekit_propagator(state, days[0], days[0], days[-1])
+    theirs = {track.rows[own[0], KIND]: one for _, own, one in orekit_residuals(track, propagator)}
     for kind, tolerance in ((RANGE, 1.0), (RANGE_RATE, 0.05)):
         assert np.abs(ours[track.rows[:, KIND] == kind]).max() < tolerance
-        for _, one in filter(lambda pair: pair[0] == kind, orekit_fit._measurements(track)):
-            for driver in one.getParametersDrivers():
-                driver.setReferenceDate(one.getDate())
-            states = SpacecraftState[1]
-            states[0] = propagator.propagate(one.getDate())
-            theirs = one.estimateWithoutDerivatives(states).getEstimatedValue()[0]
-            assert abs(theirs - one.getObservedValue()[0]) / 2 < tolerance
+        assert np.abs(theirs[kind]).max() < tolerance
 
 
 @pytest.fixture
