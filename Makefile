@@ -44,6 +44,8 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.element_set_tails
 	$(BIN)/python -m benchmarks.pair_gate
 	$(BIN)/python -m benchmarks.association
+	$(BIN)/python -m benchmarks.low_orbit
+	$(BIN)/python -m benchmarks.precise_orbits
 	$(BIN)/python -m benchmarks.radar
 	$(BIN)/python -m benchmarks.radar_accuracy
 	$(BIN)/python -m benchmarks.optical

@@ -59,7 +59,7 @@ def attributable_of(track: TrackGeometry) -> Attributable | None:
     used = track.has_angles
     if used.sum() < 2:
         return None
-    along, across, along_sigmas = track.angle_axes()
+    along, across, along_sigmas = track.angle_axes
     directions, middle = track.directions[used], int(used.sum()) // 2
     days = float(np.average(track.days[used], weights=along_sigmas**-2))
     seconds, axes = (track.days[used] - days) * DAY_S, np.array([along[middle], across[middle]])

@@ -71,9 +71,10 @@ def confirm(
     """
     search = _Search(pool, settings)
     for guess, members in existing:
-        search.keep(search.extender.start(guess, members) if len(members) > 1 else None)
+        if len(members) > 1 and (start := search.extender.start(guess, members)):
+            search.keep(start)
     for _, tracks in sorted(search.extender.labels.tracks.items()):
-        if not fresh.isdisjoint(left := [k for k in tracks if k not in search.placed]):
+        if not fresh.isdisjoint(left := [k for k in tracks if k not in search.named]):
             for hypothesis in labelled_hypotheses(search.extender, search.seeds, left):
                 search.keep(hypothesis)
     new_pairs = (pair for pair in pairs if pair.first in fresh or pair.second in fresh)
@@ -96,19 +97,33 @@ class _Search:
         self.found: dict[frozenset[int], Hypothesis] = {}
         self.placed: set[int] = set()
         """The tracks of hypotheses that are beyond chance. They start no others."""
+        self.named: set[int] = set()
+        """Those of them whose label is that of most of the hypothesis's tracks."""
         self._tried_pairs: set[tuple[int, int]] = set()
         self._attempts = Counter[int]()
+
+    def note(self, hypothesis: Hypothesis) -> None:
+        """Enters a hypothesis as it is, unless it is too small or a better orbit has its tracks."""
+        if may_be_an_object(self.extender, hypothesis.members, self._settings):
+            rival = self.found.get(hypothesis.members, hypothesis)
+            self.found[hypothesis.members] = min(
+                rival, hypothesis, key=lambda one: one.solution.chi2
+            )
 
     def keep(self, start: Hypothesis | None) -> bool:
         """Extends a hypothesis, and keeps it if it may be an object. Returns whether it grew."""
         if not start or len(start.members) == 1 or not (extended := self.extender.extended(start)):
             return False
+        if self.extender.labels.commonest(start.members):
+            self.note(start)  # it must still compete if the other tracks bear another number
         members = extended.members
-        if may_be_an_object(self.extender, members, self._settings):
-            rival = self.found.get(members, extended)
-            self.found[members] = min(rival, extended, key=lambda one: one.solution.chi2)
+        self.note(extended)
         if self.extender.is_beyond_chance(extended):
+            labels = self.extender.labels
             self.placed |= members
+            self.named |= members.intersection(
+                labels.tracks.get(labels.commonest(members) or "", ())
+            )
         else:
             self._tried_pairs.update((a, b) for a in members for b in members)
         return len(members) > len(start.members)

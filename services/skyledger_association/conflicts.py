@@ -69,19 +69,25 @@ def resolve_conflicts(
             continue
         else:
             seen.add(best.members)
-            passes = independent_passes(extender.pool, best.members)
-            chances = judge.chances(best, passes)
-            if max(chances) < _MAX_PASS_CHANCE:
+            passes, chances = judge.chances(best)
+            if doubted := judge.of_other_numbers(best) or _likeliest_accident(passes, chances):
+                rest = extender.without(best, doubted)
+            else:
                 free[list(best.members)] = False
                 contested = len(passes) <= settings.fewest_tracks and any(
                     _is_rival(best, other[-1], free) for other in queue
                 )
                 kept += [] if contested else judge.outcome(best, passes, chances)
                 continue
-            rest = extender.without(best, passes[int(np.argmax(chances))])
         if rest and may_be_an_object(extender, rest.members, settings):
             heapq.heappush(queue, queued(rest))
     return kept
+
+
+def _likeliest_accident(passes: Sequence[list[int]], chances: Sequence[float]) -> list[int]:
+    """The tracks of the pass of greatest chance, if that is too great."""
+    worst = int(np.argmax(chances))
+    return passes[worst] if chances[worst] >= _MAX_PASS_CHANCE else []
 
 
 def may_be_an_object(
@@ -104,25 +110,27 @@ class _Judge(NamedTuple):
     settings: AssociationSettings
     free: Flags
 
-    def chances(self, hypothesis: Hypothesis, passes: Sequence[list[int]]) -> list[float]:
-        """The chance of each pass. Of very few or of many, only those of another number count."""
-        labels = self.extender.labels
-        label = labels.commonest(hypothesis.members)
-        all_count = self.settings.fewest_tracks <= len(passes) < CONFIRMATION_TRACKS
-
+    def _chance(self, hypothesis: Hypothesis, one_pass: list[int]) -> float:
         def is_explained(track: int) -> bool:
             return any(map(hypothesis.members.isdisjoint, self.explanations.get(track, ())))
 
-        chances = []
-        for one in passes:
-            own = {labels.of_track[k] for k in one}
-            if any(numbers_differ(a, b) for a in own for b in own):
-                chances.append(math.inf)
-            elif all_count or any(numbers_differ(label, other) for other in own):
-                chances.append(pass_chance(self.extender, hypothesis, one, self.free, is_explained))
-            else:
-                chances.append(0.0)
-        return chances
+        return pass_chance(self.extender, hypothesis, one_pass, self.free, is_explained)
+
+    def of_other_numbers(self, hypothesis: Hypothesis) -> list[int]:
+        """Its tracks that bear another catalogue number, unless the fit overwhelms that label."""
+        labels, members = self.extender.labels, hypothesis.members
+        label = labels.commonest(members)
+        others = (k for k in members if numbers_differ(label, labels.of_track[k]))
+        passes = independent_passes(self.extender.pool, others)
+        return [
+            k for one in passes if self._chance(hypothesis, one) >= _MAX_PASS_CHANCE for k in one
+        ]
+
+    def chances(self, hypothesis: Hypothesis) -> tuple[list[list[int]], list[float]]:
+        """Its passes, and the chance of each. None is needed for very few passes, or for many."""
+        passes = independent_passes(self.extender.pool, hypothesis.members)
+        needed = self.settings.fewest_tracks <= len(passes) < CONFIRMATION_TRACKS
+        return passes, [self._chance(hypothesis, one) if needed else 0.0 for one in passes]
 
     def outcome(
         self, hypothesis: Hypothesis, passes: Sequence[list[int]], chances: Sequence[float]

@@ -156,8 +156,8 @@ class ArcChooser:
     def fit(self, tracks: Sequence[TrackMeasurements], guess: Guess | None = None) -> Arc | None:
         """Fit these tracks alone if they determine the orbit, and else with the element set.
 
-        One pass may determine an orbit, but an element set still knows its period better. The drag
-        that it shows is a prior in either case.
+        A few tracks keep the element set too if they agree with it, since it still knows the period
+        better. The drag that it shows is a prior in either case.
         """
         guess = guess or self._best_guess(tracks)
         diffuse = Prior.diffuse(guess.estimate.parameters, guess.estimate.epoch)
@@ -165,26 +165,46 @@ class ArcChooser:
         start = guess.estimate
         if guess.track_count == 1:  # it knows nothing of the forces
             start = replace(start, parameters=diffuse.mean)
-        if guess.track_count < len(tracks) / 2:
+        if self.elements and len(tracks) < _MIN_WITNESSES:
+            solution = self._with_element_set(tracks, start, diffuse)
+            if len(tracks) == 1 or (solution and _agrees(solution)):
+                return solution and Arc(solution, False)
+        if guess.track_count <= len(tracks) / 2:
             start = _in_stages(tracks, start, diffuse)
-        first, last = tracks[0].days, float(tracks[-1].geometry.days[-1])
-
-        def solve(prior: Prior | None, start: Estimate | None) -> Solution | None:
-            if prior is None or start is None:
-                return None
-            mean = np.append(prior.mean[:6], diffuse.mean[6:])
-            sigmas = np.append(prior.sigmas[:6], diffuse.sigmas[6:])
-            return fit(Prior(prior.epoch, mean, sigmas), tracks, start, _CONVERGED_SIGMAS)
-
         solution = None
-        if (len(tracks) > 1 or not self.elements) and (moved := start.at(last)):
-            solution = solve(Prior.diffuse(moved.parameters, last), moved)
+        if moved := start.at(float(tracks[-1].geometry.days[-1])):
+            solution = _solve(Prior.diffuse(moved.parameters, moved.epoch), diffuse, tracks, moved)
         determined = solution is not None and _is_determined(solution)
-        if not determined and self.elements:
-            epoch = min(max(to_days(self.elements.epoch), first), last)  # where it is at its best
-            prior = element_set_prior(self.elements, epoch, _PRIOR_INFLATION)
-            solution = solve(prior, start.at(epoch)) or solution
+        if not determined:
+            solution = self._with_element_set(tracks, start, diffuse) or solution
         return Arc(solution, determined) if solution else None
+
+    def _with_element_set(
+        self, tracks: Sequence[TrackMeasurements], start: Estimate, forces: Prior
+    ) -> Solution | None:
+        """Its prior is placed at the time in the arc at which it is best."""
+        if self.elements is None:
+            return None
+        first, last = (float(one.geometry.days[0]) for one in (tracks[0], tracks[-1]))
+        epoch = min(max(to_days(self.elements.epoch), first), last)
+        prior, moved = element_set_prior(self.elements, epoch, _PRIOR_INFLATION), start.at(epoch)
+        return _solve(prior, forces, tracks, moved) if prior and moved else None
+
+
+def _solve(
+    orbit: Prior, forces: Prior, tracks: Sequence[TrackMeasurements], start: Estimate
+) -> Solution | None:
+    """Fits with the elements' prior from `orbit`, and that of the force ratios from `forces`."""
+    mean, sigmas = (
+        np.append(orbit.mean[:6], forces.mean[6:]),
+        np.append(orbit.sigmas[:6], forces.sigmas[6:]),
+    )
+    return fit(Prior(orbit.epoch, mean, sigmas), tracks, start, _CONVERGED_SIGMAS)
+
+
+def _agrees(solution: Solution) -> bool:
+    """Whether the tracks and the prior together fit inside the gate."""
+    return solution.chi2 < chi2_limit(len(solution.residuals), _PRIOR_GATE_SIGMAS)
 
 
 def _in_stages(tracks: Sequence[TrackMeasurements], guess: Estimate, prior: Prior) -> Estimate:

@@ -21,9 +21,9 @@ class CatalogueSettings(Options):
     fit_with_orekit: bool = True
     """Whether Orekit refines the orbits. If false, each compiled fit stays as it is, and no Java
     virtual machine starts."""
-    orekit_budget_s: float = Field(default=15.0, ge=0)
+    orekit_budget_s: float = Field(default=10.0, ge=0)
     """The time that each worker gives to Orekit in any five minutes, besides starting Java. Orbits
-    that are left over stay as they were compiled. The default was chosen as a twentieth of a core."""
+    that are left over stay as they were compiled. The default was chosen as a thirtieth of a core."""
     orekit_orbit_s: float = Field(default=5.0, ge=0)
     """An orbit that Orekit would take longer than this over stays as it was compiled. The default
     was chosen, and allows three to seven days of a low orbit."""

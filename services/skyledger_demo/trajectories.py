@@ -99,6 +99,8 @@ class TrueTrajectory:
 
     def states(self, days: Floats) -> Floats:
         """Return the position and velocity at each time, as one row of six for each."""
+        if len(self.legs) == 1:
+            return self.legs[0][1].at_each(np.asarray(days, np.float64))[0]
         return np.array([self.leg_at(day).at(day)[0] for day in days])
 
     def lines_of_sight_m(self, sites_m: Floats, days: Floats) -> Floats:

@@ -51,7 +51,7 @@ class SimulatedCrossing:
 
     def __post_init__(self):
         prior = element_set_prior(ELEMENTS, days := to_days(FRAME.time_at(0.5)))
-        state = to_state(prior.mean + prior.root @ self.random.standard_normal(8))[0]
+        state = to_state(prior.mean + prior.sigmas * self.random.standard_normal(8))[0]
         self.trajectory = TrueTrajectory.of("", state[:6], days, days - 0.1, days + 0.1)
 
     def observe(self, times_s):

@@ -2,12 +2,13 @@
 
 import csv
 import re
+import sqlite3
 from collections import Counter, defaultdict
 
 from skyledger.events import TrackMeasured
 from skyledger.formats.sensors import read_sensors
 from skyledger_ingest import read_file
-from tests.support.command import export
+from tests.support.command import export, skyledger
 
 COMPILED_FITS = {"SKYLEDGER_CATALOGUE__FIT_WITH_OREKIT": "false"}
 
@@ -65,3 +66,15 @@ def recovered_and_mixed(groups, truth):
 def residuals_arcsec(explanation):
     """The residuals of the tracks in the output of `skyledger explain`."""
     return [float(text) for text in re.findall(r"([\d.]+) arcsec", explanation)]
+
+
+def alerts_in(home):
+    """The kind and action of each alert in the list that the web pages show, oldest first."""
+    with sqlite3.connect(home / "skyledger.sqlite") as store:
+        return store.execute("SELECT kind, action FROM alerts ORDER BY number").fetchall()
+
+
+def run_case(case, home, *names, sensors=None, env=COMPILED_FITS):
+    """Runs files of one of the reference data's folders of real observations."""
+    options = "--sensors", sensors or case.parent / "sensors.toml", "--home", home
+    return skyledger("run", *(case / name for name in names), *options, env=env).stdout

@@ -19,8 +19,9 @@ from ..settings import CatalogueSettings
 from ..track_history import TrackHistory
 
 _LONG_FITS_PER_FLUSH = 24
-"""The most orbits that one flush fits to several tracks. Chosen to keep its transaction to seconds.
-A fit to one track takes milliseconds, and is not counted."""
+"""The most orbits that one flush fits to many tracks. Chosen to keep its transaction to seconds."""
+_SHORT_FIT_TRACKS = 2
+"""A fit to no more tracks than this takes milliseconds, and is not counted."""
 
 
 class Fit(Record):
@@ -51,8 +52,10 @@ def fit_orbits(
         and old.weather == _hash_of_weather(old.orbit)
     }
     due = [key for key in histories if key not in fits]
-    short = [key for key in due if len(histories[key].recent) <= 1]
-    long = [key for key in due if len(histories[key].recent) > 1][:_LONG_FITS_PER_FLUSH]
+    short = [key for key in due if len(histories[key].recent) <= _SHORT_FIT_TRACKS]
+    long = [key for key in due if len(histories[key].recent) > _SHORT_FIT_TRACKS][
+        :_LONG_FITS_PER_FLUSH
+    ]
 
     def refit(key: str) -> tuple[Fit, BiasEquations | None]:
         last = stored[key].orbit if key in stored else None

@@ -16,7 +16,7 @@ from skyledger.astro.time import JULIAN_DATE_OF_1970, to_days
 from skyledger.astro.vectors import dot, vector
 from skyledger.events import ElementSet
 from skyledger.propagation.density import MAX_DRAG_PERIGEE_M, NO_CORRECTIONS
-from skyledger.propagation.forces import ForceInputs, perturbations
+from skyledger.propagation.forces import ForceInputs, unit_drag
 from skyledger.propagation.sgp4_model import satellite_of
 
 from .parameters import Prior
@@ -50,7 +50,7 @@ def with_drag_prior(prior: Prior, elements: ElementSet) -> Prior:
     if errors.any():
         return prior
     inputs = ForceInputs.around(epoch, epoch, days.max(), perigee_m, NO_CORRECTIONS)
-    powers = _drag_powers(np.hstack(motion_km) * 1e3, (days - epoch) * DAY_S, inputs)
+    powers = _drag_powers(np.hstack(motion_km) * 1e3, days, inputs)
     power = float(np.mean(powers * (1 - eccentricity * np.cos(_ANOMALIES))))
     unit_decay_m_day = -2 * axes_m[0] ** 2 / EARTH_MU_M3_S2 * power * DAY_S
     if not unit_decay_m_day > 0:
@@ -65,15 +65,13 @@ def with_drag_prior(prior: Prior, elements: ElementSet) -> Prior:
 
 
 @compiled
-def _drag_powers(states: Floats, seconds: Floats, inputs: ForceInputs) -> Floats:
+def _drag_powers(states: Floats, days: Floats, inputs: ForceInputs) -> Floats:
     """Return the work that drag does in a second, on a kilogram with a ratio of 1 m²/kg.
 
     The states may be in TEME, whose difference from GCRF hardly changes the density.
     """
-    powers, ratios = np.empty(len(states)), np.zeros(2)
+    powers = np.empty(len(states))
     for k in range(len(states)):
         position, velocity = vector(states[k], 0), vector(states[k], 3)
-        powers[k] = dot(
-            perturbations(seconds[k], position, velocity, ratios, inputs).drag, velocity
-        )
+        powers[k] = dot(unit_drag(position, velocity, days[k], inputs), velocity)
     return powers

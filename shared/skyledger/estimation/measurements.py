@@ -88,7 +88,7 @@ class TrackMeasurements:
         geometry, sensor = TrackGeometry.of(track), track.sensor
         components: list[tuple[float, Floats, Floats | float, Floats | float]] = []
         if geometry.has_angles.any():
-            along, across, along_sigmas = geometry.angle_axes()
+            along, across, along_sigmas = geometry.angle_axes
             zeros = np.where(geometry.has_angles, 0.0, np.nan)
             components.append((ANGLE, zeros, along, along_sigmas))
             components.append(

@@ -93,7 +93,7 @@ def _angle_partials(
     sensor, directions, (along, across, _) = (
         track.sensor,
         geometry.directions[used],
-        geometry.angle_axes(),
+        geometry.angle_axes,
     )
     rates, default_arcsec = rates_of(seconds[used], directions), sensor.angle_sigma_arcsec or 0.0
     kinds: tuple[BiasKind, BiasKind]

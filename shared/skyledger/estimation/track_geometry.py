@@ -1,6 +1,7 @@
 """Converts a track's samples to geometry in GCRF, free of each sensor's conventions."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import erfa
 import numpy as np
@@ -44,11 +45,11 @@ class TrackGeometry:
     """For an antenna array, a vector to the east whose length is the sigma in that direction."""
     zeniths: Floats
 
-    @property
+    @cached_property
     def has_angles(self) -> Flags:
         return np.isfinite(self.directions[:, 0])
 
-    @property
+    @cached_property
     def is_from_array(self) -> bool:
         return bool(np.isfinite(self.east_sigma_vectors_rad[self.has_angles]).all())
 
@@ -110,7 +111,7 @@ class TrackGeometry:
         has_angles = self.has_angles
         if has_angles.sum() < MIN_SCREENED_SAMPLES or self.is_from_array:
             return self
-        along, across, along_sigmas = self.angle_axes()
+        along, across, along_sigmas = self.angle_axes
         directions, factors = self.directions[has_angles], np.ones(len(has_angles))
         steps = np.linalg.norm(np.diff(directions, axis=0), axis=1)
         arc_rad = float(
@@ -132,8 +133,9 @@ class TrackGeometry:
             time_sigmas_s=self.time_sigmas_s * factors,
         )
 
+    @cached_property
     def angle_axes(self) -> tuple[Floats, Floats, Floats]:
-        """Return unit vectors along and across the motion, and the sigma in radians along it.
+        """The unit vectors along and across the motion, and the sigma in radians along it.
 
         There is a row for each sample that has angles. A timing error moves a sample only along its
         track, so it adds to that sigma. For an antenna array the axes are east and north instead.

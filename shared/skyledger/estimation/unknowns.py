@@ -6,7 +6,7 @@ so only widen the orbit's covariance.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -28,6 +28,8 @@ _MIN_CORRECTED_DAYS = 0.02
 """A shorter arc is one pass, and needs no corrections of the density. It is half an hour."""
 _MAX_LOG_FACTOR = 3.0
 """A trial that changes the density by more than e³ is refused. No storm changes it twentyfold."""
+_SAME_EPOCH_DAYS = 2e-11
+"""A stored epoch is rounded to the microsecond, so one within two of them is the same."""
 _DRAG = PARAMETER_COUNT - 1  # the index of the drag ratio
 
 
@@ -64,8 +66,8 @@ class Estimate:
 
     def at(self, epoch: float) -> "Estimate | None":
         """Return the same orbit with its parameters at another epoch, or None on failure."""
-        if epoch == self.epoch:
-            return self
+        if abs(epoch - self.epoch) < _SAME_EPOCH_DAYS:
+            return replace(self, epoch=epoch)
         if (trajectory := self.trajectory(epoch, epoch)) is None:
             return None
         parameters = to_parameters(np.append(trajectory.at(epoch)[0], self.parameters[6:]))

@@ -36,6 +36,9 @@ _HARMONIC_STEP_RAD = 1.9
 """Near the Earth the step is shorter, so that the highest harmonic advances by at most this."""
 _FIRST_STEP_FRACTION = 0.002
 """The method starts at first order, so its first step is this fraction of a whole one."""
+_SHORT_FIRST_STEP_FRACTION = 0.03
+"""It is this fraction if the whole span is under a step, since its error then has no time to grow.
+"""
 _STEP_GROWTH = 1.25
 """A step is at most this many times the last. Faster growth would magnify rounding errors."""
 _MIN_RADIUS_M = EARTH_RADIUS_M + 50e3
@@ -138,7 +141,8 @@ def _integrate_one_way(
         node[0, 3 + 4 * axis] = node[1, 12 + 4 * axis] = 1.0
     perturbing = perturbations(0.0, vector(node[0], 0), vector(node[1], 0), ratios, inputs)
     differences, integrals = np.zeros((_ORDER, MOTION_SIZE)), np.empty(_ORDER + 3)
-    predicted, step_s = np.empty(MOTION_SIZE), _FIRST_STEP_FRACTION * _whole_step_s(node)
+    predicted, step_s = np.empty(MOTION_SIZE), _whole_step_s(node)
+    step_s *= _SHORT_FIRST_STEP_FRACTION if span_s < step_s else _FIRST_STEP_FRACTION
     while True:
         radius, velocity = norm(vector(node[0], 0)), vector(node[1], 0)
         if not (radius > _MIN_RADIUS_M and dot(velocity, velocity) < 2 * EARTH_MU_M3_S2 / radius):

@@ -140,13 +140,20 @@ def density_kg_m3(position: Vector, days: float, inputs: ForceInputs) -> float:
 
 
 @compiled
+def unit_drag(position: Vector, velocity: Vector, days: float, inputs: ForceInputs) -> Vector:
+    """Return the drag on a ratio of 1 m²/kg, which is −½ ρ |v| v.
+
+    The velocity v is relative to air that rotates with the Earth.
+    """
+    airspeed = weighted_sum(1.0, velocity, -EARTH_ROTATION_RAD_S, cross(inputs.axes[2], position))
+    return scaled(-0.5 * density_kg_m3(position, days, inputs) * norm(airspeed), airspeed)
+
+
+@compiled
 def perturbations(
     seconds: float, position: Vector, velocity: Vector, ratios: Floats, inputs: ForceInputs
 ) -> Perturbations:
-    """Return the perturbations `seconds` after the inputs' epoch, for these two force ratios.
-
-    Drag is −½ ρ |v| v times its ratio, where v is relative to air that rotates with the Earth.
-    """
+    """Return the perturbations `seconds` after the inputs' epoch, for these two force ratios."""
     angle = inputs.rotation_angle_rad + EARTH_ROTATION_RAD_S * seconds
     cos, sin, days = math.cos(angle), math.sin(angle), inputs.epoch + seconds / DAY_S
     cirs_x, cirs_y, pole = inputs.axes
@@ -158,9 +165,10 @@ def perturbations(
     sun, moon = _body_at(SUN, days, inputs), _body_at(MOON, days, inputs)
     total = weighted_sum(1.0, total, 1.0, third_body_acceleration(position, sun, SUN_MU_M3_S2))
     total = weighted_sum(1.0, total, 1.0, third_body_acceleration(position, moon, MOON_MU_M3_S2))
-    radiation = _radiation_pressure(position, sun)
-    airspeed = weighted_sum(1.0, velocity, -EARTH_ROTATION_RAD_S, cross(pole, position))
-    drag = scaled(-0.5 * density_kg_m3(position, days, inputs) * norm(airspeed), airspeed)
+    radiation, drag = (
+        _radiation_pressure(position, sun),
+        unit_drag(position, velocity, days, inputs),
+    )
     total = weighted_sum(1.0, total, 1.0, weighted_sum(ratios[0], radiation, ratios[1], drag))
     return Perturbations(total, radiation, drag)
 

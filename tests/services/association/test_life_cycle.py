@@ -95,3 +95,10 @@ def test_the_pools_expire_and_the_catalogue_keeps_the_tracks(run, trajectories):
         rows = store.execute("SELECT collection, key || item || value FROM stage_state").fetchall()
     holders = {name for name, text in rows if old[0].key in text}
     assert not holders & {"pair-gate/pool", "cluster/tracks"}
+
+
+def test_the_default_regimes_find_an_object_at_the_height_of_lageos(run):
+    state = state_from(12_270, 0.004, 52.6, 10, 0, MERIDIAN_DEG)
+    trajectory = TrueTrajectory.of("BALL", state, FIRST_DUSK, FIRST_DUSK, FIRST_DUSK + 3)
+    tracks = tracks_of([trajectory], 2)
+    assert run(tracks) == {"SL-000001": len(tracks)}

@@ -78,7 +78,7 @@ def test_true_pairs_pass_at_the_rate_that_chi_squared_gives(objects):
 def test_an_objects_admissible_regions_all_overlap_in_its_true_regime(objects, true_orbits):
     """The gate has no say in which objects are checked, so one that it loses fails the test."""
     assert len(true_orbits) > 70
-    assert {regime for _, regime in true_orbits.values()} == set(REGIMES)
+    assert {regime for _, regime in true_orbits.values()} == {"GEO", "MEO", "GTO"}
     for number, (_, regime) in true_orbits.items():
         regions = [admissible_region(one.row(), LIMITS[regime]) for one in objects[number]]
         assert all(regions_overlap(*pair) for pair in combinations(regions, 2)), (number, regime)

@@ -100,7 +100,7 @@ def reference_loss(pair, true_ranges_m, regime_name):
     return min(losses)
 
 
-@pytest.fixture(scope="module", params=REGIMES)
+@pytest.fixture(scope="module", params=ORBITS)
 def scene(request):
     """A regime, two nights' attributables of two neighbours in it, and the reference's losses."""
     axis_km, eccentricity, inclination_deg, *angles_deg = ORBITS[request.param]

@@ -79,7 +79,8 @@ def test_real_amateur_passes_wait_for_their_stations_and_then_fit_their_object(d
             for name, (north, east, height) in STATIONS.items()
         )
     )
-    skyledger("run", "--retry-rejects", "--sensors", sensors, "--home", home)
+    unhurried = {f"SKYLEDGER_CATALOGUE__OREKIT_{name}_S": "60" for name in ("BUDGET", "ORBIT")}
+    skyledger("run", "--retry-rejects", "--sensors", sensors, "--home", home, env=unhurried)
     assert export("rejects", home) == []
     assert [row["object_id"] for row in export("tracks", home)] == ["37386"] * 7
     explanation = skyledger("explain", 37386, "--home", home).stdout

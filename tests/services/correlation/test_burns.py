@@ -15,7 +15,7 @@ from skyledger_demo.population import high_states
 from skyledger_demo.propagation import InitialConditions
 from skyledger_demo.tracklets import FIRST_DUSK, observe
 from skyledger_demo.trajectories import Burn
-from tests.support.command import skyledger
+from tests.support.command import export, skyledger
 from tests.support.tracking import by_night, found_groups, groups_of
 
 DUSK_TO_NOON_DAYS = 16 / 24
@@ -43,6 +43,9 @@ def test_an_unknown_object_keeps_its_id_through_two_burns_night_by_night(run):
     assert catalogues[-1] == {"SL-000001": 30}
     explanation = skyledger("explain", "SL-1", "--home", run.home).stdout
     assert explanation.count("identified as SL-000001, across") == 2
+    alerts = export("manoeuvres", run.home)
+    assert [row["kind"] for row in alerts] == ["in-plane", "out-of-plane"]
+    assert [row["delta_v_m_s"] for row in alerts] == pytest.approx([0.3, 2.0], rel=0.2)
 
 
 @pytest.mark.parametrize("element_set_days", [0.0, 3.9])

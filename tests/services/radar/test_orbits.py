@@ -36,6 +36,15 @@ def test_an_orbit_from_beam_powers_beats_the_published_error_with_a_realistic_co
     assert chi2.max() < INSIDE_99
 
 
+def test_the_covariance_allows_for_errors_of_phase_calibration(tmp_path):
+    options = {"voltages": True, "phase_error_deg": 3.0, "env": COMPILED_FITS}
+    errors_m, chi2, _ = np.array(
+        [CASES[1].trial(tmp_path / str(k), k, **options) for k in range(3)]
+    ).T
+    assert np.median(errors_m) > 20  # without those errors it is 5 m
+    assert chi2.max() < INSIDE_99
+
+
 def run(folder, *files, array=ARRAY):
     sensors = sensors_file(folder, array)
     skyledger("run", *files, "--sensors", sensors, "--home", folder / "h", env=COMPILED_FITS)
@@ -79,7 +88,11 @@ def test_ranges_before_or_after_their_passes_give_each_object_a_first_orbit(tmp_
         skyledger("export", "tracks", "--format", "tdm", "--home", tmp_path / "h").stdout
     )
     (tmp_path / "again").mkdir()
-    for first, second in zip(tracks, run(tmp_path / "again", tdm), strict=True):
+    both = tracks, run(tmp_path / "again", tdm)
+    in_order = (
+        sorted(one, key=lambda t: max(s.get("range_m", 0) for s in t["samples"])) for one in both
+    )
+    for first, second in zip(*in_order, strict=True):
         for name in ("range_m", "doppler_hz", "azimuth_deg"):
             ours, theirs = ([s[name] for s in t["samples"] if name in s] for t in (first, second))
             assert ours == pytest.approx(theirs)
