@@ -7,7 +7,7 @@ compared with one another, and the parent is then whichever catalogued object wa
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -21,8 +21,10 @@ from skyledger.catalogue.meetings import closest_times
 from skyledger.catalogue.prediction import forecast_covariance_root, predict_state
 from skyledger.catalogue.sky_index import propagate as propagate_element_sets
 from skyledger.estimation.gating import chi2_limit
+from skyledger.estimation.tle_fit import matching_element_set
 from skyledger.events import FittedOrbit
 from skyledger.propagation.cowell import Trajectory, propagate
+from skyledger.propagation.sgp4_model import satellite_of
 
 from .settings import AssociationSettings
 
@@ -47,6 +49,13 @@ _ITERATIONS = 4
 """How often a cloud's members are chosen and its point is fitted again. It was chosen."""
 _MAX_SHIFT_S = 600.0
 """One such step moves the time by at most this, a tenth of a low orbit, where motion is straight."""
+_SEARCH_OBJECTS = 30
+"""An origin is fitted among this many objects, and the rest are then only tested against it. It was
+chosen to keep the work in proportion to the size of a cloud."""
+_NODE_STRIDE = 6
+"""A trajectory keeps one node in this many, which interpolate to a few metres."""
+_CACHED_TRAJECTORIES = 100
+"""Chosen to hold a few searches' objects in about 150 MB."""
 _PARENT_REACH_M = 2000e3
 """An element set is tested as the parent if it puts its object this near. It only saves time."""
 _PARENT_INFLATION = 2.0
@@ -55,7 +64,7 @@ _MIN_PARENT_ODDS = 10.0
 """The parent must be this many times as likely as any other object, or none is named. Chosen."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NewObject:
     """An object that was found from tracks, with its orbit from `start` to its first track."""
 
@@ -68,31 +77,54 @@ class NewObject:
         return to_days(self.orbit.first_epoch)
 
     @cached_property
-    def trajectory(self) -> Trajectory | None:
-        return propagate(self.orbit.state, self.start, self.first_day)
-
-    @cached_property
     def _root(self) -> Floats:
         return forecast_covariance_root(self.orbit)
 
     def at(self, days: Floats) -> tuple[Floats, Floats]:
-        """The states at these times, and the covariances of the positions."""
-        assert self.trajectory
-        states, transitions = self.trajectory.at_each(days)
+        """The states at times that it `covers`, and the covariances of the positions."""
+        trajectory = _trajectory_of(self)
+        assert trajectory
+        states, transitions = trajectory.at_each(days)
         roots = transitions[:, :3] @ self._root
         return states, roots @ roots.transpose(0, 2, 1) + _MODEL_SIGMA_M**2 * np.eye(3)
 
     def covers(self, days: float) -> bool:
-        return self.start <= days <= self.first_day and self.trajectory is not None
+        return self.start <= days <= self.first_day and _trajectory_of(self) is not None
 
     @cached_property
-    def pole(self) -> Floats:
-        """The normal of its plane at its first track, or NaN if it has no trajectory."""
-        if not self.trajectory:
-            return np.full(3, np.nan)
-        state = self.trajectory.at(self.first_day)[0]
-        pole: Floats = np.cross(state[:3], state[3:])
-        return pole / np.linalg.norm(pole)
+    def plane(self) -> tuple[float, float, float, float]:
+        """Its epoch, its inclination and node then, and the node's rate in radians a day."""
+        if (elements := matching_element_set(self.orbit.state)) is None:
+            return (math.nan,) * 4
+        satellite = satellite_of(elements)
+        return to_days(elements.epoch), satellite.inclo, satellite.nodeo, satellite.nodedot * 1440
+
+
+@lru_cache(maxsize=_CACHED_TRAJECTORIES)
+def _trajectory_of(one: NewObject) -> Trajectory | None:
+    """Only some of the integrator's nodes are kept, and none from after the first track."""
+    if (whole := propagate(one.orbit.state, one.start, one.first_day)) is None:
+        return None
+    last = min(
+        int(np.searchsorted(whole.seconds, (one.first_day - whole.epoch) * DAY_S)),
+        len(whole.seconds) - 1,
+    )
+    kept = np.append(np.arange(0, last, _NODE_STRIDE), last)
+    return Trajectory(whole.epoch, whole.seconds[kept], whole.nodes[kept])
+
+
+def release_trajectories() -> None:
+    """Frees the memory of the last search."""
+    _trajectory_of.cache_clear()
+
+
+def _plane_cosines(planes: Floats, own: int, days: float) -> Floats:
+    """The cosine of the angle between one of these planes and each of them, at this time."""
+    epochs, inclinations, nodes, rates = planes.T
+    nodes = nodes + rates * (days - epochs)
+    sines, cosines = np.sin(inclinations), np.cos(inclinations)
+    products: Floats = cosines * cosines[own] + sines * sines[own] * np.cos(nodes - nodes[own])
+    return products
 
 
 class Origin(NamedTuple):
@@ -159,8 +191,9 @@ def _grown(
 
 def _meetings(one: NewObject, other: NewObject, sigmas: float) -> Iterator[float]:
     """Yields the times at which two orbits meet within the gate, the best first."""
-    assert one.trajectory
-    days = one.trajectory.epoch + one.trajectory.seconds / DAY_S
+    if not ((trajectory := _trajectory_of(one)) and _trajectory_of(other)):
+        return
+    days = trajectory.epoch + trajectory.seconds / DAY_S
     end = min(one.first_day, other.first_day)
     days = days[(days >= max(one.start, other.start, end - SEARCH_DAYS)) & (days <= end)]
     if len(days) < 2:
@@ -177,29 +210,26 @@ def _meetings(one: NewObject, other: NewObject, sigmas: float) -> Iterator[float
 
 def find_clouds(objects: Sequence[NewObject], settings: AssociationSettings) -> Iterator[Cloud]:
     """Yields each cloud of enough fragments among these objects. No two share a fragment."""
-    in_order = sorted(objects, key=lambda one: (-len(one.orbit.residuals), one.object_id))
-    left, sigmas = {one.object_id: one for one in in_order}, settings.track_gate_sigmas
-    for one in (one for one in in_order if one.object_id in left):
-        near = {
-            name: other
-            for name, other in left.items()
-            if one.pole @ other.pole > math.cos(_MAX_PLANE_ANGLE_RAD)
-        }
-        if len(near) < settings.fewest_fragments:
+    objects, sigmas = sorted(objects, key=lambda one: one.plane[1:3]), settings.track_gate_sigmas
+    planes, left = np.array([one.plane for one in objects]), np.ones(len(objects), bool)
+    for index, one in enumerate(objects):
+        cosines = _plane_cosines(planes, index, one.first_day)
+        rows = np.flatnonzero(left & (cosines > math.cos(_MAX_PLANE_ANGLE_RAD))).tolist()
+        if not left[index] or len(rows) < settings.fewest_fragments:
             continue
-        partners = sorted(
-            (k for k in near.values() if k is not one), key=lambda k: -one.pole @ k.pole
-        )
+        others = [objects[k] for k in sorted(rows, key=lambda k: -cosines[k]) if k != index]
+        nearest = {other.object_id: other for other in (one, *others[:_SEARCH_OBJECTS])}
         clouds = [
-            _grown([one, other], days, near, sigmas)
-            for other in partners[:_PARTNERS]
+            _grown([one, other], days, nearest, sigmas)
+            for other in others[:_PARTNERS]
             for days in islice(_meetings(one, other, sigmas), _STARTS_PER_PAIR)
         ]
         best = min(clouds, key=lambda pair: (-len(pair[0].velocities), pair[1]), default=None)
         if best and len(best[0].velocities) >= settings.fewest_fragments:
-            for name in best[0].velocities:
-                del left[name]
-            yield best[0]
+            origin, velocities = best[0]
+            velocities |= members_of(origin, others[_SEARCH_OBJECTS:], sigmas)
+            left[[k for k in rows if objects[k].object_id in velocities]] = False
+            yield Cloud(origin, velocities)
 
 
 def parent_of(origin: Origin, catalogue: Catalogue, sigmas: float) -> tuple[str, Floats] | None:

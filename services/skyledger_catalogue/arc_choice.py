@@ -162,15 +162,17 @@ class ArcChooser:
         guess = guess or self._best_guess(tracks)
         diffuse = Prior.diffuse(guess.estimate.parameters, guess.estimate.epoch)
         diffuse = with_drag_prior(diffuse, self.elements) if self.elements else diffuse
-        start = guess.estimate
-        if guess.track_count == 1:  # it knows nothing of the forces
-            start = replace(start, parameters=diffuse.mean)
+        starts = [guess.estimate]
+        if guess.track_count == 1:  # it knows nothing of the forces, and little of the period
+            starts = [replace(guess.estimate, parameters=diffuse.mean)]
+            starts[:0] = self._on_element_set(starts[0]) if len(tracks) > 1 else []
         if self.elements and len(tracks) < _MIN_WITNESSES:
-            solution = self._with_element_set(tracks, start, diffuse)
+            solution = self._with_element_set(tracks, starts[0], diffuse)
             if len(tracks) == 1 or (solution and _agrees(solution)):
-                return solution and Arc(solution, False)
+                return Arc(solution, False) if solution else None
+        start = starts[0]
         if guess.track_count <= len(tracks) / 2:
-            start = _in_stages(tracks, start, diffuse)
+            start = _best_in_stages(tracks, starts, diffuse)
         solution = None
         if moved := start.at(float(tracks[-1].geometry.days[-1])):
             solution = _solve(Prior.diffuse(moved.parameters, moved.epoch), diffuse, tracks, moved)
@@ -178,6 +180,12 @@ class ArcChooser:
         if not determined:
             solution = self._with_element_set(tracks, start, diffuse) or solution
         return Arc(solution, determined) if solution else None
+
+    def _on_element_set(self, guess: Estimate) -> list[Estimate]:
+        """The element set's own orbit, if there is one, moved along the track to the guess."""
+        if not (prior := self.elements and element_set_prior(self.elements, guess.epoch)):
+            return []
+        return [replace(guess, parameters=np.append(prior.mean[:5], guess.parameters[5:]))]
 
     def _with_element_set(
         self, tracks: Sequence[TrackMeasurements], start: Estimate, forces: Prior
@@ -207,12 +215,25 @@ def _agrees(solution: Solution) -> bool:
     return solution.chi2 < chi2_limit(len(solution.residuals), _PRIOR_GATE_SIGMAS)
 
 
-def _in_stages(tracks: Sequence[TrackMeasurements], guess: Estimate, prior: Prior) -> Estimate:
-    """Improves a guess on ever longer arcs, since far from its epoch it may be hundreds of km out."""
+def _best_in_stages(
+    tracks: Sequence[TrackMeasurements], guesses: Sequence[Estimate], prior: Prior
+) -> Estimate:
+    """The first guess that `_in_stages` carries to every track, or else the one that gets furthest."""
+    results = []
+    for guess in guesses:
+        results.append(_in_stages(tracks, guess, prior))
+        if results[-1].track_count == len(tracks):
+            break
+    return max(results, key=lambda one: one.track_count).estimate
+
+
+def _in_stages(tracks: Sequence[TrackMeasurements], guess: Estimate, prior: Prior) -> Guess:
+    """Improves a guess on ever longer arcs, since it may be hundreds of km out after a day."""
     gaps_days = np.abs([one.days - guess.epoch for one in tracks])
-    sigmas = np.multiply(_STAGE_SIGMAS, [prior.mean[0], 1, 1, 1, 1, 1])
-    prior, count = replace(prior, sigmas=np.append(sigmas, prior.sigmas[6:])), 1
-    reach_days = _FIRST_STAGE_REVOLUTIONS * math.tau / prior.mean[0] / DAY_S
+    motion, count = guess.parameters[0], 1
+    sigmas = np.append(np.multiply(_STAGE_SIGMAS, [motion, 1, 1, 1, 1, 1]), prior.sigmas[6:])
+    prior = Prior(guess.epoch, np.append(guess.parameters[:6], prior.mean[6:]), sigmas)
+    reach_days = _FIRST_STAGE_REVOLUTIONS * math.tau / motion / DAY_S
     while count < len(tracks):
         near = [tracks[k] for k in np.flatnonzero(gaps_days < reach_days).tolist()]
         if len(near) > count:
@@ -221,7 +242,7 @@ def _in_stages(tracks: Sequence[TrackMeasurements], guess: Estimate, prior: Prio
                 break
             guess, count = solution.estimate, len(near)
         reach_days *= _STAGE_GROWTH
-    return guess
+    return Guess(count, guess)
 
 
 def _is_good(arc: Arc) -> bool:

@@ -21,7 +21,15 @@ from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 from skyledger.runtime.stored_catalogue import StoredCatalogue
 
-from ..break_ups import SEARCH_DAYS, NewObject, Origin, find_clouds, members_of, parent_of
+from ..break_ups import (
+    SEARCH_DAYS,
+    NewObject,
+    Origin,
+    find_clouds,
+    members_of,
+    parent_of,
+    release_trajectories,
+)
 from ..settings import AssociationSettings
 
 _NO_NUMBERED_ORBITS = 2**30
@@ -156,6 +164,7 @@ class BreakUpStage(Stage):
             if alert := one.next_alert(alert_id, fragments if enough else None):
                 records.put([Entry(alert_id, one.model_copy(update={"alert": alert}))])
                 alerts.append(alert)
+        release_trajectories()
         return alerts
 
     def _examined(

@@ -3,6 +3,7 @@
 `unknowns` says what is estimated, and `measurements` gives the terms that are fitted.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -39,6 +40,8 @@ _VALLEY_STEP_FRACTION = 0.03
 """A weak orbit lies in a curved valley of χ², and a straight step leaves its floor. So a step that
 raises χ² is followed by one back to the floor, in which the orbit's shape and plane may change by
 only about this fraction of what they just did. The value was chosen."""
+_FAR_CHI2 = 100.0
+"""An orbit is far from its tracks if a step would lower χ² by this. It is a step of ten sigmas."""
 _REGULARISATION = 1e-9
 """Keeps a matrix invertible when one track alone fixes a parameter. Any tiny value would do."""
 
@@ -111,12 +114,27 @@ class Solution:
         """The length of that step. Its square is the fall of χ² that the linear model expects."""
         return float(np.linalg.norm(self._triangle[:, -1]))
 
-    def damped_step(self, limit: float) -> Floats:
-        """Return the step with a prior of this sigma on the change of ex, ey, hx and hy."""
-        count = len(self.offsets)
+    def orbit_step(self, limit: float = math.inf) -> Floats:
+        """Return the step with the biases held, and a prior of this sigma on ex, ey, hx and hy."""
+        count = self.unknowns.first_bias
+        system = np.delete(self._triangle[:count], np.s_[count:-1], axis=1)
         damping = np.eye(count + 1)[1:5] * self.prior.sigmas[1:5, None] / limit
-        triangle = qr_triangle(np.vstack([self._triangle, damping]))[:count]
-        return np.asarray(np.linalg.solve(triangle[:, :-1], triangle[:, -1]), np.float64)
+        triangle, step = (
+            qr_triangle(np.vstack([system, damping]))[:count],
+            np.zeros(len(self.offsets)),
+        )
+        step[:count] = np.linalg.solve(triangle[:, :-1], triangle[:, -1])
+        return step
+
+    @property
+    def is_far(self) -> bool:
+        """Whether χ² is large, and the orbit alone can remove most of it.
+
+        The biases are held until it is not. Otherwise they would take up the errors of the linear
+        model, and their long-tailed prior would be slow to draw them back.
+        """
+        gain = float(np.sum(self._triangle[: self.unknowns.first_bias, -1] ** 2))
+        return gain > max(self.chi2 / 2, _FAR_CHI2)
 
     def after_short_step(self) -> "Solution | None":
         """Return the solution one step on, or None if that step is too long for the linear model."""
@@ -239,11 +257,11 @@ def fit(
             return last
         if best.step_sigmas**2 < within_sigmas**2 * (1 + _CONVERGENCE_PER_CHI2 * best.chi2):
             break
-        step = best.step / _STEP_REDUCTION**reductions
+        step = (best.orbit_step() if best.is_far else best.step) / _STEP_REDUCTION**reductions
         trial = problem.linearised(best.offsets + step)
         if trial and trial.chi2 >= best.chi2:
             limit = _VALLEY_STEP_FRACTION * np.abs(prior.sigmas[1:5] * step[1:5]).max()
-            trial = problem.linearised(trial.offsets + trial.damped_step(limit + _REGULARISATION))
+            trial = problem.linearised(trial.offsets + trial.orbit_step(limit + _REGULARISATION))
         if trial and trial.chi2 < best.chi2:
             best, reductions = trial, max(reductions - 1, 0)
         elif (reductions := reductions + 1) > _MAX_REDUCTIONS:

@@ -17,6 +17,7 @@ from skyledger_demo.surveillance_radar import SURVEILLANCE_RADAR, radar_tracks
 from skyledger_demo.tracklets import FIRST_DUSK
 from skyledger_demo.trajectories import Burn, state_from
 from tests.support.command import export, skyledger
+from tests.support.precise_orbits import SATELLITES, prediction_errors
 from tests.support.tracking import COMPILED_FITS, alerts_in, run_case
 
 BURN = Burn(FIRST_DUSK + 1.5, 0.8)
@@ -100,3 +101,12 @@ def test_orekit_refines_an_orbit_only_within_its_budget_and_moves_it_little(tmp_
         < 10
     )
     assert 'outcome="no time"' in (tmp_path / "none/metrics.prom").read_text()
+
+
+def test_the_covariance_holds_the_precise_orbits_of_real_satellites(data):
+    """They are those of Sentinel-3A, Jason-1, Jason-2 and TOPEX, a day after each arc."""
+    runs = [prediction_errors(data / "orbits", name, [1.0]) for name in SATELLITES]
+    errors_m, chi2 = np.concatenate(runs, axis=1)
+    assert np.median(errors_m) < 150
+    assert np.mean(chi2 < 11.34) >= 0.9
+    assert 0.8 < np.median(chi2) < 5  # it is 2.4 for a true covariance
