@@ -8,10 +8,14 @@ flows:
 - `admissible_regions` bounds the orbits that an attributable allows.
 - `pair_loss` measures how badly one orbit explains two attributables.
 - `pair_solver` finds the orbit of least loss.
+- `first_orbits` gives an orbit from one ranged track or low tracklet. `element_pairs` compares two.
 - `pair_gate` keeps the pairs whose least loss is small.
 - `markov` clusters the graph of those pairs.
-- `confirmation` grows pairs into objects by fitting orbits. `radar_passes` does so for radar.
+- `confirmation` grows pairs into hypotheses, from the guesses of `seeds`, by `arc_extension`.
+  `labelled` does so first for the tracks that share a label.
+- `conflicts` shares the tracks out, and weighs each hypothesis by its `passes` and `false_alarms`.
 - `lineage` gives each object its id.
+- `break_ups` finds the new objects that left one parent together.
 
 `stages` adapts these to the runtime, and `settings` holds what users can change.
 """

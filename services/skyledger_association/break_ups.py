@@ -32,8 +32,8 @@ SEARCH_DAYS = 7.0
 """A break-up is sought this long before a new object's first track. Chosen, since in longer the
 errors of drag let a low orbit meet almost any neighbour."""
 _MAX_DELTA_V_M_S = 1000.0
-"""A fragment leaves at less than this. In the NASA break-up model, hardly any trackable one is faster.
-"""
+"""A fragment leaves at less than this. Chosen as several times the usual speed of a trackable
+one."""
 _MAX_PLANE_ANGLE_RAD = 0.25
 """Orbits whose planes differ by more are not compared. It is what that speed does in low orbit, and
 as much again for a week of their different precession."""
@@ -48,7 +48,8 @@ _STARTS_PER_PAIR = 2
 _ITERATIONS = 4
 """How often a cloud's members are chosen and its point is fitted again. It was chosen."""
 _MAX_SHIFT_S = 600.0
-"""One such step moves the time by at most this, a tenth of a low orbit, where motion is straight."""
+"""One such step moves the time by at most this, a tenth of a low orbit, where motion is
+straight."""
 _SEARCH_OBJECTS = 30
 """An origin is fitted among this many objects, and the rest are then only tested against it. It was
 chosen to keep the work in proportion to the size of a cloud."""
@@ -233,7 +234,7 @@ def find_clouds(objects: Sequence[NewObject], settings: AssociationSettings) -> 
 
 
 def parent_of(origin: Origin, catalogue: Catalogue, sigmas: float) -> tuple[str, Floats] | None:
-    """The id and the velocity of the catalogued object that was at the origin, if one clearly was."""
+    """The id and velocity of the catalogued object that was at the origin, if one clearly was."""
     days, index = origin.days, catalogue.sky(origin.days)
     states = propagate_element_sets(index.satellites(np.arange(len(index.rows))), np.array([days]))
     near = np.linalg.norm(states[:, 0, :3] - origin.state[:3], axis=1) < _PARENT_REACH_M

@@ -56,23 +56,34 @@ class GatedPair(NamedTuple):
     regime: str
 
 
+class EarlierObject(NamedTuple):
+    """An object of an earlier search, with those of its tracks that are still in the pool."""
+
+    guess: Estimate
+    members: frozenset[int]
+    confirmed: bool
+    """True if it was confirmed, and has lost no track since. It then needs no fresh evidence."""
+
+
 def confirm(
     pool: TrackPool,
     pairs: Sequence[GatedPair],
     cluster_of: Mapping[int, int],
-    existing: Iterable[tuple[Estimate, Sequence[int]]],
+    existing: Sequence[EarlierObject],
     fresh: Set[int],
     settings: AssociationSettings,
 ) -> list[FoundObject]:
     """The objects that the pool's tracks make. No two of them share a track.
 
-    `existing` gives the orbit and the tracks of each earlier object. Those are fitted again, and
-    compete on equal terms with the hypotheses that the `fresh` tracks start.
+    The `existing` objects are fitted again, and compete on equal terms with the hypotheses that the
+    `fresh` tracks start.
     """
-    search = _Search(pool, settings)
-    for guess, members in existing:
+    search, confirmed = _Search(pool, settings), {one.members for one in existing if one.confirmed}
+    for guess, members, _ in existing:
         if len(members) > 1 and (start := search.extender.start(guess, members)):
             search.keep(start)
+            if start.members in confirmed:
+                search.found.setdefault(start.members, start)
     for _, tracks in sorted(search.extender.labels.tracks.items()):
         if not fresh.isdisjoint(left := [k for k in tracks if k not in search.named]):
             for hypothesis in labelled_hypotheses(search.extender, search.seeds, left):
@@ -84,7 +95,7 @@ def confirm(
     for first, second, *_ in pairs:
         partners[first].add(second)
         partners[second].add(first)
-    found = resolve_conflicts(search.extender, search.found.values(), partners, settings)
+    found = resolve_conflicts(search.extender, search.found.values(), confirmed, partners, settings)
     return found + search.lone_passes(found, partners)
 
 

@@ -24,8 +24,8 @@ then e³, or 20 to 1."""
 _MIN_SPARE_TERMS = 3.5
 """A confirmed orbit has at least these degrees of freedom, which is about one tracklet's four."""
 _MAX_PASS_CHANCE = 0.25
-"""A pass is left out of an object if unrelated tracks would fit as well with this chance. It is odds
-of three to one, as in the default `least_odds`."""
+"""A pass is left out of an object if unrelated tracks would fit as well with this chance. It is
+odds of three to one, as in the default `least_odds`."""
 
 
 class FoundObject(NamedTuple):
@@ -39,14 +39,16 @@ class FoundObject(NamedTuple):
 def resolve_conflicts(
     extender: ArcExtender,
     hypotheses: Collection[Hypothesis],
+    confirmed: Set[frozenset[int]],
     partners: Mapping[int, Set[int]],
     settings: AssociationSettings,
 ) -> list[FoundObject]:
     """Gives each track to one hypothesis at most: that of most tracks, and then of least χ².
 
     A hypothesis that loses tracks is fitted again, extended over the free tracks, and queued again.
-    So is one with a pass that may fit by chance, but it is not extended. `partners` holds the
-    tracks with which each passed the pair gate.
+    So is one with a pass that may fit by chance, but it is not extended. One whose members were
+    `confirmed` before is not weighed again. `partners` holds each track's partners in the pair
+    gate.
     """
     tie_breaker, free = count(), np.ones(len(extender.pool.days), dtype=bool)
     explanations = defaultdict(list)
@@ -65,6 +67,10 @@ def resolve_conflicts(
             enough = len(best.members) - len(lost) > 1
             rest = extender.without(best, lost) if enough else None
             rest = rest and extender.extended(rest, free)
+        elif best.members in confirmed:
+            free[list(best.members)] = False
+            kept.append(FoundObject(best, None))
+            continue
         elif best.members in seen:
             continue
         else:

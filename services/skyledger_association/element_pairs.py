@@ -83,7 +83,7 @@ def _drag_sigma(days: float, motion: float, axis_m: float, eccentricity: float) 
 
 
 def _advanced(elements: Floats, seconds: Floats) -> Floats:
-    """Mean elements after some time, at J2's secular rates (Vallado, section 9.6)."""
+    """Mean elements after some time, at J2's secular rates."""
     motion, ex, ey, hx, hy, longitude = np.moveaxis(elements, -1, 0)
     eta2, tangent2 = np.abs(1 - ex**2 - ey**2), hx**2 + hy**2
     cos_i = (1 - tangent2) / (1 + tangent2)

@@ -25,8 +25,8 @@ telescopes make in the default window, at a tracklet a minute each."""
 RANGED = "ranged"
 """The regime of a pair of ranged tracks, which are compared at any height."""
 _MAX_LONGITUDE_SIGMA_RAD = 1.0
-"""With a greater sigma of the mean longitude, half a revolution is within about three sigmas. Ranged
-tracks are not paired across so long a gap, since the count of revolutions is in doubt."""
+"""With a greater sigma of the mean longitude, half a revolution is within about three sigmas.
+Ranged tracks are not paired across so long a gap, since the count of revolutions is in doubt."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,8 @@ for a sensor whose errors are several times what it states."""
 _AXES_KM = np.geomspace(REGIMES["LEO"].greatest_axis_km, 400_000, 16)
 """For them, the span from low orbit to the Moon is searched in bands of a factor of 1.3."""
 _ECCENTRICITIES = ((0.0, 0.3), (0.2, 0.9))
-"""Each band is searched twice, since `pair_solver` starts differently where no orbit is circular."""
+"""Each band is searched twice, since `pair_solver` starts differently where no orbit is
+circular."""
 _MIN_KEPLER_ERROR = REGIMES["GEO"].kepler_error_per_day
 _SAME_MOTION = 1e-3
 """Two guesses are one if their mean motions differ by less than this fraction."""
@@ -107,7 +108,7 @@ class Seeds:
 
 
 def _bands(seconds: float) -> list[Regime]:
-    """Narrow regimes that hold every orbit above low ones, with one count of revolutions in each."""
+    """Narrow regimes that hold all but low orbits, with one count of revolutions in each."""
     one_revolution_km = (EARTH_MU_M3_S2 * (seconds / math.tau) ** 2) ** (1 / 3) / 1e3
     counts = np.arange(1, (one_revolution_km / _AXES_KM[0]) ** 1.5)
     edges_km = np.union1d(_AXES_KM, np.minimum(one_revolution_km / counts ** (2 / 3), _AXES_KM[-1]))

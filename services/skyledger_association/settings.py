@@ -44,8 +44,9 @@ class Regime(Options):
 
 # GEO is the region of Yanez et al. (section 2.2). MEO and GTO were chosen to hold the navigation
 # constellations and geostationary transfer orbits, and the last two to hold all that is below
-# them. The Kepler errors were chosen too, and grow as the perigee nears the Earth. tests/services/association/test_pair_gate.py checks that true pairs
-# then pass the gate at about the rate that χ² gives.
+# them. The Kepler errors were chosen too, and grow as the perigee nears the Earth.
+# tests/services/association/test_pair_gate.py checks that true pairs then pass the gate at about
+# the rate that χ² gives.
 REGIMES = {
     "GEO": Regime(
         least_axis_km=40_000,

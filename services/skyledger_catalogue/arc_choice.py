@@ -28,6 +28,11 @@ as before a manoeuvre. Chosen to leave room for sensors that understate their er
 _MAX_VARIANCE_GROWTH = 2
 """Older tracks are taken back while they raise the variance factor by less than this factor. It
 was chosen. tests/services/correlation/test_burns.py fits arcs that a burn has cut."""
+_BURN_VARIANCE_RATIO = 5.0
+_MIN_PART_FREEDOM = 8
+"""Even a fit within that limit is cut, if its latest part has these degrees of freedom and a
+variance factor this many times lower. Both were chosen, so that chance does it once in a
+hundred."""
 _ARC_CUT_DIVISOR = 3
 """Each shorter arc drops one in this many of the tracks. Chosen: the count of fits then grows only
 as the logarithm of the count of tracks."""
@@ -97,6 +102,8 @@ class ArcChooser:
         """
         whole = self.fit(tracks)
         arc = (whole and self._without_outliers(whole)) or self._latest_arc(tracks)
+        while arc and (later := self._far_better_part(arc)):
+            arc = later
         if len(tracks) > 1 and (arc is None or len(arc.solution.tracks) == 1):
             earlier = self.fit(tracks[:-1])
             if not (earlier and _is_good(earlier)):
@@ -104,6 +111,17 @@ class ArcChooser:
             if earlier:
                 return earlier._replace(outliers=(tracks[-1].key,))
         return arc
+
+    def _far_better_part(self, arc: Arc) -> Arc | None:
+        """Return the latest part of a poor fit's arc, if the sensors prove far better on that.
+
+        The whole arc then holds a small burn, and its sensors do not just understate their errors.
+        """
+        limit = variance_factor(arc.solution) / _BURN_VARIANCE_RATIO
+        later = self._latest_arc(arc.solution.tracks, limit) if limit > 1 else None
+        if later is None or later.solution.degrees_of_freedom < _MIN_PART_FREEDOM:
+            return None
+        return later if len(later.solution.tracks) < len(arc.solution.tracks) else None
 
     def _without_outliers(self, arc: Arc) -> Arc | None:
         """Return a good fit of all the tracks but a few gross outliers, if there is one."""
@@ -128,11 +146,14 @@ class ArcChooser:
             arc = rest._replace(outliers=(*arc.outliers, worst.key))
         return arc if _is_good(arc) and not latest <= set(arc.outliers) else None
 
-    def _latest_arc(self, tracks: Sequence[TrackMeasurements]) -> Arc | None:
+    def _latest_arc(
+        self, tracks: Sequence[TrackMeasurements], max_factor: float = math.inf
+    ) -> Arc | None:
         """Drop the oldest tracks until an orbit fits, and then take back as many as still fit."""
         too_early = -1
         for first in _arc_starts(tracks)[1:]:
-            if (found := self.fit(tracks[first:])) and _is_good(found):
+            found = self.fit(tracks[first:])
+            if found and _is_good(found) and variance_factor(found.solution) < max_factor:
                 break
             too_early = first
         else:
@@ -218,7 +239,7 @@ def _agrees(solution: Solution) -> bool:
 def _best_in_stages(
     tracks: Sequence[TrackMeasurements], guesses: Sequence[Estimate], prior: Prior
 ) -> Estimate:
-    """The first guess that `_in_stages` carries to every track, or else the one that gets furthest."""
+    """The first guess that `_in_stages` carries to every track, or else the furthest."""
     results = []
     for guess in guesses:
         results.append(_in_stages(tracks, guess, prior))

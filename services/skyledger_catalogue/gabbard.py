@@ -1,4 +1,4 @@
-"""Draws a Gabbard diagram: the heights of each fragment's apogee and perigee, against its period."""
+"""Draws a Gabbard diagram: each fragment's apogee and perigee, against its period."""
 
 from collections.abc import Iterable
 from dataclasses import replace

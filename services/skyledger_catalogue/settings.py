@@ -23,7 +23,8 @@ class CatalogueSettings(Options):
     virtual machine starts."""
     orekit_budget_s: float = Field(default=10.0, ge=0)
     """The time that each worker gives to Orekit in any five minutes, besides starting Java. Orbits
-    that are left over stay as they were compiled. The default was chosen as a thirtieth of a core."""
+    that are left over stay as they were compiled. The default was chosen as a thirtieth of a
+    core."""
     orekit_orbit_s: float = Field(default=5.0, ge=0)
     """An orbit that Orekit would take longer than this over stays as it was compiled. The default
     was chosen, and allows three to seven days of a low orbit."""

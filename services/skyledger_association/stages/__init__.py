@@ -1,6 +1,7 @@
-"""The stages that adapt association to the runtime: `pair_gate`, and then `cluster`.
+"""The stages that adapt association to the runtime: `pair_gate`, `cluster` and `break_up`.
 
-Both flush through `set_aside`, which leaves out the tracks that `faults` finds to break a flush.
+The first two flush through `set_aside`, which leaves out the tracks that `faults` finds to break a
+flush.
 """
 
 from .break_up import BreakUpStage

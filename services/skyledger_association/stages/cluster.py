@@ -30,7 +30,7 @@ from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 from skyledger.runtime.stored_weather import use_stored_weather
 
-from ..confirmation import GatedPair, confirm
+from ..confirmation import EarlierObject, GatedPair, confirm
 from ..conflicts import FoundObject
 from ..lineage import LineageStep, identified, trace_lineage
 from ..markov import recluster
@@ -147,9 +147,11 @@ class ClusterStage(Stage):
         )
         seeds = {pool.index[key] for key in retried & event_ids.keys()}
         existing = [
-            (Estimate.of(one.orbit), members)
+            EarlierObject(
+                Estimate.of(one.orbit), members, not one.doubt and len(members) == len(one.members)
+            )
             for _, one in sorted(involved.items())
-            if (members := [pool.index[key] for key in sorted(one.members & event_ids.keys())])
+            if (members := frozenset(pool.index[key] for key in one.members & event_ids.keys()))
         ]
         clusters = self._cluster(gated_pairs, pool, state)
         found = confirm(pool, gated_pairs, clusters, existing, seeds, self._settings)
@@ -303,7 +305,10 @@ def _summary_of(event: TrackUncorrelated) -> _TrackSummary:
 def _object_of(
     found: FoundObject, pool: TrackPool, summaries: Mapping[str, _TrackSummary]
 ) -> _Object:
-    """The record of a new object. It takes a number that its labels agree on, but not from one of many."""
+    """The record of a new object, with the number of most of its labels.
+
+    One labelled track among unlabelled ones is not enough for that.
+    """
     members, estimate = found.hypothesis.members, found.hypothesis.solution.estimate
     keys = frozenset(pool.tracks[k].key for k in members)
     numbers = Counter(filter(None, (summaries[key].norad_id for key in keys)))

@@ -1,4 +1,7 @@
-"""The stages that write the catalogue's tables: `catalogue`, `archive` and `notify`."""
+"""The stages that write the catalogue's tables: `catalogue`, `archive` and `notify`.
+
+`catalogue` works through `fits` and `burn_alerts`, and `refine` sends it Orekit's orbits.
+"""
 
 from .archive import ArchiveStage
 from .catalogue import CatalogueStage

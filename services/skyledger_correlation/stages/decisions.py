@@ -53,7 +53,8 @@ class Decision(Record):
     decided_at_day: float = 0.0
     """If a fitted orbit took it, the start of that orbit's arc."""
     refused_by: tuple[str, ...] = ()
-    """The objects whose fits have thrown it out since its candidates last changed."""
+    """The objects whose fits have thrown it out, or whose orbits have let it go, since its
+    candidates last changed."""
 
 
 def decide(
@@ -102,6 +103,12 @@ def decide(
     elif refused_by == old.refused_by and _orbit_stands(old, observation.days, catalogue):
         attribution = old.attribution
     elif catalogue.orbits:
+        if (
+            refused_by == old.refused_by
+            and old.attribution
+            and old.attribution.method == "fitted-orbit"
+        ):
+            refused_by += (old.attribution.object_id,)  # or the track might come and go for ever
         barred = {name for name in refused_by if refused_by.count(name) >= _MAX_REFUSALS}
         if attribution := follow(observation, gated, catalogue, barred):
             decided_at_day = catalogue.orbits[attribution.object_id].first_day

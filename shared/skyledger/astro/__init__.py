@@ -8,6 +8,7 @@ is a float (`days`, `epoch`, `start`, `end`) counts UTC days since 1970.
 - `frames`: rotations between GCRF, ITRF and TEME, and the motion of a ground station.
 - `apsides`, `ellipse` and `elements`: Keplerian geometry and equinoctial elements.
 - `lambert`: the orbit that joins two positions in a given time.
+- `refraction`: how far the atmosphere raises an elevation.
 - `sun_moon`: the positions of the Sun and Moon.
 - `space_weather` and `weather_forecast`: the solar flux and Ap that drive the atmosphere.
 """

@@ -11,10 +11,10 @@ from .arrays import Floats
 _SCALE_HEIGHT_M = 8400.0
 """The height over which the refractivity of dry air falls by e, at 15 °C."""
 _RADIO_SCALE_HEIGHT_M = 7350.0
-"""The same for radio waves, from ITU-R P.453."""
+"""The same for radio waves, in the standard radio atmosphere."""
 _RADIO_FACTOR = 315 / 282
 """Radio waves bend more than light, by the ratio of the refractivities at sea level. The first is
-the global mean of ITU-R P.453, and the second is that of Bennett's 10 °C and 1,010 hPa."""
+that of the standard radio atmosphere, and the second is that of Bennett's 10 °C and 1,010 hPa."""
 _MIN_ELEVATION_DEG = -1.0
 """Bennett's formula turns over below about this, so lower elevations are refracted as it is."""
 
@@ -22,7 +22,7 @@ _MIN_ELEVATION_DEG = -1.0
 def refraction_rad(elevations_rad: Floats, sensor: Sensor) -> Floats:
     """Return how far refraction has raised each of these apparent elevations.
 
-    This is the formula of Bennett (1982), scaled to the sensor's height. The day's weather changes
+    This is Bennett's formula, scaled to the sensor's height. The day's weather changes
     the result by about a tenth, which is left to the unknown bias in elevation.
     """
     elevations_deg = np.maximum(np.degrees(elevations_rad), _MIN_ELEVATION_DEG)

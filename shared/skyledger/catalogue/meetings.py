@@ -31,7 +31,8 @@ class Meeting(NamedTuple):
     """The position and velocity just before it, in GCRF."""
     delta_v_m_s: Floats
     difference_chi2: float
-    """χ² in six degrees of freedom of the two states there, which is small if they are one orbit."""
+    """χ² in six degrees of freedom of the two states there, which is small if they are one
+    orbit."""
 
     @property
     def size_m_s(self) -> float:

@@ -2,12 +2,12 @@
 
 - `track_geometry` puts a track's samples into GCRF, and `track_outliers` screens its angles.
 - `measurements` holds the measurement models, and reduces a track to a few independent terms.
-- `least_squares` fits an orbit to tracks, with a prior.
-- `element_set_errors` makes such a prior from an element set.
+- `parameters` defines an orbit's parameters and their prior, and `sensor_biases` a sensor's biases.
+- `least_squares` fits all those `unknowns` to tracks.
+- `element_set_errors` and `drag_prior` make a prior from an element set.
 - `element_set_tails` models the long tails of its errors, and `evidence` weighs tracks under them.
 - `gating` tests tracks against an orbit and its covariance.
-- `arc_extension` alternates gating and fitting, to gather all the tracks of one object.
-- `orekit_fit` refines the orbit that is published, through `orekit_bridge`.
+- `orekit_fit` refines the orbit that is published, with `orekit_model`, through `orekit_bridge`.
 - `tle_fit` turns a fitted orbit into an element set.
 - `settings` holds the settings that correlation and association share.
 

@@ -85,7 +85,7 @@ class Solution:
         return float(self.residuals @ self.residuals) + self.prior_chi2
 
     def _system(self) -> Floats:
-        """Return the tracks' equations and then the prior's, with the residuals as a last column."""
+        """Return the tracks' equations and the prior's, with the residuals as a last column."""
         residuals, slopes = self._prior_terms
         terms, count = self.design.shape
         system = np.zeros((terms + count, count + 1))
@@ -95,7 +95,7 @@ class Solution:
 
     @cached_property
     def _triangle(self) -> Floats:
-        """R of the system's QR factors, since the prior may be a million times wider than the fit."""
+        """R of the system, by QR since the prior may be a million times wider than the fit."""
         return qr_triangle(self._system())[: len(self.offsets)]
 
     @cached_property
@@ -137,7 +137,7 @@ class Solution:
         return gain > max(self.chi2 / 2, _FAR_CHI2)
 
     def after_short_step(self) -> "Solution | None":
-        """Return the solution one step on, or None if that step is too long for the linear model."""
+        """Return the solution one step on, or None if that is too far for the linear model."""
         if self.step_sigmas > _LINEAR_STEP_SIGMAS:
             return None
         step = self.step

@@ -35,7 +35,8 @@ _MAX_SAMPLES = 3
 """Orekit models this many samples of each kind in a track. The two models differ smoothly, so the
 difference is interpolated to the other samples, as a parabola."""
 _CONVERGENCE_SIGMAS = 0.02
-"""The fit ends at a step this small. Chosen below the usual effect of the two models' difference."""
+"""The fit ends at a step this small. Chosen below the usual effect of the two models'
+difference."""
 _MARGIN_DAYS = 1e-4
 """The ephemeris reaches this far beyond the samples, which is longer than any light time."""
 _SECONDS_PER_REVOLUTION = 0.02

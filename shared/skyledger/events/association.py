@@ -140,8 +140,8 @@ class Partner(Record):
     track_key: str
     loss: float
     """This is the least squared Mahalanobis distance between the observed and computed angular
-    rates. For a true pair it is χ² with two degrees of freedom. Two first orbits are compared in six
-    elements instead, and the loss is then the value in two degrees that is as rare.
+    rates. For a true pair it is χ² with two degrees of freedom. Two first orbits are compared in
+    six elements instead, and the loss is then the value in two degrees that is as rare.
     """
     regime: Label
     """This names the orbital regime in which the pair's orbit was found, or is `ranged`."""

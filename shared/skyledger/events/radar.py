@@ -41,8 +41,8 @@ class AntennaArray(Record):
     gains: tuple[tuple[float, float], ...] | None = None
     """Each antenna's voltages are divided by its complex gain, given as real and imaginary."""
     phase_sigma_deg: float = Field(default=3.0, ge=0, le=60)
-    """This is the standard deviation of each antenna's phase after that calibration. The default was
-    chosen for an array that is calibrated on a celestial source.
+    """This is the standard deviation of each antenna's phase after that calibration. The default
+    was chosen for an array that is calibrated on a celestial source.
     """
     dead_antennas: tuple[int, ...] = ()
     """These channels, counted from 0, are left out."""

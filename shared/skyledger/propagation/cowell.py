@@ -2,7 +2,7 @@
 
 It integrates the accelerations of `forces` in GCRF, and is compiled so that association can test
 many hypotheses. The method is a predictor-corrector of the Adams family for second-order equations,
-with variable steps and Newton's divided differences (Krogh 1974), so a step needs the perturbations
+with variable steps and Newton's divided differences, so a step needs the perturbations
 only once. There is no error control: the step follows the radius. Between steps, quintic Hermite
 interpolation is good to millimetres.
 """

@@ -49,7 +49,7 @@ def field_table() -> Floats:
     """Return the factors that `gravity_acceleration` applies to each V and W, by [m, n, factor].
 
     The first two are those of the recursion in n. The rest say what V and W add to x, to y and to
-    z, and gather the terms of eq. 3.33 in Montenbruck and Gill's "Satellite Orbits".
+    z. V and W are named as in Montenbruck and Gill's "Satellite Orbits".
     """
     field, table = _unnormalised_coefficients(), np.zeros((MAX_DEGREE + 2, MAX_DEGREE + 2, 8))
     for n in range(1, MAX_DEGREE + 2):

@@ -10,7 +10,7 @@ event passes through the other modules in this order:
 - `records` and `blobs` store the stage's state. `measurement_cache` and `pools` are kinds of state
   that several services share.
 - `stored_catalogue` reads the one catalogue from `catalogue_tables`, and `catalogue_changes` tells
-  a stage what is new in it.
+  a stage what is new in it. `stored_weather` does the like for the space weather.
 - `database`, `tables`, `bulk` and `migrations` are the SQL store under all of these.
 - `metrics`, `health` and `logs` report on the process, and `settings` configures it.
 """

@@ -95,7 +95,8 @@ class Stage(ABC):
     setting `max_wait_s` then does not apply.
     """
     flushes_last: ClassVar[bool] = False
-    """True if no other stage needs its work. Where stages take turns, it then waits for them all."""
+    """True if no other stage needs its work. Where stages take turns, it then waits for them
+    all."""
     keys_per_flush: ClassVar[int] = 500
     """The most keys in one call of `flush`. Choose it so that a call takes a few seconds at most,
     as the default was, since the shard stays locked meanwhile.

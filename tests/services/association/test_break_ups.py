@@ -1,4 +1,4 @@
-"""Break-ups, on a cloud that another simulator made, and Gabbard diagrams of that and a real one."""
+"""Break-ups, on a cloud that another simulator made, and Gabbard diagrams."""
 
 from datetime import datetime
 

@@ -57,7 +57,7 @@ def test_three_real_passes_update_a_low_perigee_better_than_a_plain_sgp4_fit(dat
 
 
 def test_the_users_space_weather_sets_the_density_whenever_it_arrives(tmp_path):
-    """The true flux was about 150 sfu. At 70, NRLMSISE-00's density there is several times lower."""
+    """The true flux was about 150 sfu. At 70, the density there is several times lower."""
     quiet = tmp_path / "quiet.csv"
     days = (from_days(FIRST_DUSK + k) for k in range(-60, 60))
     quiet.write_text("DATE,AP_AVG,F10.7_OBS\n" + "".join(f"{day:%Y-%m-%d},4,70\n" for day in days))

@@ -4,4 +4,5 @@
 - `tdm` turns a segment into samples, and writes tracks as TDM.
 - `iod`, `mpc` and `observation_table` read files that have one observation a line.
 - `observations` defines what those three yield, which ingest then groups into tracks.
+- `labels` reads what an observer called the object.
 """

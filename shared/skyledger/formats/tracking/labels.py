@@ -8,7 +8,9 @@ from skyledger.formats.element_sets.tle import parse_catalogue_number
 LABEL_LOG_ODDS = math.log(100)
 """What a label adds to the log odds of the object that it names. It was chosen on the assumption
 that about one label in a hundred is wrong. A label never stands in for a fit."""
-_NO_NAME = re.compile(r"(UNK(NOWN|N)?|UNID(ENTIFIED)?|UCT|UFO|TBD|TBA|N/?A|NONE|0+|9{5,}|\W*)")
+_NO_NAME = re.compile(
+    r"UNK(NOWN|N)?|UNID(ENTIFIED)?|UCT|TB[AD]|N/?A|NONE|OBJECT|TARGET|SAT(ELLITE)?|0+|9{5,}|\W*"
+)
 """What observers write for an object that they could not name."""
 
 
