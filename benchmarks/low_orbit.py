@@ -94,6 +94,8 @@ def main():
             [Counter(map(truth.get, row["track_ids"])) for row in rows],
             first_s or seconds,
         )
+        numbered = ((row["norad_id"], row["track_ids"]) for row in rows if row["norad_id"])
+        wrong = sum(truth[name] != str(number) for number, names in numbered for name in names)
         best = Counter()
         for one in members:
             best |= one
@@ -104,7 +106,8 @@ def main():
             f"{count:,} objects, {len(truth):,} tracks: {seconds:.0f} s, {seconds / first_s:.1f} x "
             f"the first, {peak_mib:.0f} MiB. {recovered:.1%} of the withheld objects' tracks "
             f"recovered, {sum(len(one) > 1 for one in members)} of {len(rows):,} objects mixed, "
-            f"{len(rows) - len(best)} duplicated, {false_alerts} false burns or break-ups.",
+            f"{len(rows) - len(best)} duplicated, {wrong} tracks given to a wrong number, "
+            f"{false_alerts} false burns or break-ups.",
             flush=True,
         )
 

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from skyledger.astro.time import to_days
+from skyledger.propagation.cowell import integrate
 from tests.support.command import export, skyledger
 from tests.support.radar import crossing, recording, rms_errors, sensors_file
 from tests.support.radar_paper import CASES, INSIDE_99
@@ -19,6 +21,9 @@ from .measure import reference_data
 
 _SNRS_DB = (3, 4, 5, 6, 12, 20, 30, 45)
 _WRONG_LOBE_DEG = 2.0  # half of the 4.2° between the closest grating lobes
+# The estimate for the first observation in Table 3 of the paper, and its sigmas in m and m/s.
+_PUBLISHED_STATE_KM = (-3209.7443, -3748.5092, 4849.5830, 2.34557, 4.89947, 5.32026)
+_PUBLISHED_SIGMAS = (14.0, 15.9, 21.6, 1.61, 1.07, 0.55)
 _ANGLE_SOURCES = {
     "beams": {"voltages": False},
     "antennas": {"voltages": True},
@@ -59,7 +64,24 @@ def print_detection(seeds):
         print(line, flush=True)
 
 
+def print_published_first_orbit():
+    """What the paper's own Table 3 implies for its first case, a day after the pass."""
+    case, days = CASES[0], to_days(CASES[0].epoch)
+    true, published = (
+        integrate(np.append(np.array(state_km) * 1e3, [0.02, 0.02]), days, days, days + 1).at(
+            days + 1
+        )
+        for state_km in (case.state_km, _PUBLISHED_STATE_KM)
+    )
+    print(
+        f"The paper's estimate is {np.linalg.norm((published[0] - true[0])[:3]) / 1e3:.0f} km out "
+        f"after 24 hours, where its sigmas, if uncorrelated, give "
+        f"{np.linalg.norm(true[1][:3, :6] * _PUBLISHED_SIGMAS) / 1e3:.0f} km"
+    )
+
+
 def print_orbits(seeds):
+    print_published_first_orbit()
     for name, options in _ANGLE_SOURCES.items():
         for number, case in enumerate(CASES, 1):
             runs = [in_temporary_folder(case.trial, seed, **options) for seed in seeds]
@@ -67,7 +89,8 @@ def print_orbits(seeds):
             print(
                 f"{name}, observation {number}: median {np.median(errors_m):.0f} m (published: "
                 f"{case.paper_error_m} m), {np.mean(chi2 < INSIDE_99):.0%} inside the 99 % "
-                f"ellipsoid, {np.median(next_day_m) / 1e3:.1f} km after 24 hours",
+                f"ellipsoid, {np.median(next_day_m) / 1e3:.1f} km after 24 hours, and "
+                f"{np.mean(next_day_m < 35e3):.0%} under 35 km",
                 flush=True,
             )
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
+from skyledger.astro.frames import teme_to_gcrf
 from skyledger.astro.time import to_days
 from skyledger.catalogue.catalogue import Catalogue
 from skyledger.catalogue.meetings import closest_times
@@ -37,6 +38,9 @@ one."""
 _MAX_PLANE_ANGLE_RAD = 0.25
 """Orbits whose planes differ by more are not compared. It is what that speed does in low orbit, and
 as much again for a week of their different precession."""
+_MAX_PLANE_MISS_RAD = 0.01
+"""An object is not propagated to an origin that is further than this from its mean plane. It was
+chosen as several times a month's error of the node's secular rate."""
 _MODEL_SIGMA_M = 200.0
 """Added to each position's sigma, for the curve of a long error along the track. It was chosen."""
 _MAX_SIGMA_M = 10_000.0
@@ -55,8 +59,8 @@ _SEARCH_OBJECTS = 30
 chosen to keep the work in proportion to the size of a cloud."""
 _NODE_STRIDE = 6
 """A trajectory keeps one node in this many, which interpolate to a few metres."""
-_CACHED_TRAJECTORIES = 100
-"""Chosen to hold a few searches' objects in about 150 MB."""
+_CACHED_TRAJECTORIES = 60
+"""Chosen to hold a few searches' objects in about 100 MB."""
 _PARENT_REACH_M = 2000e3
 """An element set is tested as the parent if it puts its object this near. It only saves time."""
 _PARENT_INFLATION = 2.0
@@ -91,6 +95,15 @@ class NewObject:
 
     def covers(self, days: float) -> bool:
         return self.start <= days <= self.first_day and _trajectory_of(self) is not None
+
+    def may_pass(self, origin: "Origin") -> bool:
+        """Whether its plane comes near the origin. This needs no trajectory."""
+        epoch, inclination, node, rate = self.plane
+        node += rate * (origin.days - epoch)
+        sine = math.sin(inclination)
+        pole = sine * math.sin(node), -sine * math.cos(node), math.cos(inclination)
+        position = origin.state[:3] @ teme_to_gcrf(origin.days)
+        return bool(abs(position @ pole) < _MAX_PLANE_MISS_RAD * np.linalg.norm(position))
 
     @cached_property
     def plane(self) -> tuple[float, float, float, float]:
@@ -147,7 +160,7 @@ class Cloud(NamedTuple):
 def members_of(origin: Origin, objects: Sequence[NewObject], sigmas: float) -> dict[str, Floats]:
     """The velocity of each of these objects that passes through the origin, within the gate."""
     found = {}
-    for one in (one for one in objects if one.covers(origin.days)):
+    for one in (one for one in objects if one.may_pass(origin) and one.covers(origin.days)):
         (state,), (covariance,) = one.at(np.array([origin.days]))
         gap = state - origin.state
         design = np.column_stack([np.eye(3), -gap[3:]])
@@ -211,7 +224,16 @@ def _meetings(one: NewObject, other: NewObject, sigmas: float) -> Iterator[float
 
 def find_clouds(objects: Sequence[NewObject], settings: AssociationSettings) -> Iterator[Cloud]:
     """Yields each cloud of enough fragments among these objects. No two share a fragment."""
-    objects, sigmas = sorted(objects, key=lambda one: one.plane[1:3]), settings.track_gate_sigmas
+
+    def neighbours_together(one: NewObject) -> tuple[float, float]:
+        epoch, inclination, node, rate = one.plane
+        return inclination // _MAX_PLANE_ANGLE_RAD, (node + rate * (latest - epoch)) % math.tau
+
+    latest, sigmas = (
+        max((one.first_day for one in objects), default=0.0),
+        settings.track_gate_sigmas,
+    )
+    objects = sorted(objects, key=neighbours_together)  # so that their trajectories stay cached
     planes, left = np.array([one.plane for one in objects]), np.ones(len(objects), bool)
     for index, one in enumerate(objects):
         cosines = _plane_cosines(planes, index, one.first_day)

@@ -145,7 +145,7 @@ def _write_tracklets(folder: Path, truth: Truth, random: np.random.Generator) ->
 
 def _write_radar_tracks(folder: Path, truth: Truth, random: np.random.Generator) -> None:
     """Write one TDM of the ordinary radar's tracks, and note their objects in `truth`."""
-    tracks = []
+    tracks: list[Track] = []
     for one in _seen_by("ranged", truth.objects):
         for track in radar_tracks(one.trajectory, END - _RANGED_DAYS, END, random):
             tracks.append(track.model_copy(update={"track_id": f"R{len(tracks) + 1:05d}"}))

@@ -31,7 +31,7 @@ def print_explanation(name: str, home: Path | None, settings: Settings) -> None:
 
 
 def _print_entry(entry: CatalogueObject) -> None:
-    label = entry.is_from_tracks and entry.norad_id and f"(labelled {entry.norad_id})"
+    label = f"(labelled {entry.norad_id})" if entry.is_from_tracks and entry.norad_id else None
     names = " ".join(
         filter(None, (entry.object_id, label, entry.name, entry.international_designator))
     )
