@@ -1,7 +1,7 @@
 """The break-up stage, which raises one alert for each cloud of new objects, and keeps it current.
 
 An object is examined while its fitted arc still reaches back to its first track. After that it
-stays in the alert that lists it, until it is withdrawn.
+stays in the alert that lists it.
 """
 
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -78,15 +78,21 @@ class _Published(Record):
     def fragments(
         self, velocities: Mapping[str, Floats], examined: Set[str], catalogue: Catalogue
     ) -> list[Fragment]:
-        """The fragments that were just found, and the earlier ones that were not examined."""
+        """The fragments that were just found, and the earlier ones that were not examined.
+
+        One that has been withdrawn gives way to its successor, such as its new catalogue number.
+        """
         earlier = self.standing.fragments if self.standing else ()
-        found = [
-            k for k in earlier if k.object_id not in examined and k.object_id in catalogue.orbits
-        ]
+        speeds_m_s = {
+            one.object_id: one.delta_v_m_s for one in earlier if one.object_id not in examined
+        }
+        for name, entry in catalogue.entries(speeds_m_s).items():
+            if entry.status == "withdrawn":
+                speeds_m_s |= dict.fromkeys(entry.successors, speeds_m_s.pop(name))
         for name, velocity in velocities.items():
-            speed_m_s = float(np.linalg.norm(velocity - self.parent_velocity))
-            found.append(Fragment(object_id=name, delta_v_m_s=round(speed_m_s, 1)))
-        return sorted(found, key=lambda one: one.object_id)[:MAX_FRAGMENTS]
+            speeds_m_s[name] = round(float(np.linalg.norm(velocity - self.parent_velocity)), 1)
+        names = sorted(speeds_m_s.keys() - {self.parent_id})[:MAX_FRAGMENTS]
+        return [Fragment(object_id=name, delta_v_m_s=speeds_m_s[name]) for name in names]
 
     def next_alert(self, alert_id: str, fragments: list[Fragment] | None) -> BreakUpAlert | None:
         """The alert that is due, if any. A better orbit of a known fragment is not worth one."""

@@ -201,11 +201,8 @@ class ClusterStage(Stage):
             else:
                 new = found[step.group]
                 doubt = new.doubt if old is None or old.doubt else None
-                if old and (old.members, not old.doubt, old.norad_id) == (
-                    new.members,
-                    not doubt,
-                    new.norad_id,
-                ):
+                same = old and old.members == new.members and old.norad_id == new.norad_id
+                if old and same and bool(old.doubt) == bool(doubt):
                     continue
                 revision = old.revision + 1 if old else 1
                 new = new.model_copy(update={"revision": revision, "doubt": doubt})

@@ -10,7 +10,7 @@ from skyledger_cli.settings import Settings
 from skyledger_cli.store import read_catalogue
 from tests.support.command import export, skyledger
 from tests.support.networks import Network
-from tests.support.tracking import alerts_in
+from tests.support.tracking import COMPILED_FITS, alerts_in
 
 FRAGMENTS = [f"F0{k}" for k in range(6)]
 
@@ -56,11 +56,19 @@ def test_one_alert_names_the_parent_and_the_time_and_grows_with_its_fragments(
     assert (tmp_path / "gabbard-13991.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_cloud_waits_for_its_parents_element_set(cloud, parent_file):
+def test_a_cloud_waits_for_its_parent_and_follows_a_fragment_that_is_catalogued(cloud, parent_file):
     cloud.run(early(cloud.tracks(FRAGMENTS[:3])))
     assert export("break-ups", cloud.home) == []
-    skyledger("run", parent_file, "--home", cloud.home)
+    skyledger("run", parent_file, "--home", cloud.home, env=COMPILED_FITS)
     assert [row["fragment_count"] for row in export("break-ups", cloud.home)] == [3]
+
+    # One fragment then gets an element set, under the number of its TLE export.
+    options = "--format", "tle", "--home", cloud.home
+    parent_file.write_text(skyledger("export", "objects", "--object", "SL-2", *options).stdout)
+    skyledger("run", parent_file, "--home", cloud.home, env=COMPILED_FITS)
+    (row,) = export("break-ups", cloud.home)
+    assert row["fragment_ids"] == ["270002", "SL-000001", "SL-000003"]
+    assert break_up_alerts(cloud.home) == ["initial", "update"]
 
 
 def test_the_real_cloud_of_cosmos_1408_has_the_two_arms_of_a_gabbard_diagram(data, tmp_path):

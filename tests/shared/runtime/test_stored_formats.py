@@ -6,7 +6,9 @@ change one: it stands for the stores that users already have.
 
 import gzip
 import lzma
+import re
 import sqlite3
+import tarfile
 from contextlib import closing
 from pathlib import Path
 
@@ -51,19 +53,33 @@ def test_a_stored_home_keeps_its_data_and_takes_more_input(dump, tmp_path):
 
 @pytest.mark.servers
 @pytest.mark.parametrize("dump", sorted(STORES.glob("*-postgresql.sql.xz")), ids=lambda p: p.name)
-def test_a_stored_deployment_ends_as_if_it_had_been_new(dump, deployment, one_sky):
+def test_a_stored_deployment_ends_as_if_it_had_been_new(dump, deployment, one_sky, tmp_path):
     """The release had three partitions, and the demo's sky less its element sets and two nights.
 
     So the stored tracks, streaks and radar passes must all be decided again in their new shards.
+    The rest of the input is from the release's own simulator, whose forces were a little different.
     """
     with psycopg.connect(deployment.database_url) as connection:
         connection.execute(lzma.decompress(dump.read_bytes()))
     deployment.env |= COMPILED_FITS
     assert len(export("tracks", env=deployment.env)) == 42
     deployment.serve("all")
-    rest = input_of(one_sky.folder, "element-sets.tle", "tracklets-2025030[34].tdm")
+    with tarfile.open(STORES / f"{dump.name[:4]}-later-input.tar.xz") as archive:
+        archive.extractall(tmp_path / "rest", filter="data")
+    rest = input_of(tmp_path / "rest", "element-sets.tle", "tracklets-2025030[34].tdm")
     skyledger("ingest", *rest, env=deployment.env, expect=3)
     deployment.wait_until_idle()
     found, expected = outcome(env=deployment.env)[0], one_sky.expected[0]
-    assert found["tracks"] == expected["tracks"]
-    assert found["rejects"] == expected["rejects"]
+    assert owners(found["tracks"]) == owners(expected["tracks"])
+    assert [reason for _, reason in found["rejects"]] == [
+        reason for _, reason in expected["rejects"]
+    ]
+
+
+def owners(tracks):
+    """The object of each track that the release's sky had. Generated ids are cut to their hour."""
+    return sorted(
+        (re.sub(r"(T\d\d)\d{4}\W.*", r"\1", track_id), re.sub(r"^RADAR.*", "RADAR", owner))
+        for track_id, (owner, _) in tracks.items()
+        if not re.fullmatch(r"R\d+", track_id)
+    )

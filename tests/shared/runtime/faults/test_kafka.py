@@ -44,12 +44,13 @@ def assert_each_event_took_effect_once(deployment):
     for stage in (one for one in STAGES if not one.idempotent):
         sent = sum(len(events[topic.name]) for topic in stage.reads)
         assert deployment.count(f"seen WHERE stage = '{stage.name}'") == sent, stage.name
-    alerts = len(events["alerts.manoeuvres"]) + len(events["alerts.reentries"])
+    alerts = sum(len(own) for name, own in events.items() if name.startswith("alerts."))
     assert deployment.count("alerts WHERE kind != 'new-object'") == alerts
     subjects = {
         "elements.screened": lambda e: e.element_set.epoch,
         "alerts.manoeuvres": lambda e: e.alert_id,
         "alerts.reentries": lambda _: None,
+        "alerts.break-ups": lambda e: e.alert_id,
         "radar.passes": lambda e: e.pass_id,
         "optical.streaks": lambda e: e.frame.checksum,
         "tracks.uncorrelated": lambda _: None,
