@@ -43,6 +43,8 @@ assumed along-track error of an element set."""
 _CONVERGED_SIGMAS = 0.02
 """The fit ends at a step this small. Chosen to leave no trace of the first guess that matters,
 since that guess depends on the order of the input."""
+_ONE_TRACK_CONVERGED_SIGMAS = 0.2
+"""A fit to one track ends sooner, since its first guess already fits that track."""
 _FIRST_STAGE_REVOLUTIONS = 5
 """A guess that rests on few tracks is first fitted to those within this many revolutions. It was
 chosen so that an element set's errors stay within some kilometres."""
@@ -102,7 +104,7 @@ class ArcChooser:
         """
         whole = self.fit(tracks)
         arc = (whole and self._without_outliers(whole)) or self._latest_arc(tracks)
-        while arc and (later := self._far_better_part(arc)):
+        while arc and len(arc.solution.tracks) > 1 and (later := self._far_better_part(arc)):
             arc = later
         if len(tracks) > 1 and (arc is None or len(arc.solution.tracks) == 1):
             earlier = self.fit(tracks[:-1])
@@ -228,7 +230,8 @@ def _solve(
         np.append(orbit.mean[:6], forces.mean[6:]),
         np.append(orbit.sigmas[:6], forces.sigmas[6:]),
     )
-    return fit(Prior(orbit.epoch, mean, sigmas), tracks, start, _CONVERGED_SIGMAS)
+    within_sigmas = _CONVERGED_SIGMAS if len(tracks) > 1 else _ONE_TRACK_CONVERGED_SIGMAS
+    return fit(Prior(orbit.epoch, mean, sigmas), tracks, start, within_sigmas)
 
 
 def _agrees(solution: Solution) -> bool:

@@ -4,6 +4,7 @@
 stages call this, but it knows nothing of the runtime or of SQL.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -178,7 +179,7 @@ def _track_residuals(
 
     def rms(kind: float, unit: float = 1.0) -> float | None:
         values = residuals[np.where(kinds == ACROSS, ANGLE, kinds) == kind] / unit
-        return round(float(np.sqrt(np.mean(values**2))), 3) if len(values) else None
+        return round(float(math.sqrt(values @ values / len(values))), 3) if len(values) else None
 
     return TrackResiduals(
         track_key=measured.key,

@@ -27,6 +27,8 @@ _ORBITS = Counter(
 )
 _BUDGET_PERIOD_S = 300.0
 """The budget is renewed evenly over this time. It is the default of `runtime.max_wait_s`."""
+_COARSE_SIGMA_M = 300.0
+"""Orekit's step would not show in a position that is less sure. Chosen as a hundred such steps."""
 _ORBITS_PER_FLUSH = 50
 """Chosen so that a flush takes some seconds."""
 
@@ -99,10 +101,8 @@ class RefineStage(Stage):
 
 
 def _is_due(entry: CatalogueObject) -> bool:
-    """One pass of a known object only nudges its element set, which Orekit would not improve."""
-    orbit = entry.orbit
-    return bool(
-        orbit
-        and orbit.fitted_by == "compiled"
-        and (len(orbit.residuals) > 1 or not entry.element_set)
-    )
+    """One pass is left alone if it only nudges an element set, or gives only a coarse orbit."""
+    if (orbit := entry.orbit) is None or orbit.fitted_by != "compiled":
+        return False
+    variance_m2 = sum(orbit.covariance[9 * axis] for axis in range(3))  # the diagonal of 8 × 8
+    return len(orbit.residuals) > 1 or (not entry.element_set and variance_m2 < _COARSE_SIGMA_M**2)

@@ -145,9 +145,11 @@ class Solution:
         changes[0] *= DAY_S * max(abs(one.days - self.prior.epoch) for one in self.tracks)
         if changes.max() > _LINEAR_STEP:
             return None
-        return replace(
+        moved = replace(
             self, offsets=self.offsets + step, residuals=self.residuals - self.design @ step
         )
+        moved.__dict__["root"] = self.root  # so short a step leaves the cached covariance as it is
+        return moved
 
     @property
     def degrees_of_freedom(self) -> float:
