@@ -15,6 +15,8 @@ from skyledger.estimation.gating import chi2_limit
 from skyledger.events import FittedOrbit, Manoeuvre
 from skyledger.events.alerts import ManoeuvreKind
 
+Span = tuple[datetime, datetime]
+"""The times of the first and the last sample of an arc."""
 _GREATEST_BURN_M_S = 100.0
 """The tracks are already known to be of one object, so this is the most that bridging may allow."""
 _GATE_SIGMAS = 4.5

@@ -36,7 +36,7 @@ from skyledger.events import (
 )
 
 from .arc_choice import Arc, ArcChooser, Guess, variance_factor
-from .burns import burns_between
+from .burns import Span, burns_between
 from .sensor_calibration import BiasEquations
 
 _MIN_DOUBTFUL_TRACKS = 3
@@ -69,6 +69,8 @@ class Maintained(NamedTuple):
     """Whether another element set might change it by more than its prior on the drag."""
     burns: tuple[Manoeuvre, ...] = ()
     biases: BiasEquations | None = None
+    spans: tuple[Span, ...] = ()
+    """The time that each arc covers, if the tracks were searched for burns."""
 
 
 def maintain(
@@ -93,10 +95,10 @@ def maintain(
     needs_prior = not arc.determined or len(arc.solution.tracks) == 1
     if len(arc.solution.tracks) < _MIN_CHECKED_TRACKS:
         return Maintained(orbit, needs_prior)
-    burns = tuple(burns_between(_arcs_up_to(orbit, tracks, chooser)))
-    return Maintained(
-        orbit, needs_prior, burns, BiasEquations.of(arc.solution, orbit.variance_factor)
-    )
+    arcs = _arcs_up_to(orbit, tracks, chooser)
+    biases = BiasEquations.of(arc.solution, orbit.variance_factor)
+    spans = tuple((one.first_epoch, one.state.epoch) for one in arcs)
+    return Maintained(orbit, needs_prior, tuple(burns_between(arcs)), biases, spans)
 
 
 def _guess_from(orbit: FittedOrbit) -> Guess:

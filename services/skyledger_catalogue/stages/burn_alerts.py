@@ -10,19 +10,20 @@ from skyledger.runtime.catalogue_tables import manoeuvres
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import State
 
-from ..burns import are_one_burn
+from ..burns import Span, are_one_burn
+from .fits import Fit
 
 
 def burn_alerts(
-    entries: Sequence[CatalogueObject], found: Mapping[str, Sequence[Manoeuvre]], state: State
+    entries: Sequence[CatalogueObject], fits: Mapping[str, Fit], state: State
 ) -> Iterator[ManoeuvreAlert]:
     """Yields what has changed for these objects, given the burns among their latest tracks."""
     records = state.records("burn-alerts", ManoeuvreAlert)
     published = records.read([entry.object_id for entry in entries])
     for entry in entries:
-        burns, old = found.get(entry.object_id, ()), published[entry.object_id]
-        if burns or old:
-            new = list(_changes(entry, burns, old, _from_element_sets(entry.object_id, state)))
+        fit, old = fits[entry.object_id], published[entry.object_id]
+        if fit.burns or old:
+            new = list(_changes(entry, fit, old, _from_element_sets(entry.object_id, state)))
             records.put(Entry(one.key, one, one.alert_id, one.revision) for one in new)
             yield from new
 
@@ -36,7 +37,7 @@ def _from_element_sets(object_id: str, state: State) -> list[ManoeuvreAlert]:
 
 def _changes(
     entry: CatalogueObject,
-    burns: Sequence[Manoeuvre],
+    fit: Fit,
     published: Sequence[ManoeuvreAlert],
     from_element_sets: Sequence[ManoeuvreAlert],
 ) -> Iterator[ManoeuvreAlert]:
@@ -46,13 +47,13 @@ def _changes(
     falls if one orbit now fits both sides of it, or if the object has lost one side.
     """
     names = {"object_id": entry.object_id, "norad_id": entry.norad_id or 0}
-    new, count = [burn.model_copy(update=names) for burn in burns], len(published)
+    new, count = [burn.model_copy(update=names) for burn in fit.burns], len(published)
     cases: list[tuple[str, ManoeuvreAlert | None, Manoeuvre | None]] = []
     for alert in published:
         burn = next((one for one in new if are_one_burn(one, alert.manoeuvre)), None)
         if burn:
             new.remove(burn)
-        elif alert.action != "retraction" and not _is_refuted(alert.manoeuvre, entry):
+        elif alert.action != "retraction" and not _is_refuted(alert.manoeuvre, entry, fit.spans):
             burn = alert.manoeuvre
         cases.append((alert.alert_id, alert, burn))
     cases += [(f"{entry.object_id}-tracks-{k}", None, one) for k, one in enumerate(new, count + 1)]
@@ -70,10 +71,7 @@ def _changes(
             )
 
 
-def _is_refuted(burn: Manoeuvre, entry: CatalogueObject) -> bool:
-    orbit = entry.orbit
-    return (
-        orbit is None
-        or not entry.first_epoch <= burn.previous_epoch < entry.last_epoch
-        or orbit.first_epoch < burn.previous_epoch
-    )
+def _is_refuted(burn: Manoeuvre, entry: CatalogueObject, spans: Sequence[Span]) -> bool:
+    if entry.orbit is None or not entry.first_epoch <= burn.previous_epoch < entry.last_epoch:
+        return True
+    return any(first < burn.previous_epoch and burn.epoch <= last for first, last in spans)

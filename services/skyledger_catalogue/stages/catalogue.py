@@ -116,7 +116,7 @@ class CatalogueStage(Stage):
         tracked = [entries[key][0] for key in fits if key in entries]
         return [
             *outputs,
-            *burn_alerts(tracked, {key: one.burns for key, one in fits.items()}, state),
+            *burn_alerts(tracked, fits, state),
         ]
 
 

@@ -13,6 +13,7 @@ from skyledger.runtime.stage import State
 from skyledger.runtime.stored_catalogue import StoredCatalogue
 
 from ..biases import record_biases
+from ..burns import Span
 from ..maintenance import maintain
 from ..sensor_calibration import BiasEquations
 from ..settings import CatalogueSettings
@@ -35,6 +36,7 @@ class Fit(Record):
     weather: str = "unknown"
     """A hash of the space weather along its arc."""
     burns: tuple[Manoeuvre, ...] = ()
+    spans: tuple[Span, ...] = ()
 
 
 def fit_orbits(
@@ -59,12 +61,14 @@ def fit_orbits(
 
     def refit(key: str) -> tuple[Fit, BiasEquations | None]:
         last = stored[key].orbit if key in stored else None
-        orbit, needs_prior, burns, biases = maintain(histories[key].recent, priors.get(key), last)
+        orbit, needs_prior, burns, biases, spans = maintain(
+            histories[key].recent, priors.get(key), last
+        )
         has_drag = bool(orbit and orbit.state.density)
         prior = hash_of(priors.get(key)) if needs_prior or has_drag else None
         weather = _hash_of_weather(orbit)
         return Fit(
-            inputs=inputs[key], prior=prior, orbit=orbit, weather=weather, burns=burns
+            inputs=inputs[key], prior=prior, orbit=orbit, weather=weather, burns=burns, spans=spans
         ), biases
 
     new = {key: refit(key) for key in short}  # these are mostly Python, which threads only slow

@@ -15,6 +15,9 @@ from .prediction import forecast_covariance_root
 
 OVERLAP_DAYS = 1.0
 """How far inside either arc the burn may lie. Chosen, since a night's tracks can fit both."""
+_OVERLAP_CHI2 = 6.0
+"""A meeting there must be better by this χ², or 20 to 1, than one between the arcs. After a burn
+across the plane, the two orbits meet again at every revolution."""
 _MAX_MEETING_SIGMA_M = 1500.0
 """The greatest mean sigma of the position at a meeting. It was chosen, since with more, satellites
 of one geostationary slot would seem to meet."""
@@ -82,7 +85,8 @@ def meeting_of(
     root, gaps = np.concatenate(roots, axis=2), other_states - states
     covariances = root[:, :3] @ root[:, :3].transpose(0, 2, 1)
     chi2, slips_s = closest_times(gaps, covariances, days)
-    best = int(chi2.argmin())
+    inside_an_arc = (days < start + OVERLAP_DAYS) | (days > end - OVERLAP_DAYS)
+    best = int(np.argmin(chi2 + _OVERLAP_CHI2 * inside_an_arc))
     whitened = np.linalg.lstsq(root[best], gaps[best])[0]
     meeting = Meeting(
         float(days[best] + slips_s[best] / DAY_S),

@@ -38,6 +38,8 @@ def test_an_orbit_from_beam_powers_beats_the_published_error_with_a_realistic_co
 
 def test_the_covariance_allows_for_errors_of_phase_calibration(tmp_path):
     options = {"voltages": True, "phase_error_deg": 3.0, "env": COMPILED_FITS}
+    for k in range(3):
+        (tmp_path / str(k)).mkdir()
     errors_m, chi2, _ = np.array(
         [CASES[1].trial(tmp_path / str(k), k, **options) for k in range(3)]
     ).T

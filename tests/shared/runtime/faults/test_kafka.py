@@ -64,7 +64,8 @@ def assert_each_event_took_effect_once(deployment):
         assert revisions, name
         for about, found in revisions.items():
             assert len(set(found)) == len(found), (name, about)
-            if name != "alerts.manoeuvres" and name != "alerts.reentries":  # they share a count
+            # Each of these shares its count with another topic.
+            if name not in ("alerts.manoeuvres", "alerts.reentries", "tracks.uncorrelated"):
                 assert max(found) == len(found), (name, about)
 
 
