@@ -104,5 +104,5 @@ def _is_due(entry: CatalogueObject) -> bool:
     """One pass is left alone if it only nudges an element set, or gives only a coarse orbit."""
     if (orbit := entry.orbit) is None or orbit.fitted_by != "compiled":
         return False
-    variance_m2 = sum(orbit.covariance[9 * axis] for axis in range(3))  # the diagonal of 8 × 8
-    return len(orbit.residuals) > 1 or (not entry.element_set and variance_m2 < _COARSE_SIGMA_M**2)
+    is_fine = orbit.position_sigma_m < _COARSE_SIGMA_M
+    return len(orbit.residuals) > 1 or (not entry.element_set and is_fine)

@@ -1,6 +1,5 @@
 """`skyledger explain`: prints the tracks and decisions that made an object."""
 
-import math
 from pathlib import Path
 
 from skyledger.errors import UsageError
@@ -57,7 +56,7 @@ def _print_manoeuvres(alerts: list[ManoeuvreAlert]) -> None:
 
 def _print_orbit(orbit: FittedOrbit) -> None:
     # The covariance is 8 × 8, stored by rows, so its diagonal is every ninth number.
-    sigma_m = math.sqrt(sum(orbit.covariance[9 * axis] for axis in range(3)))
+    sigma_m = orbit.position_sigma_m
     by = "Orekit" if orbit.fitted_by == "orekit" else "the compiled model"
     print(
         f"\nOrbit at {orbit.state.epoch:%Y-%m-%d %H:%M:%S} UTC, fitted by {by} to "

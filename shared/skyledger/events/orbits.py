@@ -96,6 +96,11 @@ class FittedOrbit(Record):
     """These are the sensors' biases that were fitted with the orbit, where its tracks show them."""
 
     @property
+    def position_sigma_m(self) -> float:
+        """The root sum of squares of the position's three sigmas, at the orbit's epoch."""
+        return math.sqrt(sum(self.covariance[8 * axis + axis] for axis in range(3)))
+
+    @property
     def angle_rms_arcsec(self) -> float | None:
         """The RMS angle residual on one axis, with every track weighted equally."""
         squares = [one.angle_arcsec**2 for one in self.residuals if one.angle_arcsec is not None]
