@@ -178,20 +178,26 @@ def _track_residuals(
     measured: TrackMeasurements, residuals: Floats, kinds: Floats
 ) -> TrackResiduals:
     """One track's RMS and mean residuals, observed less computed, with unknown biases left in."""
+    kinds = kinds.astype(np.intp)
+    counts, sums, squares = (
+        np.bincount(kinds, weights, len(_AXES)).tolist()
+        for weights in (None, residuals, residuals**2)
+    )
 
-    def rms(kind: float, unit: float = 1.0) -> float | None:
-        values = residuals[np.where(kinds == ACROSS, ANGLE, kinds) == kind] / unit
-        return round(float(math.sqrt(values @ values / len(values))), 3) if len(values) else None
+    def rms(unit: float, *among: float) -> float | None:
+        count = sum(counts[int(kind)] for kind in among)
+        total = sum(squares[int(kind)] for kind in among)
+        return round(math.sqrt(total / count) / unit, 3) if count else None
 
     return TrackResiduals(
         track_key=measured.key,
         track_id=measured.track.track_id,
-        angle_arcsec=rms(ANGLE, ARCSEC_RAD),
-        range_m=rms(RANGE),
-        range_rate_m_s=rms(RANGE_RATE),
+        angle_arcsec=rms(ARCSEC_RAD, ANGLE, ACROSS),
+        range_m=rms(1.0, RANGE),
+        range_rate_m_s=rms(1.0, RANGE_RATE),
         means={
-            name: round(float(residuals[kinds == kind].mean() / unit), 3)
+            name: round(sums[int(kind)] / counts[int(kind)] / unit, 3)
             for name, kind, unit in _AXES
-            if kind in kinds
+            if counts[int(kind)]
         },
     )

@@ -27,7 +27,7 @@ _ACROSS_SCALES = np.full(3, COASTING_SCALES[1])
 _UNIFORM_SIGMA_RAD = math.sqrt(math.tau)
 """A normal distribution with this sigma has the peak density of a uniform one round the orbit."""
 
-_REGIME_AXES_M = (8.4e6, 40e6, 45e6)
+_REGIME_AXES_M = np.array([8.4e6, 40e6, 45e6])
 """The semi-major axes that divide low orbit, the middle and eccentric orbits, the geostationary
 region, and all above it. The rows of the tables below are for these four."""
 _COMPANIONS = np.array([0.01, 0.01, 0.3, 0.01])
@@ -57,7 +57,7 @@ BACKGROUND = slice(2 * len(_DRIFT_SCALES), None)
 
 def clutter_mixture(model: ErrorModel, uncatalogued_fraction: float) -> tuple[Floats, Floats]:
     """Return the components' sigmas as `ErrorModel.mixture` does, and the log of their numbers."""
-    regime, count = np.digitize(model.axis_m, _REGIME_AXES_M), len(model.axis_m)
+    regime, count = _REGIME_AXES_M.searchsorted(model.axis_m, "right"), len(model.axis_m)
     widths_m, numbers = np.empty((count, 3, 5)), np.ones((count, 3))
     widths_m[:, 0], widths_m[:, 1] = _COMPANION_SIGMAS_RAD, _PLANE_SIGMAS_RAD
     widths_m[:, 2] = _BACKGROUND_SIGMAS_RAD[regime]

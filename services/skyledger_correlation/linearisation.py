@@ -59,18 +59,15 @@ def linearise(
     """Linearise a track about each element set, with its object early by the lead."""
     first, last = measured.geometry.days[0], measured.geometry.days[-1]
     span_s = max((last - first) * DAY_S, _MIN_ARC_S)
-    seconds = np.linspace(0, span_s, math.ceil(span_s / _NODE_GAP_S) + 1)
+    steps = math.ceil(span_s / _NODE_GAP_S)
+    seconds = np.arange(steps + 1) * (span_s / steps)
     times = (first + (seconds + leads_s[:, None]) / DAY_S).tolist()
-    motion_km = np.fromiter(
-        (
-            number
-            for one, own in zip(satellites, times, strict=True)
-            for time in own
-            for part in one.sgp4(JULIAN_DATE_OF_1970, time)[1:]
-            for number in part
-        ),
-        np.float64,
-    ).reshape(len(satellites), len(seconds), 2, 3)
+    numbers: list[float] = []
+    for satellite, own in zip(satellites, times, strict=True):
+        for time in own:
+            _, position_km, velocity_km_s = satellite.sgp4(JULIAN_DATE_OF_1970, time)
+            numbers += position_km + velocity_km_s
+    motion_km = np.array(numbers).reshape(len(satellites), len(seconds), 2, 3)
     node, node_rate, perigee, perigee_rate, motion_rate, inclination = np.array(
         [
             (one.nodeo, one.nodedot, one.argpo, one.argpdot, one.mdot, one.inclo)

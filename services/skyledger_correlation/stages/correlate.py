@@ -88,8 +88,10 @@ class CorrelateStage(Stage):
         stored = _stored_decisions(keys, state)
         candidates = stored_candidates(state.connection, {*to_decide} - {*to_gate})
         rows, regated = [], {}
-        for key in (key for key in keys if key in events):
-            event, observation = events[key], Observation.of(events[key].track)
+        # Preparing them all first keeps each step's code in the processor's cache.
+        observations = {key: Observation.of(events[key].track) for key in keys if key in events}
+        for key, observation in observations.items():
+            event = events[key]
             old = new = stored.get(key, Decision())
             if key in candidates and old.gated_event_id == event.id:
                 log_clutter = -math.inf if old.log_clutter is None else old.log_clutter

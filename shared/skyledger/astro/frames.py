@@ -81,17 +81,20 @@ def _slowly_varying_terms(interval: int) -> tuple[Floats, Floats, float]:
 def pole_and_angle(days: float) -> tuple[Floats, float]:
     """Return the matrix from GCRF to CIRS, and the Earth's rotation angle in radians."""
     celestial, _, ut1_days = _slowly_varying_terms(int(days * _INTERVALS_PER_DAY))
-    return celestial, float(erfa.era00(JULIAN_DATE_OF_1970, days + ut1_days))
+    return celestial, float(erfa.ufunc.era00(JULIAN_DATE_OF_1970, days + ut1_days))
 
 
 def gcrf_to_itrf(days: Floats) -> Floats:
     """Return the rotation matrix from GCRF to ITRF at each time."""
     celestial, polar, ut1_days = map(
         np.array,
-        zip(*(_slowly_varying_terms(int(day * _INTERVALS_PER_DAY)) for day in days), strict=True),
+        zip(
+            *(_slowly_varying_terms(int(day * _INTERVALS_PER_DAY)) for day in days.tolist()),
+            strict=True,
+        ),
     )
-    matrices: Floats = erfa.c2tcio(
-        celestial, erfa.era00(JULIAN_DATE_OF_1970, days + ut1_days), polar
+    matrices: Floats = erfa.ufunc.c2tcio(
+        celestial, erfa.ufunc.era00(JULIAN_DATE_OF_1970, days + ut1_days), polar
     )
     return matrices
 

@@ -3,7 +3,6 @@
 import math
 
 import erfa
-import numpy as np
 
 from .arrays import Floats, Vector, compiled
 
@@ -58,5 +57,5 @@ def cross_rows(u: Floats, v: Floats) -> Floats:
 
 def unit_rows(vectors: Floats) -> Floats:
     """Return each row divided by its length."""
-    units: Floats = vectors / np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
+    units: Floats = vectors / erfa.ufunc.pm(vectors)[:, None]
     return units

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats, Indices
+from skyledger.astro.arrays import Floats, compiled
 
 from .element_set_errors import DRAG_RELATIVE_SIGMA, ElementSetErrors, age_factor
 
@@ -28,10 +28,10 @@ ACROSS_SCALES = np.array([0.15, 0.6, 2.5, 10.0])
 
 CLASS_NAMES = ("low", "low, decaying", "low, decaying fast", "above 600 km", "high")
 """The classes of orbit, each with its own shares of the components."""
-_CLASS_AXES_M = (6.98e6, 8.4e6)
+_CLASS_AXES_M = np.array([6.98e6, 8.4e6])
 """The first three classes lie under 600 km, where most satellites thrust. The last begins at the
 usual limit of low orbit, 2,000 km."""
-_CLASS_MOTION_DOTS_REV_DAY2 = (1e-4, 3e-4)
+_CLASS_MOTION_DOTS_REV_DAY2 = np.array([1e-4, 3e-4])
 """The stated decay divides the first three. The last has twenty times the first's median error."""
 
 DRIFT_SHARES = np.array(
@@ -79,6 +79,12 @@ and their share as even odds."""
 _BURN_AGE_DAYS = 0.5
 """The typical time from an epoch to such a burn. It was tuned on the reference data's networks.
 With more, a neighbour that keeps its distance in the plane passes for the object after a burn."""
+_COMPONENT_SCALES = np.reshape(np.meshgrid(DRIFT_SCALES, ACROSS_SCALES, indexing="ij"), (2, -1))
+"""The mixture has a component for each pair of a scale of drift and a scale across the track."""
+_LOG_SHARES = np.log(DRIFT_SHARES[:, :, None] * ACROSS_SHARES[:, None]).reshape(
+    len(DRIFT_SHARES), -1
+)
+"""The logarithm of each one's share, by [class of orbit, component]."""
 
 
 class ErrorModel(NamedTuple):
@@ -101,8 +107,8 @@ class ErrorModel(NamedTuple):
         motion_rad_day = math.tau * errors.motion_rev_day
         rate = 1.5 * motion_rad_day * errors.axis_sigma_m
         drag = DRAG_RELATIVE_SIGMA * errors.motion_dot_rev_day2 * math.tau * errors.axis_m
-        by_height = np.digitize(errors.axis_m, _CLASS_AXES_M)
-        by_decay = np.digitize(errors.motion_dot_rev_day2, _CLASS_MOTION_DOTS_REV_DAY2)
+        by_height = _CLASS_AXES_M.searchsorted(errors.axis_m, "right")
+        by_decay = _CLASS_MOTION_DOTS_REV_DAY2.searchsorted(errors.motion_dot_rev_day2, "right")
         return cls(
             age_days,
             errors.axis_m,
@@ -133,30 +139,12 @@ class ErrorModel(NamedTuple):
 
         The two arrays hold the scales of each component.
         """
-        age, _, motion, _, along, rate, acceleration, across, _ = (one[:, None] for one in self)
-        floor_m = _PERIODIC_ERROR_M + _PERIODIC_ERROR_FRACTION * across
-        rate, acceleration = rate * drift_scales, acceleration * drift_scales
-        sigmas = np.empty((*rate.shape, PARAMETER_COUNT + OFFSET_COUNT))
-        sigmas[..., 0], sigmas[..., 1], sigmas[..., 2] = along * across_scales, rate, acceleration
-        sigmas[..., 3:7] = (across := across * across_scales)[..., None]
-        of_drift, of_height, of_across = _NOISE_FRACTIONS
-        drift_m = np.abs(age) * (rate + acceleration * np.abs(age))
-        height_m = (rate + 2 * acceleration * np.abs(age)) / (1.5 * motion)
-        across_m = floor_m + of_across * age_factor(age) * across
-        sigmas[..., 7] = _ALONG_PERIODIC_FACTOR * floor_m + of_drift * drift_m
-        sigmas[..., 8] = floor_m + of_height * height_m
-        sigmas[..., 9:11] = (across_m + of_drift * height_m)[..., None]
-        sigmas[..., 11:] = across_m[..., None]
-        return sigmas
+        return _sigmas(np.array(self), age_factor(self.age_days), drift_scales, across_scales)
 
     def mixture(self) -> tuple[Floats, Floats]:
         """Return the `sigmas` of every component, and the logarithm of each one's share."""
-        drift, across = (
-            one.ravel() for one in np.meshgrid(DRIFT_SCALES, ACROSS_SCALES, indexing="ij")
-        )
-        classes: Indices = self.orbit_class.astype(np.intp)
-        shares = DRIFT_SHARES[classes, :, None] * ACROSS_SHARES[classes, None, :]
-        return self.sigmas(drift, across), np.log(shares.reshape(len(classes), -1))
+        log_shares = _LOG_SHARES[self.orbit_class.astype(np.intp)]
+        return self.sigmas(*_COMPONENT_SCALES), log_shares
 
     def mixture_over_time(self) -> tuple[Floats, Floats]:
         """Return `mixture` with each component twice, the second time for a coasting object.
@@ -173,3 +161,26 @@ class ErrorModel(NamedTuple):
         coasting[..., 3:5] = np.hypot(sigmas[..., 3:5], (rate / (1.5 * motion))[..., None])
         shares = log_shares + math.log(1 - _COASTING_SHARE), log_shares + math.log(_COASTING_SHARE)
         return np.concatenate([sigmas, coasting], axis=1), np.concatenate(shares, axis=1)
+
+
+@compiled
+def _sigmas(models: Floats, growths: Floats, drift_scales: Floats, across_scales: Floats) -> Floats:
+    """`models` has a row for each field of `ErrorModel`, and `growths` are their `age_factor`."""
+    sigmas = np.empty((models.shape[1], len(drift_scales), PARAMETER_COUNT + OFFSET_COUNT))
+    of_drift, of_height, of_across = _NOISE_FRACTIONS
+    for k in range(len(sigmas)):
+        age, motion, along = abs(models[0, k]), models[2, k], models[4, k]
+        floor_m = _PERIODIC_ERROR_M + _PERIODIC_ERROR_FRACTION * models[7, k]
+        for c in range(len(drift_scales)):
+            rate, acceleration = models[5, k] * drift_scales[c], models[6, k] * drift_scales[c]
+            across, own = models[7, k] * across_scales[c], sigmas[k, c]
+            own[0], own[1], own[2] = along * across_scales[c], rate, acceleration
+            own[3] = own[4] = own[5] = own[6] = across
+            drift_m = age * (rate + acceleration * age)
+            height_m = (rate + 2 * acceleration * age) / (1.5 * motion)
+            across_m = floor_m + of_across * growths[k] * across
+            own[7] = _ALONG_PERIODIC_FACTOR * floor_m + of_drift * drift_m
+            own[8] = floor_m + of_height * height_m
+            own[9] = own[10] = across_m + of_drift * height_m
+            own[11] = own[12] = across_m
+    return sigmas

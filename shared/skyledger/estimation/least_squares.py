@@ -6,9 +6,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
@@ -46,9 +47,16 @@ _REGULARISATION = 1e-9
 """Keeps a matrix invertible when one track alone fixes a parameter. Any tiny value would do."""
 
 
+@cache
+def _upper_triangle(size: int) -> Floats:
+    return np.triu(np.ones((size, size)))
+
+
 def qr_triangle(matrix: Floats) -> Floats:
-    """Return R of the matrix's QR factors."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    """Return R of the matrix's QR factors. For a small matrix, numpy's own takes far longer."""
+    factors = lapack.dgeqrf(matrix)[0][: matrix.shape[1]]
+    triangle: Floats = factors * _upper_triangle(matrix.shape[1])[: len(factors)]
+    return np.ascontiguousarray(triangle)
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,7 @@ class Solution:
         terms, count = self.design.shape
         system = np.zeros((terms + count, count + 1))
         system[:terms, :count], system[:terms, count] = self.design, self.residuals
-        system[terms:, :count], system[terms:, count] = np.diag(slopes), -residuals
+        system[terms:].flat[:: count + 2], system[terms:, count] = slopes, -residuals
         return system
 
     @cached_property
@@ -101,18 +109,18 @@ class Solution:
     @cached_property
     def root(self) -> Floats:
         """A square root of the covariance of `offsets`."""
-        return np.asarray(np.linalg.inv(self._triangle[:, :-1]), np.float64)
+        return np.ascontiguousarray(lapack.dtrtri(self._triangle[:, :-1])[0])
 
-    @property
+    @cached_property
     def step(self) -> Floats:
         """The Gauss-Newton step from here."""
         step: Floats = self.root @ self._triangle[:, -1]
         return step
 
-    @property
+    @cached_property
     def step_sigmas(self) -> float:
         """The length of that step. Its square is the fall of χ² that the linear model expects."""
-        return float(np.linalg.norm(self._triangle[:, -1]))
+        return math.hypot(*self._triangle[:, -1].tolist())
 
     def orbit_step(self, limit: float = math.inf) -> Floats:
         """Return the step with the biases held, and a prior of this sigma on ex, ey, hx and hy."""
@@ -173,7 +181,7 @@ class Solution:
         """Yield each bias with its estimate, its sigma, and its sigma before the fit."""
         first = self.unknowns.first_bias
         for k, (key, prior_sigma) in enumerate(self.unknowns.bias_sigmas.items(), first):
-            sigma = prior_sigma * float(np.linalg.norm(self.root[k]))
+            sigma = prior_sigma * math.hypot(*self.root[k].tolist())
             yield key, self.estimate.biases[key], sigma, prior_sigma
 
     def bias_equations(self) -> Floats:
@@ -220,16 +228,13 @@ class _Problem:
             return None
         reduced = reduce_tracks(packed.rows, packed.starts, packed.terms, trajectory)
         partials, first_bias = reduced[:, :PARAMETER_COUNT], unknowns.first_bias
-        design = np.hstack(
-            [
-                partials @ estimate.state_and_jacobian[1],
-                density_design(partials, self._days, trajectory, estimate),
-            ]
-        )
-        design = np.hstack([design @ unknowns.root[:first_bias, :first_bias], self._by_biases])
+        by_density = density_design(partials, self._days, trajectory, estimate)
+        design = np.concatenate([partials @ estimate.state_and_jacobian[1], by_density], axis=1)
+        design = design @ unknowns.root[:first_bias, :first_bias]
+        design = np.concatenate([design, self._by_biases], axis=1)
         residuals = reduced[:, PARAMETER_COUNT] - self._by_biases @ offsets[first_bias:]
         residuals += self._model_errors
-        if not np.isfinite(design.sum() + residuals.sum()):
+        if not math.isfinite(design.sum() + residuals.sum()):
             return None
         return Solution(unknowns, self._tracks, offsets, design, residuals)
 

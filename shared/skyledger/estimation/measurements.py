@@ -42,6 +42,7 @@ WEIGHTS = 19  # this row's weight in each term of its component
 
 MAX_COMPONENT_TERMS = 3  # mean, slope and curvature
 MAX_TRACK_TERMS = 4 * MAX_COMPONENT_TERMS  # two angles, range and range rate
+_COMPONENT_KINDS = (ANGLE, ANGLE, RANGE, RANGE_RATE)
 PARAMETER_COUNT = 8  # six for the orbit, and the two force ratios
 _MIN_CURVATURE_SAMPLES = 6
 """A component with fewer samples has no curvature term. Chosen as two samples for each term."""
@@ -86,36 +87,27 @@ class TrackMeasurements:
         their own sigma. A component has a curvature term if it has `curvature_samples` or more.
         """
         geometry, sensor = TrackGeometry.of(track), track.sensor
-        components: list[tuple[float, Floats, Floats | float, Floats | float]] = []
-        if geometry.has_angles.any():
-            along, across, along_sigmas = geometry.angle_axes
-            zeros = np.where(geometry.has_angles, 0.0, np.nan)
-            components.append((ANGLE, zeros, along, along_sigmas))
-            components.append(
-                (ANGLE, zeros, across, geometry.angle_sigmas_rad[geometry.has_angles])
-            )
-        components.append((RANGE, geometry.ranges_m, 0.0, sensor.range_sigma_m or 0.0))
-        rate_sigmas = geometry.range_rate_sigmas_m_s[np.isfinite(geometry.range_rates_m_s)]
-        components.append((RANGE_RATE, geometry.range_rates_m_s, 0.0, rate_sigmas))
         sites = transmitters = np.hstack([geometry.sites_m, geometry.site_velocities_m_s])
         if sensor.transmitter:
             transmitters = np.hstack(station(sensor.transmitter, geometry.days)[:2])
-        blocks, terms = [], 0
-        for kind, values, axes, sigmas in components:
-            if (used := np.isfinite(values)).any():
-                block = np.zeros((used.sum(), WEIGHTS + MAX_COMPONENT_TERMS))
-                block[:, DAYS], block[:, VALUE] = geometry.days[used], values[used]
-                block[:, SITE:AXIS], block[:, TRANSMITTER:WEIGHTS] = sites[used], transmitters[used]
-                block[:, AXIS:VALUE], block[:, KIND], block[:, FIRST_TERM] = axes, kind, terms
-                sigmas = sigmas + np.zeros(len(block))
-                count = (
-                    MAX_COMPONENT_TERMS if len(block) >= curvature_samples else min(len(block), 2)
-                )
-                weights = _term_weights(geometry.days[used], sigmas, float(bias_sigmas), count)
-                block[:, WEIGHTS : WEIGHTS + weights.shape[1]] = weights
-                blocks.append(block)
-                terms += weights.shape[1]
-        return cls(track, geometry, np.concatenate(blocks), terms, float(geometry.days.mean()))
+        shape = len(_COMPONENT_KINDS), len(geometry.days)
+        values, sigmas, axes = np.full(shape, np.nan), np.empty(shape), np.zeros((*shape, 3))
+        if (seen := geometry.has_angles).any():
+            axes[0, seen], axes[1, seen], sigmas[0, seen] = geometry.angle_axes
+            values[:2, seen], sigmas[1] = 0.0, geometry.angle_sigmas_rad
+        values[2], sigmas[2] = geometry.ranges_m, sensor.range_sigma_m or 0.0
+        values[3], sigmas[3] = geometry.range_rates_m_s, geometry.range_rate_sigmas_m_s
+        rows, terms = _rows(
+            geometry.days,
+            sites,
+            transmitters,
+            values,
+            sigmas,
+            axes,
+            float(bias_sigmas),
+            curvature_samples,
+        )
+        return cls(track, geometry, rows, terms, float(geometry.days.sum()) / len(geometry.days))
 
     @property
     def residual_kinds(self) -> Floats:
@@ -139,6 +131,46 @@ class TrackMeasurements:
     @property
     def key(self) -> str:
         return self.track.key
+
+
+@compiled
+def _rows(
+    days: Floats,
+    sites: Floats,
+    transmitters: Floats,
+    values: Floats,
+    sigmas: Floats,
+    axes: Floats,
+    bias_sigmas: float,
+    curvature_samples: int,
+) -> tuple[Floats, int]:
+    """Return a row for each value that is not NaN, and the count of the terms that they make.
+
+    `values`, `sigmas` and `axes` are indexed by [component, sample].
+    """
+    rows = np.zeros((values.size, WEIGHTS + MAX_COMPONENT_TERMS))
+    own_days, own_sigmas, end, terms = np.empty(len(days)), np.empty(len(days)), 0, 0
+    for component, kind in enumerate(_COMPONENT_KINDS):
+        start = end
+        for k in range(len(days)):
+            if math.isfinite(values[component, k]):
+                own_days[end - start], own_sigmas[end - start] = days[k], sigmas[component, k]
+                row, end = rows[end], end + 1
+                row[DAYS], row[VALUE] = days[k], values[component, k]
+                row[KIND], row[FIRST_TERM] = kind, terms
+                for j in range(6):
+                    row[SITE + j], row[TRANSMITTER + j] = sites[k, j], transmitters[k, j]
+                for j in range(3):
+                    row[AXIS + j] = axes[component, k, j]
+        samples = end - start
+        if samples:
+            count = MAX_COMPONENT_TERMS if samples >= curvature_samples else min(samples, 2)
+            weights = _term_weights(own_days[:samples], own_sigmas, bias_sigmas, count)
+            for k in range(samples):
+                for term in range(count):
+                    rows[start + k, WEIGHTS + term] = weights[k, term]
+            terms += count
+    return rows[:end].copy(), terms
 
 
 @compiled

@@ -5,6 +5,7 @@ A bias is the recorded value less the true one, and is taken to be constant over
 
 from typing import Literal
 
+import erfa
 import numpy as np
 
 from skyledger.astro.arrays import Floats
@@ -72,7 +73,9 @@ def bias_partials(track: Track, geometry: TrackGeometry) -> list[tuple[BiasKey, 
         ("time", _stated_or(sensor.time_bias_sigma_s, time_sigma_s), -rates)
     ]
     for kind, sigma_rad, changes in angle_changes:
-        found.append((kind, sigma_rad, np.append(changes, np.zeros(len(rates) - len(changes)))))
+        found.append(
+            (kind, sigma_rad, np.concatenate([changes, np.zeros(len(rates) - len(changes))]))
+        )
     if len(range_rates):
         ones = np.zeros(len(rates))
         ones[len(angle_rates) : len(angle_rates) + len(range_rates)] = 1.0
@@ -111,7 +114,7 @@ def _angle_partials(
         sigmas_arcsec[0] = _stated_or(sensor.east_bias_sigma_arcsec, sigmas_arcsec[1])
 
     def on_axes(vectors: Floats) -> Floats:
-        return np.concatenate([np.einsum("ij,ij->i", vectors, axis) for axis in (along, across)])
+        return np.concatenate([erfa.ufunc.pdp(vectors, axis) for axis in (along, across)])
 
     changes = on_axes(first), on_axes(second)
     return [(kinds[k], sigmas_arcsec[k] * ARCSEC_RAD, changes[k]) for k in (0, 1)], on_axes(rates)

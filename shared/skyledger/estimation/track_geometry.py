@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 
 import erfa
 import numpy as np
 
-from skyledger.astro.arrays import Flags, Floats
+from skyledger.astro.arrays import Flags, Floats, compiled
 from skyledger.astro.constants import ARCSEC_RAD, DAY_S, LIGHT_SPEED_M_S
 from skyledger.astro.frames import station
 from skyledger.astro.refraction import refraction_rad
@@ -25,6 +26,14 @@ _FALLBACK_RATE_RAD_S = 1e-12
 """Added to each rate, so that an object at rest has a direction of motion. Any tiny value does."""
 _FALLBACK_POLE = np.array([0.0, 1e-3, 1.0])
 """That motion is about this axis, which is off the celestial pole so as to serve there too."""
+_ANGLES = ("right_ascension", "declination", "azimuth", "elevation")
+_ANGLE_BIASES = attrgetter(*(f"{name}_bias_arcsec" for name in _ANGLES))
+_NUMBERS = attrgetter(
+    *(f"{name}_deg" for name in _ANGLES),
+    *("angle_sigma_arcsec", "east_sigma_arcsec", "time_sigma_s"),
+    *("range_m", "range_rate_m_s", "range_rate_sigma_m_s"),
+)
+"""Reads a sample's numbers in one call, which is several times as quick as a call for each."""
 
 
 @dataclass(frozen=True)
@@ -62,44 +71,40 @@ class TrackGeometry:
         ours minus v_Earth / c, and an apparent one is ours plus v_site / c. Each sigma is the
         larger of the sample's and the sensor's.
         """
-        sensor = track.sensor
-
-        def column(name: str) -> Floats:
-            return np.array([getattr(sample, name) for sample in track.samples], dtype=np.float64)
-
-        days = np.array([to_days(sample.epoch) for sample in track.samples])
-        days -= sensor.time_bias_s / DAY_S
+        sensor, samples = track.sensor, track.samples
+        numbers = np.array(
+            [[np.nan if one is None else one for one in _NUMBERS(sample)] for sample in samples]
+        )
+        angles = np.radians(numbers[:, :4]) - np.multiply(_ANGLE_BIASES(sensor), ARCSEC_RAD)
+        right_ascensions, declinations, azimuths, elevations = angles.T
+        angle_sigmas, east_sigmas, time_sigmas, ranges, rates, rate_sigmas = numbers.T[4:]
+        days = np.array([to_days(one.epoch) for one in samples]) - sensor.time_bias_s / DAY_S
         sites, velocities, local_axes = station(sensor, days)
         if sensor.kind == "space-telescope":
-            sites, velocities = column("observer_position_m"), column("observer_velocity_m_s")
-        right_ascensions, declinations, azimuths, elevations = (
-            np.radians(column(f"{name}_deg")) - getattr(sensor, f"{name}_bias_arcsec") * ARCSEC_RAD
-            for name in ("right_ascension", "declination", "azimuth", "elevation")
-        )
+            sites = np.array([one.observer_position_m for one in samples])
+            velocities = np.array([one.observer_velocity_m_s for one in samples])
         if sensor.refracted_elevations:
             elevations -= refraction_rad(elevations, sensor)
         with np.errstate(invalid="ignore"):
-            from_ra_dec = erfa.s2c(right_ascensions, declinations)
-            local = erfa.s2c(np.pi / 2 - azimuths, elevations)
-        from_az_el = np.einsum("ni,nij->nj", local, local_axes) - velocities / LIGHT_SPEED_M_S
-        shift_m_s = (
-            earth_velocity_m_s(days.mean()) if sensor.angles == "astrometric" else -velocities
-        )
-        directions = np.where(
-            np.isnan(from_ra_dec), from_az_el, from_ra_dec + shift_m_s / LIGHT_SPEED_M_S
-        )
-        east_sigmas = np.maximum(column("east_sigma_arcsec"), sensor.angle_sigma_arcsec or 0.0)
+            from_ra_dec = erfa.ufunc.s2c(right_ascensions, declinations)
+            local = erfa.ufunc.s2c(np.pi / 2 - azimuths, elevations)
+        directions = erfa.ufunc.trxp(local_axes, local) - velocities / LIGHT_SPEED_M_S
+        if (is_ra_dec := np.isfinite(from_ra_dec)).any():
+            is_astrometric = sensor.angles == "astrometric"
+            shift_m_s = earth_velocity_m_s(days.mean()) if is_astrometric else -velocities
+            directions = np.where(is_ra_dec, from_ra_dec + shift_m_s / LIGHT_SPEED_M_S, directions)
+        east_sigmas = np.maximum(east_sigmas, sensor.angle_sigma_arcsec or 0.0) * ARCSEC_RAD
         return cls(
             days,
             sites,
             velocities,
             unit_rows(directions),
-            np.fmax(column("angle_sigma_arcsec"), sensor.angle_sigma_arcsec or np.nan) * ARCSEC_RAD,
-            np.fmax(column("time_sigma_s"), sensor.time_sigma_s),
-            column("range_m") - sensor.range_bias_m,
-            column("range_rate_m_s"),
-            np.fmax(column("range_rate_sigma_m_s"), sensor.range_rate_sigma_m_s or np.nan),
-            local_axes[:, 0] * east_sigmas[:, None] * ARCSEC_RAD,
+            np.fmax(angle_sigmas, sensor.angle_sigma_arcsec or np.nan) * ARCSEC_RAD,
+            np.fmax(time_sigmas, sensor.time_sigma_s),
+            ranges - sensor.range_bias_m,
+            rates.copy(),
+            np.fmax(rate_sigmas, sensor.range_rate_sigma_m_s or np.nan),
+            local_axes[:, 0] * east_sigmas[:, None],
             local_axes[:, 2],
         )._screened()
 
@@ -152,7 +157,7 @@ class TrackGeometry:
         rates = rates_of(seconds, directions)
         motion = rates + _FALLBACK_RATE_RAD_S * cross_rows(_FALLBACK_POLE, directions)
         across = unit_rows(cross_rows(directions, motion))
-        timing_sigmas_rad = np.linalg.norm(rates, axis=1) * self.time_sigmas_s[has_angles]
+        timing_sigmas_rad = erfa.ufunc.pm(rates) * self.time_sigmas_s[has_angles]
         return (
             cross_rows(across, directions),
             across,
@@ -160,12 +165,13 @@ class TrackGeometry:
         )
 
 
+@compiled
 def rates_of(seconds: Floats, rows: Floats) -> Floats:
     """Return the rate of each row, per second, by differences over a sliding window."""
-    if len(seconds) < 2:
-        return 0 * rows
-    half_window, index = max(len(seconds) // _RATE_WINDOW_DIVISOR, 1), np.arange(len(seconds))
-    before, after = np.maximum(index - half_window, 0), np.minimum(index + half_window, index[-1])
-    spans_s = seconds[after] - seconds[before]
-    rates: Floats = (rows[after] - rows[before]) / spans_s[:, None]
+    rates, count = np.zeros(rows.shape), len(seconds)
+    half_window = max(count // _RATE_WINDOW_DIVISOR, 1)
+    for k in range(count if count > 1 else 0):
+        before, after = max(k - half_window, 0), min(k + half_window, count - 1)
+        for j in range(rows.shape[1]):
+            rates[k, j] = (rows[after, j] - rows[before, j]) / (seconds[after] - seconds[before])
     return rates

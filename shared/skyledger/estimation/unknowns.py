@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.time import to_days
@@ -60,7 +61,7 @@ class Estimate:
         motion, ex, ey = self.parameters[:3]
         if not (motion > 0 and math.hypot(ex, ey) < _MAX_ECCENTRICITY):
             return None
-        if np.abs(self.corrections.log_factors).max(initial=0.0) > _MAX_LOG_FACTOR:
+        if max(map(abs, self.corrections.log_factors.tolist()), default=0.0) > _MAX_LOG_FACTOR:
             return None
         return integrate(self.state_and_jacobian[0], self.epoch, start, end, self.corrections)
 
@@ -107,7 +108,7 @@ class Unknowns:
 
     @cached_property
     def root(self) -> Floats:
-        """The matrix that turns offsets into the unknowns' own units."""
+        """The lower triangular matrix that turns offsets into the unknowns' own units."""
         count = len(self.intervals.log_factors)
         root = np.diag([*self.prior.sigmas, *[0.0] * count, *self.bias_sigmas.values()])
         if count:
@@ -145,7 +146,7 @@ class Unknowns:
         differences[5] = math.remainder(differences[5], math.tau)
         biases = [guess.biases.get(key, 0.0) for key in self.bias_sigmas]
         values = np.concatenate([differences, self.intervals.log_factors, biases])
-        offsets: Floats = np.linalg.solve(self.root, values)
+        offsets: Floats = lapack.dtrtrs(self.root, values, lower=True)[0]
         return offsets
 
 
@@ -170,8 +171,9 @@ def density_design(
     between the epoch and a time acts on all later times as one change of the initial state would.
     So differences of that change give the drag of each interval, with no further integration.
     """
-    if not len(ends := estimate.corrections.ends):
+    if not len(estimate.corrections.log_factors):
         return np.empty((len(partials), 0))
+    ends = estimate.corrections.ends
     inside = np.clip(ends, min(days.min(), estimate.epoch), max(days.max(), estimate.epoch))
     transitions = trajectory.at_each(inside)[1]
     changes = np.linalg.solve(transitions[:, :, :6], transitions[:, :, _DRAG:])[:, :, 0]

@@ -43,7 +43,7 @@ _STEP_GROWTH = 1.25
 """A step is at most this many times the last. Faster growth would magnify rounding errors."""
 _MIN_RADIUS_M = EARTH_RADIUS_M + 50e3
 """Below this radius the object has come down. Chosen well under the re-entry height of 80 km."""
-_INITIAL_NODES = 64
+_INITIAL_NODES = 32
 """The first size of the arrays of nodes, which double when full. It affects only speed."""
 
 
@@ -103,15 +103,20 @@ def integrate(
     if not math.isfinite(perigee_m):
         return None
     inputs = ForceInputs.around(float(epoch), start, end, perigee_m, corrections)
-    backward_s, backward = _integrate_one_way(state, -1.0, (epoch - start) * DAY_S, inputs)
-    forward_s, forward = _integrate_one_way(state, 1.0, (end - epoch) * DAY_S, inputs)
-    if not len(backward) or not len(forward):
-        return None
-    return Trajectory(
-        float(epoch),
-        np.concatenate([backward_s[:0:-1], forward_s]),
-        np.concatenate([backward[:0:-1], forward]),
-    )
+    seconds, nodes = _integrate(state, (epoch - start) * DAY_S, (end - epoch) * DAY_S, inputs)
+    return Trajectory(float(epoch), seconds, nodes) if len(nodes) else None
+
+
+@compiled
+def _integrate(
+    state: Floats, backward_s: float, forward_s: float, inputs: ForceInputs
+) -> tuple[Floats, Floats]:
+    """Return the times and nodes of both ways in order, or nothing if either fails."""
+    earlier_s, earlier = _integrate_one_way(state, -1.0, backward_s, inputs)
+    later_s, later = _integrate_one_way(state, 1.0, forward_s, inputs)
+    if not len(earlier) or not len(later):
+        return later_s[:0], later[:0]
+    return np.concatenate((earlier_s[:0:-1], later_s)), np.concatenate((earlier[:0:-1], later))
 
 
 @compiled

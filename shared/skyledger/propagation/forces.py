@@ -9,6 +9,7 @@ change there.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,13 @@ _PENUMBRA_RAD = 0.04
 Sun's diameter, because the integrator does not stop at the edge and needs a smooth force.
 """
 _NO_TABLES = np.empty((0, 1, 1, 1))
+_CACHED_SPANS = 256
+"""Chosen to hold the arcs of a month's fits. It affects only speed and memory."""
+
+
+@lru_cache(maxsize=_CACHED_SPANS)
+def _bodies_between(first_day: int, last_day: int) -> Floats:
+    return np.array([bodies_in_gcrf(day) for day in range(first_day, last_day + 1)])
 
 
 class ForceInputs(NamedTuple):
@@ -77,7 +85,7 @@ class ForceInputs(NamedTuple):
     ) -> "ForceInputs":
         """Gather the inputs for an arc that covers `epoch`, `start` and `end`."""
         first, last = math.floor(min(start, epoch)), math.floor(max(end, epoch))
-        bodies = np.array([bodies_in_gcrf(day) for day in range(first - 1, last + 3)])
+        bodies = _bodies_between(first - 1, last + 2)
         has_drag = perigee_m < MAX_DRAG_PERIGEE_M
         tables = daily_tables(daily_conditions(first, last)) if has_drag else _NO_TABLES
         matrix, angle = pole_and_angle(epoch)
