@@ -12,7 +12,7 @@ x-image: &image
   image: skyledger:local
   pull_policy: never
   user: "10001"
-  volumes: ["data:/data", "cache:/cache"]
+  volumes: ["data:/data", "cache:/cache", "./incoming:/incoming:ro"]
 
 x-service: &service
   <<: *image
@@ -89,8 +89,7 @@ services:
     command: [feeds]
     environment:
       <<: *environment
-      SKYLEDGER_FEEDS__FOLDERS: '["/data/incoming"]'
-      SKYLEDGER_FEEDS__SENSORS: /data/incoming/sensors.toml
+      SKYLEDGER_FEEDS__FOLDERS: '["/incoming"]'
 
   web:
     <<: *service
@@ -106,7 +105,7 @@ services:
   demo:
     <<: *image
     profiles: [demo]
-    command: [simulate, sky, --out, /data/incoming]
+    command: [simulate, sky, --out, /data/feeds/inbox]
 
   prometheus:
     image: prom/prometheus:v3.5.0

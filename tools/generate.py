@@ -9,6 +9,9 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from skyledger_cli.pipeline import build_stages
+from skyledger_cli.settings import Settings
+
 from . import manifests, tables
 from .schemas import schema_files
 
@@ -48,6 +51,8 @@ def generated_files() -> Iterator[tuple[str, str]]:
     workers = manifests.workers_in(ROOT / "docker-compose.yml")
     yield "deploy/kubernetes/services.yml", manifests.kubernetes_deployments(workers)
     yield _with_regions("deploy/prometheus/prometheus.yml", targets=manifests.targets(workers))
+    stages = (stage.name for stage in build_stages(Settings.model_construct()))
+    yield _with_regions("deploy/prometheus/rules.yml", stages=manifests.missing_stages(stages))
     yield _with_regions("pyproject.toml", packages=_root_packages(), services=_service_layer())
     yield _with_regions("docs/configuration.md", settings=tables.settings())
     yield _with_regions("docs/metrics.md", metrics=tables.metrics())

@@ -1,5 +1,6 @@
 """Builds Kubernetes' deployments and Prometheus's targets from the services of the Compose file."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from string import Template
 
@@ -37,3 +38,9 @@ def kubernetes_deployments(workers: Workers) -> str:
 
 def targets(workers: Workers) -> str:
     return f"      - names: [{', '.join(workers)}]\n"
+
+
+def missing_stages(names: Iterable[str]) -> str:
+    """Return the terms of the alert rule for a stage that no process reports."""
+    metric = "skyledger_progress_timestamp_seconds"
+    return "".join(f'      or absent({metric}{{stage="{name}"}})\n' for name in names)

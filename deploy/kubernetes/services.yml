@@ -23,7 +23,8 @@ spec:
           resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
-          livenessProbe: {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 10}
+          livenessProbe:  # five minutes of failure, since a busy library may delay the reply
+            {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 20, periodSeconds: 30, failureThreshold: 10}
           readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}
 ---
 apiVersion: apps/v1
@@ -50,7 +51,8 @@ spec:
           resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
-          livenessProbe: {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 10}
+          livenessProbe:  # five minutes of failure, since a busy library may delay the reply
+            {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 20, periodSeconds: 30, failureThreshold: 10}
           readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}
 ---
 apiVersion: apps/v1
@@ -77,7 +79,8 @@ spec:
           resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
-          livenessProbe: {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 10}
+          livenessProbe:  # five minutes of failure, since a busy library may delay the reply
+            {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 20, periodSeconds: 30, failureThreshold: 10}
           readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}
 ---
 apiVersion: apps/v1
@@ -104,7 +107,8 @@ spec:
           resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
-          livenessProbe: {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 10}
+          livenessProbe:  # five minutes of failure, since a busy library may delay the reply
+            {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 20, periodSeconds: 30, failureThreshold: 10}
           readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}
 ---
 apiVersion: apps/v1
@@ -131,7 +135,8 @@ spec:
           resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
-          livenessProbe: {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 10}
+          livenessProbe:  # five minutes of failure, since a busy library may delay the reply
+            {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 20, periodSeconds: 30, failureThreshold: 10}
           readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}
 ---
 apiVersion: apps/v1
@@ -158,7 +163,8 @@ spec:
           resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
-          livenessProbe: {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 10}
+          livenessProbe:  # five minutes of failure, since a busy library may delay the reply
+            {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 20, periodSeconds: 30, failureThreshold: 10}
           readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}
 ---
 apiVersion: apps/v1
@@ -185,7 +191,8 @@ spec:
           resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
-          livenessProbe: {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 10}
+          livenessProbe:  # five minutes of failure, since a busy library may delay the reply
+            {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 20, periodSeconds: 30, failureThreshold: 10}
           readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}
 ---
 apiVersion: apps/v1
@@ -212,5 +219,6 @@ spec:
           resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
-          livenessProbe: {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 10}
+          livenessProbe:  # five minutes of failure, since a busy library may delay the reply
+            {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 20, periodSeconds: 30, failureThreshold: 10}
           readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}

@@ -142,3 +142,73 @@ tests:
         severity: ticket
       exp_annotations:
         summary: w data is over three days old
+- name: WorkerLost fires for the sick one alone
+  interval: 1m
+  input_series:
+  - series: skyledger_progress_timestamp_seconds{stage="w", instance="a"}
+    values: 0+60x99
+  - series: skyledger_progress_timestamp_seconds{stage="w", instance="b"}
+    values: 0+60x70 stale
+  - series: skyledger_progress_timestamp_seconds{stage="well", instance="a"}
+    values: 0+60x99
+  alert_rule_test:
+  - eval_time: 90m
+    alertname: SkyledgerWorkerLost
+    exp_alerts:
+    - exp_labels:
+        stage: w
+        severity: ticket
+      exp_annotations:
+        summary: w has fewer workers than usual
+- name: WorkerUnhealthy fires for the sick one alone
+  interval: 1m
+  input_series:
+  - series: skyledger_liveness_faults{instance="w"}
+    values: 1x99
+  - series: skyledger_liveness_faults{instance="well"}
+    values: 0x99
+  alert_rule_test:
+  - eval_time: 90m
+    alertname: SkyledgerWorkerUnhealthy
+    exp_alerts:
+    - exp_labels:
+        instance: w
+        severity: page
+      exp_annotations:
+        summary: w has a dead thread or a stalled stage; restart it
+- name: ConsumerStuck fires for the sick one alone
+  interval: 1m
+  input_series:
+  - series: skyledger_lag_events{stage="w"}
+    values: 5x99
+  - series: skyledger_events_in_total{stage="w"}
+    values: 7x99
+  - series: skyledger_lag_events{stage="well"}
+    values: 5x99
+  - series: skyledger_events_in_total{stage="well"}
+    values: 0+9x99
+  alert_rule_test:
+  - eval_time: 90m
+    alertname: SkyledgerConsumerStuck
+    exp_alerts:
+    - exp_labels:
+        stage: w
+        severity: page
+      exp_annotations:
+        summary: w has input waiting, and takes none
+- name: TableStale fires for the sick one alone
+  interval: 1m
+  input_series:
+  - series: skyledger_table_stale{table="w"}
+    values: 1x99
+  - series: skyledger_table_stale{table="well"}
+    values: 0x99
+  alert_rule_test:
+  - eval_time: 90m
+    alertname: SkyledgerTableStale
+    exp_alerts:
+    - exp_labels:
+        table: w
+        severity: ticket
+      exp_annotations:
+        summary: The data has outrun the table w; run skyledger doctor

@@ -3,12 +3,13 @@
 This service is the only writer of the catalogue. In the order that data flows:
 
 - `stages` receives the events, and `storing` files them in the SQL `tables`.
-- `entries` builds an object's entry from its element sets and alerts.
+- `entries` builds an object's entry from its element sets and alerts, and `satcat` describes it.
 - `track_history` adds what its tracks say, and `maintenance` fits its orbit to those that
   `arc_choice` finds to agree. `burns` finds the manoeuvres between its arcs.
 - `status` names its state. `biases` turns the fits' residuals into a metric, and
   `sensor_calibration` combines their estimates of the sensors' biases.
-- `reader`, `browsing`, `explaining` and `alerts` read the tables.
+- `reader`, `browsing`, `explaining` and `alerts` read the tables. `rejects` keeps its own in
+  bounds, and `data_tables` warns when the data has outrun a table of physical data.
 - `export` writes them out as files, `gabbard` draws a break-up, and `web_backend` serves them
   to the web service.
 """

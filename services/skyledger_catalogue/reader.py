@@ -1,6 +1,7 @@
 """Reads the catalogue's tables for the commands, exports and web pages. Long results stream."""
 
 import re
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ from skyledger.events import (
 from skyledger.runtime import catalogue_tables
 
 from . import tables
+from .browsing import latest_data_times
 from .storing import column_time
 
 E = TypeVar("E", bound=Event)
@@ -34,6 +36,7 @@ _WITHDRAWN = select(catalogue_tables.objects.c.object_id).where(
 )
 # An attribution is in force unless it was retracted or its object was withdrawn.
 _IN_FORCE = tables.attributions.c.standing & tables.attributions.c.object_id.not_in(_WITHDRAWN)
+IS_CANDIDATE = catalogue_tables.objects.c.event.contains('"candidate":true')
 
 _ROWS_PER_FETCH = 1000
 """Chosen to hold a few megabytes of events at a time, while a long result streams."""
@@ -109,14 +112,31 @@ class CatalogueReader:
         query = self._select_events(tables.break_ups).where(columns.standing)
         return self._events(query.order_by(columns.epoch, columns.alert_id), BreakUpAlert)
 
-    def reentries(self) -> Iterator[CatalogueObject]:
-        """The objects that have a prediction, soonest first."""
+    def reentries(self) -> Iterator[tuple[CatalogueObject, bool]]:
+        """The objects that have a prediction, each with whether it has fallen.
+
+        Those to come are first, soonest first. The fallen follow, latest first. An object has
+        fallen if its status says so, or if its window ended before the catalogue's latest data.
+        """
+        latest_s = latest_data_times(self.connection, "source").get("catalogue", 0)
+        now_s = min(latest_s, time.time())  # one mistyped year must not bring them all down
         columns = catalogue_tables.objects.c
         query = self._select_events(catalogue_tables.objects).where(
             columns.reentry_epoch.is_not(None)
         )
-        query = query.order_by(columns.reentry_epoch, columns.norad_id)
-        return (update.entry for update in self._events(query, CatalogueUpdate))
+
+        def entries(query: Select[Any], *, fallen: bool) -> Iterator[tuple[CatalogueObject, bool]]:
+            for update in self._events(query, CatalogueUpdate):
+                entry, end = update.entry, update.entry.reentry and update.entry.reentry.window_end
+                is_past = bool(end and end.timestamp() < now_s)
+                if fallen == (is_past or entry.status == "re-entered"):
+                    yield entry, fallen
+
+        in_orbit = query.where(columns.status != "re-entered")
+        yield from entries(in_orbit.order_by(columns.reentry_epoch, columns.norad_id), fallen=False)
+        yield from entries(
+            query.order_by(columns.reentry_epoch.desc(), columns.norad_id), fallen=True
+        )
 
     def element_sets(self, latest: int | None = None) -> Iterator[ElementsScreened]:
         """The element sets by object and epoch, or only the `latest` so many, newest first."""
@@ -237,7 +257,6 @@ class CatalogueReader:
         )
         attributed = select(func.count(distinct(tables.attributions.c.track_key))).where(_IN_FORCE)
         new = in_use & catalogue_tables.objects.c.object_id.startswith("SL-")
-        unconfirmed = catalogue_tables.objects.c.event.contains('"candidate":true')
         return Totals(
             objects_by_status={row[0]: row[1] for row in by_status},
             element_sets=count(catalogue_tables.element_sets),
@@ -250,7 +269,7 @@ class CatalogueReader:
             tracks=count(tables.tracks),
             attributed_tracks=self.connection.scalar(attributed) or 0,
             new_objects=count(catalogue_tables.objects, new),
-            candidates=count(catalogue_tables.objects, new, unconfirmed),
+            candidates=count(catalogue_tables.objects, new, IS_CANDIDATE),
         )
 
     def _select_events(self, table: Table) -> Select[Any]:

@@ -10,7 +10,12 @@ def _stages(settings: Configuration) -> list[Stage]:
     from .stages import ArchiveStage, CatalogueStage, NotifyStage, RefineStage
 
     catalogue = settings.of(CatalogueSettings)
-    return [CatalogueStage(catalogue), ArchiveStage(), NotifyStage(), RefineStage(catalogue)]
+    return [
+        CatalogueStage(catalogue),
+        ArchiveStage(catalogue),
+        NotifyStage(),
+        RefineStage(catalogue),
+    ]
 
 
 CATALOGUE = Service(

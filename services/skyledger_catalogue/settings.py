@@ -1,12 +1,15 @@
 """The settings of the catalogue."""
 
-from pydantic import Field
+from typing import Self
 
+from pydantic import Field, model_validator
+
+from skyledger.events.base import NoradId
 from skyledger.options import Options
 
 
 class CatalogueSettings(Options):
-    """How the catalogue names an object's status, and how it fits orbits."""
+    """How the catalogue names statuses, fits orbits, keeps rejects and numbers exports."""
 
     manoeuvring_days: float = Field(default=60.0, gt=0, le=36_525)
     """An object's status is `manoeuvring` for this long after its last manoeuvre. The default was
@@ -28,3 +31,17 @@ class CatalogueSettings(Options):
     orekit_orbit_s: float = Field(default=5.0, ge=0)
     """An orbit that Orekit would take longer than this over stays as it was compiled. The default
     was chosen, and allows three to seven days of a low orbit."""
+    rejects_mib: float = Field(default=256.0, gt=0)
+    """The most text that the stored rejects may hold, beyond which the oldest are deleted. The
+    default was chosen, and holds about half a million refused element sets."""
+    first_export_number: NoradId = 270_000
+    """The start of the range from which a TLE or an OMM numbers an object that was found from
+    tracks. The US catalogue also numbers analyst objects from the default."""
+    last_export_number: NoradId = 339_999
+    """The end of that range. The default is the highest number that a TLE can hold."""
+
+    @model_validator(mode="after")
+    def _has_numbers(self) -> Self:
+        if self.first_export_number > self.last_export_number:
+            raise ValueError("first_export_number is above last_export_number")
+        return self

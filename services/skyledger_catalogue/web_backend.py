@@ -16,11 +16,13 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
 from skyledger.astro.apsides import apsis_heights_m
+from skyledger.astro.constants import DAY_S
 from skyledger.events import FrameMeasured, RadarPass, ReentryAlert, TrackMeasured
 from skyledger.runtime.shard import backlog_size
 
 from . import browsing
 from .alerts import read_alerts
+from .data_tables import table_warnings
 from .explaining import Explanation, explain_object
 from .export import rows
 from .export.request import Request, write_export
@@ -63,16 +65,19 @@ class CatalogueBackend:
 
     def totals(self) -> Row:
         """The catalogue's counts, each stage's backlog, and the times of the latest data."""
-        from skyledger.astro.frames import orientation_known_until
+        from skyledger.astro.earth_orientation import earth_orientation
 
         with self._reading() as reader:
+            warnings = table_warnings(reader.connection)
             sources = browsing.latest_data_times(reader.connection, "source")
+            sources["earth-orientation"] = round(earth_orientation().observed_until * DAY_S)
             return asdict(reader.totals()) | {
                 "backlogs": {
                     name: backlog_size(reader.connection, name) for name in self.stage_names
                 },
                 "sensors": browsing.latest_data_times(reader.connection, "sensor"),
-                "sources": sources | {"earth-orientation": orientation_known_until() * 86_400},
+                "sources": sources,
+                "warnings": warnings,
             }
 
     def objects(

@@ -10,7 +10,13 @@ from skyledger.errors import UsageError
 from skyledger.events import Event, Reject, VoltageBlock, WeatherUpdated
 from skyledger.formats.radar.sigmf import metadata_path
 from skyledger.formats.sensors import Sensors, read_sensors
-from skyledger_ingest import IngestSettings, read_file, read_reject
+from skyledger.runtime.received_sensors import all_sensors
+from skyledger_ingest import IngestSettings, read_file
+from skyledger_ingest.feeds.settings import FeedSettings
+from skyledger_ingest.retries import retry_rejects
+
+from .settings import Settings
+from .store import stored_rejects
 
 _REJECTS_SHOWN = 10
 """The most rejects that a summary lists, so that it fits on one screen."""
@@ -25,6 +31,16 @@ class Inputs:
     sensors: Sensors = field(default_factory=Sensors)
     rejects: Sequence[Reject] = ()
     """Earlier rejects, which `--retry-rejects` reads again."""
+    mended: list[str] = field(default_factory=list)
+    """The ids of those that have given events, as `events` finds them."""
+
+    def with_rejects(self, home: Path | None, settings: Settings) -> "Inputs":
+        """Add the stored rejects. If no sensors were given, they get those of the feeds."""
+        sensors, feeds = self.sensors, settings.of(FeedSettings)
+        if not sensors.known:
+            received = all_sensors(settings.feeds_folder(home), feeds.sensors)
+            sensors = replace(received, default=feeds.sensor)
+        return replace(self, sensors=sensors, rejects=stored_rejects(home, settings))
 
     @cached_property
     def files(self) -> list[Path]:
@@ -47,8 +63,7 @@ class Inputs:
                 path, settings, self.sensors, only_weather=path == self.space_weather
             )
             progress("ingest: files", done + 1, len(self.files))
-        for reject in self.rejects:
-            yield from read_reject(reject, settings, self.sensors)
+        yield from retry_rejects(self.rejects, settings, self.sensors, self.mended)
 
 
 def choose_sensors(path: Path | None, default: str | None) -> Sensors:

@@ -103,11 +103,10 @@ def run(
         from .commands.run import run_files
         from .inputs import Inputs, choose_sensors
         from .settings import load_settings
-        from .store import stored_rejects
 
         settings = load_settings(config)
-        rejects = stored_rejects(home, settings) if retry_rejects else []
-        inputs = Inputs(files or [], space_weather, choose_sensors(sensors, sensor), rejects)
+        inputs = Inputs(files or [], space_weather, choose_sensors(sensors, sensor))
+        inputs = inputs.with_rejects(home, settings) if retry_rejects else inputs
         raise typer.Exit(run_files(inputs, home, settings))
 
 
@@ -166,11 +165,10 @@ def ingest(
         from .commands.ingest import ingest_files
         from .inputs import Inputs, choose_sensors
         from .settings import load_settings
-        from .store import stored_rejects
 
         settings = load_settings(config)
-        rejects = stored_rejects(None, settings) if retry_rejects else []
-        inputs = Inputs(files or [], space_weather, choose_sensors(sensors, sensor), rejects)
+        inputs = Inputs(files or [], space_weather, choose_sensors(sensors, sensor))
+        inputs = inputs.with_rejects(None, settings) if retry_rejects else inputs
         raise typer.Exit(ingest_files(inputs, settings))
 
 

@@ -1,11 +1,11 @@
-"""Declares the commands that run until they are stopped."""
+"""Declares the commands of a live system: those that run until they are stopped, and its upkeep."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .arguments import Config, Files, Home, SensorName, SensorsFile, reporting
+from .arguments import Config, Files, Home, Out, SensorName, SensorsFile, reporting
 
 app = typer.Typer()
 Port = Annotated[
@@ -137,3 +137,32 @@ def listen(
         )
         known, settings = choose_sensors(sensors, sensor), load_settings(config, service=True)
         follow(lambda stop: radar_batches(stream, known, stop), home, settings)
+
+
+@app.command()
+def doctor(home: Home = None, config: Config = None) -> None:
+    """Check the settings, the store, the broker and the data tables, and say what to do.
+
+    It changes nothing. Exits 1 if it finds a fault.
+    """
+    with reporting():
+        from .commands.doctor import print_diagnosis
+
+        raise typer.Exit(print_diagnosis(home, config))
+
+
+@app.command()
+def backup(
+    out: Out,
+    home: Home = None,
+    wait_s: Annotated[
+        float, typer.Option(min=0, help="On Kafka, how long to wait for the stages to catch up.")
+    ] = 600.0,
+    config: Config = None,
+) -> None:
+    """Copy the store and the feeds' state to a new folder, while they are in use."""
+    with reporting():
+        from .commands.backup import write_backup
+        from .settings import load_settings
+
+        write_backup(out, home, load_settings(config), wait_s)

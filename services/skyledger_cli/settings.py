@@ -1,5 +1,6 @@
 """Reads every setting from a TOML file and from the environment."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from skyledger.runtime.database import postgresql_url
 from skyledger.runtime.logs import configure_logs
 from skyledger.runtime.service import Group
 from skyledger.runtime.settings import KafkaSettings, LogSettings, MetricsSettings, RuntimeSettings
+from skyledger_ingest.feeds.settings import FeedSettings
 
 from .pipeline import SERVICES
 
@@ -41,7 +43,7 @@ class Settings(_ServiceSettings):
     database_url: SecretStr | None = None
     """The URL of the PostgreSQL database, which `serve` needs, and `export` without `--home`."""
     orekit_data: DirectoryPath | None = None
-    """The path of your own copy of Orekit's data folder. Set it for current Earth orientation."""
+    """The path of your own copy of Orekit's data folder, in place of the installed one."""
     kafka: KafkaSettings = KafkaSettings()
     runtime: RuntimeSettings = RuntimeSettings()
     metrics: MetricsSettings = MetricsSettings()
@@ -71,6 +73,10 @@ class Settings(_ServiceSettings):
         changed = getattr(self, group).model_copy(update={"port": port})
         return self if port is None else self.model_copy(update={group: changed})
 
+    def feeds_folder(self, home: Path | None) -> Path | None:
+        """Return the folder of the feeds' state, if they have one."""
+        return self.of(FeedSettings).state_folder or (home / "feeds" if home else None)
+
     def database(self, otherwise: str) -> URL:
         """Return the URL of PostgreSQL. `otherwise` opens the error's message if there is none."""
         if self.database_url is None:
@@ -96,3 +102,12 @@ def load_settings(path: Path | None, *, service: bool = False) -> Settings:
     )
     use_data_folder(settings.orekit_data)
     return settings
+
+
+def unknown_variables() -> list[str]:
+    """Return the variables of the environment that start as ours do, and that nothing reads."""
+    known = {*Settings.model_fields, "config", "sensors"}
+    ours = (name for name in os.environ if name.upper().startswith("SKYLEDGER_"))
+    return sorted(
+        one for one in ours if one.lower().partition("_")[2].partition("__")[0] not in known
+    )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from sqlalchemy import Engine
+from sqlalchemy import URL, Engine
 from sqlalchemy.exc import DBAPIError
 
 from skyledger.errors import UsageError
@@ -38,14 +38,20 @@ def output_folder(folder: Path) -> Iterator[None]:
         ) from None
 
 
-@contextmanager
-def open_store(home: Path | None, settings: Settings) -> Iterator[Engine]:
-    """Open the store of a home. Without a home, open that of the deployment on Kafka."""
+def store_url(home: Path | None, settings: Settings) -> URL:
+    """Return the URL of a home's store. Without a home, return that of the deployment on Kafka."""
     url = home_url(home) if home else settings.database("give --home, or ")
     if home and not Path(url.database or "").is_file():
         raise UsageError(f"{home} holds no catalogue; `skyledger run` makes one")
+    return url
+
+
+@contextmanager
+def open_store(home: Path | None, settings: Settings) -> Iterator[Engine]:
+    """Open the store that `store_url` chooses."""
+    url = store_url(home, settings)
     with explaining_store_errors(str(home or url)):
-        engine = open_database(url)
+        engine = open_database(url, settings.runtime)
         try:
             yield engine
         finally:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from skyledger.formats.text.columns import print_table, printable
+from skyledger_catalogue.data_tables import table_warnings
 from skyledger_catalogue.export.rows import bias_rows, object_rows
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_catalogue.settings import CatalogueSettings
@@ -17,12 +18,12 @@ _ROWS_SHOWN = 10
 """The most rows in a table of the summary, so that it fits on one screen."""
 _NOUNS_BY_EVENT_TYPE = (
     ("elements-received", "element set"),
+    ("satcat-received", "SATCAT record"),
+    ("orientation-updated", "Earth-orientation table"),
     ("frame-received", "frame"),
     ("track-measured", "track"),
     ("radar-ranges", "range segment"),
 )
-_STALE_WEATHER_DAYS = 5
-"""Older space weather gets a warning. CelesTrak updates daily, so a fresh file gets none."""
 
 
 def print_input(tally: Tally, files: int, seconds: float) -> None:
@@ -78,6 +79,8 @@ def print_catalogue(reader: CatalogueReader) -> None:
     _print_reentries(reader, totals.predictions)
     if statuses.total() <= _ROWS_SHOWN:
         _print_reasons(reader)
+    for warning in table_warnings(reader.connection):
+        print(f"\n{textwrap.fill(f'Warning: {warning}', 100)}")
 
 
 def _print_tracked(reader: CatalogueReader) -> None:
@@ -112,24 +115,18 @@ def _print_biases(reader: CatalogueReader) -> None:
 
 
 def _print_reentries(reader: CatalogueReader, count: int) -> None:
-    soonest = [(e.name, e.reentry) for e in islice(reader.reentries(), _ROWS_SHOWN) if e.reentry]
-    if not soonest:
+    listed = list(islice(reader.reentries(), _ROWS_SHOWN))
+    # Those that have fallen are shown only if nothing is to come, as in a hindcast.
+    to_come = [entry for entry, fallen in listed if not fallen]
+    shown = [(e.name, e.reentry) for e in to_come or [entry for entry, _ in listed] if e.reentry]
+    if not shown:
         return
-    print("\nThe soonest re-entries (UTC):" if count > _ROWS_SHOWN else "\nRe-entries (UTC):")
+    heading = "The soonest re-entries" if count > len(shown) else "Re-entries"
+    print(f"\n{heading if to_come else 'Past re-entries'} (UTC):")
     print_table(
         ("object", "name", "re-entry", "90 % window from", "to"),
-        ((p.norad_id, name, p.reentry_epoch, p.window_start, p.window_end) for name, p in soonest),
+        ((p.norad_id, name, p.reentry_epoch, p.window_start, p.window_end) for name, p in shown),
     )
-    stale = [
-        p.weather_observed_until
-        for _, p in soonest
-        if (p.orbit_epoch.date() - p.weather_observed_until).days > _STALE_WEATHER_DAYS
-    ]
-    if stale:
-        print(
-            f"\nWarning: the space weather is observed only until {max(stale)}, so these are less"
-            "\ncertain than their windows. Give CelesTrak's latest SW-All.csv as --space-weather."
-        )
 
 
 def _print_reasons(reader: CatalogueReader) -> None:

@@ -1,7 +1,8 @@
 """Progress bars and counts for a person at a terminal."""
 
+import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
@@ -10,6 +11,13 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeE
 def counted(count: int, noun: str) -> str:
     """Return the count with its noun, such as `1 file` or `2,000 files`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def write_last_line(text: str) -> None:
+    """Write to standard error past any progress bar, and show the cursor that this has hidden."""
+    show_cursor = "\n\x1b[?25h" if os.isatty(2) else ""
+    with suppress(OSError):
+        os.write(2, f"{show_cursor}{text}\n".encode())
 
 
 @contextmanager

@@ -45,11 +45,11 @@ _TRIAL_BSTAR = 1e-6
 
 
 def element_sets_of(
-    simulated: SimulatedObject, random: np.random.Generator
+    simulated: SimulatedObject, random: np.random.Generator, end: float = END
 ) -> Iterator[tuple[ElementSet, bool]]:
     """Yield the object's element sets in order of epoch, each with whether it is an outlier."""
     assert simulated.norad_id
-    epochs = np.arange(START + _FIRST_EPOCH_DAYS, END, _EPOCH_STEP_DAYS)
+    epochs = np.arange(START + _FIRST_EPOCH_DAYS, end, _EPOCH_STEP_DAYS)
     epochs += random.uniform(-_EPOCH_JITTER_DAYS, _EPOCH_JITTER_DAYS, epochs.size)
     outlier_days = set(
         random.choice(epochs[_OUTLIER_CANDIDATES], simulated.outliers, replace=False)

@@ -13,14 +13,17 @@ from skyledger.events import (
     ElementSet,
     ElementsReceived,
     Event,
+    OrientationBulletin,
+    OrientationUpdated,
     RadarRanges,
     Reject,
+    SatcatReceived,
+    SatcatRecord,
     Track,
     TrackMeasured,
     WeatherUpdated,
 )
 from skyledger.events.base import as_text
-from skyledger.events.topics import TOPICS
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.space_weather import is_space_weather
 from skyledger.formats.text.decoding import (
@@ -33,7 +36,7 @@ from skyledger.formats.text.decoding import (
 )
 from skyledger.formats.text.limits import without_long_lines
 
-from .readers import InputRecord, RadarFormat, find_format, find_record_format
+from .readers import InputRecord, RadarFormat, find_format
 from .settings import STAGE, IngestSettings
 
 _EMPTY_REPLIES = ("no gp data found", "[]")  # CelesTrak's and Space-Track's
@@ -102,32 +105,6 @@ def _read_text_format(
         yield from (_to_event(item, name) for item in text_format.read(text, sensors, settings))
 
 
-def read_reject(reject: Reject, settings: IngestSettings, sensors: Sensors) -> Iterator[Event]:
-    """Try a reject again, and yield the events that it now gives, if any.
-
-    A later stage's reject gives back the event that the stage refused. A reject of ingest is parsed
-    again for tracks, which succeeds once their sensor is known. Its remaining faults become new
-    rejects only if it gave a track, so that a retry in vain adds nothing.
-    """
-    if not reject.payload_complete:
-        return
-    if reject.stage != STAGE and reject.payload.startswith("{"):
-        topic = TOPICS.get(reject.source.removeprefix("topic ").partition(",")[0])
-        with suppress(ValueError):
-            yield from [topic.decode(reject.payload)] if topic and not topic.binary else []
-        return
-    text_format = find_record_format(reject.payload)
-    items = list(text_format.read(reject.payload, sensors, settings)) if text_format else []
-    refusals = [item for item in items if isinstance(item, Refusal)]
-    tracks = [
-        item[1] for item in items if not isinstance(item, Refusal) and isinstance(item[1], Track)
-    ]
-    for track in tracks:
-        yield _track_event(track, reject.source, (reject.id,))
-    for refusal in refusals if tracks else ():
-        yield Reject.of(STAGE, reject.source, refusal.reason, refusal.payload)
-
-
 def _is_fits(path: Path) -> bool:
     with suppress(OSError, EOFError, zlib.error), open_decompressed(path) as stream:
         return stream.read(9) == b"SIMPLE  ="
@@ -148,11 +125,15 @@ def _to_event(item: tuple[str, InputRecord] | Refusal, name: str) -> Event:
     if isinstance(record := item[1], ElementSet):
         return ElementsReceived(element_set=record, source=source)
     if isinstance(record, Track):
-        return _track_event(record, source)
+        return track_event(record, source)
+    if isinstance(record, SatcatRecord):
+        return SatcatReceived(record=record, source=source)
+    if isinstance(record, OrientationBulletin):
+        return OrientationUpdated(bulletin=record)
     return WeatherUpdated(bulletin=record)
 
 
-def _track_event(track: Track, source: str, causes: tuple[str, ...] = ()) -> Event:
+def track_event(track: Track, source: str, causes: tuple[str, ...] = ()) -> Event:
     """Wrap a track in its event. An array radar's ranges, if alone, belong to one of its passes."""
     range_only = not any(
         sample.has_angles or sample.range_rate_m_s is not None for sample in track.samples

@@ -159,7 +159,7 @@ def _pass_events(
         frames=tuple(frames),
         strongest_beam_counts=tuple(counts.tolist()),
         source=source,
-    )
+    ).thinned_to_fit()
     ranges = [
         Sample(epoch=row.epoch, range_m=row.delay_s * LIGHT_SPEED_M_S / 2)
         for row in strongest

@@ -9,11 +9,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
-from skyledger.events import ElementSet, Event, Track, WeatherBulletin
+from skyledger.events import (
+    ElementSet,
+    Event,
+    OrientationBulletin,
+    SatcatRecord,
+    Track,
+    WeatherBulletin,
+)
+from skyledger.formats.earth_orientation import is_earth_orientation, read_earth_orientation
 from skyledger.formats.element_sets.omm import is_omm, read_omms
 from skyledger.formats.element_sets.tle import is_tle, read_tles
 from skyledger.formats.radar.beam_table import is_beam_table
 from skyledger.formats.radar.sigmf import is_sigmf
+from skyledger.formats.satcat import is_satcat, read_satcat
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.space_weather import is_space_weather, read_space_weather
 from skyledger.formats.text.decoding import Reading
@@ -30,7 +39,7 @@ from .radar import read_passes, read_voltages
 from .settings import IngestSettings
 from .tracks import tracks_of_observations, tracks_of_tdm
 
-InputRecord: TypeAlias = ElementSet | WeatherBulletin | Track
+InputRecord: TypeAlias = ElementSet | SatcatRecord | WeatherBulletin | OrientationBulletin | Track
 RecordReader: TypeAlias = Callable[[str, Sensors, IngestSettings], Reading[InputRecord]]
 
 
@@ -46,10 +55,7 @@ class RecordFormat:
 
 @dataclass(frozen=True)
 class RadarFormat:
-    """An array radar's format, whose reader takes the file's path and makes its own events.
-
-    The text of a reject has no path, so it is never read again as one of these.
-    """
+    """An array radar's format, whose reader takes the file's path and makes its own events."""
 
     name: str
     recognises: Callable[[str], bool]
@@ -57,7 +63,7 @@ class RadarFormat:
 
 
 def as_records(read: Callable[[str], Reading[InputRecord]]) -> RecordReader:
-    """Adapt a reader of element sets or space weather, which needs only the text."""
+    """Adapt a reader that needs only the text, such as one of element sets."""
     return lambda text, _sensors, _settings: read(text)
 
 
@@ -73,6 +79,10 @@ FORMATS: tuple[RadarFormat | RecordFormat, ...] = (
     # OMM comes before TLE, because Space-Track's OMMs quote the lines of the TLE.
     RecordFormat("OMM", is_omm, as_records(read_omms)),
     RecordFormat("TLE", is_tle, as_records(read_tles)),
+    RecordFormat("SATCAT", is_satcat, as_records(read_satcat)),
+    RecordFormat(
+        "IERS Earth orientation", is_earth_orientation, as_records(read_earth_orientation)
+    ),
     RecordFormat("TDM", is_tdm, lambda text, sensors, _settings: tracks_of_tdm(text, sensors)),
     RecordFormat("IOD", is_iod, as_tracks(read_iod)),
     RecordFormat("MPC", is_mpc, as_tracks(read_mpc)),
@@ -82,11 +92,5 @@ FORMATS: tuple[RadarFormat | RecordFormat, ...] = (
 
 
 def find_format(text: str) -> RadarFormat | RecordFormat | None:
-    """Return the first format that recognises a file's text, if any does."""
+    """Return the first format that recognises a text, if any does."""
     return next((row for row in FORMATS if row.recognises(text)), None)
-
-
-def find_record_format(text: str) -> RecordFormat | None:
-    """Return the first format of records that recognises a reject's text, if any does."""
-    rows = (row for row in FORMATS if isinstance(row, RecordFormat))
-    return next((row for row in rows if row.recognises(text)), None)

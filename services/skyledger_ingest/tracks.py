@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.errors import explain
 from skyledger.events import Sample, Sensor, Track
+from skyledger.events.base import MAX_CONTENT_BYTES
 from skyledger.events.tracks import MAX_SAMPLES
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.text.decoding import Reading, Refusal
@@ -37,16 +38,29 @@ def _make_tracks(
     A track with no id gets one from its sensor, its first epoch and its content.
     """
     tracks = []
-    for start in range(0, len(samples), MAX_SAMPLES):
-        part = tuple(samples[start : start + MAX_SAMPLES])
+    for number, part in enumerate(_parts(samples), 1):
         track = Track(track_id="unnamed", sensor=sensor, label=label, samples=part)
         name = track_id or (
             f"{sensor.name[:SENSOR_NAME_IN_ID_CHARACTERS]}-{part[0].epoch:%Y%m%dT%H%M%S}"
             f"-{track.key[:_ID_SUFFIX_CHARACTERS]}"
         )
-        name += f"/{start // MAX_SAMPLES + 1}" if track_id and start else ""
+        name += f"/{number}" if track_id and number > 1 else ""
         tracks.append(Track(track_id=name, sensor=sensor, label=label, samples=part))
     return tracks
+
+
+def _parts(samples: Sequence[Sample]) -> Iterator[tuple[Sample, ...]]:
+    """Yield runs of `MAX_SAMPLES`, each in two halves if its JSON is too large.
+
+    A half always fits, since a sample from a file has at most 600 bytes.
+    """
+    for start in range(0, len(samples), MAX_SAMPLES):
+        part = tuple(samples[start : start + MAX_SAMPLES])
+        is_long = len(part) > MAX_SAMPLES // 2
+        if is_long and sum(len(one.model_dump_json()) for one in part) > MAX_CONTENT_BYTES:
+            yield from (part[: len(part) // 2], part[len(part) // 2 :])
+        else:
+            yield part
 
 
 def tracks_of_tdm(text: str, sensors: Sensors) -> Reading[Track]:

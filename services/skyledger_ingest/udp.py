@@ -20,7 +20,7 @@ from queue import Empty, Full
 import numpy as np
 
 from skyledger.errors import UsageError
-from skyledger.events.radar import MAX_BLOCK_BYTES
+from skyledger.events.base import MAX_CONTENT_BYTES
 from skyledger.formats.radar.sigmf import SampleBlock, sample_number
 
 from .feeds.settings import StreamSettings
@@ -75,7 +75,7 @@ class BlockAssembler:
 
     def __init__(self, stream: StreamSettings, antennas: int) -> None:
         self._stream, self.packet_bytes = stream, 8 + PACKET_SAMPLES * antennas * 8
-        self._packets_per_block = 2 ** int(np.log2(MAX_BLOCK_BYTES // self.packet_bytes))
+        self._packets_per_block = 2 ** int(np.log2(MAX_CONTENT_BYTES // self.packet_bytes))
         self._origin = sample_number(stream.sync_epoch, stream.sample_rate_hz)
         self._open: dict[int, tuple[bytearray, set[int]]] = {}
         self._closed = dict[int, None]()
@@ -187,6 +187,8 @@ def listening(
                         blocks.get(timeout=_NEXT_BLOCK_TIMEOUT_S if taken else _IDLE_TIMEOUT_S)
                     )
             yield [block for block, _ in taken if block], sum(dropped for _, dropped in taken)
+        if not stop.is_set():
+            raise ChildProcessError(f"the UDP receiver died, with status {receiver.exitcode}")
 
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp_socket:
         udp_socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _REQUESTED_BUFFER_BYTES)

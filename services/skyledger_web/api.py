@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable
 from http import HTTPStatus
 from typing import Annotated
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Header, HTTPException, Query, Request
 from fastapi.responses import StreamingResponse
@@ -53,10 +54,10 @@ def _page(
     request: Request, rows: list[Row], limit: int, total: int | None = None, **next_query: object
 ) -> Page:
     """Make a page from rows that were read with a limit of one more, to show if more follow."""
-    url = request.url.include_query_params(**next_query)
+    query = urlencode({**request.query_params, **next_query})
     return Page(
         items=rows[:limit],
-        next=f"{url.path}?{url.query}" if len(rows) > limit else None,
+        next=f"{request.scope['path']}?{query}" if len(rows) > limit else None,
         total=total,
     )
 
@@ -155,7 +156,10 @@ def api_routes(
 
     @routes.put("/uploads/{name}", status_code=HTTPStatus.ACCEPTED)
     async def upload(name: str, request: Request) -> dict[str, int]:
-        """Take the body as one file of input. Any fault in its content appears in the rejects."""
+        """Take the body as one file of input. Any fault in its content appears in the rejects.
+
+        A sensors file is checked at once, and applies to the files that follow it.
+        """
         if inbox is None or not max_upload_bytes:
             raise HTTPException(
                 HTTPStatus.FORBIDDEN,
@@ -169,7 +173,7 @@ def api_routes(
         )
         if int(request.headers.get("content-length", 0)) > max_upload_bytes:
             raise too_large
-        with inbox.receiving(name) as file:
+        with inbox.receiving(name, may_be_sensors=True) as file:
             async for chunk in request.stream():
                 if (size := size + len(chunk)) > max_upload_bytes:
                     raise too_large

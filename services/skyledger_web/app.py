@@ -1,7 +1,12 @@
-"""Builds the FastAPI application, checks who may use it, and runs its server."""
+"""Builds the FastAPI application, checks who may use it, and runs its server.
+
+Nothing in this service reads `request.url`. Starlette builds that from the Host header, so a client
+can make it show another host or path than the one that is served.
+"""
 
 import base64
 import ipaddress
+import re
 import secrets
 import socket
 from collections.abc import Awaitable, Callable, Iterator
@@ -9,7 +14,6 @@ from contextlib import contextmanager, suppress
 from http import HTTPStatus
 from importlib.metadata import version
 from pathlib import Path
-from threading import Thread
 
 import uvicorn
 from fastapi import FastAPI, Request
@@ -29,6 +33,7 @@ from .pages import page_routes, render
 from .settings import WebSettings
 
 _PROBE_PATHS = ("/healthz", "/readyz")
+_HOST_HEADER = re.compile(r"(?:(?P<name>[\w.-]+)|\[(?P<ipv6>[\da-fA-F:.]+)\])(?::\d*)?", re.ASCII)
 _SECURITY_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -47,16 +52,20 @@ def is_loopback(host: str) -> bool:
     return host == "localhost"
 
 
+def _names_loopback(request: Request) -> bool:
+    """Return whether the request has one Host header, which is a loopback host and maybe a port."""
+    hosts = request.headers.getlist("host")
+    match = _HOST_HEADER.fullmatch(hosts[0]) if len(hosts) == 1 else None
+    return bool(match and is_loopback((match["name"] or match["ipv6"]).lower()))
+
+
 def _refusal(request: Request, settings: WebSettings) -> Response | None:
     """Return the response that refuses an unauthorised request, or None if it may proceed."""
     if settings.token is None:
         # The Host header is checked because another site's page could reach us by DNS rebinding.
-        local = is_loopback(request.url.hostname or "")
-        return (
-            None
-            if local
-            else PlainTextResponse("With no token, use localhost.", HTTPStatus.FORBIDDEN)
-        )
+        if _names_loopback(request):
+            return None
+        return PlainTextResponse("With no token, use localhost.", HTTPStatus.FORBIDDEN)
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     offered = given.encode()
     if scheme.lower() == "basic":
@@ -89,7 +98,7 @@ def build_app(
     async def guard(
         request: Request, call_next: Callable[[Request], Awaitable[Response]]
     ) -> Response:
-        refusal = None if request.url.path in _PROBE_PATHS else _refusal(request, settings)
+        refusal = None if request.scope["path"] in _PROBE_PATHS else _refusal(request, settings)
         response = refusal or await call_next(request)
         response.headers.update(_SECURITY_HEADERS)
         return response
@@ -108,7 +117,7 @@ def build_app(
         )
         return (
             JSONResponse({"detail": detail}, status)
-            if request.url.path.startswith("/api/")
+            if request.scope["path"].startswith("/api/")
             else render("error", status, detail=detail)
         )
 
@@ -125,7 +134,7 @@ def build_app(
         """The process is healthy unless a stage has stalled, and ready if its servers answer
         too.
         """
-        if ready := request.url.path == "/readyz":
+        if ready := request.scope["path"] == "/readyz":
             backend.alerts(1)
         problems = health.faults(ready=ready)
         return PlainTextResponse(
@@ -136,10 +145,15 @@ def build_app(
     return app
 
 
-def bound_socket(settings: WebSettings) -> socket.socket:
-    """Return the listening socket. Without a token, refuse any address but loopback."""
+def check_exposure(settings: WebSettings) -> None:
+    """Without a token, refuse any address but loopback."""
     if not is_loopback(settings.host) and settings.token is None:
         raise UsageError(f"web.host is {settings.host}, which others can reach, so set web.token")
+
+
+def bound_socket(settings: WebSettings) -> socket.socket:
+    """Return the listening socket."""
+    check_exposure(settings)
     try:
         family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         listener = socket.create_server((settings.host, settings.port), family=family)
@@ -160,8 +174,13 @@ def serving(app: FastAPI, listener: socket.socket) -> Iterator[None]:
             app, log_config=None, access_log=False, timeout_graceful_shutdown=_GRACEFUL_SHUTDOWN_S
         )
     )
-    thread = Thread(target=server.run, args=([listener],), daemon=True, name="web")
-    thread.start()
+
+    def run() -> None:
+        server.run([listener])
+        if not server.should_exit or not server.started:
+            raise RuntimeError("the web server ended by itself")
+
+    thread = health.start_thread("web", run)
     try:
         yield
     finally:

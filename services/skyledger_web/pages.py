@@ -94,7 +94,7 @@ def page_routes(backend: Backend) -> APIRouter:
             "overview",
             totals=backend.totals(),
             alerts=backend.alerts(_OVERVIEW_ALERTS),
-            rows=soonest,
+            rows=[row for row in soonest if not row["fallen"]],
             faults=health.faults(ready=True),
         )
 

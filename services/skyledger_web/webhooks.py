@@ -6,13 +6,15 @@ Each webhook has a thread of its own, and the number of its last alert is kept i
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from http import HTTPStatus
-from threading import Event, Thread
+from threading import Event
 
 import httpx
 from prometheus_client import Counter
 
 from skyledger.events.base import content_id
+from skyledger.runtime import health
 from skyledger.runtime.ledger import Ledger
 from skyledger.runtime.metrics import REGISTRY
 
@@ -53,11 +55,8 @@ def delivering(urls: Sequence[str], backend: Backend, ledger: Ledger) -> Iterato
         ledger_key = f"webhook/{content_id(url)}"
         if ledger.get(ledger_key) is None:
             ledger.put(ledger_key, max((row["number"] for row in backend.alerts(1)), default=0))
-        Thread(
-            target=_keep_delivering,
-            args=(position, url, ledger_key, backend, ledger, stopped),
-            daemon=True,
-        ).start()
+        deliver = partial(_keep_delivering, position, url, ledger_key, backend, ledger, stopped)
+        health.start_thread(f"webhook {position}", deliver)
     try:
         yield
     finally:

@@ -28,7 +28,7 @@ from skyledger.runtime.measurement_cache import MeasurementCache
 from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
-from skyledger.runtime.stored_weather import use_stored_weather
+from skyledger.runtime.stored_tables import use_stored_tables
 
 from ..confirmation import EarlierObject, GatedPair, confirm
 from ..conflicts import FoundObject
@@ -112,7 +112,7 @@ class ClusterStage(Stage):
         summaries = state.records("listed", _TrackSummary).by_key()
         if not (new_keys := {key for key in keys if key in summaries}):
             return ()
-        use_stored_weather(state.connection)
+        use_stored_tables(state.connection)
         near = _near_in_time(summaries, new_keys)
         objects = state.records("objects", _Object).by_key()
         involved = {name: one for name, one in objects.items() if one.members & near}

@@ -17,7 +17,7 @@ from skyledger.events.base import Record
 from skyledger.runtime.pools import expired
 from skyledger.runtime.records import Entry, Records
 from skyledger.runtime.stage import Stage, State
-from skyledger.runtime.stored_weather import use_stored_weather
+from skyledger.runtime.stored_tables import use_stored_tables
 
 from ..attributables import DAYS, attributable_of
 from ..element_pairs import element_row
@@ -70,7 +70,7 @@ class PairGateStage(Stage):
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         counter = state.records("arrivals", _Arrivals)
         count, entries = counter.by_key().get("", _Arrivals()).count, []
-        use_stored_weather(state.connection)
+        use_stored_tables(state.connection)
         for event in events:
             assert isinstance(event, TrackUncorrelated)
             measured = TrackMeasurements.of(event.track)

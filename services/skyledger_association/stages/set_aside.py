@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable, Sequence, Set
 from skyledger.events import Event
 from skyledger.events.base import Record
 from skyledger.runtime import health
-from skyledger.runtime.failures import INFRASTRUCTURE_ERRORS, reject_key
+from skyledger.runtime.error_kinds import is_infrastructure_failure
+from skyledger.runtime.failures import reject_key
 from skyledger.runtime.records import Entry, Records
 from skyledger.runtime.stage import State
 
@@ -46,9 +47,9 @@ def flush_pool(state: State, pool: Iterable[str], new: Set[str], work: Work) -> 
             with state.connection.begin_nested() as savepoint:
                 list(work(tracks, returning | {suspect} if suspect else returning))
                 savepoint.rollback()
-        except INFRASTRUCTURE_ERRORS:
-            raise
         except Exception as error:
+            if is_infrastructure_failure(error):
+                raise
             return error
         return None
 
@@ -58,10 +59,10 @@ def flush_pool(state: State, pool: Iterable[str], new: Set[str], work: Work) -> 
             with state.connection.begin_nested():
                 outputs = list(work(tracks, returning))
             break
-        except INFRASTRUCTURE_ERRORS:
-            raise
-        except Exception:
-            if not (found := tracks_at_fault(tracks, new, trial)):
+        except Exception as error:
+            if is_infrastructure_failure(error) or not (
+                found := tracks_at_fault(tracks, new, trial)
+            ):
                 raise
         errors |= found
         tracks = [key for key in tracks if key not in found]

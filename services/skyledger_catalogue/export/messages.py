@@ -6,6 +6,7 @@ Compiled code is slow to load, so it is imported only where it is needed.
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 
 from skyledger.astro.time import to_days
 from skyledger.events import CatalogueObject, ElementSet, FittedOrbit
@@ -15,13 +16,11 @@ from skyledger.formats.orbits.opm_oem import opm_of, write_oem
 from skyledger.formats.orbits.rdm import rdm_of
 from skyledger.formats.text import ndm
 from skyledger.formats.tracking.tdm import write_tdm
-from skyledger.runtime.stored_weather import use_stored_weather
+from skyledger.runtime.stored_tables import use_stored_tables
 
 from ..reader import CatalogueReader
-
-# A new object's TLE needs a number. The US catalogue numbers analyst objects from 270,000, and
-# 339,999 is the highest number that a TLE can hold in the Alpha-5 scheme.
-_ANALYST_NUMBERS = range(270_000, 340_000)
+from ..settings import CatalogueSettings
+from .numbering import export_numbers
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class MessageWriter:
     """Writes one export in a standard format."""
 
     reader: CatalogueReader
+    settings: CatalogueSettings
     at: datetime | None
     """The time that the orbits are wanted for. With None, each object's latest is written."""
     days: float
@@ -41,7 +41,7 @@ class MessageWriter:
         """The text of the export, in pieces. `form` is a format's name, such as "omm-xml"."""
         message, _, notation = form.partition("-")
         if kind == "objects":
-            use_stored_weather(self.reader.connection)
+            use_stored_tables(self.reader.connection)
         if message == "tle":
             return self._tles(kind)
         if message == "oem":
@@ -51,7 +51,7 @@ class MessageWriter:
                 ((one.event.track, one.object_id) for one in self.reader.tracks()), self.now
             )
         if message == "rdm":
-            messages = (rdm_of(entry, self.now) for entry in self.reader.reentries())
+            messages = (rdm_of(entry, self.now) for entry, _ in self.reader.reentries())
         elif message == "opm":
             messages = (opm_of(entry, orbit, self.now) for entry, orbit in self._fitted_orbits())
         else:
@@ -103,17 +103,19 @@ class MessageWriter:
             return received
         from skyledger.estimation.tle_fit import fit_element_set
 
-        number = entry.norad_id
-        if number is None:
-            number = _ANALYST_NUMBERS[
-                int(entry.object_id.rpartition("-")[2]) % len(_ANALYST_NUMBERS)
-            ]
+        number = self._numbers.get(entry.object_id) if entry.norad_id is None else entry.norad_id
         try:
+            if number is None:
+                raise ValueError("no number is free up to catalogue.last_export_number")
             return fit_element_set(orbit.state, number)
         except ValueError as error:
             if received is None:
                 self._leave_out(entry.object_id, error)
             return received
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return export_numbers(self.reader.connection, self.settings)
 
     def _tles(self, kind: str) -> Iterator[str]:
         for elements in self._element_sets(kind):

@@ -49,7 +49,7 @@ _KINDS = {
     ),
     "reentries": _Kind(
         lambda reader, *_: rows.reentry_rows(reader),
-        "norad_id name reentry_epoch window_start window_end drag_area_to_mass_m2_kg",
+        "norad_id name reentry_epoch window_start window_end drag_area_to_mass_m2_kg fallen",
         ("rdm", "rdm-xml"),
     ),
     "break-ups": _Kind(
@@ -105,7 +105,9 @@ def write_export(
         _print_rows(request, _KINDS[request.kind].read_rows(reader, at, settings), file)
     else:
         file.writelines(
-            MessageWriter(reader, at, request.days, left_out).write(request.kind, request.form)
+            MessageWriter(reader, settings, at, request.days, left_out).write(
+                request.kind, request.form
+            )
         )
     return left_out
 

@@ -18,6 +18,7 @@ from ..status import status_at
 Row: TypeAlias = dict[str, Any]
 _SIGNIFICANT_SIGMAS = 3.0
 """A bias is significant if it is this many sigmas from zero, and more than was allowed for."""
+_SATCAT_FIELDS = {"object_type", "owner", "size_class", "radar_cross_section_m2", "launch_date"}
 _ORBIT_FIELDS = (
     "epoch",
     "mean_motion_rev_day",
@@ -41,9 +42,10 @@ def manoeuvre_rows(reader: CatalogueReader) -> Iterator[Row]:
 
 
 def reentry_rows(reader: CatalogueReader) -> Iterator[Row]:
-    for entry in reader.reentries():
+    for entry, fallen in reader.reentries():
         if entry.reentry:
-            yield {"norad_id": entry.norad_id, "name": entry.name} | entry.reentry.model_dump()
+            row = {"norad_id": entry.norad_id, "name": entry.name} | entry.reentry.model_dump()
+            yield row | {"fallen": fallen, "decay_date": entry.decay_date}
 
 
 def break_up_rows(reader: CatalogueReader) -> Iterator[Row]:
@@ -152,6 +154,7 @@ def object_row(entry: CatalogueObject, track_ids: list[str]) -> Row:
         "track_ids": track_ids,
         "fitted_by": entry.orbit and entry.orbit.fitted_by,
         "residual_rms_arcsec": entry.orbit and entry.orbit.angle_rms_arcsec,
+        **entry.model_dump(include=_SATCAT_FIELDS),
     }
 
 

@@ -1,22 +1,18 @@
 """The archive stage, which stores what the exports and web pages show beside the objects."""
 
-import time
 from collections.abc import Iterable, Sequence
-
-from sqlalchemy import delete
 
 from skyledger.events import (
     Event,
     Reject,
-    TrackMeasured,
     WeatherUpdated,
     topics,
 )
-from skyledger.runtime.bulk import insert_new
 from skyledger.runtime.stage import Stage, State
 
+from ..rejects import store_rejects, trim_rejects
+from ..settings import CatalogueSettings
 from ..storing import record_latest_data, store
-from ..tables import rejects
 
 
 class ArchiveStage(Stage):
@@ -34,22 +30,17 @@ class ArchiveStage(Stage):
     )
     idempotent = True
 
+    def __init__(self, settings: CatalogueSettings | None = None) -> None:
+        self._settings = settings or CatalogueSettings()
+
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        rows = [
-            {"id": event.id, "archived_at_ns": time_ns, "event": event.wire}
-            for time_ns, event in enumerate(events, time.time_ns())
-            if isinstance(event, Reject)
-        ]
-        insert_new(state.connection, rejects, rows)
-        # A track that comes from a retried reject names it as a cause. That reject is deleted.
-        resolved = {
-            cause for event in events if isinstance(event, TrackMeasured) for cause in event.causes
-        }
-        if resolved:
-            state.connection.execute(delete(rejects).where(rejects.c.id.in_(resolved)))
+        store_rejects(state.connection, [event for event in events if isinstance(event, Reject)])
         store(
             state.connection,
             (event for event in events if not isinstance(event, Reject | WeatherUpdated)),
         )
         record_latest_data(state.connection, events)
         return ()
+
+    def clean_up(self, state: State) -> None:
+        trim_rejects(state.connection, self._settings.rejects_mib)

@@ -14,15 +14,19 @@ from skyledger.events import (
     ElementsScreened,
     Event,
     OrbitRefined,
+    OrientationUpdated,
+    SatcatReceived,
     WeatherUpdated,
     topics,
 )
 from skyledger.runtime.catalogue_tables import fitted_orbits, next_change, objects
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stored_tables import store_orientation
 from skyledger.runtime.stored_weather import store_bulletins
 
 from ..entries import build_entries, manoeuvre_totals
+from ..satcat import described, satcat_records, store_satcat
 from ..settings import CatalogueSettings
 from ..status import status_at
 from ..storing import record_latest_data, record_orbit_changes, store
@@ -45,6 +49,8 @@ class CatalogueStage(Stage):
         topics.ASSOCIATION_OBJECTS,
         topics.ORBITS_REFINED,
         topics.WEATHER_UPDATED,
+        topics.ORIENTATION_UPDATED,
+        topics.SATCAT_RECEIVED,
     )
     writes = (topics.CATALOGUE_UPDATES, topics.TRACKS_ATTRIBUTED, topics.MANOEUVRE_ALERTS)
     idempotent = True
@@ -53,13 +59,11 @@ class CatalogueStage(Stage):
         self._settings = settings
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        if bulletins := [event for event in events if isinstance(event, WeatherUpdated)]:
-            store_bulletins(state, bulletins)
-            columns = fitted_orbits.c
-            state.defer(
-                state.connection.scalars(select(columns.object_id).where(columns.track_count > 1))
-            )
-        events = [event for event in events if not isinstance(event, WeatherUpdated)]
+        self._store_tables(events, state)
+        satcat = [event.record for event in events if isinstance(event, SatcatReceived)]
+        state.defer(store_satcat(state.connection, satcat))
+        others = WeatherUpdated | OrientationUpdated | SatcatReceived
+        events = [event for event in events if not isinstance(event, others)]
         refined = [event for event in events if isinstance(event, OrbitRefined)]
         state.records("refined", OrbitRefined).put(Entry(e.key, e, "", e.revision) for e in refined)
         has_elements = any(isinstance(event, ElementsScreened) for event in events)
@@ -67,6 +71,17 @@ class CatalogueStage(Stage):
         store(state.connection, (e for e in events if not isinstance(e, OrbitRefined)), change)
         state.defer(event.key for event in events)
         return ()
+
+    def _store_tables(self, events: Sequence[Event], state: State) -> None:
+        """Stores space weather and Earth orientation, and has the orbits checked against them."""
+        weather = [event for event in events if isinstance(event, WeatherUpdated)]
+        orientation = [event for event in events if isinstance(event, OrientationUpdated)]
+        if weather:
+            store_bulletins(state, weather)
+        store_orientation(state, orientation)
+        if weather or orientation:
+            query = select(fitted_orbits.c.object_id).where(fitted_orbits.c.track_count > 1)
+            state.defer(state.connection.scalars(query))
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
         """Rebuilds these objects' entries, and publishes those that changed."""
@@ -81,7 +96,9 @@ class CatalogueStage(Stage):
         }
         outputs = self._add_tracks(keys, entries, state)
         updates, refitted = [], []
+        satcat = satcat_records(state.connection).read(list(entries))
         for key, (entry, causes) in entries.items():
+            entry = described(entry, satcat[key])
             entry = entry.model_copy(update={"status": status_at(entry, None, self._settings)})
             if (old := before.get(key)) is None or old.entry != entry:
                 revision = old.revision + 1 if old else 1

@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
+from skyledger.astro.earth_orientation import earth_orientation
 from skyledger.astro.time import to_days
 from skyledger.events import ElementSet, FittedOrbit, Manoeuvre, OrbitRefined
 from skyledger.events.base import Record, content_id
@@ -23,6 +26,9 @@ _LONG_FITS_PER_FLUSH = 24
 """The most orbits that one flush fits to many tracks. Chosen to keep its transaction to seconds."""
 _SHORT_FIT_TRACKS = 2
 """A fit to no more tracks than this takes milliseconds, and is not counted."""
+_SAME_ORIENTATION = (0.01, 0.01, 0.001)
+"""New Earth orientation has an orbit fitted again if it differs by more than this, in arcseconds
+for the pole and seconds for UT1. Each was chosen to move a station by under half a metre."""
 
 
 class Fit(Record):
@@ -35,6 +41,8 @@ class Fit(Record):
     orbit: FittedOrbit | None
     weather: str = "unknown"
     """A hash of the space weather along its arc."""
+    orientation: tuple[float, ...] = ()
+    """The pole's x and y, and UT1 − UTC, that were used for its last track."""
     burns: tuple[Manoeuvre, ...] = ()
     spans: tuple[Span, ...] = ()
 
@@ -52,6 +60,7 @@ def fit_orbits(
         if old.inputs == inputs[key]
         and old.prior in (None, hash_of(priors.get(key)))
         and old.weather == _hash_of_weather(old.orbit)
+        and _has_current_orientation(old)
     }
     due = [key for key in histories if key not in fits]
     short = [key for key in due if len(histories[key].recent) <= _SHORT_FIT_TRACKS]
@@ -68,7 +77,13 @@ def fit_orbits(
         prior = hash_of(priors.get(key)) if needs_prior or has_drag else None
         weather = _hash_of_weather(orbit)
         return Fit(
-            inputs=inputs[key], prior=prior, orbit=orbit, weather=weather, burns=burns, spans=spans
+            inputs=inputs[key],
+            prior=prior,
+            orbit=orbit,
+            weather=weather,
+            orientation=_orientation_of(orbit),
+            burns=burns,
+            spans=spans,
         ), biases
 
     new = {key: refit(key) for key in short}  # these are mostly Python, which threads only slow
@@ -112,6 +127,18 @@ def _hash_of_weather(orbit: FittedOrbit | None) -> str:
         return ""
     first, last = (math.floor(to_days(time)) for time in (orbit.first_epoch, orbit.state.epoch))
     return content_id(repr(daily_conditions(first, last)))
+
+
+def _orientation_of(orbit: FittedOrbit | None) -> tuple[float, ...]:
+    values = earth_orientation().at(to_days(orbit.state.epoch)) if orbit else None
+    return () if values is None else tuple(values.tolist())
+
+
+def _has_current_orientation(fit: Fit) -> bool:
+    now = _orientation_of(fit.orbit)
+    if len(now) != len(fit.orientation):
+        return False
+    return not now or bool((abs(np.subtract(now, fit.orientation)) < _SAME_ORIENTATION).all())
 
 
 def hash_of(record: ElementSet | FittedOrbit | None) -> str:

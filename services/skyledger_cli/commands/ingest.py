@@ -11,7 +11,7 @@ from skyledger_ingest import IngestSettings
 
 from ..exits import DONE, SOME_REFUSED, CommandError
 from ..inputs import Inputs, Tally
-from ..retry import retry_keys
+from ..retry import delete_mended, retry_keys
 from ..settings import Settings
 from ..store import open_store
 from ..summary import print_input
@@ -34,6 +34,7 @@ def ingest_files(inputs: Inputs, settings: Settings) -> int:
         ) from None
     if inputs.rejects:
         with open_store(None, settings) as engine:
-            tally.retried_keys = retry_keys(engine, inputs.rejects)
+            tally.retried_keys = retry_keys(engine, inputs.rejects, settings.runtime)
+            delete_mended(engine, inputs.mended)
     print_input(tally, len(inputs.files), time.perf_counter() - started)
     return SOME_REFUSED if tally.refused else DONE

@@ -13,22 +13,23 @@ from sqlalchemy import Engine
 from skyledger.errors import UsageError
 from skyledger.events import FrameMeasured, RadarPass, TrackMeasured
 from skyledger.runtime import health
-from skyledger.runtime.database import home_url, open_database
+from skyledger.runtime.database import open_database
 from skyledger.runtime.embedded import Watcher, open_home
 from skyledger.runtime.event_log import LiveBatch
 from skyledger.runtime.inbox import Inbox
 from skyledger.runtime.ledger import Ledger
 from skyledger.runtime.metrics import REGISTRY
+from skyledger.runtime.stopping import stop_signals
 from skyledger_catalogue.settings import CatalogueSettings
 from skyledger_ingest import IngestSettings
 from skyledger_ingest.feeds.live import live_batches
 from skyledger_ingest.feeds.settings import FeedSettings
 from skyledger_web.settings import WebSettings
 
+from ..exits import DONE
 from ..pipeline import build_stages
 from ..settings import Settings
-from ..store import explaining_store_errors
-from .run import stop_signals
+from ..store import explaining_store_errors, store_url
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +46,8 @@ def follow(
     source: Source, home: Path | None, settings: Settings, *, with_web: bool = False
 ) -> None:
     """Pass live input through every stage in a home. Without a home, publish it to Kafka."""
-    with stop_signals() as signals, ExitStack() as stack:
+    # A service leaves its work for its next start. The other commands finish theirs.
+    with stop_signals(_abandon_work if with_web else None) as signals, ExitStack() as stack:
 
         def should_stop() -> bool:
             return bool(signals)
@@ -58,25 +60,25 @@ def follow(
             )
             return
         stack.enter_context(explaining_store_errors(str(home)))
-        # A service leaves its backlog for its next start. The other commands finish theirs.
         watcher = Watcher(should_stop=should_stop) if with_web else None
         runner = stack.enter_context(
             open_home(home, build_stages(settings), settings.runtime, watcher)
         )
         if with_web:
             stack.enter_context(
-                _web(runner.engine, _state_folder(home, settings), settings, should_stop)
+                _web(runner.engine, settings.feeds_folder(home), settings, should_stop)
             )
         runner.follow(source(should_stop))
 
 
-def _state_folder(home: Path | None, settings: Settings) -> Path | None:
-    return settings.of(FeedSettings).state_folder or (home / "feeds" if home else None)
+def _abandon_work(_signal_number: int) -> int:
+    log.warning("stopped in the middle of its work, which the next start does again")
+    return DONE
 
 
 def run_feeds(home: Path | None, settings: Settings, *, resume: bool) -> None:
     """Run the feeds. With a home, run the stages and the web service too."""
-    if (folder := _state_folder(home, settings)) is None:
+    if (folder := settings.feeds_folder(home)) is None:
         raise UsageError("the feeds must remember what they took: set feeds.state_folder")
     if resume:
         Ledger(folder).forget("stopped/")
@@ -99,9 +101,7 @@ def run_feeds(home: Path | None, settings: Settings, *, resume: bool) -> None:
 
 def run_web(home: Path | None, settings: Settings) -> None:
     """Serve the pages and the API until a signal says to stop."""
-    url = home_url(home) if home else settings.database("give --home, or ")
-    if home and not Path(url.database or "").is_file():
-        raise UsageError(f"{home} holds no catalogue; `skyledger run` makes one")
+    url = store_url(home, settings)
     with stop_signals() as signals, explaining_store_errors(str(home or url)), ExitStack() as stack:
         if home is None:
             log.info(
@@ -110,13 +110,14 @@ def run_web(home: Path | None, settings: Settings) -> None:
             )
         stack.enter_context(
             _web(
-                open_database(url),
+                open_database(url, settings.runtime),
                 settings.of(FeedSettings).state_folder,
                 settings,
                 lambda: bool(signals),
             )
         )
         while not signals:
+            health.heartbeat("web")
             time.sleep(_SIGNAL_POLL_S)
 
 

@@ -1,8 +1,8 @@
 """Live input. Downloads and uploads become files in an inbox, which is watched like any folder.
 
-- `providers` downloads from CelesTrak and Space-Track into the inbox.
+- `providers` polls `celestrak`, `spacetrack` and the IERS, whose `downloads` go to the inbox.
 - `folders` reports each file in a watched folder once it is complete.
 - `live` joins those files and the radar's stream into one stream of batches.
 - `replay` plays recorded files at a multiple of their original pace.
-- `settings` configures the feeds.
+- `settings` configures the feeds, and `diagnosis` checks them.
 """

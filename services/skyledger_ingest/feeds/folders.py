@@ -26,6 +26,7 @@ class Watcher:
         """Yield each new file that is not empty and has not changed for the quiet period.
 
         A file is recorded as taken only when the next is asked for, so a crash loses none.
+        A sensors file goes first, and the others wait for it, since they may need it.
         """
         signatures, now = dict(self._scan()), time.monotonic()
         self._done = {
@@ -40,7 +41,10 @@ class Watcher:
             for path, signature in signatures.items()
             if path not in self._done
         }
-        for path, (signature, since) in sorted(self._changing.items()):
+        for path in sorted(self._changing, key=lambda one: (one.suffix != ".toml", one)):
+            signature, since = self._changing[path]
+            if now - since < self._quiet_period_s and path.suffix == ".toml":
+                return
             if now - since < self._quiet_period_s or not signature[0]:
                 continue
             path_key = f"file/place/{os.fsencode(path).hex()}"

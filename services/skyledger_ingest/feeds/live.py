@@ -7,21 +7,22 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from threading import Event as Flag
-from threading import Thread
 
 from skyledger.errors import UsageError
 from skyledger.events import Event, Reject
 from skyledger.events.topics import topic_of
-from skyledger.formats.sensors import Sensors, read_sensors
+from skyledger.formats.sensors import Sensors
 from skyledger.runtime import health
 from skyledger.runtime.event_log import LiveBatch, batches
 from skyledger.runtime.inbox import Inbox
 from skyledger.runtime.ledger import Ledger
+from skyledger.runtime.received_sensors import all_sensors, is_sensors_file, keep_sensors
 
 from ..files import read_file
 from ..radar import check_band, voltage_block
 from ..settings import STAGE, IngestSettings
 from ..udp import listening
+from .downloads import Downloads
 from .folders import Watcher
 from .providers import Providers
 from .settings import FeedSettings, StreamSettings
@@ -36,7 +37,7 @@ This chosen value adds little to the default `settle_s` of 1 s.
 _PROVIDER_POLL_S = 5.0
 """The pause between checks for a download that is due.
 
-This chosen value is below the 15 s between requests.
+This chosen value is below the 15 s between Space-Track's requests, and spaces out CelesTrak's.
 """
 _EXPIRY_INTERVAL_S = 3600.0
 """How often old downloads and ledger entries are removed.
@@ -109,11 +110,10 @@ def live_batches(
         time.monotonic(),
     )
     with ExitStack() as stack:
-        stack.enter_context(
-            _downloading(Providers(settings, ledger, inbox, ingest.largest_file_mib * 2**20))
-        )
+        downloads = Downloads(ledger, inbox, ingest.largest_file_mib * 2**20)
+        stack.enter_context(_downloading(settings, downloads))
         ticks = (
-            radar_batches(settings.radar, _load_sensors(settings), should_stop)
+            radar_batches(settings.radar, feed_sensors(settings, folder), should_stop)
             if settings.radar
             else _idle_batches(should_stop)
         )
@@ -122,7 +122,9 @@ def live_batches(
             yield batch
             for path in watcher.complete():
                 if not (settings.sensors and path.resolve() == settings.sensors.resolve()):
-                    yield from closed_batches(_read_safely(path, settings, ingest))
+                    for part in closed_batches(_read_safely(path, settings, ingest, folder)):
+                        health.heartbeat("feeds")
+                        yield part
                 if should_stop():
                     break
             if time.monotonic() - expired_at_s > _EXPIRY_INTERVAL_S:
@@ -138,39 +140,45 @@ def _idle_batches(should_stop: Callable[[], bool]) -> Iterator[LiveBatch]:
         yield LiveBatch([])
 
 
-def _load_sensors(settings: FeedSettings) -> Sensors:
-    return replace(
-        read_sensors(settings.sensors) if settings.sensors else Sensors(), default=settings.sensor
-    )
+def feed_sensors(settings: FeedSettings, state_folder: Path | None) -> Sensors:
+    """Return the sensors that the feeds know: those that were configured, and those received."""
+    return replace(all_sensors(state_folder, settings.sensors), default=settings.sensor)
 
 
-def _read_safely(path: Path, settings: FeedSettings, ingest: IngestSettings) -> Iterator[Event]:
+def _read_safely(
+    path: Path, settings: FeedSettings, ingest: IngestSettings, state_folder: Path
+) -> Iterator[Event]:
     """Read a file, and turn any failure into a reject, so that no file can end the service."""
     log.info("file taken", extra={"file": str(path)})
     try:
-        sensors = _load_sensors(settings)
+        sensors = feed_sensors(settings, state_folder)
     except UsageError as error:
-        log.error("no sensor is known", extra={"cause": str(error)})
-        sensors = Sensors()
+        log.error("the configured sensors are not known", extra={"cause": str(error)})
+        sensors = all_sensors(state_folder, None)
     try:
-        yield from read_file(path, ingest, sensors)
+        if path.suffix == ".toml" and is_sensors_file(path):
+            log.info("sensors kept", extra={"sensors": keep_sensors(state_folder, path)})
+        else:
+            yield from read_file(path, ingest, sensors)
+    except UsageError as error:
+        yield Reject.of(STAGE, str(path), str(error))
     except Exception as error:
         log.exception("reading failed", extra={"file": str(path)})
         yield Reject.of(STAGE, str(path), f"{type(error).__name__}: {error}")
 
 
 @contextmanager
-def _downloading(providers: Providers) -> Iterator[None]:
+def _downloading(settings: FeedSettings, downloads: Downloads) -> Iterator[None]:
     """Poll the providers in a background thread while the context is open."""
-    done = Flag()
+    done, providers = Flag(), Providers(settings, downloads)
 
     def keep_polling() -> None:
-        with closing(providers):
+        with closing(downloads):
             providers.poll()
             while not done.wait(_PROVIDER_POLL_S):
                 providers.poll()
 
-    Thread(target=keep_polling, daemon=True, name="providers").start()
+    health.start_thread("downloads", keep_polling)
     try:
         yield
     finally:

@@ -39,7 +39,9 @@ class FeedSettings(Options):
     chosen for local copies, so raise it for writers that pause.
     """
     sensors: Path | None = None
-    """The sensors file. It is read again for each file of input."""
+    """The sensors file. It is read again for each file of input. Sensors files that are uploaded or
+    put in a watched folder add to it.
+    """
     sensor: str | None = None
     """The name of the sensor for files that name none."""
     state_folder: Path | None = None
@@ -58,6 +60,8 @@ class FeedSettings(Options):
     """
     celestrak_weather: bool = False
     """Whether to download CelesTrak's space weather every 12 hours."""
+    celestrak_satcat: bool = False
+    """Whether to download CelesTrak's SATCAT daily, for types, owners, sizes and decays."""
     celestrak_url: Url = "https://celestrak.org"
     """The address of CelesTrak, or of a mirror."""
     spacetrack_user: str | None = None
@@ -66,8 +70,14 @@ class FeedSettings(Options):
     """The password of that Space-Track account."""
     spacetrack_histories: tuple[NoradId, ...] = ()
     """The catalogue numbers of objects whose whole history is downloaded from Space-Track, once."""
+    spacetrack_satcat: bool = True
+    """Whether that account also downloads SATCAT daily."""
     spacetrack_url: Url = "https://www.space-track.org"
     """The address of Space-Track, or of a mirror."""
+    earth_orientation: bool = False
+    """Whether to download the IERS's Earth orientation daily."""
+    iers_url: Url = "https://datacenter.iers.org"
+    """The address of the IERS's data centre, or of a mirror."""
 
     @model_validator(mode="after")
     def _can_log_in(self) -> Self:

@@ -4,18 +4,21 @@ It stores a record of each frame under its camera. `process` only stores them, a
 A frame whose search breaks is set aside under its event's id, which a retry of its reject flushes.
 """
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from skyledger.events import Detection, Event, Frame, FrameMeasured, FrameReceived, Reject, topics
-from skyledger.events.base import Record, content_id
-from skyledger.runtime.failures import INFRASTRUCTURE_ERRORS, reject_key
+from skyledger.events.base import MAX_CONTENT_BYTES, Record, content_id
+from skyledger.runtime.error_kinds import is_infrastructure_failure
+from skyledger.runtime.failures import reject_key
 from skyledger.runtime.records import Entry, Records, time_item
 from skyledger.runtime.stage import Stage, State
 
 from ..settings import OpticalSettings
 
+log = logging.getLogger(__name__)
 _FRAMES_PER_FLUSH = 6
 """The most frames that one transaction searches singly. Chosen, to keep it to a few seconds."""
 _KEPT_FRAMES = 400
@@ -103,12 +106,13 @@ class StreakDetectStage(Stage):
 
         try:
             singles = tuple(measure_frame(record.frame, self._settings))
-        except INFRASTRUCTURE_ERRORS:
-            raise
-        except ValueError as error:
-            failed = Reject.of(self.name, record.frame.source, str(error), record.frame.uri)
         except Exception as error:
-            failed = _set_aside(record, record.frame.source, error, state)
+            if is_infrastructure_failure(error):
+                raise
+            if isinstance(error, ValueError):
+                failed = Reject.of(self.name, record.frame.source, str(error), record.frame.uri)
+            else:
+                failed = _set_aside(record, record.frame.source, error, state)
         else:
             return _next_revision(record.model_copy(update={"singles": singles}))
         return record.model_copy(update={"singles": (), "failed": True}), failed
@@ -145,9 +149,9 @@ class StreakDetectStage(Stage):
             objects = measure_series(
                 [one.frame for one in series], [one.singles or () for one in series], self._settings
             )
-        except INFRASTRUCTURE_ERRORS:
-            raise
         except Exception as error:
+            if is_infrastructure_failure(error):
+                raise
             source = f"the series from {series[0].frame.source}"
             if isinstance(error, ValueError):
                 failed = Reject.of(self.name, source, str(error))
@@ -203,9 +207,26 @@ def _next_revision(record: _FrameRecord) -> tuple[_FrameRecord, Event]:
         if not any(is_same_detection(one, other) for other in record.linked)
     )
     record = record.model_copy(update={"revision": record.revision + 1})
+    found = (*record.linked, *unlinked)
+    if len(kept := _strongest_that_fit(found)) < len(found):
+        log.warning(
+            "%s has %d detections; the strongest %d are kept",
+            record.frame.source,
+            len(found),
+            len(kept),
+        )
     return record, FrameMeasured(
         causes=(record.event_id,),
         revision=record.revision,
         frame=record.frame,
-        detections=(*record.linked, *unlinked),
+        detections=kept,
+        left_out=len(found) - len(kept),
     )
+
+
+def _strongest_that_fit(detections: Sequence[Detection]) -> tuple[Detection, ...]:
+    """Return as many as one event holds, in their order."""
+    ranks = sorted(range(len(detections)), key=lambda k: -detections[k].snr)
+    sizes = accumulate(len(detections[k].model_dump_json()) for k in ranks)
+    count = sum(size <= MAX_CONTENT_BYTES for size in sizes)
+    return tuple(detections[k] for k in sorted(ranks[:count]))

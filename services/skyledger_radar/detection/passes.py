@@ -17,7 +17,7 @@ MAX_GAP_S = 8.0
 It was chosen, a little over a window, for a tumbling object's fades.
 """
 _MAX_NUMBERS = 90_000
-"""A pass stops growing at about this many numbers. At 11 bytes each, they fit Kafka's 1 MB."""
+"""A pass stops growing at about this many numbers. At 11 bytes each, they about fill an event."""
 _OTHER_NUMBERS_PER_FRAME = 40
 """A rough allowance for a frame's time, Doppler and spectrum in that count.
 

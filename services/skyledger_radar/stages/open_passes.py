@@ -107,7 +107,7 @@ class OpenPasses:
                     sweep=echo.fragment.sweep,
                     strongest_beam_counts=strongest_beam_counts(echo.fragment.frames),
                     source=echo.source,
-                )
+                ).thinned_to_fit()
             )
 
     def save(self) -> Iterator[RadarPass]:

@@ -2,11 +2,10 @@
 
 GCRF is the inertial frame of all our states. ITRF is fixed to the Earth. TEME, the true equator and
 mean equinox, is the frame of SGP4. The Earth's orientation follows IAU 2006/2000A, as ERFA
-implements it, with the IERS's values of UT1 and polar motion.
+implements it, with the UT1 and polar motion of `earth_orientation`.
 """
 
 import logging
-import math
 from functools import cache, lru_cache
 
 import erfa
@@ -16,12 +15,11 @@ from skyledger.events import Site
 
 from .arrays import Floats
 from .constants import ARCSEC_RAD, DAY_S, EARTH_ROTATION_RAD_S
-from .data import data_file
+from .earth_orientation import EarthOrientation, earth_orientation
 from .time import JULIAN_DATE_OF_1970, TT_AHEAD_DAYS, from_days
 from .vectors import cross_rows
 
 log = logging.getLogger(__name__)
-_MJD_OF_1970 = 40_587  # the modified Julian date of 1970-01-01
 _WGS84 = 1  # ERFA's number for this ellipsoid
 _INTERVALS_PER_DAY = 8
 """Precession, nutation and the IERS's values are held constant over each interval. In the 90
@@ -34,65 +32,42 @@ _CACHED_SITES = 1000
 
 
 @cache
-def _orientation_table() -> Floats:
-    """Return a row a day: the day, polar motion x and y in arcseconds, and UT1 − UTC in seconds."""
-    lines = data_file("finals2000A.*").read_text().splitlines()
-    rows = [
-        (line[7:15], line[18:27], line[37:46], line[58:68]) for line in lines if line[58:68].strip()
-    ]
-    table = np.array(rows, dtype=np.float64)
-    table[:, 0] -= _MJD_OF_1970
-    return table
-
-
-def orientation_known_until() -> float:
-    """Return the last day of the IERS's table, its predictions included, in days since 1970."""
-    return float(_orientation_table()[-1, 0])
-
-
-@cache
-def _warn_of_stale_data() -> None:
+def _warn_of_the_end(table: EarthOrientation) -> None:
     log.warning(
-        "Earth orientation is known only until %s, so stations may be up to 400 m out; "
-        "point orekit_data at a current copy",
-        from_days(_orientation_table()[-1, 0]).date(),
+        "Earth orientation is predicted only until %s, so stations may be up to 400 m out; "
+        "give the IERS's finals2000A.all as input",
+        from_days(table.rows[-1, 0]).date(),
     )
 
 
 @lru_cache(maxsize=_CACHED_INTERVALS)
-def _slowly_varying_terms(interval: int) -> tuple[Floats, Floats, float]:
+def _slowly_varying_terms(table: EarthOrientation, interval: int) -> tuple[Floats, Floats, float]:
     """Return the matrix from GCRF to CIRS, the polar-motion matrix, and UT1 − UTC in days.
 
     They are for the middle of an interval. CIRS is the celestial intermediate frame, whose z axis
     is the Earth's axis of rotation.
     """
-    days, table = (interval + 0.5) / _INTERVALS_PER_DAY, _orientation_table()
-    x = y = ut1_s = 0.0  # outside the table, as in Orekit
-    if 0 <= (row := math.floor(days - table[0, 0])) < len(table) - 1:
-        change = table[row + 1] - table[row]
-        change[3] -= round(change[3])  # a leap second
-        _, x, y, ut1_s = table[row] + (days - table[row, 0]) * change
-    elif row > 0:
-        _warn_of_stale_data()
+    days = (interval + 0.5) / _INTERVALS_PER_DAY
+    if (values := table.at(days)) is None and days > table.observed_until:
+        _warn_of_the_end(table)
+    x, y, ut1_s = (0.0, 0.0, 0.0) if values is None else values  # zero outside it, as in Orekit
     celestial = erfa.c2i06a(JULIAN_DATE_OF_1970, days + TT_AHEAD_DAYS)
     return celestial, erfa.pom00(x * ARCSEC_RAD, y * ARCSEC_RAD, 0.0), ut1_s / DAY_S
 
 
 def pole_and_angle(days: float) -> tuple[Floats, float]:
     """Return the matrix from GCRF to CIRS, and the Earth's rotation angle in radians."""
-    celestial, _, ut1_days = _slowly_varying_terms(int(days * _INTERVALS_PER_DAY))
+    celestial, _, ut1_days = _slowly_varying_terms(
+        earth_orientation(), int(days * _INTERVALS_PER_DAY)
+    )
     return celestial, float(erfa.ufunc.era00(JULIAN_DATE_OF_1970, days + ut1_days))
 
 
 def gcrf_to_itrf(days: Floats) -> Floats:
     """Return the rotation matrix from GCRF to ITRF at each time."""
-    celestial, polar, ut1_days = map(
-        np.array,
-        zip(
-            *(_slowly_varying_terms(int(day * _INTERVALS_PER_DAY)) for day in days.tolist()),
-            strict=True,
-        ),
-    )
+    table = earth_orientation()
+    terms = (_slowly_varying_terms(table, int(day * _INTERVALS_PER_DAY)) for day in days.tolist())
+    celestial, polar, ut1_days = map(np.array, zip(*terms, strict=True))
     matrices: Floats = erfa.ufunc.c2tcio(
         celestial, erfa.ufunc.era00(JULIAN_DATE_OF_1970, days + ut1_days), polar
     )

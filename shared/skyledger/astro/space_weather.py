@@ -120,6 +120,11 @@ class SpaceWeather:
         self._observed = np.array(rows, dtype=np.float64).reshape(-1, 3)
         self._own_forecasts: dict[int, Forecast] = {}
 
+    @property
+    def observed_until(self) -> date:
+        """The last day that any bulletin has observed."""
+        return from_days(self._observed[-1, 0]).date()
+
     def known_at(self, time: datetime) -> SpaceWeatherIndices:
         """Combine the days that had ended by `time` with the last forecast issued by then.
 

@@ -3,15 +3,17 @@
 Java starts only on first use, because that takes seconds and hundreds of megabytes.
 """
 
+import math
 import os
-from functools import cache
+from functools import cache, lru_cache
 from threading import Lock
 from typing import Any
 
 import numpy as np
 
-from skyledger.astro.constants import EARTH_FLATTENING, EARTH_RADIUS_M
+from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.astro.data import data_folder
+from skyledger.astro.earth_orientation import MJD_OF_1970, EarthOrientation, earth_orientation
 from skyledger.astro.time import from_days
 from skyledger.events import Site
 
@@ -49,12 +51,30 @@ def java(name: str) -> Any:
     return jpype.JClass(name if name.startswith("org.") else f"org.orekit.{name}")
 
 
-@cache
 def earth() -> Any:
-    """Return Orekit's ellipsoid of the Earth, with our radius and flattening, in ITRF."""
+    """Return Orekit's WGS 84 ellipsoid, turned by our table of Earth orientation."""
+    return _earth(earth_orientation())
+
+
+@lru_cache(maxsize=1)
+def _earth(table: EarthOrientation) -> Any:
+    """Orekit's own ITRF would keep for good the table that it first read from the data folder."""
+    import jpype
+
+    entry, version = java("frames.EOPEntry"), java("frames.ITRFVersion").getLast()
+    scales = java("data.DataContext").getDefault().getTimeScales()
+    midnight, utc, entries = java("time.AbsoluteDate").createMJDDate, scales.getUTC(), []
+    for day, x_arcsec, y_arcsec, ut1_s in table.rows.tolist():
+        mjd, pole_rad = int(day) + MJD_OF_1970, (x_arcsec * ARCSEC_RAD, y_arcsec * ARCSEC_RAD)
+        # Orekit derives the rates that are NaN. The zeros are corrections to nutation, of 1 cm.
+        values = ut1_s, math.nan, *pole_rad, math.nan, math.nan, 0.0, 0.0, 0.0, 0.0
+        entries.append(entry(mjd, *values, version, midnight(mjd, 0.0, utc)))
+    history = java("frames.EOPHistory")
     conventions = java("utils.IERSConventions").IERS_2010
-    itrf = java("frames.FramesFactory").getITRF(conventions, True)
-    return java("bodies.OneAxisEllipsoid")(EARTH_RADIUS_M, EARTH_FLATTENING, itrf)
+    listed = jpype.JClass("java.util.Arrays").asList(jpype.JArray(entry)(entries))
+    eop = history(conventions, history.DEFAULT_INTERPOLATION_DEGREE, listed, True, scales)
+    itrf = java("frames.FramesFactory").buildUncachedITRF(eop, utc)
+    return java("models.earth.ReferenceEllipsoid").getWgs84(itrf)
 
 
 def date_of(days: float) -> Any:

@@ -4,7 +4,8 @@ Each is a frozen pydantic model that is sent as JSON. Units are in the field nam
 UTC. The docstrings here become the descriptions in `schemas/`.
 
 - `base` defines the envelope of every event, the end-of-input marker and the reject.
-- `elements` and `weather` carry element sets and space weather.
+- `elements` and `satcat` carry element sets, and what else the providers say of an object.
+- `weather` and `orientation` carry space weather and Earth orientation.
 - `alerts` carries manoeuvres, re-entries and break-ups.
 - `radar` and `optical` carry raw sensor data, and what is detected in it.
 - `tracks` carries a sensor's measurements of one object in one pass.
@@ -39,7 +40,9 @@ from .catalogue import CatalogueObject, CatalogueUpdate, OrbitRefined
 from .elements import ElementSet, ElementsReceived, ElementsScreened
 from .optical import Detection, Frame, FrameMeasured, FrameReceived
 from .orbits import DensityCorrections, FittedOrbit, OrbitState, SensorBias, TrackResiduals
+from .orientation import OrientationBulletin, OrientationDay, OrientationUpdated
 from .radar import AntennaArray, EchoFrame, RadarPass, RadarRanges, Sweep, VoltageBlock
+from .satcat import SatcatReceived, SatcatRecord
 from .tracks import (
     CrossingTime,
     Lobe,
@@ -82,6 +85,9 @@ __all__ = [
     "ObjectAssociated",
     "OrbitRefined",
     "OrbitState",
+    "OrientationBulletin",
+    "OrientationDay",
+    "OrientationUpdated",
     "PairsFound",
     "Partner",
     "RadarPass",
@@ -91,6 +97,8 @@ __all__ = [
     "ReentryWithheld",
     "Reject",
     "Sample",
+    "SatcatReceived",
+    "SatcatRecord",
     "Sensor",
     "SensorBias",
     "Site",

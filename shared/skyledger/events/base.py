@@ -8,6 +8,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
+MAX_CONTENT_BYTES = 900_000
+"""The most bytes of samples, frames or detections in one event. Of the 1 MiB that a Kafka broker
+takes by default, this leaves over 100 kB for the rest of that event and of any that quotes it.
+"""
 MAX_REJECT_CHARACTERS = 100_000
 """The longest payload that a reject keeps. JSON's escapes take up to 6 bytes for a character, so
 this still fits a Kafka message of 1 MB.
@@ -132,7 +136,7 @@ class Reject(Event):
         text = as_text(payload)
         return cls(
             stage=stage,
-            source=as_text(source),
+            source=as_text(source)[:MAX_SOURCE_CHARACTERS],
             reason=as_text(reason[:_MAX_REASON_CHARACTERS]),
             payload=text[:MAX_REJECT_CHARACTERS],
             payload_complete=len(text) <= MAX_REJECT_CHARACTERS,

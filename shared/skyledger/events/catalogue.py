@@ -7,6 +7,7 @@ from .alerts import ReentryPrediction
 from .base import Event, Label, NoradId, Record, Revision, UtcTime
 from .elements import ElementSet
 from .orbits import FittedOrbit
+from .satcat import ObjectType, SizeClass
 
 Status = Literal["in-orbit", "manoeuvring", "decaying", "re-entered", "lost", "withdrawn"]
 
@@ -45,6 +46,12 @@ class CatalogueObject(Record):
     """If the id is withdrawn, these are the objects that replaced it."""
     candidate: bool = False
     """This is true if the object was found from tracks, and the evidence for it is still weak."""
+    object_type: ObjectType | None = None
+    """This and the fields after it come from SATCAT, and are as in a `SatcatRecord`."""
+    owner: Label | None = None
+    size_class: SizeClass | None = None
+    radar_cross_section_m2: float | None = None
+    launch_date: date | None = None
 
     @property
     def is_from_tracks(self) -> bool:

@@ -98,6 +98,8 @@ class FrameMeasured(Event):
     revision: Revision = 1
     frame: Frame
     detections: tuple[Detection, ...]
+    left_out: int = 0
+    """This many of the faintest are left out, because one event holds only about 1,500."""
 
     @property
     def key(self) -> str:

@@ -5,15 +5,22 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from .base import MAX_SOURCE_CHARACTERS, Event, Label, Record, Revision, UtcTime, content_id
+from .base import (
+    MAX_CONTENT_BYTES,
+    MAX_SOURCE_CHARACTERS,
+    Event,
+    Label,
+    Record,
+    Revision,
+    UtcTime,
+    content_id,
+)
 from .orbits import Triple
 from .tracks import Sensor, Track
 
 Datatype = Literal["ci16_le", "ci32_le", "cf32_le"]
 PART_TYPES = {"ci16_le": "<i2", "ci32_le": "<i4", "cf32_le": "<f4"}
 """For each SigMF datatype, this is the NumPy type of a sample's real or imaginary part."""
-MAX_BLOCK_BYTES = 900_000
-"""The most voltages in one block. It leaves 100 kB of a 1 MB Kafka message for the header."""
 _MIN_ANTENNAS = 3
 """A direction has two angles, so it needs two baselines, and those need three antennas."""
 _MAX_CHANNELS = 256
@@ -187,6 +194,15 @@ class RadarPass(Event):
     def track_key(self) -> str:
         """The key of the track that is made from this pass, which all its revisions share."""
         return content_id(f"{self.sensor.name}/{self.pass_id}")
+
+    def thinned_to_fit(self) -> Self:
+        """Return the pass with every nth frame, for the least n that keeps its size in bounds."""
+        event, fields = self, {name: getattr(self, name) for name in type(self).model_fields}
+        stride = len(self.wire) // MAX_CONTENT_BYTES
+        while len(event.wire) > MAX_CONTENT_BYTES:
+            stride += 1
+            event = type(self)(**fields | {"id": "", "frames": self.frames[::stride]})
+        return event
 
 
 class RadarRanges(Event):

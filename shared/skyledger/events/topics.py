@@ -22,7 +22,9 @@ from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueUpdate, OrbitRefined
 from .elements import ElementsReceived, ElementsScreened
 from .optical import FrameMeasured, FrameReceived
+from .orientation import OrientationUpdated
 from .radar import RadarPass, RadarRanges, VoltageBlock
+from .satcat import SatcatReceived
 from .tracks import TrackMeasured
 from .weather import WeatherUpdated
 
@@ -64,6 +66,8 @@ class Topic:
 ELEMENTS_RECEIVED = Topic("elements.received", ElementsReceived, "object")
 ELEMENTS_SCREENED = Topic("elements.screened", ElementsScreened, "object")
 WEATHER_UPDATED = Topic("weather.updated", WeatherUpdated, "span", compacted=True, broadcast=True)
+ORIENTATION_UPDATED = Topic("orientation.updated", OrientationUpdated, "day", broadcast=True)
+SATCAT_RECEIVED = Topic("satcat.received", SatcatReceived, "object")
 MANOEUVRE_ALERTS = Topic("alerts.manoeuvres", ManoeuvreAlert, "object")
 REENTRY_ALERTS = Topic("alerts.reentries", ReentryAlert, "object")
 BREAK_UP_ALERTS = Topic("alerts.break-ups", BreakUpAlert, "object")

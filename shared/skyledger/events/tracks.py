@@ -11,7 +11,7 @@ from .elements import ElementSet
 from .orbits import OrbitState, Triple
 
 MAX_SAMPLES = 2500
-"""The most samples in a track. It allows each 400 bytes of a 1 MB Kafka message."""
+"""The most samples in a track. Whatever makes one also keeps it to `MAX_CONTENT_BYTES`."""
 _MAX_RANGE_RATE_M_S = 20_000
 """This is a round number above any Earth orbit's speed, which is under 11.2 km/s."""
 _MAX_TIME_BIAS_S = 86_400

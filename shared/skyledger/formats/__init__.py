@@ -5,6 +5,7 @@
 - `tracking` reads observations: TDM, IOD, MPC and plain tables. It also writes TDM.
 - `frames` reads and writes FITS images.
 - `radar` reads and writes an array radar's SigMF recordings and per-beam tables.
+- `satcat` reads the providers' satellite catalogues, and `earth_orientation` the IERS's tables.
 - `space_weather` reads CelesTrak's indices, and `sensors` reads the sensors file.
 - `orbits` writes OPM, OEM and RDM, and reads the ephemeris of a telescope in orbit.
 
@@ -12,6 +13,6 @@ A reader takes decoded text. It yields `(location, record)` for each good record
 is text such as "line 12", and a `Refusal` for each bad one. It does not raise for a bad record, so
 the other records of the file are still read.
 
-A record is an `Observation`, an `ElementSet` or a `WeatherBulletin`. CONTRIBUTING.md gives the
-four steps that add a format.
+A record is an `Observation`, or one of `skyledger.events`, such as an `ElementSet`. CONTRIBUTING.md
+gives the four steps that add a format.
 """

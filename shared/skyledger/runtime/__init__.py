@@ -4,13 +4,17 @@ A service writes against `stage`, which defines the `Stage` and the `State` that
 event passes through the other modules in this order:
 
 - `inbox` and `ledger` hold the files that feeds fetch, and the record of what was fetched.
+  `received_sensors` keeps the sensors files among them.
 - `embedded` and `kafka` are the two runners. Each reads batches of messages (`event_log`).
-- `worker` applies a batch to one stage in one SQL transaction. It locks a `shard`, and drops the
-  events that are in `processed_ids`. `failures` rejects a key whose flush fails, and retries it.
+- `worker` applies a batch to one stage in one of the `transactions`. It locks a `shard`, and
+  drops the events that are in `processed_ids`. `error_kinds` says whether input caused an error,
+  and `failures` rejects a key whose flush fails, and retries it.
 - `records` and `blobs` store the stage's state. `measurement_cache` and `pools` are kinds of state
   that several services share.
 - `stored_catalogue` reads the one catalogue from `catalogue_tables`, and `catalogue_changes` tells
-  a stage what is new in it. `stored_weather` does the like for the space weather.
+  a stage what is new in it. `stored_weather` and `stored_tables` do the like for the space weather
+  and Earth orientation.
 - `database`, `tables`, `bulk` and `migrations` are the SQL store under all of these.
 - `metrics`, `health` and `logs` report on the process, and `settings` configures it.
+- `stopping` ends it on a signal. `diagnosis` checks the servers, and `backup` copies the store.
 """

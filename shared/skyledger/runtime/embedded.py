@@ -150,9 +150,8 @@ class EmbeddedRunner:
             if (outputs := worker.flush()) is None:
                 break
             self._deliver(outputs)
-            # The stages take turns, so one that is waiting for its turn has not stalled.
-            for other in self.workers:
-                health.heartbeat(other.name)
+            # The stages take turns, so one that is waiting for its turn still makes progress.
+            health.heartbeats_of_this_thread()
             done += worker.stage.keys_per_flush
         return done > 0
 
@@ -201,7 +200,7 @@ class EmbeddedRunner:
             unread = select(_LOG.topic).where(_LOG.position > offset)
             lags = Counter(connection.scalars(unread))
         for worker in self.workers:
-            worker.clean_up()
+            worker.clean_up(now=True)
             for topic in worker.stage.reads:
                 metrics.LAG.labels(worker.name, topic.name).set(lags[topic.name])
 
@@ -237,7 +236,7 @@ def open_home(
     except OSError as error:
         raise UsageError(f"{home} cannot be a home: {error.strerror}") from None
     try:
-        engine = open_database(home_url(home))
+        engine = open_database(home_url(home), settings)
         try:
             workers = [Worker(stage, engine, settings, _ONE_PARTITION) for stage in stages]
             yield EmbeddedRunner(engine, workers, settings, watcher or Watcher())

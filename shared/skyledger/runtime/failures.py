@@ -13,14 +13,11 @@ from skyledger.errors import explain
 from skyledger.events import Reject
 from skyledger.events.base import Record
 
-from .database import OUTAGE_ERRORS
 from .event_log import Partitioning
 from .shard import DUE_NOW_S, Shard, shard_numbers
 from .stage import State
 
 log = logging.getLogger(__name__)
-INFRASTRUCTURE_ERRORS = (*OUTAGE_ERRORS, OSError, MemoryError, ImportError)
-"""The errors that are no event's fault. They reach the runner, and nothing is rejected."""
 
 
 class _FailedKey(Record):
@@ -54,8 +51,6 @@ def defer_again(connection: Connection, reject: Reject) -> bool:
 
     It is not done if the reject names no key and shard of this store.
     """
-    if not reject.source.startswith("key "):
-        return False
     try:
         failed = _FailedKey.model_validate_json(reject.payload)
     except ValidationError:

@@ -10,29 +10,37 @@ from pathlib import Path
 
 from skyledger.errors import UsageError
 
+FILE_NAME = "ledger.sqlite"
 _BUSY_TIMEOUT_S = 30
 """How long to wait for another writer. It was chosen generously: each write is one statement."""
+
+
+class LedgerError(OSError):
+    """The ledger's file is locked, full or damaged. Callers retry it like any fault of a disk."""
 
 
 class Ledger:
     """Text values by name, each with the time of its writing. Any thread or process may use it."""
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / "ledger.sqlite"
+        self._path = folder / FILE_NAME
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._run(
                 "CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, value TEXT, at_s REAL)"
             )
-        except (OSError, sqlite3.Error) as error:
-            raise UsageError(f"{self._path} cannot be kept: {error}") from None
+        except OSError as error:
+            raise UsageError(f"the ledger cannot be kept: {error}") from None
 
     def _run(self, statement: str, *values: object) -> list[tuple[str]]:
-        with (
-            closing(sqlite3.connect(self._path, timeout=_BUSY_TIMEOUT_S)) as connection,
-            connection,
-        ):
-            return connection.execute(statement, values).fetchall()
+        try:
+            with (
+                closing(sqlite3.connect(self._path, timeout=_BUSY_TIMEOUT_S)) as connection,
+                connection,
+            ):
+                return connection.execute(statement, values).fetchall()
+        except sqlite3.Error as error:
+            raise LedgerError(f"{self._path}: {error}") from None
 
     def get(self, name: str) -> str | None:
         rows = self._run("SELECT value FROM notes WHERE name = ?", name)

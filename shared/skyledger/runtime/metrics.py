@@ -65,6 +65,11 @@ PROGRESS = Gauge(
     ["stage"],
     registry=REGISTRY,
 )
+LIVENESS_FAULTS = Gauge(
+    "skyledger_liveness_faults",
+    "The stalled stages and dead threads of this process, for which its liveness probe fails.",
+    registry=REGISTRY,
+)
 OUTAGES = Counter(
     "skyledger_outage_retries_total",
     "Attempts that failed because the database or the broker was unavailable.",

@@ -27,6 +27,15 @@ class RuntimeSettings(Options):
     """How long processed ids, and the events of topics that are not compacted, are kept. The
     default is Kafka's own.
     """
+    database_timeout_s: float = Field(default=60.0, ge=1, le=3600)
+    """PostgreSQL frees the locks of a worker that is silent for this long. A worker waits as long
+    for a lock, or for a silent server, and then tries again. The default was chosen to be a little
+    over `kafka.session_timeout_s`, after which another worker wants those locks.
+    """
+    max_transaction_s: float = Field(default=14_400.0, gt=0)
+    """A worker that is in one transaction for longer than this loses its locks, and fails its
+    liveness probe. The default of four hours was chosen to be far beyond any healthy flush.
+    """
 
 
 class KafkaSettings(Options):

@@ -23,7 +23,7 @@ from .catalogue_tables import (
     manoeuvres,
     objects,
 )
-from .stored_weather import use_stored_weather
+from .stored_tables import use_stored_tables
 
 Clock = dict[int, int]
 """The latest change of each of the catalogue's shards."""
@@ -76,7 +76,7 @@ class StoredCatalogue(Catalogue):
     def refreshed(self, connection: Connection) -> Self:
         """Read through this connection from now on, and reload the objects that have changed."""
         self._connection, clock = connection, read_clock(connection)
-        use_stored_weather(connection)
+        use_stored_tables(connection)
         if self._windows:
             query = select(_SETS.norad_id).where(changed_between(_SETS.change, self._clock, clock))
             if changed := self._own(map(str, connection.scalars(query.distinct()))):

@@ -1,14 +1,12 @@
 """The topic `weather.updated` as a stage has stored it, laid over the bundled space weather.
 
 Each worker also holds the bulletins in memory, and reads them again only when the stored version
-has changed. The catalogue's copy is the one in which every service propagates fitted orbits.
+has changed.
 """
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
-
-from sqlalchemy import Connection
 
 from skyledger.astro.space_weather import SpaceWeather, bundled_bulletins
 from skyledger.astro.time import to_days
@@ -87,16 +85,3 @@ class WeatherView:
             elif bulletin.days[-1].day >= since and bulletin.days[0].day < today:
                 observed.append(event.id)
         return (*observed, *(event_id for _, event_id in sorted(forecasts)[-1:]))
-
-
-_catalogue_view: list[WeatherView | None] = [None]
-
-
-def use_stored_weather(connection: Connection) -> None:
-    """Have this process propagate fitted orbits in the weather that the catalogue has stored."""
-    from skyledger.propagation.density import use_space_weather  # it loads compiled code
-
-    view = _catalogue_view[0] = WeatherView.current(
-        State("catalogue", connection), _catalogue_view[0]
-    )
-    use_space_weather(view.merged if view.has_bulletins else None)

@@ -7,28 +7,35 @@ that.
 
 import gc
 import logging
+import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
 
 from pydantic import ValidationError
 from sqlalchemy import Connection, Engine
 
+from skyledger.astro.constants import DAY_S
 from skyledger.errors import explain
 from skyledger.events import EndOfInput, Event, Reject
 
 from . import health, metrics, processed_ids
+from .error_kinds import is_infrastructure_failure
 from .event_log import Delivery, Partitioning
-from .failures import INFRASTRUCTURE_ERRORS, describe_key, reject_for
+from .failures import describe_key, reject_for
 from .settings import RuntimeSettings
 from .shard import DUE_NOW_S, Shard, backlog_size, create_shards
 from .stage import Stage, State
+from .transactions import transaction
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _Input = tuple[Delivery, Event]
+_CLEAN_UP_INTERVAL_S = 3600.0
+"""How often state is expired. It was chosen to be short beside retention times of days."""
 _GC_THRESHOLD_OBJECTS = 500_000
 """The allocations between two runs of the garbage collector. At Python's default of 700, searching
 a batch for cycles takes as long as decoding it. This value was chosen to make that rare, and
@@ -48,9 +55,16 @@ class Worker:
         self._sharding = partitioning if stage.sharded else Partitioning()
         self._last_shard = -1
         self._last_keys: dict[int, str] = {}
+        self._cleaned_at_s, self._state_expiry_is_due = -math.inf, False
         with engine.begin() as connection:
             create_shards(connection, self.name, self._sharding.count)
         metrics.declare(stage)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Connection]:
+        with transaction(self.engine, self._settings) as connection:
+            health.heartbeat(self.name)
+            yield connection
 
     def process(self, deliveries: Sequence[Delivery]) -> list[Event]:
         """Apply a batch, and return the events written. It is safe to repeat after any failure."""
@@ -85,7 +99,7 @@ class Worker:
         """Apply one shard's part of a batch. `outputs` starts as its undecodable rejects."""
         started_s = time.perf_counter()
         events = [pair for pair in inputs if type(pair[1]) is not EndOfInput]
-        with self.engine.begin() as connection:
+        with self._transaction() as connection:
             shard = Shard.lock(connection, self.name, number)
             new_events = events if self.stage.idempotent else self._unprocessed(connection, events)
             outputs += self._call_isolating_failures(
@@ -128,9 +142,8 @@ class Worker:
         due.
         """
         started_s = time.perf_counter()
-        with self.engine.begin() as connection:
+        with self._transaction() as connection:
             shard = Shard.lock_next_due(connection, self.name, self._last_shard)
-            health.heartbeat(self.name)
             if shard is None:
                 return None
             after = self._last_keys.pop(shard.number, None)
@@ -179,9 +192,9 @@ class Worker:
                 outputs = list(call(items, state))
                 shard.defer(state.deferred, state.deferred_everywhere, self._sharding)
                 return outputs
-        except INFRASTRUCTURE_ERRORS:
-            raise
         except Exception as error:
+            if is_infrastructure_failure(error):
+                raise
             if len(items) == 1:
                 return [reject_for(self.name, *describe(items[0]), error)]
         halves = items[: len(items) // 2], items[len(items) // 2 :]
@@ -207,14 +220,22 @@ class Worker:
         metrics.BACKLOG.labels(self.name).set(size)
         return size
 
-    def clean_up(self) -> None:
-        """Expire old processed ids, and let the stage expire its state if it has no backlog."""
-        with self.engine.begin() as connection:
-            processed_ids.expire(connection, self.name, self._settings.retention_days)
-        with self.engine.begin() as connection:
-            Shard.lock(connection, self.name, None)
-            if not backlog_size(connection, self.name):
-                self.stage.clean_up(State(self.name, connection))
+    def clean_up(self, *, now: bool = False) -> None:
+        """Expire old processed ids and the stage's state, if it is time to or if told to `now`.
+
+        The state can expire only while the stage has no backlog, so that waits for such a moment.
+        """
+        interval_s = min(_CLEAN_UP_INTERVAL_S, self._settings.retention_days * DAY_S)
+        if now or time.monotonic() - self._cleaned_at_s > interval_s:
+            with self._transaction() as connection:
+                processed_ids.expire(connection, self.name, self._settings.retention_days)
+            self._cleaned_at_s, self._state_expiry_is_due = time.monotonic(), True
+        if self._state_expiry_is_due and not self.measure_backlog():
+            with self._transaction() as connection:
+                Shard.lock(connection, self.name, None)
+                if not backlog_size(connection, self.name):
+                    self.stage.clean_up(State(self.name, connection))
+                    self._state_expiry_is_due = False
 
 
 def _why_unreadable(error: ValueError) -> str:

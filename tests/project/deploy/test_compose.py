@@ -21,7 +21,9 @@ def start(deployment):
     """Only addresses, secrets and the volume's place are changed."""
     text = (ROOT / "docker-compose.yml").read_text().replace("0.0.0.0", "127.0.0.1")
     text = re.sub(r"\$\{WEB_TOKEN.*?\}", TOKEN, text).replace(" /data/", f" {deployment.folder}/")
-    services = yaml.safe_load(text.replace('"/data/', f'"{deployment.folder}/'))["services"]
+    services = yaml.safe_load(text.replace('"/incoming"', f'"{deployment.folder}/incoming"'))[
+        "services"
+    ]
     (deployment.folder / "incoming").mkdir()
     ports, workers = {"SKYLEDGER_METRICS__PORT": "0", "SKYLEDGER_WEB__PORT": "0"}, {}
     for name, one in services.items():

@@ -1,5 +1,6 @@
-"""`--retry-rejects` for a key that failed in a flush."""
+"""`--retry-rejects` for keys and for files, and the limit on the stored rejects."""
 
+import numpy as np
 import pytest
 
 from skyledger.events import ElementsReceived, Reject
@@ -8,12 +9,15 @@ from skyledger.runtime.embedded import EmbeddedRunner, open_home
 from skyledger.runtime.event_log import Partitioning
 from skyledger.runtime.settings import RuntimeSettings
 from skyledger.runtime.worker import Worker
+from skyledger_catalogue.settings import CatalogueSettings
 from skyledger_catalogue.stages.archive import ArchiveStage
 from skyledger_cli.commands import ingest
 from skyledger_decay.screening import ScreeningSettings
 from skyledger_decay.stages import element_screen
 from tests.support import sky
 from tests.support.command import export, skyledger
+from tests.support.radar import crossing, recording, sensors_file
+from tests.support.tracking import COMPILED_FITS
 
 
 @pytest.fixture
@@ -72,3 +76,27 @@ def test_ingest_gives_a_key_back_to_its_own_shard(postgresql, mend, monkeypatch)
     ]
     assert export("rejects", env=env) == []
     engine.dispose()
+
+
+def test_an_array_radars_files_are_read_again_once_it_is_known(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    simulated, random = recording([crossing(30)], seconds=8), np.random.default_rng(1)
+    (table,), metadata = simulated.write_beams(folder, random), simulated.write(folder, random)[0]
+    header, _, rows = table.read_text().partition("\n")
+    (long := folder / "long.csv").write_text(header + "\n" * 100_000 + rows.replace("T1", "T0"))
+    home, options = tmp_path / "home", ("--retry-rejects", "--home", tmp_path / "home")
+    skyledger("run", table, long, metadata, "--home", home, expect=3)
+    skyledger("run", *options)
+    assert [row["payload_complete"] for row in export("rejects", home)] == [True, False, True]
+    skyledger("run", *options, "--sensors", sensors_file(tmp_path), env=COMPILED_FITS)
+    assert export("rejects", home) == []
+    sources = sorted(row["source"] for row in export("tracks", home))
+    assert sources == sorted(map(str, (table, long, metadata)))
+
+
+def test_only_the_newest_rejects_are_kept_beyond_the_limit(tmp_path):
+    stage = ArchiveStage(CatalogueSettings(rejects_mib=1))
+    with open_home(tmp_path, [stage], RuntimeSettings()) as runner:
+        runner.publish(Reject.of("ingest", str(k), "unreadable", "x" * 100_000) for k in range(30))
+        runner.drain()
+    assert [row["source"] for row in export("rejects", tmp_path)] == list(map(str, range(20, 30)))

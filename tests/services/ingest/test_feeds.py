@@ -7,6 +7,7 @@ import pytest
 
 from skyledger.runtime.inbox import Inbox
 from skyledger.runtime.ledger import Ledger
+from skyledger_ingest.feeds.downloads import Downloads
 from skyledger_ingest.feeds.folders import Watcher
 from skyledger_ingest.feeds.providers import Providers
 from skyledger_ingest.feeds.settings import FeedSettings
@@ -25,10 +26,11 @@ def no_proxy(monkeypatch):
 
 def poll(folder, url, times_s, **settings):
     """Start the service afresh, poll at each of these times, and return the inbox's files."""
-    settings = FeedSettings(celestrak_url=url, spacetrack_url=url, **settings)
-    with closing(Providers(settings, Ledger(folder), Inbox(folder), 1000)) as providers:
+    settings = FeedSettings(celestrak_url=url, spacetrack_url=url, iers_url=url, **settings)
+    with closing(Downloads(Ledger(folder), Inbox(folder), 1000)) as downloads:
+        providers = Providers(settings, downloads)
         for seconds in times_s:
-            providers.clock = lambda seconds=seconds: 1_800_000_000 + seconds
+            downloads.clock = lambda seconds=seconds: 1_800_000_000 + seconds  # from 08:00 UTC
             providers.poll()
     return [path.read_bytes() for path in (folder / "inbox").iterdir()]
 
@@ -41,7 +43,9 @@ def test_celestrak_is_asked_once_in_two_hours_across_restarts(tmp_path):
     assert kept == [b"sets"] * 2
 
 
-@pytest.mark.parametrize("reply", [(301, b""), (403, b""), (500, b""), (200, b"x" * 1001)])
+@pytest.mark.parametrize(
+    "reply", [(301, b""), (403, b""), (404, b"Not Found"), (500, b""), (200, b"x" * 1001)]
+)
 def test_a_refusal_stops_celestrak_until_a_person_resumes_it(tmp_path, reply):
     with replying(lambda _: reply) as (url, asked):
         for seconds in (0, 10**5):
@@ -50,6 +54,43 @@ def test_a_refusal_stops_celestrak_until_a_person_resumes_it(tmp_path, reply):
         Ledger(tmp_path).forget("stopped/")
         poll(tmp_path, url, [10**6], **CELESTRAK)
         assert len(asked) == 2
+
+
+def test_queries_that_find_nothing_draw_few_errors_and_hold_up_no_other(tmp_path):
+    def reply(path):
+        return (200, b"sets") if "GROUP" in path else (404, b"No GP data found")
+
+    queries = ["GROUP=active", *(f"CATNR={number}" for number in range(60))]
+    with replying(reply) as (url, asked):
+        poll(tmp_path, url, range(0, 7200, 120), celestrak_queries=queries)
+        assert len(asked) <= 1 + 9  # CelesTrak blocks an address at 50 errors in two hours
+        poll(tmp_path, url, range(7200, 22_000, 400), celestrak_queries=queries)
+    paths = [path for path, _ in asked]
+    assert sum("GROUP" in path for path in paths) == 3
+    assert len(set(paths)) == len(paths) - 2
+
+
+def test_a_fault_of_the_ledger_ends_no_feed(tmp_path):
+    with replying(lambda _: (200, b"sets")) as (url, asked):
+        downloads = Downloads(Ledger(tmp_path), Inbox(tmp_path), 1000)
+        providers = Providers(FeedSettings(celestrak_url=url, **CELESTRAK), downloads)
+        whole = (path := tmp_path / "ledger.sqlite").read_bytes()
+        path.write_bytes(b"damaged" * 1000)
+        providers.poll()
+        assert asked == []
+        path.write_bytes(whole)
+        providers.poll()
+    assert len(asked) == 1
+
+
+def test_satcat_and_earth_orientation_are_fetched_daily(tmp_path):
+    wanted = {"celestrak_satcat": True, "earth_orientation": True, **SPACETRACK}
+    with replying(lambda _: (200, b"[]")) as (url, asked):
+        times_s = [hour * 3600 + 600 + 60 * k for hour in (0, 8, 10, 11, 25) for k in range(3)]
+        poll(tmp_path, url, times_s, **wanted)
+    paths = [path for path, _ in asked]
+    assert paths.count("/pub/satcat.csv") == paths.count("/data/9/finals2000A.all") == 2
+    assert sum("class/satcat/" in path for path in paths) == 2  # at first, and after 17:00 UTC
 
 
 def test_no_provider_is_asked_unless_configured(tmp_path):
@@ -87,6 +128,18 @@ def test_a_file_is_taken_when_complete_and_never_twice(tmp_path):
     assert list(watcher.complete()) == [folder / "a.tle"]
     (folder / "copy.tle").write_text("half and half")
     assert list(Watcher([folder], Ledger(tmp_path), 0).complete()) == []
+
+
+def test_other_files_wait_for_a_sensors_file_that_is_being_written(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    (folder / "a.tdm").write_text("tracks")
+    watcher = Watcher([folder], Ledger(tmp_path), 0.1)
+    assert list(watcher.complete()) == []
+    time.sleep(0.15)
+    (folder / "sensors.toml").write_text("sensors")
+    assert list(watcher.complete()) == []
+    time.sleep(0.15)
+    assert [path.name for path in watcher.complete()] == ["sensors.toml", "a.tdm"]
 
 
 def test_a_replay_loses_nothing(tmp_path):

@@ -2,11 +2,11 @@
 
 import pytest
 
-from skyledger_ingest.readers import FORMATS, find_format, find_record_format
-from tests.shared.formats.samples import SIGMF_METADATA, TEXTS
+from skyledger_ingest.readers import FORMATS, find_format
+from tests.shared.formats.samples import FINALS, SIGMF_METADATA, TEXTS
 from tests.support.needs import ROOT
 
-SAMPLES = TEXTS | {"sigmf": SIGMF_METADATA}
+SAMPLES = TEXTS | {"sigmf": SIGMF_METADATA, "finals": FINALS}
 each_format = pytest.mark.parametrize("row", FORMATS, ids=lambda row: row.name)
 
 
@@ -34,8 +34,3 @@ def test_every_sample_has_a_format(name):
 def test_an_omm_that_quotes_its_tle_is_read_as_an_omm():
     text = TEXTS["kvn"] + TEXTS["tle"]
     assert find_format(text).name == "OMM"
-
-
-@pytest.mark.parametrize("name", ["sigmf", "beams"])
-def test_the_text_of_a_reject_is_not_read_again_as_a_radar_file(name):
-    assert find_record_format(SAMPLES[name]) is None

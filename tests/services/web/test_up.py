@@ -2,13 +2,31 @@
 
 import json
 
+import pytest
 from fastapi.testclient import TestClient
 
 from skyledger_web.app import build_app
 from skyledger_web.settings import WebSettings
+from tests.shared.formats.samples import TEXTS
 from tests.support.command import skyledger, wait_for
 from tests.support.live import replying, up
 from tests.support.sky import falling, history, write
+
+
+def upload_observations_and_their_sensor(client):
+    sensor = """[sensors."CÔTE"]
+        kind = "telescope"
+        latitude_deg = {}
+        longitude_deg = 5
+        height_m = 0
+        angle_sigma_arcsec = 1
+    """
+    wrong = client.put("/api/uploads/mine.toml", content=sensor.format(500))
+    assert wrong.status_code == 400
+    assert wrong.json()["detail"].startswith("mine.toml, sensor CÔTE: latitude_deg")
+    assert client.put("/api/uploads/mine.toml", content=sensor.format(50)).status_code == 202
+    assert client.put("/api/uploads/night.tdm", content=TEXTS["tdm"]).status_code == 202
+    wait_for(lambda: len(client.get("/api/tracks").json()["items"]) == 3, "the uploaded tracks")
 
 
 def test_files_and_uploads_become_objects_alerts_and_webhooks(tmp_path):
@@ -40,9 +58,26 @@ def test_files_and_uploads_become_objects_alerts_and_webhooks(tmp_path):
             assert len(client.get("/api/exports/element-sets").text.splitlines()) == 43
             assert client.get("/api/exports/nonsense").status_code == 400
             assert client.get("/objects/9").status_code == 404
+            upload_observations_and_their_sensor(client)
             assert client.get("/readyz").text == "ok"
             assert client.get("/", headers={"Host": "example.org"}).status_code == 403
             assert 'skyledger_catalogue_objects{status="decaying"} 1' in client.get("/metrics").text
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        *((host, 200) for host in ("localhost", "LOCALHOST:8080", "127.0.0.1:1", "[::1]:8080")),
+        ("example.invalid@localhost", 403),
+        ("localhost/@example.invalid", 403),
+        ("localhost:80@example.invalid", 403),
+        ("example.invalid/healthz?", 403),
+        ("", 403),
+    ],
+)
+def test_without_a_token_the_raw_host_header_must_name_loopback(host, status):
+    client = TestClient(build_app(None, WebSettings(), None))
+    assert client.get("/openapi.json", headers={"Host": host}).status_code == status
 
 
 def test_a_public_address_is_refused_without_a_token(tmp_path):
@@ -54,6 +89,7 @@ def test_requests_need_the_token_as_a_password_or_a_bearer_token():
     token = "sixteen letters and more"
     client = TestClient(build_app(None, WebSettings(token=token), None))
     assert client.get("/openapi.json").status_code == 401
+    assert client.get("/openapi.json", headers={"Host": "localhost/healthz?"}).status_code == 401
     assert client.get("/openapi.json", auth=("any", "wrong")).status_code == 401
     assert client.get("/openapi.json", auth=("any", token)).status_code == 200
     assert client.get("/openapi.json", headers={"Authorization": f"Bearer {token}"}).is_success

@@ -90,6 +90,10 @@ TEXTS = ELEMENT_TEXTS | {
         "".join(f"2024-0{{k}}-14T22:00:0{s},{s % 2},20.5,{-4200 - s}\n" for s in range(4)),
         "epoch,beam,snr_db,doppler_hz\n",
     ),
+    "satcat": _three_records(
+        "CAFÉ {k},2024-00{k}A,9000{k},PAY,FR,2024-0{k}-14,,0.{k}5\n",
+        "OBJECT_NAME,OBJECT_ID,NORAD_CAT_ID,OBJECT_TYPE,OWNER,LAUNCH_DATE,DECAY_DATE,RCS\n",
+    ),
     "weather": _three_records("2024-0{k}-1{k},{k},15{k}.5\n", "DATE,AP_AVG,F10.7_OBS\n"),
     "weather-text": _three_records(
         "2024 0{k} 14" + " " * 68 + "   {k}" + " " * 30 + " 15{k}.5 150.0 150.0\n",
@@ -99,9 +103,11 @@ TEXTS = ELEMENT_TEXTS | {
 }
 # SigMF has no records, and its samples are in a second file, so it stands apart from TEXTS.
 SIGMF_METADATA = json.dumps({"global": {"core:datatype": "ci16_le", "core:sample_rate": 78_125}})
+# A table of Earth orientation gives one event, so it stands apart too.
+FINALS = "24 114 60323.00 I  0.100000 0.000010  0.200000 0.000010  I 0.0100000 0.0000100\n"
 # Matches the line that holds the date of the second record, in every entry of TEXTS.
 MIDDLE_RECORD = rb"(?m)^.*(2024.02|200802|18001\.5|01-01T12).*$"
-TABLES = ("csv", "observations", "beams", "weather")
+TABLES = ("csv", "observations", "beams", "satcat", "weather")
 
 
 def contents(events):

@@ -1,6 +1,5 @@
 """The guarantees that the worker gives a stage, on both SQLite and PostgreSQL."""
 
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -13,7 +12,7 @@ from skyledger.errors import UsageError
 from skyledger.events import ElementsReceived, EndOfInput, Reject, topics
 from skyledger.events.base import Record
 from skyledger.runtime import tables
-from skyledger.runtime.database import home_url, open_database, postgresql_url
+from skyledger.runtime.database import open_database, postgresql_url
 from skyledger.runtime.embedded import EmbeddedRunner, Watcher
 from skyledger.runtime.event_log import Delivery, LiveBatch, Partitioning
 from skyledger.runtime.records import Entry
@@ -50,34 +49,12 @@ class Counting(Stage):
             if event.source == "poison":
                 raise ValueError("this one breaks the stage")
         if self.outage:
-            raise OperationalError("", None, Exception("the server went away"))
+            raise OperationalError(None, None, Exception("the server went away"))
         return ()
 
     def flush(self, keys, state):
         for key, (count,) in state.records("counts", Count).read(keys).items():
             yield Reject.of("report", key, str(10 // (int(key) - 13) and count.value))
-
-
-@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.servers)])
-def url(request, tmp_path):
-    if request.param == "sqlite":
-        return home_url(tmp_path)
-    return postgresql_url(request.getfixturevalue("postgresql").new_database())
-
-
-@pytest.fixture
-def engine(url):
-    engine = open_database(url)
-    yield engine
-    engine.dispose()
-
-
-@pytest.fixture
-def wait(monkeypatch):
-    """Stop the wall clock, and return a function that advances it by some seconds."""
-    steps_s = [time.time()]
-    monkeypatch.setattr(time, "time", lambda: sum(steps_s))
-    return steps_s.append
 
 
 def worker_on(engine, **settings):
@@ -195,6 +172,18 @@ def test_an_outage_rejects_nothing_and_commits_nothing(engine):
     worker.stage.outage = False
     worker.process(deliveries)
     assert flushed(worker) == {"4": "2"}
+
+
+def test_state_expires_at_the_first_moment_without_a_backlog(engine):
+    worker, calls = worker_on(engine), []
+    worker.stage.clean_up = calls.append
+    worker.process(batch(4, "a") + marker(0))
+    worker.clean_up()
+    assert calls == []
+    flushed(worker)
+    worker.clean_up()
+    worker.clean_up()
+    assert len(calls) == 1
 
 
 def test_processed_ids_last_as_long_as_the_retention(engine):

@@ -97,7 +97,7 @@ def _element_set(fields: Mapping[str, str]) -> ElementSet:
     check_ephemeris_type(optional(fields, "EPHEMERIS_TYPE", parse_integer) or 0)
     return ElementSet(
         epoch=required(fields, "EPOCH", parse_time),
-        norad_id=required(fields, "NORAD_CAT_ID", _parse_norad_id),
+        norad_id=required(fields, "NORAD_CAT_ID", parse_norad_id),
         mean_motion_rev_day=required(fields, "MEAN_MOTION", parse_number),
         eccentricity=required(fields, "ECCENTRICITY", parse_number),
         inclination_deg=required(fields, "INCLINATION", parse_number),
@@ -107,8 +107,8 @@ def _element_set(fields: Mapping[str, str]) -> ElementSet:
         bstar=required(fields, "BSTAR", parse_number),
         mean_motion_dot_rev_day2=optional(fields, "MEAN_MOTION_DOT", parse_number) or 0.0,
         mean_motion_ddot_rev_day3=optional(fields, "MEAN_MOTION_DDOT", parse_number) or 0.0,
-        name=optional(fields, "OBJECT_NAME", _parse_label),
-        international_designator=optional(fields, "OBJECT_ID", _parse_label),
+        name=optional(fields, "OBJECT_NAME", parse_label),
+        international_designator=optional(fields, "OBJECT_ID", parse_label),
         classification=optional(fields, "CLASSIFICATION_TYPE", str.upper) or "U",
         element_set_number=optional(fields, "ELEMENT_SET_NO", parse_integer) or 0,
         revolution_number=optional(fields, "REV_AT_EPOCH", parse_integer) or 0,
@@ -118,7 +118,7 @@ def _element_set(fields: Mapping[str, str]) -> ElementSet:
     )
 
 
-def _parse_norad_id(text: str) -> int:
+def parse_norad_id(text: str) -> int:
     """Parse a catalogue number, written in digits or in the TLE's Alpha-5 form."""
     if re.fullmatch(r"[A-HJ-NP-Z][0-9]{4}", text):
         return parse_catalogue_number(text)
@@ -131,7 +131,8 @@ def _parse_angle_deg(text: str) -> float:
     return degrees + 360 if -360 <= degrees < 0 else degrees
 
 
-def _parse_label(text: str) -> str | None:
+def parse_label(text: str) -> str | None:
+    """Tidy a name or an id, or return None if it is given as unknown."""
     return (
         None if text.upper() == "UNKNOWN" else unicodedata.normalize("NFC", " ".join(text.split()))
     )

@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from skyledger.events.radar import MAX_BLOCK_BYTES, PART_TYPES, Datatype
+from skyledger.events.base import MAX_CONTENT_BYTES
+from skyledger.events.radar import PART_TYPES, Datatype
 
 from ..text.decoding import HEAD_CHARACTERS, QUOTED_CODE_CHARACTERS, Refusal
 from ..text.fields import parse_time
@@ -146,7 +147,7 @@ def read_sigmf(path: Path, text: str, channels: int) -> Iterator[SampleBlock | R
     )
     data_bytes, block_samples = (
         data_path.stat().st_size - global_fields.trailing_bytes,
-        MAX_BLOCK_BYTES // sample_bytes,
+        MAX_CONTENT_BYTES // sample_bytes,
     )
     ends: list[int | None] = [*(capture.sample_start for capture in captures[1:]), None]
     with data_path.open("rb") as file:

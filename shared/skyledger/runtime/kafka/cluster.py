@@ -1,5 +1,6 @@
 """Connects to the Kafka cluster, creates Skyledger's topics, and reads consumer lag."""
 
+import asyncio
 import ssl
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
@@ -8,7 +9,13 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    GroupCoordinatorNotAvailableError,
+    GroupLoadInProgressError,
+    NotCoordinatorForGroupError,
+    TopicAlreadyExistsError,
+    for_code,
+)
 from aiokafka.helpers import create_ssl_context
 from aiokafka.partitioner import murmur2
 
@@ -35,6 +42,13 @@ _PARTITIONER_CACHE_KEYS = 200_000
 """How many keys' partitions are cached, since murmur2 in Python is slow. It was chosen to hold a
 catalogue of 100,000 objects twice over.
 """
+_NO_COORDINATOR_YET = (
+    GroupCoordinatorNotAvailableError,
+    GroupLoadInProgressError,
+    NotCoordinatorForGroupError,
+)
+_COORDINATOR_ATTEMPTS, _COORDINATOR_BACKOFF_S = 20, 0.5
+"""These were chosen to allow 10 s for a coordinator to be elected and to load its offsets."""
 
 
 def partitioning(settings: KafkaSettings) -> Partitioning:
@@ -84,7 +98,7 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
 
 
 @asynccontextmanager
-async def _admin(settings: KafkaSettings) -> AsyncIterator[Any]:
+async def admin_client(settings: KafkaSettings) -> AsyncIterator[Any]:
     admin = AIOKafkaAdminClient(**client_options(settings))
     try:
         await admin.start()
@@ -97,7 +111,7 @@ async def ensure_topics(settings: KafkaSettings, retention_days: float) -> None:
     """Create the topics that are missing, and check the partition count of those that exist."""
     layout = partitioning(settings)
     ours = {settings.prefix + name: topic for name, topic in TOPICS.items()}
-    async with _admin(settings) as admin:
+    async with admin_client(settings) as admin:
         present = ours.keys() & set(await admin.list_topics())
         for found in await admin.describe_topics(sorted(present)) if present else ():
             count, wanted = len(found["partitions"]), layout.count_for(ours[found["topic"]])
@@ -167,15 +181,27 @@ class LagReader:
         await self._consumer.stop()
         await self._admin.close()
 
+    async def end_offsets(self) -> dict[TopicPartition, int]:
+        return dict(await self._consumer.end_offsets(list(self._partitions)))
+
+    async def _committed(self) -> Any:
+        """A new cluster elects its group coordinators only once it is asked for one."""
+        for _ in range(_COORDINATOR_ATTEMPTS - 1):
+            try:
+                return await self._admin.list_consumer_group_offsets(self._group)
+            except _NO_COORDINATOR_YET:
+                await asyncio.sleep(_COORDINATOR_BACKOFF_S)
+        return await self._admin.list_consumer_group_offsets(self._group)
+
     async def by_topic(self) -> dict[str, int]:
         """Return each topic's lag: its end offsets less the group's committed offsets.
 
         Messages that retention has already deleted are not counted.
         """
         partitions = list(self._partitions)
-        committed = await self._admin.list_consumer_group_offsets(self._group)
+        committed = await self._committed()
         starts = await self._consumer.beginning_offsets(partitions)
-        ends = await self._consumer.end_offsets(partitions)
+        ends = await self.end_offsets()
         lags = dict.fromkeys(self._partitions.values(), 0)
         for partition, topic in self._partitions.items():
             offset = committed[partition].offset if partition in committed else 0

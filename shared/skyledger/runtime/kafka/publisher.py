@@ -1,15 +1,23 @@
 """Produces messages to Kafka: the input of the pipeline, and each stage's outbox."""
 
 import asyncio
+import itertools
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
+from aiokafka.errors import (
+    CorruptRecordException,
+    InvalidTimestampError,
+    KafkaError,
+    MessageSizeTooLargeError,
+    RecordListTooLargeError,
+)
 from sqlalchemy import Engine, delete, select
 
-from skyledger.events import Event
+from skyledger.events import Event, Reject
 from skyledger.events.topics import TOPICS
 
 from .. import health, metrics
@@ -17,6 +25,7 @@ from ..event_log import LiveBatch, Message, batches
 from ..settings import KafkaSettings, RuntimeSettings
 from ..shard import Shard
 from ..tables import event_log
+from ..transactions import transaction
 from .cluster import client_options, ensure_topics, partitioning
 
 log = logging.getLogger(__name__)
@@ -33,6 +42,18 @@ _PRODUCER_BATCH_BYTES = 2**18
 """The producer's `batch.size`. It was chosen large, so that gzip has many similar events to work
 on, and is a quarter of the 1 MiB that a broker accepts by default.
 """
+_MAX_REQUEST_BYTES = 2**24
+"""The producer's `max.request.size`, which it applies before compression. It was chosen far above
+any event of ours, so that the broker judges another producer's large event by its compressed size.
+"""
+_REFUSALS = (
+    MessageSizeTooLargeError,  # MESSAGE_TOO_LARGE
+    RecordListTooLargeError,  # RECORD_LIST_TOO_LARGE
+    InvalidTimestampError,  # INVALID_TIMESTAMP
+    CorruptRecordException,  # CORRUPT_MESSAGE, which also covers a record that a topic forbids
+)
+"""The error codes of Kafka's protocol that are about the records themselves. Every other code is
+about the cluster, the topic or our rights, and so is retried until that is mended."""
 _CLOSE_TIMEOUT_S = 5
 """How long a producer may take to stop. It was chosen to fit the time allowed after SIGTERM."""
 _RETRY_BACKOFF_S = 1
@@ -42,12 +63,44 @@ _RETRY_BACKOFF_S = 1
 class Publisher:
     """An idempotent producer with `acks=all`, which connects when it is first used."""
 
-    def __init__(self, settings: KafkaSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: KafkaSettings, stage: str = "ingest") -> None:
+        self._settings, self._stage = settings, stage
         self._producers: dict[str | None, AIOKafkaProducer] = {}
 
-    async def send(self, messages: Sequence[Message]) -> None:
-        """Return once every message is acknowledged. After an error, any may have arrived."""
+    async def send(self, messages: Sequence[Message]) -> list[Reject]:
+        """Return once every message is acknowledged. After an error, any may have arrived.
+
+        A message that Kafka refuses is found by bisection, and a reject is sent in its place. Those
+        rejects are returned.
+        """
+        try:
+            await self._produce(messages)
+            return []
+        except _REFUSALS as error:
+            if len(messages) == 1:
+                return [await self._reject(messages[0], error)]
+        half = len(messages) // 2
+        return await self.send(messages[:half]) + await self.send(messages[half:])
+
+    async def _reject(self, message: Message, error: Exception) -> Reject:
+        """Send the reject of a refused message, without its payload if that is refused too."""
+        source, size = f"topic {message.topic}, key {message.key}", len(message.payload)
+        reason = f"Kafka refuses this message of {size:,} bytes: {type(error).__name__}"
+        log.error(
+            "message refused", extra={"stage": self._stage, "source": source, "cause": reason}
+        )
+        layout = partitioning(self._settings)
+        reject = Reject.of(self._stage, source, reason, message.payload)
+        try:
+            await self._produce([layout.message(reject)])
+        except _REFUSALS:
+            fields = reject.model_dump(include={"stage", "source", "reason"})
+            reject = Reject(**fields, payload="", payload_complete=False)
+            await self._produce([layout.message(reject)])
+        metrics.count_written(self._stage, [reject])
+        return reject
+
+    async def _produce(self, messages: Sequence[Message]) -> None:
         try:
             async with asyncio.timeout(_SEND_TIMEOUT_S):
                 prefix, acknowledgements = self._settings.prefix, []
@@ -69,6 +122,7 @@ class Publisher:
             enable_idempotence=True,
             compression_type=codec,
             linger_ms=_LINGER_MS,
+            max_request_size=_MAX_REQUEST_BYTES,
             max_batch_size=_PRODUCER_BATCH_BYTES,
         )
         await producer.start()
@@ -102,9 +156,9 @@ async def publish_input(
     try:
         for batch in batches(events, runtime.batch_events, _MAX_BATCH_VOLTAGE_BYTES):
             messages = [layout.message(event) for event in batch]
-            await publisher.send(messages)
+            rejects = await publisher.send(messages)
             topics.update(message.topic for message in messages)
-            sent(batch)
+            sent([*batch, *rejects])
         await publisher.send(layout.markers_after(topics))
     finally:
         await publisher.close()
@@ -122,17 +176,21 @@ async def publish_live(
     """
     layout, publisher, topics = partitioning(kafka), Publisher(kafka), set[str]()
 
-    async def with_retries(attempt: Callable[[], Awaitable[None]]) -> bool:
-        while True:
-            try:
-                await attempt()
-                return True
-            except (KafkaError, OSError) as error:
-                log.warning("outage; retrying", extra={"cause": repr(error)})
-                health.heartbeat("feeds", working=False)
+    async def with_retries(attempt: Callable[[], Awaitable[object]]) -> bool:
+        with ExitStack() as outage:
+            for count in itertools.count():
+                try:
+                    await attempt()
+                    break
+                except (KafkaError, OSError) as error:
+                    log.warning("outage; retrying", extra={"cause": repr(error)})
+                if not count:
+                    outage.enter_context(health.waiting("feeds"))
+                health.heartbeat("feeds")
                 if should_stop():
                     return False
                 await asyncio.sleep(_RETRY_BACKOFF_S)
+        return True
 
     try:
         await with_retries(lambda: ensure_topics(kafka, runtime.retention_days))
@@ -150,7 +208,7 @@ async def publish_live(
 
 
 def publish_outbox(
-    engine: Engine, stage: str, send: Callable[[Sequence[Message]], None], batch_events: int
+    engine: Engine, stage: str, send: Callable[[Sequence[Message]], None], settings: RuntimeSettings
 ) -> None:
     """Publish and delete the events that the stage has committed, whichever worker wrote them.
 
@@ -158,15 +216,15 @@ def publish_outbox(
     """
     of_stage = _OUTBOX.stage == stage
     while True:
-        with engine.begin() as connection:
+        with transaction(engine, settings) as connection:
             number = connection.scalar(select(_OUTBOX.shard).where(of_stage).limit(1))
             if number is None:
                 return
             Shard.lock(connection, stage, number)
             of_shard = of_stage & (_OUTBOX.shard == number)
             columns = [_OUTBOX.position, *(_OUTBOX[name] for name in Message._fields)]
-            query = select(*columns).where(of_shard).order_by(_OUTBOX.position).limit(batch_events)
-            if rows := connection.execute(query).all():
+            query = select(*columns).where(of_shard).order_by(_OUTBOX.position)
+            if rows := connection.execute(query.limit(settings.batch_events)).all():
                 send([Message(*row[1:]) for row in rows])
                 connection.execute(
                     delete(event_log).where(of_shard, _OUTBOX.position <= rows[-1][0])

@@ -6,12 +6,12 @@ offsets. During an outage it retries, and never skips a message.
 
 import asyncio
 import logging
+import os
 import signal
 import tempfile
-import time
 from collections.abc import Awaitable, Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AsyncExitStack, ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,7 +21,8 @@ from aiokafka.errors import KafkaError
 from sqlalchemy import URL
 
 from .. import health, metrics
-from ..database import OUTAGE_ERRORS, open_database
+from ..database import open_database
+from ..error_kinds import is_store_failure
 from ..event_log import Delivery, Message
 from ..settings import KafkaSettings, MetricsSettings, RuntimeSettings
 from ..stage import Stage
@@ -33,16 +34,12 @@ from .publisher import Publisher, publish_outbox
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_RETRIABLE_ERRORS = (*OUTAGE_ERRORS, KafkaError, OSError)
-
 _FLUSH_POLL_S = 0.5
 """How often an idle stage asks the database whether a flush is due. It was chosen, and delays only
 a flush that none of this worker's own batches asked for.
 """
 _LAG_INTERVAL_S = 2.0
 """How often lag and backlog are measured. It was chosen to be well under a scrape interval."""
-_CLEAN_UP_INTERVAL_S = 3600.0
-"""How often state is expired. It was chosen to be short beside retention times of days."""
 _FIRST_RETRY_BACKOFF_S = 0.25
 """The first pause in an outage, which then doubles. It was chosen to ride out a brief one."""
 _MAX_RETRY_BACKOFF_S = 10.0
@@ -73,8 +70,6 @@ class Deployment:
 
 def serve(stages: Sequence[Stage], deployment: Deployment) -> None:
     """Run the stages until SIGTERM or SIGINT. Raise the error of any stage that cannot go on."""
-    for stage in stages:
-        health.heartbeat(stage.name, working=False)
     with (
         health.serving_probes(deployment.metrics) as port,
         tempfile.TemporaryDirectory(prefix="skyledger-") as scratch,
@@ -88,10 +83,15 @@ async def _serve(stages: Sequence[Stage], deployment: Deployment, scratch: Path)
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    runners = [_StageRunner(stage, deployment, stopping).run(scratch) for stage in stages]
-    for outcome in await asyncio.gather(*runners, return_exceptions=True):
-        if isinstance(outcome, BaseException) and not isinstance(outcome, _StoppedError):
-            raise outcome
+    runners = [_StageRunner(stage, deployment, stopping) for stage in stages]
+    outcomes = await asyncio.gather(*(one.run(scratch) for one in runners), return_exceptions=True)
+    errors = [one for one in outcomes if one and not isinstance(one, _StoppedError)]
+    if any(one.is_busy for one in runners):
+        # Python would wait for that thread at exit, and PostgreSQL rolls its work back anyway.
+        log.warning("stopped in a transaction", exc_info=errors[0] if errors else None)
+        os._exit(1 if errors else 0)
+    if errors:
+        raise errors[0]
 
 
 class _StageRunner:
@@ -108,26 +108,32 @@ class _StageRunner:
         self._stage, self._deployment, self._stopping = stage, deployment, stopping
         self._loop = asyncio.get_running_loop()
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=stage.name)
-        self._publisher = Publisher(deployment.kafka)
+        self._publisher = Publisher(deployment.kafka, stage.name)
         self._in_batch = asyncio.Lock()
         self._batch_committed = asyncio.Event()
         self._failure: asyncio.Future[None] = self._loop.create_future()
+        self._jobs: set[Future[Any]] = set()
+
+    @property
+    def is_busy(self) -> bool:
+        return any(job.running() for job in self._jobs)
 
     async def run(self, scratch: Path) -> None:
         kafka, runtime = self._deployment.kafka, self._deployment.runtime
         try:
-            await self._with_retries(lambda: ensure_topics(kafka, runtime.retention_days))
-            self._worker = await self._on_stage_thread(self._open_worker)
+            with health.waiting(self._stage.name):
+                await self._with_retries(lambda: ensure_topics(kafka, runtime.retention_days))
+                self._worker = await self._on_stage_thread(self._open_worker)
             await self._consume(build_app(self._stage, kafka, runtime, scratch, self._handle))
         finally:
             # If one stage ends, the whole process does, so that its supervisor restarts it.
             self._stopping.set()
             await self._publisher.close()
-            self._thread.shutdown(wait=False)
+            self._thread.shutdown(wait=False, cancel_futures=True)
 
     def _open_worker(self) -> Worker:
         engine, layout = (
-            open_database(self._deployment.database),
+            open_database(self._deployment.database, self._deployment.runtime),
             partitioning(self._deployment.kafka),
         )
         return Worker(self._stage, engine, self._deployment.runtime, layout)
@@ -139,6 +145,10 @@ class _StageRunner:
             await app.start()
             log.info("started", extra={"stage": self._stage.name})
             await app.wait_until_stopped()
+            if not self._stopping.is_set():
+                raise RuntimeError(
+                    f"the consumer of {self._stage.name} ended"
+                ) from app.crash_reason
 
         flushing = asyncio.ensure_future(self._keep_flushing())
         others = [asyncio.ensure_future(job) for job in (run_app(), self._report_lag())]
@@ -173,61 +183,86 @@ class _StageRunner:
                 self._failure.set_exception(error)
 
     async def _keep_flushing(self) -> None:
-        """Flush backlogs as they fall due, and expire state when there is nothing else to do."""
-        cleaned_at_s = -_CLEAN_UP_INTERVAL_S
+        """Flush backlogs as they fall due, and expire state between two flushes."""
         while not self._stopping.is_set():
             outputs = await self._on_stage_thread(self._worker.flush)
             # This also publishes whatever a dead worker left in the outbox.
             await self._on_stage_thread(self._publish_outbox)
+            await self._on_stage_thread(self._worker.clean_up)
             if outputs is None:
-                if time.monotonic() - cleaned_at_s > _CLEAN_UP_INTERVAL_S:
-                    await self._on_stage_thread(self._worker.clean_up)
-                    cleaned_at_s = time.monotonic()
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._batch_committed.wait(), _FLUSH_POLL_S)
                 self._batch_committed.clear()
 
     async def _report_lag(self) -> None:
-        name = self._stage.name
+        """Measure lag and backlog. This is also how an idle stage notices a broker's outage."""
+        name, kafka = self._stage.name, self._deployment.kafka
 
-        async def report() -> None:
-            async with LagReader(self._deployment.kafka, name, self._stage.reads) as reader:
-                while not self._stopping.is_set():
-                    for topic, lag in (await reader.by_topic()).items():
-                        metrics.LAG.labels(name, topic).set(lag)
-                    await asyncio.to_thread(self._worker.measure_backlog)
-                    await self._pause(_LAG_INTERVAL_S)
+        async def report(reader: LagReader) -> None:
+            for topic, lag in (await reader.by_topic()).items():
+                metrics.LAG.labels(name, topic).set(lag)
+            await asyncio.to_thread(self._worker.measure_backlog)
 
-        await self._with_retries(report)
+        async def connect(stack: AsyncExitStack) -> LagReader:
+            await stack.aclose()
+            reader = await stack.enter_async_context(LagReader(kafka, name, self._stage.reads))
+            await report(reader)
+            return reader
+
+        async with AsyncExitStack() as stack:
+            while not self._stopping.is_set():
+                reader = await self._with_retries(lambda: connect(stack))
+                try:
+                    while not self._stopping.is_set():
+                        await self._pause(_LAG_INTERVAL_S)
+                        await report(reader)
+                except Exception as error:
+                    if not _is_retriable(error):
+                        raise
 
     def _publish_outbox(self) -> None:
         def send(messages: Sequence[Message]) -> None:
             asyncio.run_coroutine_threadsafe(self._publisher.send(messages), self._loop).result()
 
-        batch_events = self._deployment.runtime.batch_events
-        publish_outbox(self._worker.engine, self._stage.name, send, batch_events)
+        publish_outbox(self._worker.engine, self._stage.name, send, self._deployment.runtime)
 
     async def _on_stage_thread(self, job: Callable[[], T]) -> T:
         """Run a blocking job on the stage's thread, again and again if there is an outage."""
-        return await self._with_retries(lambda: self._loop.run_in_executor(self._thread, job))
+
+        def attempt() -> Awaitable[T]:
+            self._jobs = {one for one in self._jobs if not one.done()}
+            self._jobs.add(future := self._thread.submit(job))
+            return asyncio.wrap_future(future)
+
+        return await self._with_retries(attempt)
 
     async def _with_retries(self, attempt: Callable[[], Awaitable[T]]) -> T:
         """Repeat an attempt with exponential backoff until the broker and the database answer."""
-        backoff_s = _FIRST_RETRY_BACKOFF_S
-        while True:
-            try:
-                return await attempt()
-            except _RETRIABLE_ERRORS as error:
-                health.heartbeat(self._stage.name, working=False)
-                metrics.OUTAGES.labels(self._stage.name).inc()
-                cause = f"{type(error).__name__}: {error}".splitlines()[0]
-                log.warning("outage; retrying", extra={"stage": self._stage.name, "cause": cause})
-            await self._pause(backoff_s)
-            if self._stopping.is_set():
-                raise _StoppedError
-            backoff_s = min(2 * backoff_s, _MAX_RETRY_BACKOFF_S)
+        name, backoff_s = self._stage.name, _FIRST_RETRY_BACKOFF_S
+        with ExitStack() as outage:
+            while True:
+                try:
+                    return await attempt()
+                except Exception as error:
+                    if not _is_retriable(error):
+                        raise
+                    cause = f"{type(error).__name__}: {error}".splitlines()[0]
+                if backoff_s == _FIRST_RETRY_BACKOFF_S:
+                    outage.enter_context(health.waiting(name))
+                health.heartbeat(name, same_thread=True)
+                metrics.OUTAGES.labels(name).inc()
+                log.warning("outage; retrying", extra={"stage": name, "cause": cause})
+                await self._pause(backoff_s)
+                if self._stopping.is_set():
+                    raise _StoppedError
+                backoff_s = min(2 * backoff_s, _MAX_RETRY_BACKOFF_S)
 
     async def _pause(self, seconds: float) -> None:
         """Sleep for this long, or until the process is asked to stop."""
         with suppress(TimeoutError):
             await asyncio.wait_for(self._stopping.wait(), seconds)
+
+
+def _is_retriable(error: Exception) -> bool:
+    """The publisher has already rejected any message that Kafka refuses for itself."""
+    return isinstance(error, KafkaError | OSError) or is_store_failure(error)

@@ -35,8 +35,9 @@ def main(folder, points, stage):
 
     async def die_around_publishing(self, messages):
         reach("before-publishing")
-        await send(self, messages)
+        rejects = await send(self, messages)
         reach("after-publishing")
+        return rejects
 
     async def die_before_committing_offsets(*arguments):
         reach("unacknowledged")

@@ -1,14 +1,17 @@
 """Operating on Kafka: other producers, TLS and SASL, the creation of topics, and shutdown."""
 
 import asyncio
+import random
 
 import pytest
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import DefaultPartitioner
 
 from broker import free_port
 from skyledger.events import ElementsReceived, topics
+from skyledger.runtime.kafka.cluster import admin_client, ensure_topics, partitioning
+from skyledger.runtime.kafka.publisher import Publisher
 from tests.support import sky
 from tests.support.command import export, skyledger, wait_for
 from tests.support.servers import SASL_PASSWORD, SASL_USER
@@ -102,6 +105,30 @@ def test_topics_follow_the_table_and_a_changed_partition_count_is_refused(deploy
 
     changed = deployment.env | {"SKYLEDGER_KAFKA__PARTITIONS": "5"}
     assert "has 3 partitions" in skyledger("ingest", file, env=changed, expect=2).stderr
+
+
+def test_a_message_that_the_broker_refuses_is_rejected_and_the_rest_go_on(deployment):
+    sources = ["before", random.Random(1).randbytes(2400).hex(), "after"]
+    events = [ElementsReceived(element_set=sky.element_set(), source=one) for one in sources]
+    kafka, layout = deployment.kafka, partitioning(deployment.kafka)
+
+    async def send():
+        limit = {"max.message.bytes": "2000"}
+        async with admin_client(kafka) as admin:
+            topic = NewTopic(f"{kafka.prefix}elements.received", 3, 1, topic_configs=limit)
+            await admin.create_topics([topic])
+        await ensure_topics(kafka, 7)
+        publisher = Publisher(kafka)
+        rejects = await publisher.send([layout.message(event) for event in events])
+        await publisher.close()
+        return rejects
+
+    (reject,) = asyncio.run(send())
+    assert "MessageSizeTooLargeError" in reject.reason
+    assert reject.payload == events[1].wire
+    assert [one.value.decode() for one in consume(deployment, "rejects")] == [reject.wire]
+    sent = [one.value.decode() for one in consume(deployment, "elements.received")]
+    assert sent == [events[0].wire, events[2].wire]
 
 
 def test_a_worker_with_no_broker_waits_and_still_stops_cleanly(deployment):
