@@ -102,11 +102,12 @@ class Deployment:
             return connection.execute("SELECT pg_database_size(current_database())").fetchone()[0]
 
     async def _lag(self, only):
-        total = 0
-        for stage in (one for one in build_stages(Settings()) if only in (None, one.name)):
+        async def lag_of(stage):
             async with LagReader(self.kafka, stage.name, stage.reads) as reader:
-                total += sum((await reader.by_topic()).values())
-        return total
+                return sum((await reader.by_topic()).values())
+
+        stages = (one for one in build_stages(Settings()) if only in (None, one.name))
+        return sum(await asyncio.gather(*map(lag_of, stages)))
 
     def work_left(self, only=None):
         """Return whether any outbox has events, any flush is due, or any stage has lag."""

@@ -90,14 +90,16 @@ def _dump_if_quiet(
 
 async def _ends_if_consumed(kafka: KafkaSettings, stages: Sequence[Stage]) -> list[object] | None:
     """Return the topics' end offsets, or None if a stage lags. Voltages are not waited for."""
-    ends: list[object] = []
-    for stage in stages:
-        if topics := [topic for topic in stage.reads if not topic.binary]:
-            async with LagReader(kafka, stage.name, topics) as reader:
-                ends.append(await reader.end_offsets())
-                if any((await reader.by_topic()).values()):
-                    return None
-    return ends
+
+    async def of_stage(stage: Stage) -> object:
+        if not (topics := [topic for topic in stage.reads if not topic.binary]):
+            return {}
+        async with LagReader(kafka, stage.name, topics) as reader:
+            ends = await reader.end_offsets()
+            return None if any((await reader.by_topic()).values()) else ends
+
+    ends = await asyncio.gather(*map(of_stage, stages))
+    return None if None in ends else ends
 
 
 def _pg_dump(url: URL, snapshot: str, path: Path) -> None:

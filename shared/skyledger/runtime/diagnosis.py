@@ -93,13 +93,14 @@ async def _broker_findings(settings: KafkaSettings, stages: Sequence[Stage]) -> 
         ]
         if missing or any(one.level == "fault" for one in faults):
             return found + faults
-        for stage in stages:
+
+        async def of_stage(stage: Stage) -> Finding:
             async with LagReader(settings, stage.name, stage.reads) as reader:
                 lag = sum((await reader.by_topic()).values())
             (reply,) = await admin.describe_consumer_groups([group_id(settings, stage.name)])
-            members = reply.to_object()["groups"][0]["members"]
-            found.append(_stage_finding(stage.name, len(members), lag))
-    return found + faults
+            return _stage_finding(stage.name, len(reply.to_object()["groups"][0]["members"]), lag)
+
+        return [*found, *await asyncio.gather(*map(of_stage, stages)), *faults]
 
 
 def _topic_findings(
