@@ -8,6 +8,7 @@ from pathlib import Path
 
 from skyledger.errors import UsageError
 from skyledger.events import Event, Reject, VoltageBlock, WeatherUpdated
+from skyledger.formats.frames.sidecars import frame_of
 from skyledger.formats.radar.sigmf import metadata_path
 from skyledger.formats.sensors import Sensors, read_sensors
 from skyledger.runtime.received_sensors import all_sensors
@@ -51,7 +52,7 @@ class Inputs:
                 files += sorted(p for p in path.iterdir() if p.is_file() and p.name[0] != ".")
             else:
                 files.append(path)
-        return list(dict.fromkeys(map(metadata_path, files)))
+        return list(dict.fromkeys(frame_of(metadata_path(one)) for one in files))
 
     def events(
         self, settings: IngestSettings, progress: Callable[[str, int, int], None]

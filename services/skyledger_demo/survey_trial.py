@@ -27,6 +27,10 @@ orbit.
 """
 _MIN_SERIES_FRAMES = 3
 """The shortest series that the optical settings accept."""
+_LEAST_SNR = 6.5
+"""These frames hold only Gaussian noise, so they need less than real ones. It was chosen so that
+the ten million or so independent sums of an image give a false object under once in a hundred.
+"""
 _STACK_REACH_FACTOR = 1.2
 """The stack searches this many times the object's true travel. It was chosen as a margin."""
 _STACK_REACH_MARGIN_PX = 10
@@ -85,6 +89,7 @@ def settings_for(rendered: RenderedObject) -> tuple[OpticalSettings, Association
     observer = rendered.sightings.platform.observer
     travel_px = float(rendered.rows.speeds_px_s.max()) * observer.exposure_s
     optical = OpticalSettings(
+        least_snr=_LEAST_SNR,
         series_gap_s=observer.exposure_s / observer.frames,
         series_frames=max(observer.frames, _MIN_SERIES_FRAMES),
         stack_reach_px=_STACK_REACH_FACTOR * travel_px + _STACK_REACH_MARGIN_PX,

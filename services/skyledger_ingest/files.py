@@ -24,6 +24,7 @@ from skyledger.events import (
     WeatherUpdated,
 )
 from skyledger.events.base import as_text
+from skyledger.formats.frames.sidecars import SIDECAR_SUFFIX, frame_of
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.space_weather import is_space_weather
 from skyledger.formats.text.decoding import (
@@ -66,7 +67,11 @@ def read_file(
     Observations need their sensor to be in `sensors`. With `only_weather`, a file that is not space
     weather is refused.
     """
+    path = frame_of(path)
     name, settings = as_text(str(path)), settings or IngestSettings()
+    if path.suffix == SIDECAR_SUFFIX:
+        yield Reject.of(STAGE, name, "there is no FITS frame of the same name beside this solution")
+        return
     if _is_fits(path) and not only_weather:
         from .frames import read_frame  # astropy takes half a second to load
 

@@ -17,6 +17,7 @@ from skyledger.events import Detection, Frame
 from skyledger.events.base import content_id
 from skyledger.formats.frames.fits import ImageHdu, open_fits
 
+from .detection.fixed_camera import has_sidereal_trails
 from .detection.frames import find_in_frame
 from .detection.linking import MIN_LINKED_FRAMES
 from .detection.series import MovingObject, centre_px, find_in_series
@@ -48,19 +49,37 @@ def open_frame(frame: Frame) -> Iterator[list[ImageHdu]]:
         yield tiles
 
 
-def measure_frame(frame: Frame, settings: OpticalSettings) -> list[Detection]:
-    """Return the detections of every tile. The pieces of one streak share a `group`."""
+def measure_frame(frame: Frame, settings: OpticalSettings) -> tuple[Frame, list[Detection]]:
+    """Return the frame, and the detections of every tile.
+
+    The pieces of one streak share a `group`. If the header does not say whether the camera was
+    fixed, the frame that is returned says so if its stars show it.
+    """
     detections = []
     with open_frame(frame) as tiles:
         for tile in tiles:
-            in_tile = find_in_frame(tile.pixels(), settings)[0]
-            plate = tile.plate() if in_tile else None
+            in_tile, field = find_in_frame(tile.pixels(), settings)
+            plate = tile.plate(frame.sidecar_cards) if in_tile else None
+            if (
+                plate
+                and frame.fixed is None
+                and has_sidereal_trails(field, plate, frame.exposure_s)
+            ):
+                frame = frame.model_copy(update={"fixed": True})
             detections += [with_sky_coordinates(one, tile.number, plate) for one in in_tile]
     groups = (content_id(f"{frame.checksum}/{number}") for number in group_numbers(detections))
-    return [
-        one.model_copy(update={"group": group})
+    return frame, [
+        one.model_copy(update={"group": group, "flash_period_s": _flash_period_s(one, frame)})
         for one, group in zip(detections, groups, strict=True)
     ]
+
+
+def _flash_period_s(detection: Detection, frame: Frame) -> float | None:
+    """A streak with both ends visible took the whole exposure."""
+    if not (detection.flash_period_px and all(detection.real_ends) and frame.exposure_s):
+        return None
+    length_px = math.dist(detection.start_px, detection.end_px)
+    return round(detection.flash_period_px / length_px * frame.exposure_s, 4)
 
 
 def measure_series(
@@ -88,7 +107,7 @@ def measure_series(
                     if (
                         k == 0 or pixels.shape == fields[0].normalised.shape
                     ) and pixels.size * k < _MAX_SERIES_PIXELS:
-                        fields[k], plates[k] = StarField.of(pixels), tile.plate()
+                        fields[k], plates[k] = StarField.of(pixels), tile.plate(frame.sidecar_cards)
         used = list(fields)
         in_tile = [[one for one in frame_detections[k] if one.tile == number] for k in used]
         if len(used) >= MIN_LINKED_FRAMES and np.ptp(times_s[used]) > 0:

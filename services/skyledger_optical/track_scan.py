@@ -8,6 +8,7 @@ from skyledger.catalogue.catalogue import Catalogue
 from skyledger.errors import UsageError
 from skyledger.events import Detection, ElementSet, Frame
 
+from .timing.anchors import as_seen_at
 from .timing.scan import ScanStep, scan
 from .tracks import DetectionGroup
 
@@ -31,7 +32,12 @@ def scan_streak(
         raise UsageError(
             "the scan needs a telescope on the ground, and a nearest element set that fits"
         )
-    anchors, grid_s = group.anchors, np.arange(-shifts_s[0], shifts_s[0] + _ROUNDING_S, shifts_s[1])
+    times_s = (
+        np.clip(approach_s, 0, frame.exposure_s) if end_s is None else end_s
+        for approach_s, end_s in zip(match.approach_times_s, match.end_times_s, strict=True)
+    )
+    anchors = [as_seen_at(frame, *pair) for pair in zip(group.anchors, times_s, strict=True)]
+    grid_s = np.arange(-shifts_s[0], shifts_s[0] + _ROUNDING_S, shifts_s[1])
     tiles = sorted({anchor.tile for anchor in anchors})
     subsets = {
         f"tile {tile}": [k for k, anchor in enumerate(anchors) if anchor.tile == tile]

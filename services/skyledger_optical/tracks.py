@@ -11,12 +11,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skyledger.astro.constants import ARCSEC_RAD, EARTH_ROTATION_RAD_S
 from skyledger.astro.time import to_days
 from skyledger.catalogue.catalogue import Catalogue
 from skyledger.catalogue.prediction import Prediction
 from skyledger.events import CrossingTime, Detection, Frame, Sample, Track
 
-from .timing.anchors import TimingAnchor, anchors_of, observer_states, sample_of, sensor_of
+from .timing.anchors import (
+    TimingAnchor,
+    anchors_of,
+    end_sigmas_px,
+    observer_states,
+    sample_of,
+    sensor_of,
+)
 from .timing.crossing import time_crossing
 from .timing.identification import Match, identify
 
@@ -77,9 +85,11 @@ class DetectionGroup:
     ) -> tuple[Track, CrossingTime | None] | None:
         """Return the track, with its crossing time if it is a streak of a known object.
 
-        Returns None for a streak that runs off the detector and that no element set explains.
-        `timed_tracks` gives an object's other tracks.
+        Returns None for an aircraft, and for a streak that runs off the detector and that no
+        element set explains. `timed_tracks` gives an object's other tracks.
         """
+        if any(one.aircraft for _, one in self.detections):
+            return None
         frame, first = self.detections[0]
         sensor, samples, crossing = (
             sensor_of(frame, first.pixel_arcsec or _DEFAULT_PIXEL_ARCSEC),
@@ -124,11 +134,17 @@ class DetectionGroup:
         return tuple(samples[epoch] for epoch in sorted(samples))
 
     def _streak_ends(self) -> tuple[Sample, Sample] | None:
-        """Return the ends of the first whole streak, which show its length and direction."""
+        """Return the ends of the first whole streak, which show its length and direction.
+
+        A fixed camera's ends cannot be corrected for the sky's turn while their order is unknown,
+        so that turn goes into their sigma.
+        """
         for frame, one in self.detections:
             if one.kind == "streak" and one.sky_deg and all(one.real_ends) and frame.exposure_s:
-                sigma_px = _END_SIGMAS * max(one.along_sigma_px, one.across_sigma_px)
-                sigma_arcsec = sigma_px * (one.pixel_arcsec or 0)
+                sigma_px = max(*end_sigmas_px(one), _END_SIGMAS * one.across_sigma_px)
+                sigma_px = math.hypot(sigma_px, max(one.dark_px) / math.sqrt(3))
+                turn_rad = EARTH_ROTATION_RAD_S * frame.exposure_s / 2 if frame.fixed else 0.0
+                sigma_arcsec = math.hypot(sigma_px * (one.pixel_arcsec or 0), turn_rad / ARCSEC_RAD)
                 return (
                     sample_of(frame, frame.time_at(0), one.sky_deg[0], sigma_arcsec),
                     sample_of(frame, frame.time_at(1), one.sky_deg[2], sigma_arcsec),

@@ -3,7 +3,9 @@
 The methods are those of sections 4 and 5 of Veuillez and Montel, "Space-based optical detection
 sensitivity to orbital configuration, instrument and signal processing". In the order of the data:
 
-- `background` removes the sky and the detector's pattern, and divides by the noise.
+- `colour_mosaic` levels the raw frame of a colour camera.
+- `background` removes the sky and, with `row_offsets`, the detector's pattern. It divides by the
+  noise.
 - `sources` extracts the sources, and `star_field` decides which are stars and masks them.
 - `lines` proposes candidate lines, and `streaks` turns each into a streak or rejects it.
 - `centroids` measures the centre of a streak or a point.
@@ -12,6 +14,7 @@ sensitivity to orbital configuration, instrument and signal processing". In the 
 - `stack` aligns a series, and `stacking` searches it for what is too faint for one frame.
 - `series` runs the linking and the stacking on a series.
 - `sky` converts pixels to sky coordinates, and joins a streak across the tiles of a mosaic.
+- `fixed_camera` recognises the star trails of a camera that stood still.
 
 Positions are (x, y) in pixels from 0, and angles turn from the x axis towards the y axis. In the
 name of a constant, SIGMAS are standard deviations of the noise. WIDTHS are standard deviations of

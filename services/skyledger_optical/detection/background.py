@@ -12,7 +12,10 @@ import sep
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from skyledger.astro.arrays import Flags, Floats, compiled
+from skyledger.astro.arrays import Flags, compiled
+
+from .colour_mosaic import levelled
+from .row_offsets import remove_row_and_column_offsets
 
 Image: TypeAlias = NDArray[np.float32]
 
@@ -24,8 +27,6 @@ DEFAULT_PSF_SIGMA_PX = 1.2
 FILTER_RADIUS_WIDTHS = 3
 """Where a Gaussian filter is cut off. It keeps 99.7 % of its weight on each axis."""
 
-_MAD_TO_SIGMA = 1.4826
-"""A Gaussian's standard deviation over its median absolute deviation."""
 _MIN_VALID_PIXELS = 100
 """Fewer cannot give a background. Chosen: 100 pixels give the noise to 7 %."""
 _MEDIAN_STRIDE = 7
@@ -49,39 +50,6 @@ _NOISE_FILTER_CELLS = 5
 """The side of the median filter over those cells. Chosen: a line crosses at most 9 of those 25
 cells, so a bright streak cannot set their median."""
 
-_MIN_SIDE_FOR_ROW_OFFSETS_PX = 200
-"""A smaller frame keeps its row and column offsets, as its rows are too short. Chosen: at this size
-an offset rests on 100 pixels, and has a tenth of one pixel's noise."""
-_ROW_CLIP_SIGMAS = 2
-"""Pixels are clipped to this in a row's mean, so that stars do not raise it. Chosen: it leaves 95 %
-of the noise as it is."""
-_BRIGHT_ROW_SIGMAS = 6
-"""A row this far above the scatter of the row offsets may hold a streak. Chosen: Gaussian noise
-puts one row in a thousand million there."""
-_BRIGHT_ROW_WINDOW_PX = 9
-"""Such a row must be the brightest of this many. Chosen, to span a streak's cross-section."""
-_STREAK_HALF_ROWS = 6
-"""The rows on each side that belong to such a streak. It is five default PSF widths."""
-_BAD_ROW_SIGMAS = 3
-"""A row whose offset exceeds this many times the pixel noise is blanked. Chosen: its typical pixel
-is then beyond `PIXEL_CLIP_SIGMAS`."""
-
-_PROFILE_CENTRES_PX = np.arange(-2, 2.1, 0.1)
-"""The centres at which a Gaussian is tried, from the profile's peak. Chosen: noise may move the
-peak by a pixel or two, and the nearest trial is within 0.05 pixels."""
-_PROFILE_WIDTHS_PX = np.geomspace(0.4, 4, 25)
-"""The widths that are tried. Chosen, from a single row to a badly blurred star in steps of 10 %."""
-_MIN_PROFILE_WIDTH_INDEX = 6
-"""The narrowest of those widths that optics may make, which is 0.71 pixels. Chosen: that is a FWHM
-of 1.7 pixels, a little under the two of critical sampling."""
-_PROFILE_MISFIT_FRACTION = 0.12
-"""How far a real PSF may depart from a Gaussian, as a fraction of its peak. Chosen: a square defect
-of three or more pixels departs by over 0.17."""
-_PROFILE_MISFIT_SIGMAS = 3.5
-"""The allowance for noise in that misfit. Chosen: one of 13 samples exceeds it 0.6 % of times."""
-_TINY = 1e-12
-"""Keeps a divisor above zero. It is far below any real value."""
-
 _HOT_PIXEL_PRETEST_SIGMAS = 2
 """Fainter pixels skip the test for a hot pixel. Any value up to the next gives the same result."""
 _HOT_PIXEL_SIGMAS = 2.5
@@ -104,6 +72,7 @@ def normalise(pixels: Image) -> tuple[Image, Flags]:
     Hot pixels and the offset of each row and column are removed too. Pixels that are not finite
     become zero. Raises `ValueError` if almost none is valid.
     """
+    pixels = levelled(pixels)
     valid = np.isfinite(pixels)
     if valid.sum() < _MIN_VALID_PIXELS:
         raise ValueError("it has no valid pixels")
@@ -123,9 +92,7 @@ def normalise(pixels: Image) -> tuple[Image, Flags]:
         ),
     )
     data[~valid] = 0
-    if min(data.shape) >= _MIN_SIDE_FOR_ROW_OFFSETS_PX:
-        for rows in (data.T, data):
-            _remove_row_offsets(rows, background.globalrms)
+    remove_row_and_column_offsets(data, background.globalrms)
     normalised = np.where(valid, data / noise, np.float32(0))
     # Resampling correlates the noise of neighbours, and 8-bit noise is not Gaussian. So the noise
     # is measured again on the scale of a star.
@@ -139,42 +106,6 @@ def normalise(pixels: Image) -> tuple[Image, Flags]:
 def _background(data: Image, valid: Flags, mesh_px: int, filter_cells: int) -> sep.Background:
     return sep.Background(
         data, mask=~valid, bw=mesh_px, bh=mesh_px, fw=filter_cells, fh=filter_cells
-    )
-
-
-def _remove_row_offsets(data: Image, noise: float) -> None:
-    """Subtract each row's offset in place, and blank bad rows. A streak along a row is kept."""
-    sample = data[:, ::2]
-    offsets = np.median(sample, axis=1)
-    offsets += np.clip(
-        sample - offsets[:, None], -_ROW_CLIP_SIGMAS * noise, _ROW_CLIP_SIGMAS * noise
-    ).mean(axis=1)
-    scatter = _MAD_TO_SIGMA * float(np.median(np.abs(offsets)))
-    for row in np.flatnonzero(
-        (offsets > _BRIGHT_ROW_SIGMAS * scatter)
-        & (offsets == ndimage.maximum_filter1d(offsets, _BRIGHT_ROW_WINDOW_PX))
-    ):
-        nearby = slice(max(row - _STREAK_HALF_ROWS, 0), row + _STREAK_HALF_ROWS + 1)
-        if is_gaussian_profile(offsets[nearby], scatter):
-            offsets[nearby] = 0
-    data -= offsets[:, None]
-    data[np.abs(offsets) > _BAD_ROW_SIGMAS * noise] = 0
-
-
-def is_gaussian_profile(profile: Floats | Image, noise: float) -> bool:
-    """Return whether a cross-section, sampled at each pixel, could have come through the optics.
-
-    A defect of the detector is one pixel wide, or has square shoulders, so no Gaussian fits it.
-    """
-    offsets_px = np.arange(len(profile)) - _PROFILE_CENTRES_PX[:, None, None] - np.argmax(profile)
-    shapes = np.exp(-((offsets_px / _PROFILE_WIDTHS_PX[:, None]) ** 2) / 2)
-    amplitudes = shapes @ profile / (np.sum(shapes**2, axis=2) + _TINY)
-    misfits = np.abs(profile - amplitudes[..., None] * shapes).max(axis=2)
-    best = np.unravel_index(misfits.argmin(), misfits.shape)
-    return bool(
-        best[1] >= _MIN_PROFILE_WIDTH_INDEX
-        and misfits[best]
-        < _PROFILE_MISFIT_FRACTION * amplitudes[best] + _PROFILE_MISFIT_SIGMAS * noise
     )
 
 

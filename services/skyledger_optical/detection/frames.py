@@ -86,12 +86,13 @@ def _unbinned(detection: Detection, binning: int) -> Detection:
         name: getattr(detection, name) * binning
         for name in ("width_px", "along_sigma_px", "across_sigma_px")
     }
-    for name in ("start_px", "end_px", "classical_px", "classical_sigmas_px"):
+    update["flash_period_px"] = detection.flash_period_px and detection.flash_period_px * binning
+    positions = "start_px", "end_px", "classical_px"
+    for name in (*positions, "classical_sigmas_px", "end_sigmas_px", "dark_px"):
         if pair := getattr(detection, name):
-            # A position also moves to the centre of its bin. A standard deviation only scales.
-            update[name] = tuple(
-                value * binning + (binning - 1) / 2 * ("sigmas" not in name) for value in pair
-            )
+            # A position also moves to the centre of its bin. A length only scales.
+            shift_px = (binning - 1) / 2 * (name in positions)
+            update[name] = tuple(value * binning + shift_px for value in pair)
     return detection.model_copy(update=update)
 
 

@@ -6,16 +6,17 @@ that single frames showed, the second links point sources, and the third stacks 
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats
+from skyledger.astro.arrays import Floats, Indices
 from skyledger.events import Detection
 
 from ..settings import OpticalSettings
 from .frames import measure_point
 from .linking import MIN_LINKED_FRAMES, find_links, frame_offsets_px, non_stationary
-from .sources import SEGMENT_LENGTH_PER_SIGMA
+from .sources import SEGMENT_LENGTH_PER_SIGMA, source_widths_px
 from .stack import LinearMotion, Stack
 from .stacking import find_faint_objects
 from .star_field import StarField
@@ -38,6 +39,16 @@ then moves a defect by 1.5 tolerances among the stars, so it no longer matches i
 _DEFECT_TOLERANCE_PX = 0.3
 """A source that then stays this near to one position on the detector is a defect. Chosen: a
 defect's centroid stays on its own pixel, and this is under half of one."""
+_MIN_STILL_WIDTH_RATIO = 0.75
+"""Such a source is no defect if its width is within this ratio of the stars'. Chosen: four hot
+pixels in a square measure two thirds of the default PSF."""
+_MAX_STILL_AXIS_RATIO = 1.5
+"""It must also be this round. Chosen, to rule out a piece of a bad column."""
+_MIN_STILL_SNR = 8.0
+"""It must also be this bright. Chosen: its width is then good to 20 %."""
+_MAX_SNR_RATIO = 1.3
+"""A point that linking missed must be as bright as the others, to within this factor. Chosen: more
+light would be a star's, which pulls the centroid."""
 _DUPLICATE_WIDTHS = 5
 """A point this near to a detection, beyond half its length, is the same object. Chosen: a Gaussian
 is at 4e-6 of its peak there."""
@@ -68,7 +79,7 @@ def find_in_series(
     """Return the objects that move uniformly through a series.
 
     The frames are of one size and in order of time. `times_s` are the middles of their exposures,
-    and `frame_detections` is what each showed by itself. If the stars are trailed, only streaks are
+    and `frame_detections` is what each showed by itself. If the stars are trailed, only those are
     linked.
     """
     settings = settings or OpticalSettings()
@@ -87,11 +98,10 @@ def find_in_series(
     aligned = [in_frame - offset for in_frame, offset in zip(positions, offsets, strict=True)]
     kept = non_stationary(aligned, tolerance_px)
     if np.ptp(offsets, axis=0).max() > _DRIFT_TOLERANCES * tolerance_px:
+        moving = non_stationary(positions, _DEFECT_TOLERANCE_PX)
         kept = [
-            np.intersect1d(on_sky, on_detector)
-            for on_sky, on_detector in zip(
-                kept, non_stationary(positions, _DEFECT_TOLERANCE_PX), strict=True
-            )
+            np.intersect1d(on_sky, np.union1d(on_detector, _as_wide_as_stars(field)))
+            for on_sky, on_detector, field in zip(kept, moving, fields, strict=True)
         ]
     for link in find_links(
         times_s,
@@ -106,20 +116,15 @@ def find_in_series(
             for k, position in linked.items()
         }
         if _is_new(found := {k: one for k, one in points.items() if one}, objects):
-            objects.append(found)
+            objects.append(_with_missed_frames(found, fields, offsets, times_s, smear))
 
     # Stack the frames, without the objects that are already known.
     if settings.method in _STACKING_METHODS and len(fields) >= _MIN_STACKED_FRAMES:
-        stack = Stack.of(fields, offsets, times_s)
+        stack = Stack.of(fields, offsets, times_s, exposure_s)
         for found in objects:
-            frames, centres = list(found), np.array([centre_px(one) for one in found.values()])
-            stack.erase(
-                LinearMotion(
-                    *np.polyfit(
-                        stack.time_fractions[frames], centres - np.rint(offsets[frames]), 1
-                    )[::-1]
-                )
-            )
+            frames, centres_px = list(found), np.array([centre_px(one) for one in found.values()])
+            path_px = centres_px - np.rint(offsets[frames])
+            stack.erase(LinearMotion(*np.polyfit(stack.time_fractions[frames], path_px, 1)[::-1]))
         method = settings.method.replace("auto", "shift-and-sum")
         for motion in find_faint_objects(stack, settings):
             smear = _smear(motion.displacement_px / np.ptp(times_s), exposure_s)
@@ -129,6 +134,30 @@ def find_in_series(
     return [found for found in objects if len(found) >= MIN_LINKED_FRAMES]
 
 
+def _with_missed_frames(
+    found: MovingObject,
+    fields: Sequence[StarField],
+    offsets_px: Floats,
+    times_s: Floats,
+    smear: tuple[float, float],
+) -> MovingObject:
+    """Add the frames in which the object had merged with a star, but can be measured beside it."""
+    frames, snr = list(found), float(np.median([one.snr for one in found.values()]))
+    centres_px = np.array([centre_px(one) for one in found.values()])
+    slope, start = np.polyfit(times_s[frames], centres_px - offsets_px[frames], 1)
+    result = dict(found)
+    for k in set(range(len(fields))) - set(found):
+        expected_px = start + slope * times_s[k] + offsets_px[k]
+        one = measure_point(fields[k], expected_px, "threshold", smear)
+        if (
+            one
+            and math.dist(centre_px(one), expected_px) < _MATCH_TOLERANCE_PX
+            and snr / _MAX_SNR_RATIO < one.snr < snr * _MAX_SNR_RATIO
+        ):
+            result[k] = one
+    return dict(sorted(result.items()))
+
+
 def _smear(velocity_px_s: Floats, exposure_s: float) -> tuple[float, float]:
     """Return the angle in radians, and the length in pixels, of the motion in one exposure."""
     return math.atan2(velocity_px_s[1], velocity_px_s[0]), math.hypot(*velocity_px_s) * exposure_s
@@ -136,8 +165,24 @@ def _smear(velocity_px_s: Floats, exposure_s: float) -> tuple[float, float]:
 
 def _source_positions_px(field: StarField) -> Floats:
     """Return the positions of a frame's sources, the brightest first."""
-    sources = field.sources[np.argsort(-field.sources["flux"])]
+    sources = _brightest_first(field)
     return np.column_stack([sources["x"], sources["y"]])
+
+
+def _brightest_first(field: StarField) -> Any:
+    return field.sources[np.argsort(-field.sources["flux"])]
+
+
+def _as_wide_as_stars(field: StarField) -> Indices:
+    """Return the indices, as in `_source_positions_px`, of the sources that the optics made.
+
+    A geostationary object stays on one pixel of a fixed camera, just as a defect does.
+    """
+    sources = _brightest_first(field)
+    ratios = source_widths_px(field.normalised, sources) / field.psf_sigma_px
+    is_round = sources["a"] < _MAX_STILL_AXIS_RATIO * sources["b"]
+    is_alike = (ratios > _MIN_STILL_WIDTH_RATIO) & (ratios < 1 / _MIN_STILL_WIDTH_RATIO)
+    return np.flatnonzero(is_alike & is_round & (sources["peak"] > _MIN_STILL_SNR))
 
 
 def _is_new(found: MovingObject, others: Sequence[MovingObject]) -> bool:
@@ -157,9 +202,9 @@ def _link_streaks(
     times_s: Floats,
     area_px2: float,
 ) -> Iterator[MovingObject]:
-    """Link, by their centres, the streaks that have both ends visible."""
+    """Link, by their centres, the streaks that have both ends visible, and the tracked points."""
     whole = [
-        [one for one in in_frame if one.kind == "streak" and all(one.real_ends)]
+        [one for one in in_frame if all(one.real_ends) and not one.aircraft]
         for in_frame in frame_detections
     ]
     centres = [

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.events import Detection
-from skyledger.formats.frames.fits import PlateSolution
+from skyledger.formats.frames.plate_solutions import PlateSolution
 
 _MAX_OFFSET_WIDTHS = 5
 """One piece of a streak lies this near to the other's great circle, plus the next. Chosen: for the

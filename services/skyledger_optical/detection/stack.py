@@ -35,6 +35,11 @@ _MIN_NOISE = 0.5
 estimate falls to it when three quarters of the pixels are masked."""
 _SEARCH_STEPS_WIDTHS = (0.8, 0.8, 0.4, 0.2, 0.1, 0.05)
 """The steps of the pattern search. Chosen: they halve, and together reach 2.35 widths."""
+_SMEAR_STEP_WIDTHS = 2.0
+"""A smeared object is sampled this often along its smear. Chosen: Gaussians so far apart add up to
+an even line, to 1.5 %."""
+_MAX_SAMPLES = 290
+"""The most samples in one sum. So many at the clip just fit the 16-bit sums of `stacking`."""
 _CUTOUT_MARGIN_WIDTHS = 6
 """A centroid's cutout extends this far beyond the smear. It covers the five that are fitted."""
 _ERASE_RADIUS_WIDTHS = 4
@@ -69,12 +74,18 @@ class Stack:
     time_fractions: Floats
     """Each frame's time, from −½ for the first to ½ for the last."""
     psf_sigma_px: float
+    exposure_fraction: float
+    """The length of one exposure, on the same scale of time."""
 
     @classmethod
-    def of(cls, fields: Sequence[StarField], offsets_px: Floats, times_s: Floats) -> "Stack":
+    def of(
+        cls, fields: Sequence[StarField], offsets_px: Floats, times_s: Floats, exposure_s: float
+    ) -> "Stack":
         """Align frames whose stars lie at `offsets_px` from those of the first."""
         psf_sigma_px = float(np.median([field.psf_sigma_px for field in fields]))
         shifts = np.rint(-offsets_px[:, ::-1])
+        # A source that keeps its place on the detector is a star, a defect, or is already linked.
+        is_free = sum(field.segmentation > 0 for field in fields) <= len(fields) / 2
         normalised = np.array(
             [
                 ndimage.shift(field.normalised, shift, order=0)
@@ -89,29 +100,47 @@ class Stack:
             2 * round(_STAR_MARGIN_WIDTHS * psf_sigma_px) + 1,
         )
         snrs = np.clip(snrs, -_FRAME_CLIP_SNR, _FRAME_CLIP_SNR) * ~stars
+        for one, shift in zip(snrs, shifts, strict=True):
+            one *= ndimage.shift(is_free, shift, order=0)
         snrs -= snrs.mean(axis=0)
         snrs /= max(float(snrs[:, ::_NOISE_STRIDE, ::_NOISE_STRIDE].std()), _MIN_NOISE)
-        return cls(normalised, snrs, (times_s - times_s[0]) / np.ptp(times_s) - 0.5, psf_sigma_px)
+        span_s = float(np.ptp(times_s))
+        time_fractions = (times_s - times_s[0]) / span_s - 0.5
+        return cls(normalised, snrs, time_fractions, psf_sigma_px, exposure_s / span_s)
+
+    def sample_times(self, displacement_px: Floats) -> tuple[Floats, float]:
+        """Return the times to sample, by [frame, sample], and the noise of one frame's sum.
+
+        An object moves during each exposure. Summing the point filter along that smear makes it the
+        matched filter for a short streak.
+        """
+        smear_widths = math.hypot(*displacement_px) * self.exposure_fraction / self.psf_sigma_px
+        count = min(round(smear_widths / _SMEAR_STEP_WIDTHS), _MAX_SAMPLES // len(self.snrs))
+        shares = (np.arange(max(count, 1)) + 0.5) / max(count, 1) - 0.5
+        correlations = np.exp(-(((shares[:, None] - shares) * smear_widths) ** 2) / 4)
+        times = self.time_fractions[:, None] + shares * self.exposure_fraction
+        return times, math.sqrt(correlations.sum())
 
     def snrs_along(self, motion: LinearMotion) -> Floats:
-        """Return the SNR in each frame, at the position that the motion gives."""
-        x, y = motion.at(self.time_fractions).T
-        return np.asarray(ndimage.map_coordinates(self.snrs, [np.arange(len(x)), y, x], order=1))
+        """Return the SNR in each frame, along the path that the motion gives."""
+        times, noise = self.sample_times(motion.displacement_px)
+        (x, y), frames = motion.at(times.ravel()).T, np.indices(times.shape)[0].ravel()
+        snrs = ndimage.map_coordinates(self.snrs, [frames, y, x], order=1)
+        return np.asarray(snrs.reshape(times.shape).sum(axis=1) / noise)
 
     def refined(self, motion: LinearMotion) -> LinearMotion:
         """Return the nearby motion with the greatest SNR, found by a pattern search."""
-        moves, frames = (
-            np.array(list(product((-1, 0, 1), repeat=4)), float),
-            np.arange(len(self.time_fractions)),
-        )
+        times, noise = self.sample_times(motion.displacement_px)
+        moves = np.array(list(product((-1, 0, 1), repeat=4)), float)
+        frames = np.indices(times.shape)[0].ravel()
         best = np.concatenate([motion.centre_px, motion.displacement_px])
         for step in _SEARCH_STEPS_WIDTHS:
             # The displacement takes double steps, since each end moves by half of it.
             trials = best + moves * step * self.psf_sigma_px * np.array([1, 1, 2, 2])
-            x, y = trials[:, :2].T[..., None] + trials[:, 2:].T[..., None] * self.time_fractions
+            x, y = trials[:, :2].T[..., None] + trials[:, 2:].T[..., None] * times.ravel()
             sums = _interpolate_cubic(self.snrs, frames + 0 * x, y, x).sum(axis=1)
             best = trials[sums.argmax()]
-        return LinearMotion(best[:2], best[2:], float(sums.max()) / math.sqrt(len(frames)))
+        return LinearMotion(best[:2], best[2:], float(sums.max()) / noise / math.sqrt(len(times)))
 
     def centred(self, motion: LinearMotion, smear: tuple[float, float]) -> LinearMotion:
         """Correct a motion's centre by the optimal centroid of the shifted and summed frames.

@@ -15,6 +15,7 @@ from scipy import ndimage
 from skyledger.astro.arrays import Floats, Indices, compiled
 
 from ..settings import OpticalSettings
+from .background import Image
 from .frames import find_streaks
 from .stack import LinearMotion, Stack
 from .star_field import StarField
@@ -40,8 +41,8 @@ this grid loses under 2 % on average, and 5 % at worst."""
 _PEAK_WINDOW_PX = 5
 """A candidate is the best sum in a square of this side. Chosen: about the size of a star."""
 _COUNTS_PER_SIGMA = 16
-"""SNRs are summed as 16-bit integers, for speed. At this scale rounding adds 0.02 sigma, and 200
-frames with an SNR of 7 sum to 22,400, which fits."""
+"""SNRs are summed as 16-bit integers, for speed. At this scale rounding adds 0.02 sigma, and 290
+samples with an SNR of 7 sum to 32,480, which fits."""
 
 
 def find_faint_objects(stack: Stack, settings: OpticalSettings) -> Iterator[LinearMotion]:
@@ -78,15 +79,28 @@ def _by_shift_and_sum(stack: Stack, settings: OpticalSettings) -> Iterator[Linea
         (lengths_px > _MIN_TRIAL_DISPLACEMENT_WIDTHS * stack.psf_sigma_px)
         & (lengths_px <= settings.stack_reach_px + step_px)
     ]
-    padding = math.ceil(np.abs(displacements).max(initial=0) / 2) + 1
-    shifts = (
-        np.rint(displacements[:, None] * stack.time_fractions[:, None]).astype(np.intp) + padding
+    if not len(displacements):
+        return
+    samples = [stack.sample_times(one) for one in displacements]
+    padding = math.ceil(np.abs(displacements).max() * (1 + stack.exposure_fraction) / 2) + 1
+    shifts = np.concatenate(
+        [
+            np.column_stack(
+                [
+                    np.indices(times.shape)[0].ravel(),
+                    np.rint(np.outer(times, one)).astype(np.intp) + padding,
+                ]
+            )
+            for one, (times, _) in zip(displacements, samples, strict=True)
+        ]
     )
+    starts = np.cumsum([0, *(times.size for times, _ in samples)])
+    scales = np.array([1 / noise for _, noise in samples], np.float32)
     padded = np.pad(
         np.rint(_COUNTS_PER_SIGMA * stack.snrs).astype(np.int16),
         ((0, 0), (padding, padding), (padding, padding)),
     )
-    best, best_trials = _best_sums(padded, shifts, padding)
+    best, best_trials = _best_sums(padded, shifts, starts, scales, padding)
     best = best / (_COUNTS_PER_SIGMA * math.sqrt(len(stack.time_fractions)))
     peaks = np.argwhere(
         (best > _CANDIDATE_SNR_FRACTION * settings.least_snr)
@@ -97,25 +111,29 @@ def _by_shift_and_sum(stack: Stack, settings: OpticalSettings) -> Iterator[Linea
 
 
 @compiled
-def _best_sums(snrs: NDArray[np.int16], shifts: Indices, padding: int) -> tuple[Floats, Indices]:
-    """Return each pixel's greatest sum over the trials, and the index of that trial.
+def _best_sums(
+    snrs: NDArray[np.int16], shifts: Indices, starts: Indices, scales: Image, padding: int
+) -> tuple[Floats, Indices]:
+    """Return each pixel's greatest scaled sum over the trials, and the index of that trial.
 
-    `shifts[trial, frame]` is an (x, y) offset into the padded frames.
+    A row of `shifts` is a frame, and an (x, y) offset into it. Trial k has the rows from
+    `starts[k]` to `starts[k + 1]`.
     """
     height, width = snrs.shape[1] - 2 * padding, snrs.shape[2] - 2 * padding
-    best, best_trials = np.zeros((height, width), np.int16), np.zeros((height, width), np.int32)
+    best, best_trials = np.zeros((height, width), np.float32), np.zeros((height, width), np.int32)
     total = np.empty(width, np.int16)
     for y in range(height):
         row_best, row_trials = best[y], best_trials[y]
-        for trial in range(len(shifts)):
-            total[:] = 0
-            for frame in range(len(snrs)):
-                row = snrs[frame, y + shifts[trial, frame, 1], shifts[trial, frame, 0] :]
+        for trial in range(len(scales)):
+            total[:], scale = 0, scales[trial]
+            for k in range(starts[trial], starts[trial + 1]):
+                row = snrs[shifts[k, 0], y + shifts[k, 2], shifts[k, 1] :]
                 for x in range(width):
                     total[x] += row[x]
             for x in range(width):
-                row_trials[x] = np.int32(trial) if total[x] > row_best[x] else row_trials[x]
-                row_best[x] = total[x] if total[x] > row_best[x] else row_best[x]
+                scaled = np.float32(total[x]) * scale
+                row_trials[x] = np.int32(trial) if scaled > row_best[x] else row_trials[x]
+                row_best[x] = scaled if scaled > row_best[x] else row_best[x]
     return best.astype(np.float64), best_trials.astype(np.intp)
 
 

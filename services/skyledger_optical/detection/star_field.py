@@ -128,11 +128,16 @@ class StarField:
         ]
         halos_px = _HALO_RADIUS_RATIO * np.sqrt(large["npix"] / math.pi)
         sep.mask_ellipse(star_mask, large["x"], large["y"], halos_px, halos_px, 0.0)
-        bright = np.append(False, is_star & (sources["peak"] > _BRIGHT_STAR_SNR))[segmentation]
-        star_free, bright_stars = (
-            valid & ~star_mask,
-            ndimage.maximum_filter(bright, 2 * round(psf_sigma_px) + 1),
-        )
+        star_free = valid & ~star_mask
+
+        # A bright star's own mask spares the end of a streak that has merged with its source.
+        is_bright = is_star & (sources["peak"] > _BRIGHT_STAR_SNR)
+        cores = np.append(False, is_bright)[segmentation] & (filtered > _BRIGHT_STAR_SNR)
+        bright_stars = ndimage.maximum_filter(cores, 2 * round(2 * psf_sigma_px) + 1)
+        if not trails:
+            bright = sources[is_bright]
+            radii_px = np.sqrt(bright["npix"] / math.pi) + psf_sigma_px
+            sep.mask_ellipse(bright_stars, bright["x"], bright["y"], radii_px, radii_px, 0.0)
         wide_enough = (widths_px > _MIN_WIDTH_RATIO * psf_sigma_px) | (
             sources["peak"] < _MEASURABLE_SNR
         )

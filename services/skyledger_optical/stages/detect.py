@@ -105,7 +105,7 @@ class StreakDetectStage(Stage):
         from ..files import measure_frame
 
         try:
-            singles = tuple(measure_frame(record.frame, self._settings))
+            frame, singles = measure_frame(record.frame, self._settings)
         except Exception as error:
             if is_infrastructure_failure(error):
                 raise
@@ -114,7 +114,9 @@ class StreakDetectStage(Stage):
             else:
                 failed = _set_aside(record, record.frame.source, error, state)
         else:
-            return _next_revision(record.model_copy(update={"singles": singles}))
+            return _next_revision(
+                record.model_copy(update={"frame": frame, "singles": tuple(singles)})
+            )
         return record.model_copy(update={"singles": (), "failed": True}), failed
 
     def _split_into_series(

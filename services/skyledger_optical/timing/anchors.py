@@ -6,7 +6,7 @@ astrometric, as a plate solution gives them: they are measured against catalogue
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import erfa
@@ -15,8 +15,8 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.constants import DAY_S, LIGHT_SPEED_M_S
-from skyledger.astro.frames import station
+from skyledger.astro.constants import DAY_S, EARTH_ROTATION_RAD_S, LIGHT_SPEED_M_S
+from skyledger.astro.frames import pole_and_angle, station
 from skyledger.astro.sun_moon import earth_velocity_m_s
 from skyledger.astro.time import to_days
 from skyledger.events import Detection, Frame, Sample, Sensor
@@ -54,6 +54,8 @@ class TimingAnchor:
     along_sigma_arcsec: float | None = None
     """Only a visible end has one. Any other anchor says nothing along the streak."""
     tile: int = 0
+    dark_arcsec: float = 0.0
+    """How far the object may have gone on unseen beyond a visible end."""
 
     @property
     def direction(self) -> Floats:
@@ -64,20 +66,45 @@ def anchors_of(pieces: Sequence[Detection]) -> list[TimingAnchor]:
     """Return an anchor at both ends of each piece of a streak.
 
     A detection's sigmas are those of its centre. Across the streak, a fitted line is twice as
-    uncertain at its ends. Along it, the centre is the mean of two ends, so each has √2 times its
-    sigma.
+    uncertain at its ends.
     """
-    return [
-        TimingAnchor(
-            sky_deg,
-            2 * one.across_sigma_px * pixel_arcsec,
-            math.sqrt(2) * one.along_sigma_px * pixel_arcsec if visible else None,
-            one.tile,
-        )
-        for one in pieces
-        if one.sky_deg and (pixel_arcsec := one.pixel_arcsec)
-        for sky_deg, visible in zip(one.sky_deg[::2], one.real_ends, strict=True)
-    ]
+    anchors = []
+    for one in pieces:
+        if one.sky_deg and (scale := one.pixel_arcsec):
+            across_arcsec = 2 * one.across_sigma_px * scale
+            ends = zip(
+                one.sky_deg[::2], one.real_ends, end_sigmas_px(one), one.dark_px, strict=True
+            )
+            anchors += [
+                TimingAnchor(
+                    sky_deg,
+                    across_arcsec,
+                    sigma_px * scale if visible else None,
+                    one.tile,
+                    dark_px * scale,
+                )
+                for sky_deg, visible, sigma_px, dark_px in ends
+            ]
+    return anchors
+
+
+def end_sigmas_px(streak: Detection) -> tuple[float, float]:
+    """If the detection states none, each is √2 times the sigma of their mean, the centre."""
+    return streak.end_sigmas_px or (math.sqrt(2) * streak.along_sigma_px,) * 2
+
+
+def as_seen_at(frame: Frame, anchor: TimingAnchor, time_s: float) -> TimingAnchor:
+    """Return the anchor in the direction that its pixel had at this time from the exposure's start.
+
+    A fixed camera turns with the Earth, and its plate solution holds at mid-exposure.
+    """
+    if not frame.fixed:
+        return anchor
+    pole = pole_and_angle(to_days(frame.time_at(0.5)))[0][2]
+    turn_rad = EARTH_ROTATION_RAD_S * (time_s - frame.exposure_s / 2)
+    angles_rad = erfa.c2s(anchor.direction @ erfa.rv2m(pole * turn_rad))
+    right_ascension_deg, declination_deg = np.degrees(angles_rad).tolist()
+    return replace(anchor, sky_deg=(right_ascension_deg % 360, declination_deg))
 
 
 def sensor_of(frame: Frame, pixel_arcsec: float) -> Sensor:
@@ -115,6 +142,8 @@ def sample_of(
     state = (
         observer_states(frame, np.array([to_days(epoch)]))[0].tolist() if frame.observer else None
     )
+    if frame.time_sigma_s:  # the samples share this error, so it must not average down
+        time_sigma_s = math.hypot(time_sigma_s or 0, math.sqrt(2) * frame.time_sigma_s)
     return Sample(
         epoch=epoch,
         right_ascension_deg=sky_deg[0],

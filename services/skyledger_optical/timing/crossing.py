@@ -5,6 +5,7 @@ find the time. Here every crossing time is a free parameter beside the orbit. A 
 timed track then fixes them, and otherwise they keep the element set's own uncertainty.
 """
 
+import math
 from collections.abc import Sequence
 from datetime import timedelta
 from typing import Literal
@@ -22,8 +23,8 @@ from skyledger.estimation.measurements import TrackMeasurements
 from skyledger.estimation.tle_fit import fit_element_set
 from skyledger.events import CrossingTime, Frame, Sample, Sensor, Track
 
-from .anchors import ApparentPath, Ephemeris, TimingAnchor, sample_of
-from .identification import Match, direction_sigmas_rad
+from .anchors import ApparentPath, Ephemeris, TimingAnchor, as_seen_at, sample_of
+from .identification import Match, approaches, direction_sigmas_rad
 
 UNTIMED_SIGMA_S = 1000.0
 """The time sigma of a sample whose time is unknown, which frees that time in a fit. Chosen, to be
@@ -99,7 +100,7 @@ def time_crossing(
             or (path := ApparentPath.of(frame, _ephemeris_of(solution), match.margin_s)) is None
         ):
             return None
-        times_s = np.array([path.closest_approach(anchor.direction)[0] for anchor in anchors])
+        times_s = approaches(frame, anchors, times_s, path)[0]
     assert solution
     fixed_by: Literal["visible-end", "timed-track", "prior"] = (
         "visible-end" if end_shifts_s else "timed-track" if timed else "prior"
@@ -130,18 +131,14 @@ def _samples(
     anchor takes its time from `times_s`, and is untimed.
     """
     by_epoch = {}
-    for anchor, estimate_s, end_s in zip(anchors, times_s, match.end_times_s, strict=True):
-        sigma_s = (
-            UNTIMED_SIGMA_S
-            if end_s is None
-            else round((anchor.along_sigma_arcsec or 0) * ARCSEC_RAD / rate_rad_s, 6)
-        )
-        epoch = frame.time_at(0) + timedelta(
-            seconds=round(estimate_s, 4) if end_s is None else end_s
-        )
-        by_epoch[epoch] = sample_of(
-            frame, epoch, anchor.sky_deg, anchor.across_sigma_arcsec, sigma_s
-        )
+    for k, anchor in enumerate(anchors):
+        time_s, sigma_s = round(times_s[k], 4), UNTIMED_SIGMA_S
+        if (end_s := match.end_times_s[k]) is not None:
+            measured_s = (anchor.along_sigma_arcsec or 0) * ARCSEC_RAD / rate_rad_s
+            time_s, sigma_s = end_s, round(math.hypot(measured_s, match.dark_sigmas_s[k]), 6)
+        epoch = frame.time_at(0) + timedelta(seconds=time_s)
+        sky_deg = as_seen_at(frame, anchor, time_s).sky_deg
+        by_epoch[epoch] = sample_of(frame, epoch, sky_deg, anchor.across_sigma_arcsec, sigma_s)
     return tuple(by_epoch[epoch] for epoch in sorted(by_epoch))
 
 

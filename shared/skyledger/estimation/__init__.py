@@ -1,6 +1,7 @@
 """Fits orbits to tracks. A track is what one sensor measured of one object in one pass.
 
 - `track_geometry` puts a track's samples into GCRF, and `track_outliers` screens its angles.
+- `parallax` gives the error of direction from a site whose height is in doubt.
 - `measurements` holds the measurement models, and reduces a track to a few independent terms.
 - `parameters` defines an orbit's parameters and their prior, and `sensor_biases` a sensor's biases.
 - `least_squares` fits all those `unknowns` to tracks.

@@ -16,6 +16,7 @@ from skyledger.astro.time import to_days
 from skyledger.astro.vectors import cross_rows, unit_rows
 from skyledger.events import Track
 
+from .parallax import parallax_rad
 from .track_outliers import MIN_SCREENED_SAMPLES, sigma_factors
 
 _RATE_WINDOW_DIVISOR = 8
@@ -94,7 +95,7 @@ class TrackGeometry:
             shift_m_s = earth_velocity_m_s(days.mean()) if is_astrometric else -velocities
             directions = np.where(is_ra_dec, from_ra_dec + shift_m_s / LIGHT_SPEED_M_S, directions)
         east_sigmas = np.maximum(east_sigmas, sensor.angle_sigma_arcsec or 0.0) * ARCSEC_RAD
-        return cls(
+        geometry = cls(
             days,
             sites,
             velocities,
@@ -107,6 +108,23 @@ class TrackGeometry:
             local_axes[:, 0] * east_sigmas[:, None],
             local_axes[:, 2],
         )._screened()
+        return geometry._with_parallax(track) if sensor.height_sigma_m else geometry
+
+    def _with_parallax(self, track: Track) -> "TrackGeometry":
+        """Return a copy whose angles allow for the doubt in the site's height.
+
+        The samples share that error, so each gets as much more of it as averaging would take away.
+        """
+        days, directions = self.days[self.has_angles], self.directions[self.has_angles]
+        count, rate_rad_s = len(days), None
+        if ends := track.streak_ends:
+            days = np.array([to_days(one.epoch) for one in ends])
+            angles_deg = [(one.right_ascension_deg, one.declination_deg) for one in ends]
+            directions = erfa.ufunc.s2c(*np.radians(np.array(angles_deg, float)).T)
+        if len(days) > 1:
+            rate_rad_s = float(erfa.ufunc.pm(rates_of((days - days[0]) * DAY_S, directions)).max())
+        sigma_rad = parallax_rad(track.sensor.height_sigma_m, rate_rad_s) * count**0.5
+        return replace(self, angle_sigmas_rad=np.hypot(self.angle_sigmas_rad, sigma_rad))
 
     def _screened(self) -> "TrackGeometry":
         """Return a copy without outlying angles, and with sigmas inflated to the rest's scatter.

@@ -32,6 +32,14 @@ class Frame(Record):
     exposure_s: float = Field(ge=0, le=86_400)
     observer: OrbitState | None = None
     """For a telescope in orbit, this is its state at the middle of the exposure."""
+    time_sigma_s: float = Field(default=0.0, ge=0)
+    """If the header's times disagree, this is by how much."""
+    fixed: bool | None = None
+    """This is true if the camera stood still on the ground, so that the sky turned past it. Its
+    plate solution is then taken to hold at the middle of the exposure.
+    """
+    sidecar_cards: str | None = None
+    """If the plate solution came in a file of its own, these are its FITS cards."""
 
     def time_at(self, share: float) -> datetime:
         """Return the time at this fraction of the exposure, from 0 at its start to 1 at its end."""
@@ -86,6 +94,24 @@ class Detection(Record):
     """The detections of one object share a group, across tiles or through a series of frames."""
     in_series: bool = False
     """This is true if it was found by comparing or stacking a series of frames."""
+    end_sigmas_px: Pair | None = None
+    """For a streak, these are the standard deviations of where its light starts and ends."""
+    dark_px: Pair = (0.0, 0.0)
+    """A flashing or fading object may have gone unseen for up to this far beyond the start and
+    beyond the end. `along_sigma_px` allows for that.
+    """
+    light_curve: tuple[float | None, ...] = ()
+    """This is a streak's peak brightness over the noise of one pixel, in up to 100 equal steps from
+    its start to its end. A step that a star hides is null.
+    """
+    light_curve_sigma: float | None = None
+    """This is the typical standard deviation of one step."""
+    flash_period_px: float | None = None
+    """If the brightness repeats along the streak, this is its period."""
+    flash_period_s: float | None = None
+    """This is the same in time, if both ends are visible. Dark ends make it a little too long."""
+    aircraft: bool = False
+    """This is true if a row of strobes runs beside the streak. It then gives no track."""
 
 
 class FrameMeasured(Event):

@@ -85,6 +85,10 @@ class Sensor(Site):
     """
     range_bias_sigma_m: float | None = Field(default=None, ge=0)
     time_bias_sigma_s: float | None = Field(default=None, ge=0)
+    height_sigma_m: float = Field(default=0.0, ge=0)
+    """If the site's height is only a guess, this is its standard deviation. The parallax that it
+    may cause is added to the sigmas of the angles whenever a track is used.
+    """
     east_bias_sigma_arcsec: float | None = Field(default=None, ge=0)
     """For an array this is the one to the east, and `angle_bias_sigma_arcsec` is to the north."""
 

@@ -30,7 +30,7 @@ def test_the_other_frames_are_searched(tmp_path, monkeypatch, broken, measured):
         searched.append(name)
         return []
 
-    monkeypatch.setattr(files, "measure_frame", lambda one, _: search(one.source))
+    monkeypatch.setattr(files, "measure_frame", lambda one, _: (one, search(one.source)))
     monkeypatch.setattr(files, "measure_series", lambda *_: search("series"))
     stages = [StreakDetectStage(OpticalSettings())]
     with open_home(tmp_path, stages, RuntimeSettings(), Watcher(written.extend)) as runner:
@@ -38,7 +38,8 @@ def test_the_other_frames_are_searched(tmp_path, monkeypatch, broken, measured):
         runner.drain()
         assert [e.frame.source for e in written if isinstance(e, FrameMeasured)] == list(measured)
         faults.clear()
-        assert retry_keys(runner.engine, [e for e in written if isinstance(e, Reject)]) == 1
+        rejects = [event for event in written if isinstance(event, Reject)]
+        assert retry_keys(runner.engine, rejects, RuntimeSettings()) == 1
         runner.drain()
     assert broken in searched
     assert sum(isinstance(event, Reject) for event in written) == 1

@@ -4,6 +4,9 @@
 - `following` fits a candidate's cross-section and follows it to its ends.
 - `significance` gives its signal-to-noise ratio (SNR) against the sky beside it.
 - `artefacts` recognises the lines that no satellite made.
-- `measurement` estimates the ends and their errors.
+- `light_curve` gives the brightness along a line, and the period of any flashes.
+- `extent` gathers the pieces of an uneven streak, and parts the streaks of a train.
+- `ends` estimates an end and its error, and `strobes` recognises an aircraft.
+- `measurement` makes the detection.
 - `search` runs those steps on each candidate in turn.
 """

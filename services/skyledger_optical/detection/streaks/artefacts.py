@@ -6,15 +6,19 @@ saturated star.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
-from ..background import is_gaussian_profile
+from skyledger.astro.arrays import Floats
+
 from ..centroids import axes_at
+from ..row_offsets import is_gaussian_profile
 from ..sources import angle_between_lines
 from ..star_field import StarField
-from .model import TINY_WEIGHT, Streak, lengthwise_profile
+from .light_curve import LightCurve
+from .model import Streak
+from .significance import quick_snr
 
 _MIN_WIDTH_PX = 0.5
 """A narrower line is a cosmic ray's track. Chosen: a FWHM of little over one pixel."""
@@ -65,6 +69,13 @@ streak is even, and a spike that fades as the square of the distance gives far m
 _SPIKE_FADE_SIGMAS = 2
 """The allowance for noise, in standard errors of the whole line's amplitude. It is one standard
 error of the difference between the two halves."""
+_PARTNER_FRACTION, _PARTNER_MIN_SNR = 0.5, 4.0
+"""The vanes of a telescope make spikes in a cross. The other arm needs this much of the line's SNR,
+and this SNR. Both were chosen: noise gives the second about once in 2,000 times."""
+_ROUNDNESS_RADIUS_PX = 30
+"""The length of the cuts that measure a peak, to each side. Chosen, to span a saturated star."""
+_FLARE_AXIS_RATIO = 3
+"""A peak that is this many times as long as it is wide is no star, but a flare. Chosen."""
 _BLOOM_PARALLEL_SINE = 0.02
 """A line from such a star that is this near a row or column is a bloom. Chosen: 1.1°."""
 
@@ -77,14 +88,14 @@ widths below the PSF."""
 _ALIGNED_MAX_WIDTH_RATIO = 1.5
 """It must also be narrower than this multiple. Chosen: it is about three such steps above the
 PSF."""
-_BLOOM_RADIUS_WIDTHS = 8
-"""A star on such a line is sought this far to each side. Chosen: it takes in the wings of a
-saturated star."""
-_BLOOM_BINS = 14.999
-"""The line is cut into 15 bins. The count is just short, so that its far end is in the last."""
+_BLOOM_LENGTH_FRACTION = 1 / 6
+"""A bloom spills both ways, so its star is within this fraction of its length from its middle.
+Chosen, as the middle third."""
 _BLOOM_PEAK_RATIO = 3
-"""A bin of the middle third that is this multiple of the median holds a bloomed star. Chosen: a
-streak is even, so two thirds of that bin's light is not the line's own."""
+"""That star's peak is this many times the line's, and the line passes through its core. Chosen: a
+streak is even, so two thirds of that light is not the line's own."""
+_BLOOM_MIN_PEAK_SIGMAS = 50
+"""A fainter star is far from saturation. Chosen: even an 8-bit frame has this range."""
 
 
 def runs_with_star_trails(field: StarField, streak: Streak) -> bool:
@@ -130,25 +141,47 @@ def is_artefact(field: StarField, streak: Streak) -> bool:
         + _SPIKE_MISS_STAR_FRACTION * sources["b"]
         + _SPIKE_MISS_RAD * np.abs(along)
     )
-    for star_px in along[
-        bright
-        & on_axis
-        & (np.abs(along) < streak.length_px / 2 + _SPIKE_GAP_STAR_AXES * sources["a"])
-    ]:
-        # With no amplitude the profile is not clipped.
-        offsets_px, sums, weights = lengthwise_profile(
-            field, field.star_free, replace(streak, amplitude=0.0), 0
-        )
-        inner = np.abs(offsets_px - star_px) < np.median(np.abs(offsets_px - star_px)[weights > 0])
-        near, far = (
-            sums[half].sum() / (weights[half].sum() + TINY_WEIGHT) for half in (inner, ~inner)
-        )
-        if (
-            near > _SPIKE_FADE_RATIO * far + _SPIKE_FADE_SIGMAS / math.sqrt(weights.sum())
-            or np.abs(axes[0]).min() < _BLOOM_PARALLEL_SINE
+    is_near = np.abs(along) < streak.length_px / 2 + _SPIKE_GAP_STAR_AXES * sources["a"]
+    for k in np.flatnonzero(bright & on_axis & is_near):
+        star_px = np.array([sources["xpeak"][k], sources["ypeak"][k]])
+        if not _is_round(field, streak, star_px):
+            continue  # it is the streak's own flare
+        if _has_partner(field, streak, star_px):
+            return True
+        curve = LightCurve.of(field, field.star_free, streak)
+        seen = curve.weights > 0
+        distances_px, values = np.abs(curve.offsets_px - along[k])[seen], curve.values[seen]
+        inner = distances_px <= np.median(distances_px)
+        near, far = (np.median(values[half]) if half.any() else 0.0 for half in (inner, ~inner))
+        if near > _SPIKE_FADE_RATIO * far + _SPIKE_FADE_SIGMAS / math.sqrt(curve.weights.sum()):
+            return True
+        if np.abs(axes[0]).min() < _BLOOM_PARALLEL_SINE and not _has_psf_cross_section(
+            field, streak
         ):
             return True
     return False
+
+
+def _has_partner(field: StarField, streak: Streak, star_px: Floats) -> bool:
+    """Return whether a line that is about as strong crosses the star at right angles."""
+    length_px = 2 * max(math.dist(end_px, star_px) for end_px in streak.ends_px)
+    angles_rad = streak.angle_rad + np.arange(4) * math.pi / 4
+    own, first, other, second = (
+        quick_snr(field, field.star_free, Streak(star_px, one, length_px, streak.width_px))
+        for one in angles_rad
+    )
+    halo = (first + second) / 2  # the lines between the arms hold only the star's halo
+    return other - halo > max(_PARTNER_FRACTION * (own - halo), _PARTNER_MIN_SNR)
+
+
+def _is_round(field: StarField, streak: Streak, peak_px: Floats) -> bool:
+    """Return whether the light about a peak reaches no further along the line than a star's."""
+    offsets_px = np.arange(-_ROUNDNESS_RADIUS_PX, _ROUNDNESS_RADIUS_PX + 1)
+    points_px = peak_px[:, None, None] + axes_at(streak.angle_rad).T[:, :, None] * offsets_px
+    cuts = ndimage.map_coordinates(field.normalised, points_px[::-1], order=1)
+    along, across = np.count_nonzero(cuts > cuts[0, _ROUNDNESS_RADIUS_PX] / 2, axis=1)
+    is_aligned = np.abs(axes_at(streak.angle_rad)[0]).min() < _BLOOM_PARALLEL_SINE
+    return bool(is_aligned or along < _FLARE_AXIS_RATIO * across)
 
 
 def _has_psf_cross_section(field: StarField, streak: Streak) -> bool:
@@ -159,10 +192,16 @@ def _has_psf_cross_section(field: StarField, streak: Streak) -> bool:
     as_wide_as_stars = (
         _ALIGNED_MIN_WIDTH_RATIO < streak.width_px / field.psf_sigma_px < _ALIGNED_MAX_WIDTH_RATIO
     )
-    with_stars = streak.patch(field, field.valid, 0, _BLOOM_RADIUS_WIDTHS)
-    lengthwise = np.bincount(
-        ((with_stars.along_px / streak.length_px + 0.5) * _BLOOM_BINS).astype(int),
-        with_stars.values,
+    return (
+        as_wide_as_stars
+        and not _is_bloom(field, streak)
+        and is_gaussian_profile(profile, streak.length_px**-0.5)
     )
-    bloomed = lengthwise[5:10].max(initial=0) > _BLOOM_PEAK_RATIO * np.median(lengthwise)
-    return as_wide_as_stars and not bloomed and is_gaussian_profile(profile, streak.length_px**-0.5)
+
+
+def _is_bloom(field: StarField, streak: Streak) -> bool:
+    """Return whether a star that may be saturated sits squarely on the middle of a line."""
+    offsets_px = np.arange(-1, 1, 1 / streak.length_px) * _BLOOM_LENGTH_FRACTION * streak.length_px
+    points_px = streak.centre_px[:, None] + np.outer(axes_at(streak.angle_rad)[0], offsets_px)
+    peak = ndimage.map_coordinates(field.normalised, points_px[::-1], order=1).max()
+    return bool(peak > max(_BLOOM_PEAK_RATIO * streak.amplitude, _BLOOM_MIN_PEAK_SIGMAS))

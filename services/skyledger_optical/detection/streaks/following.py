@@ -64,7 +64,7 @@ _LENGTH_PENALTY_PER_PX = 1e-4
 def follow(field: StarField, usable: Flags, streak: Streak) -> Streak | None:
     """Fit and extend a candidate until its length stops changing. Return None if it fades."""
     for round_number in range(_MAX_ROUNDS):
-        if (fitted := _fit_cross_section(field, usable, streak)) is None:
+        if (fitted := fit_cross_section(field, usable, streak)) is None:
             return None
         streak = extend(field, usable, fitted)
         if quick_snr(field, usable, streak) < _MIN_QUICK_SNR or streak.length_px < _MIN_LENGTH_PX:
@@ -75,10 +75,10 @@ def follow(field: StarField, usable: Flags, streak: Streak) -> Streak | None:
             < _CONVERGED_LENGTH_FRACTION * fitted.length_px
         ):
             break
-    return _fit_cross_section(field, usable, streak)
+    return fit_cross_section(field, usable, streak)
 
 
-def _fit_cross_section(field: StarField, usable: Flags, streak: Streak) -> Streak | None:
+def fit_cross_section(field: StarField, usable: Flags, streak: Streak) -> Streak | None:
     """Fit the axis, amplitude and width at a fixed length. Return None if there is no light."""
     patch = streak.patch(field, usable, 0, _FIT_RADIUS_WIDTHS)
     if len(patch.values) < _MIN_FIT_PIXELS:

@@ -1,9 +1,9 @@
-"""Measures an accepted streak: its two ends, their errors, and whether each is in the frame."""
+"""Measures an accepted streak: its ends, whether each is in the frame, and its light curve."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from skyledger.astro.arrays import Flags, Floats
 from skyledger.events import Detection
@@ -11,26 +11,11 @@ from skyledger.events import Detection
 from .. import centroids
 from ..centroids import axes_at
 from ..star_field import StarField
-from .model import Streak, lengthwise_profile
+from .ends import find_end
+from .extent import Extent
+from .light_curve import LightCurve
+from .strobes import has_strobes
 
-_PROFILE_MARGIN_PX = 60
-"""The profile runs this far past each end. Chosen, to cover the widest search for an end."""
-_END_SEARCH_SCALE = 12
-"""An end is sought within this / (amplitude² × width) pixels. Chosen: so long a piece of the
-streak has an SNR of √(12 √π), or 4.6."""
-_END_SEARCH_MIN_WIDTHS = 3
-"""The least radius of that search, for a bright streak. Chosen, to cover the end's own slope."""
-_END_SEARCH_MAX_PX = 50
-"""Its greatest radius, for a faint streak. Chosen: for the default width, it applies below an
-amplitude of 0.45 sigmas."""
-_END_SEARCHES_PER_LENGTH = 3
-"""The streak is at least this many radii long, so that the two searches do not meet. Chosen: two
-would let them touch."""
-_END_SLOPE_WIDTHS = 4
-"""Pixels this far outside the search still count. An end's slope is complete to 3e-5 there."""
-_END_GRID_STEPS = 80
-"""The trial positions on each side of an end. Chosen: a step is then 0.63 pixels at most. The
-grid's error is added to the variance."""
 _EDGE_LOOKBACK_PX = 60
 """An edge of the valid pixels this far before an end also cuts the streak. Chosen: it exceeds the
 widest search, which may put an end 50 pixels past an edge."""
@@ -45,59 +30,44 @@ _EDGE_CLEARANCE_PX = 2
 for rounding to a pixel."""
 
 
-def measure(field: StarField, usable: Flags, streak: Streak, snr: float, method: str) -> Detection:
+def measure(field: StarField, usable: Flags, extent: Extent, snr: float, method: str) -> Detection:
     """Return the detection of a fitted streak.
 
-    Each end is the mean of its posterior distribution along the axis, and its variance is that
-    distribution's. The linearised error would be too small for a faint streak, whose likelihood has
-    several peaks. An end that runs off the valid pixels is put at their edge, and is not `real`.
+    An end that runs off the valid pixels is put at their edge, and is not `real`. If the light
+    fades out before an end, the object may have gone on for as far again as the streak is long.
     """
-    offsets_px, sums, weights = lengthwise_profile(field, usable, streak, _PROFILE_MARGIN_PX)
-    axis, ends_px, variances, visible = axes_at(streak.angle_rad)[0], [], [], []
-    for side in (-1, 1):
-        guess_px, outwards_px = streak.length_px / 2, side * offsets_px
-        radius_px = min(
-            max(
-                _END_SEARCH_SCALE / (streak.amplitude**2 * streak.width_px),
-                _END_SEARCH_MIN_WIDTHS * streak.width_px,
-            ),
-            _END_SEARCH_MAX_PX,
-            streak.length_px / _END_SEARCHES_PER_LENGTH,
-        )
-        near, trials_px = (
-            np.abs(outwards_px - guess_px) < radius_px + _END_SLOPE_WIDTHS * streak.width_px,
-            guess_px + np.linspace(-radius_px, radius_px, 2 * _END_GRID_STEPS + 1),
-        )
-        models = streak.amplitude * ndtr((trials_px[:, None] - outwards_px[near]) / streak.width_px)
-        log_likelihoods = models @ sums[near] - models**2 @ weights[near] / 2
-        likelihoods = np.exp(log_likelihoods - log_likelihoods.max())
-        end_px = float(np.average(trials_px, weights=likelihoods))
-        variances.append(
-            np.average((trials_px - end_px) ** 2, weights=likelihoods)
-            + (radius_px / _END_GRID_STEPS) ** 2 / 12
+    streak = extent.streak
+    axis, ends_px, sigmas_px, visible, dark_px = axes_at(streak.angle_rad)[0], [], [], [], []
+    for side, amplitude, gap_px in zip((-1, 1), extent.end_amplitudes, extent.dark_px, strict=True):
+        end = find_end(field, usable, streak, side, amplitude)
+        dark_px.append(gap_px or end.has_faded * streak.length_px)
+        clearance_px = (
+            _EDGE_CLEARANCE_WIDTHS * streak.width_px + _EDGE_CLEARANCE_SIGMAS * end.sigma_px
         )
         checked_px = np.arange(
-            max(end_px - _EDGE_LOOKBACK_PX, 0),
-            end_px
-            + _EDGE_CLEARANCE_WIDTHS * streak.width_px
-            + _EDGE_CLEARANCE_SIGMAS * math.sqrt(variances[-1])
-            + _EDGE_CLEARANCE_PX,
+            max(end.offset_px - _EDGE_LOOKBACK_PX, 0),
+            end.offset_px + clearance_px + _EDGE_CLEARANCE_PX + gap_px,
         )
         edge = _first_invalid(field.valid, streak.centre_px + side * np.outer(checked_px, axis))
         visible.append(edge is None)
+        sigmas_px.append(end.sigma_px)
         ends_px.append(
-            streak.centre_px + side * axis * (end_px if edge is None else checked_px[edge] - 0.5)
+            streak.centre_px
+            + side * axis * (end.offset_px if edge is None else checked_px[edge] - 0.5)
         )
-    centre_px, length_px = np.mean(ends_px, axis=0), math.dist(*ends_px)
+    streak = replace(streak, centre_px=np.mean(ends_px, axis=0), length_px=math.dist(*ends_px))
     classical = centroids.classical(
-        field.normalised, usable, centre_px, streak.angle_rad, length_px, streak.width_px
+        field.normalised,
+        usable,
+        streak.centre_px,
+        streak.angle_rad,
+        streak.length_px,
+        streak.width_px,
     )
-    # This is Veuillez and Montel's eq. 39, over the pixels that are not masked.
-    across_sigma_px = (
-        streak.width_px
-        * math.sqrt(2 / weights[np.abs(offsets_px) < length_px / 2].sum())
-        / streak.amplitude
-    )
+    curve = LightCurve.of(field, usable, streak)
+    (steps, step_sigma), period_px = curve.exported(), curve.period_px()
+    # An end that may be dark for up to h is, in the root mean square, h / √3 too short.
+    along_variance = (np.sum(np.square(sigmas_px)) + np.sum(np.square(dark_px)) / 3) / 4
     return Detection(
         kind="streak",
         method=method,
@@ -107,10 +77,17 @@ def measure(field: StarField, usable: Flags, streak: Streak, snr: float, method:
         real_ends=(visible[0], visible[1]),
         snr=round(snr, 1),
         width_px=round(streak.width_px, 2),
-        along_sigma_px=math.sqrt(sum(variances)) / 2,
-        across_sigma_px=across_sigma_px,
+        along_sigma_px=math.sqrt(along_variance),
+        # This is Veuillez and Montel's eq. 39, over the pixels that are not masked.
+        across_sigma_px=streak.width_px * math.sqrt(2 / curve.weights.sum()) / streak.amplitude,
         classical_px=classical and classical.position_px.round(3).tolist(),
         classical_sigmas_px=classical and classical.sigmas_px.tolist(),
+        end_sigmas_px=(sigmas_px[0], sigmas_px[1]),
+        dark_px=(dark_px[0], dark_px[1]),
+        light_curve=steps,
+        light_curve_sigma=step_sigma,
+        flash_period_px=period_px and round(period_px, 2),
+        aircraft=has_strobes(field, streak),
     )
 
 

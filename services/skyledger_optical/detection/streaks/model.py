@@ -12,6 +12,9 @@ from ..star_field import StarField
 
 TINY_WEIGHT = 1e-9
 """Keeps a sum of weights above zero where every pixel is masked. It is far below one pixel's."""
+MIN_LENGTH_WIDTHS = 8
+"""A shorter streak cannot be told from a pair of stars or a galaxy. Chosen: its axis ratio is then
+under 2.5, as a star's may be."""
 _CLIP_AMPLITUDES = 2
 """A pixel is clipped at this multiple of the streak's amplitude, plus the next. Chosen: the streak
 itself may then brighten by 0.75 magnitudes before it is clipped."""
@@ -54,12 +57,9 @@ class Streak:
 
 
 def clipped_values(streak: Streak, patch: Patch) -> Floats:
-    """Return the patch's values, clipped so that a star on the streak does not pull a fit."""
-    return (
-        np.minimum(patch.values, _CLIP_AMPLITUDES * streak.amplitude + _CLIP_SIGMAS)
-        if streak.amplitude
-        else patch.values
-    )
+    """Return the patch's values, clipped so that no star or cold pixel on it pulls a fit."""
+    highest = _CLIP_AMPLITUDES * streak.amplitude + _CLIP_SIGMAS if streak.amplitude else math.inf
+    return np.minimum(np.maximum(patch.values, -_CLIP_SIGMAS), highest)
 
 
 def lengthwise_profile(

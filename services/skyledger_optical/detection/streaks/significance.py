@@ -5,12 +5,16 @@ lines beside the streak, and it discounts light that is not even along the strea
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
-from skyledger.astro.arrays import Flags
+from skyledger.astro.arrays import Flags, Floats, Indices
 
 from ..background import PIXEL_CLIP_SIGMAS
+from ..centroids import axes_at
 from ..star_field import StarField
 from .model import TINY_WEIGHT, Streak, clipped_values
 
@@ -55,6 +59,20 @@ _FULL_COVERAGE_FRACTION = 0.6
 """The SNR is scaled down if less than this fraction of the streak is unmasked. Chosen: a line that
 is nearly half under masks may be only the light between stars."""
 
+_SHARPNESS_RADIUS_WIDTHS = 3
+"""A parallel streak is fitted with its own sky level this far to each side. Chosen: a Gaussian is
+at 1 % there, and the next streak of a train may be near."""
+_NEIGHBOUR_SNR = 7.0
+"""It needs this SNR in that fit, which is 11 by the plain matched filter. Chosen."""
+_NEIGHBOUR_EVENNESS = 0.5
+"""Its median segment must have this much of its mean amplitude. Chosen: a star fills only one."""
+_MIN_NEIGHBOUR_WIDTHS = 3.5
+"""A nearer line cannot be told from the streak's own wing. Chosen: it is 1.5 times the FWHM."""
+_PEAK_WINDOW_STEPS = 17
+"""It is the best of the trial lines, a quarter of a width apart, within two widths. Chosen."""
+_NEIGHBOUR_RADIUS_WIDTHS = 40
+"""Neighbours are proposed this far to each side. Chosen, to exceed a cell of the Radon search."""
+
 _WIDE_STREAK_RATIO = 1.25
 """A streak wider than this multiple of the PSF needs more SNR in proportion. Chosen: it is more
 than one step of the trial widths, which is 15 %."""
@@ -80,19 +98,11 @@ def local_snr(field: StarField, usable: Flags, streak: Streak) -> float:
 
     The level of its brighter flank is subtracted, so an edge scores little. Its brightest segments
     are discounted, so a row of stars scores little. The noise is that of the parallel lines, so a
-    patch of nebula scores little.
+    patch of nebula scores little. Other streaks among them, as in a train, are taken out first.
     """
-    # Bin the pixels by segment along the streak, and by half widths across it.
-    patch, step_px = streak.patch(field, usable, 0, _COMPARISON_RADIUS_WIDTHS), streak.width_px / 2
-    offsets = np.arange(-2 * _COMPARISON_RADIUS_WIDTHS, 2 * _COMPARISON_RADIUS_WIDTHS + 1)
-    segments = np.clip(
-        ((patch.along_px / streak.length_px + 0.5) * _SEGMENTS).astype(int), 0, _SEGMENTS - 1
-    )
-    cells = segments * len(offsets) + np.rint(patch.across_px / step_px).astype(int) - offsets[0]
-    totals, counts = (
-        np.bincount(cells, values, _SEGMENTS * len(offsets)).reshape(_SEGMENTS, -1)
-        for values in (clipped_values(streak, patch), None)
-    )
+    totals, counts, offsets = _binned(field, usable, streak, _COMPARISON_RADIUS_WIDTHS)
+    step_px = streak.width_px / 2
+    totals = totals - sum(light for _, light in _parallel_streaks(totals, counts, offsets))
 
     # Apply the matched filter at each offset. The middle one is the streak itself.
     shapes = streak.cross_section((offsets[:, None] - offsets) * step_px)
@@ -139,6 +149,57 @@ def local_snr(field: StarField, usable: Flags, streak: Streak) -> float:
         1.0,
     )
     return float(amplitude * math.sqrt(weight.sum()) * coverage / noise)
+
+
+def _binned(
+    field: StarField, usable: Flags, streak: Streak, radius_widths: int
+) -> tuple[Floats, Floats, Indices]:
+    """Return the pixels' sums and counts by [segment, half width across], and those half widths."""
+    patch, step_px = streak.patch(field, usable, 0, radius_widths), streak.width_px / 2
+    offsets = np.arange(-2 * radius_widths, 2 * radius_widths + 1)
+    segments = np.clip(
+        ((patch.along_px / streak.length_px + 0.5) * _SEGMENTS).astype(int), 0, _SEGMENTS - 1
+    )
+    cells = segments * len(offsets) + np.rint(patch.across_px / step_px).astype(int) - offsets[0]
+    totals, counts = (
+        np.bincount(cells, values, _SEGMENTS * len(offsets)).reshape(_SEGMENTS, -1).astype(float)
+        for values in (clipped_values(streak, patch), None)
+    )
+    return totals, counts, offsets
+
+
+def _parallel_streaks(
+    totals: Floats, counts: Floats, offsets: Indices
+) -> Iterator[tuple[float, Floats]]:
+    """Yield the offset in widths of each other sharp, even and strong line, with its binned light.
+
+    Sharpness is the matched filter with a sky level fitted under it, so a broad glow has none.
+    """
+    distances = (np.arange(offsets[0], offsets[-1] + 0.5, 0.5)[:, None] - offsets) / 2
+    shapes, window = np.exp(-(distances**2) / 2), np.abs(distances) <= _SHARPNESS_RADIUS_WIDTHS
+    shapes *= window
+    pixels, lit = counts @ window.T + TINY_WEIGHT, counts @ shapes.T
+    signals = totals @ shapes.T - (totals @ window.T) * lit / pixels
+    weights = np.maximum(counts @ (shapes**2).T - lit**2 / pixels, TINY_WEIGHT)
+    snrs, centres = (
+        signals.sum(axis=0) / np.sqrt(weights.sum(axis=0)),
+        distances[:, len(offsets) // 2],
+    )
+    peaks = (snrs == ndimage.maximum_filter1d(snrs, _PEAK_WINDOW_STEPS)) & (snrs > _NEIGHBOUR_SNR)
+    for k in np.flatnonzero(peaks & (np.abs(centres) >= _MIN_NEIGHBOUR_WIDTHS)):
+        amplitudes = np.maximum(signals[:, k] / (weights[:, k] + 1), 0)
+        if np.median(amplitudes) > _NEIGHBOUR_EVENNESS * amplitudes.mean():
+            yield float(centres[k]), amplitudes[:, None] * counts * shapes[k]
+
+
+def neighbours_of(field: StarField, usable: Flags, streak: Streak) -> list[Streak]:
+    """Return a candidate line for each streak that runs close beside this one."""
+    across = axes_at(streak.angle_rad)[1] * streak.width_px
+    binned = _binned(field, usable, streak, _NEIGHBOUR_RADIUS_WIDTHS)
+    return [
+        replace(streak, centre_px=streak.centre_px + offset * across, amplitude=0.0)
+        for offset, _ in _parallel_streaks(*binned)
+    ]
 
 
 def threshold_factor(field: StarField, streak: Streak) -> float:

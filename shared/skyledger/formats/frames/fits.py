@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 from astropy.io import fits
-from astropy.wcs import WCS
 from numpy.typing import NDArray
 
 from skyledger.astro.arrays import Floats
 
 from .fits_limits import check_compressed_tiles, check_layout
+from .plate_solutions import PlateSolution, plate_solution
 
 _MIN_SIDE_PIXELS = 32
 """The shortest side of an image or of its data section.
@@ -67,30 +67,17 @@ class ImageHdu:
                 pixels[: y0 - 1] = pixels[y1:] = pixels[:, : x0 - 1] = pixels[:, x1:] = np.nan
         return pixels
 
-    def plate(self) -> "PlateSolution | None":
-        """Return the header's plate solution, or None if it has no usable one."""
-        header = self.header.copy()
-        header.update(CUNIT1="deg", CUNIT2="deg")  # wcslib refuses "degrees"
-        if "PV1_5" in header or "PV2_5" in header:  # SCAMP writes TPV's terms under TAN's name
-            for axis in ("CTYPE1", "CTYPE2"):
-                header[axis] = re.sub("-TAN$", "-TPV", str(header.get(axis)))
-        has_scale = any(key in header for key in ("CD1_1", "CD1_2", "CDELT1"))
-        with suppress(Exception):  # wcslib has an error of its own for each fault
-            if has_scale and (wcs := WCS(header, naxis=2)).has_celestial:
-                return PlateSolution(wcs)
-        return None
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The height and the width of `pixels`."""
+        sides = [side for side in self._hdu.shape if side != 1]
+        if len(sides) == _COLOUR_IMAGE_AXES:
+            sides.remove(min(sides))
+        return sides[0], sides[1]
 
-
-@dataclass(frozen=True)
-class PlateSolution:
-    """A plate solution: the World Coordinate System (WCS) that maps pixels to the sky."""
-
-    _wcs: Any
-
-    def sky_deg(self, points_px: Floats) -> Floats:
-        """Return rows of right ascension and declination in the ICRS, for rows of (x, y) from 0."""
-        sky = self._wcs.pixel_to_world(*points_px.T).icrs
-        return np.column_stack([sky.ra.deg, sky.dec.deg])
+    def plate(self, sidecar_cards: str | None = None) -> PlateSolution | None:
+        """Return the solution in these cards, or else the header's, or None if there is none."""
+        return plate_solution(sidecar_cards or self.header)
 
 
 @contextmanager

@@ -4,10 +4,11 @@ import math
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import erfa
 
+from skyledger.astro.constants import DAY_S
 from skyledger.astro.time import JULIAN_DATE_OF_1970, from_days, to_days
 from skyledger.events import OrbitState, Site
 
@@ -33,6 +34,9 @@ _SITE_KEYS = (
 )
 """The keywords of latitude, longitude and height, in order of preference."""
 
+_TRACKING_WORDS = dict.fromkeys(("TRUE", "T", "1", "ON", "YES"), True)
+_TRACKING_WORDS |= dict.fromkeys(("FALSE", "F", "0", "OFF", "NO"), False)
+
 _MAX_EXPOSURE_S = 86_400
 """A longer exposure is taken for a damaged card. This chosen value is one day."""
 _SAME_INSTANT_DAYS = 2e-5
@@ -40,6 +44,11 @@ _SAME_INSTANT_DAYS = 2e-5
 
 This chosen value covers a time tag cut to whole seconds and a JD rounded to five decimals.
 """
+_SAME_TIME_S = 0.002
+"""Two cards agree if they are this close. Chosen: it is the precision of a well-timed streak."""
+_UNKNOWN_HEIGHT_SIGMA_M = 1000.0
+"""A site with no height is put at sea level, with this sigma. Chosen: most observers are lower, and
+three sigmas reach the great observatories."""
 _MAX_DAYS_FROM_1970 = 1e5
 """A day count further from 1970 than this, 274 years, is ignored.
 
@@ -59,42 +68,78 @@ def exposure_s(header: Any) -> float:
     raise ValueError("there is no EXPTIME")
 
 
-def exposure_start(header: Any, frame_time: str | None) -> datetime:
+class ExposureStart(NamedTuple):
+    """When an exposure began, and how far the header's cards disagree about it."""
+
+    time: datetime
+    sigma_s: float = 0.0
+    doubt: str | None = None
+
+
+def exposure_start(header: Any, frame_time: str | None) -> ExposureStart:
     """Return the start of the exposure in UTC. Raises `ValueError` if the header has no time.
 
     `frame_time` is the sensor's statement of which instant DATE-OBS gives: "start", "middle" or
-    "end". Without it, DATE-BEG, DATE-AVG and DATE-END are preferred. Failing those, the comment on
-    the time's card may name the instant, and otherwise it is the start.
+    "end". Without it, DATE-BEG, DATE-AVG and DATE-END say which they give, and are preferred while
+    they agree with DATE-OBS. If they do not, DATE-END is trusted least, since some programs write
+    it after the readout, and the largest disagreement becomes the sigma.
     """
-    explicit_keys = [key for key in _EXPLICIT_TIME_KEYS if "T" in str(header.get(key, ""))]
-    if explicit_keys and not (frame_time and "DATE-OBS" in header):
-        time_tag, fraction = (
-            parse_time(header[explicit_keys[0]]),
-            _EXPLICIT_TIME_KEYS[explicit_keys[0]],
-        )
+    exposure, starts = timedelta(seconds=exposure_s(header)), {}
+    if not (frame_time and "DATE-OBS" in header):
+        keys = (key for key in _EXPLICIT_TIME_KEYS if "T" in str(header.get(key, "")))
+        starts = {
+            key: parse_time(header[key]) - _EXPLICIT_TIME_KEYS[key] * exposure for key in keys
+        }
+    try:
+        time_tag, tag_key = _time_tag(header)
+    except ValueError:
+        if not starts:
+            raise
     else:
-        time_tag, key = _time_tag(header)
-        comment = header.comments[key].lower()
-        if (
-            "JD" in header
-            and abs(_number(header, "JD") - JULIAN_DATE_OF_1970 - to_days(time_tag))
-            < _SAME_INSTANT_DAYS
-        ):
-            comment += " " + header.comments["JD"].lower()  # it is the same moment
-        commented_instant = (
-            "start"
-            if "start" in comment
-            else "middle"
-            if "mid" in comment
-            else "end"
-            if re.search(r"\bend\b", comment)
-            else "start"
+        instant = frame_time or _commented_instant(header, time_tag, tag_key)
+        readings = [time_tag - part * exposure for part in _EXPOSURE_FRACTIONS.values()]
+        if instant:
+            readings = [time_tag - _EXPOSURE_FRACTIONS[instant] * exposure]
+        is_confirmed = any(
+            abs(one - start).total_seconds() <= _rounding_s(header, key, tag_key)
+            for one in readings
+            for key, start in starts.items()
         )
-        fraction = _EXPOSURE_FRACTIONS[frame_time or commented_instant]
+        if not is_confirmed:
+            end = {"DATE-END": starts.pop("DATE-END")} if "DATE-END" in starts else {}
+            starts |= {tag_key: readings[0]} | end
+    key, start = next(iter(starts.items()))
+    gaps_s = {other: abs(one - start).total_seconds() for other, one in starts.items()}
+    worst = max(gaps_s, key=lambda other: gaps_s[other] - _rounding_s(header, key, other))
     system = str(header.get("TIMESYS") or "UTC").strip().upper()
-    return to_utc(time_tag, "UTC" if system in ("UT", "GMT") else system) - timedelta(
-        seconds=fraction * exposure_s(header)
+    start = to_utc(start, "UTC" if system in ("UT", "GMT") else system)
+    if gaps_s[worst] <= _rounding_s(header, key, worst):
+        return ExposureStart(start)
+    doubt = (
+        f"{key} and {worst} disagree by {gaps_s[worst]:.3f} s, so {key} is used with that sigma; "
+        "if DATE-OBS is right, give the sensor a frame_time"
     )
+    return ExposureStart(start, gaps_s[worst], doubt)
+
+
+def _rounding_s(header: Any, *keys: str) -> float:
+    """Return how far the times of these cards may differ, merely for lack of digits."""
+
+    def last_digit_s(key: str) -> float:
+        decimals = len("".join(re.findall(r"\.(\d+)", str(header[key]))[-1:]))
+        return 10.0**-decimals * (DAY_S if key in _JULIAN_DATE_KEYS else 1)
+
+    return max(_SAME_TIME_S, *map(last_digit_s, keys))
+
+
+def _commented_instant(header: Any, time_tag: datetime, key: str) -> str | None:
+    """Return the instant of the exposure that the comment on the time's card names, if any."""
+    comment = header.comments[key].lower()
+    julian_days = _number(header, "JD") - JULIAN_DATE_OF_1970 if "JD" in header else math.inf
+    if abs(julian_days - to_days(time_tag)) < _SAME_INSTANT_DAYS:
+        comment += " " + header.comments["JD"].lower()  # it is the same moment
+    patterns = {"start": "start", "middle": "mid", "end": r"\bend\b"}
+    return next((name for name, one in patterns.items() if re.search(one, comment)), None)
 
 
 def _time_tag(header: Any) -> tuple[datetime, str]:
@@ -139,24 +184,35 @@ def _number(header: Any, key: str) -> float:
     return sign * sum(part / 60.0**index for index, part in enumerate(parts))
 
 
-def site_of(header: Any) -> Site | None:
-    """Return the observatory's site, if the header gives one. Longitude is positive east."""
+def site_of(header: Any) -> tuple[Site, float] | None:
+    """Return the header's site, if any, and the sigma of its height if that is missing.
+
+    Longitude is positive east.
+    """
     if "OBSGEO-X" in header:
         longitude, latitude, height = erfa.gc2gd(
             1, [_number(header, f"OBSGEO-{axis}") for axis in "XYZ"]
         )
-        return Site(
-            latitude_deg=math.degrees(latitude),
-            longitude_deg=math.degrees(longitude),
-            height_m=height,
-        )
-    for latitude, longitude, height_key in _SITE_KEYS:
+        angles = {"latitude_deg": math.degrees(latitude), "longitude_deg": math.degrees(longitude)}
+        return Site(**angles, height_m=height), 0.0
+    for latitude, longitude, own_height in _SITE_KEYS:
         if latitude in header and longitude in header:
-            return Site(
+            keys = own_height, *(height for *_, height in _SITE_KEYS[:3])
+            height_key = next((key for key in keys if str(header.get(key, "")).strip()), None)
+            site = Site(
                 latitude_deg=_number(header, latitude),
                 longitude_deg=_number(header, longitude),
-                height_m=_number(header, height_key) if height_key in header else 0.0,
+                height_m=_number(header, height_key) if height_key else 0.0,
             )
+            return site, 0.0 if height_key else _UNKNOWN_HEIGHT_SIGMA_M
+    return None
+
+
+def is_fixed(header: Any) -> bool | None:
+    """Return whether the camera stood still on the ground, or None if the header does not say."""
+    for key in ("TRACKED", "TRACKING"):
+        if (text := str(header.get(key, "")).strip().upper()) in _TRACKING_WORDS:
+            return not _TRACKING_WORDS[text]
     return None
 
 
