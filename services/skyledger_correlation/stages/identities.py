@@ -75,6 +75,8 @@ class Identities:
         changing = {*self._said, *(one.known_id for one in self._said.values())}
         if changing & {bridge.before, bridge.after}:
             return True
+        if self._has_lost_its_tracks(bridge.before) or self._has_lost_its_tracks(bridge.after):
+            return True
         before, after = self._arcs[bridge.before], self._arcs[bridge.after]
         settings = self._catalogue.settings
         overlapping = [
@@ -84,6 +86,13 @@ class Identities:
         if were_seen_apart(before, after, overlapping, settings.track_gate_sigmas):
             return True
         return may_have_a_rival(bridge, self._arcs, self._loose(before.last, after.last), settings)
+
+    def _has_lost_its_tracks(self, name: str) -> bool:
+        """Whether most of an orbit's tracks have gone to another object, which it will soon be."""
+        fitted = [one.track_key for one in self._arcs[name].orbit.residuals]
+        query = select(_TRACKS.track_key).where(_TRACKS.object_id != name)
+        lost = list(rows_with(self._connection, query, _TRACKS.track_key, fitted))
+        return 2 * len(lost) > len(fitted)
 
     def _own(self, name: str, first: float, last: float) -> list[TrackMeasurements]:
         """Return an object's tracks in a span, with those that its orbit has yet to take in."""

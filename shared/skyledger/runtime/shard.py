@@ -7,9 +7,9 @@ A record in `stage_state` holds the deadline beyond which more input cannot post
 
 import json
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from sqlalchemy import ColumnElement, Connection, case, delete, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, case, delete, exists, func, or_, select, update
 
 from skyledger.events import Event
 from skyledger.events.base import Record
@@ -72,7 +72,13 @@ class Shard:
         return cls(connection, stage, number or 0, all_shards=number is None)
 
     @classmethod
-    def lock_next_due(cls, connection: Connection, stage: str, after: int) -> "Shard | None":
+    def lock_next_due(
+        cls,
+        connection: Connection,
+        stage: str,
+        after: int,
+        caught_up_s: Mapping[int, float] | None = None,
+    ) -> "Shard | None":
         """Lock the next shard that is due, or return None if no free shard is.
 
         The search starts after the shard numbered `after` and wraps round, so that one which is
@@ -80,9 +86,17 @@ class Shard:
 
         Any worker of the stage may flush any shard, whichever partitions it was assigned. A shard
         that has a backlog and no due time was given it by another shard, and is due at once.
+
+        `caught_up_s` gives the Unix time at which each shard was last known to have no unread
+        input. With it, a wait for idleness must have ended by that time.
         """
         has_backlog = exists().where(backlog.c.stage == stage, backlog.c.shard == shards.c.shard)
-        due = (shards.c.due_at_s <= time.time()) | (shards.c.due_at_s.is_(None) & has_backlog)
+        due = shards.c.due_at_s <= (time.time() if caught_up_s is None else DUE_NOW_S)
+        idle = (
+            (shards.c.shard == number) & (shards.c.due_at_s <= at_s)
+            for number, at_s in (caught_up_s or {}).items()
+        )
+        due = or_(due, *idle, shards.c.due_at_s.is_(None) & has_backlog)
         number = connection.scalar(
             select(shards.c.shard)
             .where(shards.c.stage == stage, due)

@@ -10,7 +10,7 @@ import logging
 import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
@@ -137,13 +137,16 @@ class Worker:
             processed_ids.add(state.connection, self.name, (event.id for event in events))
         return self.stage.process(events, state)
 
-    def flush(self) -> list[Event] | None:
-        """Do one transaction of deferred work. Return the events written, or None if none is
-        due.
+    def flush(self, caught_up_s: Mapping[int, float] | None = None) -> list[Event] | None:
+        """Do one transaction of deferred work. Return the events written, or None if none is due.
+
+        `caught_up_s` is when each partition last had no unread input. A stage that flushes only at
+        a pause heeds it, so that an outage does not pass for the end of its stream.
         """
+        caught_up_s = caught_up_s if self.stage.flushes_only_at_pause else None
         started_s = time.perf_counter()
         with self._transaction() as connection:
-            shard = Shard.lock_next_due(connection, self.name, self._last_shard)
+            shard = Shard.lock_next_due(connection, self.name, self._last_shard, caught_up_s)
             if shard is None:
                 return None
             after = self._last_keys.pop(shard.number, None)

@@ -1,5 +1,6 @@
 """The guarantees that the worker gives a stage, on both SQLite and PostgreSQL."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -133,6 +134,17 @@ def test_live_input_is_flushed_unless_that_would_end_a_stream(engine, wait, only
     worker.stage.flushes_only_at_pause = only_at_pause
     EmbeddedRunner(engine, [worker], settings, Watcher(written.extend)).follow(steady())
     assert [event.reason for event in written if isinstance(event, Reject)] == counts
+
+
+def test_an_outage_does_not_pass_for_the_end_of_a_stream(engine, wait):
+    worker = worker_on(engine, idle_s=30)
+    worker.stage.flushes_only_at_pause = True
+    worker.process(batch(4, "a"))
+    before_s = time.time()
+    wait(60)
+    assert worker.flush({}) is None
+    assert worker.flush(dict.fromkeys(range(8), before_s)) is None
+    assert [event.source for event in worker.flush(dict.fromkeys(range(8), time.time()))] == ["4"]
 
 
 def test_a_key_that_is_always_due_starves_no_other_key_or_shard(engine, wait):

@@ -2,7 +2,7 @@
 
 import asyncio
 import ssl
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from functools import lru_cache
 from typing import Any
@@ -193,17 +193,26 @@ class LagReader:
                 await asyncio.sleep(_COORDINATOR_BACKOFF_S)
         return await self._admin.list_consumer_group_offsets(self._group)
 
-    async def by_topic(self) -> dict[str, int]:
-        """Return each topic's lag: its end offsets less the group's committed offsets.
+    async def by_partition(self) -> dict[tuple[str, int], int]:
+        """Return the lag by topic and partition: the end offset less the group's committed one.
 
         Messages that retention has already deleted are not counted.
         """
-        partitions = list(self._partitions)
         committed = await self._committed()
-        starts = await self._consumer.beginning_offsets(partitions)
-        ends = await self.end_offsets()
-        lags = dict.fromkeys(self._partitions.values(), 0)
+        starts = await self._consumer.beginning_offsets(list(self._partitions))
+        ends, lags = await self.end_offsets(), {}
         for partition, topic in self._partitions.items():
             offset = committed[partition].offset if partition in committed else 0
-            lags[topic] += max(ends[partition] - max(offset, starts[partition]), 0)
+            lag = ends[partition] - max(offset, starts[partition])
+            lags[topic, partition.partition] = max(lag, 0)
         return lags
+
+    async def by_topic(self) -> dict[str, int]:
+        return topic_totals(await self.by_partition())
+
+
+def topic_totals(lags: Mapping[tuple[str, int], int]) -> dict[str, int]:
+    totals = {topic: 0 for topic, _ in lags}
+    for (topic, _), lag in lags.items():
+        totals[topic] += lag
+    return totals

@@ -9,6 +9,7 @@ import logging
 import os
 import signal
 import tempfile
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AsyncExitStack, ExitStack, suppress
@@ -27,7 +28,7 @@ from ..event_log import Delivery, Message
 from ..settings import KafkaSettings, MetricsSettings, RuntimeSettings
 from ..stage import Stage
 from ..worker import Worker
-from .cluster import LagReader, ensure_topics, partitioning
+from .cluster import LagReader, ensure_topics, partitioning, topic_totals
 from .faust_app import CommitOffsets, build_app
 from .publisher import Publisher, publish_outbox
 
@@ -113,6 +114,7 @@ class _StageRunner:
         self._batch_committed = asyncio.Event()
         self._failure: asyncio.Future[None] = self._loop.create_future()
         self._jobs: set[Future[Any]] = set()
+        self._caught_up_s: dict[int, float] = {}
 
     @property
     def is_busy(self) -> bool:
@@ -185,7 +187,7 @@ class _StageRunner:
     async def _keep_flushing(self) -> None:
         """Flush backlogs as they fall due, and expire state between two flushes."""
         while not self._stopping.is_set():
-            outputs = await self._on_stage_thread(self._worker.flush)
+            outputs = await self._on_stage_thread(lambda: self._worker.flush(self._caught_up_s))
             # This also publishes whatever a dead worker left in the outbox.
             await self._on_stage_thread(self._publish_outbox)
             await self._on_stage_thread(self._worker.clean_up)
@@ -199,8 +201,12 @@ class _StageRunner:
         name, kafka = self._stage.name, self._deployment.kafka
 
         async def report(reader: LagReader) -> None:
-            for topic, lag in (await reader.by_topic()).items():
+            asked_s, lags = time.time(), await reader.by_partition()
+            for topic, lag in topic_totals(lags).items():
                 metrics.LAG.labels(name, topic).set(lag)
+            behind = {number for (_, number), lag in lags.items() if lag}
+            level = {number: asked_s for _, number in lags if number not in behind}
+            self._caught_up_s = self._caught_up_s | level  # a new one, for another thread reads it
             await asyncio.to_thread(self._worker.measure_backlog)
 
         async def connect(stack: AsyncExitStack) -> LagReader:

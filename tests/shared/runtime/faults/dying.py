@@ -13,6 +13,8 @@ from pathlib import Path
 from skyledger.runtime.kafka import faust_app, publisher
 from skyledger.runtime.worker import Worker
 from skyledger_cli.main import app
+from skyledger_cli.pipeline import build_stages
+from skyledger_cli.settings import Settings
 
 POINTS = ("in-a-batch", "in-a-backlog", "before-publishing", "after-publishing", "unacknowledged")
 
@@ -46,6 +48,8 @@ def main(folder, points, stage):
     Worker._call_isolating_failures = die_before_committing
     publisher.Publisher.send = die_around_publishing
     faust_app._commit_offsets = die_before_committing_offsets
+    for one in build_stages(Settings()):  # no other process may do this stage's work for it
+        type(one).served_with = None
     app(["serve", stage, "--metrics-port", "0"])
 
 

@@ -88,7 +88,11 @@ def test_every_stage_is_killed_in_the_middle_of_its_work(deployment, one_sky, tm
     assert_finishes_with_the_expected_catalogue(deployment, one_sky)
 
     def can_reach(stage, point):
-        return bool(stage.writes) or point in ("in-a-batch", "unacknowledged")
+        """Without Orekit, `refine` has nothing to publish."""
+        return (stage.writes and stage.name != "refine") or point in (
+            "in-a-batch",
+            "unacknowledged",
+        )
 
     expected = {f"{s.name} {point}" for s in STAGES for point in points if can_reach(s, point)}
     assert {path.name for path in kills.iterdir()} == expected

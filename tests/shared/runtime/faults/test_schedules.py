@@ -21,6 +21,9 @@ from skyledger_cli.pipeline import build_stages
 from skyledger_cli.settings import Settings
 from tests.support.one_sky import assert_same, outcome
 
+QUICK_SEED = 14
+"""In this schedule a fragment meets a new object whose tracks an element set has just taken."""
+
 
 def run_at_random(folder, home, rng):
     """Run the pipeline on in-memory partitions, picking at random what is consumed or flushed."""
@@ -60,7 +63,8 @@ def run_at_random(folder, home, rng):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 30))]
+    "seed",
+    [pytest.param(k, marks=() if k == QUICK_SEED else pytest.mark.thorough) for k in range(30)],
 )
 def test_any_schedule_ends_in_the_same_catalogue(one_sky, tmp_path, seed):
     run_at_random(one_sky.folder, tmp_path, random.Random(seed))
