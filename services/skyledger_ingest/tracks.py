@@ -10,8 +10,9 @@ from skyledger.events.base import MAX_CONTENT_BYTES
 from skyledger.events.tracks import MAX_SAMPLES
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.text.decoding import Reading, Refusal
-from skyledger.formats.tracking import tdm
-from skyledger.formats.tracking.observations import Observation
+from skyledger.formats.tracking.observations import Observation, from_conventions
+from skyledger.formats.tracking.tdm import read_samples
+from skyledger.formats.tracking.tdm_metadata import participants
 from skyledger.formats.tracking.tdm_segments import Segment, read_segments
 
 from .linking import link, split_at_gaps
@@ -64,28 +65,53 @@ def _parts(samples: Sequence[Sample]) -> Iterator[tuple[Sample, ...]]:
 
 
 def tracks_of_tdm(text: str, sensors: Sensors) -> Reading[Track]:
-    """Yield a track for each segment of a TDM. A refused segment is kept as a whole message."""
+    """Yield a track for each segment of a TDM. A refused segment is kept as a whole message.
+
+    Two segments in a row make one track if they give its two types of angles.
+    """
+    waiting: list[tuple[str, Segment]] = []
     for item in read_segments(text):
         if isinstance(item, Refusal):
+            yield from _segment_tracks(waiting, sensors)
+            waiting = []
             yield item
-            continue
-        location, segment = item
-        yield from segment.faults
-        try:
-            yield from _segment_tracks(location, segment, sensors)
-        except ValueError as error:
-            yield Refusal(location, explain(error), segment.as_message())
+        elif len(waiting) == 1 and waiting[0][1].is_continued_by(item[1]):
+            waiting.append(item)
+        else:
+            yield from _segment_tracks(waiting, sensors)
+            waiting = [item]
+    yield from _segment_tracks(waiting, sensors)
 
 
-def _segment_tracks(location: str, segment: Segment, sensors: Sensors) -> Reading[Track]:
-    name, label = tdm.participants(segment.metadata)
-    radar = any(keyword.startswith(("RANGE", "DOPPLER")) for _, keyword, _ in segment.data)
-    sensor = sensors.find(name, radar=radar)
-    items = list(tdm.samples_of(segment, sensor))
-    yield from (item for item in items if isinstance(item, Refusal))
-    samples = [item for item in items if isinstance(item, Sample)]
-    for track in _make_tracks(sensor, samples, segment.metadata.get("TRACK_ID"), label):
-        yield location, track
+def _segment_tracks(segments: Sequence[tuple[str, Segment]], sensors: Sensors) -> Reading[Track]:
+    """Yield the faults and the track of the segments that describe one track, if there are any."""
+    if not segments:
+        return
+    location, first = segments[0]
+    yield from (fault for _, segment in segments for fault in segment.faults)
+    try:
+        name, label = participants(first.metadata)
+        radar = any(keyword.startswith(("RANGE", "DOPPLER")) for _, keyword, _ in first.data)
+        sensor, samples = sensors.find(name, radar=radar), list[Sample]()
+        for _, segment in segments:
+            sensor, items = read_samples(segment, sensor)
+            yield from (item for item in items if isinstance(item, Refusal))
+            samples = _merged(samples, [item for item in items if isinstance(item, Sample)])
+        for track in _make_tracks(sensor, samples, first.metadata.get("TRACK_ID"), label):
+            yield location, track
+    except ValueError as error:
+        yield Refusal(location, explain(error), "\n".join(one.as_message() for _, one in segments))
+
+
+def _merged(first: list[Sample], second: list[Sample]) -> list[Sample]:
+    """Return two series of samples as one, with a single sample for each instant."""
+    if not first:
+        return second
+    by_epoch = {sample.epoch: sample for sample in second}
+    for sample in first:
+        own = sample.model_dump(exclude_none=True)
+        by_epoch[sample.epoch] = by_epoch.get(sample.epoch, sample).model_copy(update=own)
+    return [by_epoch[epoch] for epoch in sorted(by_epoch)]
 
 
 def tracks_of_observations(
@@ -118,7 +144,8 @@ def tracks_of_observations(
         for indices in _group_into_tracklets(samples, sensor, bool(track_id or label), settings):
             part = [samples[index] for index in indices]
             try:
-                for track in _make_tracks(sensor, part, track_id, label):
+                converted = [from_conventions(sample, sensor) for sample in part]
+                for track in _make_tracks(sensor, converted, track_id, label):
                     yield group[part[0]][0], track
             except ValueError as error:
                 yield from _refuse([group[sample] for sample in part], error)

@@ -58,6 +58,8 @@ class Sensor(Site):
     range_rate_sigma_m_s: float | None = Field(default=None, gt=0)
     range: Literal["one-way", "round-trip"] = "one-way"
     """This says what the ranges in its files are. A sample always holds half the round trip."""
+    doppler: Literal["one-way", "round-trip"] = "one-way"
+    """This says whether the range rates in its files are those of the round trip, or of half."""
     doppler_positive: Literal["receding", "approaching"] = "receding"
     """This gives the sign in its files. A sample's range rate is always positive when receding."""
     transmitter: Transmitter | None = None

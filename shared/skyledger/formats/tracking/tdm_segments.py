@@ -27,10 +27,22 @@ class Segment:
     data: list[tuple[str, str, str]] = field(default_factory=list)
     """The location, the keyword and the text "time value" of each data line."""
     faults: list[Refusal] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)
+    """The comments of the metadata."""
+
+    def is_continued_by(self, other: "Segment") -> bool:
+        """Tell whether another segment gives the other type of angles of the same track."""
+        names = ("TRACK_ID", "PATH", "PARTICIPANT_1", "PARTICIPANT_2", "PARTICIPANT_3")
+        return (
+            bool(self.metadata.get("TRACK_ID"))
+            and all(self.metadata.get(name) == other.metadata.get(name) for name in names)
+            and {one.metadata.get("ANGLE_TYPE") for one in (self, other)} == {"RADEC", "AZEL"}
+        )
 
     def as_message(self) -> str:
         """Return the segment as a whole TDM, so that a refused one can be read again."""
         lines = ["CCSDS_TDM_VERS = 2.0", "META_START"]
+        lines += [f"COMMENT {comment}" for comment in self.comments]
         lines += [f"{keyword} = {value}" for keyword, value in self.metadata.items()]
         lines += ["META_STOP", "DATA_START", *(f"{key} = {value}" for _, key, value in self.data)]
         return "\n".join([*lines, "DATA_STOP"])
@@ -56,6 +68,8 @@ def _from_kvn(text: str) -> Reading[Segment]:
         keyword, equals, value = (part.strip() for part in line.partition("="))
         keyword, location = field_name(keyword), f"line {number}"
         if keyword.startswith(("COMMENT", "#")):
+            if segment and not in_data:
+                segment.comments.append(" ".join(line.split()[1:]))
             continue
         if keyword == "META_START" or (
             segment is None and keyword.startswith(("PARTICI", "DATA_S"))
@@ -104,6 +118,8 @@ def _from_xml(text: str) -> Reading[Segment]:
             values.pop("COMMENT", None)
             if local_tag(block) == "METADATA":
                 segment.metadata |= values
+                comments = (leaf.text or "" for leaf in block if local_tag(leaf) == "COMMENT")
+                segment.comments += [" ".join(comment.split()) for comment in comments]
             elif local_tag(block) == "OBSERVATION":
                 location, epoch = (
                     f"{segment_location}, observation {len(segment.data) + 1}",
