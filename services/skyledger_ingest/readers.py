@@ -26,7 +26,7 @@ from skyledger.formats.satcat import is_satcat, read_satcat
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.space_weather import is_space_weather, read_space_weather
 from skyledger.formats.text.decoding import Reading
-from skyledger.formats.tracking.iod import is_iod, read_iod
+from skyledger.formats.tracking.iod import is_iod, read_iod, split_off_iod
 from skyledger.formats.tracking.mpc import is_mpc, read_mpc
 from skyledger.formats.tracking.observation_table import (
     is_observation_table,
@@ -72,12 +72,22 @@ def as_tracks(read: Callable[[str], Reading[Observation]]) -> RecordReader:
     return lambda text, sensors, settings: tracks_of_observations(read(text), sensors, settings)
 
 
+def _read_tles_and_iod(
+    text: str, sensors: Sensors, settings: IngestSettings
+) -> Reading[InputRecord]:
+    """Read an observer's working file, which holds element sets and the lines that they fit."""
+    element_sets, observations = split_off_iod(text)
+    yield from read_tles(element_sets)
+    yield from tracks_of_observations(read_iod(observations), sensors, settings)
+
+
 FORMATS: tuple[RadarFormat | RecordFormat, ...] = (
     RadarFormat("SigMF", is_sigmf, read_voltages),
     RadarFormat("Per-beam table", is_beam_table, read_passes),
     RecordFormat("CelesTrak space weather", is_space_weather, as_records(read_space_weather)),
     # OMM comes before TLE, because Space-Track's OMMs quote the lines of the TLE.
     RecordFormat("OMM", is_omm, as_records(read_omms)),
+    RecordFormat("TLEs with IOD", lambda text: is_iod(text) and is_tle(text), _read_tles_and_iod),
     RecordFormat("TLE", is_tle, as_records(read_tles)),
     RecordFormat("SATCAT", is_satcat, as_records(read_satcat)),
     RecordFormat(

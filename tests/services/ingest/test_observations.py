@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from skyledger.events import Reject, Sensor, TrackMeasured
+from skyledger.formats.element_sets.tle import write_tle
 from skyledger.formats.sensors import Sensors
 from skyledger_ingest import read_file
-from tests.shared.formats.samples import SIGMAS, SITE, TEXTS
+from tests.shared.formats.samples import SETS, SIGMAS, SITE, TEXTS
 
 
 class AnyStation(dict):
@@ -39,6 +40,20 @@ def test_a_damaged_iod_line_is_refused_alone(tmp_path):
     assert reject.source.endswith("a.txt, line 2")
     assert "second angle" in reject.reason
     assert sum(len(track.samples) for track in tracks) == len(lines) - 1
+
+
+def test_a_working_file_gives_its_element_set_and_its_observations(tmp_path):
+    _, line1, line2 = write_tle(
+        SETS[0].model_copy(update={"revolution_number": 54321})
+    ).splitlines()
+    _, first, last = TEXTS["iod"].splitlines()
+    name = "05864A" + " " * 30 + "2058 X 38298 km"
+    lines = [first, name, line1, line2, "", first.replace(" G ", " G  "), last]
+    tracks, (reject,) = read(tmp_path / "a.txt", "\n".join(lines))
+    assert [track.label for track in tracks] == ["12342", "12343"]
+    assert reject.source.endswith("line 6")
+    assert "IOD" in reject.reason
+    assert next(read_file(tmp_path / "a.txt")).element_set.name.startswith("05864A")
 
 
 def test_mpc_lines_make_a_track_and_a_damaged_one_is_refused(tmp_path):

@@ -47,6 +47,16 @@ def test_a_thousands_mark_is_never_taken_for_a_decimal_mark(read, form, save):
     assert re.search("-4.200' could have a thousands mark", rejects[0].reason)
 
 
+@pytest.mark.parametrize(
+    ("plain", "doubtful"), [("946,479.4", "946,479"), ("946.479,4", "946.479")]
+)
+def test_a_number_with_both_marks_is_read_and_casts_doubt_on_a_lone_mark(read, plain, doubtful):
+    rows = [f"2024-01-14 22:00:0{k};CÔTE;{cell}" for k, cell in enumerate((plain, doubtful))]
+    (event,), (reject,) = read("\n".join(["epoch;sensor;range_m", *rows]))
+    assert [sample.range_m for sample in event.track.samples] == [946_479.4]
+    assert "could have a thousands mark" in reject.reason
+
+
 def test_a_row_that_starts_like_a_comment_is_not_dropped_in_silence(read):
     events, (reject,) = read(TEXTS["weather"].replace("2024-02-12", "#note\n# a,b,c\n#N/A"))
     assert len(events) == 2

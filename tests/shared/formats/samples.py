@@ -101,6 +101,7 @@ TEXTS = ELEMENT_TEXTS | {
         "END OBSERVED\n",
     ),
 }
+TEXTS["tle-and-iod"] = write_tle(SETS[0]) + TEXTS["iod"].partition("\n")[2]
 # SigMF has no records, and its samples are in a second file, so it stands apart from TEXTS.
 SIGMF_METADATA = json.dumps({"global": {"core:datatype": "ci16_le", "core:sample_rate": 78_125}})
 # A table of Earth orientation gives one event, so it stands apart too.

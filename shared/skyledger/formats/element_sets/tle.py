@@ -12,7 +12,6 @@ from skyledger.errors import explain
 from skyledger.events import ElementSet
 
 from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, numbered_lines
-from ..text.fields import day_of_year
 
 _LINE_CHARACTERS = 69
 """The length of line 1 and of line 2, with the checksum. The format fixes it."""
@@ -29,6 +28,8 @@ _LAST_ALPHA5_NUMBER = 339_999
 """The last catalogue number that a TLE can hold, written as Z9999."""
 _LAST_YEAR = 2056
 """The last year that two digits can stand for, since 57 means 1957, the year of Sputnik 1."""
+_LAST_DAY = 366
+"""The highest day of the year in an epoch, which is the length of a leap year."""
 _LAST_SGP4_EPHEMERIS_TYPE = 3
 """Published sets have type 0. Types 1 to 3 are old codes for SGP, SGP4 and SDP4."""
 _SGP4_XP_EPHEMERIS_TYPE = 4
@@ -87,6 +88,10 @@ _LAYOUTS = {
         ("revolution number", 5, r"[ \d]{5}"),
     ],
 }
+_LONG_RATE = re.compile(r"(?<=^1.{31})([+-])0(?=\.)")
+"""A rate such as -0.00000523, whose sign takes the space after the epoch."""
+_LONG_ECCENTRICITY = re.compile(r"(?<=^2.{24} \d{7})\d(?= )", re.ASCII)
+"""An eighth digit of eccentricity, which makes line 2 one column longer, as SOCRATES serves it."""
 _PATTERNS = {
     line: re.compile(
         "".join(f"({form})" if name else form for name, _, form in layout) + r"\d", re.ASCII
@@ -157,16 +162,23 @@ def _read_set(
 
 def _split_fields(line: str) -> tuple[str, ...]:
     """Return a line's fields. Raises `ValueError` for a wrong length, column or checksum."""
-    if len(line) != _LINE_CHARACTERS:
+    extra = _LONG_ECCENTRICITY.search(line) if len(line) == _LINE_CHARACTERS + 1 else None
+    if len(line) != _LINE_CHARACTERS and not extra:
         raise ValueError(
             f"line {line[0]} of the set has {len(line)} characters, not {_LINE_CHARACTERS}; "
             "was it cut, or were its spaces collapsed?"
         )
     line = line.upper()
-    if not (match := _PATTERNS[line[0]].fullmatch(line)):
-        raise ValueError(_first_fault(line))
+    regular = line[: extra.start()] + line[extra.end() :] if extra else line
+    if not (match := _PATTERNS[line[0]].fullmatch(regular)):
+        regular = _LONG_RATE.sub(r" \1", regular)
+        if not (match := _PATTERNS[line[0]].fullmatch(regular)):
+            raise ValueError(_first_fault(regular))
     if int(line[-1]) != (expected := _checksum(line[:-1])):
         raise ValueError(f"the checksum is {line[-1]}, but the line sums to {expected}")
+    if extra:
+        number, inclination, raan, eccentricity, *others = match.groups()
+        return number, inclination, raan, eccentricity + extra[0], *others
     return match.groups()
 
 
@@ -246,9 +258,15 @@ def _full_year(digits: str) -> int:
 
 @lru_cache(maxsize=1024)
 def _midnight(year_and_day: str) -> datetime:
-    """Return the start, in UTC, of the day that is written as YYDDD."""
-    day = day_of_year(_full_year(year_and_day[:2]), int(year_and_day[2:]))
-    return datetime.combine(day, time(), UTC)
+    """Return the start, in UTC, of the day that is written as YYDDD.
+
+    Predictions across New Year count on, so day 366 of a common year is 1 January. Day 0 is
+    31 December of the year before.
+    """
+    year, day = _full_year(year_and_day[:2]), int(year_and_day[2:])
+    if day > _LAST_DAY:
+        raise ValueError(f"{year} has no day {day}")
+    return datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=day - 1)
 
 
 def _long_designator(short: str) -> str | None:

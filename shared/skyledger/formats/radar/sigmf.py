@@ -63,6 +63,8 @@ class _Global(_CoreFields):
     datatype: str
     sample_rate: float = Field(ge=MIN_SAMPLE_RATE_HZ, le=MAX_SAMPLE_RATE_HZ)
     num_channels: int = Field(default=1, ge=1)
+    offset: _Count = 0
+    """The index of the file's first sample, in a recording that is split over several files."""
     trailing_bytes: _Count = 0
     dataset: str | None = None
 
@@ -137,6 +139,11 @@ def read_sigmf(path: Path, text: str, channels: int) -> Iterator[SampleBlock | R
         raise ValueError(
             f"it has {global_fields.num_channels} channels, and the array {channels} antennas"
         )
+    if (skipped := captures[0].sample_start - global_fields.offset) < 0:
+        raise ValueError(
+            "core:sample_start is below core:offset, so it could count from this file's start or "
+            "from the recording's; count it from the recording's, or remove core:offset"
+        )
     datatype = _LITTLE_ENDIAN_TYPES[type_match[1]]
     component_type = np.dtype(PART_TYPES[datatype])
     sample_bytes = 2 * channels * component_type.itemsize
@@ -151,7 +158,7 @@ def read_sigmf(path: Path, text: str, channels: int) -> Iterator[SampleBlock | R
     )
     ends: list[int | None] = [*(capture.sample_start for capture in captures[1:]), None]
     with data_path.open("rb") as file:
-        file.seek(captures[0].sample_start * sample_bytes)
+        file.seek(skipped * sample_bytes)
         for (first, centre_hz), capture, end in zip(
             _capture_starts(captures, global_fields.sample_rate), captures, ends, strict=True
         ):

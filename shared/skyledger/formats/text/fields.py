@@ -24,6 +24,11 @@ _LAST_YEAR = 9999
 """The last year that `datetime` holds. It and year 1 are refused, lest a zone offset overflow."""
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED_NUMBER = re.compile(
+    r"(?![+-]?\d+[.,]\d+\Z)"  # a lone point or comma is not taken for a thousands mark
+    r"[+-]?[1-9]\d{0,2}(?P<mark>[.,' ’])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d+)?",
+    re.ASCII,
+)
 _INTEGER = re.compile(r"\+?(\d{1,18})([.,]0{0,2})?", re.ASCII)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _DATES = [
@@ -59,11 +64,21 @@ class Ambiguous(str):
 def parse_number(text: str) -> float:
     """Parse a finite number, in which a comma is a decimal comma.
 
-    In a table a comma may be a thousands separator, so `tables` checks for that first.
+    Thousands marks are read where they can be nothing else, as in 946,479.4 and 946.479,4. In a
+    table a lone comma may be one too, so `tables` checks for that first.
     """
-    if not _NUMBER.fullmatch(text) or math.isinf(number := float(text.replace(",", "."))):
+    plain = text
+    if not (is_number := bool(_NUMBER.fullmatch(text))) and (mark := thousands_mark(text)):
+        plain, is_number = text.replace(mark, ""), True
+    if not is_number or math.isinf(number := float(plain.replace(",", "."))):
         raise ValueError(f"{text[:QUOTED_CHARACTERS]!r} is not a number")
     return number
+
+
+def thousands_mark(text: str) -> str | None:
+    """Return the mark that groups a number's digits, if the number has only that reading."""
+    match = _GROUPED_NUMBER.fullmatch(text)
+    return match["mark"] if match else None
 
 
 def parse_integer(text: str) -> int:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from .decoding import HEAD_CHARACTERS, MAX_TITLE_LINES, Reading, Refusal, numbered_lines
-from .fields import Ambiguous, field_name
+from .fields import Ambiguous, field_name, thousands_mark
 
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -114,10 +114,18 @@ def _thousands_separator(text: str, delimiter: str) -> str | None:
         for cell in _split_cells(line, delimiter)
         if not _THOUSANDS_OR_DECIMAL.fullmatch(cell)
     )
-    decimal_signs = Counter(match[1] for match in map(_DECIMAL.fullmatch, cells) if match)
+    decimal_signs = Counter(filter(None, map(_decimal_sign, cells)))
     if decimal_signs[","] > decimal_signs["."]:
         return "."
     return "," if decimal_signs or delimiter != ";" else None
+
+
+def _decimal_sign(cell: str) -> str | None:
+    """Return the decimal sign that a cell has, or that its thousands mark leaves for it."""
+    if (mark := thousands_mark(cell)) in (",", "."):
+        return "." if mark == "," else ","
+    match = _DECIMAL.fullmatch(cell.replace(mark, "") if mark else cell)
+    return match[1] if match else None
 
 
 def _flag_if_ambiguous(cell: str, thousands: str) -> str:

@@ -23,6 +23,7 @@ from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, numbered_lines
 from .observations import Observation, to_gcrf_axes
 
 _LINE_START = r"[ \dA-Z]{5} [ \d]{2} [ \dA-Za-z]{6} \d{4} [A-Z ] \d{8}"
+_TIME = r"(?<![\d.])\d{14}"  # not decimals, of which a TLE's line 2 may end with 14
 _LINE_CHARACTERS = 80
 """The width of a full IOD line."""
 _ROUNDING_TOLERANCE_DEG = 1e-9
@@ -53,6 +54,19 @@ _BESSELIAN_EQUINOXES = {"1": 1855.0, "2": 1875.0, "3": 1900.0, "4": 1950.0}
 
 def is_iod(text: str) -> bool:
     return bool(re.search(f"(?m)^{_LINE_START}", text[:HEAD_CHARACTERS]))
+
+
+def split_off_iod(text: str) -> tuple[str, str]:
+    """Return a text without its IOD lines, and those lines alone. Both keep the line numbers.
+
+    A damaged line counts as one if it still has a time of 14 digits.
+    """
+    others, own = [], []
+    for line in text.split("\n"):
+        is_own = re.match(_LINE_START, line) or re.search(_TIME, line[:_LINE_CHARACTERS])
+        others.append("" if is_own else line)
+        own.append(line if is_own else "")
+    return "\n".join(others), "\n".join(own)
 
 
 def read_iod(text: str) -> Reading[Observation]:
@@ -111,11 +125,14 @@ def _uncertainty(field: str, unit: float) -> float | None:
 
 def _sample(line: str) -> Sample:
     timestamp = _digits(line[23:40], "time")
+    is_day_zero = line[29:31] == "00"  # observers' programs write it for the day before the first
+    if is_day_zero:
+        timestamp = f"{timestamp[:6]}01{timestamp[8:]}"
     try:
         epoch = datetime.strptime(timestamp[:14], "%Y%m%d%H%M%S").replace(tzinfo=UTC)
-    except ValueError:
+        epoch += timedelta(days=-is_day_zero, milliseconds=int(timestamp[14:]))
+    except (ValueError, OverflowError):
         raise ValueError(f"{line[23:40]!r} is no valid time") from None
-    epoch += timedelta(milliseconds=int(timestamp[14:]))
     if (layout := _ANGLE_FORMATS.get(line[44])) is None or line[54] not in "+-":
         raise ValueError(f"{line[44:61]!r} is in none of the angle formats 1 to 7")
     first_deg = _parse_angle_deg(line[47:54], layout[0], "first angle")

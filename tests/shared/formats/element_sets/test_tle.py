@@ -74,8 +74,9 @@ def test_drag_terms_as_they_are_really_served(field, value):
     [
         ([LINE1[:-1] + str((int(LINE1[-1]) + 1) % 10), LINE2], 4, "the checksum is"),
         ([LINE1, LINE2[:40]], 5, "has 40 characters"),
+        ([LINE1, LINE2[:33] + "7" + LINE2[33:]], 5, "the checksum is"),
         ([edited(LINE1, 26, "O"), LINE2], 4, "at column 19 is no valid epoch"),
-        ([edited(LINE1, 21, "366"), LINE2], 4, "2018 has no day 366"),
+        ([edited(LINE1, 21, "367"), LINE2], 4, "2018 has no day 367"),
         ([edited(LINE1, 63, "4"), LINE2], 4, "SGP4-XP"),
         ([edited(LINE1, 3, "I"), edited(LINE2, 3, "I")], 4, "no valid catalogue number"),
         ([LINE1, edited(LINE2, 3, "12345")], 4, "line 2 of 12345"),
@@ -90,6 +91,26 @@ def test_a_bad_set_is_refused_whole_and_its_neighbours_go_through(lines, place, 
     assert [one.name for one in sets] == ["GOOD ONE"] * 2
     assert (refusal.location, refusal.payload) == (f"line {place}", "\n".join(lines))
     assert cause in refusal.reason
+
+
+def test_a_rate_whose_sign_takes_the_space_before_it():
+    (found,), _ = read(f"{edited(LINE1, 33, '-0.00000523')}\n{LINE2}")
+    assert found.mean_motion_dot_rev_day2 == -5.23e-6
+
+
+@pytest.mark.parametrize(
+    ("day", "date"), [("19366", (2020, 1, 1)), ("20366", (2020, 12, 31)), ("20000", (2019, 12, 31))]
+)
+def test_days_at_the_turn_of_the_year(day, date):
+    (found,), _ = read(f"{edited(LINE1, 19, day + '.50000000')}\n{LINE2}")
+    assert found.epoch == datetime(*date, 12, tzinfo=UTC)
+
+
+def test_an_eighth_digit_of_eccentricity_is_kept():
+    line = edited(LINE2, 27, "0008508")
+    longer = f"{line[:33]}1{line[33:-1]}{(int(line[-1]) + 1) % 10}"
+    (found,), (usual,) = read(f"{LINE1}\n{longer}")[0], read(f"{LINE1}\n{line}")[0]
+    assert found == usual.model_copy(update={"eccentricity": 0.00085081})
 
 
 def fixed(low, high, digits):

@@ -34,3 +34,15 @@ def test_a_time_reads_back_in_each_date_format(time, form):
 )
 def test_spellings_of_a_time(text):
     assert parse_time(text) == datetime(2024, 2, 1, 1, 2, 3, 500_000, UTC)
+
+
+@given(st.integers(10**4, 10**12), st.sampled_from([",.", ".,", " ,", " .", "'."]))
+def test_thousands_marks_beside_a_decimal_mark_have_one_reading(tenths, marks):
+    text = f"{-tenths / 10:,.1f}".translate(str.maketrans(",.", marks))
+    assert parse_number(text) == -tenths / 10
+
+
+@pytest.mark.parametrize("text", ["1,23.4", "1.234.5", "1,234.567,8", "0,123.4", "31.01.2024"])
+def test_marks_that_do_not_group_thousands_make_no_number(text):
+    with pytest.raises(ValueError, match="not a number"):
+        parse_number(text)

@@ -78,3 +78,8 @@ def test_iod_and_mpc_give_the_angles_that_were_typed(time, hours, minutes, degre
         found = point.sample
         assert (found.right_ascension_deg, found.declination_deg) == pytest.approx(typed, abs=1e-10)
         assert found.epoch.date() == time.date()
+
+
+def test_day_zero_is_the_day_before_the_first():
+    ((_, point),) = read_iod("12345 98 123A   2007 G 20080300112233444 56 25 1122334-112233 39 S")
+    assert point.sample.epoch == datetime(2008, 2, 29, 11, 22, 33, 444_000, tzinfo=UTC)
