@@ -61,6 +61,7 @@ class Format(StrEnum):
     OPM_XML = "opm-xml"
     OEM = "oem"
     TDM = "tdm"
+    IOD = "iod"
     RDM = "rdm"
     RDM_XML = "rdm-xml"
 

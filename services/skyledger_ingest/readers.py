@@ -26,6 +26,8 @@ from skyledger.formats.satcat import is_satcat, read_satcat
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.space_weather import is_space_weather, read_space_weather
 from skyledger.formats.text.decoding import Reading
+from skyledger.formats.tracking.ades import is_ades, read_ades
+from skyledger.formats.tracking.crd import is_crd
 from skyledger.formats.tracking.iod import is_iod, read_iod, split_off_iod
 from skyledger.formats.tracking.mpc import is_mpc, read_mpc
 from skyledger.formats.tracking.observation_table import (
@@ -37,7 +39,7 @@ from skyledger.formats.tracking.tdm_segments import is_tdm
 
 from .radar import read_passes, read_voltages
 from .settings import IngestSettings
-from .tracks import tracks_of_observations, tracks_of_tdm
+from .tracks import tracks_of_crd, tracks_of_observations, tracks_of_tdm
 
 InputRecord: TypeAlias = ElementSet | SatcatRecord | WeatherBulletin | OrientationBulletin | Track
 RecordReader: TypeAlias = Callable[[str, Sensors, IngestSettings], Reading[InputRecord]]
@@ -94,6 +96,8 @@ FORMATS: tuple[RadarFormat | RecordFormat, ...] = (
         "IERS Earth orientation", is_earth_orientation, as_records(read_earth_orientation)
     ),
     RecordFormat("TDM", is_tdm, lambda text, sensors, _settings: tracks_of_tdm(text, sensors)),
+    RecordFormat("CRD", is_crd, lambda text, sensors, _settings: tracks_of_crd(text, sensors)),
+    RecordFormat("ADES", is_ades, as_tracks(read_ades)),
     RecordFormat("IOD", is_iod, as_tracks(read_iod)),
     RecordFormat("MPC", is_mpc, as_tracks(read_mpc)),
     RecordFormat("Observation table", is_observation_table, as_tracks(read_observation_table)),

@@ -1,7 +1,8 @@
-"""Makes tracks of known sensors from the readers' TDM segments and single observations."""
+"""Makes tracks of known sensors from TDM segments, CRD sessions and single observations."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from skyledger.astro.constants import ARCSEC_RAD
 from skyledger.errors import explain
@@ -10,6 +11,7 @@ from skyledger.events.base import MAX_CONTENT_BYTES
 from skyledger.events.tracks import MAX_SAMPLES
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.text.decoding import Reading, Refusal
+from skyledger.formats.tracking.crd import read_crd
 from skyledger.formats.tracking.observations import Observation, from_conventions
 from skyledger.formats.tracking.tdm import read_samples
 from skyledger.formats.tracking.tdm_metadata import participants
@@ -114,6 +116,22 @@ def _merged(first: list[Sample], second: list[Sample]) -> list[Sample]:
     return [by_epoch[epoch] for epoch in sorted(by_epoch)]
 
 
+def tracks_of_crd(text: str, sensors: Sensors) -> Reading[Track]:
+    """Yield a track for each session. Its sensor has the station's name, or else its pad number."""
+    for item in read_crd(text):
+        if isinstance(item, Refusal):
+            yield item
+            continue
+        location, session = item
+        name = session.station if session.station in sensors.known else session.pad
+        try:
+            sensor = sensors.find(name, radar=True)
+            for track in _make_tracks(sensor, session.samples, None, session.label):
+                yield location, track
+        except ValueError as error:
+            yield Refusal(location, explain(error), session.text)
+
+
 def tracks_of_observations(
     observations: Reading[Observation], sensors: Sensors, settings: IngestSettings
 ) -> Reading[Track]:
@@ -167,8 +185,10 @@ def _group_into_tracklets(
 def _refuse(
     observations: Sequence[tuple[str, Observation]], error: ValueError
 ) -> Iterator[Refusal]:
-    """Refuse observations with their lines and header, so that they can be read again."""
+    """Refuse observations with their lines and headers, so that they can be read again."""
     for start in range(0, len(observations), _OBSERVATIONS_PER_REJECT):
         part = observations[start : start + _OBSERVATIONS_PER_REJECT]
-        lines = filter(None, [part[0][1].heading, *(observation.text for _, observation in part)])
-        yield Refusal(part[0][0], explain(error), "\n".join(lines))
+        lines = []
+        for heading, run in groupby((one for _, one in part), lambda one: one.heading):
+            lines += [heading, *(observation.text for observation in run)]
+        yield Refusal(part[0][0], explain(error), "\n".join(filter(None, lines)))

@@ -20,7 +20,21 @@ TEXTBOOK_WORDS = {
     "vagueness": "the determinant of the innovation covariance",
 }
 RELEASED_SETTINGS = {"least_tilt_rad", "settle_s"}
-FORMATS = ("FITS", "IOD", "KVN", "MPC", "OEM", "OMM", "OPM", "RDM", "SigMF", "TDM", "TLE")
+FORMATS = (
+    "ADES",
+    "CRD",
+    "FITS",
+    "IOD",
+    "KVN",
+    "MPC",
+    "OEM",
+    "OMM",
+    "OPM",
+    "RDM",
+    "SigMF",
+    "TDM",
+    "TLE",
+)
 
 
 def names_in(source):

@@ -1,4 +1,4 @@
-"""Exports the catalogue as TLEs and CCSDS messages: OMM, OPM, OEM, TDM and RDM.
+"""Exports the catalogue as TLEs, IOD lines and CCSDS messages: OMM, OPM, OEM, TDM and RDM.
 
 Compiled code is slow to load, so it is imported only where it is needed.
 """
@@ -15,6 +15,8 @@ from skyledger.formats.element_sets.tle import write_tle
 from skyledger.formats.orbits.opm_oem import opm_of, write_oem
 from skyledger.formats.orbits.rdm import rdm_of
 from skyledger.formats.text import ndm
+from skyledger.formats.tracking.iod_writer import write_iod
+from skyledger.formats.tracking.labels import catalogue_number
 from skyledger.formats.tracking.tdm import write_tdm
 from skyledger.runtime.stored_tables import use_stored_tables
 
@@ -46,6 +48,8 @@ class MessageWriter:
             return self._tles(kind)
         if message == "oem":
             return self._oems()
+        if message == "iod":
+            return self._iod_lines()
         if message == "tdm":
             return write_tdm(
                 ((one.event.track, one.object_id) for one in self.reader.tracks()), self.now
@@ -123,6 +127,27 @@ class MessageWriter:
                 yield write_tle(elements)
             except ValueError as error:
                 self._leave_out(f"{elements.norad_id} at {elements.epoch}", error)
+
+    def _iod_lines(self) -> Iterator[str]:
+        """Each track's angles, under its object's number, or its label's if it has no object."""
+        names = {
+            entry.object_id: (entry.norad_id, entry.international_designator)
+            for entry in self.reader.objects()
+        }
+        for event, object_id, _ in self.reader.tracks():
+            track, timing = event.track, event.crossing_time
+            name = names.get(object_id or "") or (catalogue_number(track.label), None)
+            reasons = set()
+            if timing and timing.fixed_by == "prior":
+                reasons.add("its time is predicted from an element set, and not measured")
+            for line in () if reasons else write_iod(track, *name):
+                if isinstance(line, ValueError):
+                    reasons.add(str(line))
+                else:
+                    yield line
+            self.left_out.extend(
+                f"data of track {track.track_id} is left out: {why}" for why in sorted(reasons)
+            )
 
     def _fitted_orbits(self) -> Iterator[tuple[CatalogueObject, FittedOrbit]]:
         """Each object that has a fitted orbit. One with none is reported only if it was named."""

@@ -63,7 +63,7 @@ _KINDS = {
     "tracks": _Kind(
         lambda reader, *_: rows.track_rows(reader),
         "track_id sensor first_epoch object_id no_object_reason",
-        ("tdm",),
+        ("tdm", "iod"),
     ),
     "detections": _Kind(
         lambda reader, *_: rows.detection_rows(reader),

@@ -156,7 +156,7 @@ def _read_safely(
         log.error("the configured sensors are not known", extra={"cause": str(error)})
         sensors = all_sensors(state_folder, None)
     try:
-        if path.suffix == ".toml" and is_sensors_file(path):
+        if path.name.endswith((".toml", "sites.txt")) and is_sensors_file(path):
             log.info("sensors kept", extra={"sensors": keep_sensors(state_folder, path)})
         else:
             yield from read_file(path, ingest, sensors)

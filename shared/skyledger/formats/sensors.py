@@ -1,6 +1,8 @@
 """Reads and writes the sensors file, the TOML that gives each sensor's site and conventions."""
 
 import json
+import logging
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +13,11 @@ from pydantic import BaseModel
 from skyledger.errors import UsageError, explain
 from skyledger.events import AntennaArray, Sensor, Transmitter
 
-from .text.toml import read_toml
+from .station_list import is_station_list, read_station_list
+from .text.decoding import Refusal
+from .text.toml import parse_toml, read_typed_text
+
+log = logging.getLogger(__name__)
 
 # An array radar's default standard deviations. They stand for the errors that its thermal noise
 # does not show: calibration and, at UHF, the ionosphere. All three were chosen, not measured.
@@ -68,11 +74,14 @@ class Sensors:
 
 
 def read_sensors(path: Path) -> Sensors:
-    """Read a sensors file.
+    """Read a sensors file, or a station list in its place.
 
     Any fault raises `UsageError`, since a wrong site or sigma would spoil every track unnoticed.
+    A station list is shared among many, so a faulty station in it is only left out, with a warning.
     """
-    tables = read_toml(path).get("sensors")
+    if is_station_list(text := read_typed_text(path)):
+        return _listed_stations(text, path)
+    tables = parse_toml(text, path).get("sensors")
     if not isinstance(tables, dict) or not all(
         isinstance(value, dict) for value in tables.values()
     ):
@@ -100,6 +109,16 @@ def read_sensors(path: Path) -> Sensors:
         except ValueError as error:
             raise UsageError(f"{path}, sensor {name}: {explain(error)}") from None
     return Sensors(sensors, None, arrays, ephemerides)
+
+
+def _listed_stations(text: str, path: Path) -> Sensors:
+    stations = {}
+    for item in read_station_list(text):
+        if isinstance(item, Refusal):
+            log.warning("%s, %s is left out: %s", path, item.location, item.reason)
+        else:
+            stations[item[1].name] = item[1]
+    return Sensors(stations)
 
 
 def _validate_strictly(model: type[M], table: Mapping[str, object]) -> M:
@@ -142,4 +161,6 @@ def _lines_to_add(name: str, *, radar: bool) -> str:
     lines += ["angle_sigma_arcsec = ...", 'angles = "astrometric"  # or "apparent"']
     if radar:
         lines += ["range_sigma_m = ...", "range_rate_sigma_m_s = ..."]
+    elif re.fullmatch("[0-9]{4}", name):
+        lines += [f"# In a station list: {name} INITIALS LATITUDE LONGITUDE HEIGHT_M NAME"]
     return "\n".join(lines)

@@ -12,6 +12,7 @@ from skyledger.errors import UsageError
 from skyledger.events import AntennaArray, Sensor
 from skyledger.events.base import content_id
 from skyledger.formats.sensors import Sensors, read_sensors, write_sensors
+from skyledger.formats.station_list import is_station_list
 
 _HEAD_BYTES = 2**16
 """How much of a file is searched for a sensor's table. It was chosen to pass any comments."""
@@ -19,9 +20,11 @@ _SENSOR_TABLE = re.compile(rb"""^(\xef\xbb\xbf)?[ \t]*\[[ \t]*sensors[ \t]*[.\]]
 
 
 def is_sensors_file(path: Path) -> bool:
+    """Tell whether a file is a sensors file or a station list."""
     with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    return bool(_SENSOR_TABLE.search(head.replace(b"\0", b"").lstrip(b"\xff\xfe")))  # or UTF-16
+        head = file.read(_HEAD_BYTES).replace(b"\0", b"").lstrip(b"\xff\xfe")  # or UTF-16
+    text = head.decode("utf-8-sig", errors="replace").replace("\r", "\n")
+    return bool(_SENSOR_TABLE.search(head)) or is_station_list(text)
 
 
 def keep_sensors(state_folder: Path, path: Path) -> list[str]:

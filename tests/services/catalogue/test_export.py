@@ -196,3 +196,19 @@ def test_an_export_for_a_past_time_uses_the_element_set_of_that_time(tmp_path):
     _, position_km, _ = Satrec.twoline2rv(*lines.splitlines()[-2:]).sgp4_tsince(60)
     (row,) = export("objects", None, *options)
     assert math.hypot(*row["position_m"]) == pytest.approx(1e3 * math.hypot(*position_km), abs=1)
+
+
+def test_tracks_export_as_iod_lines_and_what_is_left_out_is_named(tmp_path):
+    line = "12345           2007   20240114220000000 17 25 0521000-053000 18\n"
+    table = "epoch,sensor,label,ra_deg,dec_deg,time_sigma_s\n" + "".join(
+        f"2024-01-{day}T22:00:00,2007,12345,80.25,-5.5,{sigma}\n"
+        for day, sigma in ((14, 0), (15, 99))
+    )
+    (tmp_path / "a.csv").write_text(table)
+    (tmp_path / "sites.txt").write_text("2007 AB 50.0 5.0 10 An observer\n")
+    home = ("--home", tmp_path / "home")
+    skyledger("run", tmp_path / "a.csv", "--sensors", tmp_path / "sites.txt", *home)
+    done = skyledger("export", "tracks", "--format", "iod", *home, expect=3)
+    assert done.stdout == line
+    assert "2007-20240115T220000" in done.stderr
+    assert "above 90 s" in done.stderr

@@ -82,6 +82,24 @@ TEXTS = ELEMENT_TEXTS | {
     "mpc": _three_records(
         "     ABC12{k}   C2024 0{k} 01.90000 05 31 10.25 -05 12 30.4          12.1 V      J75\n"
     ),
+    "ades": _three_records(
+        "2554{k} | CCD|J75 |2024-0{k}-14T22:00:00.5Z| 80.25 | -5.5  |0.4  |0.6\n",
+        "trkSub|mode|stn |obsTime               |ra     |dec    |rmsRA|rmsDec\n",
+    ),
+    "ades-xml": _three_records(
+        "<optical>\n<trkSub>2554{k}</trkSub><mode>CCD</mode><stn>J75</stn>\n"
+        "<obsTime>2024-0{k}-14T22:00:00.5Z</obsTime><ra>80.25</ra><dec>-5.5</dec>\n"
+        "<rmsRA>0.4</rmsRA><rmsDec>0.6</rmsDec>\n</optical>\n",
+        '<?xml version="1.0"?>\n<ades version="2022">\n<obsBlock>\n<obsData>\n',
+        "</obsData>\n</obsBlock>\n</ades>\n",
+    ),
+    "crd": _three_records(
+        "H1 CRD 2 2024 04 01 12\nH2 CÔTE 7845 78 01 4 EUROLAS\nH3 orb 760390{k} 1155 882{k} 0 1 1\n"
+        "H4 1 2024 0{k} 14 23 55 00 2024 0{k} 15 00 05 00 0 0 0 0 1 0 2 0\nC0 0 532.000 std\n"
+        "11 86200.250000 0.048000000000 std 2 120 18 94.0 na na na 0.0 0 0.0\n"
+        "11 100.500000 0.044000000000 std 2 120 19 83.0 na na na 0.0 0 0.0\nH8\n",
+        below="H9\n",
+    ),
     "observations": _three_records(
         "2024-0{k}-14T22:00:00,CÔTE,2554{k},80.25,-5.5,-4200\n",
         "epoch,sensor,label,ra_deg,dec_deg,range_rate_m_s\n",

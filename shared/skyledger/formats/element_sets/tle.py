@@ -289,9 +289,8 @@ def write_tle(elements: ElementSet) -> str:
 
     Raises `ValueError` if its catalogue number, year or drag terms do not fit the columns.
     """
-    number = _format_catalogue_number(elements.norad_id)
-    launch = re.fullmatch(r"\d\d(\d\d)-(\d{3}[A-Z]{1,3})", elements.international_designator or "")
-    designator = launch[1] + launch[2] if launch else ""
+    number = format_catalogue_number(elements.norad_id)
+    designator = short_designator(elements.international_designator)
     mean_motion_dot = f"{elements.mean_motion_dot_rev_day2: .8f}".replace("0.", ".", 1)
     line1 = (
         f"1 {number}{elements.classification} {designator:8} {_format_epoch(elements.epoch)} "
@@ -311,7 +310,14 @@ def write_tle(elements: ElementSet) -> str:
     return f"{title}{line1}{_checksum(line1)}\n{line2}{_checksum(line2)}\n"
 
 
-def _format_catalogue_number(norad_id: int) -> str:
+def short_designator(designator: str | None) -> str:
+    """Shorten an international designator such as 1998-067A to 98067A, and drop any other."""
+    launch = re.fullmatch(r"\d\d(\d\d)-(\d{3}[A-Z]{1,3})", designator or "")
+    return launch[1] + launch[2] if launch else ""
+
+
+def format_catalogue_number(norad_id: int) -> str:
+    """Write a number in five characters, in the Alpha-5 form if it needs that."""
     if norad_id < _FIRST_ALPHA5_NUMBER:
         return f"{norad_id:05}"
     if norad_id > _LAST_ALPHA5_NUMBER:

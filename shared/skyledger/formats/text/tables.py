@@ -58,16 +58,26 @@ def find_header(text: str, names: Set[str], *choices: Set[str]) -> Header | None
     return None
 
 
-def read_rows(text: str, header: Header) -> Reading[Row]:
+def identifier(cell: str) -> str | None:
+    """Return a name or id, or None if it is blank.
+
+    A data frame with a gap in a column of whole numbers saves 25544 as 25544.0, so ".0" is dropped.
+    """
+    return re.sub(r"\A(\d+)[.,]0\Z", r"\1", str(cell)) or None
+
+
+def read_rows(text: str, header: Header, first_line: int = 1) -> Reading[Row]:
     """Yield the rows below the header. A cell that has two readings is `Ambiguous`.
 
     Each line is parsed alone, so that an unclosed quote cannot swallow the rows after it.
+    `first_line` is the number, in its file, of the text's first line.
     """
     names, delimiter = header.names, header.delimiter
     width = max(index for index, name in enumerate(names) if name) + 1
     repeated = [name for name, count in Counter(names).items() if name and count > 1]
     thousands = _thousands_separator(text, delimiter)
-    for number, line in numbered_lines(text, " "):
+    for index, line in numbered_lines(text, " "):
+        number = first_line + index - 1
         if number <= header.line_number or line.startswith("# "):
             continue
         location = f"line {number}"

@@ -30,10 +30,19 @@ _COMMON_MISTAKES = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Return the file's tables. Raises `UsageError`, with advice if the mistake is a common one."""
+    return parse_toml(read_typed_text(path), path)
+
+
+def read_typed_text(path: Path) -> str:
+    """Return the text of a file of this kind. Raises `UsageError` if it cannot be read."""
     try:
-        text = read_text(path, _MAX_FILE_BYTES)
+        return read_text(path, _MAX_FILE_BYTES)
     except UnreadableError as error:
         raise UsageError(f"{path}: {error}") from None
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    """Return the tables of a text that was read from `path`."""
     if is_too_deep(text):
         raise UsageError(f"{path}: the TOML is {TOO_DEEP}")
     try:

@@ -88,7 +88,9 @@ def read_iod(text: str) -> Reading[Observation]:
                 yield Refusal(f"line {number}", "its columns are not those of an IOD line", line)
             continue
         started = True
-        if line[44:61].strip():
+        if re.search(_TIME, line[61:]):  # as when a file with no last line end is joined
+            yield Refusal(f"line {number}", "two IOD lines are run together", line)
+        elif line[44:61].strip():
             try:
                 label = line[:5].strip() or None
                 yield (

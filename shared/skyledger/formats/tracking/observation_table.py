@@ -1,13 +1,11 @@
 """Reads observations from a delimited table that has one sample a row."""
 
-import re
-
 from skyledger.errors import explain
 from skyledger.events import Sample
 
 from ..text.decoding import Reading, Refusal
 from ..text.fields import optional, parse_number, parse_time, required
-from ..text.tables import Header, find_header, read_rows
+from ..text.tables import Header, find_header, identifier, read_rows
 from .observations import Observation
 
 _TIME_COLUMNS = {"EPOCH", "TIME", "UTC"}
@@ -37,14 +35,6 @@ def _header(text: str) -> Header | None:
     return find_header(text, set(), _TIME_COLUMNS, _MEASUREMENT_COLUMNS)
 
 
-def _identifier(cell: str) -> str | None:
-    """Return a name or id, or None if it is blank.
-
-    A data frame with a gap in a column of whole numbers saves 25544 as 25544.0, so ".0" is dropped.
-    """
-    return re.sub(r"\A(\d+)[.,]0\Z", r"\1", str(cell)) or None
-
-
 def is_observation_table(text: str) -> bool:
     return _header(text) is not None
 
@@ -72,6 +62,6 @@ def read_observation_table(text: str) -> Reading[Observation]:
             yield Refusal(location, explain(error), row.text)
             continue
         sensor, label, track_id = (
-            _identifier(fields.get(column, "")) for column in ("SENSOR", "LABEL", "TRACK_ID")
+            identifier(fields.get(column, "")) for column in ("SENSOR", "LABEL", "TRACK_ID")
         )
         yield location, Observation(sensor, label, track_id, sample, row.text, heading)

@@ -124,9 +124,8 @@ def conventions_of(
     _check_path(path, keywords, sensor)
     legs = len(path) - 1
     delays_s = _delays_s(metadata, path)
-    from_transmission = _choice(metadata, "TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE") == (
-        "TRANSMIT"
-    )
+    tagged_at = _choice(metadata, "TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE")
+    from_transmission = tagged_at == "TRANSMIT"
     if from_transmission and "RANGE" not in keywords:
         raise ValueError("TIMETAG_REF is TRANSMIT, which needs a RANGE to give the light time")
     return Conventions(
@@ -145,7 +144,7 @@ def _choice(
 ) -> str:
     if (given := metadata.get(keyword, "").upper() or default) not in accepted:
         given = given[:QUOTED_CHARACTERS] or "missing"
-        raise ValueError(f"{keyword} is {given}; use {', '.join(accepted)}")
+        raise ValueError(f"{keyword} is {given}; only {', '.join(accepted)} can be read")
     return given
 
 

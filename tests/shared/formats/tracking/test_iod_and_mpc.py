@@ -83,3 +83,8 @@ def test_iod_and_mpc_give_the_angles_that_were_typed(time, hours, minutes, degre
 def test_day_zero_is_the_day_before_the_first():
     ((_, point),) = read_iod("12345 98 123A   2007 G 20080300112233444 56 25 1122334-112233 39 S")
     assert point.sample.epoch == datetime(2008, 2, 29, 11, 22, 33, 444_000, tzinfo=UTC)
+
+
+def test_two_lines_that_are_run_together_are_refused():
+    (refusal,) = read_iod("12345 98 123A   2007 G 20081122112233444 56 25 1122334-112233 39 S" * 2)
+    assert "run together" in refusal.reason
