@@ -68,6 +68,11 @@ def test_tables_from_numpy_and_pandas(read):
     assert contents(read(text)[0]) == contents(read(TEXTS["observations"])[0])
 
 
+def test_a_label_whose_digits_are_grouped_by_a_space(read):
+    text = TEXTS["observations"].replace(",2554", ",25\N{NO-BREAK SPACE}54")
+    assert contents(read(text)[0]) == contents(read(TEXTS["observations"])[0])
+
+
 def test_two_columns_of_one_name_must_agree_if_they_are_read(read):
     rows = "DATE,AP_AVG,F10.7_OBS,note,note,ap_avg\n2020-01-01,4,70,a,b,4\n2020-01-02,4,70,a,b,5\n"
     (event,), (reject,) = read(rows)

@@ -62,8 +62,10 @@ def identifier(cell: str) -> str | None:
     """Return a name or id, or None if it is blank.
 
     A data frame with a gap in a column of whole numbers saves 25544 as 25544.0, so ".0" is dropped.
+    So are the spaces of 25 544, which would otherwise name object 25.
     """
-    return re.sub(r"\A(\d+)[.,]0\Z", r"\1", str(cell)) or None
+    text = cell.replace(" ", "") if thousands_mark(cell) == " " else str(cell)
+    return re.sub(r"\A(\d+)[.,]0\Z", r"\1", text) or None
 
 
 def read_rows(text: str, header: Header, first_line: int = 1) -> Reading[Row]:

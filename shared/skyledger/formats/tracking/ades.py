@@ -47,9 +47,7 @@ def _is_xml(text: str) -> bool:
 def _headers(text: str) -> Iterator[Header]:
     """Yield each line of a PSV file that names the fields of the rows below it."""
     for number, line in numbered_lines(text, " "):
-        if "obstime" in line.lower() and (
-            header := find_header(line, {"OBSTIME"}, {"STN", "RA", "RCV"})
-        ):
+        if "obstime" in line.lower() and (header := find_header(line, {"OBSTIME"}, {"STN", "RCV"})):
             yield Header(number, header.delimiter, header.names)
 
 
