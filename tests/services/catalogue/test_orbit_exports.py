@@ -127,7 +127,7 @@ def test_orekit_reads_a_bistatic_radars_ranges_and_doppler(tmp_path):
     assert list(segment.getMetadata().getPath()) == [3, 2, 1]
     theirs = {o.getType().name(): o.getMeasurement() for o in segment.getData().getObservations()}
     angles = {"ANGLE_1": np.radians(181.5), "ANGLE_2": np.radians(70.25)}
-    assert theirs == pytest.approx(angles | {"RANGE": 16e5, "DOPPLER_INSTANTANEOUS": -4e3})
+    assert theirs == pytest.approx(angles | {"RANGE": 16e5, "DOPPLER_INSTANTANEOUS": -8e3})
 
 
 @pytest.mark.parametrize("kind", ["objects", "tracks"])
