@@ -26,7 +26,9 @@ from skyledger.formats.satcat import is_satcat, read_satcat
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.space_weather import is_space_weather, read_space_weather
 from skyledger.formats.text.decoding import Reading
-from skyledger.formats.tracking.iod import is_iod, read_iod
+from skyledger.formats.tracking.ades import is_ades, read_ades
+from skyledger.formats.tracking.crd import is_crd
+from skyledger.formats.tracking.iod import is_iod, read_iod, split_off_iod
 from skyledger.formats.tracking.mpc import is_mpc, read_mpc
 from skyledger.formats.tracking.observation_table import (
     is_observation_table,
@@ -37,7 +39,7 @@ from skyledger.formats.tracking.tdm_segments import is_tdm
 
 from .radar import read_passes, read_voltages
 from .settings import IngestSettings
-from .tracks import tracks_of_observations, tracks_of_tdm
+from .tracks import tracks_of_crd, tracks_of_observations, tracks_of_tdm
 
 InputRecord: TypeAlias = ElementSet | SatcatRecord | WeatherBulletin | OrientationBulletin | Track
 RecordReader: TypeAlias = Callable[[str, Sensors, IngestSettings], Reading[InputRecord]]
@@ -72,18 +74,30 @@ def as_tracks(read: Callable[[str], Reading[Observation]]) -> RecordReader:
     return lambda text, sensors, settings: tracks_of_observations(read(text), sensors, settings)
 
 
+def _read_tles_and_iod(
+    text: str, sensors: Sensors, settings: IngestSettings
+) -> Reading[InputRecord]:
+    """Read an observer's working file, which holds element sets and the lines that they fit."""
+    element_sets, observations = split_off_iod(text)
+    yield from read_tles(element_sets)
+    yield from tracks_of_observations(read_iod(observations), sensors, settings)
+
+
 FORMATS: tuple[RadarFormat | RecordFormat, ...] = (
     RadarFormat("SigMF", is_sigmf, read_voltages),
     RadarFormat("Per-beam table", is_beam_table, read_passes),
     RecordFormat("CelesTrak space weather", is_space_weather, as_records(read_space_weather)),
     # OMM comes before TLE, because Space-Track's OMMs quote the lines of the TLE.
     RecordFormat("OMM", is_omm, as_records(read_omms)),
+    RecordFormat("TLEs with IOD", lambda text: is_iod(text) and is_tle(text), _read_tles_and_iod),
     RecordFormat("TLE", is_tle, as_records(read_tles)),
     RecordFormat("SATCAT", is_satcat, as_records(read_satcat)),
     RecordFormat(
         "IERS Earth orientation", is_earth_orientation, as_records(read_earth_orientation)
     ),
     RecordFormat("TDM", is_tdm, lambda text, sensors, _settings: tracks_of_tdm(text, sensors)),
+    RecordFormat("CRD", is_crd, lambda text, sensors, _settings: tracks_of_crd(text, sensors)),
+    RecordFormat("ADES", is_ades, as_tracks(read_ades)),
     RecordFormat("IOD", is_iod, as_tracks(read_iod)),
     RecordFormat("MPC", is_mpc, as_tracks(read_mpc)),
     RecordFormat("Observation table", is_observation_table, as_tracks(read_observation_table)),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from .decoding import HEAD_CHARACTERS, MAX_TITLE_LINES, Reading, Refusal, numbered_lines
-from .fields import Ambiguous, field_name
+from .fields import Ambiguous, field_name, thousands_mark
 
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -58,16 +58,28 @@ def find_header(text: str, names: Set[str], *choices: Set[str]) -> Header | None
     return None
 
 
-def read_rows(text: str, header: Header) -> Reading[Row]:
+def identifier(cell: str) -> str | None:
+    """Return a name or id, or None if it is blank.
+
+    A data frame with a gap in a column of whole numbers saves 25544 as 25544.0, so ".0" is dropped.
+    So are the spaces of 25 544, which would otherwise name object 25.
+    """
+    text = cell.replace(" ", "") if thousands_mark(cell) == " " else str(cell)
+    return re.sub(r"\A(\d+)[.,]0\Z", r"\1", text) or None
+
+
+def read_rows(text: str, header: Header, first_line: int = 1) -> Reading[Row]:
     """Yield the rows below the header. A cell that has two readings is `Ambiguous`.
 
     Each line is parsed alone, so that an unclosed quote cannot swallow the rows after it.
+    `first_line` is the number, in its file, of the text's first line.
     """
     names, delimiter = header.names, header.delimiter
     width = max(index for index, name in enumerate(names) if name) + 1
     repeated = [name for name, count in Counter(names).items() if name and count > 1]
     thousands = _thousands_separator(text, delimiter)
-    for number, line in numbered_lines(text, " "):
+    for index, line in numbered_lines(text, " "):
+        number = first_line + index - 1
         if number <= header.line_number or line.startswith("# "):
             continue
         location = f"line {number}"
@@ -114,10 +126,18 @@ def _thousands_separator(text: str, delimiter: str) -> str | None:
         for cell in _split_cells(line, delimiter)
         if not _THOUSANDS_OR_DECIMAL.fullmatch(cell)
     )
-    decimal_signs = Counter(match[1] for match in map(_DECIMAL.fullmatch, cells) if match)
+    decimal_signs = Counter(filter(None, map(_decimal_sign, cells)))
     if decimal_signs[","] > decimal_signs["."]:
         return "."
     return "," if decimal_signs or delimiter != ";" else None
+
+
+def _decimal_sign(cell: str) -> str | None:
+    """Return the decimal sign that a cell has, or that its thousands mark leaves for it."""
+    if (mark := thousands_mark(cell)) in (",", "."):
+        return "." if mark == "," else ","
+    match = _DECIMAL.fullmatch(cell.replace(mark, "") if mark else cell)
+    return match[1] if match else None
 
 
 def _flag_if_ambiguous(cell: str, thousands: str) -> str:
