@@ -13,9 +13,11 @@ from urllib.request import url2pathname
 
 import numpy as np
 
+from skyledger.astro.arrays import Floats
 from skyledger.events import Detection, Frame
 from skyledger.events.base import content_id
 from skyledger.formats.frames.fits import ImageHdu, open_fits
+from skyledger.formats.frames.plate_solutions import PlateSolution
 
 from .detection.fixed_camera import has_sidereal_trails
 from .detection.frames import find_in_frame
@@ -111,8 +113,14 @@ def measure_series(
         used = list(fields)
         in_tile = [[one for one in frame_detections[k] if one.tile == number] for k in used]
         if len(used) >= MIN_LINKED_FRAMES and np.ptp(times_s[used]) > 0:
+            offsets_px = _sky_offsets_px(list(plates.values()), fields[0].valid.shape)
             for found in find_in_series(
-                list(fields.values()), times_s[used], in_tile, settings, frames[0].exposure_s
+                list(fields.values()),
+                times_s[used],
+                in_tile,
+                settings,
+                frames[0].exposure_s,
+                offsets_px,
             ):
                 objects.append(
                     {
@@ -121,6 +129,15 @@ def measure_series(
                     }
                 )
     return objects
+
+
+def _sky_offsets_px(
+    plates: Sequence[PlateSolution | None], shape: tuple[int, ...]
+) -> Floats | None:
+    """Return how far the sky at the first frame's centre has moved in each, if all are solved."""
+    centre_px, solved = np.array(shape[::-1]) / 2, list(filter(None, plates))
+    offsets_px = np.array([one.pixel_of(solved[0], centre_px) - centre_px for one in solved])
+    return offsets_px if len(solved) == len(plates) and np.isfinite(offsets_px).all() else None
 
 
 def is_same_detection(first: Detection, second: Detection) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skyledger.astro.arrays import Flags, Floats
+from skyledger.astro.arrays import Flags, Floats, compiled
 from skyledger.imaging import psf, sensitivity
 
 from .background import Image
@@ -53,26 +53,33 @@ class Patch(NamedTuple):
         half_size_px: tuple[float, float],
     ) -> "Patch":
         """Collect the usable pixels of a rotated rectangle, whose `axes` come from `axes_at`."""
-        # Step along the image axis that is nearest to the segment, and take a strip at each step.
-        major = int(abs(axes[0, 1]) > abs(axes[0, 0]))
-        extent = np.abs(axes[:, major]) @ half_size_px
-        steps = np.arange(
-            math.floor(centre_px[major] - extent), math.ceil(centre_px[major] + extent) + 1
-        )
-        half_strip = math.ceil(half_size_px[1] / abs(axes[0, major])) + 1
-        strip_centres = (
-            centre_px[1 - major] + (steps - centre_px[major]) * axes[0, 1 - major] / axes[0, major]
-        )
-        strips = np.rint(strip_centres).astype(int)[:, None] + np.arange(
-            -half_strip, half_strip + 1
-        )
-        indices = np.broadcast_to(steps[:, None], strips.shape).ravel(), strips.ravel()
-        x, y = indices[major], indices[1 - major]
-        along, across = axes @ np.array([x - centre_px[0], y - centre_px[1]])
-        keep = (np.abs(along) <= half_size_px[0]) & (np.abs(across) <= half_size_px[1])
-        keep &= (x >= 0) & (y >= 0) & (x < image.shape[1]) & (y < image.shape[0])
-        keep[keep] = usable[y[keep], x[keep]]
-        return cls(along[keep], across[keep], image[y[keep], x[keep]].astype(float))
+        image, centre_px = np.asarray(image, np.float32), np.asarray(centre_px, float)
+        return cls(*_pixels_in(image, usable, centre_px, axes, np.array(half_size_px, float)))
+
+
+@compiled
+def _pixels_in(
+    image: Image, usable: Flags, centre_px: Floats, axes: Floats, half_size_px: Floats
+) -> Floats:
+    """Step along the image axis that is nearest to the segment, and take a strip at each step."""
+    major = int(abs(axes[0, 1]) > abs(axes[0, 0]))
+    extent = abs(axes[0, major]) * half_size_px[0] + abs(axes[1, major]) * half_size_px[1]
+    first = max(math.floor(centre_px[major] - extent), 0)
+    last = min(math.ceil(centre_px[major] + extent), image.shape[1 - major] - 1)
+    half_strip = math.ceil(half_size_px[1] / abs(axes[0, major])) + 1
+    rows, count = np.empty((3, max(last - first + 1, 0) * (2 * half_strip + 1))), 0
+    for step in range(first, last + 1):
+        shift = (step - centre_px[major]) * axes[0, 1 - major] / axes[0, major]
+        middle = round(centre_px[1 - major] + shift)
+        end = min(middle + half_strip + 1, image.shape[major])
+        for side in range(max(middle - half_strip, 0), end):
+            x, y = (side, step) if major else (step, side)
+            along = axes[0, 0] * (x - centre_px[0]) + axes[0, 1] * (y - centre_px[1])
+            across = axes[1, 0] * (x - centre_px[0]) + axes[1, 1] * (y - centre_px[1])
+            if abs(along) <= half_size_px[0] and abs(across) <= half_size_px[1] and usable[y, x]:
+                rows[0, count], rows[1, count], rows[2, count] = along, across, image[y, x]
+                count += 1
+    return rows[:, :count]
 
 
 def axes_at(angle_rad: float) -> Floats:

@@ -42,11 +42,13 @@ _MAX_FALSE_LINKS = 1e-3
 series a night then makes one in ten nights."""
 
 
-def frame_offsets_px(positions_px: Sequence[Floats], tolerance_px: float) -> Floats:
+def frame_offsets_px(
+    positions_px: Sequence[Floats], tolerance_px: float, expected_px: Floats | None = None
+) -> Floats:
     """Return how far each frame's stars lie from the first frame's.
 
     Each pair of sources in consecutive frames votes for its displacement. If none has enough votes,
-    the frame keeps the offset of the one before.
+    the frame moves from the one before as the `expected_px` offsets do, or else not at all.
     """
     offsets = np.zeros((len(positions_px), 2))
     for k in range(1, len(positions_px)):
@@ -54,13 +56,14 @@ def frame_offsets_px(positions_px: Sequence[Floats], tolerance_px: float) -> Flo
             positions_px[k][:_MAX_ALIGNMENT_STARS, None]
             - positions_px[k - 1][:_MAX_ALIGNMENT_STARS]
         ).reshape(-1, 2)
-        offsets[k] = offsets[k - 1]
+        step_px = np.zeros(2) if expected_px is None else expected_px[k] - expected_px[k - 1]
         if len(displacements):
             votes = KDTree(displacements).query_ball_point(displacements, tolerance_px)
             if len(best := max(votes, key=len)) >= max(
                 _MIN_ALIGNMENT_VOTES, _MIN_ALIGNMENT_FRACTION * len(displacements) ** 0.5
             ):
-                offsets[k] += np.median(displacements[best], axis=0)
+                step_px = np.median(displacements[best], axis=0)
+        offsets[k] = offsets[k - 1] + step_px
     return offsets
 
 

@@ -75,12 +75,13 @@ def find_in_series(
     frame_detections: Sequence[Sequence[Detection]],
     settings: OpticalSettings | None = None,
     exposure_s: float = 0.0,
+    expected_offsets_px: Floats | None = None,
 ) -> list[MovingObject]:
     """Return the objects that move uniformly through a series.
 
     The frames are of one size and in order of time. `times_s` are the middles of their exposures,
     and `frame_detections` is what each showed by itself. If the stars are trailed, only those are
-    linked.
+    linked. Frames with too few stars are aligned by `expected_offsets_px`.
     """
     settings = settings or OpticalSettings()
     psf_sigma_px, area_px2 = (
@@ -89,7 +90,7 @@ def find_in_series(
     )
     tolerance_px = _MATCH_TOLERANCE_WIDTHS * psf_sigma_px + _MATCH_TOLERANCE_PX
     positions = [_source_positions_px(field) for field in fields]
-    offsets = frame_offsets_px(positions, tolerance_px)
+    offsets = frame_offsets_px(positions, tolerance_px, expected_offsets_px)
     objects = list(_link_streaks(frame_detections, offsets, times_s, area_px2))
     if any(field.trails for field in fields):
         return objects

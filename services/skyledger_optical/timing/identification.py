@@ -138,7 +138,7 @@ def _end_times_s(
 ) -> list[float | None]:
     """A visible first anchor is the start of the exposure, and a visible last one is its end."""
     end_times_s: list[float | None] = [None] * len(anchors)
-    for k, true_s in ((times_s.argmin(), 0.0), (times_s.argmax(), frame.exposure_s)):
+    for k, true_s in ((int(times_s.argmin()), 0.0), (int(times_s.argmax()), frame.exposure_s)):
         end_times_s[k] = true_s if anchors[k].along_sigma_arcsec is not None else None
     return end_times_s
 

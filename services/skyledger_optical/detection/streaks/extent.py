@@ -4,7 +4,7 @@
 whole line is cut into steps of constant level, and its lit pieces are gathered.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -113,7 +113,8 @@ def is_stray_dash(extent: Extent, other: Streak) -> bool:
     along, across = axes_at(streak.angle_rad) @ (other.ends_px - streak.centre_px).T
     on_line = np.abs(across) < _EDGE_WIDTHS * streak.width_px
     in_reach = np.abs(along) < _REACH_LENGTHS * streak.length_px
-    return any(extent.dark_px) and other.length_px < streak.length_px and all(on_line & in_reach)
+    is_shorter = other.length_px < streak.length_px
+    return any(extent.dark_px) and is_shorter and all(on_line & in_reach)
 
 
 def spanning(streak: Streak, others: Sequence[Streak]) -> Streak:
@@ -139,7 +140,7 @@ def _pieces(
 ) -> list[slice]:
     """Return the lit pieces of the line, in order, if any overlaps the part that is `own`."""
     runs: list[slice] = []
-    for step in curve.steps:
+    for step in _parted_steps(curve, own):
         level, sigma = curve.mean(step)
         if level < _LIT_SNR * sigma:
             continue
@@ -161,7 +162,7 @@ def _pieces(
         runs.append(lit)
 
     def overlaps(run: slice) -> bool:
-        return run.start < own.stop and own.start < run.stop
+        return bool(run.start < own.stop and own.start < run.stop)
 
     def is_line(run: slice) -> bool:
         """Outside the seed, a piece must be a streak in its own right, and no star or galaxy."""
@@ -176,6 +177,14 @@ def _pieces(
 
     pieces = list(filter(is_line, runs))
     return pieces if any(map(overlaps, pieces)) else []
+
+
+def _parted_steps(curve: LightCurve, own: slice) -> Iterator[slice]:
+    """A faint step is cut at the streak's ends, so that what lies beyond is judged by itself."""
+    for step in curve.steps:
+        is_faint = curve.mean(step)[0] < _FAINT_LEVEL_SIGMAS
+        cuts = [one for one in (own.start, own.stop) if is_faint and step.start < one < step.stop]
+        yield from (slice(*pair) for pair in pairwise([step.start, *cuts, step.stop]))
 
 
 def _is_wide(field: StarField, usable: Flags, part: Streak) -> bool:

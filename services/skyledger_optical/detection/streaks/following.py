@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skyledger.astro.arrays import Flags
+from skyledger.astro.arrays import Flags, Floats, compiled
 
 from ..centroids import axes_at
 from ..star_field import StarField
@@ -85,21 +85,14 @@ def fit_cross_section(field: StarField, usable: Flags, streak: Streak) -> Streak
         return None
 
     # The correction to the axis is a sideways offset at the pivot, and a slope.
-    pivot_px, correction = float(patch.along_px.mean()), np.zeros(2)
-    along, values = patch.along_px - pivot_px, clipped_values(streak, patch)
-    for _ in range(_AXIS_ITERATIONS):
-        across = patch.across_px - correction[0] - correction[1] * along
-        shape = streak.cross_section(across)
-        if (amplitude := shape @ values / (shape @ shape + TINY_WEIGHT)) <= 0:
-            return None
-        jacobian = np.array([np.ones(len(along)), along]) * shape * across / streak.width_px**2
-        step = (
-            np.linalg.solve(jacobian @ jacobian.T + _DAMPING * np.eye(2), jacobian @ values)
-            / amplitude
-        )
-        correction += step / max(
-            1, (abs(step[0]) + abs(step[1]) * streak.length_px / 2) / streak.width_px
-        )
+    pivot_px, values = float(patch.along_px.mean()), clipped_values(streak, patch)
+    along = patch.along_px - pivot_px
+    *correction, amplitude = _fit_axis(
+        along, patch.across_px, values, float(streak.width_px), float(streak.length_px)
+    )
+    if amplitude <= 0:
+        return None
+    across = patch.across_px - correction[0] - correction[1] * along
 
     # The width is the trial width with the greatest posterior probability.
     bins = np.rint((across - across.min()) * _BINS_PER_PX).astype(int)
@@ -127,6 +120,37 @@ def fit_cross_section(field: StarField, usable: Flags, streak: Streak) -> Streak
         width_px,
         float(amplitude),
     )
+
+
+@compiled
+def _fit_axis(
+    along_px: Floats, across_px: Floats, values: Floats, width_px: float, length_px: float
+) -> tuple[float, float, float]:
+    """Return the axis's offset and slope, and the amplitude, by Gauss-Newton steps."""
+    offset_px, slope, amplitude = 0.0, 0.0, 0.0
+    for _ in range(_AXIS_ITERATIONS):
+        light, weight, right, normal = 0.0, TINY_WEIGHT, np.zeros(2), np.zeros(3)
+        for k in range(len(values)):
+            across = (across_px[k] - offset_px - slope * along_px[k]) / width_px
+            shape = math.exp(-(across**2) / 2)
+            light, weight = light + shape * values[k], weight + shape**2
+            by_offset = shape * across / width_px
+            by_slope = by_offset * along_px[k]
+            right[0] += by_offset * values[k]
+            right[1] += by_slope * values[k]
+            normal[0] += by_offset**2
+            normal[1] += by_offset * by_slope
+            normal[2] += by_slope**2
+        amplitude = light / weight
+        if amplitude <= 0:
+            break
+        first, last = normal[0] + _DAMPING, normal[2] + _DAMPING
+        scale = amplitude * (first * last - normal[1] ** 2)
+        offset_step = (last * right[0] - normal[1] * right[1]) / scale
+        slope_step = (first * right[1] - normal[1] * right[0]) / scale
+        limit = max(1.0, (abs(offset_step) + abs(slope_step) * length_px / 2) / width_px)
+        offset_px, slope = offset_px + offset_step / limit, slope + slope_step / limit
+    return offset_px, slope, amplitude
 
 
 def extend(field: StarField, usable: Flags, streak: Streak) -> Streak:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from astropy.io import fits
-from astropy.wcs import WCS
+from astropy.wcs import WCS, NoConvergence
 
 from skyledger.astro.arrays import Floats
 
@@ -39,6 +39,12 @@ class PlateSolution:
         """Return rows of right ascension and declination in the ICRS, for rows of (x, y) from 0."""
         sky = self._wcs.pixel_to_world(*points_px.T).icrs
         return np.column_stack([sky.ra.deg, sky.dec.deg])
+
+    def pixel_of(self, other: "PlateSolution", point_px: Floats) -> Floats:
+        """Return where this frame shows the direction that is at a pixel of another."""
+        with suppress(NoConvergence):
+            return np.array(self._wcs.world_to_pixel(other._wcs.pixel_to_world(*point_px)))
+        return np.full(2, np.nan)
 
 
 def plate_solution(header: Any) -> PlateSolution | None:
