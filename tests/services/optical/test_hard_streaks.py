@@ -54,6 +54,11 @@ def test_three_flared_stars_in_a_row_are_no_streak(field):
     assert find_in_frame(field)[0] == []
 
 
+def test_the_close_pairs_of_a_dense_field_are_no_streaks(data):
+    pixels = add_streak(real_pixels(data / "images/dense-field.fits"), ENDS, 40)
+    assert len(find_in_frame(pixels)[0]) == 1
+
+
 def test_a_dashed_streak_is_one_object_with_its_period_and_doubtful_ends(field):
     """In the real field, stars hide the fourth dash and the fifth."""
     for sky in (field, EMPTY_SKY):

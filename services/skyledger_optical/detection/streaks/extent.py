@@ -95,6 +95,8 @@ def extents_of(field: StarField, usable: Flags, seed: Streak) -> list[Extent]:
         return [Extent(seed, (None, None), is_row_of_stars=True)]
     if streak is seed and len(pieces) <= 1 and (not pieces or _even_level(curve, whole)):
         return [Extent(seed, (seed.amplitude, seed.amplitude))]
+    if is_short:  # the wings of a pair of stars must not make it long enough for a streak
+        return [Extent(seed, (None, None))]
     pieces = pieces or [whole]
     if _is_train(curve, pieces):
         members = (_part(line, curve, one) for one in pieces)
