@@ -59,7 +59,7 @@ def test_the_other_tracks_make_their_object_and_a_retry_adds_the_bad_one(
 
         def run(new=(), retried=()):
             written.clear()
-            retry_keys(runner.engine, retried)
+            retry_keys(runner.engine, retried, RuntimeSettings())
             runner.publish(
                 TrackUncorrelated(track=one, source="a file", revision=1, standing=True, reason="")
                 for one in new
