@@ -15,6 +15,7 @@ from skyledger.astro.arrays import Floats, compiled
 from skyledger.imaging.psf import dynamic_psf
 
 from .background import FILTER_RADIUS_WIDTHS, PIXEL_CLIP_SIGMAS, Image
+from .row_offsets import MAD_TO_SIGMA
 from .star_field import StarField
 
 _PIXEL_THRESHOLD_SIGMAS = 5.0
@@ -50,8 +51,6 @@ _NOISE_ROW_STRIDE = 3
 _MIN_NOISE_ROWS = 8
 """The fewest rows from which that sample is drawn, in a very low frame. Chosen: the sample then
 holds 24 sums."""
-_MAD_TO_SIGMA = 1.4826
-"""A Gaussian's standard deviation over its median absolute deviation."""
 
 
 def masked_image(field: StarField) -> Image:
@@ -178,7 +177,7 @@ def _collect_peaks(
 ) -> int:
     """Append to `found` the best line of each cell that starts in column `x`. Return the count."""
     length, rows = sums.shape
-    noise = _MAD_TO_SIGMA * np.median(
+    noise = MAD_TO_SIGMA * np.median(
         np.abs(
             sums[
                 :: length // _NOISE_SLOPES,

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from skyledger.astro.arrays import Flags, Floats
 
-_MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826
 """A Gaussian's standard deviation over its median absolute deviation."""
 _MEDIAN_STRIDE = 4
 """A row's median is only a first guess, so it takes one pixel in this many. Chosen, for speed."""
@@ -70,7 +70,7 @@ def _remove_row_offsets(data: NDArray[np.float32], noise: float) -> None:
     np.clip(changes, -_ROW_CLIP_SIGMAS * noise, _ROW_CLIP_SIGMAS * noise, out=changes)
     levels = changes.reshape(len(data), _ROW_BINS, bin_px).mean(axis=2)
     offsets += np.average(levels, axis=1, weights=_unlit_bins(levels, noise / math.sqrt(bin_px)))
-    scatter = _MAD_TO_SIGMA * float(np.median(np.abs(offsets)))
+    scatter = MAD_TO_SIGMA * float(np.median(np.abs(offsets)))
     for row in np.flatnonzero(
         (offsets > _BRIGHT_ROW_SIGMAS * scatter)
         & (offsets == ndimage.maximum_filter1d(offsets, _BRIGHT_ROW_WINDOW_PX))
