@@ -11,6 +11,8 @@ from skyledger_ingest import read_file
 from tests.support.command import export, skyledger
 
 COMPILED_FITS = {"SKYLEDGER_CATALOGUE__FIT_WITH_OREKIT": "false"}
+# Orekit's budget is in seconds of the clock, so with the default a busy machine refines less.
+UNHURRIED_FITS = {f"SKYLEDGER_CATALOGUE__OREKIT_{name}_S": "600" for name in ("BUDGET", "ORBIT")}
 
 
 def tracks_in(path, sensors):

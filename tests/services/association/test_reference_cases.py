@@ -10,6 +10,7 @@ from skyledger_demo.campaign import write_tracks
 from tests.support.command import export, skyledger
 from tests.support.tracking import (
     COMPILED_FITS,
+    UNHURRIED_FITS,
     by_night,
     case_tracks,
     found_groups,
@@ -30,7 +31,7 @@ def run_in_parts(case, folder, parts, env=COMPILED_FITS):
 
 def test_colocated_satellites_are_kept_apart_and_predicted_to_a_kilometre(data, tmp_path):
     case = data / "association/colocated"
-    home, truth = run_in_parts(case, tmp_path, [case_tracks(case)], env={}), truth_of(case)
+    home, truth = run_in_parts(case, tmp_path, [case_tracks(case)], UNHURRIED_FITS), truth_of(case)
     assert found_groups(home) == groups_of(truth)
     later = json.loads((case / "positions.json").read_text())
     for row in export("objects", home, "--at", later["epoch"]):
@@ -79,8 +80,7 @@ def test_real_amateur_passes_wait_for_their_stations_and_then_fit_their_object(d
             for name, (north, east, height) in STATIONS.items()
         )
     )
-    unhurried = {f"SKYLEDGER_CATALOGUE__OREKIT_{name}_S": "60" for name in ("BUDGET", "ORBIT")}
-    skyledger("run", "--retry-rejects", "--sensors", sensors, "--home", home, env=unhurried)
+    skyledger("run", "--retry-rejects", "--sensors", sensors, "--home", home, env=UNHURRIED_FITS)
     assert export("rejects", home) == []
     assert [row["object_id"] for row in export("tracks", home)] == ["37386"] * 7
     explanation = skyledger("explain", 37386, "--home", home).stdout

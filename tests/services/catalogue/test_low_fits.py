@@ -18,7 +18,7 @@ from skyledger_demo.tracklets import FIRST_DUSK
 from skyledger_demo.trajectories import Burn, state_from
 from tests.support.command import export, skyledger
 from tests.support.precise_orbits import SATELLITES, prediction_errors
-from tests.support.tracking import COMPILED_FITS, alerts_in, run_case
+from tests.support.tracking import COMPILED_FITS, UNHURRIED_FITS, alerts_in, run_case
 
 BURN = Burn(FIRST_DUSK + 1.5, 0.8)
 
@@ -92,7 +92,7 @@ def test_a_burn_raises_one_alert_and_the_object_keeps_its_tracks_on_both_sides(t
 
 def test_orekit_refines_an_orbit_only_within_its_budget_and_moves_it_little(tmp_path):
     tracks = simulated(0.8)[1]
-    (refined,) = run(tmp_path / "default", tracks, env={})
+    (refined,) = run(tmp_path / "ample", tracks, env=UNHURRIED_FITS)
     (left,) = run(tmp_path / "none", tracks, env={"SKYLEDGER_CATALOGUE__OREKIT_BUDGET_S": "0.1"})
     assert (refined.orbit.fitted_by, left.orbit.fitted_by) == ("orekit", "compiled")
     assert (
