@@ -5,27 +5,19 @@ empty sky has a mean of 0 and a standard deviation of 1.
 """
 
 import math
-from typing import TypeAlias
 
 import numpy as np
 import sep
-from numpy.typing import NDArray
-from scipy import ndimage
 
 from skyledger.astro.arrays import Flags, compiled
 
 from .colour_mosaic import levelled
+from .filters import DEFAULT_PSF_SIGMA_PX, Image, box_mean, gaussian_filter
 from .row_offsets import remove_row_and_column_offsets
-
-Image: TypeAlias = NDArray[np.float32]
 
 PIXEL_CLIP_SIGMAS = 3.0
 """The most that one pixel may add to a sum along a line, so that an unmasked star raises no line.
 It is the customary 3-sigma clip, which touches 0.3 % of the noise."""
-DEFAULT_PSF_SIGMA_PX = 1.2
-"""The PSF width that is assumed until the stars are measured. Chosen: a FWHM of 2.8 pixels."""
-FILTER_RADIUS_WIDTHS = 3
-"""Where a Gaussian filter is cut off. It keeps 99.7 % of its weight on each axis."""
 
 _MIN_VALID_PIXELS = 100
 """Fewer cannot give a background. Chosen: 100 pixels give the noise to 7 %."""
@@ -131,19 +123,12 @@ def subtract_local_mean(normalised: Image, empty: Flags, psf_sigma_px: float) ->
 
     A bias too small to see in one pixel would add up to a false detection along a long line.
     """
-    box_px = 2 * round(_LOCAL_MEAN_RADIUS_WIDTHS * psf_sigma_px) + 1
-    weights = empty.astype(np.float32)
-    sums = ndimage.uniform_filter(
-        np.clip(normalised, -PIXEL_CLIP_SIGMAS, PIXEL_CLIP_SIGMAS) * weights, box_px
-    )
-    return np.asarray(
-        normalised - sums / np.maximum(ndimage.uniform_filter(weights, box_px), _MIN_EMPTY_FRACTION)
-    )
+    radius_px, weights = round(_LOCAL_MEAN_RADIUS_WIDTHS * psf_sigma_px), empty.astype(np.float32)
+    sums = box_mean(np.clip(normalised, -PIXEL_CLIP_SIGMAS, PIXEL_CLIP_SIGMAS) * weights, radius_px)
+    return normalised - sums / np.maximum(box_mean(weights, radius_px), _MIN_EMPTY_FRACTION)
 
 
 def point_filter(normalised: Image, psf_sigma_px: float) -> Image:
     """Apply the matched filter for a point source, scaled so that white noise keeps unit sigma."""
-    return np.asarray(
-        ndimage.gaussian_filter(normalised, psf_sigma_px, truncate=FILTER_RADIUS_WIDTHS)
-        * np.float32(2 * math.sqrt(math.pi) * psf_sigma_px)
-    )
+    gain = np.float32(2 * math.sqrt(math.pi) * psf_sigma_px)
+    return gaussian_filter(normalised, psf_sigma_px) * gain

@@ -11,7 +11,7 @@ import numpy as np
 from skyledger.astro.arrays import Flags, Floats, compiled
 from skyledger.imaging import psf, sensitivity
 
-from .background import Image
+from .filters import Image
 
 _FIT_MARGIN_WIDTHS = 5
 """The fit uses the pixels this near to the segment. The PSF is 4e-6 of its peak there."""

@@ -10,7 +10,7 @@ from skyledger.imaging import psf
 
 from ..settings import OpticalSettings
 from . import centroids, lines
-from .background import Image
+from .filters import Image
 from .star_field import StarField
 from .streaks.search import streaks_from_candidates
 

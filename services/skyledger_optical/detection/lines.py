@@ -14,7 +14,8 @@ from scipy import ndimage
 from skyledger.astro.arrays import Floats, compiled
 from skyledger.imaging.psf import dynamic_psf
 
-from .background import FILTER_RADIUS_WIDTHS, PIXEL_CLIP_SIGMAS, Image
+from .background import PIXEL_CLIP_SIGMAS
+from .filters import FILTER_RADIUS_WIDTHS, Image, gaussian_filter
 from .row_offsets import MAD_TO_SIGMA
 from .star_field import StarField
 
@@ -120,13 +121,8 @@ def by_radon(field: StarField, min_snr: float) -> Floats:
     image = masked_image(field)
 
     def search_two_quadrants(steep: bool) -> Floats:
-        columns = np.ascontiguousarray(image if steep else image.T)
-        columns = ndimage.gaussian_filter1d(
-            columns,
-            _RADON_SMOOTHING_WIDTHS * field.psf_sigma_px,
-            axis=1,
-            truncate=FILTER_RADIUS_WIDTHS,
-        )
+        sigma_px = _RADON_SMOOTHING_WIDTHS * field.psf_sigma_px
+        columns = gaussian_filter(image if steep else image.T, sigma_px, rows_only=True)
         rising, falling = (
             _radon_quadrant(np.ascontiguousarray(one), _RADON_SNR_FRACTION * min_snr)
             for one in (columns, columns[:, ::-1])

@@ -8,6 +8,8 @@ from scipy import ndimage
 
 from skyledger.astro.arrays import Flags, Floats
 
+from .filters import DEFAULT_PSF_SIGMA_PX
+
 MAD_TO_SIGMA = 1.4826
 """A Gaussian's standard deviation over its median absolute deviation."""
 _MEDIAN_STRIDE = 4
@@ -26,8 +28,6 @@ _MAX_LIT_FRACTION = 0.7
 _LIT_SNR = 5.0
 """It must stand out from the rest of its row by this. Chosen: noise does so in about one row of ten
 thousand."""
-_LIT_WIDTH_PX = 1.2
-"""The width of the cross-section that is sought. Chosen, as that of the default PSF."""
 _BRIGHT_ROW_SIGMAS = 6
 """A row this far above the scatter of the row offsets may hold a streak. Chosen: Gaussian noise
 puts one row in a thousand million there."""
@@ -88,13 +88,15 @@ def _unlit_bins(levels: NDArray[np.float32], noise: float) -> Flags:
     A row's offset is the same all along it. So a run of bins that stands out from the others is
     light, and must not count towards the offset.
     """
-    smoothed = ndimage.gaussian_filter1d(levels, _LIT_WIDTH_PX, axis=0)
+    smoothed = ndimage.gaussian_filter1d(levels, DEFAULT_PSF_SIGMA_PX, axis=0)
     totals = np.pad(np.cumsum(smoothed - smoothed.mean(axis=1, keepdims=True), 1), ((0, 0), (1, 0)))
     starts, ends = np.triu_indices(_ROW_BINS + 1, 1)
     starts, ends = (one[ends - starts <= _MAX_LIT_FRACTION * _ROW_BINS] for one in (starts, ends))
     variances = (ends - starts) * (1 - (ends - starts) / _ROW_BINS) / (2 * math.sqrt(math.pi))
     snrs = (
-        (totals[:, ends] - totals[:, starts]) / np.sqrt(variances / _LIT_WIDTH_PX) / (noise + _TINY)
+        (totals[:, ends] - totals[:, starts])
+        / np.sqrt(variances / DEFAULT_PSF_SIGMA_PX)
+        / (noise + _TINY)
     )
     best, unlit = snrs.max(axis=1), np.ones(levels.shape, bool)
     is_peak = best == ndimage.maximum_filter1d(best, _BRIGHT_ROW_WINDOW_PX)

@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from skyledger.astro.arrays import Flags, Floats
 
-from .background import Image
+from .filters import Image
 
 SEGMENT_LENGTH_PER_SIGMA = math.sqrt(12)
 """The length of a uniform segment over its standard deviation."""
@@ -119,6 +119,7 @@ def extract_sources(filtered: Image) -> tuple[Any, Any]:
         minarea=1,
         filter_kernel=None,
         deblend_cont=1.0,  # No deblending, so that a streak stays one source.
+        deblend_nthresh=1,  # Its trials would still be run, and take most of the time.
         clean=False,
         segmentation_map=True,
     )
@@ -160,8 +161,9 @@ def is_on_a_ridge(filtered: Image, sources: Any, psf_sigma_px: float) -> Flags:
     )
     positions = (sources["xpeak"] + 1j * sources["ypeak"])[:, None, None] + offsets
     peaks = filtered[sources["ypeak"], sources["xpeak"]]
-    values = ndimage.map_coordinates(filtered, [positions.imag, positions.real], order=0)
-    sides = np.median(values, axis=2).reshape(-1, 2, _RIDGE_DIRECTIONS // 2)
+    values = np.sort(ndimage.map_coordinates(filtered, [positions.imag, positions.real], order=0))
+    medians = (values[..., 1] + values[..., 2]) / 2  # of the four radii
+    sides = medians.reshape(-1, 2, _RIDGE_DIRECTIONS // 2)
     ridge = (sides.mean(axis=1) > _RIDGE_MIN_MEAN * peaks[:, None]) & (
         sides.max(axis=1) < _RIDGE_MAX_SIDE * peaks[:, None]
     )

@@ -14,7 +14,8 @@ from scipy import ndimage
 from skyledger.astro.arrays import Floats
 
 from . import centroids
-from .background import Image, point_filter
+from .background import point_filter
+from .filters import Image, dilated
 from .star_field import StarField
 
 _FRAME_CLIP_SNR = 7.0
@@ -95,9 +96,9 @@ class Stack:
         snrs = np.array([point_filter(one, psf_sigma_px) for one in normalised])
         # What shows in most frames is a star. It twinkles, so it is masked and not just subtracted.
         median = np.partition(snrs, (len(snrs) - 1) // 2, axis=0)[(len(snrs) - 1) // 2]
-        stars = ndimage.maximum_filter(
+        stars = dilated(
             median > _STAR_MEDIAN_SNR + _STAR_MEDIAN_ALLOWANCE / len(snrs) ** 0.5,
-            2 * round(_STAR_MARGIN_WIDTHS * psf_sigma_px) + 1,
+            round(_STAR_MARGIN_WIDTHS * psf_sigma_px),
         )
         snrs = np.clip(snrs, -_FRAME_CLIP_SNR, _FRAME_CLIP_SNR) * ~stars
         for one, shift in zip(snrs, shifts, strict=True):

@@ -15,7 +15,7 @@ from scipy import ndimage
 from skyledger.astro.arrays import Floats, Indices, compiled
 
 from ..settings import OpticalSettings
-from .background import Image
+from .filters import Image
 from .frames import find_streaks
 from .stack import LinearMotion, Stack
 from .star_field import StarField

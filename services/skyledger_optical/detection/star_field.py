@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import sep
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from skyledger.astro.arrays import Flags
 
-from .background import DEFAULT_PSF_SIGMA_PX, Image, normalise, point_filter, subtract_local_mean
+from .background import normalise, point_filter, subtract_local_mean
+from .filters import DEFAULT_PSF_SIGMA_PX, Image, dilated
 from .sources import (
     SEGMENT_LENGTH_PER_SIGMA,
     StarTrails,
@@ -119,8 +119,7 @@ class StarField:
         is_star &= sources["b"] < _MAX_STAR_WIDTHS * psf_sigma_px
 
         # Mask them, with a margin of one PSF width, and mask the halos of the largest.
-        star_mask = np.append(False, is_star)[segmentation]
-        star_mask = ndimage.maximum_filter(star_mask, 2 * round(psf_sigma_px) + 1)
+        star_mask = dilated(np.append(False, is_star).take(segmentation), round(psf_sigma_px))
         large = sources[
             is_star
             & (sources["npix"] > _HALO_MIN_AREA_PX)
@@ -132,8 +131,8 @@ class StarField:
 
         # A bright star's own mask spares the end of a streak that has merged with its source.
         is_bright = is_star & (sources["peak"] > _BRIGHT_STAR_SNR)
-        cores = np.append(False, is_bright)[segmentation] & (filtered > _BRIGHT_STAR_SNR)
-        bright_stars = ndimage.maximum_filter(cores, 2 * round(2 * psf_sigma_px) + 1)
+        cores = np.append(False, is_bright).take(segmentation) & (filtered > _BRIGHT_STAR_SNR)
+        bright_stars = dilated(cores, round(2 * psf_sigma_px))
         if not trails:
             bright = sources[is_bright]
             radii_px = np.sqrt(bright["npix"] / math.pi) + psf_sigma_px

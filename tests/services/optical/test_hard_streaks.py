@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from skyledger.imaging import psf
+from skyledger_optical.detection import filters
 from skyledger_optical.detection.frames import find_in_frame
 from skyledger_optical.detection.series import centre_px, find_in_series
 from skyledger_optical.detection.star_field import StarField
@@ -127,3 +129,27 @@ def test_stacking_reaches_the_matched_filter_on_an_object_that_smears():
     (found,) = find_in_series(fields, np.arange(10.0), [[]] * 10, settings, exposure_s=1)
     assert found[4].snr * 10**0.5 == pytest.approx(11, abs=2)
     assert np.linalg.norm(centre_px(found[4]) - (25, 35) - 4.5 * step) < 2
+
+
+def test_a_distant_pair_of_stars_on_its_line_does_not_lengthen_a_faint_streak():
+    ends = at(0, 0.55)
+    pixels = add_streak(EMPTY_SKY, ends, 20)
+    for position in at(0.95, 0.965, 0.98):
+        pixels = add_star(pixels, position, 12)
+    (found,) = find_in_frame(pixels)[0]
+    assert end_error_px(found, ends) < 15
+
+
+def test_a_band_of_corrupt_rows_is_no_streak():
+    """Its mean cross-section is Gaussian, as that of the band in `bright-row.fits` can be."""
+    pixels, profile = EMPTY_SKY.copy(), 150 * np.exp(-(np.arange(-4, 5) ** 2) / 2 / 1.2**2)
+    pixels[200:209] += profile[:, None] * np.random.default_rng(1).random((9, 420))
+    assert find_in_frame(pixels)[0] == []
+
+
+def test_the_frame_filters_agree_with_scipy():
+    image = EMPTY_SKY[:90, :130].astype(np.float32)
+    expected = ndimage.gaussian_filter(image, 1.7, truncate=3)
+    assert filters.gaussian_filter(image, 1.7) == pytest.approx(expected, abs=1e-5)
+    assert filters.box_mean(image, 19) == pytest.approx(ndimage.uniform_filter(image, 39), abs=1e-5)
+    assert (filters.dilated(image > 2.5, 2) == ndimage.maximum_filter(image > 2.5, 5)).all()

@@ -79,6 +79,9 @@ _FLARE_AXIS_RATIO = 3
 _BLOOM_PARALLEL_SINE = 0.02
 """A line from such a star that is this near a row or column is a bloom. Chosen: 1.1°."""
 
+_ALIGNED_DRIFT_WIDTHS = 2
+"""A line stays in one row or column if its ends differ by less than this across it. Chosen: the
+axis of a ragged band of bad rows is fitted no better than the band is wide."""
 _PROFILE_RADIUS_WIDTHS = 5
 """The cross-section of a line along a row is taken this far to each side. Chosen: it includes some
 sky on each side."""
@@ -88,6 +91,9 @@ widths below the PSF."""
 _ALIGNED_MAX_WIDTH_RATIO = 1.5
 """It must also be narrower than this multiple. Chosen: it is about three such steps above the
 PSF."""
+_RAGGED_SIGMAS, _RAGGED_FRACTION = 3, 0.25
+"""It is a row of corrupt values if the median step from pixel to pixel is over this many sigmas,
+plus this fraction of its amplitude. Chosen: noise gives one sigma, and random values 0.6."""
 _BLOOM_LENGTH_FRACTION = 1 / 6
 """A bloom spills both ways, so its star is within this fraction of its length from its middle.
 Chosen, as the middle third."""
@@ -126,7 +132,10 @@ def is_artefact(field: StarField, streak: Streak) -> bool:
     at_border = offset_fraction > _BORDER_OFFSET_FRACTION
     if abs(axes[0, sideways]) < _BORDER_PARALLEL_SINE * at_border:
         return True
-    if abs(axes[0, sideways]) < 1 / streak.length_px and not _has_psf_cross_section(field, streak):
+    drift_px = abs(axes[0, sideways]) * streak.length_px
+    if drift_px < _ALIGNED_DRIFT_WIDTHS * streak.width_px and not _has_psf_cross_section(
+        field, streak
+    ):
         return True
 
     # It points at a bright star, and either fades away from it or follows a row or column.
@@ -195,8 +204,16 @@ def _has_psf_cross_section(field: StarField, streak: Streak) -> bool:
     return (
         as_wide_as_stars
         and not _is_bloom(field, streak)
+        and not _is_ragged(field, streak)
         and is_gaussian_profile(profile, streak.length_px**-0.5)
     )
+
+
+def _is_ragged(field: StarField, streak: Streak) -> bool:
+    """Return whether the pixels along a line differ more sharply than optics allow."""
+    points_px = np.linspace(*streak.ends_px, round(streak.length_px) + 1).T
+    steps = np.diff(ndimage.map_coordinates(field.normalised, points_px[::-1], order=0))
+    return bool(np.median(np.abs(steps)) > _RAGGED_SIGMAS + _RAGGED_FRACTION * streak.amplitude)
 
 
 def _is_bloom(field: StarField, streak: Streak) -> bool:

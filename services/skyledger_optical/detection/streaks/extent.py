@@ -16,20 +16,20 @@ from ..centroids import axes_at
 from ..star_field import StarField
 from .following import fit_cross_section
 from .light_curve import LightCurve
-from .model import MIN_LENGTH_WIDTHS, Streak
+from .model import FAINT_AMPLITUDE_SIGMAS, MIN_LENGTH_WIDTHS, Streak
 from .significance import local_snr
 
 _MAX_ROUNDS = 5
 """The most rounds of gathering pieces and fitting the axis again. Chosen: each reaches over several
 more dashes."""
 _REACH_LENGTHS, _REACH_WIDTHS = 3, 60
-"""Each round looks this many lengths beyond each end, plus this many widths, which is also the
-longest gap. Both were chosen: a line is seldom shared with an unrelated streak so near."""
+"""Each round looks this many lengths beyond each end, plus this many widths, which is a long
+gap. Both were chosen: a line is seldom shared with an unrelated streak so near."""
 _LIT_SNR = 5.0
 """A step is lit at this SNR. It is Veuillez and Montel's threshold, and suits one known line."""
-_FAINT_LEVEL_SIGMAS = 1.0
-"""A fainter step may be an error of the background, so it is also tested against the sky beside it.
-Chosen, far above such errors."""
+_STAR_LEVEL_RATIO = 3
+"""A short piece beyond that gap is a pair of stars if it is this much brighter than the seed's own
+pieces. Chosen: it is over a magnitude."""
 _MIN_GAP_WIDTHS = 4
 """A shorter gap does not part two pieces. Chosen: the light of both ends fills it."""
 _SAME_END_WIDTHS = 12
@@ -151,7 +151,7 @@ def _pieces(
         is_own = own.start <= (lit.start + lit.stop) / 2 <= own.stop
         if (
             not is_own
-            and level < _FAINT_LEVEL_SIGMAS
+            and level < FAINT_AMPLITUDE_SIGMAS
             and local_snr(field, usable, _part(streak, curve, lit)) < _LIT_SNR
         ):
             continue
@@ -178,13 +178,28 @@ def _pieces(
         return is_smooth and local_snr(field, usable, part) > _LIT_SNR
 
     pieces = list(filter(is_line, runs))
-    return pieces if any(map(overlaps, pieces)) else []
+    if not (own_pieces := list(filter(overlaps, pieces))):
+        return []
+    limit = _STAR_LEVEL_RATIO * max(curve.mean(one)[0] for one in own_pieces)
+    return [
+        one
+        for one in pieces
+        if curve.mean(one)[0] < limit or not _is_short_and_alone(one, pieces, streak.width_px)
+    ]
+
+
+def _is_short_and_alone(piece: slice, pieces: Sequence[slice], width_px: float) -> bool:
+    gaps_px = (
+        max(piece.start - one.stop, one.start - piece.stop) for one in pieces if one != piece
+    )
+    is_short = piece.stop - piece.start < _ROW_OF_STARS_WIDTHS * width_px
+    return is_short and all(gap_px > _REACH_WIDTHS * width_px for gap_px in gaps_px)
 
 
 def _parted_steps(curve: LightCurve, own: slice) -> Iterator[slice]:
     """A faint step is cut at the streak's ends, so that what lies beyond is judged by itself."""
     for step in curve.steps:
-        is_faint = curve.mean(step)[0] < _FAINT_LEVEL_SIGMAS
+        is_faint = curve.mean(step)[0] < FAINT_AMPLITUDE_SIGMAS
         cuts = [one for one in (own.start, own.stop) if is_faint and step.start < one < step.stop]
         yield from (slice(*pair) for pair in pairwise([step.start, *cuts, step.stop]))
 

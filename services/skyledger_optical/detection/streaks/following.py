@@ -13,7 +13,7 @@ from skyledger.astro.arrays import Flags, Floats, compiled
 
 from ..centroids import axes_at
 from ..star_field import StarField
-from .model import TINY_WEIGHT, Streak, clipped_values, lengthwise_profile
+from .model import FAINT_AMPLITUDE_SIGMAS, TINY_WEIGHT, Streak, clipped_values, lengthwise_profile
 from .significance import quick_snr
 
 _MAX_ROUNDS = 7
@@ -33,6 +33,8 @@ _MIN_FIT_PIXELS = 30
 the slope, the amplitude, the width and the sky level."""
 _AXIS_ITERATIONS = 5
 """The Gauss-Newton steps on the axis. Chosen: each moves an end by one width at most."""
+_AXIS_RADIUS_WIDTHS = 3.5
+"""Those steps leave out the pixels beyond this, where a Gaussian is at 0.2 % of its peak."""
 _DAMPING = 1e-6
 """Added to the normal matrix so that it can always be solved. It is far below its real values."""
 _BINS_PER_PX = 4
@@ -75,7 +77,18 @@ def follow(field: StarField, usable: Flags, streak: Streak) -> Streak | None:
             < _CONVERGED_LENGTH_FRACTION * fitted.length_px
         ):
             break
-    return fit_cross_section(field, usable, streak)
+    return fit_cross_section(field, usable, _trimmed(field, usable, streak))
+
+
+def _trimmed(field: StarField, usable: Flags, streak: Streak) -> Streak:
+    """Return the brighter part of a faint streak, if that part alone has the greater SNR.
+
+    A candidate that is twice too long has half the amplitude, at which noise sustains its length.
+    """
+    if streak.amplitude > FAINT_AMPLITUDE_SIGMAS:
+        return streak
+    part = extend(field, usable, replace(streak, amplitude=2 * streak.amplitude))
+    return max(streak, part, key=lambda one: quick_snr(field, usable, one))
 
 
 def fit_cross_section(field: StarField, usable: Flags, streak: Streak) -> Streak | None:
@@ -132,6 +145,8 @@ def _fit_axis(
         light, weight, right, normal = 0.0, TINY_WEIGHT, np.zeros(2), np.zeros(3)
         for k in range(len(values)):
             across = (across_px[k] - offset_px - slope * along_px[k]) / width_px
+            if abs(across) > _AXIS_RADIUS_WIDTHS:
+                continue
             shape = math.exp(-(across**2) / 2)
             light, weight = light + shape * values[k], weight + shape**2
             by_offset = shape * across / width_px

@@ -15,6 +15,9 @@ TINY_WEIGHT = 1e-9
 MIN_LENGTH_WIDTHS = 8
 """A shorter streak cannot be told from a pair of stars or a galaxy. Chosen: its axis ratio is then
 under 2.5, as a star's may be."""
+FAINT_AMPLITUDE_SIGMAS = 1.0
+"""Noise or an error of the background may pass for a part of a fainter streak. Chosen, far above
+such errors."""
 _CLIP_AMPLITUDES = 2
 """A pixel is clipped at this multiple of the streak's amplitude, plus the next. Chosen: the streak
 itself may then brighten by 0.75 magnitudes before it is clipped."""

@@ -99,7 +99,7 @@ def _accepted(
 ) -> Detection | None:
     """Measure an extent if it is long enough, and either it or its seed is strong enough."""
     (seed, seed_snr), streak = seed_and_snr, extent.streak
-    snr = seed_snr if streak is seed else max(local_snr(field, usable, streak), min_snr)
+    snr = seed_snr if streak is seed else local_snr(field, usable, streak)
     strength = max(snr / threshold_factor(field, streak), seed_snr / threshold_factor(field, seed))
     if (
         extent.is_row_of_stars
@@ -112,7 +112,8 @@ def _accepted(
     unmasked = field.valid & ~field.bright_stars & (usable | ~field.star_free)
     if streak is seed:
         extent = replace(extent, streak=extend(field, unmasked, seed))
-    found = measure(field, unmasked, extent, snr, method)
+    # Dark gaps lower the SNR of a whole streak, which was then found by that of its seed.
+    found = measure(field, unmasked, extent, snr if snr >= min_snr else seed_snr, method)
     is_long = math.dist(found.start_px, found.end_px) > MIN_LENGTH_WIDTHS * found.width_px
     return found if is_long else None
 
