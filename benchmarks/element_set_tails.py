@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
-from skyledger.astro.time import JULIAN_DATE_OF_1970, to_days
+from skyledger.astro.time import to_days
 from skyledger.estimation import element_set_tails as tails
 from skyledger.estimation.element_set_errors import ElementSetErrors
+from skyledger.estimation.element_set_history import offsets_between
 from skyledger.estimation.evidence import log_evidences_alone
 from skyledger.events import ElementsReceived
 from skyledger.propagation.sgp4_model import satellite_of
@@ -34,28 +35,10 @@ def offsets_of(earlier, later):
     """The later set's offsets from the earlier in metres, and the arguments of the error model."""
     one, other, days = satellite_of(earlier), satellite_of(later), to_days(later.epoch)
     age_days = days - to_days(earlier.epoch)
-    if age_days < 0.2 or any(each.sgp4(JULIAN_DATE_OF_1970, days)[0] for each in (one, other)):
+    if age_days < 0.2 or not (offsets := offsets_between(one, other, days)):
         return None
-    longitude, other_longitude = (each.mm + each.om + each.Om for each in (one, other))
-    plane, other_plane = (2 * np.tan(each.im / 2) * np.exp(1j * each.Om) for each in (one, other))
-    plane_change = (other_plane - plane) * np.exp(-1j * one.Om) * math.cos(one.im / 2) ** 2
-    along = math.remainder(other_longitude - longitude, math.tau) - plane_change.imag * math.tan(
-        one.im / 2
-    )
-    eccentricity = other.em * np.exp(
-        1j * (other.om + other.Om - one.Om - plane_change.imag * math.tan(one.im / 2))
-    )
-    eccentricity -= one.em * np.exp(1j * one.om)
-    offsets = (
-        along,
-        other.am / one.am - 1,
-        eccentricity.real,
-        eccentricity.imag,
-        plane_change.real,
-        plane_change.imag,
-    )
     return (
-        *(np.array(offsets) * one.am * one.radiusearthkm * 1e3),
+        *offsets,
         earlier.mean_motion_rev_day,
         earlier.eccentricity,
         earlier.mean_motion_dot_rev_day2,

@@ -21,6 +21,7 @@ from skyledger.catalogue.catalogue import Catalogue
 from skyledger.catalogue.meetings import closest_times
 from skyledger.catalogue.prediction import forecast_covariance_root, predict_state
 from skyledger.catalogue.sky_index import propagate as propagate_element_sets
+from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.gating import chi2_limit
 from skyledger.estimation.tle_fit import matching_element_set
 from skyledger.events import FittedOrbit
@@ -255,13 +256,21 @@ def find_clouds(objects: Sequence[NewObject], settings: AssociationSettings) -> 
             yield Cloud(origin, velocities)
 
 
+def _wide_predictions(catalogue: Catalogue, name: str, days: float) -> list[tuple[Floats, Floats]]:
+    """The errors are the assumed ones, since a quiet history says nothing of a break-up."""
+    priors = filter(
+        None, (element_set_prior(one, days) for one in catalogue.element_sets(name, days))
+    )
+    return [(state[:6], root[:6] @ root[:6].T) for state, root in (one.state() for one in priors)]
+
+
 def parent_of(origin: Origin, catalogue: Catalogue, sigmas: float) -> tuple[str, Floats] | None:
     """The id and velocity of the catalogued object that was at the origin, if one clearly was."""
     days, index = origin.days, catalogue.sky(origin.days)
     states = propagate_element_sets(index.satellites(np.arange(len(index.rows))), np.array([days]))
     near = np.linalg.norm(states[:, 0, :3] - origin.state[:3], axis=1) < _PARENT_REACH_M
     predicted = {
-        name: predict_state(None, catalogue.element_sets(name, days), (), days)
+        name: predict_state(None, _wide_predictions(catalogue, name, days), (), days)
         for name in set(index.table.object_ids[index.rows[near]])
     }
     seen_before = (

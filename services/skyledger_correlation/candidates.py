@@ -13,10 +13,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skyledger.astro.arrays import Floats, Indices
-from skyledger.catalogue.element_table import ECCENTRICITY, EPOCH, MOTION, MOTION_DOT
+from skyledger.catalogue.element_table import EPOCH
 from skyledger.catalogue.sky_index import SkyIndex
-from skyledger.estimation.element_set_errors import ElementSetErrors
-from skyledger.estimation.element_set_tails import OFFSET_COUNT, ErrorModel
+from skyledger.estimation.element_set_tails import OFFSET_COUNT
 from skyledger.estimation.evidence import log_evidences_alone
 from skyledger.estimation.gating import chi2_limit
 from skyledger.estimation.measurements import TrackMeasurements
@@ -123,8 +122,7 @@ def find_candidates(
     ellipses, counts, arcs = found
     rows, table = index.rows[ellipses], index.table
     elements = table.rows[rows]
-    errors = ElementSetErrors.of_elements(*elements.T[[MOTION, ECCENTRICITY, MOTION_DOT]])
-    model = ErrorModel.of(errors, arcs.days - elements[:, EPOCH], arcs.node_rate_ratios)
+    model = table.error_model(rows, arcs.days, arcs.node_rate_ratios)
     basis, along_m = model.basis(), np.abs(arcs.along_m)
     weights = index.weights[ellipses] * counts
     log_weights = np.log(weights / len(observation.readings))

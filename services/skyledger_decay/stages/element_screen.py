@@ -7,10 +7,12 @@ the next flush, and "history" holds the latest `ElementsScreened` event for each
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
+from skyledger.estimation.element_set_history import SETS_BEHIND, learn_scales
 from skyledger.events import (
     ElementSet,
     ElementsReceived,
     ElementsScreened,
+    ErrorScales,
     Event,
     ManoeuvreAlert,
     topics,
@@ -25,7 +27,7 @@ _UNDATED = datetime.min.replace(tzinfo=UTC)
 
 
 class ElementScreenStage(Stage):
-    """Screens each object's element sets for outliers and manoeuvres.
+    """Screens each object's element sets for outliers and manoeuvres, and learns their errors.
 
     Element sets may arrive in any order. A late one can change the verdicts on its neighbours, and
     each of those is then published again with a higher revision.
@@ -70,6 +72,7 @@ class ElementScreenStage(Stage):
         Only the part of the history that the arrivals can affect is read, however long the rest.
         """
         behind, ahead = context_sets(self._settings)
+        behind = max(behind, SETS_BEHIND)
         earliest = min(event.element_set.epoch for event in arrivals)
         stored = history.read_from(key, time_item(earliest), behind + ahead) if history else []
         before = {event.element_set.epoch: event for event in stored}
@@ -82,12 +85,15 @@ class ElementScreenStage(Stage):
         verdicts = screen([event.element_set for event in ordered], self._settings)
         # Where the history goes further back, the first element sets read serve only as context.
         context = behind if sum(epoch < earliest for epoch in before) == behind + ahead else 0
-        for event, (outlier, manoeuvre) in zip(ordered[context:], verdicts[context:], strict=True):
+        scales = _error_scales(ordered, earliest)
+        for k, (outlier, manoeuvre) in enumerate(verdicts[context:], context):
+            event = ordered[k]
             old = before.get(event.element_set.epoch)
             if (
                 old is not None
                 and old is event
-                and (old.outlier, old.manoeuvre) == (outlier, manoeuvre)
+                and (old.outlier, old.manoeuvre, old.error_scales)
+                == (outlier, manoeuvre, scales[k])
             ):
                 continue
             new = ElementsScreened(
@@ -97,6 +103,7 @@ class ElementScreenStage(Stage):
                 source=event.source,
                 outlier=outlier,
                 manoeuvre=manoeuvre,
+                error_scales=scales[k],
             )
             yield new
             previous = old.manoeuvre if old else None
@@ -108,6 +115,18 @@ class ElementScreenStage(Stage):
                     action=action,
                     manoeuvre=subject,
                 )
+
+
+def _error_scales(
+    ordered: Sequence[ElementsReceived | ElementsScreened], earliest: datetime
+) -> list[ErrorScales | None]:
+    """Return each element set's scales. Those before the earliest arrival keep theirs."""
+    kept = [
+        event.error_scales
+        for event in ordered
+        if isinstance(event, ElementsScreened) and event.element_set.epoch < earliest
+    ]
+    return kept + learn_scales([event.element_set for event in ordered], len(kept))
 
 
 def _supersedes(one: ElementSet, other: ElementSet) -> bool:

@@ -97,3 +97,11 @@ def eccentric_anomaly(mean_anomaly: float, e: float) -> float:
         if abs(step) < _KEPLER_TOLERANCE_RAD:
             break
     return anomaly
+
+
+@compiled
+def kepler_state(state: Floats, seconds: float) -> Floats:
+    """Return a position and velocity after this time, on the ellipse that osculates to them."""
+    orbit = np.array(osculating(state[:3], state[3:6]))
+    orbit[5] += math.sqrt(EARTH_MU_M3_S2 / orbit[0] ** 3) * seconds
+    return cartesian(orbit)

@@ -88,6 +88,12 @@ def teme_to_gcrf(days: float) -> Floats:
     return _teme_to_gcrf(int(days * _INTERVALS_PER_DAY))
 
 
+def teme_rotations(days: Floats) -> Floats:
+    """Return `teme_to_gcrf` at each time."""
+    intervals, own = np.unique((days * _INTERVALS_PER_DAY).astype(int), return_inverse=True)
+    return np.reshape([_teme_to_gcrf(one) for one in intervals.tolist()], (-1, 3, 3))[own]
+
+
 @lru_cache(maxsize=_CACHED_SITES)
 def local_axes(site: Site) -> tuple[Floats, Floats]:
     """Return a site's position in ITRF, in metres, and rows that point east, north and up there."""

@@ -1,7 +1,7 @@
 """The catalogue at a time: where each object is, how well that is known, and what is in a field.
 
-It holds each object's element sets and its fitted orbit. It chooses among them by the time that is
-asked for, so the order in which they arrived does not matter.
+It holds each object's element sets, ephemerides and fitted orbit. It chooses among them by the time
+that is asked for, so the order in which they arrived does not matter.
 """
 
 import math
@@ -11,15 +11,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats
+from skyledger.astro.arrays import Floats, Indices
 from skyledger.astro.time import to_days
+from skyledger.estimation.element_set_covariance import element_set_covariances
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.estimation.tle_fit import matching_element_set
-from skyledger.events import CatalogueObject, ElementSet
+from skyledger.events import CatalogueObject, ElementSet, ElementsScreened, Ephemeris
+from skyledger.propagation.sgp4_model import state_in_gcrf
 
 from .element_table import EPOCH, ElementRow, ElementTable
-from .prediction import Prediction, crosses_manoeuvre, predict_state, time_sigma_s
+from .prediction import Prediction, crosses_manoeuvre, predict_state, tabulated_orbit, time_sigma_s
 from .sky_index import SkyIndex, propagate, slot_middle
+from .tabulated import Span, TabulatedSpan, ephemeris_spans, uncovered
 
 WINDOW_DAYS = 2
 """Element sets are loaded for this many days at a time. Chosen so that a window holds a few of
@@ -30,7 +33,7 @@ _CACHED_ELLIPSES = 1_500_000
 """The sky indices that are kept hold this many objects in all, which is 180 MB. It was chosen to
 keep a day's indices of the public catalogue, or seven hours of 100,000 objects."""
 _MAX_ORBIT_AGE_DAYS = 10.0
-"""`near` uses a fitted orbit no further than this from its epoch. Chosen, since it is integrated
+"""A search uses a fitted orbit no further than this from its epoch. Chosen, since it is integrated
 numerically."""
 _GATE_SIGMAS = 5.0
 """How many sigmas early or late an object in a field may be. A normal error exceeds this less than
@@ -105,23 +108,31 @@ class Catalogue:
     """Element sets and fitted orbits, by object id.
 
     This class holds what it is given. `StoredCatalogue` reads the store in its place, a window of
-    time at once, by overriding the three methods that fetch.
+    time at once, by overriding the methods that fetch. Only the store holds ephemerides.
     """
 
     def __init__(
         self,
-        element_sets: Iterable[ElementSet] = (),
+        element_sets: Iterable[ElementSet | ElementsScreened] = (),
         entries: Iterable[CatalogueObject] = (),
         settings: TrackingSettings = _DEFAULTS,
     ) -> None:
         self.settings = settings
-        self._given = ElementTable.of(ElementRow.of(str(one.norad_id), one) for one in element_sets)
+        self._given = ElementTable.of(
+            ElementRow.of(str(one.norad_id), one)
+            if isinstance(one, ElementSet)
+            else ElementRow.screened(one)
+            for one in element_sets
+        )
         self._entries = {entry.object_id: entry for entry in entries}
         self._windows: dict[int, IndexedTable] = {}
 
     def _fetch_window(self, window: int) -> ElementTable:
-        """Return every element set that may be the best for some time in this window."""
         return self._given
+
+    def ephemerides(self, entry: CatalogueObject, span: Span) -> Sequence[Ephemeris]:
+        """Return the segments of an object's ephemerides that touch a span, newest first."""
+        return ()
 
     def entries(self, object_ids: Iterable[str]) -> Mapping[str, CatalogueObject]:
         """Return the whole entries of these objects, with their fitted orbits."""
@@ -142,7 +153,8 @@ class Catalogue:
         rows = (one.row for one in self.orbits.values())
         return IndexedTable(ElementTable.of(rows), self.settings.pool_days)
 
-    def _window(self, days: float) -> IndexedTable:
+    def window(self, days: float) -> IndexedTable:
+        """Return every element set that may be the best for some time in this one's window."""
         number = window_of(days)
         window = self._windows.pop(number, None) or IndexedTable(
             self._fetch_window(number), self.settings.element_set_reach_days
@@ -156,7 +168,7 @@ class Catalogue:
 
     def sky(self, days: float) -> SkyIndex:
         """Return the index of the element sets that are best for this time."""
-        return self._window(days).sky(days)
+        return self.window(days).sky(days)
 
     def orbit_sky(self, days: float) -> SkyIndex:
         """Return the index of the fitted orbits at this time."""
@@ -167,16 +179,69 @@ class Catalogue:
 
         A second follows it if a manoeuvre at an unknown time lies between the two.
         """
-        window = self._window(days)
+        table, rows = self._best_rows(object_id, days)
+        return [table.element_set(row) for row in rows]
+
+    def _best_rows(self, object_id: str, days: float) -> tuple[ElementTable, Indices]:
+        window = self.window(days)
         own = window.rows_by_object.get(object_id, slice(0))
         rows, weights = window.table.best_for(days, self.settings.element_set_reach_days, own)
-        return [window.table.element_set(rows[k]) for k in np.argsort(-weights, kind="stable")]
+        return window.table, rows[np.argsort(-weights, kind="stable")]
+
+    def _by_element_sets(self, object_id: str, days: float) -> list[tuple[Floats, Floats]]:
+        table, rows = self._best_rows(object_id, days)
+        found = []
+        for row in rows:
+            if (state := state_in_gcrf(table.element_set(row), days)) is not None:
+                model = table.error_model(np.array([row]), days)
+                found.append((state, element_set_covariances(model, state[None])[0]))
+        return [one for one in found if np.isfinite(one[1]).all()]
 
     def state(self, entry: CatalogueObject, days: float) -> tuple[Floats, Floats] | None:
-        """Return an object's GCRF position and velocity with their covariance, or None."""
+        """Return an object's GCRF position and velocity with their covariance, or None.
+
+        An ephemeris is preferred within its span.
+        """
+        for span in self._ephemeris_spans(entry, (days, days)):
+            states = span.tabulation.states_at(times := np.array([days]))
+            return states[0], span.covariances_at(times, states)[0]
         manoeuvres = self.manoeuvre_days(entry) if entry.orbit else ()
-        return predict_state(
-            entry.orbit, self.element_sets(entry.object_id, days), manoeuvres, days
+        by_element_sets = self._by_element_sets(entry.object_id, days)
+        return predict_state(entry.orbit, by_element_sets, manoeuvres, days)
+
+    def _ephemeris_spans(self, entry: CatalogueObject, span: Span) -> list[TabulatedSpan]:
+        if not entry.ephemeris:
+            return []
+        parts = ephemeris_spans(self.ephemerides(entry, span), entry.element_set)
+        return [
+            one._replace(first=max(one.first, span[0]), last=min(one.last, span[1]))
+            for one in parts
+            if one.first <= span[1] and one.last >= span[0]
+        ]
+
+    def tabulated(self, entry: CatalogueObject, span: Span) -> list[TabulatedSpan]:
+        """Return the parts of a span in which an ephemeris or a fitted orbit is the best source.
+
+        The fitted orbit is chosen as `state` would choose it at the middle of the span.
+        """
+        found, middle = self._ephemeris_spans(entry, span), sum(span) / 2
+        if not (orbit := entry.orbit) or not (rest := uncovered(span, (one[:2] for one in found))):
+            return found
+        manoeuvres = self.manoeuvre_days(entry)
+        if (
+            abs(middle - to_days(orbit.state.epoch)) > _MAX_ORBIT_AGE_DAYS
+            or any(crosses_manoeuvre(orbit, manoeuvres, end) for end in span)
+            or not (table := tabulated_orbit(orbit, *span))
+        ):
+            return found
+        parts, times = (
+            [TabulatedSpan(*one, table, "fitted-orbit") for one in rest],
+            np.array([middle]),
+        )
+        variance = np.trace(parts[0].covariances_at(times, table.states_at(times))[0, :3, :3])
+        rivals = self._by_element_sets(entry.object_id, middle)[:1]
+        return (
+            found + parts if all(variance < np.trace(one[:3, :3]) for _, one in rivals) else found
         )
 
     def near(

@@ -8,14 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyledger.astro.arrays import Flags, Floats, Indices
+from skyledger.astro.constants import EARTH_RADIUS_M, J2
 from skyledger.astro.time import from_days, to_days
-from skyledger.events import ElementSet
+from skyledger.estimation.element_set_errors import ElementSetErrors
+from skyledger.estimation.element_set_tails import NOTHING_LEARNT, ErrorModel
+from skyledger.events import ElementSet, ElementsScreened, ErrorScales
 from skyledger.propagation.sgp4_model import SGP4_FIELDS, satellite_from
 
 _FIELDS = (*SGP4_FIELDS, "mean_motion_dot_rev_day2")
-# The columns of a row are the epoch in days since 1970, `_FIELDS`, and a flag for a manoeuvre.
+# The columns of a row are the epoch in days since 1970, `_FIELDS`, a flag for a manoeuvre, and the
+# fields of its `ErrorScales`.
 EPOCH, MOTION, ECCENTRICITY, INCLINATION = 0, 1, 2, 3
 MOTION_DOT, SHOWS_MANOEUVRE = len(_FIELDS), len(_FIELDS) + 1
+_SCALES = SHOWS_MANOEUVRE + 1
 Objects = NDArray[Any]
 
 
@@ -27,10 +32,21 @@ class ElementRow(NamedTuple):
     numbers: tuple[float, ...]
 
     @classmethod
-    def of(cls, object_id: str, elements: ElementSet, shows_manoeuvre: bool = False) -> Self:
+    def of(
+        cls,
+        object_id: str,
+        elements: ElementSet,
+        shows_manoeuvre: bool = False,
+        scales: ErrorScales | None = None,
+    ) -> Self:
         values = (getattr(elements, name) for name in _FIELDS)
-        numbers = (to_days(elements.epoch), *values, float(shows_manoeuvre))
+        own = (scales.drift, scales.across, scales.count) if scales else NOTHING_LEARNT
+        numbers = (to_days(elements.epoch), *values, float(shows_manoeuvre), *own)
         return cls(object_id, elements.international_designator, numbers)
+
+    @classmethod
+    def screened(cls, event: ElementsScreened) -> Self:
+        return cls.of(event.key, event.element_set, bool(event.manoeuvre), event.error_scales)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +65,7 @@ class ElementTable:
         return cls(
             np.array([one.object_id for one in ordered], dtype=object),
             np.array([one.designator for one in ordered], dtype=object),
-            np.array([one.numbers for one in ordered]).reshape(-1, SHOWS_MANOEUVRE + 1),
+            np.array([one.numbers for one in ordered]).reshape(-1, _SCALES + len(NOTHING_LEARNT)),
             np.full(len(ordered), None),
         )
 
@@ -93,6 +109,27 @@ class ElementTable:
         chosen = np.flatnonzero((weights > 0) & (np.abs(ages) <= reach_days))
         return chosen + (rows.start or 0), weights[chosen]
 
+    def spans(self, reach_days: float) -> tuple[Floats, Floats]:
+        """Return the first and the last time for which each row is its object's nearest."""
+        epochs, ids = self.rows[:, EPOCH], self.object_ids
+        firsts, lasts = epochs - reach_days, epochs + reach_days
+        before = np.flatnonzero(ids[1:] == ids[:-1])
+        middles = (epochs[before] + epochs[before + 1]) / 2
+        lasts[before] = np.minimum(lasts[before], middles)
+        firsts[before + 1] = np.maximum(firsts[before + 1], middles)
+        return firsts, lasts
+
+    def error_model(
+        self, rows: Indices, days: Floats | float, node_rate_ratios: Floats | None = None
+    ) -> ErrorModel:
+        """Return the errors of these rows at these times. By default the node turns by J2 alone."""
+        own = self.rows[rows].T
+        errors = ElementSetErrors.of_elements(own[MOTION], own[ECCENTRICITY], own[MOTION_DOT])
+        if node_rate_ratios is None:  # Vallado, eq. 9-37
+            radii = EARTH_RADIUS_M / (errors.axis_m * (1 - own[ECCENTRICITY] ** 2))
+            node_rate_ratios = -0.75 * J2 * radii**2 * np.sin(2 * np.radians(own[INCLINATION]))
+        return ErrorModel.of(errors, days - own[EPOCH], node_rate_ratios, own[_SCALES:])
+
     def rows_by_object(self) -> dict[str, slice]:
         """Return the rows of each object."""
         ids = self.object_ids
@@ -102,7 +139,10 @@ class ElementTable:
 
     def element_set(self, row: int) -> ElementSet:
         """Return a row as an element set. It has only the fields that a prediction needs."""
-        object_id, (epoch, *values, _) = self.object_ids[row], self.rows[row].tolist()
+        object_id, (epoch, *values) = (
+            self.object_ids[row],
+            self.rows[row, :SHOWS_MANOEUVRE].tolist(),
+        )
         return ElementSet(
             norad_id=int(object_id) if object_id.isdigit() else 0,
             epoch=from_days(epoch),

@@ -11,7 +11,6 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from skyledger.astro.time import to_days
-from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.gating import UncertainOrbit
 from skyledger.estimation.parameters import orbit_state
 from skyledger.estimation.sensor_biases import bias_values
@@ -20,6 +19,7 @@ from skyledger.events import ElementSet, FittedOrbit, OrbitState
 from skyledger.propagation.cowell import Trajectory, perigee_height_m, propagate, state_array
 from skyledger.propagation.density import Corrections
 from skyledger.propagation.sgp4_model import state_in_gcrf
+from skyledger.propagation.tabulation import Tabulation
 
 MAX_PROPAGATION_DAYS = 120.0
 """A fitted orbit is not propagated further than this from its epoch. Chosen to bound the time and
@@ -140,14 +140,14 @@ def crosses_manoeuvre(orbit: FittedOrbit, manoeuvre_days: Sequence[float], days:
 
 def predict_state(
     orbit: FittedOrbit | None,
-    element_sets: Sequence[ElementSet],
+    by_element_sets: Sequence[tuple[Floats, Floats]],
     manoeuvre_days: Sequence[float],
     days: float,
 ) -> tuple[Floats, Floats] | None:
     """Return the GCRF position and velocity with their 6 × 6 covariance, or None.
 
-    Of the fitted orbit and the first element set, the one with the smaller position variance is
-    used. A fitted orbit is not propagated across a manoeuvre. A second element set is the one that
+    `by_element_sets` are the same from element sets. Of the fitted orbit and the first of those, the
+    one with the smaller position variance is used. A fitted orbit is not propagated across a manoeuvre. A second element set is the one that
     holds if a manoeuvre came on the other side of this time, and the covariance then reaches to
     it. None means that nothing can be propagated to that time.
     """
@@ -156,12 +156,17 @@ def predict_state(
         with suppress(ValueError):
             state, transition = _propagate(orbit.state, days).at(days)
             candidates.append((state, transition @ forecast_covariance(orbit) @ transition.T))
-    priors = filter(None, (element_set_prior(one, days) for one in element_sets))
-    if predicted := [prior.state() for prior in priors]:
-        (state, root), *others = predicted
-        root = np.column_stack([root, *(other - state for other, _ in others)])
-        candidates.append((state[:6], root[:6] @ root[:6].T))
+    if by_element_sets:
+        (state, covariance), *others = by_element_sets
+        reaches = (np.outer(other - state, other - state) for other, _ in others)
+        candidates.append((state, sum(reaches, covariance)))
     return min(candidates, key=lambda one: np.trace(one[1][:3, :3]), default=None)
+
+
+def tabulated_orbit(orbit: FittedOrbit, first: float, last: float) -> Tabulation | None:
+    """Return an orbit's states over a span, or None if it meets the ground."""
+    trajectory = propagate(orbit.state, first, last)
+    return trajectory and Tabulation.along(trajectory, forecast_covariance(orbit), (first, last))
 
 
 def time_sigma_s(state: Floats, covariance: Floats) -> float:

@@ -7,6 +7,7 @@
 - `least_squares` fits all those `unknowns` to tracks.
 - `element_set_errors` and `drag_prior` make a prior from an element set.
 - `element_set_tails` models the long tails of its errors, and `evidence` weighs tracks under them.
+- `element_set_history` learns each object's own errors, and `element_set_covariance` states them.
 - `gating` tests tracks against an orbit and its covariance.
 - `orekit_fit` refines the orbit that is published, with `orekit_model`, through `orekit_bridge`.
 - `tle_fit` turns a fitted orbit into an element set.

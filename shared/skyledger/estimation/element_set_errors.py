@@ -2,8 +2,8 @@
 
 Public element sets come with no covariance. The figures here are round numbers that were chosen,
 and not measured: a kilometre or two in low orbit and several in high orbit, growing along the track
-with age. They suit a single normal prior. `element_set_tails` scales them to the measured
-distribution, which attribution needs.
+with age. They are wide, so that as the prior of a fit they never outweigh a track.
+`element_set_tails` scales them to the measured distribution, for attribution and for a covariance.
 """
 
 import math

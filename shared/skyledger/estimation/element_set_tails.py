@@ -2,7 +2,8 @@
 
 Most element sets are far better than `element_set_errors` assumes, and a few are a hundred times
 worse, mostly because their object has manoeuvred. Each component of the mixture scales the assumed
-drift along the track by one factor, and the other errors by another.
+drift along the track by one factor, and the other errors by another. The shares of the components
+are those of its class of orbit, moved towards what `element_set_history` has learnt of the object.
 
 An object's *offsets* from its element set, at one time, are six lengths in metres: along the track,
 in the semi-major axis, in two components of the eccentricity, in inclination and in the node. The
@@ -25,6 +26,9 @@ DRIFT_SCALES = np.array([0.003, 0.015, 0.075, 0.4, 2.0, 10.0, 50.0])
 """The factors on the drift. Steps of five span the errors in `benchmarks.element_set_tails`."""
 ACROSS_SCALES = np.array([0.15, 0.6, 2.5, 10.0])
 """The factors on the other errors, in steps of four for the same reason."""
+
+NOTHING_LEARNT = (1.0, 1.0, 0.0)
+"""The fields of `ErrorScales` for an element set that has none."""
 
 CLASS_NAMES = ("low", "low, decaying", "low, decaying fast", "above 600 km", "high")
 """The classes of orbit, each with its own shares of the components."""
@@ -81,10 +85,30 @@ _BURN_AGE_DAYS = 0.5
 With more, a neighbour that keeps its distance in the plane passes for the object after a burn."""
 _COMPONENT_SCALES = np.reshape(np.meshgrid(DRIFT_SCALES, ACROSS_SCALES, indexing="ij"), (2, -1))
 """The mixture has a component for each pair of a scale of drift and a scale across the track."""
-_LOG_SHARES = np.log(DRIFT_SHARES[:, :, None] * ACROSS_SHARES[:, None]).reshape(
-    len(DRIFT_SHARES), -1
-)
-"""The logarithm of each one's share, by [class of orbit, component]."""
+
+COVERED_SHARE, COVERED_SIGMAS = 0.8, 1.28
+"""One normal distribution stands for errors with long tails if it has their 80th percentile, which
+is at 1.28 sigmas. Chosen: the variance would follow one burn, and the median would ignore many."""
+_NORMAL_PRIOR_COUNT = 1.5
+"""The class counts as this many of the object's own predictions in that distribution. It was tuned
+with `benchmarks.element_set_covariance`."""
+_MIXTURE_PRIOR_COUNT = 10.0
+"""It counts as this many in the mixture. Chosen, so that a third of the class's tails always stays:
+a quiet month does not show that an object never burns."""
+_LOG_SCALE_SIGMA = 1.0
+"""The object's own share is spread this widely in the logarithm of the scale. Chosen, as about two
+thirds of a step between components."""
+
+
+def _normal_scales(scales: Floats, shares: Floats) -> Floats:
+    """Return, for each class, the scale of the normal distribution that stands for its mixture."""
+    trials = np.geomspace(scales[0], scales[-1], 100)
+    covered = np.vectorize(math.erf)(COVERED_SIGMAS / math.sqrt(2) * trials / scales[:, None])
+    return np.array([np.interp(COVERED_SHARE, one, trials) for one in shares @ covered])
+
+
+_CLASS_DRIFT_SCALES = _normal_scales(DRIFT_SCALES, DRIFT_SHARES)
+_CLASS_ACROSS_SCALES = _normal_scales(ACROSS_SCALES, ACROSS_SHARES)
 
 
 class ErrorModel(NamedTuple):
@@ -100,10 +124,25 @@ class ErrorModel(NamedTuple):
     acceleration_sigma_m_day2: Floats
     across_sigma_m: Floats
     orbit_class: Floats
+    own_drift_scale: Floats
+    own_across_scale: Floats
+    own_count: Floats
+    """These three are the fields of `ErrorScales`. The count is 0 if nothing was learnt."""
 
     @classmethod
-    def of(cls, errors: ElementSetErrors, age_days: Floats, node_rate_ratio: Floats) -> Self:
-        """`node_rate_ratio` is the rate of the node over the mean motion, times sin i."""
+    def of(
+        cls,
+        errors: ElementSetErrors,
+        age_days: Floats,
+        node_rate_ratio: Floats,
+        own_scales: Floats | None = None,
+    ) -> Self:
+        """`node_rate_ratio` is the rate of the node over the mean motion, times sin i.
+
+        `own_scales` has a row for each of the last three fields.
+        """
+        if own_scales is None:
+            own_scales = np.outer(NOTHING_LEARNT, np.ones(len(age_days)))
         motion_rad_day = math.tau * errors.motion_rev_day
         rate = 1.5 * motion_rad_day * errors.axis_sigma_m
         drag = DRAG_RELATIVE_SIGMA * errors.motion_dot_rev_day2 * math.tau * errors.axis_m
@@ -119,6 +158,7 @@ class ErrorModel(NamedTuple):
             np.hypot(rate / _ACCELERATION_DAYS, drag),
             errors.across_sigma_m,
             np.where(by_height, by_height + len(_CLASS_MOTION_DOTS_REV_DAY2), by_decay),
+            *own_scales,
         )
 
     def basis(self) -> Floats:
@@ -143,8 +183,30 @@ class ErrorModel(NamedTuple):
 
     def mixture(self) -> tuple[Floats, Floats]:
         """Return the `sigmas` of every component, and the logarithm of each one's share."""
-        log_shares = _LOG_SHARES[self.orbit_class.astype(np.intp)]
-        return self.sigmas(*_COMPONENT_SCALES), log_shares
+        classes = self.orbit_class.astype(np.intp)
+        drift, across = DRIFT_SHARES[classes], ACROSS_SHARES[classes]
+        if self.own_count.any():
+            drift = self._with_own(drift, DRIFT_SCALES, self.own_drift_scale)
+            across = self._with_own(across, ACROSS_SCALES, self.own_across_scale)
+        shares = (drift[:, :, None] * across[:, None]).reshape(len(classes), -1)
+        return self.sigmas(*_COMPONENT_SCALES), np.log(shares)
+
+    def _with_own(self, shares: Floats, scales: Floats, own_scales: Floats) -> Floats:
+        steps = np.log(scales / np.clip(own_scales, scales[0], scales[-1])[:, None])
+        own = np.exp(-((steps / _LOG_SCALE_SIGMA) ** 2) / 2)
+        weights = (self.own_count / (self.own_count + _MIXTURE_PRIOR_COUNT))[:, None]
+        mixed: Floats = shares + weights * (own / own.sum(axis=1, keepdims=True) - shares)
+        return mixed
+
+    def normal_sigmas(self) -> Floats:
+        """Return the parameters' sigmas in the one normal distribution that stands for `mixture`."""
+        classes = self.orbit_class.astype(np.intp)
+        own = self.own_count / (self.own_count + _NORMAL_PRIOR_COUNT)
+        drift = self.own_drift_scale**own * _CLASS_DRIFT_SCALES[classes] ** (1 - own)
+        across = self.own_across_scale**own * _CLASS_ACROSS_SCALES[classes] ** (1 - own)
+        drifts = drift * self.rate_sigma_m_day, drift * self.acceleration_sigma_m_day2
+        others = [across * self.across_sigma_m] * (PARAMETER_COUNT - 3)
+        return np.column_stack([across * self.along_sigma_m, *drifts, *others])
 
     def mixture_over_time(self) -> tuple[Floats, Floats]:
         """Return `mixture` with each component twice, the second time for a coasting object.

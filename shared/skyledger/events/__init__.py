@@ -7,6 +7,7 @@ UTC. The docstrings here become the descriptions in `schemas/`.
 - `elements` and `satcat` carry element sets, and what else the providers say of an object.
 - `weather` and `orientation` carry space weather and Earth orientation.
 - `alerts` carries manoeuvres, re-entries and break-ups.
+- `ephemerides` carries tables of states, and `conjunctions` close approaches.
 - `radar` and `optical` carry raw sensor data, and what is detected in it.
 - `tracks` carries a sensor's measurements of one object in one pass.
 - `association` says which object each track belongs to.
@@ -37,7 +38,16 @@ from .association import (
 )
 from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueObject, CatalogueUpdate, OrbitRefined
-from .elements import ElementSet, ElementsReceived, ElementsScreened
+from .conjunctions import (
+    Conjunction,
+    ConjunctionAlert,
+    ConjunctionEstimate,
+    ConjunctionMessage,
+    ConjunctionObject,
+    ConjunctionReceived,
+)
+from .elements import ElementSet, ElementsReceived, ElementsScreened, ErrorScales
+from .ephemerides import Ephemeris, EphemerisReceived, EphemerisSummary
 from .optical import Detection, Frame, FrameMeasured, FrameReceived
 from .orbits import DensityCorrections, FittedOrbit, OrbitState, SensorBias, TrackResiduals
 from .orientation import OrientationBulletin, OrientationDay, OrientationUpdated
@@ -64,6 +74,12 @@ __all__ = [
     "CandidateObject",
     "CatalogueObject",
     "CatalogueUpdate",
+    "Conjunction",
+    "ConjunctionAlert",
+    "ConjunctionEstimate",
+    "ConjunctionMessage",
+    "ConjunctionObject",
+    "ConjunctionReceived",
     "CrossingTime",
     "DensityCorrections",
     "Detection",
@@ -72,6 +88,10 @@ __all__ = [
     "ElementsReceived",
     "ElementsScreened",
     "EndOfInput",
+    "Ephemeris",
+    "EphemerisReceived",
+    "EphemerisSummary",
+    "ErrorScales",
     "Event",
     "FittedOrbit",
     "Fragment",

@@ -6,6 +6,7 @@ from typing import Literal
 from .alerts import ReentryPrediction
 from .base import Event, Label, NoradId, Record, Revision, UtcTime
 from .elements import ElementSet
+from .ephemerides import EphemerisSummary
 from .orbits import FittedOrbit
 from .satcat import ObjectType, SizeClass
 
@@ -47,11 +48,13 @@ class CatalogueObject(Record):
     candidate: bool = False
     """This is true if the object was found from tracks, and the evidence for it is still weak."""
     object_type: ObjectType | None = None
-    """This and the fields after it come from SATCAT, and are as in a `SatcatRecord`."""
+    """This and the next four fields come from SATCAT, and are as in a `SatcatRecord`."""
     owner: Label | None = None
     size_class: SizeClass | None = None
     radar_cross_section_m2: float | None = None
     launch_date: date | None = None
+    ephemeris: EphemerisSummary | None = None
+    """If the object has ephemerides, the catalogue prefers them within their spans."""
 
     @property
     def is_from_tracks(self) -> bool:

@@ -44,6 +44,20 @@ class ElementSet(Record):
     """This is the day on which the object re-entered, if the provider says."""
 
 
+class ErrorScales(Record):
+    """These say how well an object's recent element sets predicted its later ones.
+
+    Each is a factor on the errors that are assumed for such an orbit.
+    """
+
+    drift: float = Field(gt=0)
+    """This scales the drift along the track."""
+    across: float = Field(gt=0)
+    """This scales the errors of the eccentricity and of the plane."""
+    count: int = Field(ge=1)
+    """This is how many predictions they rest on."""
+
+
 class ElementsReceived(Event):
     """Carries an element set as it was read."""
 
@@ -72,6 +86,8 @@ class ElementsScreened(Event):
     """This is true if the element set disagrees with its neighbours and should not be used."""
     manoeuvre: Manoeuvre | None
     """This is the manoeuvre that this element set is the first to show, if there is one."""
+    error_scales: ErrorScales | None = None
+    """These are learnt from this element set and earlier ones. They are null for the first."""
 
     @property
     def key(self) -> str:

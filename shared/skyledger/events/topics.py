@@ -20,7 +20,9 @@ from .association import (
 )
 from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueUpdate, OrbitRefined
+from .conjunctions import ConjunctionAlert, ConjunctionReceived
 from .elements import ElementsReceived, ElementsScreened
+from .ephemerides import EphemerisReceived
 from .optical import FrameMeasured, FrameReceived
 from .orientation import OrientationUpdated
 from .radar import RadarPass, RadarRanges, VoltageBlock
@@ -68,9 +70,12 @@ ELEMENTS_SCREENED = Topic("elements.screened", ElementsScreened, "object")
 WEATHER_UPDATED = Topic("weather.updated", WeatherUpdated, "span", compacted=True, broadcast=True)
 ORIENTATION_UPDATED = Topic("orientation.updated", OrientationUpdated, "day", broadcast=True)
 SATCAT_RECEIVED = Topic("satcat.received", SatcatReceived, "object")
+EPHEMERIDES_RECEIVED = Topic("ephemerides.received", EphemerisReceived, "label", broadcast=True)
+CONJUNCTIONS_RECEIVED = Topic("conjunctions.received", ConjunctionReceived, "pair of objects")
 MANOEUVRE_ALERTS = Topic("alerts.manoeuvres", ManoeuvreAlert, "object")
 REENTRY_ALERTS = Topic("alerts.reentries", ReentryAlert, "object")
 BREAK_UP_ALERTS = Topic("alerts.break-ups", BreakUpAlert, "object")
+CONJUNCTION_ALERTS = Topic("alerts.conjunctions", ConjunctionAlert, "object")
 REENTRIES_WITHHELD = Topic("reentries.withheld", ReentryWithheld, "object")
 RADAR_VOLTAGES = Topic("radar.voltages", VoltageBlock, "sensor")
 RADAR_RANGES = Topic("radar.ranges", RadarRanges, "sensor")

@@ -22,6 +22,8 @@ from sqlalchemy import (
     select,
 )
 
+from skyledger.events import CatalogueObject
+
 from .bulk import upsert
 from .tables import metadata
 
@@ -77,12 +79,34 @@ fitted_orbits = Table(
     Column("change", BigInteger, index=True),
 )
 
+# The segments that no newer ones wholly cover. A label is a catalogue number or a designator.
+ephemerides = Table(
+    "ephemerides",
+    metadata,
+    Column("label", Text, primary_key=True),
+    Column("digest", Text, primary_key=True),  # a hash of the segment
+    Column("created", DateTime, nullable=False),
+    Column("first_epoch", DateTime, nullable=False),
+    Column("last_epoch", DateTime, nullable=False),
+    Column("event", Text, nullable=False),
+)
+NEWEST_EPHEMERIS_FIRST = (
+    ephemerides.c.created.desc(),
+    ephemerides.c.first_epoch.desc(),
+    ephemerides.c.digest,
+)
+
 catalogue_clock = Table(
     "catalogue_clock",
     metadata,
     Column("shard", Integer, primary_key=True, autoincrement=False),
     Column("change", BigInteger, nullable=False),
 )
+
+
+def labels_of(entry: CatalogueObject) -> list[str]:
+    """Return the labels by which an ephemeris may name this object."""
+    return list(filter(None, (entry.object_id, entry.international_designator)))
 
 
 def before_first_change(shard: int) -> int:

@@ -1,7 +1,7 @@
 """The `Stage`, which is the interface between a service and the runtime, and its `State`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, TypeVar
 
@@ -33,6 +33,8 @@ class State:
     """The open transaction, for a service that has tables of its own."""
     shard: int = 0
     """The number of the shard that the transaction holds."""
+    shard_of: Callable[[str], int] = lambda _key: 0
+    """Gives the shard that a key belongs to."""
     deferred: set[str] = field(default_factory=set)
     deferred_everywhere: set[str] = field(default_factory=set)
 

@@ -10,16 +10,26 @@ from sqlalchemy import Column, ColumnElement, Connection, Select, false, func, o
 from skyledger.astro.time import from_days, to_days
 from skyledger.catalogue.catalogue import WINDOW_DAYS, Catalogue, IndexedTable, OrbitSummary
 from skyledger.catalogue.element_table import ElementRow, ElementTable
+from skyledger.catalogue.tabulated import Span
 from skyledger.estimation.settings import TrackingSettings
-from skyledger.events import CatalogueObject, CatalogueUpdate, ElementsScreened
+from skyledger.events import (
+    CatalogueObject,
+    CatalogueUpdate,
+    ElementsScreened,
+    Ephemeris,
+    EphemerisReceived,
+)
 from skyledger.propagation.sgp4_model import MAX_PROPAGATION_DAYS
 
 from .bulk import in_chunks
 from .catalogue_tables import (
+    NEWEST_EPHEMERIS_FIRST,
     before_first_change,
     catalogue_clock,
     element_sets,
+    ephemerides,
     fitted_orbits,
+    labels_of,
     manoeuvres,
     objects,
 )
@@ -130,8 +140,17 @@ class StoredCatalogue(Catalogue):
         span = spans.cte().prefix_with("MATERIALIZED").c
         inside = (_SETS.norad_id == span.norad_id) & _SETS.epoch.between(span.first, span.last)
         for text in self._connection.scalars(select(_SETS.event).where(inside, ~_SETS.outlier)):
-            event = ElementsScreened.model_validate_json(text)
-            yield ElementRow.of(event.key, event.element_set, bool(event.manoeuvre))
+            yield ElementRow.screened(ElementsScreened.model_validate_json(text))
+
+    def ephemerides(self, entry: CatalogueObject, span: Span) -> Sequence[Ephemeris]:
+        columns, (first, last) = ephemerides.c, map(_column_time, span)
+        query = select(columns.event).where(
+            columns.label.in_(labels_of(entry)),
+            columns.first_epoch <= last,
+            columns.last_epoch >= first,
+        )
+        texts = self._connection.scalars(query.order_by(*NEWEST_EPHEMERIS_FIRST))
+        return [EphemerisReceived.model_validate_json(text).ephemeris for text in texts]
 
     def entries(self, object_ids: Iterable[str]) -> Mapping[str, CatalogueObject]:
         return {entry.object_id: entry for entry in self._read_entries(object_ids)}

@@ -191,7 +191,7 @@ class Worker:
             return []
         try:
             with connection.begin_nested():
-                state = State(self.name, connection, shard.number)
+                state = State(self.name, connection, shard.number, self._sharding.of_key)
                 outputs = list(call(items, state))
                 shard.defer(state.deferred, state.deferred_everywhere, self._sharding)
                 return outputs
