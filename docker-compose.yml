@@ -84,6 +84,10 @@ services:
     <<: *service
     command: [serve, catalogue, archive, notify]
 
+  screen:
+    <<: *service
+    command: [serve, screen]
+
   feeds:
     <<: *service
     command: [feeds]

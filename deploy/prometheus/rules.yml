@@ -36,6 +36,8 @@ groups:
       or absent(skyledger_progress_timestamp_seconds{stage="pair-gate"})
       or absent(skyledger_progress_timestamp_seconds{stage="cluster"})
       or absent(skyledger_progress_timestamp_seconds{stage="break-up"})
+      or absent(skyledger_progress_timestamp_seconds{stage="screen"})
+      or absent(skyledger_progress_timestamp_seconds{stage="assess"})
       # end of generated
     for: 5m
     labels:

@@ -4,11 +4,12 @@ Each fit keeps its normal equations for the biases, with its own orbit eliminate
 on them. Their sum, with the prior added once, is the joint fit of every object.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Self
 
 import numpy as np
 
+from skyledger.astro.arrays import Floats
 from skyledger.estimation.least_squares import Solution
 from skyledger.estimation.sensor_biases import BiasKey, bias_record
 from skyledger.events import SensorBias
@@ -34,6 +35,10 @@ class BiasEquations(Record):
         if not 0 < len(sigmas) <= _MAX_BIASES:
             return None
         root = solution.bias_equations() / [*sigmas.values(), 1.0] / np.sqrt(variance_factor)
+        return cls.from_root(sigmas, root)
+
+    @classmethod
+    def from_root(cls, sigmas: Mapping[BiasKey, float], root: Floats) -> Self:
         rounded = [[float(f"{value:.8g}") for value in row] for row in root.tolist()]
         return cls(keys=tuple(sigmas), prior_sigmas=tuple(sigmas.values()), root=rounded)
 

@@ -1,4 +1,4 @@
-"""The catalogue's tables. Each row keeps its whole event, beside the columns that are searched.
+"""The catalogue's tables. Most rows keep their whole event, beside the columns that are searched.
 
 Those that other services read are in `skyledger.runtime.catalogue_tables`. Times are UTC. A change
 here needs a migration.
@@ -9,7 +9,10 @@ from sqlalchemy import (
     Boolean,
     Column,
     DateTime,
+    Double,
+    Index,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
@@ -36,6 +39,32 @@ break_ups = Table(
     Column("epoch", DateTime, nullable=False),
     Column("standing", Boolean, nullable=False),
     Column("event", Text, nullable=False),
+)
+
+CONJUNCTION_OBJECT_COLUMNS = {
+    **dict.fromkeys(
+        ("object_id", "name", "international_designator", "source", "radius_from"), Text
+    ),
+    "radius_m": Double,
+}
+# The fields of a `Conjunction`, with those of its two objects numbered. See `conjunctions.py`.
+conjunctions = Table(
+    "conjunctions",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("standing", Boolean, nullable=False),
+    Column("tca", DateTime, nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("origin", "method", "caveats", "history")),
+    *(Column(name, Double) for name in ("miss_distance_m", "relative_speed_m_s", "radius_m")),
+    *(Column(name, Double) for name in ("probability", "probability_2d", "max_probability")),
+    *(
+        Column(f"{name}_{k}", kind, index=name == "object_id")
+        for name, kind in CONJUNCTION_OBJECT_COLUMNS.items()
+        for k in (1, 2)
+    ),
+    Column("numbers", LargeBinary, nullable=False),
+    Index("conjunctions_by_origin", "origin", "tca"),
 )
 
 rejects = Table(

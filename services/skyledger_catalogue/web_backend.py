@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
 from itertools import islice
 from threading import Lock
 from typing import TYPE_CHECKING
@@ -22,6 +23,7 @@ from skyledger.runtime.shard import backlog_size
 
 from . import browsing
 from .alerts import read_alerts
+from .conjunctions import ALERTED, likeliest
 from .data_tables import table_warnings
 from .explaining import Explanation, explain_object
 from .export import rows
@@ -71,7 +73,12 @@ class CatalogueBackend:
             warnings = table_warnings(reader.connection)
             sources = browsing.latest_data_times(reader.connection, "source")
             sources["earth-orientation"] = round(earth_orientation().observed_until * DAY_S)
+            count, worst = likeliest(reader.connection, ALERTED, 1, after=datetime.now(UTC))
             return asdict(reader.totals()) | {
+                "conjunctions": count,
+                "collision_probability": max(
+                    (one.probability or 0.0 for one in worst), default=0.0
+                ),
                 "backlogs": {
                     name: backlog_size(reader.connection, name) for name in self.stage_names
                 },

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import service_commands
+from . import conjunction_commands, service_commands
 from .arguments import (
     Config,
     Files,
@@ -27,13 +27,14 @@ from .arguments import (
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 app = typer.Typer(
-    help="Keeps a catalogue of orbiting objects, and reports new ones, manoeuvres and re-entries.",
+    help="Keeps a catalogue of orbiting objects, and reports on changes and close approaches.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
+app.add_typer(conjunction_commands.app)
 app.add_typer(service_commands.app)
 
 
@@ -44,6 +45,7 @@ class Kind(StrEnum):
     REENTRIES = "reentries"
     DETECTIONS = "detections"
     BREAK_UPS = "break-ups"
+    CONJUNCTIONS = "conjunctions"
     BIASES = "biases"
     TRACKS = "tracks"
     REJECTS = "rejects"
@@ -62,6 +64,8 @@ class Format(StrEnum):
     OEM = "oem"
     TDM = "tdm"
     IOD = "iod"
+    CDM = "cdm"
+    CDM_XML = "cdm-xml"
     RDM = "rdm"
     RDM_XML = "rdm-xml"
 

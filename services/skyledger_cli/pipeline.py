@@ -4,6 +4,7 @@ from skyledger.runtime.service import Configuration
 from skyledger.runtime.stage import Stage
 from skyledger_association.service import ASSOCIATION
 from skyledger_catalogue.service import CATALOGUE
+from skyledger_conjunction.service import CONJUNCTION
 from skyledger_correlation.service import CORRELATION
 from skyledger_decay.service import DECAY
 from skyledger_ingest.service import INGEST
@@ -19,6 +20,7 @@ SERVICES = (
     OPTICAL,
     CORRELATION,
     ASSOCIATION,
+    CONJUNCTION,
     WEB,
 )
 """The embedded runner flushes the stages in this order.

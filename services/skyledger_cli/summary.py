@@ -6,20 +6,25 @@ from dataclasses import replace
 from itertools import islice
 
 from skyledger.formats.text.columns import print_table, printable
+from skyledger_catalogue.conjunctions import ALERTED, likeliest
 from skyledger_catalogue.data_tables import table_warnings
+from skyledger_catalogue.ephemerides import waiting_labels
 from skyledger_catalogue.export.rows import bias_rows, object_rows
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_catalogue.settings import CatalogueSettings
 
+from .conjunction_report import print_conjunctions
 from .inputs import Tally
 from .terminal import counted
 
-_ROWS_SHOWN = 10
+ROWS_SHOWN = 10
 """The most rows in a table of the summary, so that it fits on one screen."""
 _NOUNS_BY_EVENT_TYPE = (
     ("elements-received", "element set"),
     ("satcat-received", "SATCAT record"),
     ("orientation-updated", "Earth-orientation table"),
+    ("ephemeris-received", "ephemeris segment"),
+    ("conjunction-received", "CDM"),
     ("frame-received", "frame"),
     ("track-measured", "track"),
     ("radar-ranges", "range segment"),
@@ -77,7 +82,11 @@ def print_catalogue(reader: CatalogueReader) -> None:
         _print_break_ups(reader)
         _print_biases(reader)
     _print_reentries(reader, totals.predictions)
-    if statuses.total() <= _ROWS_SHOWN:
+    if (found := likeliest(reader.connection, ALERTED, ROWS_SHOWN))[0]:
+        print_conjunctions(*found)
+    for label in waiting_labels(reader.connection)[:ROWS_SHOWN]:
+        print(f"\nThe ephemeris of {label} waits for an element set that has this designator.")
+    if statuses.total() <= ROWS_SHOWN:
         _print_reasons(reader)
     for warning in table_warnings(reader.connection):
         print(f"\n{textwrap.fill(f'Warning: {warning}', 100)}")
@@ -86,8 +95,8 @@ def print_catalogue(reader: CatalogueReader) -> None:
 def _print_tracked(reader: CatalogueReader) -> None:
     """Print the objects that have the most tracks."""
     most = sorted(reader.track_ids().items(), key=lambda item: (-len(item[1]), item[0]))
-    if chosen := [object_id for object_id, _ in most[:_ROWS_SHOWN]]:
-        print("\nThe best tracked:" if len(most) > _ROWS_SHOWN else "")
+    if chosen := [object_id for object_id, _ in most[:ROWS_SHOWN]]:
+        print("\nThe best tracked:" if len(most) > ROWS_SHOWN else "")
         fields = "object_id name track_count perigee_km apogee_km residual_rms_arcsec".split()  # noqa: SIM905
         rows = object_rows(replace(reader, object_ids=chosen), None, CatalogueSettings())
         print_table(
@@ -98,7 +107,7 @@ def _print_tracked(reader: CatalogueReader) -> None:
 
 
 def _print_break_ups(reader: CatalogueReader) -> None:
-    for alert in islice(reader.break_ups(), _ROWS_SHOWN):
+    for alert in islice(reader.break_ups(), ROWS_SHOWN):
         one = alert.break_up
         print(
             f"\nObject {one.parent_id} broke up on {one.epoch:%Y-%m-%d at %H:%M} UTC, into "
@@ -111,11 +120,11 @@ def _print_biases(reader: CatalogueReader) -> None:
         print("\nWarning: these sensors are biased. The fits allow for it, but are better if the")
         print("sensors file states it. `skyledger export biases` lists them all.")
         columns = "sensor", "kind", "estimate", "sigma", "unit"
-        print_table(columns, ([row[name] for name in columns] for row in biased[:_ROWS_SHOWN]))
+        print_table(columns, ([row[name] for name in columns] for row in biased[:ROWS_SHOWN]))
 
 
 def _print_reentries(reader: CatalogueReader, count: int) -> None:
-    listed = list(islice(reader.reentries(), _ROWS_SHOWN))
+    listed = list(islice(reader.reentries(), ROWS_SHOWN))
     # Those that have fallen are shown only if nothing is to come, as in a hindcast.
     to_come = [entry for entry, fallen in listed if not fallen]
     shown = [(e.name, e.reentry) for e in to_come or [entry for entry, _ in listed] if e.reentry]

@@ -10,8 +10,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from skyledger.events import (
+    ConjunctionMessage,
+    ConjunctionReceived,
     ElementSet,
     ElementsReceived,
+    Ephemeris,
+    EphemerisReceived,
     Event,
     OrientationBulletin,
     OrientationUpdated,
@@ -37,7 +41,7 @@ from skyledger.formats.text.decoding import (
 )
 from skyledger.formats.text.limits import without_long_lines
 
-from .readers import InputRecord, RadarFormat, find_format
+from .readers import InputRecord, NamedFormat, RadarFormat, find_format
 from .settings import STAGE, IngestSettings
 
 _EMPTY_REPLIES = ("no gp data found", "[]")  # CelesTrak's and Space-Track's
@@ -106,6 +110,8 @@ def _read_text_format(
         yield _unrecognised(name, text, "element sets, observations or space weather")
     elif isinstance(text_format, RadarFormat):
         yield from text_format.read(path, text, sensors)
+    elif isinstance(text_format, NamedFormat):
+        yield from (_to_event(item, name) for item in text_format.read(text, path.name))
     else:
         yield from (_to_event(item, name) for item in text_format.read(text, sensors, settings))
 
@@ -133,6 +139,10 @@ def _to_event(item: tuple[str, InputRecord] | Refusal, name: str) -> Event:
         return track_event(record, source)
     if isinstance(record, SatcatRecord):
         return SatcatReceived(record=record, source=source)
+    if isinstance(record, Ephemeris):
+        return EphemerisReceived(ephemeris=record, source=source)
+    if isinstance(record, ConjunctionMessage):
+        return ConjunctionReceived(message=record, source=source)
     if isinstance(record, OrientationBulletin):
         return OrientationUpdated(bulletin=record)
     return WeatherUpdated(bulletin=record)

@@ -4,13 +4,15 @@ To add a format, add a row to `FORMATS`. CONTRIBUTING.md has the whole recipe.
 FITS is not text, so `files.read_file` recognises it before this table is consulted.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
 from skyledger.events import (
+    ConjunctionMessage,
     ElementSet,
+    Ephemeris,
     Event,
     OrientationBulletin,
     SatcatRecord,
@@ -20,6 +22,12 @@ from skyledger.events import (
 from skyledger.formats.earth_orientation import is_earth_orientation, read_earth_orientation
 from skyledger.formats.element_sets.omm import is_omm, read_omms
 from skyledger.formats.element_sets.tle import is_tle, read_tles
+from skyledger.formats.orbits.cdm import is_cdm, read_cdms
+from skyledger.formats.orbits.cpf import is_cpf, read_cpf
+from skyledger.formats.orbits.oem import is_oem, read_oem
+from skyledger.formats.orbits.opm import is_opm, read_opm
+from skyledger.formats.orbits.sp3 import is_sp3, read_sp3
+from skyledger.formats.orbits.starlink import is_starlink, read_starlink
 from skyledger.formats.radar.beam_table import is_beam_table
 from skyledger.formats.radar.sigmf import is_sigmf
 from skyledger.formats.satcat import is_satcat, read_satcat
@@ -41,7 +49,15 @@ from .radar import read_passes, read_voltages
 from .settings import IngestSettings
 from .tracks import tracks_of_crd, tracks_of_observations, tracks_of_tdm
 
-InputRecord: TypeAlias = ElementSet | SatcatRecord | WeatherBulletin | OrientationBulletin | Track
+InputRecord: TypeAlias = (
+    ElementSet
+    | SatcatRecord
+    | WeatherBulletin
+    | OrientationBulletin
+    | Track
+    | Ephemeris
+    | ConjunctionMessage
+)
 RecordReader: TypeAlias = Callable[[str, Sensors, IngestSettings], Reading[InputRecord]]
 
 
@@ -64,9 +80,26 @@ class RadarFormat:
     read: Callable[[Path, str, Sensors], Iterator[Event]]
 
 
+@dataclass(frozen=True)
+class NamedFormat:
+    """A format of records whose reader also takes the file's name, which says what they are of."""
+
+    name: str
+    recognises: Callable[[str], bool]
+    read: Callable[[str, str], Reading[InputRecord]]
+
+
+TextFormat: TypeAlias = RadarFormat | RecordFormat | NamedFormat
+
+
 def as_records(read: Callable[[str], Reading[InputRecord]]) -> RecordReader:
     """Adapt a reader that needs only the text, such as one of element sets."""
     return lambda text, _sensors, _settings: read(text)
+
+
+def with_numbers(read: Callable[[str, Mapping[str, int]], Reading[Ephemeris]]) -> RecordReader:
+    """Adapt a reader of ephemerides, whose files may name an object in a way of their own."""
+    return lambda text, _sensors, settings: read(text, settings.object_numbers)
 
 
 def as_tracks(read: Callable[[str], Reading[Observation]]) -> RecordReader:
@@ -83,10 +116,16 @@ def _read_tles_and_iod(
     yield from tracks_of_observations(read_iod(observations), sensors, settings)
 
 
-FORMATS: tuple[RadarFormat | RecordFormat, ...] = (
+FORMATS: tuple[TextFormat, ...] = (
     RadarFormat("SigMF", is_sigmf, read_voltages),
     RadarFormat("Per-beam table", is_beam_table, read_passes),
     RecordFormat("CelesTrak space weather", is_space_weather, as_records(read_space_weather)),
+    RecordFormat("CDM", is_cdm, as_records(read_cdms)),
+    RecordFormat("OEM", is_oem, with_numbers(read_oem)),
+    RecordFormat("OPM", is_opm, with_numbers(read_opm)),
+    RecordFormat("SP3", is_sp3, with_numbers(read_sp3)),
+    RecordFormat("CPF", is_cpf, as_records(read_cpf)),
+    NamedFormat("Starlink ephemeris", is_starlink, read_starlink),
     # OMM comes before TLE, because Space-Track's OMMs quote the lines of the TLE.
     RecordFormat("OMM", is_omm, as_records(read_omms)),
     RecordFormat("TLEs with IOD", lambda text: is_iod(text) and is_tle(text), _read_tles_and_iod),
@@ -105,6 +144,6 @@ FORMATS: tuple[RadarFormat | RecordFormat, ...] = (
 """The formats in the order that they are tried. The first that recognises a text reads it."""
 
 
-def find_format(text: str) -> RadarFormat | RecordFormat | None:
+def find_format(text: str) -> TextFormat | None:
     """Return the first format that recognises a text, if any does."""
     return next((row for row in FORMATS if row.recognises(text)), None)

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from skyledger.events import Event, Reject, Track
+from skyledger.events import Ephemeris, EphemerisReceived, Event, Reject, Track
 from skyledger.events.topics import TOPICS
 from skyledger.formats.radar.sigmf import is_sigmf
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.text.decoding import Refusal
 
 from .files import read_file, track_event
-from .readers import RadarFormat, find_format
+from .readers import RadarFormat, RecordFormat, find_format
 from .settings import STAGE, IngestSettings
 
 
@@ -51,8 +51,10 @@ def _file_to_read(reject: Reject) -> Path | None:
     """Return the reject's file, if it is still there and the payload does not hold the input."""
     if reject.stage != STAGE:
         return None
-    names = [reject.source] if not reject.payload or is_sigmf(reject.payload) else []
-    if not reject.payload_complete:  # a source is the file's name, and then a place in it
+    names = [reject.source] if is_sigmf(reject.payload) else []
+    if not (
+        reject.payload and reject.payload_complete
+    ):  # a source is the file's name, and then a place in it
         parts = reject.source.split(", ")
         names = [", ".join(parts[:count]) for count in range(len(parts), 0, -1)]
     with suppress(OSError, ValueError):
@@ -68,9 +70,11 @@ def _read_payload(reject: Reject, settings: IngestSettings, sensors: Sensors) ->
             yield from [topic.decode(reject.payload)] if topic and not topic.binary else []
     elif isinstance(text_format := find_format(reject.payload), RadarFormat):
         yield from text_format.read(Path(reject.source), reject.payload, sensors)
-    elif text_format:
+    elif isinstance(text_format, RecordFormat):
         for item in text_format.read(reject.payload, sensors, settings):
             if isinstance(item, Refusal):
                 yield Reject.of(STAGE, reject.source, item.reason, item.payload)
             elif isinstance(item[1], Track):
                 yield track_event(item[1], reject.source, (reject.id,))
+            elif isinstance(item[1], Ephemeris):
+                yield EphemerisReceived(ephemeris=item[1], source=reject.source)

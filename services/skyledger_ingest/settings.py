@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from skyledger.events.base import NoradId
 from skyledger.options import Options
 
 STAGE = "ingest"
@@ -14,7 +15,7 @@ With the time and a suffix, 21 characters more, the id then fits a label's 120.
 
 
 class IngestSettings(Options):
-    """How large a file may be, and how single observations are grouped into tracklets."""
+    """How large a file may be, how observations form tracklets, and what ephemerides are of."""
 
     largest_file_mib: int = Field(default=256, ge=1)
     """A text file larger than this, once decompressed, is refused. The default was chosen because a
@@ -27,4 +28,8 @@ class IngestSettings(Options):
     tracklet_span_s: float = Field(default=600.0, gt=0)
     """The longest tracklet that is made from single observations. The default was chosen as about
     the length of a low orbit's pass.
+    """
+    object_numbers: dict[str, NoradId] = Field(default_factory=dict)
+    """The catalogue number for each name that an ephemeris gives in place of one, such as
+    `{ G01 = 62339 }` for an SP3 file.
     """

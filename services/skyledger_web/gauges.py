@@ -61,3 +61,13 @@ class CatalogueGauges(Collector):
             "The number of objects that have a re-entry prediction.",
             totals["predictions"],
         )
+        yield GaugeMetricFamily(
+            "skyledger_conjunctions",
+            "The number of close approaches that have an alert and are still to come.",
+            totals["conjunctions"],
+        )
+        yield GaugeMetricFamily(
+            "skyledger_collision_probability",
+            "The greatest probability of collision among those.",
+            totals["collision_probability"],
+        )

@@ -1,4 +1,4 @@
-"""Exports the catalogue as TLEs, IOD lines and CCSDS messages: OMM, OPM, OEM, TDM and RDM.
+"""Exports the catalogue as TLEs, IOD lines and CCSDS messages: OMM, OPM, OEM, TDM, RDM and CDM.
 
 Compiled code is slow to load, so it is imported only where it is needed.
 """
@@ -20,6 +20,7 @@ from skyledger.formats.tracking.labels import catalogue_number
 from skyledger.formats.tracking.tdm import write_tdm
 from skyledger.runtime.stored_tables import use_stored_tables
 
+from ..conjunctions import read_conjunctions
 from ..reader import CatalogueReader
 from ..settings import CatalogueSettings
 from .numbering import export_numbers
@@ -56,6 +57,13 @@ class MessageWriter:
             )
         if message == "rdm":
             messages = (rdm_of(entry, self.now) for entry, _ in self.reader.reentries())
+        elif message == "cdm":
+            from skyledger.formats.orbits.cdm_writer import cdm_of
+
+            found = read_conjunctions(self.reader.connection, self.reader.object_ids)
+            messages = (
+                cdm_of(one.conjunction, f"{one.key}-{one.revision}", self.now) for one in found
+            )
         elif message == "opm":
             messages = (opm_of(entry, orbit, self.now) for entry, orbit in self._fitted_orbits())
         else:

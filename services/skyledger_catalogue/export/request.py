@@ -13,6 +13,7 @@ from skyledger.formats.text.rows import write_csv, write_json_lines
 from ..reader import CatalogueReader
 from ..settings import CatalogueSettings
 from . import rows
+from .conjunction_rows import conjunction_rows
 from .messages import MessageWriter
 
 _ROW_FORMATS = ("jsonl", "table", "csv")
@@ -55,6 +56,12 @@ _KINDS = {
     "break-ups": _Kind(
         lambda reader, *_: rows.break_up_rows(reader),
         "parent_id epoch epoch_sigma_s fragment_count",
+    ),
+    "conjunctions": _Kind(
+        lambda reader, *_: conjunction_rows(reader),
+        "object_ids tca miss_distance_m relative_speed_m_s probability max_probability "
+        "caveats origin",
+        ("cdm", "cdm-xml"),
     ),
     "biases": _Kind(
         lambda reader, *_: rows.bias_rows(reader),

@@ -154,6 +154,7 @@ def object_row(entry: CatalogueObject, track_ids: list[str]) -> Row:
         "track_ids": track_ids,
         "fitted_by": entry.orbit and entry.orbit.fitted_by,
         "residual_rms_arcsec": entry.orbit and entry.orbit.angle_rms_arcsec,
+        "ephemeris_until": entry.ephemeris and entry.ephemeris.last_epoch,
         **entry.model_dump(include=_SATCAT_FIELDS),
     }
 

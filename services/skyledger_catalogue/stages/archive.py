@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from skyledger.events import (
+    ConjunctionAlert,
     Event,
     Reject,
     WeatherUpdated,
@@ -10,13 +11,14 @@ from skyledger.events import (
 )
 from skyledger.runtime.stage import Stage, State
 
+from ..conjunctions import store_alerts
 from ..rejects import store_rejects, trim_rejects
 from ..settings import CatalogueSettings
 from ..storing import record_latest_data, store
 
 
 class ArchiveStage(Stage):
-    """Stores tracks, radar passes, frames, break-ups and refused input for exports and pages."""
+    """Stores tracks, radar passes, frames, break-ups, conjunctions and refused input."""
 
     name = "archive"
     reads = (
@@ -27,6 +29,7 @@ class ArchiveStage(Stage):
         topics.OPTICAL_STREAKS,
         topics.WEATHER_UPDATED,
         topics.BREAK_UP_ALERTS,
+        topics.CONJUNCTION_ALERTS,
     )
     idempotent = True
 
@@ -35,10 +38,9 @@ class ArchiveStage(Stage):
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         store_rejects(state.connection, [event for event in events if isinstance(event, Reject)])
-        store(
-            state.connection,
-            (event for event in events if not isinstance(event, Reject | WeatherUpdated)),
-        )
+        store_alerts(state.connection, (e for e in events if isinstance(e, ConjunctionAlert)))
+        others = Reject | WeatherUpdated | ConjunctionAlert
+        store(state.connection, (event for event in events if not isinstance(event, others)))
         record_latest_data(state.connection, events)
         return ()
 

@@ -12,6 +12,7 @@ from skyledger.events import (
     CatalogueObject,
     CatalogueUpdate,
     ElementsScreened,
+    EphemerisReceived,
     Event,
     OrbitRefined,
     OrientationUpdated,
@@ -26,6 +27,7 @@ from skyledger.runtime.stored_tables import store_orientation
 from skyledger.runtime.stored_weather import store_bulletins
 
 from ..entries import build_entries, manoeuvre_totals
+from ..ephemerides import entry_from_ephemeris, ephemeris_summaries, store_ephemerides
 from ..satcat import described, satcat_records, store_satcat
 from ..settings import CatalogueSettings
 from ..status import status_at
@@ -51,6 +53,7 @@ class CatalogueStage(Stage):
         topics.WEATHER_UPDATED,
         topics.ORIENTATION_UPDATED,
         topics.SATCAT_RECEIVED,
+        topics.EPHEMERIDES_RECEIVED,
     )
     writes = (topics.CATALOGUE_UPDATES, topics.TRACKS_ATTRIBUTED, topics.MANOEUVRE_ALERTS)
     idempotent = True
@@ -62,7 +65,9 @@ class CatalogueStage(Stage):
         self._store_tables(events, state)
         satcat = [event.record for event in events if isinstance(event, SatcatReceived)]
         state.defer(store_satcat(state.connection, satcat))
-        others = WeatherUpdated | OrientationUpdated | SatcatReceived
+        if segments := [event for event in events if isinstance(event, EphemerisReceived)]:
+            state.defer(store_ephemerides(state.connection, segments))
+        others = WeatherUpdated | OrientationUpdated | SatcatReceived | EphemerisReceived
         events = [event for event in events if not isinstance(event, others)]
         refined = [event for event in events if isinstance(event, OrbitRefined)]
         state.records("refined", OrbitRefined).put(Entry(e.key, e, "", e.revision) for e in refined)
@@ -94,9 +99,13 @@ class CatalogueStage(Stage):
             entry.object_id: (entry, causes)
             for entry, causes in build_entries(state.connection, norad_ids)
         }
+        satcat = satcat_records(state.connection).read(keys)
+        known = {key: described(entry, satcat[key]) for key, (entry, _) in entries.items()}
+        for key, summary in ephemeris_summaries(state.connection, keys, known).items():
+            entry, causes = entries.get(key) or (entry_from_ephemeris(key, summary), ())
+            entries[key] = entry.model_copy(update={"ephemeris": summary}), causes
         outputs = self._add_tracks(keys, entries, state)
         updates, refitted = [], []
-        satcat = satcat_records(state.connection).read(list(entries))
         for key, (entry, causes) in entries.items():
             entry = described(entry, satcat[key])
             entry = entry.model_copy(update={"status": status_at(entry, None, self._settings)})
@@ -118,7 +127,7 @@ class CatalogueStage(Stage):
         if not (histories := track_histories(state.connection, keys, self._settings.fit_span_days)):
             return []
         from .burn_alerts import burn_alerts  # late, so that a run without tracks loads no
-        from .fits import fit_orbits  # compiled code
+        from .fits import calibrate, fit_orbits  # compiled code
 
         fits, outputs = fit_orbits(histories, self._settings, state), list[Event]()
         totals = manoeuvre_totals(state.connection, list(histories))
@@ -131,6 +140,7 @@ class CatalogueStage(Stage):
                 entries[key] = merged, (*causes, *(event.id for event in history.recent))
                 outputs += inherited_attributions(state.connection, merged)
         tracked = [entries[key][0] for key in fits if key in entries]
+        calibrate([one for one in tracked if one.ephemeris], histories, state)
         return [
             *outputs,
             *burn_alerts(tracked, fits, state),

@@ -1,14 +1,14 @@
 """Fits the orbits of the catalogue stage's objects, and keeps each fit until its inputs change."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from skyledger.astro.earth_orientation import earth_orientation
 from skyledger.astro.time import to_days
-from skyledger.events import ElementSet, FittedOrbit, Manoeuvre, OrbitRefined
+from skyledger.events import CatalogueObject, ElementSet, FittedOrbit, Manoeuvre, OrbitRefined
 from skyledger.events.base import Record, content_id
 from skyledger.propagation.density import daily_conditions
 from skyledger.runtime.records import Entry
@@ -18,6 +18,7 @@ from skyledger.runtime.stored_catalogue import StoredCatalogue
 from ..biases import record_biases
 from ..burns import Span
 from ..maintenance import maintain
+from ..precise_calibration import equations_against
 from ..sensor_calibration import BiasEquations
 from ..settings import CatalogueSettings
 from ..track_history import TrackHistory
@@ -101,6 +102,22 @@ def fit_orbits(
         if refined.replaces == hash_of(fits[key].orbit):
             fits[key] = fits[key].model_copy(update={"orbit": refined.orbit})
     return fits
+
+
+def calibrate(
+    entries: Sequence[CatalogueObject], histories: Mapping[str, TrackHistory], state: State
+) -> None:
+    """Measure the sensors' biases against these objects' ephemerides, in place of their fits."""
+    for entry in entries:
+        recent = histories[entry.object_id].recent
+        if not (tracks := [one.track for one in recent if not one.attribution.is_doubtful]):
+            continue
+        span = to_days(tracks[0].samples[0].epoch) - 1, to_days(tracks[-1].samples[-1].epoch) + 1
+        spans = (
+            StoredCatalogue.of_any_age(()).refreshed(state.connection).ephemeris_spans(entry, span)
+        )
+        if equations := equations_against(spans, tracks):
+            state.records("bias-equations", BiasEquations).put([Entry(entry.object_id, equations)])
 
 
 def priors_of(histories: Mapping[str, TrackHistory], state: State) -> dict[str, ElementSet]:

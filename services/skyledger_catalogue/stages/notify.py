@@ -8,6 +8,7 @@ from sqlalchemy import delete, func, select
 
 from skyledger.events import (
     BreakUpAlert,
+    ConjunctionAlert,
     Event,
     ManoeuvreAlert,
     ObjectAssociated,
@@ -34,13 +35,14 @@ _NEW_OBJECT_ACTIONS = {
 
 
 class NotifyStage(Stage):
-    """Gathers the alerts of manoeuvres, re-entries, break-ups and new objects in one list."""
+    """Lists the alerts of manoeuvres, re-entries, break-ups, conjunctions and new objects."""
 
     name = "notify"
     reads = (
         topics.MANOEUVRE_ALERTS,
         topics.REENTRY_ALERTS,
         topics.BREAK_UP_ALERTS,
+        topics.CONJUNCTION_ALERTS,
         topics.ASSOCIATION_OBJECTS,
     )
     idempotent = True
@@ -94,6 +96,14 @@ def _alert_columns(event: Event) -> Iterator[dict[str, Any]]:
             count = len(break_up.fragments)
             summary = f"break-up on {break_up.epoch:%Y-%m-%d %H:%M} UTC, with {count} fragments"
             yield {"kind": "break-up", "action": event.action, "summary": summary}
+        case ConjunctionAlert(conjunction=one):
+            odds = "unknown" if one.probability is None else f"{one.probability:.1e}"
+            summary = (
+                f"passes {one.miss_distance_m:,.0f} m from {one.objects[1].title} "
+                f"on {one.tca:%Y-%m-%d %H:%M:%S} UTC, with a collision probability of {odds}"
+            )
+            summary += " (for screening only)" if "screening-only" in one.caveats else ""
+            yield {"kind": "conjunction", "action": event.action, "summary": summary}
         case ObjectAssociated() if event.action in _NEW_OBJECT_ACTIONS and not event.doubt:
             summary = f"new object {event.in_words}"
             yield {

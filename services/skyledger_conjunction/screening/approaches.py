@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,8 +34,8 @@ class Approaches(NamedTuple):
     states: Floats
     """Both GCRF states, by [approach, object, six numbers]."""
 
-    def where(self, chosen: Flags | Indices) -> Self:
-        return self._make(one[chosen] for one in self)
+    def where(self, chosen: Flags | Indices) -> "Approaches":
+        return Approaches(self.arcs[chosen], self.days[chosen], self.states[chosen])
 
     @property
     def distances_m(self) -> Floats:
@@ -81,7 +81,9 @@ class Search:
         pairs = arcs[rows[:, :2].astype(np.intp)]
         found = _refined(trajectories, pairs, days[rows[:, 2].astype(np.intp)], rows[:, 3])
         spans, times = trajectories.spans[found.arcs], found.days[:, None]
-        found = found.where(((spans[..., 0] <= times) & (times < spans[..., 1])).all(axis=1))
+        found = found.where(
+            np.flatnonzero(((spans[..., 0] <= times) & (times < spans[..., 1])).all(axis=1))
+        )
         return self._nearest_of_co_orbiting(self._in_volume(found))
 
     def _in_volume(self, found: Approaches) -> Approaches:

@@ -1,13 +1,15 @@
 """Finds, in tables of positions and velocities, the pairs that may have a close approach.
 
-Time is cut into steps, in each of which an object moves along one segment. Three filters follow,
+Time is cut into steps, in each of which an object moves along one segment. Four filters follow,
 and each has a bound that makes it safe. Lengths are in kilometres, as SGP4 gives them.
 
-1. Radius. Two objects within d of each other differ by at most d in radius. The segments are sorted
+1. Slab. Space is cut into slabs parallel to the equator, and a segment is put in each one that it
+   comes within d of, where d is the reach of the screening volume. Only those of one slab can meet.
+2. Radius. Two objects within d of each other differ by at most d in radius. The segments are sorted
    by their least radius, so each meets only those that follow it until the radii part.
-2. Chord. The relative motion of a pair is nearly straight, because both fall alike. A pair is kept
+3. Chord. The relative motion of a pair is nearly straight, because both fall alike. A pair is kept
    if the chord of that motion passes near enough.
-3. Cubic. A pair whose distance falls at the start of a step, and rises at its end, has a minimum
+4. Cubic. A pair whose distance falls at the start of a step, and rises at its end, has a minimum
    there. It is kept if Hermite's cubic puts that minimum within d, plus the cubic's own error.
 """
 
@@ -36,13 +38,18 @@ _CHORD_FRACTION = 0.03
 """A path with an acceleration a strays from its chord by at most a h² / 8 in a step h. Two objects
 Δr apart have a relative acceleration of at most 2 μ Δr / r³. With r = 6,000 km, the path so strays
 by 0.027 Δr. The rest allows for J2, and for Δr being greatest between the ends."""
+_SLABS, _SLAB_KM = 8, 1750.0
+"""These span a low orbit, and the outer two have no end. Thinner slabs would hold fewer objects,
+but each segment would lie in more of them."""
+_MAX_SAG_KM = _MU / _GROUND_KM**2 * STEP_S**2 / 8
+"""No path strays further from its own chord, by the same bound with the gravity at the ground."""
 _MAX_MARGIN_KM = 500.0
 """An element set with a greater error of interpolation no longer describes an orbit. Chosen: it is
 over a hundred times the error at the perigee of a transfer orbit."""
 _ROUNDING_FRACTION = 1e-6
 """The filters work in single precision, whose error is under this fraction of the radius."""
-_BISECTIONS = 20
-"""These find the cubic's minimum to a quarter of a millisecond."""
+_ITERATIONS = 8
+"""Newton's steps to the cubic's minimum. A fast pair needs two."""
 _MARGIN, _LOW, _HIGH = 6, 7, 8  # a segment's fields, after its middle and its chord
 
 
@@ -61,7 +68,8 @@ def candidates(
     """
     segments = _segments(*motion, max_radii_km)
     orders = np.argsort(np.ascontiguousarray(segments[..., _LOW]))
-    return _sweep(segments, orders, *motion, owners, is_primary, reach_km)
+    pairs = _sweep(segments, orders, is_primary, reach_km)
+    return _minima(pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]], *motion, segments, reach_km)
 
 
 @compiled
@@ -111,49 +119,63 @@ def _at(values: Floats, arc: int, time: int) -> Vector:
 
 
 @compiled
-def _sweep(
-    segments: Singles,
-    orders: Indices,
-    positions: Floats,
-    velocities: Floats,
-    owners: Indices,
-    is_primary: Flags,
-    reach_km: float,
-) -> Floats:
-    count, all_pairs = len(owners), is_primary.all()
-    fields, words = np.empty((_HIGH + 1, count), np.float32), np.zeros(count // 8 + 1, np.uint64)
-    flags, found = words.view(np.uint8), [(0.0, 0.0, 0.0, 0.0)]
+def _sweep(segments: Singles, orders: Indices, is_primary: Flags, reach_km: float) -> Indices:
+    """Return the two arcs and the step of each pair that passes the first three filters."""
+    count, all_pairs = len(is_primary), is_primary.all()
+    fields = np.empty((_SLABS, _HIGH + 1, count), np.float32)
+    arcs, first_slabs = np.empty((_SLABS, count), np.intp), np.empty(count, np.intp)
+    words, found = np.zeros(count // 8 + 1, np.uint64), [(0, 0, 0)]
+    flags = words.view(np.uint8)
     for step, order in enumerate(orders):
-        for k in range(count):
-            for field in range(_HIGH + 1):
-                fields[field, k] = segments[step, order[k], field]
-        lows = fields[_LOW]
-        for k in range(np.searchsorted(lows, math.inf)):
-            if not is_primary[order[k]]:
-                continue
-            first = k + 1 if all_pairs else 0
-            size = np.searchsorted(lows, fields[_HIGH, k] + reach_km) - first
-            _flag_chords(flags, fields, k, first, size, reach_km)
-            for word in range((size + 7) // 8):  # few pairs pass, so eight flags are read at once
-                for offset in range(8 * word, min(8 * word + 8, size) if words[word] else 0):
-                    one, other = order[k], order[first + offset]
-                    is_repeat = is_primary[other] and first + offset <= k
-                    if not flags[offset] or is_repeat or owners[one] == owners[other]:
-                        continue
-                    gap, rate = (
-                        _gap(positions, one, other, step),
-                        _gap(velocities, one, other, step),
-                    )
-                    if norm(gap) < reach_km and norm(rate) < CO_ORBITING_M_S / 1e3:
-                        found.append((float(one), float(other), float(step), math.nan))
-                    end_gap = _gap(positions, one, other, step + 1)
-                    end_rate = _gap(velocities, one, other, step + 1)
-                    if dot(gap, rate) < 0 <= dot(end_gap, end_rate):
-                        fraction, distance = _cubic_minimum(gap, rate, end_gap, end_rate)
-                        margin = fields[_MARGIN, k] + fields[_MARGIN, first + offset]
-                        if distance < reach_km + margin:
-                            found.append((float(one), float(other), float(step), fraction))
+        sizes = _fill_slabs(fields, arcs, first_slabs, segments[step], order, reach_km)
+        for slab in range(_SLABS):
+            own, own_arcs = fields[slab], arcs[slab]
+            for k in range(sizes[slab]):
+                if not is_primary[own_arcs[k]]:
+                    continue
+                first, end, last = k + 1 if all_pairs else 0, k + 1, sizes[slab]
+                while end < last:  # bisect for the first segment that lies wholly above this one
+                    middle = (end + last) // 2
+                    is_above = own[_LOW, middle] > own[_HIGH, k] + reach_km
+                    end, last = end if is_above else middle + 1, middle if is_above else last
+                _flag_chords(flags, own, k, first, end - first, reach_km)
+                for word in range((end - first + 7) // 8):  # few pass, so eight are read at once
+                    for j in range(8 * word, min(8 * word + 8, end - first) if words[word] else 0):
+                        one, other = own_arcs[k], own_arcs[first + j]
+                        if (
+                            flags[j]
+                            and slab == max(first_slabs[one], first_slabs[other])
+                            and (first + j > k or not is_primary[other])
+                        ):
+                            found.append((one, other, step))
     return np.array(found)[1:]
+
+
+@compiled
+def _fill_slabs(
+    fields: Singles,
+    arcs: Indices,
+    first_slabs: Indices,
+    segments: Singles,
+    order: Indices,
+    reach_km: float,
+) -> Indices:
+    """Copy one step's segments into their slabs, in order, and return how many each slab holds."""
+    sizes = np.zeros(_SLABS, np.intp)
+    for arc in order:
+        if segments[arc, _LOW] == math.inf:
+            break
+        middle = segments[arc, 2] / _SLAB_KM + _SLABS / 2
+        half = (
+            abs(segments[arc, 5]) / 2 + _MAX_SAG_KM + segments[arc, _MARGIN] + reach_km
+        ) / _SLAB_KM
+        first_slabs[arc] = min(max(int(middle - half), 0), _SLABS - 1)
+        for slab in range(first_slabs[arc], min(max(int(middle + half), 0), _SLABS - 1) + 1):
+            for field in range(_HIGH + 1):
+                fields[slab, field, sizes[slab]] = segments[arc, field]
+            arcs[slab, sizes[slab]] = arc
+            sizes[slab] += 1
+    return sizes
 
 
 @compiled
@@ -168,19 +190,42 @@ def _flag_chords(
     x, y, z = fields[0, own], fields[1, own], fields[2, own]
     u, v, w = fields[3, own], fields[4, own], fields[5, own]
     reach = np.float32(reach_km * (1 + _CHORD_FRACTION) + fields[_MARGIN, own])
-    half, fraction_squared = np.float32(0.5), np.float32(_CHORD_FRACTION**2)
-    for offset in range(size):
+    half, two, fraction = np.float32(0.5), np.float32(2), np.float32(_CHORD_FRACTION**2)
+    for offset in range(min((size + 7) // 8 * 8, fields.shape[1] - first)):
         k = np.uint64(first + offset)
         dx, dy, dz = fields[0, k] - x, fields[1, k] - y, fields[2, k] - z
         du, dv, dw = fields[3, k] - u, fields[4, k] - v, fields[5, k] - w
-        length_squared = du * du + dv * dv + dw * dw + np.float32(1e-12)
-        along = min(max((dx * du + dy * dv + dz * dw) / length_squared, -half), half)
-        dx, dy, dz = dx - along * du, dy - along * dv, dz - along * dw
-        limit = reach + fields[_MARGIN, k]
-        passes = (
-            half * (dx * dx + dy * dy + dz * dz) < limit * limit + fraction_squared * length_squared
+        # These four are squares of lengths: the first is of the gap at the middle of the step.
+        gap, chord = dx * dx + dy * dy + dz * dz, du * du + dv * dv + dw * dw
+        along = (dx * du + dy * dv + dz * dw) ** 2
+        limit = two * ((reach + fields[_MARGIN, k]) ** 2 + fraction * chord)
+        flags[np.uint64(offset)] = ((gap - limit) * chord <= along) & (
+            gap < half * chord + two * limit
         )
-        flags[np.uint64(offset)] = passes
+
+
+@compiled
+def _minima(
+    pairs: Indices, positions: Floats, velocities: Floats, segments: Singles, reach_km: float
+) -> Floats:
+    """Apply the last filter to the result of `_sweep`, and return the rows of `candidates`."""
+    found, count = np.empty((2 * len(pairs), 4)), 0
+    for k in range(len(pairs)):
+        one, other, step = pairs[k, 0], pairs[k, 1], pairs[k, 2]
+        gap, rate = _gap(positions, one, other, step), _gap(velocities, one, other, step)
+        if norm(gap) < reach_km and norm(rate) < CO_ORBITING_M_S / 1e3:
+            found[count] = float(one), float(other), float(step), math.nan
+            count += 1
+        end, end_rate = (
+            _gap(positions, one, other, step + 1),
+            _gap(velocities, one, other, step + 1),
+        )
+        if dot(gap, rate) < 0 <= dot(end, end_rate):
+            fraction, distance = _cubic_minimum(gap, rate, end, end_rate)
+            if distance < reach_km + segments[step, one, _MARGIN] + segments[step, other, _MARGIN]:
+                found[count] = float(one), float(other), float(step), fraction
+                count += 1
+    return found[:count]
 
 
 @compiled
@@ -196,10 +241,16 @@ def _cubic_minimum(
     linear, chord = scaled(STEP_S, rate), weighted_sum(1.0, end, -1.0, start)
     cubic = weighted_sum(1.0, weighted_sum(STEP_S, rate, STEP_S, end_rate), -2.0, chord)
     square = weighted_sum(1.0, weighted_sum(1.0, chord, -1.0, linear), -1.0, cubic)
-    t, width, gap = 0.5, 0.25, start
-    for _ in range(_BISECTIONS):
+    t, low, high, gap, doubt = 0.5, 0.0, 1.0, start, 0.0
+    for _ in range(_ITERATIONS):
         inner = weighted_sum(1.0, linear, t, weighted_sum(1.0, square, t, cubic))
         gap = weighted_sum(1.0, start, t, inner)
         slope = weighted_sum(1.0, linear, t, weighted_sum(2.0, square, 3 * t, cubic))
-        t, width = t - math.copysign(width, dot(gap, slope)), width / 2
-    return t, norm(gap) - 4 * width * norm(linear)  # less the doubt that the bisection leaves
+        value, bend = dot(gap, slope), weighted_sum(2.0, square, 6 * t, cubic)
+        low, high = (t, high) if value < 0 else (low, t)
+        trial = t - value / (dot(slope, slope) + dot(gap, bend))
+        trial = trial if low <= trial <= high else (low + high) / 2
+        t, doubt = trial, 2 * abs(trial - t) * norm(slope)
+        if doubt < _ROUNDING_FRACTION * _GROUND_KM:
+            break
+    return t, norm(gap) - doubt

@@ -1,4 +1,4 @@
-"""The screening volume: a sphere, or a box on the primary's radial, in-track and cross-track axes."""
+"""The screening volume: a sphere, or a box on the primary's own orbital axes."""
 
 import math
 from dataclasses import dataclass
@@ -34,13 +34,14 @@ class Volume:
         """Return whether each secondary passes through, given both states at closest approach."""
         inside: Flags = np.linalg.norm((secondaries - primaries)[:, :3], axis=1) <= self.reach_m
         if len(self.sizes_m) > 1:
-            inside[inside] = _enter_box(primaries[inside], secondaries[inside], self.sizes_m)
+            sizes_m = self.sizes_m[0], self.sizes_m[1], self.sizes_m[2]
+            inside[inside] = _enter_box(primaries[inside], secondaries[inside], sizes_m)
         return inside
 
 
 @compiled
 def _enter_box(primaries: Floats, secondaries: Floats, sizes_m: Vector) -> Flags:
-    """Follow each pair both ways on Kepler's ellipses, for as long as it draws apart within reach."""
+    """Follow each pair both ways on Kepler's ellipses, while it draws apart within reach."""
     entered, reach_m = np.zeros(len(primaries), np.bool_), norm(sizes_m)
     for k in range(len(primaries)):
         one, other = primaries[k], secondaries[k]

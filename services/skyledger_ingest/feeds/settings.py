@@ -72,6 +72,8 @@ class FeedSettings(Options):
     """The catalogue numbers of objects whose whole history is downloaded from Space-Track, once."""
     spacetrack_satcat: bool = True
     """Whether that account also downloads SATCAT daily."""
+    spacetrack_conjunctions: bool = False
+    """Whether that account also downloads its CDMs, every 8 hours. It must be an operator's."""
     spacetrack_url: Url = "https://www.space-track.org"
     """The address of Space-Track, or of a mirror."""
     earth_orientation: bool = False

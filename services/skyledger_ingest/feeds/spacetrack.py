@@ -28,10 +28,14 @@ _LATEST_SETS_QUERY = "class/gp/decay_date/null-val/epoch/%3Enow-10/orderby/norad
 """The query for the latest set of each object in orbit, if its epoch is in the last ten days."""
 _SATCAT_QUERY = "class/satcat/orderby/norad_cat_id"
 """The query for every object's record. Only this one brings the dates of decay."""
+_CDM_QUERY = "class/cdm/TCA/%3Enow/orderby/creation_date"
+"""The query for all of an operator's CDMs on approaches to come, so that an outage loses none."""
+_CDM_GAP_S = 8 * HOUR_S
+"""Space-Track screens three times a day, and asks that all CDMs be fetched no more often."""
 
 
 class SpaceTrack:
-    """Fetches the latest element sets, SATCAT and chosen objects' histories."""
+    """Fetches the latest element sets, SATCAT, CDMs and chosen objects' histories."""
 
     name = "space-track"
 
@@ -65,6 +69,10 @@ class SpaceTrack:
                 "space-track/satcat", since_issue_s
             ):
                 yield "satcat", _SATCAT_QUERY
+            if self._settings.spacetrack_conjunctions and downloads.is_due(
+                "space-track/cdm", _CDM_GAP_S
+            ):
+                yield "cdm", _CDM_QUERY
         for norad_id in self._settings.spacetrack_histories:
             if not downloads.ledger.get(f"history/{norad_id}"):
                 yield str(norad_id), f"class/gp_history/norad_cat_id/{norad_id}/orderby/epoch"
@@ -72,7 +80,10 @@ class SpaceTrack:
     def _fetch(self, name: str, query: str) -> None:
         downloads, url = self._downloads, self._settings.spacetrack_url
         downloads.note_request(f"space-track/{name}")
-        status, body = downloads.get(f"{url}/basicspacedata/query/{query}/format/json")
+        controller, form = ("expanded", "kvn") if name == "cdm" else ("basic", "json")
+        status, body = downloads.get(f"{url}/{controller}spacedata/query/{query}/format/{form}")
+        if name == "cdm" and status in (HTTPStatus.OK, HTTPStatus.NO_CONTENT) and not body.strip():
+            return
         if status == HTTPStatus.UNAUTHORIZED:
             self._logged_in_at_s = -math.inf
         if status != HTTPStatus.OK or b'"error"' in body[:_ERROR_KEY_BYTES]:

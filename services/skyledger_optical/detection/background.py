@@ -125,7 +125,8 @@ def subtract_local_mean(normalised: Image, empty: Flags, psf_sigma_px: float) ->
     """
     radius_px, weights = round(_LOCAL_MEAN_RADIUS_WIDTHS * psf_sigma_px), empty.astype(np.float32)
     sums = box_mean(np.clip(normalised, -PIXEL_CLIP_SIGMAS, PIXEL_CLIP_SIGMAS) * weights, radius_px)
-    return normalised - sums / np.maximum(box_mean(weights, radius_px), _MIN_EMPTY_FRACTION)
+    shares = np.maximum(box_mean(weights, radius_px), _MIN_EMPTY_FRACTION)
+    return np.asarray(normalised - sums / shares, np.float32)
 
 
 def point_filter(normalised: Image, psf_sigma_px: float) -> Image:

@@ -18,6 +18,7 @@ from skyledger.events import ElementSet
 from .arrays import Floats, compiled
 from .constants import DAY_S, EARTH_MU_M3_S2
 from .ellipse import at_eccentric_anomaly, ellipse_of
+from .vectors import cross, dot, scaled, vector
 
 _KEPLER_TOLERANCE_RAD = 1e-12
 """Newton's method stops at a step this small, which is 0.04 mm at geostationary radius."""
@@ -82,6 +83,53 @@ def cartesian(orbit: Floats) -> Floats:
     anomaly = eccentric_anomaly(mean_anomaly, ellipse.e)
     point = at_eccentric_anomaly(ellipse, math.cos(anomaly), math.sin(anomaly))
     return np.array(point.position + point.velocity)
+
+
+@compiled
+def state_and_jacobian(parameters: Floats) -> tuple[Floats, Floats]:
+    """Return `cartesian` with its derivatives, for elements that start with the mean motion.
+
+    The position's derivatives are from section 2.1.6 of Danielson and others (1995), Semianalytic
+    Satellite Theory. Those of the velocity are their rates.
+    """
+    orbit, jacobian = parameters[:6].copy(), np.empty((6, 6))
+    n, ex, ey, hx, hy = orbit[0], orbit[1], orbit[2], orbit[3], orbit[4]
+    a = orbit[0] = (EARTH_MU_M3_S2 / n**2) ** (1 / 3)
+    state, c, b = cartesian(orbit), 1 + hx * hx + hy * hy, math.sqrt(1 - ex * ex - ey * ey)
+    f = scaled(1 / c, (1 + hx * hx - hy * hy, 2 * hx * hy, -2 * hy))
+    g = scaled(1 / c, (2 * hx * hy, 1 - hx * hx + hy * hy, 2 * hx))
+    w, position, velocity = cross(f, g), vector(state, 0), vector(state, 3)
+    x, y, vx, vy = dot(position, f), dot(position, g), dot(velocity, f), dot(velocity, g)
+    pull, p, q = -EARTH_MU_M3_S2 / math.hypot(x, y) ** 3, 1 / (n * (1 + b)), 1 / (n * a * b)
+    ax, ay = pull * x, pull * y
+    for k in range(3):
+        for row, u, v in ((k, x, y), (k + 3, vx, vy)):
+            turn = v * f[k] - u * g[k]
+            jacobian[row, 3] = 2 * (v * w[k] - hy * turn) / c
+            jacobian[row, 4] = 2 * (hx * turn - u * w[k]) / c
+        turn, turn_rate = y * f[k] - x * g[k], vy * f[k] - vx * g[k]
+        rate, acceleration = velocity[k], pull * position[k]
+        jacobian[k, 0], jacobian[k + 3, 0] = -2 * position[k] / (3 * n), rate / (3 * n)
+        jacobian[k, 1] = ey * p * rate + q * vx * turn - a * f[k]
+        jacobian[k, 2] = -ex * p * rate + q * vy * turn - a * g[k]
+        jacobian[k + 3, 1] = ey * p * acceleration + q * (ax * turn + vx * turn_rate)
+        jacobian[k + 3, 2] = -ex * p * acceleration + q * (ay * turn + vy * turn_rate)
+        jacobian[k, 5], jacobian[k + 3, 5] = rate / n, acceleration / n
+    return state, jacobian
+
+
+@compiled
+def with_jacobians(states: Floats) -> tuple[Floats, Floats]:
+    """Return each state's elements as `state_and_jacobian` takes them, and that Jacobian."""
+    orbits, jacobians = np.empty((len(states), 6)), np.empty((len(states), 6, 6))
+    for k in range(len(states)):
+        for j, value in enumerate(osculating(states[k, :3], states[k, 3:])):
+            orbits[k, j] = value if j else math.sqrt(EARTH_MU_M3_S2 / value**3)
+        jacobian = state_and_jacobian(orbits[k])[1]
+        for i in range(6):
+            for j in range(6):
+                jacobians[k, i, j] = jacobian[i, j]
+    return orbits, jacobians
 
 
 @compiled

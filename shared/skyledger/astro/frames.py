@@ -20,6 +20,13 @@ from .time import JULIAN_DATE_OF_1970, TT_AHEAD_DAYS, from_days
 from .vectors import cross_rows
 
 log = logging.getLogger(__name__)
+FRAMES_OF_DATE = {
+    "TOD": erfa.pnm06a,
+    "TOD_EARTH": erfa.pnm06a,
+    "MOD": erfa.pmat06,
+    "MOD_EARTH": erfa.pmat06,
+}
+"""By a frame's CCSDS name, ERFA's function for the rotation to it from GCRF."""
 _WGS84 = 1  # ERFA's number for this ellipsoid
 _INTERVALS_PER_DAY = 8
 """Precession, nutation and the IERS's values are held constant over each interval. In the 90

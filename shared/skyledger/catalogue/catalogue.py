@@ -22,7 +22,7 @@ from skyledger.propagation.sgp4_model import state_in_gcrf
 from .element_table import EPOCH, ElementRow, ElementTable
 from .prediction import Prediction, crosses_manoeuvre, predict_state, tabulated_orbit, time_sigma_s
 from .sky_index import SkyIndex, propagate, slot_middle
-from .tabulated import Span, TabulatedSpan, ephemeris_spans, uncovered
+from .tabulated import Span, TabulatedSpan, newest_spans, uncovered
 
 WINDOW_DAYS = 2
 """Element sets are loaded for this many days at a time. Chosen so that a window holds a few of
@@ -202,17 +202,18 @@ class Catalogue:
 
         An ephemeris is preferred within its span.
         """
-        for span in self._ephemeris_spans(entry, (days, days)):
+        for span in self.ephemeris_spans(entry, (days, days)):
             states = span.tabulation.states_at(times := np.array([days]))
             return states[0], span.covariances_at(times, states)[0]
         manoeuvres = self.manoeuvre_days(entry) if entry.orbit else ()
         by_element_sets = self._by_element_sets(entry.object_id, days)
         return predict_state(entry.orbit, by_element_sets, manoeuvres, days)
 
-    def _ephemeris_spans(self, entry: CatalogueObject, span: Span) -> list[TabulatedSpan]:
+    def ephemeris_spans(self, entry: CatalogueObject, span: Span) -> list[TabulatedSpan]:
+        """Return the parts of a span that the object's ephemerides cover, each with its newest."""
         if not entry.ephemeris:
             return []
-        parts = ephemeris_spans(self.ephemerides(entry, span), entry.element_set)
+        parts = newest_spans(self.ephemerides(entry, span), entry.element_set)
         return [
             one._replace(first=max(one.first, span[0]), last=min(one.last, span[1]))
             for one in parts
@@ -224,7 +225,7 @@ class Catalogue:
 
         The fitted orbit is chosen as `state` would choose it at the middle of the span.
         """
-        found, middle = self._ephemeris_spans(entry, span), sum(span) / 2
+        found, middle = self.ephemeris_spans(entry, span), sum(span) / 2
         if not (orbit := entry.orbit) or not (rest := uncovered(span, (one[:2] for one in found))):
             return found
         manoeuvres = self.manoeuvre_days(entry)

@@ -146,10 +146,11 @@ def predict_state(
 ) -> tuple[Floats, Floats] | None:
     """Return the GCRF position and velocity with their 6 × 6 covariance, or None.
 
-    `by_element_sets` are the same from element sets. Of the fitted orbit and the first of those, the
-    one with the smaller position variance is used. A fitted orbit is not propagated across a manoeuvre. A second element set is the one that
-    holds if a manoeuvre came on the other side of this time, and the covariance then reaches to
-    it. None means that nothing can be propagated to that time.
+    `by_element_sets` are the same from element sets. Of the fitted orbit and the first of those,
+    the one with the smaller position variance is used. A fitted orbit is not propagated across a
+    manoeuvre. A second element set is the one that holds if a manoeuvre came on the other side of
+    this time, and the covariance then reaches to it. None means that nothing can be propagated to
+    that time.
     """
     candidates = []
     if orbit and not crosses_manoeuvre(orbit, manoeuvre_days, days):

@@ -8,12 +8,12 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
+from skyledger.astro.elements import with_jacobians
 from skyledger.astro.rtn import from_rtn
 from skyledger.astro.time import to_days
 from skyledger.estimation.element_set_covariance import element_set_covariances
 from skyledger.estimation.element_set_errors import ElementSetErrors
 from skyledger.estimation.element_set_tails import ErrorModel
-from skyledger.estimation.parameters import to_parameters
 from skyledger.events import ElementSet, Ephemeris
 from skyledger.events.conjunctions import OrbitSource
 from skyledger.propagation.tabulation import Tabulation
@@ -35,10 +35,10 @@ class TabulatedSpan(NamedTuple):
     """The decay that the object's element set states."""
 
     def covariances_at(self, days: Floats, states: Floats) -> Floats:
-        """Return the GCRF covariances. A table with none is taken for no better than an element set."""
+        """Return the GCRF covariances. A table that states none gets those of an element set."""
         if (stated := self.tabulation.covariances_at(days)) is not None:
             return from_rtn(states, stated)
-        motion_rad_s, ex, ey = np.array([to_parameters(one)[:3] for one in states]).T
+        motion_rad_s, ex, ey = with_jacobians(states)[0][:, :3].T
         errors = ElementSetErrors.of_elements(
             motion_rad_s * DAY_S / math.tau, np.hypot(ex, ey), self.motion_dot_rev_day2
         )
@@ -59,7 +59,7 @@ def uncovered(span: Span, covering: Iterable[Span]) -> list[Span]:
     return parts
 
 
-def ephemeris_spans(
+def newest_spans(
     newest_first: Iterable[Ephemeris], elements: ElementSet | None
 ) -> Iterator[TabulatedSpan]:
     """Yield the parts of one object's ephemerides that no newer one covers."""

@@ -199,7 +199,7 @@ class ErrorModel(NamedTuple):
         return mixed
 
     def normal_sigmas(self) -> Floats:
-        """Return the parameters' sigmas in the one normal distribution that stands for `mixture`."""
+        """Return the parameters' sigmas in the normal distribution that stands for `mixture`."""
         classes = self.orbit_class.astype(np.intp)
         own = self.own_count / (self.own_count + _NORMAL_PRIOR_COUNT)
         drift = self.own_drift_scale**own * _CLASS_DRIFT_SCALES[classes] ** (1 - own)

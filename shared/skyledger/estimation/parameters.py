@@ -13,7 +13,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats, compiled
 from skyledger.astro.constants import EARTH_MU_M3_S2
-from skyledger.astro.elements import cartesian, osculating
+from skyledger.astro.elements import osculating, state_and_jacobian
 from skyledger.astro.time import from_days
 from skyledger.events import OrbitState
 from skyledger.propagation.density import NO_CORRECTIONS, Corrections
@@ -30,29 +30,18 @@ _DIFFUSE_MOTION_SIGMA = 0.2
 """A diffuse prior's relative sigma of the mean motion. Chosen far wider than any useful fit."""
 _DIFFUSE_ELEMENT_SIGMAS = (0.2, 0.2, 1, 1, 1)
 """Its sigmas of ex, ey, hx, hy and λ, chosen in the same way."""
-_DIFFERENCE_STEP = 1e-6
-"""The step of central differences, near the cube root of the machine's precision, 6e-6."""
-
-
-@compiled
-def _state(parameters: Floats) -> Floats:
-    orbit = parameters[:6].copy()
-    orbit[0] = (EARTH_MU_M3_S2 / parameters[0] ** 2) ** (1 / 3)
-    return np.concatenate((cartesian(orbit), parameters[6:]))
 
 
 @compiled
 def to_state(parameters: Floats) -> tuple[Floats, Floats]:
     """Return the state that the parameters describe, and its Jacobian with respect to them."""
-    jacobian = np.zeros((PARAMETER_COUNT, PARAMETER_COUNT))
-    for k in range(PARAMETER_COUNT):
-        step = _DIFFERENCE_STEP * (parameters[0] if k == 0 else 1.0)
-        up, down = parameters.copy(), parameters.copy()
-        up[k], down[k] = up[k] + step, down[k] - step
-        above, below = _state(up), _state(down)
-        for j in range(PARAMETER_COUNT):
-            jacobian[j, k] = (above[j] - below[j]) / (2 * step)
-    return _state(parameters), jacobian
+    state, jacobian = parameters.copy(), np.eye(PARAMETER_COUNT)
+    motion, by_elements = state_and_jacobian(parameters)
+    for i in range(_ORBIT_SIZE):
+        state[i] = motion[i]
+        for j in range(_ORBIT_SIZE):
+            jacobian[i, j] = by_elements[i, j]
+    return state, jacobian
 
 
 def to_parameters(state: Floats) -> Floats:

@@ -8,6 +8,7 @@ from .alerts import Action
 from .base import MAX_SOURCE_CHARACTERS, Event, Label, Record, Revision, UtcTime
 from .ephemerides import RtnCovariance, State
 from .orbits import Triple
+from .satcat import SizeClass
 
 MAX_HISTORY = 200
 """The most messages that an alert lists. Chosen: it is 25 a day for eight days."""
@@ -46,6 +47,11 @@ class ConjunctionObject(Record):
     """This is its hard-body radius. It is null if only the sum of the two is known."""
     radius_from: RadiusSource | None = None
 
+    @property
+    def title(self) -> str:
+        """The id, and the name if it has one."""
+        return f"{self.object_id} {self.name or ''}".strip()
+
 
 class ConjunctionMessage(Record):
     """This is what is read of a CCSDS Conjunction Data Message (CDM)."""
@@ -56,9 +62,13 @@ class ConjunctionMessage(Record):
     tca: UtcTime
     """This is the time of closest approach."""
     objects: tuple[ConjunctionObject, ConjunctionObject]
+    size_classes: tuple[SizeClass | None, SizeClass | None] = (None, None)
+    """These are the classes of the areas that the message gives the two objects."""
     radius_m: float | None = Field(default=None, gt=0, le=MAX_RADIUS_M)
     """This is the combined hard-body radius, if the message states one."""
     stated_probability: float | None = Field(default=None, ge=0, le=1)
+    is_screening_only: bool = False
+    """This is true if a covariance is a default one, which no orbit determination gave."""
 
 
 class Conjunction(Record):
@@ -75,7 +85,7 @@ class Conjunction(Record):
     radius_m: float
     """This is the combined hard-body radius: the objects collide if they come nearer."""
     probability: float | None
-    """This is the best estimate. It is null if neither object has a covariance."""
+    """This is the best estimate. It is null if there is no covariance, or both share one orbit."""
     method: Method
     """This says how `probability` was found."""
     probability_2d: float | None

@@ -47,8 +47,8 @@ class EphemerisSummary(Record):
 
     first_epoch: UtcTime
     last_epoch: UtcTime
-    latest_start: UtcTime
-    """This is the first epoch of the newest ephemeris."""
+    as_of: UtcTime
+    """This is when the newest one was created, or when it begins if that is earlier."""
     digest: str
     """This is a hash, which changes whenever a segment is added or replaced."""
 

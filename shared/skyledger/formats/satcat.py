@@ -83,7 +83,7 @@ def _record(fields: Mapping[str, str]) -> SatcatRecord:
         international_designator=first(parse_label, "OBJECT_ID", "INTLDES"),
         object_type=first(lambda text: _code(text, _TYPES), "OBJECT_TYPE"),
         owner=first(parse_label, "OWNER", "COUNTRY"),
-        size_class=first(lambda text: _code(text, _SIZES), "RCS_SIZE") or _size_class(area_m2),
+        size_class=first(lambda text: _code(text, _SIZES), "RCS_SIZE") or size_class_of(area_m2),
         radar_cross_section_m2=area_m2,
         launch_date=first(parse_date, "LAUNCH_DATE", "LAUNCH"),
         decay_date=first(parse_date, *decay_names),
@@ -96,7 +96,8 @@ def _code(text: str, codes: Mapping[str, T]) -> T:
     return codes[text.upper()]
 
 
-def _size_class(area_m2: float | None) -> SizeClass | None:
+def size_class_of(area_m2: float | None) -> SizeClass | None:
+    """Return the class of a radar cross-section."""
     if area_m2 is None:
         return None
     return "small" if area_m2 < _SMALL_M2 else "large" if area_m2 > _LARGE_M2 else "medium"

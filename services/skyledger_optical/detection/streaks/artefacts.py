@@ -211,7 +211,7 @@ def _has_psf_cross_section(field: StarField, streak: Streak) -> bool:
 
 def _is_ragged(field: StarField, streak: Streak) -> bool:
     """Return whether the pixels along a line differ more sharply than optics allow."""
-    points_px = np.linspace(*streak.ends_px, round(streak.length_px) + 1).T
+    points_px = np.linspace(streak.ends_px[0], streak.ends_px[1], round(streak.length_px) + 1).T
     steps = np.diff(ndimage.map_coordinates(field.normalised, points_px[::-1], order=0))
     return bool(np.median(np.abs(steps)) > _RAGGED_SIGMAS + _RAGGED_FRACTION * streak.amplitude)
 

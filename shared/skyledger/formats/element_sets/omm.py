@@ -60,7 +60,7 @@ def read_omms(text: str) -> Reading[ElementSet]:
         location, record = item
         try:
             if isinstance(record, Message):
-                _check_message(record)
+                record.check(_UNITS)
             yield location, _element_set(record.fields)
         except ValueError as error:
             yield Refusal(location, explain(error), record.text)
@@ -70,22 +70,13 @@ def _records(text: str) -> Reading[Message] | Reading[Row] | None:
     """Return a reading of the text in its notation, or None if it is not OMM."""
     head, bracket = text[:HEAD_CHARACTERS], opening_bracket(text)
     if bracket == "<" and re.search(r"(?i)<(\w+:)?omm\b", head):
-        return ndm.read_xml(without_title(text), "OMM")
+        return ndm.read_messages(text, "OMM")
     if bracket in ("[", "{") and re.search(r'(?i)"mean.motion"', head):
         return read_json_records(without_title(text))
     if re.search(r"(?im)^[ \t]*CCSDS_OMM_VERS[ \t]*=", head):
-        return ndm.read_kvn(text, "OMM")
+        return ndm.read_messages(text, "OMM")
     header = find_header(text, {"EPOCH", "MEAN_MOTION"})
     return read_rows(text, header) if header else None
-
-
-def _check_message(message: Message) -> None:
-    """Raise `ValueError` if a message has a fault of syntax, or other units than the standard's."""
-    if message.faults:
-        raise ValueError(message.faults[0])
-    for keyword, expected in _UNITS.items():
-        if (given := message.units.get(keyword, expected)).strip().lower() != expected.lower():
-            raise ValueError(f"{keyword} is in [{given}], and the standard asks for [{expected}]")
 
 
 def _element_set(fields: Mapping[str, str]) -> ElementSet:
@@ -148,32 +139,36 @@ def omm_of(elements: ElementSet, created: datetime) -> OutgoingMessage:
         "OMM",
         "2.0",
         header={"CREATION_DATE": elements.created or created, "ORIGINATOR": "SKYLEDGER"},
-        metadata={
-            "OBJECT_NAME": elements.name or "UNKNOWN",
-            "OBJECT_ID": elements.international_designator or "UNKNOWN",
-            **{keyword: accepted[0] for keyword, accepted in _SGP4_CONVENTIONS.items()},
-        },
-        data={
-            "meanElements": {
-                "EPOCH": elements.epoch,
-                **quantity("MEAN_MOTION", elements.mean_motion_rev_day),
-                "ECCENTRICITY": elements.eccentricity,
-                **quantity("INCLINATION", elements.inclination_deg),
-                **quantity("RA_OF_ASC_NODE", elements.raan_deg),
-                **quantity("ARG_OF_PERICENTER", elements.argument_of_perigee_deg),
-                **quantity("MEAN_ANOMALY", elements.mean_anomaly_deg),
-            },
-            "tleParameters": {
-                "EPHEMERIS_TYPE": 0,
-                "CLASSIFICATION_TYPE": elements.classification,
-                "NORAD_CAT_ID": elements.norad_id,
-                "ELEMENT_SET_NO": elements.element_set_number,
-                "REV_AT_EPOCH": elements.revolution_number,
-                **quantity("BSTAR", elements.bstar),
-                **quantity("MEAN_MOTION_DOT", elements.mean_motion_dot_rev_day2),
-                **quantity("MEAN_MOTION_DDOT", elements.mean_motion_ddot_rev_day3),
-            },
-        },
+        segments=[
+            (
+                {
+                    "OBJECT_NAME": elements.name or "UNKNOWN",
+                    "OBJECT_ID": elements.international_designator or "UNKNOWN",
+                    **{keyword: accepted[0] for keyword, accepted in _SGP4_CONVENTIONS.items()},
+                },
+                {
+                    "meanElements": {
+                        "EPOCH": elements.epoch,
+                        **quantity("MEAN_MOTION", elements.mean_motion_rev_day),
+                        "ECCENTRICITY": elements.eccentricity,
+                        **quantity("INCLINATION", elements.inclination_deg),
+                        **quantity("RA_OF_ASC_NODE", elements.raan_deg),
+                        **quantity("ARG_OF_PERICENTER", elements.argument_of_perigee_deg),
+                        **quantity("MEAN_ANOMALY", elements.mean_anomaly_deg),
+                    },
+                    "tleParameters": {
+                        "EPHEMERIS_TYPE": 0,
+                        "CLASSIFICATION_TYPE": elements.classification,
+                        "NORAD_CAT_ID": elements.norad_id,
+                        "ELEMENT_SET_NO": elements.element_set_number,
+                        "REV_AT_EPOCH": elements.revolution_number,
+                        **quantity("BSTAR", elements.bstar),
+                        **quantity("MEAN_MOTION_DOT", elements.mean_motion_dot_rev_day2),
+                        **quantity("MEAN_MOTION_DDOT", elements.mean_motion_ddot_rev_day3),
+                    },
+                },
+            )
+        ],
     )
 
 

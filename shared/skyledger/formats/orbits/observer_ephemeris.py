@@ -1,25 +1,24 @@
-"""Gives the state of a telescope in orbit, from a CCSDS OEM in KVN or from its TLEs."""
+"""Gives the state of a telescope in orbit, from a CCSDS OEM or from its TLEs."""
 
 import logging
-import re
 from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
-import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S
 from skyledger.astro.time import from_days, to_days
 from skyledger.events import ElementSet
 from skyledger.propagation.sgp4_model import state_in_gcrf
+from skyledger.propagation.tabulation import Tabulation
 
 from ..element_sets.tle import is_tle, read_tles
-from ..text.decoding import QUOTED_CHARACTERS, Refusal, UnreadableError, numbered_lines, read_text
-from ..text.fields import parse_number, parse_time
+from ..text.decoding import Refusal, UnreadableError, read_text
 from ..text.limits import without_long_lines
-from ..text.time_systems import to_utc
+from .oem import read_segments
 
 log = logging.getLogger(__name__)
 _MAX_FILE_BYTES = 2**28
@@ -33,12 +32,7 @@ _MAX_NODE_DISTANCE_S = 900.0
 This chosen value is about a sixth of a low orbit's period. It detects gaps, and does not ensure
 accuracy.
 """
-_INTERPOLATION_NODES = 4
-"""The states in one Hermite interpolation.
-
-This chosen value gives degree 7, as our own OEMs declare.
-"""
-_CONVENTIONS = {"CENTER_NAME": ("EARTH",), "REF_FRAME": ("GCRF", "EME2000", "ICRF", "J2000")}
+_DEFAULTS = {"REF_FRAME": "GCRF", "TIME_SYSTEM": "UTC"}
 
 
 def state_at(path: Path, days: float) -> Floats:
@@ -70,27 +64,25 @@ def _load(path: Path, _modified_ns: int) -> Callable[[float], Floats | None]:
         return lambda days: state_in_gcrf(
             min(element_sets, key=lambda elements: abs(to_days(elements.epoch) - days)), days
         )
-    states, system = {}, "UTC"
-    for number, line in numbered_lines(text):
-        keyword, _, value = (part.strip().upper() for part in line.partition("="))
-        system = value if keyword == "TIME_SYSTEM" else system
-        try:
-            if value not in (accepted := _CONVENTIONS.get(keyword, (value,))):
-                raise ValueError(
-                    f"{keyword} is {value[:QUOTED_CHARACTERS]}; use {', '.join(accepted)}"
+    states: dict[float, Floats] = {}
+    for segment in read_segments(text):
+        refused = [segment] if isinstance(segment, Refusal) else []
+        if not isinstance(segment, Refusal):
+            try:
+                table = replace(segment, fields=_DEFAULTS | segment.fields, covariances=[]).table(
+                    refused
                 )
-            if re.match(r"\d{4}[-/]\d", line):
-                epoch, *numbers = line.split()
-                if len(numbers) not in (6, 9):
-                    raise ValueError("a state has six numbers, or nine with the acceleration")
-                days = to_days(to_utc(parse_time(epoch), system))
-                states[days] = [1e3 * parse_number(field) for field in numbers[:6]]
-        except ValueError as error:
-            raise ValueError(f"line {number}: {error}") from None
+                states |= zip(table.days.tolist(), table.states, strict=True)
+            except ValueError as error:
+                refused.append(Refusal(segment.location, str(error)))
+        if refused:
+            raise ValueError(f"{refused[0].location}: {refused[0].reason}")
     if len(states) < 2:
-        raise ValueError("it is neither an OEM in KVN nor a file of TLEs")
-    times = np.array(sorted(states))
-    return lambda days: _interpolate(times, states, days)
+        raise ValueError("it is neither an OEM nor a file of TLEs")
+    times = sorted(states)
+    return partial(
+        _interpolate, Tabulation(np.array(times), np.array([states[one] for one in times]), None)
+    )
 
 
 def _element_sets(path: Path, text: str) -> list[ElementSet]:
@@ -107,17 +99,9 @@ def _element_sets(path: Path, text: str) -> list[ElementSet]:
     return element_sets
 
 
-def _interpolate(times: Floats, states: dict[float, list[float]], days: float) -> Floats | None:
+def _interpolate(table: Tabulation, days: float) -> Floats | None:
     """Interpolate the nearest positions and velocities, or return None if they do not cover it."""
-    nodes = np.sort(times[np.argsort(np.abs(times - days))[:_INTERPOLATION_NODES]])
-    if (
-        not times[0] <= days <= times[-1]
-        or np.abs(nodes - days).min() * DAY_S > _MAX_NODE_DISTANCE_S
-    ):
+    in_gap = np.abs(table.days - days).min() * DAY_S > _MAX_NODE_DISTANCE_S
+    if in_gap or not table.days[0] <= days <= table.days[-1]:
         return None
-    values = np.reshape([states[time] for time in nodes], (-1, 3))
-    return np.ravel(
-        scipy.interpolate.KroghInterpolator(
-            np.repeat((nodes - days) * DAY_S, 2), values
-        ).derivatives(0.0, 2)
-    )
+    return np.asarray(table.states_at(np.array([days]))[0])

@@ -6,8 +6,7 @@ from datetime import datetime
 from skyledger.events import CatalogueObject, FittedOrbit
 
 from ..text.ndm import OutgoingMessage, Quantity, Section, bare_value
-
-_AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+from .odm import AXES, covariance_keywords, state_keywords
 
 
 def _metadata(entry: CatalogueObject) -> dict[str, str]:
@@ -27,18 +26,11 @@ def opm_of(entry: CatalogueObject, orbit: FittedOrbit, created: datetime) -> Out
     written for a mass of 1 kg and coefficients of 1.
     """
     state = orbit.state
-    values = zip(_AXES, (*state.position_m, *state.velocity_m_s), strict=True)
-    vector = {
-        axis: Quantity(value / 1e3, "km/s" if "DOT" in axis else "km") for axis, value in values
-    }
-    covariance = {  # the lower triangle of the first six rows of an 8 × 8 matrix
-        f"C{_AXES[row]}_{_AXES[column]}": Quantity(
-            orbit.covariance[8 * row + column] / 1e6,
-            ("km**2", "km**2/s", "km**2/s**2")[row // 3 + column // 3],
-        )
-        for row in range(6)
-        for column in range(row + 1)
-    }
+    values = zip(state_keywords().items(), (*state.position_m, *state.velocity_m_s), strict=True)
+    vector = {axis: Quantity(value / 1e3, units) for (axis, units), value in values}
+    triangle = (orbit.covariance[8 * row + column] for row in range(6) for column in range(row + 1))
+    terms = zip(covariance_keywords(AXES, "km").items(), triangle, strict=True)
+    covariance = {name: Quantity(value / 1e6, units) for (name, units), value in terms}
     spacecraft: Section = {
         "MASS": Quantity(1.0, "kg"),
         "SOLAR_RAD_AREA": Quantity(max(state.radiation_m2_kg, 0.0), "m**2"),
@@ -50,12 +42,16 @@ def opm_of(entry: CatalogueObject, orbit: FittedOrbit, created: datetime) -> Out
         "OPM",
         "2.0",
         header={"CREATION_DATE": created, "ORIGINATOR": "SKYLEDGER"},
-        metadata=_metadata(entry),
-        data={
-            "stateVector": {"EPOCH": state.epoch, **vector},
-            "spacecraftParameters": spacecraft,
-            "covarianceMatrix": covariance,
-        },
+        segments=[
+            (
+                _metadata(entry),
+                {
+                    "stateVector": {"EPOCH": state.epoch, **vector},
+                    "spacecraftParameters": spacecraft,
+                    "covarianceMatrix": covariance,
+                },
+            )
+        ],
     )
 
 

@@ -24,6 +24,8 @@ def _format_cell(value: object) -> str:
             return "yes"
         case datetime():
             return f"{value:%Y-%m-%d %H:%M}"
+        case [*names] if all(isinstance(one, str) for one in names):
+            return printable(" ".join(map(str, names)))
         case float():
             return f"{value:.8g}"
     return printable(str(value))

@@ -6,14 +6,22 @@ meaning.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import chain
 from typing import TypeAlias
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from .decoding import QUOTED_CHARACTERS, Reading, Refusal, numbered_lines
-from .fields import field_name
+from .decoding import (
+    QUOTED_CHARACTERS,
+    Reading,
+    Refusal,
+    numbered_lines,
+    opening_bracket,
+    without_title,
+)
+from .fields import field_name, parse_number, required
 from .xml_elements import local_tag, xml_elements
 
 _NOT_IN_XML = {0xFFFE: 0xFFFD, 0xFFFF: 0xFFFD}
@@ -23,12 +31,15 @@ _NUMBER_WITH_UNITS = re.compile(r"([-+.,\deE]+)\s*\[([^\]]*)\]")
 
 @dataclass
 class Message:
-    """A message as read. Its keywords are flattened, since an OMM's nesting adds no meaning."""
+    """A message as read. Its keywords are flattened, since their nesting adds no meaning."""
 
     fields: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
     source: str | Element = ""
+    section_keyword: str = ""
+    """A keyword that opens a section each time that it occurs, as OBJECT does in a CDM."""
+    sections: list["Message"] = field(default_factory=list)
 
     @property
     def text(self) -> str:
@@ -38,24 +49,60 @@ class Message:
 
     def add(self, keyword: str, value: str, units: str | None = None) -> None:
         """Record a keyword, and note a fault if it already has another value."""
-        if self.fields.setdefault(keyword, value) != value:
+        if keyword == self.section_keyword:
+            self.sections.append(Message())
+        part = self.sections[-1] if self.sections else self
+        if part.fields.setdefault(keyword, value) != value:
             self.faults.append(f"{keyword} is given twice")
         if units:
-            self.units[keyword] = units
+            part.units[keyword] = units
+
+    def check(self, units: Mapping[str, str] | None = None) -> None:
+        """Raise `ValueError` for a fault of syntax, or if a keyword has other units than these."""
+        if self.faults:
+            raise ValueError(self.faults[0])
+        for keyword, expected in (units or {}).items():
+            if (given := self.units.get(keyword, expected)).strip().lower() != expected.lower():
+                raise ValueError(
+                    f"{keyword} is in [{given}], and the standard asks for [{expected}]"
+                )
+
+    def number(self, keyword: str, units: str) -> float:
+        """Return a number that must be there, in these units. Raises `ValueError` otherwise."""
+        self.check({keyword: units})
+        return required(self.fields, keyword, parse_number)
 
 
-def read_kvn(text: str, kind: str) -> Reading[Message]:
-    """Yield each message of `kind`, such as OMM, from a KVN file of one or many."""
+def read_messages(text: str, kind: str, section_keyword: str = "") -> Reading[Message]:
+    """Yield each message of `kind`, such as OMM, in whichever notation the text is."""
+    if opening_bracket(text) == "<":
+        return _read_xml(without_title(text), kind, section_keyword)
+    return _read_kvn(text, kind, section_keyword)
+
+
+def _kvn_lines(text: str, version_keyword: str) -> Iterator[tuple[int, str]]:
+    """Files that lack a last line end run together when they are joined, so those are parted."""
+    for number, line in numbered_lines(text):
+        before, found, after = line.partition(version_keyword)
+        is_joined = found and "=" in before and not line.startswith("COMMENT")
+        yield from [(number, before), (number, found + after)] if is_joined else [(number, line)]
+
+
+def _read_kvn(text: str, kind: str, section_keyword: str) -> Reading[Message]:
     version_keyword = f"CCSDS_{kind}_VERS"
     message, location, lines = None, "", list[str]()
-    for number, line in numbered_lines(text):
+    for number, line in _kvn_lines(text, version_keyword):
         keyword, equals, value = (part.strip() for part in line.partition("="))
         keyword = field_name(keyword)
         if keyword == version_keyword or (message is None and equals and keyword.isidentifier()):
             if message:
                 message.source = "\n".join(lines)
                 yield location, message
-            message, location, lines = Message(), f"line {number}", []
+            message, location, lines = (
+                Message(section_keyword=section_keyword),
+                f"line {number}",
+                [],
+            )
         lines.append(line)
         if message is None or keyword.startswith(("COMMENT", "#")):
             continue
@@ -72,17 +119,17 @@ def read_kvn(text: str, kind: str) -> Reading[Message]:
         yield location, message
 
 
-def read_xml(text: str, kind: str) -> Reading[Message]:
+def _read_xml(text: str, kind: str, section_keyword: str) -> Reading[Message]:
     """Yield each message of `kind`, whether it stands alone or in an `<ndm>`.
 
     A message's `text` is valid only until the next message is asked for.
     """
     for item in xml_elements(text, kind):
-        yield item if isinstance(item, Refusal) else (item[0], _flatten(item[1]))
+        yield item if isinstance(item, Refusal) else (item[0], _flatten(item[1], section_keyword))
 
 
-def _flatten(root: Element) -> Message:
-    message = Message(source=root)
+def _flatten(root: Element, section_keyword: str) -> Message:
+    message = Message(source=root, section_keyword=section_keyword)
     for leaf in root.iter():
         keyword = local_tag(leaf)
         if keyword == "USER_DEFINED":
@@ -101,7 +148,10 @@ class Quantity:
 
 
 Value: TypeAlias = str | int | float | datetime | Quantity
-Section: TypeAlias = Mapping[str, Value | None]
+Section: TypeAlias = Mapping[str, "Value | Section | None"]
+"""Values by keyword. A block of them stands under the name of its XML element."""
+Segment: TypeAlias = tuple[Section, Section]
+"""The metadata and the data of one object."""
 
 
 @dataclass(frozen=True)
@@ -111,15 +161,23 @@ class OutgoingMessage:
     kind: str
     version: str
     header: Section
-    metadata: Section
-    data: Mapping[str, Section]
-    """The blocks of the data section, each under the name of its XML element."""
+    segments: Sequence[Segment]
+    preamble: Section = field(default_factory=dict)
+    """What the body holds before its segments."""
 
     def keywords(self) -> Iterator[tuple[str, Value]]:
         """Yield each keyword that has a value, in the order of writing."""
         yield f"CCSDS_{self.kind}_VERS", self.version
-        for section in (self.header, self.metadata, *self.data.values()):
-            yield from ((key, value) for key, value in section.items() if value is not None)
+        for section in (self.header, self.preamble, *chain(*self.segments)):
+            yield from _keywords(section)
+
+
+def _keywords(section: Section) -> Iterator[tuple[str, Value]]:
+    for keyword, value in section.items():
+        if isinstance(value, Mapping):
+            yield from _keywords(value)
+        elif value is not None:
+            yield keyword, value
 
 
 def bare_value(value: Value) -> str | int | float:
@@ -135,7 +193,9 @@ def write_kvn(messages: Iterable[OutgoingMessage]) -> Iterator[str]:
         lines = [""] if index else []
         for keyword, value in message.keywords():
             units = f" [{value.units}]" if isinstance(value, Quantity) else ""
-            lines.append(f"{keyword} = {bare_value(value)}{units}")
+            lines.append(
+                f"{keyword}{' ' if keyword == 'COMMENT' else ' = '}{bare_value(value)}{units}"
+            )
         yield "\n".join(lines) + "\n"
 
 
@@ -147,11 +207,9 @@ def write_xml(messages: Iterable[OutgoingMessage]) -> Iterator[str]:
             message.kind.lower(), id=f"CCSDS_{message.kind}_VERS", version=message.version
         )
         _add_keywords(SubElement(root, "header"), message.header)
-        segment = SubElement(SubElement(root, "body"), "segment")
-        _add_keywords(SubElement(segment, "metadata"), message.metadata)
-        data = SubElement(segment, "data")
-        for block, section in message.data.items():
-            _add_keywords(SubElement(data, block), section)
+        _add_keywords(body := SubElement(root, "body"), message.preamble)
+        for metadata, data in message.segments:
+            _add_keywords(SubElement(body, "segment"), {"metadata": metadata, "data": data})
         indent(root, level=1)
         yield f"  {tostring(root, encoding='unicode')}\n"
     yield "</ndm>\n"
@@ -159,6 +217,8 @@ def write_xml(messages: Iterable[OutgoingMessage]) -> Iterator[str]:
 
 def _add_keywords(parent: Element, section: Section) -> None:
     for keyword, value in section.items():
-        if value is not None:
+        if isinstance(value, Mapping):
+            _add_keywords(SubElement(parent, keyword), value)
+        elif value is not None:
             units = {"units": value.units} if isinstance(value, Quantity) else {}
             SubElement(parent, keyword, units).text = str(bare_value(value)).translate(_NOT_IN_XML)

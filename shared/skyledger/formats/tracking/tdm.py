@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from skyledger.astro.constants import LIGHT_SPEED_M_S
+from skyledger.astro.frames import FRAMES_OF_DATE
 from skyledger.astro.time import JULIAN_DATE_OF_1970, to_days
 from skyledger.errors import explain
 from skyledger.events import Sample, Sensor, Track
@@ -23,7 +24,6 @@ from .observations import legs_counted, range_rate_factor, to_gcrf_axes
 from .tdm_metadata import (
     ANGLE_FIELDS,
     CORRECTION_KEYWORDS,
-    FRAMES_OF_DATE,
     Conventions,
     conventions_of,
 )

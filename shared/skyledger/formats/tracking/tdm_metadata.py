@@ -8,9 +8,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
-import erfa
-
 from skyledger.astro.constants import LIGHT_SPEED_M_S
+from skyledger.astro.frames import FRAMES_OF_DATE
 from skyledger.events import Sensor
 
 from ..text.decoding import QUOTED_CHARACTERS
@@ -29,12 +28,6 @@ CORRECTION_KEYWORDS = {
 ANGLE_FIELDS = {
     "RADEC": ("right_ascension_deg", "declination_deg"),
     "AZEL": ("azimuth_deg", "elevation_deg"),
-}
-FRAMES_OF_DATE = {
-    "TOD": erfa.pnm06a,
-    "TOD_EARTH": erfa.pnm06a,
-    "MOD": erfa.pmat06,
-    "MOD_EARTH": erfa.pmat06,
 }
 _J2000_FRAMES = ("EME2000", "ICRF", "GCRF", "J2000", "ICRF1", "ICRF2", "ICRF3")
 """These frames are all taken for GCRF, from which they differ by about 0.02″ at most."""

@@ -1,0 +1,132 @@
+"""`skyledger screen` and `skyledger assess`: find close approaches, and assess a provider's."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from skyledger.astro.time import to_days
+from skyledger.errors import UsageError, explain
+from skyledger.estimation.settings import TrackingSettings
+from skyledger.events import Conjunction, ConjunctionReceived, Reject
+from skyledger.events.base import as_text
+from skyledger.formats.text.columns import printable
+from skyledger.formats.text.rows import write_json_lines
+from skyledger.runtime.stored_catalogue import StoredCatalogue
+from skyledger_catalogue.conjunctions import likeliest, store_screening
+from skyledger_catalogue.export.conjunction_rows import conjunction_row
+from skyledger_catalogue.reader import CatalogueReader, object_id_of
+from skyledger_conjunction.catalogue_screen import CatalogueScreen
+from skyledger_conjunction.messages import assess_message
+from skyledger_conjunction.settings import ConjunctionSettings
+from skyledger_ingest import IngestSettings, read_file
+
+from ..conjunction_report import print_conjunctions
+from ..exits import DONE, SOME_REFUSED
+from ..inputs import Inputs
+from ..settings import Settings
+from ..store import open_store
+from ..summary import ROWS_SHOWN
+from ..terminal import counted, progress_bars
+
+_PERCENT = 100
+
+
+def with_options(
+    settings: Settings, days: float | None, threshold_km: float | None, box_km: str | None
+) -> ConjunctionSettings:
+    """Return the settings of screening, with those that the command line gives in their place."""
+    if threshold_km is not None and box_km:
+        raise UsageError("give --threshold-km or --box-km, and not both")
+    given: dict[str, object] = {} if days is None else {"days": days}
+    if threshold_km is not None:
+        given |= {"threshold_km": threshold_km, "box_km": None}
+    if box_km:
+        if len(sizes := box_km.split(",")) != 3:
+            raise UsageError(
+                "--box-km takes three sizes, radial, in-track and cross-track: 2,25,25"
+            )
+        given["box_km"] = sizes
+    try:
+        return ConjunctionSettings.model_validate(
+            settings.of(ConjunctionSettings).model_dump() | given
+        )
+    except ValidationError as error:
+        raise UsageError(explain(error)) from None
+
+
+def screen_catalogue(
+    home: Path | None,
+    start: datetime,
+    names: Sequence[str],
+    own: ConjunctionSettings,
+    settings: Settings,
+) -> None:
+    """Screen the store's catalogue, store what is found, and print the likeliest collisions."""
+    started_s, span = time.perf_counter(), (to_days(start), to_days(start) + own.days)
+    with open_store(home, settings) as engine, engine.connect() as connection:
+        reader = CatalogueReader(connection)
+        primaries = reader.by_id_or_number([object_id_of(one) for one in names]).object_ids
+        catalogue = StoredCatalogue(TrackingSettings()).refreshed(connection)
+        screen = CatalogueScreen(catalogue, reader.objects(), span, own, primaries)
+
+        def conjunctions() -> Iterator[Conjunction]:
+            with progress_bars() as advance:
+                advance("Screening, %", 0, _PERCENT)
+                yield from screen.conjunctions(
+                    lambda share: advance("Screening, %", round(_PERCENT * share), _PERCENT)
+                )
+            connection.rollback()
+            _check_coverage(screen, primaries, start)
+
+        store_screening(engine, conjunctions(), primaries)
+        count, shown = likeliest(connection, ["screen"], ROWS_SHOWN, primaries)
+    print(
+        f"Screened {counted(len(screen.screened), 'object')} for {own.days:g} days from "
+        f"{start:%Y-%m-%d %H:%M} UTC in {time.perf_counter() - started_s:.1f} s."
+    )
+    if left_out := len(screen.entries) - len(screen.screened):
+        print(f"Left out {counted(left_out, 'object')} with no orbit near that time.")
+    print_conjunctions(count, shown)
+
+
+def _check_coverage(screen: CatalogueScreen, primaries: Sequence[str], start: datetime) -> None:
+    """Refuse to report "no approach" of an object that was not screened at all."""
+    if missing := sorted(set(primaries) - screen.screened):
+        names = ", ".join(missing)
+        raise UsageError(f"the catalogue has no orbit for {names} near {start:%Y-%m-%d}")
+    if not screen.screened:
+        raise UsageError(f"the catalogue has no orbit near {start:%Y-%m-%d}; check --start")
+
+
+def assess_files(paths: Sequence[Path], radius_m: float | None, settings: Settings) -> int:
+    """Print the assessment of each message, name what is refused, and return the exit status."""
+    status, found = DONE, list[Conjunction]()
+    for path in Inputs(paths).files:
+        for event in read_file(path, settings.of(IngestSettings)):
+            if not isinstance(event, ConjunctionReceived):
+                source, reason = (
+                    (event.source, event.reason)
+                    if isinstance(event, Reject)
+                    else (path, "it is no CDM")
+                )
+                print(printable(f"skyledger: {source}: {reason}"), file=sys.stderr)
+                status = SOME_REFUSED
+                if isinstance(event, Reject):
+                    continue
+                break
+            message = event.message
+            one = assess_message(message, settings.of(ConjunctionSettings).radii_m, None, radius_m)
+            if sys.stdout.isatty():
+                found.append(one)
+            else:
+                about = message.model_dump(include={"message_id", "created", "stated_probability"})
+                write_json_lines(
+                    [{"source": as_text(str(path)), **about, **conjunction_row(one)}], sys.stdout
+                )
+    if found:
+        print_conjunctions(len(found), found, is_stored=False)
+    return status

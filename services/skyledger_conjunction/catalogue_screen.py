@@ -1,0 +1,129 @@
+"""Screens a catalogue for close approaches, and assesses each."""
+
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skyledger.astro.arrays import Floats
+from skyledger.astro.time import from_days
+from skyledger.catalogue.catalogue import WINDOW_DAYS, Catalogue, window_of
+from skyledger.catalogue.tabulated import Span
+from skyledger.catalogue.trajectories import Trajectories
+from skyledger.events import CatalogueObject, Conjunction
+
+from .radii import radius_of
+from .records import Encounters, conjunctions_of
+from .screening.approaches import Search
+from .screening.volume import Volume
+from .settings import ConjunctionSettings
+
+
+class CatalogueScreen:
+    """One screening of some entries over a span of time.
+
+    If there are `primaries`, only the pairs that include one are searched. Candidates, and objects
+    that a provider says have fallen, are left out.
+    """
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        entries: Iterable[CatalogueObject],
+        span: Span,
+        settings: ConjunctionSettings,
+        primaries: Collection[str] = (),
+    ) -> None:
+        self._catalogue, self._span, self._settings = catalogue, span, settings
+        day = from_days(span[0]).date()
+        self.entries = sorted(
+            (
+                one
+                for one in entries
+                if not (one.candidate or one.status == "withdrawn")
+                and (one.decay_date or day) >= day
+            ),
+            key=lambda one: (len(one.object_id), one.object_id),
+        )
+        self._is_primary = np.array(
+            [not primaries or one.object_id in primaries for one in self.entries], bool
+        )
+        self._fields = [self._fields_of(one) for one in self.entries]
+        self.screened: set[str] = set()
+        """The objects that have had an orbit for some of the time so far."""
+
+    def conjunctions(
+        self, progress: Callable[[float], None] = lambda _share: None
+    ) -> Iterator[Conjunction]:
+        """Yield the conjunctions, and report the share of the span that is done.
+
+        A co-orbiting pair has one, at its nearest. Those come last.
+        """
+        nearest: dict[frozenset[str], Conjunction] = {}
+        for until, found in self._parts():
+            for one in found:
+                if "co-orbiting" not in one.caveats:
+                    yield one
+                    continue
+                pair = frozenset(each.object_id for each in one.objects)
+                if pair not in nearest or one.miss_distance_m < nearest[pair].miss_distance_m:
+                    nearest[pair] = one
+            progress(min((until - self._span[0]) / (self._span[1] - self._span[0]), 1.0))
+        yield from nearest.values()
+
+    def _parts(self) -> Iterator[tuple[float, list[Conjunction]]]:
+        """Yield each part's last time and result, with only a few parts in memory at once."""
+        pending: deque[tuple[float, Future[list[Conjunction]]]] = deque()
+        with ThreadPoolExecutor(self._settings.threads) as threads:
+            for until, job in self._jobs():
+                pending.append((until, threads.submit(job)))
+                if len(pending) > self._settings.threads:
+                    yield pending[0][0], pending.popleft()[1].result()
+            yield from ((until, one.result()) for until, one in pending)
+
+    def _jobs(self) -> Iterator[tuple[float, Callable[[], list[Conjunction]]]]:
+        start, end = self._span
+        while start < end:
+            span = start, min((window_of(start) + 1.0) * WINDOW_DAYS, end)
+            trajectories, start = Trajectories.of(self._catalogue, self.entries, span), span[1]
+            self.screened.update(self.entries[k].object_id for k in trajectories.owners.tolist())
+            search = Search(trajectories, self._is_primary, Volume(self._settings.volume_m))
+            for days in search.parts(span):
+                yield days[-1], partial(self._search, trajectories, search, days)
+
+    def _search(
+        self, trajectories: Trajectories, search: Search, days: Floats
+    ) -> list[Conjunction]:
+        found = search.approaches(days)
+        arcs, states = found.arcs.ravel(), found.states.reshape(-1, 6)
+        covariances = trajectories.covariances(arcs, found.days.repeat(2), states)
+        spans = [trajectories.tabulated_span(arc) for arc in arcs.tolist()]
+        objects = [
+            self._fields[owner] | {"source": span.source} if span else self._fields[owner]
+            for owner, span in zip(trajectories.owners[arcs].tolist(), spans, strict=True)
+        ]
+        is_rough = np.array([not one or one.tabulation.covariances is None for one in spans], bool)
+        return conjunctions_of(
+            Encounters(
+                [from_days(one) for one in found.days.tolist()],
+                list(zip(objects[::2], objects[1::2], strict=True)),
+                found.states,
+                covariances.reshape(-1, 2, 6, 6),
+                np.reshape([one["radius_m"] for one in objects], (-1, 2)).sum(axis=1),
+                np.asarray(is_rough.reshape(-1, 2).any(axis=1)),
+            )
+        )
+
+    def _fields_of(self, entry: CatalogueObject) -> dict[str, Any]:
+        radius_m, source = radius_of(entry.object_id, entry.size_class, self._settings.radii_m)
+        return {
+            "object_id": entry.object_id,
+            "name": entry.name,
+            "international_designator": entry.international_designator,
+            "source": "element-set",
+            "radius_m": radius_m,
+            "radius_from": source,
+        }
