@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,18 @@ from skyledger.events import CatalogueObject, Conjunction
 
 from .radii import radius_of
 from .records import Encounters, conjunctions_of
-from .screening.approaches import Search
+from .screening.approaches import Approaches, Search
 from .screening.volume import Volume
 from .settings import ConjunctionSettings
+
+
+class _Part(NamedTuple):
+    """What one part of a search found."""
+
+    last_day: float
+    conjunctions: list[Conjunction]
+    co_orbiting: list[tuple[float, Encounters]]
+    """Each such pair's distance and encounter. Only its nearest of all the parts is assessed."""
 
 
 class CatalogueScreen:
@@ -62,29 +71,28 @@ class CatalogueScreen:
 
         A co-orbiting pair has one, at its nearest. Those come last.
         """
-        nearest: dict[frozenset[str], Conjunction] = {}
-        for until, found in self._parts():
-            for one in found:
-                if "co-orbiting" not in one.caveats:
-                    yield one
-                    continue
-                pair = frozenset(each.object_id for each in one.objects)
-                if pair not in nearest or one.miss_distance_m < nearest[pair].miss_distance_m:
-                    nearest[pair] = one
+        nearest: dict[frozenset[str], tuple[float, Encounters]] = {}
+        for until, conjunctions, co_orbiting in self._parts():
+            yield from conjunctions
+            for distance_m, one in co_orbiting:
+                pair = frozenset(each["object_id"] for each in one.objects[0])
+                if pair not in nearest or distance_m < nearest[pair][0]:
+                    nearest[pair] = distance_m, one
             progress(min((until - self._span[0]) / (self._span[1] - self._span[0]), 1.0))
-        yield from nearest.values()
+        for _, one in nearest.values():
+            yield from conjunctions_of(one)
 
-    def _parts(self) -> Iterator[tuple[float, list[Conjunction]]]:
-        """Yield each part's last time and result, with only a few parts in memory at once."""
-        pending: deque[tuple[float, Future[list[Conjunction]]]] = deque()
+    def _parts(self) -> Iterator[_Part]:
+        """Yield the result of each part in turn, with only a few in memory at once."""
+        pending: deque[Future[_Part]] = deque()
         with ThreadPoolExecutor(self._settings.threads) as threads:
-            for until, job in self._jobs():
-                pending.append((until, threads.submit(job)))
+            for job in self._jobs():
+                pending.append(threads.submit(job))
                 if len(pending) > self._settings.threads:
-                    yield pending[0][0], pending.popleft()[1].result()
-            yield from ((until, one.result()) for until, one in pending)
+                    yield pending.popleft().result()
+            yield from (one.result() for one in pending)
 
-    def _jobs(self) -> Iterator[tuple[float, Callable[[], list[Conjunction]]]]:
+    def _jobs(self) -> Iterator[Callable[[], _Part]]:
         start, end = self._span
         while start < end:
             span = start, min((window_of(start) + 1.0) * WINDOW_DAYS, end)
@@ -92,12 +100,21 @@ class CatalogueScreen:
             self.screened.update(self.entries[k].object_id for k in trajectories.owners.tolist())
             search = Search(trajectories, self._is_primary, Volume(self._settings.volume_m))
             for days in search.parts(span):
-                yield days[-1], partial(self._search, trajectories, search, days)
+                yield partial(self._search, trajectories, search, days)
 
-    def _search(
-        self, trajectories: Trajectories, search: Search, days: Floats
-    ) -> list[Conjunction]:
+    def _search(self, trajectories: Trajectories, search: Search, days: Floats) -> _Part:
         found = search.approaches(days)
+        encounters, is_slow = self._encounters(trajectories, found), found.are_co_orbiting
+        slow = zip(
+            found.distances_m[is_slow].tolist(), np.flatnonzero(is_slow).tolist(), strict=True
+        )
+        return _Part(
+            days[-1],
+            conjunctions_of(encounters.at(np.flatnonzero(~is_slow).tolist())),
+            [(distance_m, encounters.at([k])) for distance_m, k in slow],
+        )
+
+    def _encounters(self, trajectories: Trajectories, found: Approaches) -> Encounters:
         arcs, states = found.arcs.ravel(), found.states.reshape(-1, 6)
         covariances = trajectories.covariances(arcs, found.days.repeat(2), states)
         spans = [trajectories.tabulated_span(arc) for arc in arcs.tolist()]
@@ -106,15 +123,13 @@ class CatalogueScreen:
             for owner, span in zip(trajectories.owners[arcs].tolist(), spans, strict=True)
         ]
         is_rough = np.array([not one or one.tabulation.covariances is None for one in spans], bool)
-        return conjunctions_of(
-            Encounters(
-                [from_days(one) for one in found.days.tolist()],
-                list(zip(objects[::2], objects[1::2], strict=True)),
-                found.states,
-                covariances.reshape(-1, 2, 6, 6),
-                np.reshape([one["radius_m"] for one in objects], (-1, 2)).sum(axis=1),
-                np.asarray(is_rough.reshape(-1, 2).any(axis=1)),
-            )
+        return Encounters(
+            [from_days(one) for one in found.days.tolist()],
+            list(zip(objects[::2], objects[1::2], strict=True)),
+            found.states,
+            covariances.reshape(-1, 2, 6, 6),
+            np.reshape([one["radius_m"] for one in objects], (-1, 2)).sum(axis=1),
+            np.asarray(is_rough.reshape(-1, 2).any(axis=1)),
         )
 
     def _fields_of(self, entry: CatalogueObject) -> dict[str, Any]:

@@ -29,6 +29,11 @@ class Encounters(NamedTuple):
     is_rough: Flags
     """Whether a covariance is only that of an element set."""
 
+    def at(self, indices: Sequence[int]) -> "Encounters":
+        times, objects, *arrays = self
+        lists = [times[k] for k in indices], [objects[k] for k in indices]
+        return Encounters(*lists, *(one[indices] for one in arrays))
+
 
 def conjunctions_of(encounters: Encounters) -> list[Conjunction]:
     if not encounters.times:

@@ -12,18 +12,22 @@ from skyledger.catalogue.tabulated import Span
 from skyledger.catalogue.trajectories import Trajectories
 
 from .apsides import arcs_within_reach
+from .grid import motion_on_grid
 from .sweep import CO_ORBITING_M_S, STEP_S, candidates
 from .volume import Volume
 
-_STEPS_PER_DAY = round(DAY_S / STEP_S)
+_PAIRS_PER_DAY = round(DAY_S / STEP_S / 2)  # of steps
 _SEGMENTS_PER_PART = 600_000
 """A part of the search has about this many segments, of 100 bytes each. Chosen to bound memory."""
 _MIN_PART_STEPS = 12
 """It has at least this many steps, since its first time is propagated twice. Chosen."""
+_SLACK_S = 60.0
+"""A minimum may lie this far outside the step in which the sweep found it. Chosen: the states that
+`grid` fills in can move it by seconds at most."""
 _LAST_STEP_S = 1e-3
 """Newton's method ends with a step this short, in which the objects are moved in straight lines."""
 _MAX_ITERATIONS = 30
-"""Bisection alone would reach that in 18."""
+"""Bisection alone would reach that in 19."""
 
 
 class Approaches(NamedTuple):
@@ -61,10 +65,10 @@ class Search:
 
     def parts(self, span: Span) -> Iterator[Floats]:
         """Yield the times of each part. They lie on one grid, whatever the span."""
-        first, last = math.floor(span[0] * _STEPS_PER_DAY), math.ceil(span[1] * _STEPS_PER_DAY)
-        size = max(_SEGMENTS_PER_PART // (len(self._arcs) + 1), _MIN_PART_STEPS)
+        first, last = math.floor(span[0] * _PAIRS_PER_DAY), math.ceil(span[1] * _PAIRS_PER_DAY)
+        size = max(_SEGMENTS_PER_PART // (len(self._arcs) + 1), _MIN_PART_STEPS) // 2
         for start in range(first, last, size):
-            yield np.arange(start, min(start + size, last) + 1) / _STEPS_PER_DAY
+            yield np.arange(2 * start, 2 * min(start + size, last) + 1) / (2 * _PAIRS_PER_DAY)
 
     def approaches(self, days: Floats) -> Approaches:
         """Return the approaches of one part. A co-orbiting pair has only its nearest."""
@@ -72,7 +76,7 @@ class Search:
         firsts, lasts = trajectories.spans[arcs].T
         arcs = arcs[(firsts < days[-1]) & (lasts > days[0])]
         rows = candidates(
-            trajectories.teme_grid(arcs, days),
+            motion_on_grid(trajectories, arcs, days),
             self._max_radii_km[arcs],
             trajectories.owners[arcs],
             self._is_primary[arcs],
@@ -113,12 +117,14 @@ def _swapped(found: Approaches, chosen: Flags) -> Approaches:
 def _refined(
     trajectories: Trajectories, pairs: Indices, starts: Floats, fractions: Floats
 ) -> Approaches:
-    """Find where each range rate is zero, by Newton's method with bisection to keep it in its step.
+    """Find where each range rate is zero, by Newton's method with bisection to keep it by its step.
 
     A pair whose fraction is NaN stays at the start of its step.
     """
     states, seconds = np.full((len(pairs), 2, 6), np.nan), np.nan_to_num(fractions) * STEP_S
-    lows, highs = np.zeros(len(pairs)), np.where(np.isnan(fractions), 0.0, STEP_S)
+    lows, highs = (
+        np.where(np.isnan(fractions), 0.0, one) for one in (-_SLACK_S, STEP_S + _SLACK_S)
+    )
     left = np.arange(len(pairs))
     for _ in range(_MAX_ITERATIONS):
         if not len(left):

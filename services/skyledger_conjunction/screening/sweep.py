@@ -46,6 +46,8 @@ _MAX_SAG_KM = _MU / _GROUND_KM**2 * STEP_S**2 / 8
 _MAX_MARGIN_KM = 500.0
 """An element set with a greater error of interpolation no longer describes an orbit. Chosen: it is
 over a hundred times the error at the perigee of a transfer orbit."""
+_FILLED_ERROR_KM = 0.07
+"""The bound on the error of a state that `grid` has filled in."""
 _ROUNDING_FRACTION = 1e-6
 """The filters work in single precision, whose error is under this fraction of the radius."""
 _ITERATIONS = 8
@@ -101,7 +103,7 @@ def _segments(positions: Floats, velocities: Floats, max_radii_km: Floats) -> Si
             misfit = norm(weighted_sum(1.0, weighted_sum(1.0, expected, 1.0, bend), -1.0, chord))
             gravity = _MU / least**2
             margin = STEP_S**4 / 384 * (1 + 13 * e) * gravity**2 / least + misfit
-            margin += _ROUNDING_FRACTION * high
+            margin += _FILLED_ERROR_KM + _ROUNDING_FRACTION * high
             sag = STEP_S**2 / 8 * (e + 3 * J2) * gravity + margin
             is_orbit = low > _GROUND_KM and high < max_radii_km[arc] and margin < _MAX_MARGIN_KM
             for axis in range(3):
@@ -191,7 +193,7 @@ def _flag_chords(
     u, v, w = fields[3, own], fields[4, own], fields[5, own]
     reach = np.float32(reach_km * (1 + _CHORD_FRACTION) + fields[_MARGIN, own])
     half, two, fraction = np.float32(0.5), np.float32(2), np.float32(_CHORD_FRACTION**2)
-    for offset in range(min((size + 7) // 8 * 8, fields.shape[1] - first)):
+    for offset in range(min((size + 31) // 32 * 32, fields.shape[1] - first)):
         k = np.uint64(first + offset)
         dx, dy, dz = fields[0, k] - x, fields[1, k] - y, fields[2, k] - z
         du, dv, dw = fields[3, k] - u, fields[4, k] - v, fields[5, k] - w

@@ -7,6 +7,7 @@ not overlap. Each can still be evaluated a little beyond its ends, so that none 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -64,6 +65,12 @@ class Trajectories:
             [one[2] for one in by_table],
         )
 
+    @cached_property
+    def eccentricities(self) -> Floats:
+        """The mean eccentricity of each arc, or NaN for one that is from a table."""
+        own = self.table.rows[self.rows, ECCENTRICITY]
+        return np.append(own, np.full(len(self.tabulated), np.nan))
+
     def max_radii_m(self) -> Floats:
         """Return, for each arc, the radius beyond which SGP4 has diverged."""
         motions_rad_s = self.table.rows[self.rows, MOTION] * math.tau / DAY_S
@@ -81,7 +88,7 @@ class Trajectories:
         motion = [np.empty((0, len(days), 3))] * 2
         if count:
             satellites = SatrecArray(self.table.satellites(self.rows[arcs[:count]]))
-            motion = list(satellites.sgp4(np.full(len(days), JULIAN_DATE_OF_1970), days)[1:])
+            motion = list(satellites.sgp4(np.full(len(days), JULIAN_DATE_OF_1970), days.copy())[1:])
         if count < len(arcs):
             tables = (self.tabulated[k].tabulation for k in arcs[count:] - len(self.rows))
             states = np.array([one.states_at(days).reshape(-1, 2, 3) for one in tables])

@@ -10,19 +10,31 @@ from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import EARTH_MU_M3_S2
 from skyledger.astro.elements import with_jacobians
 
-from .element_set_tails import OFFSET_COUNT, ErrorModel
+from .element_set_tails import NOISE_FRACTIONS, OFFSET_COUNT, ErrorModel
 
-_SHARED_ERROR_FRACTIONS = np.array([0.4, 0.01, 0.15, 0.15, 0.25, 0.25])
+_SHARED_SIGMAS_M = np.array([850.0, 7.0, 140.0, 140.0, 210.0, 210.0])
 """The error that all of an object's element sets share, and that their history so cannot show. It
-comes from the forces that SGP4 leaves out. Each is the sigma of one offset, as a fraction of the
-assumed cross-track error. They were tuned on the reference data's precise orbits."""
+comes from the forces that SGP4 leaves out. Each is the sigma of one offset in low orbit. They were
+tuned on the reference data's precise orbits."""
+_LOW_ACROSS_SIGMA_M = 700.0
+"""The cross-track error that is assumed in low orbit. Elsewhere those sigmas grow as the root of
+that error, which suits the orbits of GPS."""
+_SHARED_GROWTH_DAYS = 5.0
+"""At this age it has grown by √2, since those forces also turn the perigee and the node. It was
+tuned likewise."""
 
 
 def element_set_covariances(model: ErrorModel, states: Floats) -> Floats:
     """Return the 6 × 6 covariance of each predicted state, in the states' own inertial frame."""
     roots = model.basis() * model.normal_sigmas()[:, None]
-    shared = model.across_sigma_m[:, None] * _SHARED_ERROR_FRACTIONS
-    roots = np.concatenate([roots, shared[:, None] * np.eye(OFFSET_COUNT)], axis=2)
+    growths = np.hypot(1, model.age_days / _SHARED_GROWTH_DAYS)
+    growths *= np.sqrt(model.across_sigma_m / _LOW_ACROSS_SIGMA_M)
+    noise = growths[:, None] * _SHARED_SIGMAS_M
+    # Thrust or a change of drag alters the height and the eccentricity beyond what the drift shows.
+    of_drift, of_height, _ = NOISE_FRACTIONS
+    heights_m = np.linalg.norm(roots[:, 1], axis=1, keepdims=True)
+    noise = np.hypot(noise, heights_m * [0, of_height, of_drift, of_drift, 0, 0])
+    roots = np.concatenate([roots, noise[:, None] * np.eye(OFFSET_COUNT)], axis=2)
     roots = _by_offsets(states) @ roots
     covariances: Floats = roots @ roots.mT
     return covariances

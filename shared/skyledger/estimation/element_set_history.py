@@ -17,7 +17,7 @@ from skyledger.events import ElementSet, ErrorScales
 from skyledger.propagation.sgp4_model import satellite_of
 
 from .element_set_errors import ElementSetErrors, age_factor
-from .element_set_tails import COVERED_SHARE, COVERED_SIGMAS, ErrorModel
+from .element_set_tails import ErrorModel
 
 _COMPARISONS = 20
 """The latest comparisons that count. Chosen: that is one to three weeks, over which the drag and an
@@ -29,6 +29,9 @@ _MAX_LAG_SETS = 12
 """It looks back no more than this many sets. Chosen: providers issue up to four a day."""
 _MIN_AGE_DAYS = 0.2
 """Two sets that are nearer in time than this show nothing. It is three revolutions."""
+_COVERED_SHARE, _COVERED_SIGMAS = 0.8, 1.28
+"""A scale is set by the 80th percentile of the errors, which is at 1.28 sigmas. Chosen: their
+variance would follow one burn, and their median would ignore many."""
 SETS_BEHIND = _COMPARISONS + _MAX_LAG_SETS
 """How many earlier element sets bear on one's scales."""
 
@@ -97,5 +100,5 @@ def _scale(ratios: list[float]) -> float:
     """Return the sigma of the normal variable that covers as many of them, to two figures."""
     if not ratios:
         return 0.0
-    covered = sorted(ratios)[math.ceil(COVERED_SHARE * len(ratios)) - 1]
-    return float(f"{covered / COVERED_SIGMAS:.2g}")
+    covered = sorted(ratios)[math.ceil(_COVERED_SHARE * len(ratios)) - 1]
+    return float(f"{covered / _COVERED_SIGMAS:.2g}")

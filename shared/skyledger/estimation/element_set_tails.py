@@ -73,7 +73,7 @@ and twice that in a transfer orbit. It was chosen to allow for SGP4's simple Sun
 lack of radiation pressure."""
 _ALONG_PERIODIC_FACTOR = 2.0
 """A periodic error is twice as large along the track as in height, by Hill's equations."""
-_NOISE_FRACTIONS = (0.1, 0.3, 0.15)
+NOISE_FRACTIONS = (0.1, 0.3, 0.15)
 """The noise as a fraction of the along-track drift, of the change of height, and of the other
 offsets. They were chosen, so that a satellite that thrusts between two tracks still fits both."""
 COASTING_SCALES, _COASTING_SHARE = (0.05, 0.6), 0.5
@@ -86,10 +86,10 @@ With more, a neighbour that keeps its distance in the plane passes for the objec
 _COMPONENT_SCALES = np.reshape(np.meshgrid(DRIFT_SCALES, ACROSS_SCALES, indexing="ij"), (2, -1))
 """The mixture has a component for each pair of a scale of drift and a scale across the track."""
 
-COVERED_SHARE, COVERED_SIGMAS = 0.8, 1.28
-"""One normal distribution stands for errors with long tails if it has their 80th percentile, which
-is at 1.28 sigmas. Chosen: the variance would follow one burn, and the median would ignore many."""
-_NORMAL_PRIOR_COUNT = 1.5
+_COVERED_SHARE, _COVERED_SIGMAS = 0.93, 1.81
+"""One normal distribution stands for a class's mixture if it has the same 93rd percentile, which is
+at 1.81 sigmas. It was tuned with `benchmarks.element_set_covariance`."""
+_NORMAL_PRIOR_COUNT = 3.0
 """The class counts as this many of the object's own predictions in that distribution. It was tuned
 with `benchmarks.element_set_covariance`."""
 _MIXTURE_PRIOR_COUNT = 10.0
@@ -103,8 +103,8 @@ thirds of a step between components."""
 def _normal_scales(scales: Floats, shares: Floats) -> Floats:
     """Return, for each class, the scale of the normal distribution that stands for its mixture."""
     trials = np.geomspace(scales[0], scales[-1], 100)
-    covered = np.vectorize(math.erf)(COVERED_SIGMAS / math.sqrt(2) * trials / scales[:, None])
-    return np.array([np.interp(COVERED_SHARE, one, trials) for one in shares @ covered])
+    covered = np.vectorize(math.erf)(_COVERED_SIGMAS / math.sqrt(2) * trials / scales[:, None])
+    return np.array([np.interp(_COVERED_SHARE, one, trials) for one in shares @ covered])
 
 
 _CLASS_DRIFT_SCALES = _normal_scales(DRIFT_SCALES, DRIFT_SHARES)
@@ -229,7 +229,7 @@ class ErrorModel(NamedTuple):
 def _sigmas(models: Floats, growths: Floats, drift_scales: Floats, across_scales: Floats) -> Floats:
     """`models` has a row for each field of `ErrorModel`, and `growths` are their `age_factor`."""
     sigmas = np.empty((models.shape[1], len(drift_scales), PARAMETER_COUNT + OFFSET_COUNT))
-    of_drift, of_height, of_across = _NOISE_FRACTIONS
+    of_drift, of_height, of_across = NOISE_FRACTIONS
     for k in range(len(sigmas)):
         age, motion, along = abs(models[0, k]), models[2, k], models[4, k]
         floor_m = _PERIODIC_ERROR_M + _PERIODIC_ERROR_FRACTION * models[7, k]
