@@ -42,6 +42,8 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.flux_forecast
 	$(BIN)/python -m benchmarks.density_correction
 	$(BIN)/python -m benchmarks.element_set_tails
+	$(BIN)/python -m benchmarks.element_set_covariance
+	$(BIN)/python -m benchmarks.conjunctions
 	$(BIN)/python -m benchmarks.pair_gate
 	$(BIN)/python -m benchmarks.association
 	$(BIN)/python -m benchmarks.low_orbit

@@ -84,10 +84,6 @@ services:
     <<: *service
     command: [serve, catalogue, archive, notify]
 
-  screen:
-    <<: *service
-    command: [serve, screen]
-
   feeds:
     <<: *service
     command: [feeds]

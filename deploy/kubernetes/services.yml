@@ -169,34 +169,6 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: skyledger-screen}
-spec:
-  strategy: {type: RollingUpdate}
-  selector: {matchLabels: {app: skyledger, service: screen}}
-  template:
-    metadata:
-      labels: {app: skyledger, service: screen}
-      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9464"}
-    spec:
-      enableServiceLinks: false  # they would set SKYLEDGER_WEB_* variables
-      terminationGracePeriodSeconds: 45
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
-      volumes: [{name: data, persistentVolumeClaim: {claimName: skyledger-data}}]
-      containers:
-        - name: screen
-          image: skyledger:local
-          args: [serve, screen]
-          envFrom: [{configMapRef: {name: skyledger}}, {secretRef: {name: skyledger}}]
-          volumeMounts: [{name: data, mountPath: /data}]
-          resources: {requests: {cpu: 500m, memory: 1Gi}, limits: {memory: 3Gi}}
-          securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
-          startupProbe: {httpGet: {path: /healthz, port: 9464}, failureThreshold: 30}
-          livenessProbe:  # five minutes of failure, since a busy library may delay the reply
-            {httpGet: {path: /healthz, port: 9464}, timeoutSeconds: 20, periodSeconds: 30, failureThreshold: 10}
-          readinessProbe: {httpGet: {path: /readyz, port: 9464}, timeoutSeconds: 10}
----
-apiVersion: apps/v1
-kind: Deployment
 metadata: {name: skyledger-feeds}
 spec:
   strategy: {type: Recreate}

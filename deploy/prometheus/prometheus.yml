@@ -5,7 +5,7 @@ scrape_configs:
     # A name has an address for each of its replicas.
     dns_sd_configs:
       # generated: targets
-      - names: [decay, correlation, association, radar, optical, catalogue, screen, feeds, web]
+      - names: [decay, correlation, association, radar, optical, catalogue, feeds, web]
       # end of generated
         type: A
         port: 9464

@@ -125,3 +125,17 @@ groups:
       severity: ticket
     annotations:
       summary: 'The data has outrun the table {{ $labels.table }}; run skyledger doctor'
+  # Most operators plan a burn from a probability of one in ten thousand.
+  - alert: SkyledgerCollisionRisk
+    expr: max(skyledger_collision_probability) >= 1e-4
+    labels:
+      severity: page
+    annotations:
+      summary: A close approach is likely enough to need a decision; see skyledger export conjunctions
+  - alert: SkyledgerObjectUnscreened
+    expr: max(skyledger_unscreened_objects) > 0
+    for: 1h
+    labels:
+      severity: ticket
+    annotations:
+      summary: A listed object has no recent orbit, so it is not screened

@@ -212,3 +212,28 @@ tests:
         severity: ticket
       exp_annotations:
         summary: The data has outrun the table w; run skyledger doctor
+- name: CollisionRisk fires once the probability is high, and ObjectUnscreened after an hour
+  interval: 1m
+  input_series:
+  - series: skyledger_collision_probability
+    values: 0.00001x30 0.0002x69
+  - series: skyledger_unscreened_objects
+    values: 1x99
+  alert_rule_test:
+  - eval_time: 20m
+    alertname: SkyledgerCollisionRisk
+    exp_alerts: []
+  - eval_time: 90m
+    alertname: SkyledgerCollisionRisk
+    exp_alerts:
+    - exp_labels:
+        severity: page
+      exp_annotations:
+        summary: A close approach is likely enough to need a decision; see skyledger export conjunctions
+  - eval_time: 90m
+    alertname: SkyledgerObjectUnscreened
+    exp_alerts:
+    - exp_labels:
+        severity: ticket
+      exp_annotations:
+        summary: A listed object has no recent orbit, so it is not screened

@@ -91,7 +91,7 @@ def simulate(folder: Path, seed: int, size: int = 1) -> Truth:
         Recording(RADAR, ARRAY, start, _RECORDING_S, targets).write(folder, random)
         truth.owners |= dict(_write_frames(folder, population, copy, random))
     _write_tracklets(folder, truth, random)
-    _write_element_sets(folder, truth, random)
+    _write_element_sets(folder, truth, random, np.random.default_rng([seed, 1]))
     _write_radar_tracks(folder, truth, random)
     _write_weather(folder, weather)
     write_sensors(
@@ -153,15 +153,23 @@ def _write_radar_tracks(folder: Path, truth: Truth, random: np.random.Generator)
     write_tracks(folder / "radar-tracks.tdm", tracks)
 
 
-def _write_element_sets(folder: Path, truth: Truth, random: np.random.Generator) -> None:
-    """Write the element sets as a feed might: shuffled, with repeats and one damaged record."""
+def _write_element_sets(
+    folder: Path, truth: Truth, random: np.random.Generator, for_unseen: np.random.Generator
+) -> None:
+    """Write the element sets as a feed might: shuffled, with repeats and one damaged record.
+
+    An object that no sensor sees draws on its own generator, so it changes no sensor's noise.
+    """
+    numbered = [one for one in truth.objects if one.norad_id]
     element_sets = [
-        pair for one in truth.objects if one.norad_id for pair in element_sets_of(one, random)
+        pair for one in numbered if one.seen_by for pair in element_sets_of(one, random)
     ]
     truth.outliers = {(one.norad_id, one.epoch) for one, is_outlier in element_sets if is_outlier}
     tles = [write_tle(one) for one, _ in element_sets]
     tles += tles[::_REPEAT_EVERY]
     tles = [tles[index] for index in random.permutation(len(tles))]
+    unseen = (element_sets_of(one, for_unseen) for one in numbered if not one.seen_by)
+    tles += [write_tle(one) for own in unseen for one, _ in own]
     (folder / "element-sets.tle").write_text("".join(tles) + tles[0][:-_DAMAGE_CHARACTERS] + "\n")
 
 

@@ -24,6 +24,10 @@ END = FIRST_DUSK + NIGHTS
 """When the campaign ends. Predicted positions are scored at this time."""
 BREAK_UP = FIRST_DUSK + 1 + 16 / 24
 """Noon between the second night and the third, when the upper stage breaks up."""
+CLOSE_APPROACH, MISS_M = END + 0.25, 250.0
+"""Six hours after the campaign, a dead satellite passes this far above the weather satellite."""
+SCREENED_ID = "90005"
+"""The weather satellite, which the demo screens for close approaches."""
 
 ObservationKind = Literal["tracklets", "twilight", "radar", "ranged", "crossing", "series"]
 """The ways to observe an object: tracklets through the night, a tracklet at each twilight pass with
@@ -83,7 +87,7 @@ def radar_crossing_days(copy: int) -> float:
 
 
 def make_population(copy: int, random: np.random.Generator) -> list[SimulatedObject]:
-    """Propagate one copy of the thirteen objects.
+    """Propagate one copy of the fourteen objects.
 
     Copy 0 is the demo's. Each further copy is in another slot and other orbital planes, and has its
     number in its objects' names.
@@ -142,12 +146,13 @@ def make_population(copy: int, random: np.random.Generator) -> list[SimulatedObj
 
     raising = (Burn(START + 9.3, 0.05), Burn(START + 16.7, 0.3))
     weather_satellite = in_radar_field(0, 880, 195, (0.8, 0.0))
-    add(
+    weather = add(
         "WEATHER SATELLITE",
         *weather_satellite,
         "radar",
         "twilight",
         number=5,
+        end=CLOSE_APPROACH,
         burns=raising,
         rcs_m2=0.004,  # too faint for the ranging system
         outliers=2,
@@ -162,4 +167,8 @@ def make_population(copy: int, random: np.random.Generator) -> list[SimulatedObj
         rcs_m2=0.001,
     )
     add("LOW DEBRIS", state_from(6900 + 7 * copy, 0.006, 82, 150 + 31 * copy, 40), dusk, "ranged")
+    position, velocity = weather.states(np.array([CLOSE_APPROACH])).reshape(2, 3)
+    up = position / np.linalg.norm(position)
+    across = np.append(position + MISS_M * up, 1.004 * np.cross(up, velocity))
+    add("DEAD SATELLITE", across, CLOSE_APPROACH, number=7, end=CLOSE_APPROACH)
     return population

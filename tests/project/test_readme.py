@@ -80,17 +80,18 @@ def test_every_command_prints_what_the_readme_shows(transcript):
 
 def test_the_demo_finds_its_truth(transcript):
     findings = transcript["skyledger demo"][0].partition("Found beside the truth")[2]
-    assert "Objects: 13, 0 missed, 0 duplicated." in findings
+    assert "Objects: 14, 0 missed, 0 duplicated." in findings
     assert "Tracks: 106 of 106 with their own object, 0 with another." in findings
     assert "Burns: 4 of 4 alerted, 0 false." in findings
     assert "Wrong element sets: 2 of 2 caught" in findings
     assert re.search(r"LOW DEBRIS +SL-\d+ +5 of 5", findings)
     assert re.search(r"90004 +2025-03-03 (11:59|12:00) +[\d.]+ +3\n", findings)
+    assert re.search(r"90007 DEAD SATELLITE +2025-03-06 (01:59:59|02:00:00)", findings)
     assert re.search(r"CUBESAT .* yes\n", findings)
     assert re.search(r"relay +2 +90003 .* by timed-track", findings)
     assert re.search(r"weather-satellite +2 +90005 .* by visible-end", findings)
     assert re.search(r"drifter-00 +12 +SL-", findings)
     assert re.search(r"SL-\d+ +lobe chosen by physics", findings)
     errors_km = np.array(re.findall(r" of \d+ +0 +([\d.]+) +([\d.]+)\n", findings), float)
-    assert len(errors_km) == 13
+    assert len(errors_km) == 14
     assert all(errors_km[:, 0] < 3 * errors_km[:, 1])

@@ -22,7 +22,10 @@ TEXTBOOK_WORDS = {
 RELEASED_SETTINGS = {"least_tilt_rad", "settle_s"}
 FORMATS = (
     "ADES",
+    "CDM",
+    "CPF",
     "CRD",
+    "SP3",
     "FITS",
     "IOD",
     "KVN",

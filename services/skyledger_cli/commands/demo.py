@@ -5,7 +5,9 @@ import tempfile
 from pathlib import Path
 
 from skyledger.errors import UsageError
+from skyledger_conjunction.settings import ConjunctionSettings
 from skyledger_demo.campaign import SENSORS_FILE, simulate
+from skyledger_demo.population import SCREENED_ID
 from skyledger_web.settings import WebSettings
 
 from ..exits import DONE
@@ -19,6 +21,7 @@ _STORY = """\
 Simulating one sky for four nights, seen by a telescope, two radars and a feed of element sets.
 Three satellites share a slot, one manoeuvres, a rocket stage breaks up and a cubesat comes down.
 A piece of debris in low orbit has no element set, and is found from its radar tracks.
+A dead satellite is about to pass close to the weather satellite, which is screened for that.
 The first run on a machine also compiles the numerical code, which takes a minute or two.
 """
 
@@ -48,7 +51,8 @@ def run_demo(seed: int, home: Path | None) -> int:
     print(_STORY, flush=True)
     with output_folder(home / "input"):
         truth = simulate(home / "input", seed)
-    settings = Settings.model_construct()  # the defaults, whatever the environment says
+    screening = ConjunctionSettings(objects=(SCREENED_ID,))
+    settings = Settings.model_construct(conjunctions=screening)  # and not the environment's
     run_files(inputs_in(home / "input"), home, settings)
     print("\n" + " Found beside the truth ".center(80, "="))
     with read_catalogue(home, settings) as reader:

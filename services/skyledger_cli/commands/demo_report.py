@@ -4,9 +4,10 @@ from pathlib import Path
 
 from skyledger.astro.time import from_days
 from skyledger.formats.text.columns import print_table
+from skyledger_catalogue.conjunctions import read_conjunctions
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_demo.campaign import Truth
-from skyledger_demo.population import BREAK_UP
+from skyledger_demo.population import BREAK_UP, CLOSE_APPROACH, MISS_M
 from skyledger_demo.scoring import Score, score
 
 
@@ -16,6 +17,7 @@ def print_report(truth: Truth, reader: CatalogueReader) -> None:
     _print_manoeuvres(found)
     _print_break_ups(reader)
     _print_reentries(found)
+    _print_conjunctions(reader)
     _print_raw_data(reader)
     print(f"\n{summary(truth, found)}")
 
@@ -90,6 +92,16 @@ def _print_reentries(found: Score) -> None:
             rows.append((one.simulated.name, "none", reported.reentry_epoch, None, None))
     print("\nRe-entries, with the error as a share of the time left")
     print_table(("name", "true re-entry", "predicted", "error", "in the window"), rows)
+
+
+def _print_conjunctions(reader: CatalogueReader) -> None:
+    true = f"{from_days(CLOSE_APPROACH):%Y-%m-%d %H:%M:%S}"
+    print(f"\nClose approaches. DEAD SATELLITE's is at {true}, by {MISS_M:.0f} m.")
+    rows = (
+        (one.objects[1].title, f"{one.tca:%Y-%m-%d %H:%M:%S.%f}"[:-5], round(one.miss_distance_m))
+        for one, *_ in read_conjunctions(reader.connection)
+    )
+    print_table(("with", "time", "miss m"), rows)
 
 
 def _print_raw_data(reader: CatalogueReader) -> None:

@@ -3,7 +3,7 @@
 At each time, the rate of collision is the flow of probability into a sphere of the hard-body radius
 (Coppola, 2012), with the motion linearised by `overlap`. Its integral is the expected number of
 collisions, which is the probability unless one pair of orbits may collide twice. Both objects
-follow Kepler's laws. Hall's paper is in the Journal of Spacecraft and Rockets, volume 58, number 3.
+follow Kepler's laws.
 """
 
 import math

@@ -57,7 +57,7 @@ def _filled(positions: Floats, velocities: Floats) -> tuple[Floats, Floats]:
 
 @compiled
 def _gravity(position_km: Vector) -> Vector:
-    """The acceleration by the central term and J2 (Vallado, eq. 8-30)."""
+    """The acceleration by the central term and J2."""
     x, y, z = position_km
     inverse_square = 1 / dot(position_km, position_km)
     central, oblate = (

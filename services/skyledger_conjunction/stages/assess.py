@@ -27,7 +27,7 @@ class AssessStage(Stage):
     """Assesses each CDM, and follows each close approach through its messages."""
 
     name = "assess"
-    served_with = "screen"
+    served_with = "catalogue"
     reads = (topics.CONJUNCTIONS_RECEIVED,)
     writes = (topics.CONJUNCTION_ALERTS,)
     idempotent = True

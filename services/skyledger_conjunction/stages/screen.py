@@ -42,6 +42,7 @@ class ScreenStage(Stage):
     """Screens the listed objects for close approaches, whenever the catalogue changes."""
 
     name = "screen"
+    served_with = "catalogue"
     reads = (topics.CATALOGUE_UPDATES,)
     writes = (topics.CONJUNCTION_ALERTS,)
     idempotent = True

@@ -89,8 +89,8 @@ def cartesian(orbit: Floats) -> Floats:
 def state_and_jacobian(parameters: Floats) -> tuple[Floats, Floats]:
     """Return `cartesian` with its derivatives, for elements that start with the mean motion.
 
-    The position's derivatives are from section 2.1.6 of Danielson and others (1995), Semianalytic
-    Satellite Theory. Those of the velocity are their rates.
+    The position's derivatives are Broucke and Cefola's (1972), on the axes f and g of the orbit's
+    plane. Those of the velocity are their rates.
     """
     orbit, jacobian = parameters[:6].copy(), np.empty((6, 6))
     n, ex, ey, hx, hy = orbit[0], orbit[1], orbit[2], orbit[3], orbit[4]

@@ -44,11 +44,11 @@ def _by_offsets(states: Floats) -> Floats:
     """Return the derivatives of each state by the six offsets."""
     orbits, jacobians = with_jacobians(np.ascontiguousarray(states))
     motion, ex, ey, hx, hy, _ = orbits.T
-    half_tilt, node = np.hypot(hx, hy), np.arctan2(hy, hx)
-    cos, sin = (one(node) * (1 + half_tilt**2) / 2 for one in (np.cos, np.sin))
+    tangent, node = np.hypot(hx, hy), np.arctan2(hy, hx)
+    cos, sin = (one(node) * (1 + tangent**2) / 2 for one in (np.cos, np.sin))
     elements = np.zeros((6, OFFSET_COUNT, len(states)))
     elements[5, 0], elements[0, 1], elements[1, 2], elements[2, 3] = 1, -1.5 * motion, 1, 1
     elements[3:5, 4] = cos, sin
-    elements[1:, 5] = -half_tilt * ey, half_tilt * ex, -sin, cos, half_tilt
+    elements[1:, 5] = -tangent * ey, tangent * ex, -sin, cos, tangent
     found: Floats = jacobians @ (elements / np.cbrt(EARTH_MU_M3_S2 / motion**2)).transpose(2, 0, 1)
     return found

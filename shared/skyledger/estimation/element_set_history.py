@@ -40,10 +40,10 @@ def offsets_between(earlier: Any, later: Any, days: float) -> tuple[float, ...] 
     """Return the offsets of one sgp4 record from another at a time, as `element_set_tails` says."""
     if earlier.sgp4(JULIAN_DATE_OF_1970, days)[0] or later.sgp4(JULIAN_DATE_OF_1970, days)[0]:
         return None
-    one, other, half_tilt = earlier, later, math.tan(earlier.im / 2)
-    plane = cmath.rect(math.tan(other.im / 2), other.Om - one.Om) - half_tilt
-    plane *= 2 / (1 + half_tilt**2)
-    turn = plane.imag * half_tilt  # a change of the node moves the origin of the longitudes
+    one, other, tangent = earlier, later, math.tan(earlier.im / 2)
+    plane = cmath.rect(math.tan(other.im / 2), other.Om - one.Om) - tangent
+    plane *= 2 / (1 + tangent**2)
+    turn = plane.imag * tangent  # a change of the node moves the origin of the longitudes
     longitude = other.mm + other.om + other.Om - one.mm - one.om - one.Om
     eccentricity = cmath.rect(other.em, other.om + other.Om - one.Om - turn)
     eccentricity -= cmath.rect(one.em, one.om)

@@ -202,7 +202,9 @@ class ErrorModel(NamedTuple):
         """Return the parameters' sigmas in the normal distribution that stands for `mixture`."""
         classes = self.orbit_class.astype(np.intp)
         own = self.own_count / (self.own_count + _NORMAL_PRIOR_COUNT)
-        drift = self.own_drift_scale**own * _CLASS_DRIFT_SCALES[classes] ** (1 - own)
+        # The drift's mean is arithmetic, since the quietest object may yet make a small burn.
+        drift = own * np.maximum(self.own_drift_scale, DRIFT_SCALES[0])
+        drift += (1 - own) * _CLASS_DRIFT_SCALES[classes]
         across = self.own_across_scale**own * _CLASS_ACROSS_SCALES[classes] ** (1 - own)
         drifts = drift * self.rate_sigma_m_day, drift * self.acceleration_sigma_m_day2
         others = [across * self.across_sigma_m] * (PARAMETER_COUNT - 3)

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from skyledger.events import Reject
 from skyledger.formats.frames.fits import open_fits, tangent_wcs_cards, write_fits
 from skyledger.formats.radar.sigmf import write_sigmf
-from skyledger_ingest import read_file
-from tests.shared.formats.samples import MIDDLE_RECORD, SENSORS, TEXTS, contents
+from skyledger_ingest import IngestSettings, read_file
+from tests.shared.formats.samples import EPHEMERIS_TEXTS, MIDDLE_RECORD, SENSORS, TEXTS, contents
 from tests.shared.formats.strategies import (
     ODD_VALUES,
     damaged,
@@ -90,3 +90,14 @@ def test_any_value_in_a_fits_card_gives_a_frame_or_a_reject(tmp_path, card, valu
     assert {event.type for event in read_file(path)} & {"frame-received", "reject"}
     with suppress(ValueError), open_fits(path) as tiles:
         assert tiles[0].pixels().ndim == 2
+
+
+@pytest.mark.parametrize("form", EPHEMERIS_TEXTS)
+@settings(max_examples=40)
+@given(data=st.data())
+def test_a_damaged_ephemeris_gives_segments_or_a_reject(tmp_path, form, data):
+    path, numbers = tmp_path / "MEME_90001_A", IngestSettings(object_numbers={"G01": 90001})
+    path.write_text(EPHEMERIS_TEXTS[form])
+    assert [one.key for one in read_file(path, numbers)] == ["90001"]
+    path.write_bytes(data.draw(damaged(EPHEMERIS_TEXTS[form])))
+    assert {one.type for one in read_file(path, numbers)} <= {"ephemeris-received", "reject"}

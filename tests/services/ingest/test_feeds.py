@@ -146,3 +146,16 @@ def test_a_replay_loses_nothing(tmp_path):
     write(tmp_path / "sets.tle", history(5))
     skyledger("replay", tmp_path / "sets.tle", "--speed", 200_000, "--home", tmp_path / "home")
     assert len(export("element-sets", tmp_path / "home")) == 5
+
+
+def test_an_operators_cdms_are_fetched_every_eight_hours(tmp_path):
+    replies = iter([b"", b"CCSDS_CDM_VERS"])
+
+    def reply(path):
+        return 200, next(replies) if "/expandedspacedata/query/class/cdm/" in path else b"[]"
+
+    times_s = [hour * 3600 + 600 + 20 * k for hour in (0, 4, 8.1) for k in range(4)]
+    with replying(reply) as (url, asked):
+        kept = poll(tmp_path, url, times_s, **SPACETRACK, spacetrack_conjunctions=True)
+    assert sum(path.endswith("/format/kvn") for path, _ in asked) == 2
+    assert [one for one in kept if one != b"[]"] == [b"CCSDS_CDM_VERS"]

@@ -3,10 +3,10 @@
 import pytest
 
 from skyledger_ingest.readers import FORMATS, find_format
-from tests.shared.formats.samples import FINALS, SIGMF_METADATA, TEXTS
+from tests.shared.formats.samples import EPHEMERIS_TEXTS, FINALS, SIGMF_METADATA, TEXTS
 from tests.support.needs import ROOT
 
-SAMPLES = TEXTS | {"sigmf": SIGMF_METADATA, "finals": FINALS}
+SAMPLES = TEXTS | EPHEMERIS_TEXTS | {"sigmf": SIGMF_METADATA, "finals": FINALS}
 each_format = pytest.mark.parametrize("row", FORMATS, ids=lambda row: row.name)
 
 

@@ -11,6 +11,8 @@ import json
 from skyledger.events import AntennaArray, Sensor
 from skyledger.formats.element_sets import omm
 from skyledger.formats.element_sets.tle import write_tle
+from skyledger.formats.orbits.cdm import RTN_COVARIANCE
+from skyledger.formats.orbits.odm import AXES
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.text import ndm
 from tests.support import sky
@@ -119,11 +121,47 @@ TEXTS = ELEMENT_TEXTS | {
         "END OBSERVED\n",
     ),
 }
+_HEADER = "CREATION_DATE = 2023-12-01T00:00:00\nORIGINATOR = CÔTE\n"
+_STATE = "".join(
+    f"{name} = {value}\n" for name, value in zip(AXES, (42164, 0, 0, 0, 3.07, 0.1), strict=True)
+)
+_CONVENTIONS = "OBJECT_ID = 9000{k}\nCENTER_NAME = EARTH\nREF_FRAME = GCRF\nTIME_SYSTEM = UTC\n"
+TEXTS["cdm"] = _three_records(
+    f"CCSDS_CDM_VERS = 1.0\n{_HEADER}MESSAGE_ID = {{k}}\nTCA = 2024-0{{k}}-14T22:00:00\n"
+    + "".join(
+        f"OBJECT = OBJECT{n}\nOBJECT_DESIGNATOR = {n}\nREF_FRAME = GCRF\n{_STATE}"
+        + "".join(f"{name} = 0.5 [{units}]\n" for name, units in RTN_COVARIANCE.items())
+        for n in (1, 2)
+    )
+)
+TEXTS["opm"] = _three_records(
+    f"CCSDS_OPM_VERS = 2.0\n{_HEADER}{_CONVENTIONS}EPOCH = 2024-0{{k}}-14T22:00:00\n{_STATE}"
+)
+TEXTS["oem"] = _three_records(
+    f"META_START\n{_CONVENTIONS}META_STOP\n"
+    + "".join(f"2024-0{{k}}-14T22:00:0{s} 42164 {3 * s} 0 0 3.0 0\n" for s in (0, 1)),
+    f"CCSDS_OEM_VERS = 2.0\n{_HEADER}",
+)
 TEXTS["tle-and-iod"] = write_tle(SETS[0]) + TEXTS["iod"].partition("\n")[2]
 # SigMF has no records, and its samples are in a second file, so it stands apart from TEXTS.
 SIGMF_METADATA = json.dumps({"global": {"core:datatype": "ci16_le", "core:sample_rate": 78_125}})
 # A table of Earth orientation gives one event, so it stands apart too.
 FINALS = "24 114 60323.00 I  0.100000 0.000010  0.200000 0.000010  I 0.0100000 0.0000100\n"
+# So does each of these ephemerides, of a geostationary object.
+EPHEMERIS_TEXTS = {
+    "sp3": "#cP2024  1 14  0  0  0.00000000       9 ORBIT IGS20 HLM  IGS\n## 2297\n%c G  cc GPS ccc\n"
+    + "".join(
+        f"*  2024  1 14  0 {k:2}  0.00000000\nPG01{42164:14.6f}{k / 10:14.6f}{1:14.6f}\n"
+        for k in range(9)
+    ),
+    "cpf": "H1 CPF 2 HTS 2024 1 13 12 164 1 orb\nH2 7603901 1155 90001 2024 1 14 0 0 0 2024 1 15 0 0 0 60 1 1 0 0 0 1\n"
+    + "".join(f"10 0 60323 {60 * k}.0 0 42164000.0 {k}00.0 1.0\n" for k in range(9)),
+    "starlink": "created:2024-01-13 11:52:48 UTC\nephemeris_start:2024-01-14 00:00:00 UTC\nUVW\n"
+    + "".join(
+        f"202401400000{s}.000 42164 {3 * s} 0 0 3.0 0\n" + ("1e-06 " * 7 + "\n") * 3
+        for s in range(3)
+    ),
+}
 # Matches the line that holds the date of the second record, in every entry of TEXTS.
 MIDDLE_RECORD = rb"(?m)^.*(2024.02|200802|18001\.5|01-01T12).*$"
 TABLES = ("csv", "observations", "beams", "satcat", "weather")

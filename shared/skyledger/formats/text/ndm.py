@@ -26,7 +26,7 @@ from .xml_elements import local_tag, xml_elements
 
 _NOT_IN_XML = {0xFFFE: 0xFFFD, 0xFFFF: 0xFFFD}
 """The two non-characters that XML forbids are written as the replacement character."""
-_NUMBER_WITH_UNITS = re.compile(r"([-+.,\deE]+)\s*\[([^\]]*)\]")
+_NUMBER_WITH_UNITS = re.compile(r"([-+.,\deE]+|NaN)\s*\[([^\]]*)\]")
 
 
 @dataclass
