@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skyledger.astro.arrays import Flags, Floats, compiled
+from skyledger.astro.constants import EARTH_MU_M3_S2
 from skyledger.astro.elements import with_jacobians
 from skyledger.astro.rtn import rotated, rtn_axes
 from skyledger.astro.vectors import norm
@@ -15,8 +16,12 @@ from .plane import disc_probabilities, greatest_probabilities, principal_axes
 from .rate import PEAK_SIGMAS, probability_3d
 
 _BRIEF_RAD = 0.1
-"""An encounter is brief if it ends within this angle along the orbit from the closest approach,
-which is 90 s in low orbit. It was chosen so that the brief methods agree with the 3D one."""
+"""An encounter is brief if any collision must lie within this angle along the orbit from the
+likeliest place, which is 700 km in low orbit. Its time may be far less sure, as where two orbits
+cross. It was chosen so that the brief methods agree with the 3D one."""
+_MAX_DELAY_RAD = 0.5
+"""The likeliest time must also be within this angle of the closest approach. Chosen, so that it
+belongs to this encounter."""
 _VELOCITY_FRACTION = 0.05
 """The velocity's sigma must also be under this fraction of the relative speed. Chosen: it then
 changes the flow into the sphere by 0.1 %."""
@@ -132,10 +137,12 @@ def _peaks(orbits: Floats, roots: Floats, radii_m: Floats) -> tuple[Floats, Flag
     for k, radius_m in enumerate(radii_m):
         peak = peak_overlap(Pair(orbits[k], roots[k], radius_m), 0.0, True)
         speed, spread = norm(peak.velocity_m_s), velocity_given_position(peak)[1]
-        end_s = abs(peak.seconds) + PEAK_SIGMAS * peak.sigma_s + radius_m / speed
+        motion_rad_s = max(orbits[k, 0, 0], orbits[k, 1, 0])
+        angle_rad = PEAK_SIGMAS * peak.sigma_m / (EARTH_MU_M3_S2 / motion_rad_s**2) ** (1 / 3)
         variance = spread[0][0] + spread[1][1] + spread[2][2]
         is_brief[k] = (
-            end_s * max(orbits[k, 0, 0], orbits[k, 1, 0]) < _BRIEF_RAD
+            angle_rad + motion_rad_s * radius_m / speed < _BRIEF_RAD
+            and motion_rad_s * abs(peak.seconds) < _MAX_DELAY_RAD
             and speed >= CO_ORBITING_M_S
             and variance < (_VELOCITY_FRACTION * speed) ** 2
         )

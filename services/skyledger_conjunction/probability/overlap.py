@@ -13,7 +13,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats, Vector, compiled
 from skyledger.astro.elements import state_and_jacobian
-from skyledger.astro.vectors import dot, vector, weighted_sum
+from skyledger.astro.vectors import dot, norm, vector, weighted_sum
 
 from .plane import LEAST_SIGMA_RADII
 
@@ -53,6 +53,8 @@ class Overlap(NamedTuple):
     """The relative velocity of the two states that meet."""
     sigma_s: float
     """The sigma of the time at which they do."""
+    sigma_m: float
+    """The sigma of where they do, along the first object's orbit."""
 
 
 @compiled
@@ -64,7 +66,7 @@ def peak_overlap(pair: Pair, seconds: float, with_time: bool) -> Overlap:
     offsets, by_offsets = np.zeros((2, 6)), np.empty((2, 6, 6))
     mean, covariance, last = np.empty(6), np.empty((6, 6)), math.inf
     for _ in range(_MAX_ITERATIONS):
-        velocity = _linearise(pair, seconds, offsets, by_offsets, mean, covariance)
+        own_velocity, velocity = _linearise(pair, seconds, offsets, by_offsets, mean, covariance)
         information, gap = inverse(covariance)[0], vector(mean, 0)
         weighted = product(information, velocity)
         variance_s2 = 1 / dot(weighted, velocity)
@@ -75,7 +77,12 @@ def peak_overlap(pair: Pair, seconds: float, with_time: bool) -> Overlap:
         pull = product(information, gap)
         square = dot(pull, gap)
         if abs(square - last) < _TOLERANCE + _RELATIVE_TOLERANCE * square:
-            return Overlap(seconds, mean, covariance, square**0.5, velocity, variance_s2**0.5)
+            sigma_m = _sigma_along_m(
+                by_offsets[0], own_velocity, information, weighted, variance_s2
+            )
+            return Overlap(
+                seconds, mean, covariance, square**0.5, velocity, variance_s2**0.5, sigma_m
+            )
         if not math.isfinite(square):
             break
         seconds, last = seconds + step_s, square
@@ -83,7 +90,7 @@ def peak_overlap(pair: Pair, seconds: float, with_time: bool) -> Overlap:
             for j in range(6):
                 column = by_offsets[k, 0, j], by_offsets[k, 1, j], by_offsets[k, 2, j]
                 offsets[k, j] = -dot(column, pull)
-    return Overlap(seconds, mean, covariance, math.inf, velocity, math.inf)
+    return Overlap(seconds, mean, covariance, math.inf, velocity, math.inf, math.inf)
 
 
 @compiled
@@ -94,13 +101,13 @@ def _linearise(
     by_offsets: Floats,
     mean: Floats,
     covariance: Floats,
-) -> Vector:
-    """Fill the last three arrays, and return the relative velocity at the `offsets`.
+) -> tuple[Vector, Vector]:
+    """Fill the last three arrays. Return the first velocity and the relative one, at the `offsets`.
 
     `offsets` are of the elements from their means, in sigmas. `by_offsets` are the derivatives of
     the relative state by them.
     """
-    orbit, velocity = np.empty(6), (0.0, 0.0, 0.0)
+    orbit, first, last = np.empty(6), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     mean[:], covariance[:] = 0.0, 0.0
     for k in range(2):
         root, own, sign = pair.roots[k], by_offsets[k], 2.0 * k - 1
@@ -110,9 +117,9 @@ def _linearise(
                 orbit[i] += root[i, j] * offsets[k, j]
         orbit[5] += orbit[0] * seconds
         if not (orbit[0] > 0 and math.hypot(orbit[1], orbit[2]) < _MAX_ECCENTRICITY):
-            return math.nan, math.nan, math.nan
+            return first, (math.nan, math.nan, math.nan)
         state, jacobian = state_and_jacobian(orbit)
-        velocity = weighted_sum(1.0, velocity, sign, vector(state, 3))
+        first, last = last, vector(state, 3)
         for i in range(6):
             jacobian[i, 0] += seconds * jacobian[i, 5]
             mean[i] += sign * state[i]
@@ -128,7 +135,26 @@ def _linearise(
                     covariance[i, j] += own[i, m] * own[j, m]
     for i in range(3):
         covariance[i, i] += (LEAST_SIGMA_RADII * pair.radius_m) ** 2
-    return velocity
+    return first, weighted_sum(1.0, last, -1.0, first)
+
+
+@compiled
+def _sigma_along_m(
+    root: Floats, velocity: Vector, information: Matrix, weighted: Vector, variance_s2: float
+) -> float:
+    """Return `Overlap.sigma_m`, given the first object's root and velocity.
+
+    The place is that object's own error, plus its motion in the time until they meet. Its variance
+    is taken on the condition that they do. `weighted` is the information times the relative
+    velocity.
+    """
+    speed, variance, column = norm(velocity), 0.0, (0.0, 0.0, 0.0)
+    for j in range(6):
+        own = root[0, j], root[1, j], root[2, j]
+        along = dot(own, velocity) / speed
+        variance, column = variance + along**2, weighted_sum(1.0, column, along, own)
+    variance -= dot(column, product(information, column))
+    return math.sqrt(max(variance, 0.0) + variance_s2 * (speed + dot(weighted, column)) ** 2)
 
 
 @compiled
