@@ -45,8 +45,8 @@ def by_skyledger(count=0, days=1.0):
     def screen(days, count):
         sets = enlarged([one for _, one in read_tles(catalogue_text())], count)
         span, settings = (to_days(START), to_days(START) + days), ConjunctionSettings()
-        found = CatalogueScreen(Catalogue(sets), entries_of(sets), span, settings).conjunctions()
-        return len(sets), sum(1 for _ in found)
+        found = CatalogueScreen(Catalogue(sets), entries_of(sets), span, settings).tables()
+        return len(sets), sum(map(len, found))
 
     screen(0.01, 0)  # This loads the compiled code, which is not timed.
     return timed(lambda: screen(days, count))

@@ -1,32 +1,38 @@
 """Stores and reads conjunctions: the latest alert on each approach, and what `screen` last found.
 
-A screening of the whole catalogue finds a quarter of a million, so they are kept in columns, and
+A screening of the whole catalogue finds hundreds of thousands, so they are kept in columns, and
 their states and covariances as binary numbers.
 """
 
 import pickle
-import struct
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import chain
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
-from sqlalchemy import ColumnElement, Connection, Engine, Row, delete, func, or_, select, true
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Engine,
+    RowMapping,
+    delete,
+    func,
+    or_,
+    select,
+    true,
+)
 
+from skyledger.catalogue.conjunction_table import ConjunctionTable
 from skyledger.events import Conjunction, ConjunctionAlert
-from skyledger.runtime.bulk import upsert
+from skyledger.runtime.bulk import upsert_columns
 
 from .tables import CONJUNCTION_OBJECT_COLUMNS, conjunctions
 
 ALERTED = ("alert", "cdm")
 """The origins of the conjunctions that raise alerts."""
 _COLUMNS = conjunctions.c
-_SCALARS = [name for name in Conjunction.model_fields if name in _COLUMNS]
-_OBJECT_COLUMNS = [(name, f"{name}_1", f"{name}_2") for name in CONJUNCTION_OBJECT_COLUMNS]
-_NUMBERS = struct.Struct("<57d")
-"""The relative position, and then each object's state and covariance."""
 _ROWS_PER_BATCH = 5000
 """Chosen to hold a few megabytes at a time."""
 
@@ -40,66 +46,62 @@ class StoredConjunction(NamedTuple):
     history: list[dict[str, Any]]
 
 
-def _row(conjunction: Conjunction, key: str, origin: str) -> dict[str, Any]:
-    row, (first, second) = (
-        {name: conjunction.__dict__[name] for name in _SCALARS},
-        conjunction.objects,
-    )
-    for name, one, other in _OBJECT_COLUMNS:
-        row[one], row[other] = first.__dict__[name], second.__dict__[name]
-    numbers = conjunction.relative_position_m + first.state + first.covariance
-    return row | {
-        "key": key,
-        "origin": origin,
-        "revision": 1,
-        "standing": True,
-        "tca": conjunction.tca.replace(tzinfo=None),
-        "caveats": " ".join(conjunction.caveats),
-        "numbers": _NUMBERS.pack(*numbers, *second.state, *second.covariance),
-        "history": "[]",
+def _columns(table: ConjunctionTable) -> dict[str, Sequence[Any]]:
+    """Return the values of every column that says what the conjunctions are."""
+    objects = {
+        f"{name}_{k + 1}": [pair[k][name] for pair in table.objects]
+        for name in CONJUNCTION_OBJECT_COLUMNS
+        for k in (0, 1)
+    }
+    return {
+        **table.columns,
+        **objects,
+        "tca": [one.replace(tzinfo=None) for one in table.columns["tca"]],
+        "caveats": [" ".join(one) for one in table.columns["caveats"]],
+        "numbers": table.packed(),
     }
 
 
-def store_alerts(connection: Connection, alerts: Iterable[ConjunctionAlert]) -> None:
-    rows = [
-        _row(one.conjunction, one.alert_id, "cdm" if one.history else "alert")
-        | {
-            "revision": one.revision,
-            "standing": one.action != "retraction",
-            "history": to_json(one.history).decode(),
-        }
-        for one in alerts
-    ]
-    upsert(connection, conjunctions, rows)
+def store_alerts(connection: Connection, alerts: Sequence[ConjunctionAlert]) -> None:
+    if not alerts:
+        return
+    columns = _columns(ConjunctionTable.of([one.conjunction for one in alerts])) | {
+        "key": [one.alert_id for one in alerts],
+        "origin": ["cdm" if one.history else "alert" for one in alerts],
+        "revision": [one.revision for one in alerts],
+        "standing": [one.action != "retraction" for one in alerts],
+        "history": [to_json(one.history).decode() for one in alerts],
+    }
+    upsert_columns(connection, conjunctions, columns)
 
 
-def store_screening(engine: Engine, found: Iterable[Conjunction], object_ids: Sequence[str]) -> int:
-    """Replace the last screening of these objects, or of all if none is given. Returns the count.
+def store_screening(
+    engine: Engine, found: Iterable[ConjunctionTable], object_ids: Sequence[str]
+) -> None:
+    """Replace the last screening of these objects, or of all if none is given.
 
     The rows wait in a temporary file, so that the store is locked only while they are written. A
     screening that is stopped leaves the last one whole.
     """
-    rows = (
-        _row(
-            one,
-            f"screen-{one.tca:%Y%m%dT%H%M%S}-{one.objects[0].object_id}-{one.objects[1].object_id}",
-            "screen",
-        )
-        for one in found
-    )
     with tempfile.TemporaryFile() as file:
-        sizes = []
-        while batch := list(islice(rows, _ROWS_PER_BATCH)):
-            pickle.dump(batch, file)
-            sizes.append(len(batch))
+        parts = 0
+        for table in filter(len, found):
+            pickle.dump(_screening_columns(table), file)
+            parts += 1
         file.seek(0)
         with engine.begin() as connection:
-            connection.execute(
-                delete(conjunctions).where(_COLUMNS.origin == "screen", _of_objects(object_ids))
-            )
-            for _ in sizes:
-                upsert(connection, conjunctions, pickle.load(file))
-    return sum(sizes)
+            earlier = _COLUMNS.origin == "screen", _of_objects(object_ids)
+            connection.execute(delete(conjunctions).where(*earlier))
+            for _ in range(parts):
+                upsert_columns(connection, conjunctions, pickle.load(file))
+
+
+def _screening_columns(table: ConjunctionTable) -> dict[str, Sequence[Any]]:
+    columns = _columns(table)
+    names = zip(columns["tca"], columns["object_id_1"], columns["object_id_2"], strict=True)
+    columns["key"] = [f"screen-{tca.isoformat()}-{first}-{second}" for tca, first, second in names]
+    shared = {"origin": "screen", "revision": 1, "standing": True, "history": "[]"}
+    return columns | {name: [value] * len(table) for name, value in shared.items()}
 
 
 def _of_objects(object_ids: Sequence[str]) -> ColumnElement[bool]:
@@ -117,7 +119,7 @@ def read_conjunctions(
     with connection.execute(
         query.order_by(_COLUMNS.tca, _COLUMNS.key), execution_options=options
     ) as rows:
-        yield from map(_stored, rows)
+        yield from chain.from_iterable(map(_stored, rows.mappings().partitions()))
 
 
 def likeliest(
@@ -136,21 +138,21 @@ def likeliest(
         .order_by(_COLUMNS.probability.desc().nulls_last(), _COLUMNS.key)
     )
     count = connection.scalar(select(func.count()).where(*own)) or 0
-    return count, [_stored(row).conjunction for row in connection.execute(query.limit(limit))]
+    rows = connection.execute(query.limit(limit)).mappings().all()
+    return count, [one.conjunction for one in _stored(rows)]
 
 
-def _stored(row: Row[*tuple[Any, ...]]) -> StoredConjunction:
-    values, numbers = row._mapping, _NUMBERS.unpack(row.numbers)
-    objects = [
-        {names[0]: values[names[k]] for names in _OBJECT_COLUMNS}
-        | {"state": numbers[start : start + 6], "covariance": numbers[start + 6 : start + 27]}
-        for k, start in ((1, 3), (2, 30))
-    ]
-    fields = {name: values[name] for name in _SCALARS} | {
-        "objects": objects,
-        "tca": row.tca.replace(tzinfo=UTC),
-        "relative_position_m": numbers[:3],
-        "caveats": row.caveats.split(),
-    }
-    conjunction = Conjunction.model_validate(fields)
-    return StoredConjunction(conjunction, row.origin, row.key, row.revision, from_json(row.history))
+def _stored(rows: Sequence[RowMapping]) -> Iterator[StoredConjunction]:
+    names = CONJUNCTION_OBJECT_COLUMNS
+    table = ConjunctionTable.of_rows(
+        [
+            {**row, "tca": row["tca"].replace(tzinfo=UTC), "caveats": row["caveats"].split()}
+            for row in rows
+        ],
+        [[{name: row[f"{name}_{k}"] for name in names} for k in (1, 2)] for row in rows],
+        b"".join(row["numbers"] for row in rows),
+    )
+    for one, row in zip(table, rows, strict=True):
+        yield StoredConjunction(
+            one, row["origin"], row["key"], row["revision"], from_json(row["history"])
+        )

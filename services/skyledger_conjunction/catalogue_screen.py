@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from skyledger.astro.arrays import Floats
 from skyledger.astro.time import from_days
 from skyledger.catalogue.catalogue import WINDOW_DAYS, Catalogue, window_of
+from skyledger.catalogue.conjunction_table import ConjunctionTable
 from skyledger.catalogue.tabulated import Span
 from skyledger.catalogue.trajectories import Trajectories
 from skyledger.events import CatalogueObject, Conjunction
@@ -26,7 +28,7 @@ class _Part(NamedTuple):
     """What one part of a search found."""
 
     last_day: float
-    conjunctions: list[Conjunction]
+    conjunctions: ConjunctionTable
     co_orbiting: list[tuple[float, Encounters]]
     """Each such pair's distance and encounter. Only its nearest of all the parts is assessed."""
 
@@ -64,23 +66,26 @@ class CatalogueScreen:
         self.screened: set[str] = set()
         """The objects that have had an orbit for some of the time so far."""
 
-    def conjunctions(
+    def __iter__(self) -> Iterator[Conjunction]:
+        return chain.from_iterable(self.tables())
+
+    def tables(
         self, progress: Callable[[float], None] = lambda _share: None
-    ) -> Iterator[Conjunction]:
-        """Yield the conjunctions, and report the share of the span that is done.
+    ) -> Iterator[ConjunctionTable]:
+        """Yield the conjunctions part by part, and report the share of the span that is done.
 
         A co-orbiting pair has one, at its nearest. Those come last.
         """
         nearest: dict[frozenset[str], tuple[float, Encounters]] = {}
         for until, conjunctions, co_orbiting in self._parts():
-            yield from conjunctions
+            yield conjunctions
             for distance_m, one in co_orbiting:
                 pair = frozenset(each["object_id"] for each in one.objects[0])
                 if pair not in nearest or distance_m < nearest[pair][0]:
                     nearest[pair] = distance_m, one
             progress(min((until - self._span[0]) / (self._span[1] - self._span[0]), 1.0))
-        for _, one in nearest.values():
-            yield from conjunctions_of(one)
+        if nearest:
+            yield conjunctions_of(Encounters.joined([one for _, one in nearest.values()]))
 
     def _parts(self) -> Iterator[_Part]:
         """Yield the result of each part in turn, with only a few in memory at once."""

@@ -37,7 +37,8 @@ def assess_message(
     encounter = Encounters(
         [message.tca], [objects], states, covariances, np.array([radius_m]), is_rough
     )
-    return conjunctions_of(encounter)[0]
+    (conjunction,) = conjunctions_of(encounter)
+    return conjunction
 
 
 def _choose_radii(

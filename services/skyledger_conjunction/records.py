@@ -1,16 +1,16 @@
-"""Assesses encounters, and writes each as a `Conjunction`."""
+"""Assesses encounters, and writes the results as conjunctions."""
 
 import math
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import compress
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skyledger.astro.arrays import Flags, Floats
 from skyledger.astro.rtn import rtn_axes, to_rtn
-from skyledger.events import Conjunction
+from skyledger.catalogue.conjunction_table import ConjunctionTable
 
 from .probability.assessment import assess
 from .screening.sweep import CO_ORBITING_M_S
@@ -29,15 +29,20 @@ class Encounters(NamedTuple):
     is_rough: Flags
     """Whether a covariance is only that of an element set."""
 
+    @classmethod
+    def joined(cls, parts: Sequence["Encounters"]) -> "Encounters":
+        times, objects, *arrays = zip(*parts, strict=True)
+        return cls([*chain(*times)], [*chain(*objects)], *map(np.concatenate, arrays))
+
     def at(self, indices: Sequence[int]) -> "Encounters":
         times, objects, *arrays = self
         lists = [times[k] for k in indices], [objects[k] for k in indices]
         return Encounters(*lists, *(one[indices] for one in arrays))
 
 
-def conjunctions_of(encounters: Encounters) -> list[Conjunction]:
+def conjunctions_of(encounters: Encounters) -> ConjunctionTable:
     if not encounters.times:
-        return []
+        return ConjunctionTable.of([])
     states, covariances = encounters.states, encounters.covariances
     results, gaps = assess(states, covariances, encounters.radii_m), states[:, 1] - states[:, 0]
     distances_m, speeds_m_s = np.linalg.norm(gaps.reshape(-1, 2, 3), axis=2).T
@@ -50,30 +55,23 @@ def conjunctions_of(encounters: Encounters) -> list[Conjunction]:
         "slow": results.is_slow,
         "co-orbiting": speeds_m_s < CO_ORBITING_M_S,
     }
-    flags = np.column_stack(list(caveats.values())).tolist()
-    own = zip(
-        encounters.objects, states.tolist(), to_rtn(states, covariances).tolist(), strict=True
-    )
+    flags, kinds = np.unique(np.column_stack(list(caveats.values())), axis=0, return_inverse=True)
+    names = [tuple(compress(caveats, one)) for one in flags]
+    methods = np.select([results.is_slow, results.is_curved], ["3d", "curvilinear-2d"], "2d")
     columns = {
-        "objects": [
-            [{**fields[k], "state": state[k], "covariance": covariance[k]} for k in (0, 1)]
-            for fields, state, covariance in own
-        ],
         "tca": encounters.times,
         "miss_distance_m": distances_m.round(3).tolist(),
         "relative_speed_m_s": speeds_m_s.round(4).tolist(),
-        "relative_position_m": np.matvec(rtn_axes(states[:, 0]), gaps[:, :3]).round(3).tolist(),
         "radius_m": encounters.radii_m.round(3).tolist(),
-        "method": np.select(
-            [results.is_slow, results.is_curved], ["3d", "curvilinear-2d"], "2d"
-        ).tolist(),
+        "method": methods.tolist(),
         "probability": _rounded(results.probability),
         "probability_2d": _rounded(results.probability_2d),
         "max_probability": _rounded(results.max_probability),
-        "caveats": [list(compress(caveats, one)) for one in flags],
+        "caveats": [names[kind] for kind in kinds.tolist()],
     }
-    rows = zip(*columns.values(), strict=True)
-    return [Conjunction.model_validate(dict(zip(columns, row, strict=True))) for row in rows]
+    relative_m = np.matvec(rtn_axes(states[:, 0]), gaps[:, :3]).round(3)
+    own = np.concatenate([states, to_rtn(states, covariances)], axis=2).reshape(len(states), -1)
+    return ConjunctionTable(columns, encounters.objects, np.hstack([relative_m, own]))
 
 
 def _rounded(probabilities: Floats) -> list[float | None]:

@@ -35,4 +35,4 @@ def crossing(target, days, miss_m, norad_id):
 def screened(element_sets, span, primaries=(), **settings):
     entries, own = entries_of(element_sets), ConjunctionSettings(**settings)
     screen = CatalogueScreen(Catalogue(element_sets), entries, span, own, primaries)
-    return list(screen.conjunctions())
+    return list(screen)

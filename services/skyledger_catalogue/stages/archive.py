@@ -38,7 +38,7 @@ class ArchiveStage(Stage):
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         store_rejects(state.connection, [event for event in events if isinstance(event, Reject)])
-        store_alerts(state.connection, (e for e in events if isinstance(e, ConjunctionAlert)))
+        store_alerts(state.connection, [e for e in events if isinstance(e, ConjunctionAlert)])
         others = Reject | WeatherUpdated | ConjunctionAlert
         store(state.connection, (event for event in events if not isinstance(event, others)))
         record_latest_data(state.connection, events)

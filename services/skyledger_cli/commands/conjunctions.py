@@ -9,6 +9,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from skyledger.astro.time import to_days
+from skyledger.catalogue.conjunction_table import ConjunctionTable
 from skyledger.errors import UsageError, explain
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import Conjunction, ConjunctionReceived, Reject
@@ -73,16 +74,16 @@ def screen_catalogue(
         catalogue = StoredCatalogue(TrackingSettings()).refreshed(connection)
         screen = CatalogueScreen(catalogue, reader.objects(), span, own, primaries)
 
-        def conjunctions() -> Iterator[Conjunction]:
+        def tables() -> Iterator[ConjunctionTable]:
             with progress_bars() as advance:
                 advance("Screening, %", 0, _PERCENT)
-                yield from screen.conjunctions(
+                yield from screen.tables(
                     lambda share: advance("Screening, %", round(_PERCENT * share), _PERCENT)
                 )
             connection.rollback()
             _check_coverage(screen, primaries, start)
 
-        store_screening(engine, conjunctions(), primaries)
+        store_screening(engine, tables(), primaries)
         count, shown = likeliest(connection, ["screen"], ROWS_SHOWN, primaries)
     print(
         f"Screened {counted(len(screen.screened), 'object')} for {own.days:g} days from "

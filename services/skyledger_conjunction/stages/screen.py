@@ -100,7 +100,7 @@ class ScreenStage(Stage):
         starts = {name: max(start, newest - _MAX_LAG_DAYS) for name, start in starts.items()}
         span = min(starts.values(), default=0.0), newest + self._settings.days * bool(starts)
         screen = CatalogueScreen(catalogue, entries.values(), span, self._settings, self._listed)
-        for one in screen.conjunctions():
+        for one in screen:
             key = max(
                 (each.object_id for each in one.objects),
                 key=lambda name: (name not in self._listed, name),

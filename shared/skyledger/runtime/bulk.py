@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Table
 from sqlalchemy.dialects import postgresql, sqlite
 
 Rows = Sequence[Mapping[str, Any]]
+Columns = Mapping[str, Sequence[Any]]
 _Insert = postgresql.Insert | sqlite.Insert
 T = TypeVar("T")
 _MAX_KEYS_PER_STATEMENT = 10_000
@@ -25,7 +26,7 @@ def in_chunks(keys: Sequence[T]) -> Iterator[Sequence[T]]:
 def insert_new(connection: Connection, table: Table, rows: Rows) -> None:
     """Insert the rows whose primary key is not there yet."""
     if rows:
-        _execute(connection, _insert(connection, table).on_conflict_do_nothing(), rows)
+        _execute(connection, _insert(connection, table).on_conflict_do_nothing(), _by_column(rows))
 
 
 def upsert(connection: Connection, table: Table, rows: Rows) -> None:
@@ -33,8 +34,12 @@ def upsert(connection: Connection, table: Table, rows: Rows) -> None:
 
     In a table with a `revision` column, a row does not replace one with a higher revision.
     """
-    if not rows:
-        return
+    if rows:
+        upsert_columns(connection, table, _by_column(rows))
+
+
+def upsert_columns(connection: Connection, table: Table, columns: Columns) -> None:
+    """Do as `upsert` does, for at least one row, given each column's values."""
     insert = _insert(connection, table)
     values = {
         column.name: insert.excluded[column.name]
@@ -44,7 +49,9 @@ def upsert(connection: Connection, table: Table, rows: Rows) -> None:
     newer = insert.excluded.revision >= table.c.revision if "revision" in values else None
     key = list(table.primary_key)
     _execute(
-        connection, insert.on_conflict_do_update(index_elements=key, set_=values, where=newer), rows
+        connection,
+        insert.on_conflict_do_update(index_elements=key, set_=values, where=newer),
+        columns,
     )
 
 
@@ -53,7 +60,11 @@ def _insert(connection: Connection, table: Table) -> _Insert:
     return (postgresql.insert(table) if is_postgresql else sqlite.insert(table)).inline()
 
 
-def _execute(connection: Connection, insert: _Insert, rows: Rows) -> None:
+def _by_column(rows: Rows) -> Columns:
+    return {name: [row[name] for row in rows] for name in rows[0]}
+
+
+def _execute(connection: Connection, insert: _Insert, columns: Columns) -> None:
     """Run the insert for every row.
 
     On SQLite the values are converted a column at a time. SQLAlchemy converts them a row at a time,
@@ -61,12 +72,12 @@ def _execute(connection: Connection, insert: _Insert, rows: Rows) -> None:
     """
     dialect = connection.dialect
     if dialect.name != "sqlite":
-        connection.execute(insert, rows)
+        rows = zip(*columns.values(), strict=True)
+        connection.execute(insert, [dict(zip(columns, row, strict=True)) for row in rows])
         return
-    compiled = insert.compile(dialect=dialect, column_keys=list(rows[0]))
-    columns = []
+    compiled = insert.compile(dialect=dialect, column_keys=list(columns))
+    converted = []
     for name in compiled.positiontup or ():
-        values = [row[name] for row in rows]
         convert = insert.table.c[name].type.dialect_impl(dialect).bind_processor(dialect)
-        columns.append(map(convert, values) if convert else values)
-    connection.exec_driver_sql(str(compiled), list(zip(*columns, strict=True)))
+        converted.append(map(convert, columns[name]) if convert else columns[name])
+    connection.exec_driver_sql(str(compiled), list(zip(*converted, strict=True)))

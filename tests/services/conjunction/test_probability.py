@@ -1,4 +1,4 @@
-"""Probabilities of collision, against NASA CARA's Monte Carlo results, Alfano's (2009) and SciPy."""
+"""Probabilities of collision, against the Monte Carlo results of NASA CARA and Alfano."""
 
 import csv
 import json

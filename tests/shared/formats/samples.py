@@ -149,12 +149,14 @@ SIGMF_METADATA = json.dumps({"global": {"core:datatype": "ci16_le", "core:sample
 FINALS = "24 114 60323.00 I  0.100000 0.000010  0.200000 0.000010  I 0.0100000 0.0000100\n"
 # So does each of these ephemerides, of a geostationary object.
 EPHEMERIS_TEXTS = {
-    "sp3": "#cP2024  1 14  0  0  0.00000000       9 ORBIT IGS20 HLM  IGS\n## 2297\n%c G  cc GPS ccc\n"
+    "sp3": "#cP2024  1 14  0  0  0.00000000       9 ORBIT IGS20 HLM  IGS\n"
+    "## 2297\n%c G  cc GPS ccc\n"
     + "".join(
         f"*  2024  1 14  0 {k:2}  0.00000000\nPG01{42164:14.6f}{k / 10:14.6f}{1:14.6f}\n"
         for k in range(9)
     ),
-    "cpf": "H1 CPF 2 HTS 2024 1 13 12 164 1 orb\nH2 7603901 1155 90001 2024 1 14 0 0 0 2024 1 15 0 0 0 60 1 1 0 0 0 1\n"
+    "cpf": "H1 CPF 2 HTS 2024 1 13 12 164 1 orb\n"
+    "H2 7603901 1155 90001 2024 1 14 0 0 0 2024 1 15 0 0 0 60 1 1 0 0 0 1\n"
     + "".join(f"10 0 60323 {60 * k}.0 0 42164000.0 {k}00.0 1.0\n" for k in range(9)),
     "starlink": "created:2024-01-13 11:52:48 UTC\nephemeris_start:2024-01-14 00:00:00 UTC\nUVW\n"
     + "".join(
