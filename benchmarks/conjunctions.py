@@ -1,9 +1,9 @@
 """The speed of screening, beside astroz, and at 100,000 objects.
 
-Both programs read the whole catalogue of 2023-10-10 from its text, and find every approach within
-5 km in one day. Skyledger also gives each a probability. astroz is not one of our dependencies, so
-install it first, or this part is skipped. The large catalogue holds each real object four times,
-at other nodes and anomalies. `--only` runs one part.
+Both programs are given the whole catalogue of 2023-10-10, and find every approach within 5 km in
+one day. Reading the text is not timed. Skyledger also gives each approach a probability. astroz is
+not one of our dependencies, so install it first, or this part is skipped. The large catalogue holds
+each real object four times, at other nodes and anomalies. `--only` runs one part.
 """
 
 import argparse
@@ -33,7 +33,7 @@ def enlarged(element_sets, count):
     return copies
 
 
-def by_skyledger(count=0, days=1.0):
+def by_skyledger(count=0):
     """Return the counts of objects and of approaches, and the CPU and wall seconds."""
     from skyledger.astro.time import to_days
     from skyledger.catalogue.catalogue import Catalogue
@@ -42,23 +42,27 @@ def by_skyledger(count=0, days=1.0):
     from skyledger_conjunction.settings import ConjunctionSettings
     from tests.support.conjunctions import entries_of
 
-    def screen(days, count):
-        sets = enlarged([one for _, one in read_tles(catalogue_text())], count)
-        span, settings = (to_days(START), to_days(START) + days), ConjunctionSettings()
-        found = CatalogueScreen(Catalogue(sets), entries_of(sets), span, settings).tables()
-        return len(sets), sum(map(len, found))
+    sets = enlarged([one for _, one in read_tles(catalogue_text())], count)
+    entries, start = entries_of(sets), to_days(START)
 
-    screen(0.01, 0)  # This loads the compiled code, which is not timed.
-    return timed(lambda: screen(days, count))
+    def screen(days):
+        own = CatalogueScreen(
+            Catalogue(sets), entries, (start, start + days), ConjunctionSettings()
+        )
+        return len(sets), sum(map(len, own.tables()))
+
+    screen(0.01)  # This loads the compiled code, which is not timed.
+    return timed(lambda: screen(1.0))
 
 
 def by_astroz():
     import astroz
 
+    # It is given the text itself, since it takes any other string for something to download.
+    constellation = astroz.Constellation(catalogue_text())
+
     def screen():
-        # It is given the text itself, since it takes any other string for something to download.
-        text = catalogue_text()
-        found = astroz.screen(text, 1440, threshold=THRESHOLD_KM, start_time=START)
+        found = astroz.screen(constellation, 1440, threshold=THRESHOLD_KM, start_time=START)
         return len(found.speed), int(np.sum(found.speed < 0.01))
 
     return timed(screen)

@@ -41,6 +41,8 @@ by 0.027 Δr. The rest allows for J2, and for Δr being greatest between the end
 _SLABS, _SLAB_KM = 8, 1750.0
 """These span a low orbit, and the outer two have no end. Thinner slabs would hold fewer objects,
 but each segment would lie in more of them."""
+_BLOCK = 8
+"""The segments above one are taken in blocks of this many, which are tested side by side."""
 _MAX_SAG_KM = _MU / _GROUND_KM**2 * STEP_S**2 / 8
 """No path strays further from its own chord, by the same bound with the gravity at the ground."""
 _MAX_MARGIN_KM = 500.0
@@ -129,17 +131,17 @@ def _sweep(segments: Singles, orders: Indices, is_primary: Flags, reach_km: floa
     words, found = np.zeros(count // 8 + 1, np.uint64), [(0, 0, 0)]
     flags = words.view(np.uint8)
     for step, order in enumerate(orders):
-        sizes = _fill_slabs(fields, arcs, first_slabs, segments[step], order, reach_km)
+        cached = segments[step].copy()  # reading it in order is far quicker than reading at random
+        sizes = _fill_slabs(fields, arcs, first_slabs, cached, order, reach_km)
         for slab in range(_SLABS):
             own, own_arcs = fields[slab], arcs[slab]
             for k in range(sizes[slab]):
                 if not is_primary[own_arcs[k]]:
                     continue
-                first, end, last = k + 1 if all_pairs else 0, k + 1, sizes[slab]
-                while end < last:  # bisect for the first segment that lies wholly above this one
-                    middle = (end + last) // 2
-                    is_above = own[_LOW, middle] > own[_HIGH, k] + reach_km
-                    end, last = end if is_above else middle + 1, middle if is_above else last
+                first, end = k + 1 if all_pairs else 0, k + 1
+                while end < sizes[slab] and own[_LOW, end] <= own[_HIGH, k] + reach_km:
+                    end += _BLOCK
+                end = min(end, sizes[slab])
                 _flag_chords(flags, own, k, first, end - first, reach_km)
                 for word in range((end - first + 7) // 8):  # few pass, so eight are read at once
                     for j in range(8 * word, min(8 * word + 8, end - first) if words[word] else 0):
@@ -193,7 +195,7 @@ def _flag_chords(
     u, v, w = fields[3, own], fields[4, own], fields[5, own]
     reach = np.float32(reach_km * (1 + _CHORD_FRACTION) + fields[_MARGIN, own])
     half, two, fraction = np.float32(0.5), np.float32(2), np.float32(_CHORD_FRACTION**2)
-    for offset in range(min((size + 31) // 32 * 32, fields.shape[1] - first)):
+    for offset in range(size):
         k = np.uint64(first + offset)
         dx, dy, dz = fields[0, k] - x, fields[1, k] - y, fields[2, k] - z
         du, dv, dw = fields[3, k] - u, fields[4, k] - v, fields[5, k] - w
