@@ -65,7 +65,8 @@ def _columns(table: ConjunctionTable) -> dict[str, Sequence[Any]]:
 def store_alerts(connection: Connection, alerts: Sequence[ConjunctionAlert]) -> None:
     if not alerts:
         return
-    columns = _columns(ConjunctionTable.of([one.conjunction for one in alerts])) | {
+    columns: dict[str, Sequence[Any]] = {
+        **_columns(ConjunctionTable.of([one.conjunction for one in alerts])),
         "key": [one.alert_id for one in alerts],
         "origin": ["cdm" if one.history else "alert" for one in alerts],
         "revision": [one.revision for one in alerts],

@@ -35,9 +35,11 @@ class Encounters(NamedTuple):
         return cls([*chain(*times)], [*chain(*objects)], *map(np.concatenate, arrays))
 
     def at(self, indices: Sequence[int]) -> "Encounters":
-        times, objects, *arrays = self
-        lists = [times[k] for k in indices], [objects[k] for k in indices]
-        return Encounters(*lists, *(one[indices] for one in arrays))
+        own = np.array(indices, np.intp)
+        lists = [self.times[k] for k in indices], [self.objects[k] for k in indices]
+        return Encounters(
+            *lists, self.states[own], self.covariances[own], self.radii_m[own], self.is_rough[own]
+        )
 
 
 def conjunctions_of(encounters: Encounters) -> ConjunctionTable:

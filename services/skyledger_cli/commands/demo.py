@@ -51,8 +51,8 @@ def run_demo(seed: int, home: Path | None) -> int:
     print(_STORY, flush=True)
     with output_folder(home / "input"):
         truth = simulate(home / "input", seed)
-    screening = ConjunctionSettings(objects=(SCREENED_ID,))
-    settings = Settings.model_construct(conjunctions=screening)  # and not the environment's
+    screening = {"conjunctions": ConjunctionSettings(objects=(SCREENED_ID,))}
+    settings = Settings.model_construct().model_copy(update=screening)  # not the environment's
     run_files(inputs_in(home / "input"), home, settings)
     print("\n" + " Found beside the truth ".center(80, "="))
     with read_catalogue(home, settings) as reader:

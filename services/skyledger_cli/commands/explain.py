@@ -40,6 +40,9 @@ def _print_entry(entry: CatalogueObject) -> None:
     if elements := entry.element_set:
         count = counted(entry.element_set_count, "element set")
         print(f"{count}, to {elements.epoch:%Y-%m-%d %H:%M} UTC.")
+    if span := entry.ephemeris:
+        first, last = (f"{one:%Y-%m-%d %H:%M}" for one in (span.first_epoch, span.last_epoch))
+        print(f"Ephemerides from {first} to {last} UTC.")
     if entry.reentry:
         used = counted(entry.reentry.element_sets_used, "element set")
         print(f"Re-entry on {entry.reentry.reentry_epoch:%Y-%m-%d %H:%M} UTC, from {used}.")

@@ -1,5 +1,6 @@
 """Chooses, for each encounter, the simplest method whose assumptions hold."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -61,11 +62,7 @@ def assess(states: Floats, covariances: Floats, radii_m: Floats) -> Assessments:
     states, covariances = _in_regular_frames(states, covariances)
     count, gaps = len(states), states[:, 1] - states[:, 0]
     roots, is_mended = _square_roots(covariances)
-    positions = covariances[..., :3, :3].copy()
-    own_roots = _square_roots(positions[is_mended])[
-        0
-    ]  # a fault in the velocity's terms spares them
-    positions[is_mended] = own_roots @ own_roots.mT
+    positions = roots[..., :3, :] @ roots[..., :3, :].mT
     flat = principal_axes(gaps[:, :3], gaps[:, 3:], positions.sum(axis=1))
     probability_2d = disc_probabilities(*flat, radii_m)
 
@@ -79,6 +76,8 @@ def assess(states: Floats, covariances: Floats, radii_m: Floats) -> Assessments:
     )
     bent = disc_probabilities(misses_m, sigmas_m, radii_m)
     is_curved = np.abs(bent - probability_2d) > _SAME_FRACTION * bent + _NEGLIGIBLE
+    # The bending rests on the velocity's terms. If those may be faulty, it may only raise the risk.
+    is_curved &= ~is_mended.any(axis=1) | (bent > probability_2d)
     probability = np.where(is_curved, bent, probability_2d)
     is_known = positions.any(axis=(1, 2, 3)) & gaps.any(axis=1)
     for k in np.flatnonzero(is_known & ~is_brief):
@@ -110,20 +109,30 @@ def _in_regular_frames(states: Floats, covariances: Floats) -> tuple[Floats, Flo
 
 
 def _square_roots(covariances: Floats) -> tuple[Floats, Flags]:
-    """Return a root of each covariance, and whether a negative eigenvalue had to be set to zero.
+    """Return a root of each covariance, and whether it had to be mended.
+
+    The position's block is mended first, and then what it leaves of the velocity's. So a fault in
+    the velocity's terms never changes the position's.
+    """
+    with suppress(np.linalg.LinAlgError):
+        roots = np.asarray(np.linalg.cholesky(covariances), float)
+        return roots, np.zeros(covariances.shape[:-2], bool)
+    roots = np.zeros(covariances.shape)
+    roots[..., :3, :3] = _clipped_root(covariances[..., :3, :3])[0]
+    shared = roots[..., 3:, :3] = covariances[..., 3:, :3] @ np.linalg.pinv(roots[..., :3, :3]).mT
+    roots[..., 3:, 3:] = _clipped_root(covariances[..., 3:, 3:] - shared @ shared.mT)[0]
+    return roots, _clipped_root(covariances)[1] < -_ROUNDING
+
+
+def _clipped_root(covariances: Floats) -> tuple[Floats, Floats]:
+    """Return a root with any negative eigenvalue set to zero, and the least eigenvalue.
 
     The eigenvalues are those of the correlation matrix, so that the units do not matter.
     """
-    try:
-        return np.asarray(np.linalg.cholesky(covariances), float), np.zeros(
-            covariances.shape[:-2], bool
-        )
-    except np.linalg.LinAlgError:
-        sigmas = np.sqrt(np.abs(np.diagonal(covariances, axis1=-2, axis2=-1)))[..., None]
-        scales = np.where(sigmas > 0, sigmas, 1.0)
-        values, vectors = np.linalg.eigh(covariances / scales / scales.mT)
-        roots = sigmas * vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
-        return roots, values[..., 0] < -_ROUNDING
+    sigmas = np.sqrt(np.abs(np.diagonal(covariances, axis1=-2, axis2=-1)))[..., None]
+    scales = np.where(sigmas > 0, sigmas, 1.0)
+    values, vectors = np.linalg.eigh(covariances / scales / scales.mT)
+    return sigmas * vectors * np.sqrt(np.maximum(values, 0))[..., None, :], values[..., 0]
 
 
 @compiled

@@ -85,9 +85,14 @@ class Search:
         pairs = arcs[rows[:, :2].astype(np.intp)]
         found = _refined(trajectories, pairs, days[rows[:, 2].astype(np.intp)], rows[:, 3])
         spans, times = trajectories.spans[found.arcs], found.days[:, None]
-        found = found.where(
-            np.flatnonzero(((spans[..., 0] <= times) & (times < spans[..., 1])).all(axis=1))
+        is_in_span = (spans[..., 0] <= times) & (times < spans[..., 1])
+        radii_m, speeds_m_s = np.linalg.norm(found.states.reshape(-1, 2, 2, 3), axis=3).transpose(
+            2, 0, 1
         )
+        is_orbit = (
+            speeds_m_s**2 * radii_m < 2 * EARTH_MU_M3_S2
+        )  # which a diverging SGP4 may not give
+        found = found.where(np.flatnonzero((is_in_span & is_orbit).all(axis=1)))
         return self._nearest_of_co_orbiting(self._in_volume(found))
 
     def _in_volume(self, found: Approaches) -> Approaches:

@@ -8,12 +8,15 @@ not listed, or by the later id if both are.
 
 import logging
 import math
+import statistics
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from prometheus_client import Gauge
 from sqlalchemy import select
 
+from skyledger.astro.constants import DAY_S
 from skyledger.astro.time import to_days
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import CatalogueObject, Conjunction, ConjunctionAlert, Event, topics
@@ -28,7 +31,7 @@ from .alerts import Finding, alerts_for, is_same_approach
 log = logging.getLogger(__name__)
 _UNSCREENED = Gauge(
     "skyledger_unscreened_objects",
-    "The listed objects that the last screening had no orbit for.",
+    "The listed objects that had no recent orbit at the last screening.",
     registry=REGISTRY,
 )
 _EVERYTHING = "0 all "
@@ -52,6 +55,8 @@ class ScreenStage(Stage):
     def __init__(self, settings: ConjunctionSettings) -> None:
         self._settings, self._listed = settings, set(settings.objects)
         self._unscreened: set[str] = set()
+        self._present_days = 0.0
+        """The latest time that the data of most objects of a flush has reached."""
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         if self._listed and events:
@@ -107,7 +112,7 @@ class ScreenStage(Stage):
             )
             if key in own and (_is_to_come(one, starts) or "co-orbiting" in one.caveats):
                 found[key].append(one)
-        self._report(self._listed - screen.screened)
+        self._report(entries, screen.screened)
         return found, starts
 
     def _is_open(
@@ -117,11 +122,18 @@ class ScreenStage(Stage):
         old = alert.conjunction
         return _is_to_come(old, starts) or any(is_same_approach(old, one) for one in found)
 
-    def _report(self, unscreened: set[str]) -> None:
+    def _report(self, entries: Mapping[str, CatalogueObject], screened: set[str]) -> None:
+        """Warn of each listed object whose silence would be taken for safety."""
+        usual_days = statistics.median_low([*map(_as_of, entries.values())] or [0.0])
+        self._present_days = max(self._present_days, min(usual_days, time.time() / DAY_S))
+        oldest_days = self._present_days - _MAX_LAG_DAYS
+        unscreened = {
+            one for one in self._listed if one not in screened or _as_of(entries[one]) < oldest_days
+        }
         _UNSCREENED.set(len(unscreened))
         for name in sorted(unscreened - self._unscreened):
             log.warning(
-                "Object %s is not screened, since it has no recent orbit in the catalogue", name
+                "Object %s has no recent orbit, so its close approaches may be missed", name
             )
         self._unscreened = unscreened
 

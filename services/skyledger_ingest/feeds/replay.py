@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from skyledger.events import (
+    ConjunctionReceived,
     ElementsReceived,
+    EphemerisReceived,
     Event,
     FrameReceived,
     RadarPass,
@@ -41,6 +43,10 @@ def observation_time_s(event: Event) -> float:
             return event.element_set.epoch.timestamp()
         case TrackMeasured() | RadarRanges():
             return event.track.samples[-1].epoch.timestamp()
+        case EphemerisReceived():
+            return event.ephemeris.created.timestamp()
+        case ConjunctionReceived():
+            return event.message.created.timestamp()
         case RadarPass():
             return event.frames[-1].epoch.timestamp()
         case VoltageBlock():

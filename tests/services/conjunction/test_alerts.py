@@ -77,8 +77,10 @@ def test_with_no_list_nothing_is_screened_until_one_is_set(tmp_path):
     assert len(export("conjunctions", tmp_path / "home")) == 1
 
 
-def test_a_listed_object_with_no_orbit_is_reported(tmp_path):
-    assert "Object 90001 is not screened" in run(tmp_path / "home", other(200)).stderr
+@pytest.mark.parametrize("ours", [[], [OURS]])
+def test_a_listed_object_with_no_orbit_or_an_old_one_is_reported(tmp_path, ours):
+    others = [sky.element_set(norad_id=k, epoch=sky.START + timedelta(20)) for k in (1, 2)]
+    assert "Object 90001 has no recent orbit" in run(tmp_path / "home", *ours, *others).stderr
     assert "skyledger_unscreened_objects 1.0" in (tmp_path / "home/metrics.prom").read_text()
 
 

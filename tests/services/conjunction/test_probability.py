@@ -154,3 +154,9 @@ def test_broken_messages_are_named_and_the_good_ones_are_assessed(data):
     for line, cause in zip(done.stderr.splitlines(), causes, strict=True):
         assert cause in line
         assert str(data) in line
+
+
+def test_a_fault_in_the_velocitys_terms_leaves_the_probability_as_it_was(data):
+    """The standard's own example has a correlation of −1.4 there."""
+    found = assess_message(message_in(data / EXAMPLE))
+    assert (found.caveats, found.method) == (("covariance-mended",), "2d")
