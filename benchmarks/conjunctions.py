@@ -6,14 +6,13 @@ not one of our dependencies, so install it first, or this part is skipped. The l
 each real object four times, at other nodes and anomalies. `--only` runs one part.
 """
 
-import argparse
 import importlib.util
 import time
 from datetime import UTC, datetime
 
 import numpy as np
 
-from .measure import in_new_process, reference_data
+from .measure import in_new_process, reference_data, run_parts
 
 START = datetime(2023, 10, 10, tzinfo=UTC)
 THRESHOLD_KM = 5.0
@@ -93,15 +92,5 @@ def print_large():
     print(f"{count:,} objects for a day: {found:,} approaches in {cost(*ours, mib)}")
 
 
-def main():
-    parts = {"peer": print_peer, "large": print_large}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    reference_data()
-    for name in [only] if only else parts:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, peer=print_peer, large=print_large)

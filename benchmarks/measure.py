@@ -1,3 +1,4 @@
+import argparse
 import os
 import resource
 import sys
@@ -14,6 +15,16 @@ def reference_data():
         print("skipped: no reference data; set SKYLEDGER_REFERENCE_DATA to its folder")
         sys.exit(os.environ.get("CI") == "true")
     return folder
+
+
+def run_parts(description, **parts):
+    """Run each part of a benchmark, or the one that `--only` names."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=parts)
+    only = parser.parse_args().only
+    reference_data()
+    for name in [only] if only else parts:
+        parts[name]()
 
 
 def folder_mib(folder):

@@ -4,14 +4,13 @@ Completeness is the fraction of added streaks that are found. acstools' `findsat
 Radon transform that finds satellite trails in Hubble's frames. `--only` runs one of the two parts.
 """
 
-import argparse
 import logging
 import time
 import warnings
 
 import numpy as np
 
-from .measure import in_new_process, reference_data
+from .measure import in_new_process, reference_data, run_parts
 
 FRAMES_PER_SNR = 30
 ANY_ANGLE_SNRS = (8, 10, 12, 15, 20, 30)
@@ -91,15 +90,5 @@ def print_speed():
     print(f"acstools: {acstools_s:.0f} s, which is {acstools_s / small_s:.0f} x ours", flush=True)
 
 
-def main():
-    parts = {"speed": print_speed, "completeness": print_completeness}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    reference_data()
-    for name in [only] if only else parts:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, speed=print_speed, completeness=print_completeness)

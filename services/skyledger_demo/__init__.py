@@ -3,7 +3,7 @@
 - `trajectories` holds an object's true motion, and `propagation` computes it.
 - `population` lists the objects, their manoeuvres, and the sensors that see each.
 - `tracklets`, `frames`, `radar`, `surveillance_radar` and `element_sets` each simulate one kind
-  of data.
+  of data, and `conjunction_message` writes a provider's CDM.
 - `campaign` writes all that data as files, and keeps the truth behind them.
 - `scoring` compares the catalogue that the pipeline made with that truth.
 - `survey_trial` makes a like comparison for the frames of the survey simulator.

@@ -18,6 +18,7 @@ from skyledger.formats.tracking.tdm import write_tdm
 from skyledger.propagation.density import use_space_weather
 from skyledger_radar.simulation import Recording, Target
 
+from .conjunction_message import write_conjunction_message
 from .element_sets import element_sets_of
 from .frames import crossing_frame, faint_series, streak_frame
 from .population import (
@@ -76,7 +77,7 @@ def write_tracks(path: Path, tracks: Iterable[Track]) -> Path:
 def simulate(folder: Path, seed: int, size: int = 1) -> Truth:
     """Write the observations of `size` copies of the population, and return their truth.
 
-    The folder also gets the space weather and the sensors file.
+    The folder also gets the space weather, one CDM and the sensors file.
     """
     random, truth = np.random.default_rng(seed), Truth()
     weather = SpaceWeather(bundled_bulletins()).known_at(from_days(END + _FORECAST_DAYS))
@@ -94,6 +95,9 @@ def simulate(folder: Path, seed: int, size: int = 1) -> Truth:
     _write_element_sets(folder, truth, random, np.random.default_rng([seed, 1]))
     _write_radar_tracks(folder, truth, random)
     _write_weather(folder, weather)
+    by_name = {one.name: one for one in truth.objects}
+    pair = by_name["WEATHER SATELLITE"], by_name["DEAD SATELLITE"]
+    write_conjunction_message(folder / "close-approach.cdm", *pair)
     write_sensors(
         folder / SENSORS_FILE, [TELESCOPE, RADAR, SURVEILLANCE_RADAR], {RADAR.name: ARRAY}
     )

@@ -86,7 +86,7 @@ def test_the_demo_finds_its_truth(transcript):
     assert "Wrong element sets: 2 of 2 caught" in findings
     assert re.search(r"LOW DEBRIS +SL-\d+ +5 of 5", findings)
     assert re.search(r"90004 +2025-03-03 (11:59|12:00) +[\d.]+ +3\n", findings)
-    assert re.search(r"90007 DEAD SATELLITE +2025-03-06 (01:59:59|02:00:00)", findings)
+    assert re.search(r"90007 DEAD SATELLITE +2025-03-06 (01:59:59|02:00:00).* our scr", findings)
     assert re.search(r"CUBESAT .* yes\n", findings)
     assert re.search(r"relay +2 +90003 .* by timed-track", findings)
     assert re.search(r"weather-satellite +2 +90005 .* by visible-end", findings)

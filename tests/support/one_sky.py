@@ -40,6 +40,7 @@ def outcome(home=None, env=None):
         (row["source"], row["kind"], row["start_px"], row["end_px"], names.get(row["object_id"]))
         for row in export("detections", home, env=env)
     )
+    exact["cdms"] = [row for row in export("conjunctions", home, env=env) if row["origin"] == "cdm"]
     exact["rejects"] = {(row["source"], row["reason"]) for row in export("rejects", home, env=env)}
     positions = {
         names[row["object_id"]]: (row["position_m"], np.trace(row["position_covariance_m2"]) ** 0.5)

@@ -98,10 +98,15 @@ def _print_conjunctions(reader: CatalogueReader) -> None:
     true = f"{from_days(CLOSE_APPROACH):%Y-%m-%d %H:%M:%S}"
     print(f"\nClose approaches. DEAD SATELLITE's is at {true}, by {MISS_M:.0f} m.")
     rows = (
-        (one.objects[1].title, f"{one.tca:%Y-%m-%d %H:%M:%S.%f}"[:-5], round(one.miss_distance_m))
-        for one, *_ in read_conjunctions(reader.connection)
+        (
+            one.objects[1].title,
+            f"{one.tca:%Y-%m-%d %H:%M:%S.%f}"[:-5],
+            round(one.miss_distance_m),
+            "a provider's message" if origin == "cdm" else "our screening",
+        )
+        for one, origin, *_ in read_conjunctions(reader.connection)
     )
-    print_table(("with", "time", "miss m"), rows)
+    print_table(("with", "time", "miss m", "from"), rows)
 
 
 def _print_raw_data(reader: CatalogueReader) -> None:

@@ -153,3 +153,9 @@ def test_the_frame_filters_agree_with_scipy():
     assert filters.gaussian_filter(image, 1.7) == pytest.approx(expected, abs=1e-5)
     assert filters.box_mean(image, 19) == pytest.approx(ndimage.uniform_filter(image, 39), abs=1e-5)
     assert (filters.dilated(image > 2.5, 2) == ndimage.maximum_filter(image > 2.5, 5)).all()
+
+
+def test_two_pairs_of_stars_in_line_are_no_dashed_streak(data):
+    """Mirroring the real frame puts a copy of one of its pairs 60 pixels away."""
+    pixels = real_pixels(data / "images/dense-field.fits")[-512:]
+    assert find_in_frame(np.vstack([pixels, pixels[::-1]]))[0] == []

@@ -89,9 +89,14 @@ def extents_of(field: StarField, usable: Flags, seed: Streak) -> list[Extent]:
             break
         longer = _part(streak, curve, slice(min(own.start, whole.start), max(own.stop, whole.stop)))
         streak = fit_cross_section(field, usable, longer) or longer
-    is_short = whole.stop - whole.start < _ROW_OF_STARS_WIDTHS * seed.width_px
+    limit_px, is_parted = _ROW_OF_STARS_WIDTHS * seed.width_px, False
+    if len(pieces) == 2 and sum(one.stop - one.start for one in pieces) < limit_px:
+        # They may be two pairs of stars, however far apart. Short dashes need a third.
+        whole = max(pieces, key=lambda one: one.stop - one.start)
+        is_parted = seed.length_px > whole.stop - whole.start + _MIN_GAP_WIDTHS * seed.width_px
+    is_short = whole.stop - whole.start < limit_px
     lowest, middle, _ = _levels(curve, whole)
-    if is_short and lowest < _VALLEY_FRACTION * middle:
+    if is_short and (is_parted or lowest < _VALLEY_FRACTION * middle):
         return [Extent(seed, (None, None), is_row_of_stars=True)]
     if streak is seed and len(pieces) <= 1 and (not pieces or _even_level(curve, whole)):
         return [Extent(seed, (seed.amplitude, seed.amplitude))]

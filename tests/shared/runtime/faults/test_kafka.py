@@ -80,6 +80,7 @@ def assert_finishes_with_the_expected_catalogue(deployment, one_sky):
 )
 def test_every_stage_is_killed_in_the_middle_of_its_work(deployment, one_sky, tmp_path, points):
     (kills := tmp_path / "kills").mkdir()
+    deployment.env["SKYLEDGER_CONJUNCTIONS__OBJECTS"] = "[90005]"
     for stage in STAGES:
         deployment.supervise(
             "tests.shared.runtime.faults.dying", kills, ",".join(points), stage.name
