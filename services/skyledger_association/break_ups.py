@@ -19,7 +19,7 @@ from skyledger.astro.frames import teme_to_gcrf
 from skyledger.astro.time import to_days
 from skyledger.catalogue.catalogue import Catalogue
 from skyledger.catalogue.meetings import closest_times
-from skyledger.catalogue.prediction import forecast_covariance_root, predict_state
+from skyledger.catalogue.prediction import PredictedState, forecast_covariance_root, predict_state
 from skyledger.catalogue.sky_index import propagate as propagate_element_sets
 from skyledger.estimation.element_set_errors import element_set_prior
 from skyledger.estimation.gating import chi2_limit
@@ -256,12 +256,14 @@ def find_clouds(objects: Sequence[NewObject], settings: AssociationSettings) -> 
             yield Cloud(origin, velocities)
 
 
-def _wide_predictions(catalogue: Catalogue, name: str, days: float) -> list[tuple[Floats, Floats]]:
+def _wide_predictions(catalogue: Catalogue, name: str, days: float) -> list[PredictedState]:
     """The errors are the assumed ones, since a quiet history says nothing of a break-up."""
-    priors = filter(
-        None, (element_set_prior(one, days) for one in catalogue.element_sets(name, days))
-    )
-    return [(state[:6], root[:6] @ root[:6].T) for state, root in (one.state() for one in priors)]
+    found = []
+    for one in catalogue.element_sets(name, days):
+        if prior := element_set_prior(one, days):
+            (state, root), age_days = prior.state(), abs(days - to_days(one.epoch))
+            found.append(PredictedState(state[:6], root[:6] @ root[:6].T, age_days))
+    return found
 
 
 def parent_of(origin: Origin, catalogue: Catalogue, sigmas: float) -> tuple[str, Floats] | None:

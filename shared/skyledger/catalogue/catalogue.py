@@ -20,7 +20,15 @@ from skyledger.events import CatalogueObject, ElementSet, ElementsScreened, Ephe
 from skyledger.propagation.sgp4_model import state_in_gcrf
 
 from .element_table import EPOCH, ElementRow, ElementTable
-from .prediction import Prediction, crosses_manoeuvre, predict_state, tabulated_orbit, time_sigma_s
+from .prediction import (
+    PredictedState,
+    Prediction,
+    crosses_manoeuvre,
+    predict_state,
+    prefers_orbit,
+    tabulated_orbit,
+    time_sigma_s,
+)
 from .sky_index import SkyIndex, propagate, slot_middle
 from .tabulated import Span, TabulatedSpan, newest_spans, uncovered
 
@@ -188,14 +196,15 @@ class Catalogue:
         rows, weights = window.table.best_for(days, self.settings.element_set_reach_days, own)
         return window.table, rows[np.argsort(-weights, kind="stable")]
 
-    def _by_element_sets(self, object_id: str, days: float) -> list[tuple[Floats, Floats]]:
+    def _by_element_sets(self, object_id: str, days: float) -> list[PredictedState]:
         table, rows = self._best_rows(object_id, days)
         found = []
         for row in rows:
             if (state := state_in_gcrf(table.element_set(row), days)) is not None:
                 model = table.error_model(np.array([row]), days)
-                found.append((state, element_set_covariances(model, state[None])[0]))
-        return [one for one in found if np.isfinite(one[1]).all()]
+                covariance = element_set_covariances(model, state[None])[0]
+                found.append(PredictedState(state, covariance, abs(days - table.rows[row, EPOCH])))
+        return [one for one in found if np.isfinite(one.covariance).all()]
 
     def state(self, entry: CatalogueObject, days: float) -> tuple[Floats, Floats] | None:
         """Return an object's GCRF position and velocity with their covariance, or None.
@@ -239,11 +248,10 @@ class Catalogue:
             [TabulatedSpan(*one, table, "fitted-orbit") for one in rest],
             np.array([middle]),
         )
-        variance = np.trace(parts[0].covariances_at(times, table.states_at(times))[0, :3, :3])
+        states, age_days = table.states_at(times), abs(middle - to_days(orbit.state.epoch))
+        own = PredictedState(states[0], parts[0].covariances_at(times, states)[0], age_days)
         rivals = self._by_element_sets(entry.object_id, middle)[:1]
-        return (
-            found + parts if all(variance < np.trace(one[:3, :3]) for _, one in rivals) else found
-        )
+        return found + parts if all(prefers_orbit(own, one) for one in rivals) else found
 
     def near(
         self,

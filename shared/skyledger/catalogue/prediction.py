@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,9 @@ _RADIATION_CHANGE = 0.1
 """The relative sigma of a change in radiation pressure after the fit, as the attitude changes. It
 is a round figure that was chosen, and not measured.
 """
+_PRIOR_WIDENING = 5.0
+"""A fit takes an element set as a prior with the assumed errors, which are about this many times
+its true ones, as measured against precise orbits."""
 
 
 @dataclass(frozen=True)
@@ -138,30 +142,52 @@ def crosses_manoeuvre(orbit: FittedOrbit, manoeuvre_days: Sequence[float], days:
     return any(last < burn <= days or days < burn <= first for burn in manoeuvre_days)
 
 
+class PredictedState(NamedTuple):
+    """A GCRF position and velocity at some time, with their 6 × 6 covariance."""
+
+    state: Floats
+    covariance: Floats
+    age_days: float
+    """How far that time is from the epoch of the element set or the orbit that gave it."""
+
+
+def prefers_orbit(by_orbit: PredictedState, by_element_set: PredictedState) -> bool:
+    """Return whether a fitted orbit is better than an element set.
+
+    The one with the smaller position variance is better. But an orbit of few tracks keeps much of
+    its wide prior, though it knows all that the element set does. So one that is nearer in time
+    need only be better than that prior.
+    """
+    own, other = (np.trace(one.covariance[:3, :3]) for one in (by_orbit, by_element_set))
+    is_nearer = by_orbit.age_days < by_element_set.age_days
+    return bool(own <= other * (_PRIOR_WIDENING**2 if is_nearer else 1))
+
+
 def predict_state(
     orbit: FittedOrbit | None,
-    by_element_sets: Sequence[tuple[Floats, Floats]],
+    by_element_sets: Sequence[PredictedState],
     manoeuvre_days: Sequence[float],
     days: float,
 ) -> tuple[Floats, Floats] | None:
     """Return the GCRF position and velocity with their 6 × 6 covariance, or None.
 
-    `by_element_sets` are the same from element sets. Of the fitted orbit and the first of those,
-    the one with the smaller position variance is used. A fitted orbit is not propagated across a
-    manoeuvre. A second element set is the one that holds if a manoeuvre came on the other side of
-    this time, and the covariance then reaches to it. None means that nothing can be propagated to
-    that time.
+    `prefers_orbit` chooses between the fitted orbit and the first of `by_element_sets`. A fitted
+    orbit is not propagated across a manoeuvre. A second element set is the one that holds if a
+    manoeuvre came on the other side of this time, and the covariance then reaches to it. None means
+    that nothing can be propagated to that time.
     """
-    candidates = []
+    best = None
+    if by_element_sets:
+        best, *others = by_element_sets
+        gaps = [one.state - best.state for one in others]
+        best = best._replace(covariance=sum((np.outer(one, one) for one in gaps), best.covariance))
     if orbit and not crosses_manoeuvre(orbit, manoeuvre_days, days):
         with suppress(ValueError):
             state, transition = _propagate(orbit.state, days).at(days)
-            candidates.append((state, transition @ forecast_covariance(orbit) @ transition.T))
-    if by_element_sets:
-        (state, covariance), *others = by_element_sets
-        reaches = (np.outer(other - state, other - state) for other, _ in others)
-        candidates.append((state, sum(reaches, covariance)))
-    return min(candidates, key=lambda one: np.trace(one[1][:3, :3]), default=None)
+            covariance = transition @ forecast_covariance(orbit) @ transition.T
+            own = PredictedState(state, covariance, abs(days - to_days(orbit.state.epoch)))
+            best = own if best is None or prefers_orbit(own, best) else best
+    return None if best is None else (best.state, best.covariance)
 
 
 def tabulated_orbit(orbit: FittedOrbit, first: float, last: float) -> Tabulation | None:
