@@ -22,6 +22,7 @@ test-quick: .venv/installed-dev
 	$(BIN)/pytest -m "not servers" $(QUICK_TESTS) $(ARGS)
 
 faults: .venv/installed-dev
+	$(BIN)/pytest --thorough -m thorough --ignore tests/shared/runtime/faults
 	$(BIN)/pytest --thorough tests/shared/runtime/faults $(ARGS)
 
 lint: .venv/installed-dev
@@ -44,6 +45,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.element_set_tails
 	$(BIN)/python -m benchmarks.element_set_covariance
 	$(BIN)/python -m benchmarks.conjunctions
+	$(BIN)/python -m benchmarks.passes
 	$(BIN)/python -m benchmarks.pair_gate
 	$(BIN)/python -m benchmarks.association
 	$(BIN)/python -m benchmarks.low_orbit

@@ -26,7 +26,7 @@ for name in [
 
 
 def pytest_addoption(parser):
-    parser.addoption("--thorough", action="store_true", help="Include the slow tests of faults.")
+    parser.addoption("--thorough", action="store_true", help="Include the slowest tests.")
 
 
 def pytest_collection_modifyitems(config, items):

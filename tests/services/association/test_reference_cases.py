@@ -42,7 +42,13 @@ def test_colocated_satellites_are_kept_apart_and_predicted_to_a_kilometre(data, 
         assert 0.7 < row["residual_rms_arcsec"] < 1.2
 
 
-@pytest.mark.parametrize("order", ["nights", "nights backwards", "shuffled"])
+@pytest.mark.parametrize(
+    "order",
+    [
+        "shuffled",
+        *(pytest.param(one, marks=pytest.mark.thorough) for one in ("nights", "nights backwards")),
+    ],
+)
 def test_the_order_of_arrival_does_not_matter(data, tmp_path, order):
     case = data / "association/colocated"
     tracks = case_tracks(case)

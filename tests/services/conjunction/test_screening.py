@@ -122,12 +122,15 @@ def test_a_box_holds_the_pairs_that_brute_force_sees_inside_it(hard_cases, sampl
     (days, states), box_km, inside, nearly = sampled, np.array([40, 150, 100]), set(), set()
     for own, elements in zip(states, hard_cases, strict=True):
         near = np.argwhere(np.linalg.norm(states[..., :3] - own[:, :3], axis=2)[:, :-1] < 250)
-        for j, step in near[[hard_cases[j] is not elements for j, _ in near]].tolist():
-            ends = np.matvec(rtn_axes(own[step : step + 2]), (states[j] - own)[step : step + 2, :3])
-            reach = (np.abs(np.linspace(*ends, 30)) / box_km).max(axis=1).min()
-            pair = frozenset((elements.norad_id, hard_cases[j].norad_id))
-            inside |= {pair} if reach < 1 and 200 < step < len(days) - 200 else set()
-            nearly |= {pair} if reach < 1.03 else set()
+        j, step = near[[hard_cases[j] is not elements for j, _ in near]].T
+        ends = step[:, None] + (0, 1)
+        gaps = np.matvec(rtn_axes(own)[ends], states[j[:, None], ends, :3] - own[ends, :3])
+        reach = (np.abs(np.linspace(gaps[:, 0], gaps[:, 1], 30)) / box_km).max(axis=2).min(axis=0)
+        is_inside = (reach < 1) & (step > 200) & (step < len(days) - 200)
+        for pairs, chosen in ((inside, is_inside), (nearly, reach < 1.03)):
+            pairs |= {
+                frozenset((elements.norad_id, hard_cases[k].norad_id)) for k in set(j[chosen])
+            }
     found = set(map(pair_of, screened(hard_cases, SPAN, box_km=box_km.tolist())))
     assert len(inside) > 10
     assert inside <= found <= nearly

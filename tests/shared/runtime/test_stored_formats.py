@@ -8,6 +8,7 @@ import gzip
 import lzma
 import re
 import sqlite3
+import struct
 import tarfile
 from contextlib import closing
 from pathlib import Path
@@ -15,8 +16,14 @@ from pathlib import Path
 import numpy as np
 import psycopg
 import pytest
+from alembic import command
+from alembic.config import Config
 
+from skyledger.estimation.element_set_tails import OFFSET_COUNT, ErrorModel
 from skyledger.formats.sensors import write_sensors
+from skyledger.runtime.database import MIGRATIONS, connect, home_url, open_database
+from skyledger.runtime.settings import RuntimeSettings
+from skyledger_correlation.stages.tables import candidate_of
 from skyledger_demo.campaign import write_tracks
 from skyledger_demo.tracklets import TELESCOPE, observe
 from tests.support import sky
@@ -49,6 +56,24 @@ def test_a_stored_home_keeps_its_data_and_takes_more_input(dump, tmp_path):
     skyledger("run", *files, *options, env=COMPILED_FITS)
     assert counts(tmp_path) == {"7": (40, 0), "8": (40, 0), "9": (1, 9), "SL-000001": (0, 9)}
     assert len(export("manoeuvres", tmp_path)) == 1
+
+
+def test_a_tracks_stored_candidate_gets_the_errors_of_its_class_of_orbit(tmp_path):
+    """Format 0007 had three numbers fewer in the error model, which lies before the state."""
+    scalars, root, model, state = 8, (OFFSET_COUNT + 1) ** 2, len(ErrorModel._fields) - 3, 7
+    numbers = np.arange(root + model + state, dtype="<f8")
+    stored = struct.pack("<3d?4d", *range(scalars)) + numbers.tobytes()
+    with connect(home_url(tmp_path), RuntimeSettings()).begin() as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(MIGRATIONS))
+        command.upgrade(config, "0007")
+        row = "T", "E", "7", 1, 0.0, 0.5, stored
+        connection.exec_driver_sql("INSERT INTO track_candidates VALUES (?,?,?,?,?,?,?)", row)
+    with open_database(home_url(tmp_path)).connect() as connection:
+        row = connection.exec_driver_sql("SELECT * FROM track_candidates").one()
+    *_, found_model, found_state = candidate_of(row)
+    assert found_model.tolist() == [*numbers[root:-state], 1, 1, 0]
+    assert found_state.tolist() == numbers[-state:].tolist()
 
 
 @pytest.mark.servers

@@ -54,7 +54,7 @@ def test_another_producer_with_bad_messages_and_no_marker(deployment):
     assert [entry for entry in worker.entries() if entry["level"] == "ERROR"] == []
 
 
-@pytest.mark.parametrize("protocol", ["SSL", "SASL_SSL"])
+@pytest.mark.parametrize("protocol", [pytest.param("SSL", marks=pytest.mark.thorough), "SASL_SSL"])
 def test_tls_and_sasl(deployment, kafka, tmp_path, protocol):
     credentials = {
         "SSL": f'ssl_certificate_file = "{kafka.folder}/client.pem"',

@@ -11,6 +11,7 @@ from tests.support.tracking import COMPILED_FITS, found_groups, groups_of, truth
 pytestmark = pytest.mark.servers
 
 
+@pytest.mark.thorough
 def test_workers_killed_midway_end_with_the_embedded_catalogue(deployment, data, tmp_path):
     files = [
         data / "manoeuvres/Sentinel-3A.tle",
@@ -49,6 +50,7 @@ def test_workers_killed_midway_end_with_the_embedded_catalogue(deployment, data,
     assert export("rejects", env=deployment.env) == export("rejects", tmp_path / "home")
 
 
+@pytest.mark.thorough
 def test_outages_of_the_database_and_the_broker_are_waited_out(
     deployment, kafka, postgresql, tmp_path
 ):
