@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import conjunction_commands, service_commands
+from . import conjunction_commands, planning_commands, service_commands
 from .arguments import (
     Config,
     Files,
@@ -35,6 +35,7 @@ app = typer.Typer(
 )
 
 app.add_typer(conjunction_commands.app)
+app.add_typer(planning_commands.app)
 app.add_typer(service_commands.app)
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.time import from_days
-from skyledger.catalogue.catalogue import WINDOW_DAYS, Catalogue, window_of
+from skyledger.catalogue.catalogue import Catalogue
 from skyledger.catalogue.conjunction_table import ConjunctionTable
 from skyledger.catalogue.tabulated import Span
-from skyledger.catalogue.trajectories import Trajectories
+from skyledger.catalogue.trajectories import Trajectories, still_in_orbit
 from skyledger.events import CatalogueObject, Conjunction
 
 from .radii import radius_of
@@ -49,16 +49,7 @@ class CatalogueScreen:
         primaries: Collection[str] = (),
     ) -> None:
         self._catalogue, self._span, self._settings = catalogue, span, settings
-        day = from_days(span[0]).date()
-        self.entries = sorted(
-            (
-                one
-                for one in entries
-                if not (one.candidate or one.status == "withdrawn")
-                and (one.decay_date or day) >= day
-            ),
-            key=lambda one: (len(one.object_id), one.object_id),
-        )
+        self.entries = [one for one in still_in_orbit(entries, span[0]) if not one.candidate]
         self._is_primary = np.array(
             [not primaries or one.object_id in primaries for one in self.entries], bool
         )
@@ -98,10 +89,7 @@ class CatalogueScreen:
             yield from (one.result() for one in pending)
 
     def _jobs(self) -> Iterator[Callable[[], _Part]]:
-        start, end = self._span
-        while start < end:
-            span = start, min((window_of(start) + 1.0) * WINDOW_DAYS, end)
-            trajectories, start = Trajectories.of(self._catalogue, self.entries, span), span[1]
+        for span, trajectories in Trajectories.by_window(self._catalogue, self.entries, self._span):
             self.screened.update(self.entries[k].object_id for k in trajectories.owners.tolist())
             search = Search(trajectories, self._is_primary, Volume(self._settings.volume_m))
             for days in search.parts(span):

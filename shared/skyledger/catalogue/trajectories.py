@@ -5,25 +5,34 @@ not overlap. Each can still be evaluated a little beyond its ends, so that none 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, repeat
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
 from sgp4.api import Satrec, SatrecArray
 
-from skyledger.astro.arrays import Floats, Indices
+from skyledger.astro.arrays import Floats, Indices, Vector
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.astro.frames import teme_rotations
-from skyledger.astro.time import JULIAN_DATE_OF_1970
+from skyledger.astro.time import JULIAN_DATE_OF_1970, from_days
 from skyledger.estimation.element_set_covariance import element_set_covariances
 from skyledger.events import CatalogueObject
 from skyledger.propagation.sgp4_model import MAX_APOGEE_RATIO
 
-from .catalogue import Catalogue
+from .catalogue import WINDOW_DAYS, Catalogue, window_of
 from .element_table import ECCENTRICITY, MOTION, ElementTable
 from .tabulated import Span, TabulatedSpan, uncovered
+
+
+def still_in_orbit(entries: Iterable[CatalogueObject], days: float) -> list[CatalogueObject]:
+    """Return the entries in order, less those that were withdrawn or are known to have fallen."""
+    day = from_days(days).date()
+    kept = (one for one in entries if one.status != "withdrawn" and (one.decay_date or day) >= day)
+    return sorted(kept, key=lambda one: (len(one.object_id), one.object_id))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +74,17 @@ class Trajectories:
             [one[2] for one in by_table],
         )
 
+    @classmethod
+    def by_window(
+        cls, catalogue: Catalogue, entries: Sequence[CatalogueObject], span: Span
+    ) -> Iterator[tuple[Span, Self]]:
+        """Cut any span at the ends of the catalogue's windows, and yield each part's arcs."""
+        start, end = span
+        while start < end:
+            part = start, min((window_of(start) + 1.0) * WINDOW_DAYS, end)
+            yield part, cls.of(catalogue, entries, part)
+            start = part[1]
+
     @cached_property
     def eccentricities(self) -> Floats:
         """The mean eccentricity of each arc, or NaN for one that is from a table."""
@@ -96,13 +116,21 @@ class Trajectories:
             motion = [np.concatenate([motion[k], states[:, :, k]]) for k in (0, 1)]
         return motion[0], motion[1]
 
+    def teme_positions(self, arcs: Indices, days: Floats) -> Floats:
+        """Return the TEME position of each arc at its own time, in kilometres."""
+        positions, own = np.empty((len(arcs), 3)), arcs < len(self.rows)
+        flat = chain.from_iterable(map(itemgetter(1), self._by_sgp4(arcs[own], days[own])))
+        positions[own] = np.fromiter(flat, float).reshape(-1, 3)
+        for chosen, span in self._by_table(arcs):
+            in_gcrf_m = span.tabulation.states_at(days[chosen])[:, None, :3]
+            positions[chosen] = (in_gcrf_m @ teme_rotations(days[chosen]))[:, 0] / 1e3
+        return positions
+
     def states(self, arcs: Indices, days: Floats) -> Floats:
         """Return the GCRF state of each arc at its own time."""
         states, own = np.empty((len(arcs), 6)), arcs < len(self.rows)
         if own.any():
-            satellites, times = self.table.satellites(self.rows[arcs[own]]), days[own]
-            origins = [JULIAN_DATE_OF_1970] * len(times)
-            results = map(Satrec.sgp4, satellites, origins, times.tolist())
+            results = self._by_sgp4(arcs[own], times := days[own])
             teme = np.array([position + velocity for _, position, velocity in results])
             states[own] = (teme.reshape(-1, 2, 3) @ teme_rotations(times).mT).reshape(-1, 6) * 1e3
         for chosen, span in self._by_table(arcs):
@@ -121,6 +149,10 @@ class Trajectories:
     def tabulated_span(self, arc: int) -> TabulatedSpan | None:
         """Return an arc's table of states, or None if it is from an element set."""
         return self.tabulated[arc - len(self.rows)] if arc >= len(self.rows) else None
+
+    def _by_sgp4(self, arcs: Indices, days: Floats) -> Iterator[tuple[int, Vector, Vector]]:
+        satellites = self.table.satellites(self.rows[arcs])
+        return map(Satrec.sgp4, satellites, repeat(JULIAN_DATE_OF_1970), days.tolist())
 
     def _by_table(self, arcs: Indices) -> Iterator[tuple[Indices, TabulatedSpan]]:
         for arc in np.unique(arcs[arcs >= len(self.rows)]).tolist():
