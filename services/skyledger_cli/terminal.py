@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
 
+_PERCENT = 100
+
 
 def counted(count: int, noun: str) -> str:
     """Return the count with its noun, such as `1 file` or `2,000 files`."""
@@ -36,3 +38,11 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
             bars.update(tasks[task], completed=done, total=total)
 
         yield advance
+
+
+@contextmanager
+def percent_bar(task: str) -> Iterator[Callable[[float], None]]:
+    """Give a function that shows which share of one task is done."""
+    with progress_bars() as advance:
+        advance(f"{task}, %", 0, _PERCENT)
+        yield lambda share: advance(f"{task}, %", round(_PERCENT * share), _PERCENT)

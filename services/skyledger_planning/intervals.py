@@ -60,11 +60,15 @@ class Intervals(NamedTuple):
 
     def runs(self) -> "Intervals":
         """Join those that meet end to end. They must be in order."""
-        numbers = self.run_numbers()
-        firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
-        lasts = np.flatnonzero(np.diff(numbers, append=len(numbers)))
+        firsts, lasts = run_ends(self.run_numbers())
         days = np.column_stack([self.days[firsts, 0], self.days[lasts, 1]])
         return Intervals(self.arcs[firsts], days)
+
+
+def run_ends(numbers: Indices) -> tuple[Indices, Indices]:
+    """Return the first and the last index of each run, given `Intervals.run_numbers`."""
+    firsts, lasts = np.diff(numbers, prepend=-1), np.diff(numbers, append=len(numbers))
+    return np.flatnonzero(firsts), np.flatnonzero(lasts)
 
 
 def where_positive(

@@ -17,7 +17,7 @@ from skyledger.catalogue.trajectories import Trajectories
 from skyledger.events import Site
 
 from .horizon import Horizon
-from .intervals import Intervals, roots, where_positive
+from .intervals import Intervals, roots, run_ends, where_positive
 
 PASS_PIECE = np.dtype(
     [
@@ -34,11 +34,11 @@ PASS_PIECE = np.dtype(
 Pieces = NDArray[np.void]
 
 STEP_S = 480.0
-"""Every object is propagated this often. Chosen: seven in eight such steps then need no halving."""
+"""Every object is propagated this often. Chosen so that most such steps need no halving."""
 _STEPS_PER_PART = 400_000
-"""A search has about this many steps of all its arcs. Chosen to bound memory at about 100 MB."""
+"""A search has about this many steps of all its arcs. Chosen to bound memory."""
 _MAX_PART_DAYS = 0.5
-"""It is no longer than this. Chosen: `Horizon` is then out by less than a metre at the site."""
+"""It is no longer than this. Chosen, since `Horizon` holds the Earth's pole and UT1 fixed."""
 _MAX_MISFIT_KM = 500.0
 """SGP4 has diverged if its velocities miss a step's chord by more. A true orbit's miss by h³ / 12
 times the third derivative, which is under 320 km even for an escape from the ground."""
@@ -96,7 +96,7 @@ class PassSearch:
             pieces[name] = days
             pieces[f"{name}_azimuth_deg"] = self._angles_deg(whole.arcs, days)[0]
         self._describe_culminations(pieces, whole.arcs)
-        self._add_visibility(pieces, steps)
+        self._add_visibility(pieces, whole.arcs, steps)
         return pieces, arcs
 
     def _angles_deg(self, arcs: Indices, days: Floats) -> tuple[Floats, Floats]:
@@ -130,7 +130,7 @@ class PassSearch:
         """Take the highest middle of a step, and find the maximum in the steps around it."""
         numbers, middles = steps.run_numbers(), steps.days.mean(axis=1)
         order = np.lexsort((self._angles_deg(steps.arcs, middles)[1], numbers))
-        best = middles[order[np.flatnonzero(np.diff(numbers, append=len(numbers)))]]
+        best = middles[order[run_ends(numbers)[1]]]
         around = Intervals(whole.arcs, best[:, None] + np.array([-STEP_S, STEP_S]) / DAY_S)
 
         def climb(arcs: Indices, days: Floats) -> Floats:
@@ -156,7 +156,7 @@ class PassSearch:
         along = np.einsum("ki,kij,kj->k", velocities, covariances[:, :3, :3], velocities)
         pieces["along_track_sigma_s"] = np.sqrt(along) / np.vecdot(velocities, velocities)
 
-    def _add_visibility(self, pieces: Pieces, steps: Intervals) -> None:
+    def _add_visibility(self, pieces: Pieces, arcs: Indices, steps: Intervals) -> None:
         horizon, grid, numbers = self._horizon, self._grid, steps.run_numbers()
         nights = where_positive(
             lambda _arcs, days, _reach_s: horizon.darker_than(
@@ -164,7 +164,6 @@ class PassSearch:
             ),
             Intervals(np.zeros(len(grid) - 1, np.intp), np.column_stack([grid[:-1], grid[1:]])),
         ).runs()
-        arcs = steps.runs().arcs
         owners, days = where_positive(
             lambda own, days, _reach_s: horizon.outside_shadow(
                 self.trajectories.teme_positions(arcs[own], days), days

@@ -13,7 +13,7 @@ from skyledger.catalogue.tabulated import Span
 from skyledger.catalogue.trajectories import Trajectories
 from skyledger.events import CatalogueObject, Site
 
-from .intervals import Intervals
+from .intervals import Intervals, run_ends
 from .pass_search import PASS_PIECE, Limits, PassSearch, Pieces
 
 
@@ -70,8 +70,7 @@ def _whole_passes(pieces: Pieces) -> Pieces:
     pieces = pieces[np.lexsort((pieces["rise"], pieces["owner"]))]
     times = np.column_stack([pieces["rise"], pieces["set"]])
     numbers = Intervals(pieces["owner"], times).run_numbers()
-    firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
-    lasts = np.flatnonzero(np.diff(numbers, append=len(numbers)))
+    firsts, lasts = run_ends(numbers)
     whole = pieces[np.lexsort((pieces["elevation_deg"], numbers))[lasts]]
     for ends, name in ((firsts, "rise"), (lasts, "set")):
         for field in (name, f"{name}_azimuth_deg"):

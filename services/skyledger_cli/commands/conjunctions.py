@@ -26,14 +26,13 @@ from skyledger_conjunction.settings import ConjunctionSettings
 from skyledger_ingest import IngestSettings, read_file
 
 from ..conjunction_report import print_conjunctions
+from ..coverage import check_coverage
 from ..exits import DONE, SOME_REFUSED
 from ..inputs import Inputs
 from ..settings import Settings
 from ..store import open_store
 from ..summary import ROWS_SHOWN
-from ..terminal import counted, progress_bars
-
-_PERCENT = 100
+from ..terminal import counted, percent_bar
 
 
 def with_options(
@@ -75,13 +74,10 @@ def screen_catalogue(
         screen = CatalogueScreen(catalogue, reader.objects(), span, own, primaries)
 
         def tables() -> Iterator[ConjunctionTable]:
-            with progress_bars() as advance:
-                advance("Screening, %", 0, _PERCENT)
-                yield from screen.tables(
-                    lambda share: advance("Screening, %", round(_PERCENT * share), _PERCENT)
-                )
+            with percent_bar("Screening") as progress:
+                yield from screen.tables(progress)
             connection.rollback()
-            _check_coverage(screen, primaries, start)
+            check_coverage(primaries, screen.screened, start)
 
         store_screening(engine, tables(), primaries)
         count, shown = likeliest(connection, ["screen"], ROWS_SHOWN, primaries)
@@ -92,15 +88,6 @@ def screen_catalogue(
     if left_out := len(screen.entries) - len(screen.screened):
         print(f"Left out {counted(left_out, 'object')} with no orbit near that time.")
     print_conjunctions(count, shown)
-
-
-def _check_coverage(screen: CatalogueScreen, primaries: Sequence[str], start: datetime) -> None:
-    """Refuse to report "no approach" of an object that was not screened at all."""
-    if missing := sorted(set(primaries) - screen.screened):
-        names = ", ".join(missing)
-        raise UsageError(f"the catalogue has no orbit for {names} near {start:%Y-%m-%d}")
-    if not screen.screened:
-        raise UsageError(f"the catalogue has no orbit near {start:%Y-%m-%d}; check --start")
 
 
 def assess_files(paths: Sequence[Path], radius_m: float | None, settings: Settings) -> int:

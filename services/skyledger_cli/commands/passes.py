@@ -21,11 +21,11 @@ from skyledger_catalogue.reader import CatalogueReader, object_id_of
 from skyledger_planning.pass_search import Limits
 from skyledger_planning.passes import Pass, find_passes
 
+from ..coverage import check_coverage
 from ..settings import Settings
 from ..store import open_store
-from ..terminal import counted, progress_bars
+from ..terminal import counted, percent_bar
 
-_PERCENT = 100
 _HEADINGS = (
     *("object", "name", "rise (UTC)", "az", "culmination", "az", "el", "set", "az"),
     *("sigma s", "visible from", "until"),
@@ -68,22 +68,9 @@ def stored_passes(
         reader = CatalogueReader(connection).by_id_or_number([object_id_of(one) for one in names])
         entries = still_in_orbit(reader.objects(), span[0])
         catalogue = StoredCatalogue(TrackingSettings()).refreshed(connection)
-        with progress_bars() as advance:
-            passes, left_out = find_passes(
-                catalogue,
-                entries,
-                site,
-                span,
-                limits,
-                lambda share: advance("Passes, %", round(_PERCENT * share), _PERCENT),
-            )
-    followed = {one.object_id for one in entries} - set(left_out)
-    if missing := sorted(set(reader.object_ids) - followed):
-        raise UsageError(
-            f"the catalogue has no orbit for {', '.join(missing)} near {start:%Y-%m-%d}"
-        )
-    if not followed:
-        raise UsageError(f"the catalogue has no orbit near {start:%Y-%m-%d}; check --start")
+        with percent_bar("Passes") as progress:
+            passes, left_out = find_passes(catalogue, entries, site, span, limits, progress)
+    check_coverage(reader.object_ids, {one.object_id for one in entries} - set(left_out), start)
     if left_out:
         count = counted(len(left_out), "object")
         print(f"skyledger: left out {count} with no orbit near that time", file=sys.stderr)
