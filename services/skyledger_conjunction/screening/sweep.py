@@ -218,7 +218,8 @@ def _minima(
         one, other, step = pairs[k, 0], pairs[k, 1], pairs[k, 2]
         gap, rate = _gap(positions, one, other, step), _gap(velocities, one, other, step)
         if norm(gap) < reach_km and norm(rate) < CO_ORBITING_M_S / 1e3:
-            found[count] = float(one), float(other), float(step), math.nan
+            row = found[count]
+            row[0], row[1], row[2], row[3] = one, other, step, math.nan
             count += 1
         end, end_rate = (
             _gap(positions, one, other, step + 1),
@@ -227,7 +228,8 @@ def _minima(
         if dot(gap, rate) < 0 <= dot(end, end_rate):
             fraction, distance = _cubic_minimum(gap, rate, end, end_rate)
             if distance < reach_km + segments[step, one, _MARGIN] + segments[step, other, _MARGIN]:
-                found[count] = float(one), float(other), float(step), fraction
+                row = found[count]
+                row[0], row[1], row[2], row[3] = one, other, step, fraction
                 count += 1
     return found[:count]
 

@@ -144,12 +144,15 @@ def _radon_quadrant(columns: Image, min_snr: float) -> Floats:
     """
     width, height = columns.shape
     size = min(_RADON_MAX_LENGTH_PX, 2 ** math.ceil(math.log2(width)))
-    found, count, rows = np.empty((_RADON_MAX_CANDIDATES, 5)), 0, height + size
+    found, count, rows = np.empty((_RADON_MAX_CANDIDATES, 5)), np.intp(0), height + size
     sums, spare = np.empty((size, rows), np.float32), np.empty((size, rows), np.float32)
     for first in range(0, width, size):
         sums[:] = 0
         present = min(size, width - first)
-        sums[:present, size:] = columns[first : first + present]
+        for x in range(present):
+            column, out = columns[first + x], sums[x, size:]
+            for y in range(height):
+                out[y] = column[y]
         length = 1
         while length < size:
             for block in range(0, size, 2 * length):
@@ -158,7 +161,9 @@ def _radon_quadrant(columns: Image, min_snr: float) -> Floats:
                     right = sums[block + length + rise // 2, lift:]
                     for y in range(rows - lift):
                         out[y] = left[y] + right[y]
-                    out[rows - lift :] = left[rows - lift :]
+                    out, left = out[rows - lift :], left[rows - lift :]
+                    for y in range(lift):
+                        out[y] = left[y]
             sums, spare, length = spare, sums, 2 * length
             for block in range(0, present if length >= _RADON_MIN_LENGTH_PX else 0, length):
                 count = _collect_peaks(
@@ -169,8 +174,8 @@ def _radon_quadrant(columns: Image, min_snr: float) -> Floats:
 
 @compiled
 def _collect_peaks(
-    found: Floats, count: int, sums: Image, padding: int, x: int, min_snr: float
-) -> int:
+    found: Floats, count: np.intp, sums: Image, padding: int, x: int, min_snr: float
+) -> np.intp:
     """Append to `found` the best line of each cell that starts in column `x`. Return the count."""
     length, rows = sums.shape
     noise = MAD_TO_SIGMA * np.median(
@@ -190,12 +195,8 @@ def _collect_peaks(
     for start in range(0, rows if noise > 0 else 0, _RADON_CELL_PX):
         y = start + int(best[start : start + _RADON_CELL_PX].argmax())
         if best[y] > min_snr * noise and count < len(found):
-            found[count] = (
-                best[y] / noise,
-                float(x),
-                float(y - padding),
-                x + length - 1.0,
-                float(y - padding + rises[y]),
-            )
+            line = found[count]
+            line[0], line[1], line[2] = best[y] / noise, x, y - padding
+            line[3], line[4] = x + length - 1, y - padding + rises[y]
             count += 1
     return count
