@@ -5,6 +5,7 @@ is a float (`days`, `epoch`, `start`, `end`) counts UTC days since 1970.
 
 - `constants`, `time` and `data`: physical constants, that count of days, and the data folder.
 - `arrays` and `vectors`: array types, the `compiled` decorator, and three-vector algebra.
+- `compile_cache`: the cache of compiled code on disk, which processes share.
 - `earth_orientation`: the IERS's table of the pole and UT1, and how far leap seconds are known.
 - `frames`: rotations between GCRF, ITRF and TEME, and the motion of a ground station.
 - `apsides`, `ellipse` and `elements`: Keplerian geometry and equinoctial elements.

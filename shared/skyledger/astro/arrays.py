@@ -14,6 +14,7 @@ from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from . import constants
+from .compile_cache import LockedCache
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -27,13 +28,16 @@ def compiled(function: F) -> F:
     """Compile a function with numba on first use, and cache the result on disk.
 
     The function releases the GIL, so Kafka heartbeats go on while it runs. Division by zero gives
-    infinity or NaN, as in numpy.
+    infinity or NaN, as in numpy. Copy arrays in a loop: to assign an array or a tuple to a slice
+    takes seconds to compile, for the text of its error message.
 
     numba's cache does not notice a change to a callee in another file. So the name under which it
     caches the function carries a hash of those files.
     """
     function.__qualname__ += f"_{_source_hash(function.__module__)}"
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    kernel._cache = LockedCache(function)  # `cache=True` puts numba's own class here
+    return cast(F, kernel)
 
 
 @cache
