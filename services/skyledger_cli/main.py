@@ -287,9 +287,12 @@ def demo(
             file_okay=False, help="A new folder for the results. Default: a temporary one."
         ),
     ] = None,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Go on to serve the pages, until Ctrl-C.")
+    ] = False,
 ) -> None:
     """Simulate a small sky, run the pipeline on it, and set its findings beside the truth."""
     with reporting():
-        from .commands.demo import run_demo
+        from .commands.demo_start import start_demo
 
-        raise typer.Exit(run_demo(seed, home))
+        start_demo(seed, home, serve=serve)

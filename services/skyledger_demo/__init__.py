@@ -6,6 +6,7 @@
   of data, and `conjunction_message` writes a provider's CDM.
 - `campaign` writes all that data as files, and keeps the truth behind them.
 - `scoring` compares the catalogue that the pipeline made with that truth.
+- `kernels` compiles the numerical code ahead of the demo, on a second core.
 - `survey_trial` makes a like comparison for the frames of the survey simulator.
 
 Times named `days` or `epoch` are UTC days since 1970, and states are in GCRF, in m and m/s. The

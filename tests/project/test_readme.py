@@ -78,6 +78,16 @@ def test_every_command_prints_what_the_readme_shows(transcript):
         assert re.search(pattern, printed, re.DOTALL), (command, printed)
 
 
+def test_the_demo_says_each_step_and_ends_on_the_address_of_its_pages(transcript):
+    printed = transcript["skyledger demo"][0]
+    steps = re.findall(r"(?m)^\[ *\d+ s\] (\w+)", printed)
+    assert " ".join(steps) == (
+        "Simulating Reading Screening Predicting Searching Matching Pairing Refining Screening"
+    )
+    assert "\x1b" not in printed
+    assert printed.splitlines()[-1] == "http://127.0.0.1:8080/"
+
+
 def test_the_demo_finds_its_truth(transcript):
     findings = transcript["skyledger demo"][0].partition("Found beside the truth")[2]
     assert "Objects: 14, 0 missed, 0 duplicated." in findings

@@ -13,6 +13,7 @@ from ..exits import CommandError
 from ..pipeline import build_stages
 from ..settings import Settings
 from ..store import explaining_store_errors, output_folder, store_url
+from ..terminal import progress_bars
 
 
 def write_backup(out: Path, home: Path | None, settings: Settings, wait_s: float) -> None:
@@ -21,16 +22,20 @@ def write_backup(out: Path, home: Path | None, settings: Settings, wait_s: float
     if out.exists():
         raise UsageError(f"{out} exists; give a new folder, so that no backup is overwritten")
     with (
+        progress_bars("Backing up") as progress,
         output_folder(out.parent),
         tempfile.TemporaryDirectory(prefix=".", dir=out.parent) as scratch,
     ):
         (unfinished := Path(scratch, "backup")).mkdir()
         try:
             if feeds and feeds.is_dir():
+                progress("copying the feeds' state", 0, 0)
                 copy_feeds(feeds, unfinished / "feeds")
             if home:
+                progress("copying the store", 0, 0)
                 copy_home(home, unfinished)
             else:
+                progress("waiting for the stages to catch up, and dumping the store", 0, 0)
                 with explaining_store_errors(str(url)):
                     engine, stages = connect(url, settings.runtime), build_stages(settings)
                     dump_deployment(engine, settings.kafka, stages, unfinished, wait_s)

@@ -2,17 +2,18 @@
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
 from pydantic import ValidationError
+from sqlalchemy import Engine
 
 from skyledger.astro.time import to_days
 from skyledger.catalogue.conjunction_table import ConjunctionTable
 from skyledger.errors import UsageError, explain
 from skyledger.estimation.settings import TrackingSettings
-from skyledger.events import Conjunction, ConjunctionReceived, Reject
+from skyledger.events import Conjunction, ConjunctionMessage, ConjunctionReceived, Reject
 from skyledger.events.base import as_text
 from skyledger.formats.text.columns import printable
 from skyledger.formats.text.rows import write_json_lines
@@ -32,7 +33,7 @@ from ..inputs import Inputs
 from ..settings import Settings
 from ..store import open_store
 from ..summary import ROWS_SHOWN
-from ..terminal import counted, percent_bar
+from ..terminal import counted, output_with_progress, percent_bar
 
 
 def with_options(
@@ -58,6 +59,30 @@ def with_options(
         raise UsageError(explain(error)) from None
 
 
+def screen_store(
+    engine: Engine,
+    start: datetime,
+    names: Sequence[str],
+    own: ConjunctionSettings,
+    progress: Callable[[float], None] = lambda _share: None,
+) -> tuple[CatalogueScreen, Sequence[str]]:
+    """Screen a store's catalogue and store what is found. Return the search and the names' ids."""
+    span = to_days(start), to_days(start) + own.days
+    with engine.connect() as connection:
+        reader = CatalogueReader(connection)
+        primaries = reader.by_id_or_number([object_id_of(one) for one in names]).object_ids
+        catalogue = StoredCatalogue(TrackingSettings()).refreshed(connection)
+        screen = CatalogueScreen(catalogue, reader.objects(), span, own, primaries)
+
+        def tables() -> Iterator[ConjunctionTable]:
+            yield from screen.tables(progress)
+            connection.rollback()
+            check_coverage(primaries, screen.screened, start)
+
+        store_screening(engine, tables(), primaries)
+    return screen, primaries
+
+
 def screen_catalogue(
     home: Path | None,
     start: datetime,
@@ -66,21 +91,11 @@ def screen_catalogue(
     settings: Settings,
 ) -> None:
     """Screen the store's catalogue, store what is found, and print the likeliest collisions."""
-    started_s, span = time.perf_counter(), (to_days(start), to_days(start) + own.days)
-    with open_store(home, settings) as engine, engine.connect() as connection:
-        reader = CatalogueReader(connection)
-        primaries = reader.by_id_or_number([object_id_of(one) for one in names]).object_ids
-        catalogue = StoredCatalogue(TrackingSettings()).refreshed(connection)
-        screen = CatalogueScreen(catalogue, reader.objects(), span, own, primaries)
-
-        def tables() -> Iterator[ConjunctionTable]:
-            with percent_bar("Screening") as progress:
-                yield from screen.tables(progress)
-            connection.rollback()
-            check_coverage(primaries, screen.screened, start)
-
-        store_screening(engine, tables(), primaries)
-        count, shown = likeliest(connection, ["screen"], ROWS_SHOWN, primaries)
+    started_s = time.perf_counter()
+    with percent_bar("Screening") as progress, open_store(home, settings) as engine:
+        screen, primaries = screen_store(engine, start, names, own, progress)
+        with engine.connect() as connection:
+            count, shown = likeliest(connection, ["screen"], ROWS_SHOWN, primaries)
     print(
         f"Screened {counted(len(screen.screened), 'object')} for {own.days:g} days from "
         f"{start:%Y-%m-%d %H:%M} UTC in {time.perf_counter() - started_s:.1f} s."
@@ -93,28 +108,40 @@ def screen_catalogue(
 def assess_files(paths: Sequence[Path], radius_m: float | None, settings: Settings) -> int:
     """Print the assessment of each message, name what is refused, and return the exit status."""
     status, found = DONE, list[Conjunction]()
-    for path in Inputs(paths).files:
-        for event in read_file(path, settings.of(IngestSettings)):
-            if not isinstance(event, ConjunctionReceived):
-                source, reason = (
-                    (event.source, event.reason)
-                    if isinstance(event, Reject)
-                    else (path, "it is no CDM")
-                )
-                print(printable(f"skyledger: {source}: {reason}"), file=sys.stderr)
+    radii_m = settings.of(ConjunctionSettings).radii_m
+    with output_with_progress("Assessing") as output:
+        for path, message in _messages(paths, settings.of(IngestSettings)):
+            if message is None:
                 status = SOME_REFUSED
-                if isinstance(event, Reject):
-                    continue
-                break
-            message = event.message
-            one = assess_message(message, settings.of(ConjunctionSettings).radii_m, None, radius_m)
+                continue
+            one = assess_message(message, radii_m, None, radius_m)
             if sys.stdout.isatty():
                 found.append(one)
             else:
                 about = message.model_dump(include={"message_id", "created", "stated_probability"})
                 write_json_lines(
-                    [{"source": as_text(str(path)), **about, **conjunction_row(one)}], sys.stdout
+                    [{"source": as_text(str(path)), **about, **conjunction_row(one)}], output
                 )
     if found:
         print_conjunctions(len(found), found, is_stored=False)
     return status
+
+
+def _messages(
+    paths: Sequence[Path], settings: IngestSettings
+) -> Iterator[tuple[Path, ConjunctionMessage | None]]:
+    """Yield each message with its file. What is refused is named, and gives None."""
+    for path in Inputs(paths).files:
+        for event in read_file(path, settings):
+            if isinstance(event, ConjunctionReceived):
+                yield path, event.message
+                continue
+            source, reason = (
+                (event.source, event.reason)
+                if isinstance(event, Reject)
+                else (path, "it is no CDM")
+            )
+            print(printable(f"skyledger: {source}: {reason}"), file=sys.stderr)
+            yield path, None
+            if not isinstance(event, Reject):
+                break

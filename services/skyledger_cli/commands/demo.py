@@ -10,20 +10,18 @@ from skyledger_demo.campaign import SENSORS_FILE, simulate
 from skyledger_demo.population import SCREENED_ID
 from skyledger_web.settings import WebSettings
 
-from ..exits import DONE
 from ..inputs import Inputs, choose_sensors
 from ..settings import Settings
 from ..store import output_folder, read_catalogue
+from ..terminal import progress_bars
 from .demo_report import print_report
+from .demo_steps import Steps
 from .run import run_files
 
-_STORY = """\
-Simulating one sky for four nights, seen by a telescope, two radars and a feed of element sets.
-Three satellites share a slot, one manoeuvres, a rocket stage breaks up and a cubesat comes down.
-A piece of debris in low orbit has no element set, and is found from its radar tracks.
-A dead satellite is about to pass close to the weather satellite, which is screened for that.
-The first run on a machine also compiles the numerical code, which takes a minute or two.
-"""
+_SETTINGS = Settings.model_construct().model_copy(
+    update={"conjunctions": ConjunctionSettings(objects=(SCREENED_ID,))}
+)
+"""The demo takes no setting from the environment."""
 
 
 def write_sky(seed: int, out: Path) -> None:
@@ -32,7 +30,8 @@ def write_sky(seed: int, out: Path) -> None:
     Each file appears whole, and the sensors file first, so that a feed may watch the folder.
     """
     with output_folder(out), tempfile.TemporaryDirectory(prefix=".", dir=out) as scratch:
-        simulate(Path(scratch), seed)
+        with progress_bars("Simulating the sky"):
+            simulate(Path(scratch), seed)
         for path in sorted(Path(scratch).iterdir(), key=lambda one: one.name != SENSORS_FILE):
             path.replace(out / path.name)
 
@@ -43,20 +42,40 @@ def inputs_in(folder: Path) -> Inputs:
     return Inputs(files, None, choose_sensors(folder / SENSORS_FILE, None))
 
 
-def run_demo(seed: int, home: Path | None) -> int:
+def run_demo(seed: int, home: Path, started_s: float) -> None:
     """Simulate a sky, run the pipeline on it, and print the results beside the truth."""
-    home = home or Path(tempfile.mkdtemp(prefix="skyledger-demo-"))
-    if home.exists() and any(home.iterdir()):
-        raise UsageError(f"{home} is not empty, and simulated objects must not mix with real ones")
-    print(_STORY, flush=True)
-    with output_folder(home / "input"):
-        truth = simulate(home / "input", seed)
-    screening = {"conjunctions": ConjunctionSettings(objects=(SCREENED_ID,))}
-    settings = Settings.model_construct().model_copy(update=screening)  # not the environment's
-    run_files(inputs_in(home / "input"), home, settings)
+    steps = Steps(started_s)
+    with steps.naming_compilation():
+        steps.say("Simulating the sky and its sensors")
+        with output_folder(home / "input"), progress_bars("Simulating"):
+            truth = simulate(home / "input", seed)
+        run_files(inputs_in(home / "input"), home, _SETTINGS, steps.follow)
     print("\n" + " Found beside the truth ".center(80, "="))
-    with read_catalogue(home, settings) as reader:
+    with read_catalogue(home, _SETTINGS) as reader:
         print_report(truth, reader)
-    print(f"\nBrowse the results:\n  skyledger web --home {shlex.quote(str(home))}")
-    print(f"and open http://127.0.0.1:{settings.of(WebSettings).port}/")
-    return DONE
+
+
+def offer_pages(home: Path, *, serve: bool) -> None:
+    """End on the address of the home's pages. Serve them, or else say which command does."""
+    web, command = _SETTINGS.of(WebSettings), f"skyledger web --home {shlex.quote(str(home))}"
+    if not serve:
+        print(f"\nTo browse the results, run\n  {command}\nand open\nhttp://{web.host}:{web.port}/")
+        return
+    from .live import run_web
+
+    port = _free_port(web)
+    print(f"\nThe pages are served until you press Ctrl-C. To see them again, run\n  {command}")
+    print(f"Now open\nhttp://{web.host}:{port}/", flush=True)
+    run_web(home, _SETTINGS.with_port("web", port))
+
+
+def _free_port(web: WebSettings) -> int:
+    """Return the usual port, or any other if that is taken."""
+    from skyledger_web.app import bound_socket
+
+    try:
+        listener = bound_socket(web)
+    except UsageError:
+        listener = bound_socket(web.model_copy(update={"port": 0}))
+    with listener:
+        return int(listener.getsockname()[1])

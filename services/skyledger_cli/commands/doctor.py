@@ -21,16 +21,27 @@ from ..exits import DONE, FAILED
 from ..pipeline import build_stages
 from ..settings import Settings, load_settings, unknown_variables
 from ..store import store_url
+from ..terminal import progress_bars
 
 
 def print_diagnosis(home: Path | None, config: Path | None) -> int:
     """Print a line for each check, and return the exit status. A warning does not fail."""
     status = DONE
-    for level, subject, text, advice in _findings(home, config):
+    for level, subject, text, advice in _with_spinner(_findings(home, config)):
         line = printable(f"{level:<8} {subject}: {text} {advice}".rstrip())
         print(textwrap.fill(line, 100, subsequent_indent=" " * 9, break_on_hyphens=False))
         status = FAILED if level == "fault" else status
     return status
+
+
+def _with_spinner(findings: Iterator[Finding]) -> Iterator[Finding]:
+    """A check may wait for a server that is silent."""
+    while True:
+        with progress_bars("Checking"):
+            finding = next(findings, None)
+        if finding is None:
+            return
+        yield finding
 
 
 def _findings(home: Path | None, config: Path | None) -> Iterator[Finding]:

@@ -24,7 +24,7 @@ def ingest_files(inputs: Inputs, settings: Settings) -> int:
         raise UsageError("give at least one file")
     started, tally = time.perf_counter(), Tally()
     try:
-        with progress_bars() as progress:
+        with progress_bars("Publishing") as progress:
             events = inputs.events(settings.of(IngestSettings), progress)
             asyncio.run(publish_input(events, settings.kafka, settings.runtime, tally.add))
     except (KafkaError, OSError) as error:
@@ -33,7 +33,7 @@ def ingest_files(inputs: Inputs, settings: Settings) -> int:
             "It is safe to send the same files again."
         ) from None
     if inputs.rejects:
-        with open_store(None, settings) as engine:
+        with progress_bars("Retrying the rejects"), open_store(None, settings) as engine:
             tally.retried_keys = retry_keys(engine, inputs.rejects, settings.runtime)
             delete_mended(engine, inputs.mended)
     print_input(tally, len(inputs.files), time.perf_counter() - started)

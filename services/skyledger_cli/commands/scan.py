@@ -12,13 +12,14 @@ from skyledger_optical.track_scan import scan_streak
 
 from ..settings import Settings
 from ..store import output_folder, read_catalogue
+from ..terminal import progress_bars
 
 
 def scan_track(
     track_id: str, shifts_s: tuple[float, float], out: Path, home: Path | None, settings: Settings
 ) -> None:
     """Write the scan as a table and a plot. `shifts_s` is the largest shift and the step."""
-    with read_catalogue(home, settings) as reader:
+    with progress_bars("Finding the streak"), read_catalogue(home, settings) as reader:
         event = next(
             (one.event for one in reader.tracks() if one.event.track.track_id == track_id), None
         )
@@ -32,7 +33,8 @@ def scan_track(
         ]
         sets = CatalogueReader(reader.connection, [timing.object_id]).element_sets()
         history = [one.element_set for one in sets if not one.outlier]
-    curves = scan_streak(event.track.key, seen, history, shifts_s)
+    with progress_bars("Fitting an element set at each shift"):
+        curves = scan_streak(event.track.key, seen, history, shifts_s)
     with output_folder(out), (out / "scan.csv").open("w", newline="") as file:
         rows = (
             {"measurements": name}

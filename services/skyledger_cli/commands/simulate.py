@@ -15,6 +15,7 @@ from skyledger_radar.simulation import Recording
 from skyledger_radar.targets import next_pass, targets_in_field
 
 from ..store import output_folder
+from ..terminal import progress_bars
 
 _PEAK_STEP_S = 0.1
 """The step of the search for an echo's peak, which is the length of one spectrum by default."""
@@ -41,10 +42,11 @@ def simulate_radar(path: Path, sensors: Sensors, request: Request, out: Path) ->
         raise UsageError(f"sensor {sensor.name} must state its transmitter")
     sets = _latest_sets(path)
     catalogue = Catalogue(sets.values())
-    start = request.start or next_pass(sets, sensor, array, request.seconds)
-    targets = targets_in_field(catalogue, sensor, array, start, request.seconds, request.rcs_m2)
+    with progress_bars("Finding the objects in the radar's field"):
+        start = request.start or next_pass(sets, sensor, array, request.seconds)
+        targets = targets_in_field(catalogue, sensor, array, start, request.seconds, request.rcs_m2)
     recording = Recording(sensor, array, start, request.seconds, list(targets.values()))
-    with output_folder(out):
+    with output_folder(out), progress_bars(f"Simulating {request.seconds:g} s of voltages"):
         random = np.random.default_rng(request.seed)
         # The tables describe the same passes as the voltages, so they get a folder of their own.
         files = recording.write(out, random) + recording.write_beams(out / "beams", random)

@@ -29,13 +29,14 @@ from ..terminal import progress_bars
 def run_survey(path: Path | None, out: Path) -> int:
     """Write the report of the mission, or of the baseline one, and return the exit status."""
     mission = read_mission(path or BASELINE)
-    with output_folder(out), progress_bars() as progress:
+    with output_folder(out), progress_bars("Simulating the survey") as progress:
         study = Study.of(mission, progress)
         tables, renderings = study.tables(), objects_to_render(study)
         tables["pipeline"] = []
         for done, rendered in enumerate(renderings):
             progress("rendered objects", done, len(renderings))
             tables["pipeline"].append(_run_pipeline_on(rendered))
+        progress("rendered objects", len(renderings), len(renderings))
         report = write_report(study, tables, out)
         if path is None and not (out / "mission.toml").exists():
             shutil.copyfile(BASELINE, out / "mission.toml")

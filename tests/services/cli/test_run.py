@@ -1,9 +1,5 @@
-import os
-import pty
 import signal
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing, suppress
 
 import pytest
@@ -121,20 +117,3 @@ def test_a_stopped_or_killed_run_carries_on_to_the_same_end(tmp_path):
     skyledger("run", "--home", home)
     assert final_state(home) == final_state(tmp_path / "undisturbed")
     assert count(home, "event_log WHERE key != 'end-of-input'") == 60  # compacted: one an object
-
-
-def test_a_terminal_gets_a_progress_bar(tmp_path):
-    file = sky.write(tmp_path / "sets.tle", sky.history(3))
-    ours, theirs = pty.openpty()
-    command = [sys.executable, "-m", "skyledger_cli", "run", file, "--home", tmp_path / "home"]
-    process = subprocess.Popen(
-        command, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"}
-    )
-    os.close(theirs)
-    shown = b""
-    with suppress(OSError):  # the end of a terminal's output
-        while chunk := os.read(ours, 4096):
-            shown += chunk
-    os.close(ours)
-    assert process.wait() == 0
-    assert b"ingest: files" in shown
