@@ -1,7 +1,10 @@
 # Each target makes the environment that it needs. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python tools/install.py
+
+# Unlike pip, uv writes no bytecode. So Python must, or each start would take seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
 
 # These tests compile little code and run no long pipeline, so they are quick even the first time.
 QUICK_TESTS := \
@@ -12,8 +15,9 @@ QUICK_TESTS := \
 
 .PHONY: demo test test-quick faults lint generate benchmarks broker
 
+# At a terminal, the demo goes on to serve its pages.
 demo: .venv/installed
-	$(BIN)/skyledger demo
+	@serve=; if [ -t 0 ] && [ -t 1 ]; then serve=--serve; fi; $(BIN)/skyledger demo $$serve $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(ARGS)
@@ -59,6 +63,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.campaign
 	$(BIN)/python -m benchmarks.network
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.first_run
 	$(BIN)/pytest -s -p tests.support.servers benchmarks
 
 broker:
