@@ -43,6 +43,39 @@ class Transmitter(Site):
     """If no elevation is given, the beam is taken to follow the object."""
 
 
+class ObservingLimits(Record):
+    """These say where and when a sensor can observe. Only planning uses them.
+
+    The defaults were chosen as those of a small telescope.
+    """
+
+    field_deg: float | None = Field(default=None, gt=0, le=120)
+    """This is the diameter of the field or the beam. For a rectangle it is the shorter side."""
+    min_elevation_deg: float = Field(default=15.0, ge=0, lt=90)
+    max_elevation_deg: float = Field(default=90.0, gt=0, le=90)
+    mount: Literal["alt-azimuth", "equatorial"] = "alt-azimuth"
+    slew_rate_deg_s: float = Field(default=2.0, ge=0.01, le=1e6)
+    """This is the greatest rate of each of the mount's two axes, in a slew or in a track."""
+    overhead_s: float = Field(default=5.0, ge=0, le=3600)
+    """This time is added to each slew, to accelerate, to come to rest and to read out."""
+    track_s: int = Field(default=30, ge=1, le=600)
+    """This is the length of one track."""
+    max_range_km: float | None = Field(default=None, gt=0)
+    max_sun_elevation_deg: float = Field(default=-12.0, ge=-90, le=0)
+    """A telescope works while the Sun is lower. The default is the end of nautical twilight.
+
+    It cannot be above the horizon, since nothing keeps a plan's slews away from the Sun.
+    """
+    min_moon_separation_deg: float = Field(default=10.0, ge=0, le=180)
+    """A telescope keeps this far from the Moon while that is up."""
+
+    @model_validator(mode="after")
+    def _leaves_some_sky(self) -> Self:
+        if self.min_elevation_deg >= self.max_elevation_deg:
+            raise ValueError("min_elevation_deg must be under max_elevation_deg")
+        return self
+
+
 class Sensor(Site):
     """A sensor is a station, with its conventions and the standard deviations of one sample."""
 
@@ -93,6 +126,8 @@ class Sensor(Site):
     """
     east_bias_sigma_arcsec: float | None = Field(default=None, ge=0)
     """For an array this is the one to the east, and `angle_bias_sigma_arcsec` is to the north."""
+    limits: ObservingLimits | None = Field(default=None, exclude_if=lambda value: value is None)
+    """If no limits are stated the key is left out, so that they play no part in an event's id."""
 
     @classmethod
     def in_orbit(cls, name: str) -> Self:

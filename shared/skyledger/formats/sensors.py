@@ -11,7 +11,7 @@ from typing import TypeVar
 from pydantic import BaseModel
 
 from skyledger.errors import UsageError, explain
-from skyledger.events import AntennaArray, Sensor, Transmitter
+from skyledger.events import AntennaArray, ObservingLimits, Sensor, Transmitter
 
 from .station_list import is_station_list, read_station_list
 from .text.decoding import Refusal
@@ -106,6 +106,8 @@ def read_sensors(path: Path) -> Sensors:
             sensors[name] = _validate_strictly(Sensor, table | {"name": name})
             if "transmitter" in table:
                 _validate_strictly(Transmitter, table["transmitter"])
+            if "limits" in table:
+                _validate_strictly(ObservingLimits, table["limits"])
         except ValueError as error:
             raise UsageError(f"{path}, sensor {name}: {explain(error)}") from None
     return Sensors(sensors, None, arrays, ephemerides)
