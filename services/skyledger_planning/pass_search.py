@@ -85,7 +85,7 @@ class PassSearch:
 
     def pieces(self) -> tuple[Pieces, Indices]:
         """Return the pieces of passes, and the arcs that gave an orbit for some of the time."""
-        steps, arcs = self._steps_above_mask()
+        steps, arcs = self.steps_above_mask()
         whole = steps.runs()
         pieces = np.zeros(len(whole.arcs), PASS_PIECE)
         if not len(pieces):
@@ -96,13 +96,14 @@ class PassSearch:
             pieces[name] = days
             pieces[f"{name}_azimuth_deg"] = self._angles_deg(whole.arcs, days)[0]
         self._describe_culminations(pieces, whole.arcs)
-        self._add_visibility(pieces, whole.arcs, steps)
+        self._add_visibility(pieces, steps)
         return pieces, arcs
 
     def _angles_deg(self, arcs: Indices, days: Floats) -> tuple[Floats, Floats]:
         return self._horizon.angles_deg(self.trajectories.teme_positions(arcs, days), days)
 
-    def _steps_above_mask(self) -> tuple[Intervals, Indices]:
+    def steps_above_mask(self) -> tuple[Intervals, Indices]:
+        """Return the times above the mask, step by step, and the arcs that gave an orbit."""
         trajectories, grid, mask_deg = self.trajectories, self._grid, self.limits.min_elevation_deg
         firsts, lasts = trajectories.spans.T
         arcs = np.flatnonzero((firsts < grid[-1]) & (lasts > grid[0]))
@@ -156,20 +157,32 @@ class PassSearch:
         along = np.einsum("ki,kij,kj->k", velocities, covariances[:, :3, :3], velocities)
         pieces["along_track_sigma_s"] = np.sqrt(along) / np.vecdot(velocities, velocities)
 
-    def _add_visibility(self, pieces: Pieces, arcs: Indices, steps: Intervals) -> None:
-        horizon, grid, numbers = self._horizon, self._grid, steps.run_numbers()
-        nights = where_positive(
-            lambda _arcs, days, _reach_s: horizon.darker_than(
+    @cached_property
+    def nights(self) -> Intervals:
+        """The times at which the site is dark."""
+        grid = self._grid
+        return where_positive(
+            lambda _arcs, days, _reach_s: self._horizon.darker_than(
                 days, self.limits.max_sun_elevation_deg
             ),
             Intervals(np.zeros(len(grid) - 1, np.intp), np.column_stack([grid[:-1], grid[1:]])),
         ).runs()
-        owners, days = where_positive(
-            lambda own, days, _reach_s: horizon.outside_shadow(
-                self.trajectories.teme_positions(arcs[own], days), days
+
+    def visible(self, steps: Intervals) -> Intervals:
+        """Return the parts of some steps in which the object is sunlit and the site is dark."""
+        return where_positive(
+            lambda arcs, days, _reach_s: self._horizon.outside_shadow(
+                self.trajectories.teme_positions(arcs, days), days
             ),
-            Intervals.joined(Intervals(numbers, steps.days).within(one) for one in nights.days),
+            Intervals.joined(steps.within(one) for one in self.nights.days),
         )
+
+    def _add_visibility(self, pieces: Pieces, steps: Intervals) -> None:
+        """Note when each piece can be seen. A visible interval is of the last piece to rise."""
+        whole, (arcs, days) = steps.runs(), self.visible(steps)
+        order = np.lexsort((np.append(whole.days[:, 0], days[:, 0]), np.append(whole.arcs, arcs)))
+        is_piece = order < len(pieces)
+        owners = (np.cumsum(is_piece) - 1)[~is_piece]
         pieces["visible_from"] = pieces["visible_until"] = np.nan
         np.fmin.at(pieces["visible_from"], owners, days[:, 0])
         np.fmax.at(pieces["visible_until"], owners, days[:, 1])

@@ -12,7 +12,7 @@ from skyledger.astro.time import to_days
 from skyledger.catalogue.trajectories import still_in_orbit
 from skyledger.errors import UsageError, explain
 from skyledger.estimation.settings import TrackingSettings
-from skyledger.events import Site
+from skyledger.events import Sensor, Site
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.text.columns import print_table
 from skyledger.formats.text.rows import write_csv, write_json_lines
@@ -26,6 +26,8 @@ from ..settings import Settings
 from ..store import open_store
 from ..terminal import counted, percent_bar
 
+_DEFAULT_LIMITS = Limits(min_elevation_deg=10.0, max_sun_elevation_deg=-6.0)
+"""These hold for a site that states none. The mask was chosen, and the Sun's is civil twilight."""
 _HEADINGS = (
     *("object", "name", "rise (UTC)", "az", "culmination", "az", "el", "set", "az"),
     *("sigma s", "visible from", "until"),
@@ -49,6 +51,17 @@ def choose_site(
         return Site(latitude_deg=latitude_deg, longitude_deg=longitude_deg, height_m=height_m)
     except ValidationError as error:
         raise UsageError(explain(error)) from None
+
+
+def choose_limits(
+    site: Site, min_elevation_deg: float | None, max_sun_elevation_deg: float | None
+) -> Limits:
+    """Return the limits that are given, or else the sensor's, or else the defaults."""
+    stated = (site.limits if isinstance(site, Sensor) else None) or _DEFAULT_LIMITS
+    return Limits(
+        stated.min_elevation_deg if min_elevation_deg is None else min_elevation_deg,
+        stated.max_sun_elevation_deg if max_sun_elevation_deg is None else max_sun_elevation_deg,
+    )
 
 
 def stored_passes(
