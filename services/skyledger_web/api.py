@@ -6,8 +6,8 @@ from http import HTTPStatus
 from typing import Annotated
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Header, HTTPException, Query, Request
-from fastapi.responses import StreamingResponse
+from fastapi import APIRouter, Header, HTTPException, Path, Query, Request
+from fastapi.responses import Response, StreamingResponse
 from pydantic import BaseModel
 from pydantic_core import to_json
 
@@ -39,6 +39,7 @@ Offset = Annotated[int, Query(ge=0, le=_MAX_OFFSET)]
 Limit = Annotated[int, Query(ge=1, le=_MAX_PAGE_ROWS)]
 AlertNumber = Annotated[int | None, Query(ge=0, le=_MAX_ALERT_NUMBER)]
 Text = Annotated[str, Query(max_length=_MAX_QUERY_CHARACTERS, pattern=r"^[^\x00]*$")]
+Key = Annotated[str, Path(max_length=_MAX_QUERY_CHARACTERS, pattern=r"^[^\x00]*$")]
 
 
 class Page(BaseModel):
@@ -155,10 +156,11 @@ def api_routes(
         )
 
     @routes.put("/uploads/{name}", status_code=HTTPStatus.ACCEPTED)
-    async def upload(name: str, request: Request) -> dict[str, int]:
+    async def upload(name: str, request: Request, response: Response) -> dict[str, int]:
         """Take the body as one file of input. Any fault in its content appears in the rejects.
 
-        A sensors file is checked at once, and applies to the files that follow it.
+        The `Location` header names a page that shows what became of the file. A sensors file is
+        checked at once, and applies to the files that follow it.
         """
         if inbox is None or not max_upload_bytes:
             raise HTTPException(
@@ -173,13 +175,14 @@ def api_routes(
         )
         if int(request.headers.get("content-length", 0)) > max_upload_bytes:
             raise too_large
-        with inbox.receiving(name, may_be_sensors=True) as file:
+        with inbox.receiving(name, may_be_sensors=True) as arrival:
             async for chunk in request.stream():
                 if (size := size + len(chunk)) > max_upload_bytes:
                     raise too_large
-                file.write(chunk)
+                arrival.file.write(chunk)
             if not size:
                 raise HTTPException(HTTPStatus.BAD_REQUEST, "the body is empty")
+        response.headers["Location"] = f"/files/{arrival.name}"
         return {"bytes": size}
 
     return routes

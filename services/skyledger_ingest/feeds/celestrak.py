@@ -43,7 +43,10 @@ class CelesTrak:
     def __init__(self, settings: FeedSettings, downloads: Downloads) -> None:
         self._url, self._downloads = settings.celestrak_url, downloads
         self._requests = list(_requests(settings))
-        self.is_configured = bool(self._requests)
+
+    @staticmethod
+    def is_configured(settings: FeedSettings) -> bool:
+        return any(_requests(settings))
 
     def poll(self) -> None:
         """Make at most one request. Those that last found nothing wait for all the others."""
@@ -81,11 +84,14 @@ class CelesTrak:
 
 
 def _requests(settings: FeedSettings) -> Iterator[_Request]:
-    """Element sets come as CSV, since the TLE format leaves out objects numbered from 100000."""
+    """Element sets come first, since a new user is waiting for them.
+
+    They come as CSV, since the TLE format leaves out objects numbered from 100000.
+    """
+    for text in settings.celestrak_queries:
+        key, _, value = text.partition("=")
+        yield _Request(text, "NORAD/elements/gp.php", {key: value, "FORMAT": "CSV"}, _SETS_HOURS)
     if settings.celestrak_weather:
         yield _Request("weather", "SpaceData/SW-Last5Years.csv", {}, _WEATHER_HOURS)
     if settings.celestrak_satcat:
         yield _Request("satcat", "pub/satcat.csv", {}, _SATCAT_HOURS)
-    for text in settings.celestrak_queries:
-        key, _, value = text.partition("=")
-        yield _Request(text, "NORAD/elements/gp.php", {key: value, "FORMAT": "CSV"}, _SETS_HOURS)

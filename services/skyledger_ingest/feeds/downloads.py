@@ -73,6 +73,7 @@ class Downloads:
             return reply.status_code, bytes(body)
 
     def save(self, feed: str, name: str, body: bytes) -> None:
-        with self.inbox.receiving(f"{feed}-{name}") as file:
-            file.write(body)
+        with self.inbox.receiving(f"{feed}-{name}") as arrival:
+            arrival.file.write(body)
         self.ledger.put(f"downloaded/{feed}", self.clock())
+        self.ledger.forget(f"failed/{feed}")

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,8 +17,16 @@ _Signature = tuple[int, ...]
 class Watcher:
     """Finds the files that have stopped changing, and records in the ledger which were taken."""
 
-    def __init__(self, folders: Sequence[Path], ledger: Ledger, quiet_period_s: float) -> None:
+    def __init__(
+        self,
+        folders: Sequence[Path],
+        ledger: Ledger,
+        quiet_period_s: float,
+        on_repeat: Callable[[Path], None] = lambda _path: None,
+    ) -> None:
+        """`on_repeat` is told of each file that is skipped because its content was taken before."""
         self._folders, self._ledger, self._quiet_period_s = folders, ledger, quiet_period_s
+        self._on_repeat, self._may_repeat = on_repeat, False
         self._changing: dict[Path, tuple[_Signature, float]] = {}
         self._done: dict[Path, _Signature] = {}
 
@@ -51,11 +59,19 @@ class Watcher:
             if self._ledger.get(path_key) != str(signature):
                 if (content_key := _content_key(path, signature)) is None:
                     continue
-                if not self._ledger.get(content_key):
+                if self._ledger.get(content_key):
+                    self._on_repeat(path)
+                else:
+                    self._may_repeat = False
                     yield path
-                    self._ledger.put(content_key, "taken")
+                    if not self._may_repeat:
+                        self._ledger.put(content_key, "taken")
                 self._ledger.put(path_key, signature)
             self._done[path] = signature
+
+    def allow_repeat(self) -> None:
+        """Let the content of the file that was last yielded be taken again, from another file."""
+        self._may_repeat = True
 
     def _scan(self) -> Iterator[tuple[Path, _Signature]]:
         """Yield each visible file and its signature. A SigMF recording counts as one file."""

@@ -12,7 +12,7 @@ from skyledger.errors import UsageError
 from skyledger.events import Event, Reject
 from skyledger.events.topics import topic_of
 from skyledger.formats.sensors import Sensors
-from skyledger.runtime import health
+from skyledger.runtime import health, receipts
 from skyledger.runtime.event_log import LiveBatch, batches
 from skyledger.runtime.inbox import Inbox
 from skyledger.runtime.ledger import Ledger
@@ -26,6 +26,7 @@ from .downloads import Downloads
 from .folders import Watcher
 from .providers import Providers
 from .settings import FeedSettings, StreamSettings
+from .states import taken_key
 
 log = logging.getLogger(__name__)
 
@@ -105,10 +106,20 @@ def live_batches(
     ledger, inbox = Ledger(folder), Inbox(folder)
     for missing in (watched for watched in settings.folders if not watched.is_dir()):
         raise UsageError(f"feeds.folders: {missing} is not a folder")
-    watcher, expired_at_s = (
-        Watcher([inbox.folder, *settings.folders], ledger, settings.settle_s),
-        time.monotonic(),
+
+    def note(path: Path, receipt: receipts.Receipt) -> None:
+        if path.parent == inbox.folder:
+            receipts.keep_receipt(ledger, path.name, receipt)
+        for watched in filter(path.is_relative_to, settings.folders):
+            ledger.put(taken_key(str(watched)), time.time())
+
+    watcher = Watcher(
+        [inbox.folder, *settings.folders],
+        ledger,
+        settings.settle_s,
+        lambda path: note(path, receipts.Receipt(is_repeat=True)),
     )
+    expired_at_s = time.monotonic()
     with ExitStack() as stack:
         downloads = Downloads(ledger, inbox, ingest.largest_file_mib * 2**20)
         stack.enter_context(_downloading(settings, downloads))
@@ -122,14 +133,22 @@ def live_batches(
             yield batch
             for path in watcher.complete():
                 if not (settings.sensors and path.resolve() == settings.sensors.resolve()):
-                    for part in closed_batches(_read_safely(path, settings, ingest, folder)):
+                    receipt, events = (
+                        receipts.Receipt(),
+                        _read_safely(path, settings, ingest, folder),
+                    )
+                    for part in closed_batches(receipt.noting(events)):
                         health.heartbeat("feeds")
                         yield part
+                    note(path, receipt)
+                    if receipt.refusals and path.parent == inbox.folder:
+                        watcher.allow_repeat()  # its sender may add the missing sensor, and resend
                 if should_stop():
                     break
             if time.monotonic() - expired_at_s > _EXPIRY_INTERVAL_S:
                 inbox.expire(keep_days)
-                ledger.forget("file/place/", 86_400 * keep_days)
+                for prefix in ("file/place/", receipts.PREFIX):
+                    ledger.forget(prefix, 86_400 * keep_days)
                 expired_at_s = time.monotonic()
 
 

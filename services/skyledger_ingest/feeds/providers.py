@@ -38,7 +38,10 @@ class Iers:
 
     def __init__(self, settings: FeedSettings, downloads: Downloads) -> None:
         self._url, self._downloads = settings.iers_url, downloads
-        self.is_configured = settings.earth_orientation
+
+    @staticmethod
+    def is_configured(settings: FeedSettings) -> bool:
+        return settings.earth_orientation
 
     def poll(self) -> None:
         if self._downloads.reserve(self.name, _IERS_HOURS * HOUR_S):
@@ -48,16 +51,17 @@ class Iers:
             self._downloads.save(self.name, "finals2000A.all", body)
 
 
-PROVIDERS = CelesTrak, SpaceTrack, Iers
+PROVIDERS: tuple[type[CelesTrak | SpaceTrack | Iers], ...] = CelesTrak, SpaceTrack, Iers
 
 
 class Providers:
     """The providers that the settings ask for."""
 
     def __init__(self, settings: FeedSettings, downloads: Downloads) -> None:
-        providers = (kind(settings, downloads) for kind in PROVIDERS)
         self._ledger = downloads.ledger
-        self._configured = [one for one in providers if one.is_configured]
+        self._configured = [
+            kind(settings, downloads) for kind in PROVIDERS if kind.is_configured(settings)
+        ]
 
     def poll(self) -> None:
         """Make the requests that are due. A fault of the network or of the disk is only logged."""
@@ -78,6 +82,9 @@ class Providers:
                 "feed stopped until --resume-feeds", extra={"feed": name, "cause": str(error)}
             )
             ledger.put(f"stopped/{name}", error)
+        except httpx.HTTPError as error:
+            ledger.put(f"failed/{name}", f"{type(error).__name__}: {error}")
+            raise
         finally:
             STOPPED.labels(name).set(bool(ledger.get(f"stopped/{name}")))
             DOWNLOADED.labels(name).set(float(ledger.get(f"downloaded/{name}") or 0))

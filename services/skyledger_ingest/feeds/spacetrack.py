@@ -42,7 +42,10 @@ class SpaceTrack:
     def __init__(self, settings: FeedSettings, downloads: Downloads) -> None:
         self._settings, self._downloads = settings, downloads
         self._logged_in_at_s = -math.inf
-        self.is_configured = bool(settings.spacetrack_user)
+
+    @staticmethod
+    def is_configured(settings: FeedSettings) -> bool:
+        return bool(settings.spacetrack_user)
 
     def poll(self) -> None:
         """Make at most one request. An error pauses the feed for an hour, and a login lasts one."""

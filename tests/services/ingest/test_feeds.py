@@ -11,6 +11,7 @@ from skyledger_ingest.feeds.downloads import Downloads
 from skyledger_ingest.feeds.folders import Watcher
 from skyledger_ingest.feeds.providers import Providers
 from skyledger_ingest.feeds.settings import FeedSettings
+from skyledger_ingest.feeds.states import feed_states
 from tests.support.command import export, skyledger
 from tests.support.live import replying
 from tests.support.sky import history, write
@@ -54,6 +55,20 @@ def test_a_refusal_stops_celestrak_until_a_person_resumes_it(tmp_path, reply):
         Ledger(tmp_path).forget("stopped/")
         poll(tmp_path, url, [10**6], **CELESTRAK)
         assert len(asked) == 2
+
+
+def test_the_state_of_a_feed_follows_its_last_request(tmp_path):
+    def state(**settings):
+        rows = feed_states(FeedSettings(**settings), Ledger(tmp_path))
+        return [(row["state"], bool(row["latest"]), row["note"][:15]) for row in rows]
+
+    assert (state(), state(earth_orientation=True)) == ([], [("waiting", False, "")])
+    statuses = iter([500, 200])
+    with replying(lambda _: (next(statuses), b"table")) as (url, _):
+        poll(tmp_path, url, [0], earth_orientation=True)
+        assert state(earth_orientation=True) == [("failing", False, "HTTPError: stat")]
+        poll(tmp_path, url, [10**5], earth_orientation=True)
+    assert state(earth_orientation=True) == [("working", True, "")]
 
 
 def test_queries_that_find_nothing_draw_few_errors_and_hold_up_no_other(tmp_path):

@@ -69,7 +69,7 @@ def test_a_faulty_station_is_left_out_with_a_warning(tmp_path, caplog, line, cau
 
 def test_an_uploaded_station_list_is_kept_and_no_other_format_is_taken_for_one(tmp_path):
     for text in (*TEXTS.values(), STATIONS):
-        with Inbox(tmp_path).receiving("a.txt", may_be_sensors=True) as file:
+        with Inbox(tmp_path).receiving("a.txt", may_be_sensors=True) as (file, _):
             file.write(text.encode())
     assert all_sensors(tmp_path, None).known.keys() == {"0433", "8049", "0070"}
     assert len(list(Inbox(tmp_path).folder.iterdir())) == len(TEXTS)
