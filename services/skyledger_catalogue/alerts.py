@@ -15,6 +15,7 @@ def read_alerts(
     after: int | None = None,
     before: int | None = None,
     object_id: str | None = None,
+    kind: str | None = None,
 ) -> list[dict[str, Any]]:
     """Up to `limit` alerts whose numbers lie between `after` and `before`, newest first.
 
@@ -29,6 +30,7 @@ def read_alerts(
     query = query if after is None else query.where(columns.number > after)
     query = query if before is None else query.where(columns.number < before)
     query = query if object_id is None else query.where(columns.object_id == object_id)
+    query = query if kind is None else query.where(columns.kind == kind)
     return [
         dict(row) | {"event": from_json(row["event"])}
         for row in connection.execute(query).mappings()

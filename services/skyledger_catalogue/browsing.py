@@ -1,66 +1,79 @@
-"""Queries for the web pages: a search of the objects, and pages of passes and frames."""
+"""Small queries of the tables: a search of the objects, their names, and the latest data."""
 
-from collections.abc import Sequence
-from typing import TypeVar
+import re
+from collections.abc import Collection, Iterator
+from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import Connection, Table, select
 
 from skyledger.events import Event, FrameMeasured, RadarPass, TrackMeasured
 from skyledger.runtime import catalogue_tables
+from skyledger.runtime.bulk import in_chunks
+from skyledger.runtime.selection import Selection, select_page
 
 from . import tables
 
 E = TypeVar("E", bound=Event)
 
-_MAX_SEARCH_TERMS = 8
-"""Further words of a search are ignored. Chosen to bound the size of the query."""
 _MAX_SENDERS = 100
 """The most sensors or sources that are listed. Chosen to bound the metrics that they label."""
 
 
 def search_objects(
-    connection: Connection, text: str, status: str | None, offset: int, limit: int
-) -> tuple[int, Sequence[str]]:
-    """How many objects match every word of `text`, and the ids of one page of them.
+    connection: Connection, selection: Selection, status: str | None
+) -> tuple[int, Iterator[dict[str, Any]]]:
+    """How many objects match a selection, and the listed columns of one page of them.
 
     An object whose id is the text comes first. The query reads only the index `objects_search`.
     """
     columns = catalogue_tables.objects.c
-    conditions = [
-        columns.words.contains(term, autoescape=True)
-        for term in text.upper().split()[:_MAX_SEARCH_TERMS]
-    ]
-    conditions.append(columns.status == status if status else columns.status != "withdrawn")
-    total = (
-        connection.scalar(
-            select(func.count()).select_from(catalogue_tables.objects).where(*conditions)
-        )
-        or 0
+    unlisted = "revision", "reentry_epoch", "event", "words"
+    query = select(*(one for one in columns if one.name not in unlisted)).where(
+        columns.status == status if status else columns.status != "withdrawn"
     )
-    exact = columns.object_id == text.strip().upper().lstrip("0")
-    query = (
-        select(columns.object_id)
-        .where(*conditions)
-        .order_by(exact.desc(), columns.norad_id.nulls_first(), columns.object_id)
+    exact = columns.object_id == selection.text.strip().upper().lstrip("0")
+    order = columns.norad_id.nulls_first(), columns.object_id
+    return select_page(
+        connection,
+        query,
+        lambda term: columns.words.contains(term.upper(), autoescape=True),
+        (exact.desc(), *order) if selection.terms else order,
+        selection,
     )
-    return total, connection.scalars(query.offset(offset).limit(limit)).all()
 
 
-def _latest(
-    connection: Connection, table: Table, model: type[E], offset: int, limit: int
+def titles_of(connection: Connection, object_ids: Collection[str]) -> dict[str, str]:
+    """Each of these ids, followed by its object's name if the catalogue has one.
+
+    A new object's element sets are stored before its entry is made, so they are asked too.
+    """
+    entries, sets = catalogue_tables.objects.c, catalogue_tables.element_sets.c
+    titles = {one: one for one in object_ids}
+    for chunk in in_chunks(sorted(object_ids)):
+        query = select(entries.object_id, entries.name).where(entries.object_id.in_(chunk))
+        names = {row.object_id: row.name for row in connection.execute(query)}
+        for one in chunk:
+            if one not in names and re.fullmatch(r"[0-9]{1,9}", one):
+                latest = select(sets.name).where(sets.norad_id == int(one))
+                names[one] = connection.scalar(latest.order_by(sets.epoch.desc()).limit(1))
+        titles |= {one: f"{one} {name}" for one, name in names.items() if name}
+    return titles
+
+
+def latest_events(
+    connection: Connection,
+    table: Table,
+    model: type[E],
+    sensor: str | None,
+    offset: int,
+    limit: int,
 ) -> list[E]:
+    """One page of the tracks, radar passes or frames, of one sensor or of all, newest first."""
     query = select(table.c.event).order_by(table.c.epoch.desc().nulls_last(), *table.primary_key)
+    query = query.where(table.c.sensor == sensor) if sensor else query
     return list(
         map(model.model_validate_json, connection.scalars(query.offset(offset).limit(limit)))
     )
-
-
-def latest_passes(connection: Connection, offset: int, limit: int) -> list[RadarPass]:
-    return _latest(connection, tables.radar_passes, RadarPass, offset, limit)
-
-
-def latest_frames(connection: Connection, offset: int, limit: int) -> list[FrameMeasured]:
-    return _latest(connection, tables.frames, FrameMeasured, offset, limit)
 
 
 def _event_by_key(connection: Connection, table: Table, model: type[E], key: str) -> E | None:

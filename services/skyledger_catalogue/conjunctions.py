@@ -91,7 +91,7 @@ def store_screening(
             parts += 1
         file.seek(0)
         with engine.begin() as connection:
-            earlier = _COLUMNS.origin == "screen", _of_objects(object_ids)
+            earlier = _COLUMNS.origin == "screen", of_objects(object_ids)
             connection.execute(delete(conjunctions).where(*earlier))
             for _ in range(parts):
                 upsert_columns(connection, conjunctions, pickle.load(file))
@@ -105,7 +105,8 @@ def _screening_columns(table: ConjunctionTable) -> dict[str, Sequence[Any]]:
     return columns | {name: [value] * len(table) for name, value in shared.items()}
 
 
-def _of_objects(object_ids: Sequence[str]) -> ColumnElement[bool]:
+def of_objects(object_ids: Sequence[str]) -> ColumnElement[bool]:
+    """Return the condition that a conjunction involves one of these objects, if any is given."""
     if not object_ids:
         return true()
     return or_(_COLUMNS.object_id_1.in_(object_ids), _COLUMNS.object_id_2.in_(object_ids))
@@ -115,7 +116,7 @@ def read_conjunctions(
     connection: Connection, object_ids: Sequence[str] = ()
 ) -> Iterator[StoredConjunction]:
     """Yield those that were not retracted, in order of time."""
-    query = select(conjunctions).where(_COLUMNS.standing, _of_objects(object_ids))
+    query = select(conjunctions).where(_COLUMNS.standing, of_objects(object_ids))
     options = {"yield_per": _ROWS_PER_BATCH}
     with connection.execute(
         query.order_by(_COLUMNS.tca, _COLUMNS.key), execution_options=options
@@ -131,7 +132,7 @@ def likeliest(
     after: datetime | None = None,
 ) -> tuple[int, list[Conjunction]]:
     """Return how many stand of these origins, and the likeliest of them to be collisions."""
-    own = [_COLUMNS.standing, _COLUMNS.origin.in_(origins), _of_objects(object_ids)]
+    own = [_COLUMNS.standing, _COLUMNS.origin.in_(origins), of_objects(object_ids)]
     own += [_COLUMNS.tca >= after.replace(tzinfo=None)] if after else []
     query = (
         select(conjunctions)
@@ -141,6 +142,25 @@ def likeliest(
     count = connection.scalar(select(func.count()).where(*own)) or 0
     rows = connection.execute(query.limit(limit)).mappings().all()
     return count, [one.conjunction for one in _stored(rows)]
+
+
+def likeliest_stored(
+    connection: Connection, after: datetime, least_probability: float, limit: int
+) -> list[StoredConjunction]:
+    """Return the likeliest that are still to come, of any origin."""
+    query = select(conjunctions).where(
+        _COLUMNS.standing,
+        _COLUMNS.tca >= after.replace(tzinfo=None),
+        _COLUMNS.probability >= least_probability,
+    )
+    query = query.order_by(_COLUMNS.probability.desc(), _COLUMNS.key).limit(limit)
+    return list(_stored(connection.execute(query).mappings().all()))
+
+
+def conjunction_by_key(connection: Connection, key: str) -> tuple[StoredConjunction, bool] | None:
+    """Return one conjunction, and whether it still stands."""
+    rows = connection.execute(select(conjunctions).where(_COLUMNS.key == key)).mappings().all()
+    return (next(_stored(rows)), rows[0]["standing"]) if rows else None
 
 
 def _stored(rows: Sequence[RowMapping]) -> Iterator[StoredConjunction]:

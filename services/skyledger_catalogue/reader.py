@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, distinct, func, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, distinct, exists, func, select
 
 from skyledger.errors import UsageError
 from skyledger.events import (
@@ -31,12 +31,18 @@ from .browsing import latest_data_times
 from .storing import column_time
 
 E = TypeVar("E", bound=Event)
-_WITHDRAWN = select(catalogue_tables.objects.c.object_id).where(
-    catalogue_tables.objects.c.status == "withdrawn"
+_WITHDRAWN = exists().where(
+    catalogue_tables.objects.c.object_id == tables.attributions.c.object_id,
+    catalogue_tables.objects.c.status == "withdrawn",
 )
 # An attribution is in force unless it was retracted or its object was withdrawn.
-_IN_FORCE = tables.attributions.c.standing & tables.attributions.c.object_id.not_in(_WITHDRAWN)
-IS_CANDIDATE = catalogue_tables.objects.c.event.contains('"candidate":true')
+_IN_FORCE = tables.attributions.c.standing & ~_WITHDRAWN
+OBJECT_OF_TRACK = (
+    select(func.min(tables.attributions.c.object_id))
+    .where(tables.attributions.c.track_key == tables.tracks.c.track_key, _IN_FORCE)
+    .scalar_subquery()
+)
+IS_CANDIDATE = catalogue_tables.objects.c.candidate.is_(True)
 
 _ROWS_PER_FETCH = 1000
 """Chosen to hold a few megabytes of events at a time, while a long result streams."""
@@ -180,15 +186,12 @@ class CatalogueReader:
 
     def tracks(self, page: slice | None = None) -> Iterator[StoredTrack]:
         """The tracks in order of time, or one page of them."""
-        tracks, attributions = tables.tracks.c, tables.attributions.c
-        object_of_track = select(func.min(attributions.object_id)).where(
-            attributions.track_key == tracks.track_key, _IN_FORCE
+        tracks = tables.tracks.c
+        query = select(tracks.event, OBJECT_OF_TRACK, tables.uncorrelated.c.reason).outerjoin(
+            tables.uncorrelated, tables.uncorrelated.c.track_key == tracks.track_key
         )
-        query = select(
-            tracks.event, object_of_track.scalar_subquery(), tables.uncorrelated.c.reason
-        ).outerjoin(tables.uncorrelated, tables.uncorrelated.c.track_key == tracks.track_key)
         if self.object_ids:
-            query = query.where(object_of_track.scalar_subquery().in_(self.object_ids))
+            query = query.where(OBJECT_OF_TRACK.in_(self.object_ids))
         query = query.order_by(tracks.epoch, tracks.track_key)
         query = query.slice(page.start, page.stop) if page else query
         with self.connection.execute(

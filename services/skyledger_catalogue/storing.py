@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, select
 
+from skyledger.catalogue.mean_orbit import mean_elements, shape_fields
 from skyledger.events import (
     BreakUpAlert,
     CatalogueObject,
@@ -138,6 +139,12 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
                 "status": entry.status,
                 "words": " ".join(dict.fromkeys(filter(None, _names_of(entry)))).upper(),
                 "reentry_epoch": entry.reentry and column_time(entry.reentry.reentry_epoch),
+                "name": entry.name,
+                "international_designator": entry.international_designator,
+                "object_type": entry.object_type,
+                **shape_fields(mean_elements(entry)),
+                "last_epoch": column_time(entry.last_epoch),
+                "candidate": entry.candidate,
             }
         case TrackAttributed(track=track):
             return tables.attributions, {
@@ -155,13 +162,21 @@ def _row(event: Event) -> tuple[Table, dict[str, Any]]:
             return tables.tracks, {
                 "track_key": track.key,
                 "epoch": column_time(track.samples[-1].epoch),
+                "sensor": track.sensor.name,
+                "track_id": track.track_id,
             }
         case RadarPass(frames=frames):
-            epoch = column_time(frames[0].epoch)
-            return tables.radar_passes, {"track_key": event.track_key, "epoch": epoch}
+            return tables.radar_passes, {
+                "track_key": event.track_key,
+                "epoch": column_time(frames[0].epoch),
+                "sensor": event.sensor.name,
+            }
         case FrameMeasured(frame=frame):
-            start = frame.start and column_time(frame.start)
-            return tables.frames, {"checksum": frame.checksum, "epoch": start}
+            return tables.frames, {
+                "checksum": frame.checksum,
+                "epoch": frame.start and column_time(frame.start),
+                "sensor": frame.sensor and frame.sensor.name,
+            }
         case TrackUncorrelated():
             return tables.uncorrelated, {"track_key": event.key, "reason": event.reason}
     raise TypeError(f"the catalogue has no table for {event.type} events")

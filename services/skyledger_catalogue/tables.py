@@ -65,6 +65,7 @@ conjunctions = Table(
     ),
     Column("numbers", LargeBinary, nullable=False),
     Index("conjunctions_by_origin", "origin", "tca"),
+    Index("conjunctions_by_probability", "probability", "standing", "tca"),
 )
 
 rejects = Table(
@@ -107,6 +108,9 @@ tracks = Table(
     Column("epoch", DateTime, nullable=False, index=True),
     Column("event", Text, nullable=False),
     Column("revision", Integer, nullable=False, server_default="1"),
+    Column("sensor", Text),
+    Column("track_id", Text),
+    Index("tracks_by_sensor", "sensor", "epoch", "track_id", "track_key"),
 )
 
 radar_passes = Table(
@@ -116,6 +120,8 @@ radar_passes = Table(
     Column("revision", Integer, nullable=False),
     Column("epoch", DateTime, nullable=False, index=True),
     Column("event", Text, nullable=False),
+    Column("sensor", Text),
+    Index("radar_passes_by_sensor", "sensor", "epoch"),
 )
 
 frames = Table(
@@ -125,6 +131,8 @@ frames = Table(
     Column("revision", Integer, nullable=False),
     Column("epoch", DateTime, index=True),
     Column("event", Text, nullable=False),
+    Column("sensor", Text),
+    Index("frames_by_sensor", "sensor", "epoch"),
 )
 
 alerts = Table(

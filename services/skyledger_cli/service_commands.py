@@ -22,17 +22,28 @@ Resume = Annotated[bool, typer.Option("--resume-feeds", help="Ask again a provid
 
 @app.command()
 def up(
-    home: Annotated[Path, typer.Option(file_okay=False, help="The folder that keeps the state.")],
+    home: Annotated[
+        Path, typer.Option(file_okay=False, help="The folder that keeps the state.")
+    ] = Path("sky"),
+    celestrak: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="GROUP",
+            help="Download this group from CelesTrak, such as active, or a query such as "
+            "CATNR=25544. Its space weather and SATCAT come too. It may be repeated.",
+        ),
+    ] = None,
     port: Port = None,
     resume: Resume = False,
     config: Config = None,
 ) -> None:
     """Run the feeds, every stage and the web service on this machine."""
     with reporting():
-        from .commands.live import run_feeds
+        from .commands.live import run_feeds, with_celestrak
         from .settings import load_settings
 
-        run_feeds(home, load_settings(config, service=True).with_port("web", port), resume=resume)
+        settings = with_celestrak(load_settings(config, service=True), celestrak or [])
+        run_feeds(home, settings.with_port("web", port), resume=resume)
 
 
 @app.command()

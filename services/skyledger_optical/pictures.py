@@ -64,7 +64,7 @@ def draw_frame(event: FrameMeasured) -> Figure:
                     color="tab:orange",
                 )
             axes.set_title(f"extension {tile.number}" if len(tiles) > 1 else "")
-    figure.suptitle(event.frame.source[-70:], parse_math=False)
+    figure.suptitle(event.frame.source.rpartition("/")[2][-70:], parse_math=False)
     return figure
 
 

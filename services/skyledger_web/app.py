@@ -29,13 +29,17 @@ from skyledger.runtime.metrics import REGISTRY
 
 from .api import api_routes
 from .backend import Backend
-from .pages import page_routes, render
+from .pages import page_routes
+from .pages.rendering import render
 from .settings import WebSettings
+from .views import PageSources
 
 _PROBE_PATHS = ("/healthz", "/readyz")
 _HOST_HEADER = re.compile(r"(?:(?P<name>[\w.-]+)|\[(?P<ipv6>[\da-fA-F:.]+)\])(?::\d*)?", re.ASCII)
 _SECURITY_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
+    # Plotly writes its own styles, and draws a heat map or a saved chart as an image in memory.
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
 }
 
@@ -83,15 +87,17 @@ def build_app(
     settings: WebSettings,
     inbox: Inbox | None,
     is_stopping: Callable[[], bool] = lambda: False,
+    sources: PageSources | None = None,
 ) -> FastAPI:
     """Return the application, with its API, pages, metrics and probes.
 
-    Open streams of alerts end once `is_stopping` returns true.
+    Open streams of alerts end once `is_stopping` returns true. Without `sources` it has no pages.
     """
     # FastAPI's own pages of documentation come from a CDN, so only the OpenAPI file is served.
     app = FastAPI(title="Skyledger", version=version("skyledger"), docs_url=None, redoc_url=None)
     app.include_router(api_routes(backend, inbox, settings.largest_upload_mib * 2**20, is_stopping))
-    app.include_router(page_routes(backend))
+    if sources:
+        app.include_router(page_routes(backend, sources, inbox))
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
 
     @app.middleware("http")
@@ -101,6 +107,8 @@ def build_app(
         refusal = None if request.scope["path"] in _PROBE_PATHS else _refusal(request, settings)
         response = refusal or await call_next(request)
         response.headers.update(_SECURITY_HEADERS)
+        if request.scope["path"].startswith("/static/"):
+            response.headers["Cache-Control"] = "no-cache"  # so that an upgrade shows at once
         return response
 
     def failure(request: Request, error: Exception) -> Response:

@@ -11,13 +11,13 @@ Row: TypeAlias = dict[str, Any]
 
 
 class Backend(Protocol):
-    """The queries that the API, the pages, the gauges and the webhooks make.
+    """The queries that the API, the gauges and the webhooks make.
 
     A wrong argument raises `UsageError`, and an unavailable store raises `ConnectionError`.
     """
 
     def totals(self) -> Row:
-        """Return the catalogue's counts, the stages' backlogs, and the time of the latest data."""
+        """Return the catalogue's counts, and the time of the latest data."""
 
     def objects(
         self, text: str, status: str | None, offset: int, limit: int
@@ -25,7 +25,7 @@ class Backend(Protocol):
         """Return how many objects match a search, and one page of them."""
 
     def details(self, object_id: str) -> Row | None:
-        """Return everything that an object's page shows, or None if there is no such object."""
+        """Return all that is known of an object, or None if there is no such object."""
 
     def tracks(self, object_id: str | None, offset: int, limit: int) -> list[Row]:
         """Return one page of the tracks, of one object or of all, in order of time."""
@@ -34,13 +34,6 @@ class Backend(Protocol):
         self, limit: int, *, after: int | None = None, before: int | None = None
     ) -> list[Row]:
         """Return the alerts numbered above `after`, oldest first, or else the newest first."""
-
-    def listing(self, kind: str, offset: int, limit: int) -> list[Row]:
-        """Return one page of `reentries`, `passes`, `frames` or `rejects`."""
-        ...
-
-    def picture(self, kind: str, key: str) -> bytes | None:
-        """Return a PNG of one of the `passes` or `frames`, or None if it cannot be drawn."""
 
     def export(self, kind: str, form: str, object_ids: list[str], at: str | None) -> Iterator[str]:
         """Yield the text that `skyledger export` prints for this kind and format."""

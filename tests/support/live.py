@@ -51,7 +51,7 @@ def browser_page(**options):
     executable = program("chromium")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=executable, args=["--no-proxy-server"])
-        yield browser.new_page(viewport={"width": 1200, "height": 760}, **options)
+        yield browser.new_page(**{"viewport": {"width": 1280, "height": 800}} | options)
         browser.close()
 
 

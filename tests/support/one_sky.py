@@ -71,6 +71,8 @@ class Sky(NamedTuple):
     folder: Path
     expected: tuple
     """The outcome of an undisturbed embedded run."""
+    home: Path
+    """The home of that run, which a test may read but not change."""
 
 
 @pytest.fixture(scope="session")
@@ -80,4 +82,4 @@ def one_sky(tmp_path_factory):
     skyledger("run", *input_of(folder), "--home", home, env=COMPILED_FITS, expect=3)
     expected = outcome(home)
     assert len(expected[0]["objects"]) == len(truth.objects)
-    return Sky(folder, expected)
+    return Sky(folder, expected, home)

@@ -239,6 +239,7 @@ class ClusterStage(Stage):
             epoch=from_days(subject.last_day),
             doubt=subject.doubt,
             norad_id=subject.norad_id,
+            orbit=new and new.orbit,
         )
         for key, event in moved.items():
             reason = f"one orbit fits it and {len(new_tracks) - 1} more"

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any, TypeAlias
 
-from skyledger.astro.apsides import apsis_heights_m
 from skyledger.astro.constants import LIGHT_SPEED_M_S
 from skyledger.astro.time import to_days
+from skyledger.catalogue.mean_orbit import mean_elements, shape_fields
 from skyledger.events import CatalogueObject, Sample, Sensor
 from skyledger.events.base import Record
 from skyledger.runtime.records import Records
@@ -41,10 +41,11 @@ def manoeuvre_rows(reader: CatalogueReader) -> Iterator[Row]:
         yield alert.manoeuvre.model_dump() | {"alert_id": alert.alert_id}
 
 
-def reentry_rows(reader: CatalogueReader) -> Iterator[Row]:
+def reentry_rows(reader: CatalogueReader, without: str = "") -> Iterator[Row]:
     for entry, fallen in reader.reentries():
         if entry.reentry:
-            row = {"norad_id": entry.norad_id, "name": entry.name} | entry.reentry.model_dump()
+            row = {"norad_id": entry.norad_id, "name": entry.name}
+            row |= entry.reentry.model_dump(exclude={without})
             yield row | {"fallen": fallen, "decay_date": entry.decay_date}
 
 
@@ -165,16 +166,8 @@ def _identity_fields(entry: CatalogueObject) -> Row:
 
 def _orbit_fields(entry: CatalogueObject) -> Row:
     """The latest element set's mean elements, or else those that match the fitted orbit."""
-    elements = entry.element_set
-    if elements is None and entry.orbit:
-        from skyledger.estimation.tle_fit import matching_element_set
-
-        elements = matching_element_set(entry.orbit.state)
-    if elements is None:
-        return dict.fromkeys((*_ORBIT_FIELDS, "perigee_km", "apogee_km"))
-    perigee_m, apogee_m = apsis_heights_m(elements)
-    heights = {"perigee_km": round(perigee_m / 1e3, 1), "apogee_km": round(apogee_m / 1e3, 1)}
-    return {name: getattr(elements, name) for name in _ORBIT_FIELDS} | heights
+    elements = mean_elements(entry)
+    return {name: getattr(elements, name, None) for name in _ORBIT_FIELDS} | shape_fields(elements)
 
 
 def _state_fields(found: tuple[Any, Any] | None) -> Row:

@@ -1,8 +1,8 @@
 """The notify stage. The web pages, the live stream and webhooks all read its list of alerts."""
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TypeGuard
 
 from sqlalchemy import delete, func, select
 
@@ -18,11 +18,20 @@ from skyledger.events import (
 from skyledger.runtime.bulk import insert_new
 from skyledger.runtime.stage import Stage, State
 
+from ..alert_sentences import AlertEvent, sentence_of
+from ..browsing import titles_of
 from ..tables import alerts
 
 _RETENTION_S = 400 * 86_400
 """How long an alert stays in the list, by the wall clock. Chosen as a year and a month or so."""
 
+_KINDS = {
+    ManoeuvreAlert: "manoeuvre",
+    ReentryAlert: "reentry",
+    BreakUpAlert: "break-up",
+    ConjunctionAlert: "conjunction",
+    ObjectAssociated: "new-object",
+}
 # The alert's action for each step in the life of a new object. Other steps raise no alert, and
 # nor does any step of a candidate.
 _NEW_OBJECT_ACTIONS = {
@@ -49,21 +58,22 @@ class NotifyStage(Stage):
     sharded = False  # so that the numbers are committed in order
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        last_number, now_s = (
-            state.connection.scalar(select(func.max(alerts.c.number))) or 0,
-            int(time.time()),
-        )
+        last_number = state.connection.scalar(select(func.max(alerts.c.number))) or 0
+        raised = [event for event in events if _raises_an_alert(event)]
+        titles = titles_of(state.connection, {event.key for event in raised})
+        now_s = int(time.time())
         rows = [
             {
                 "number": number,
                 "event_id": event.id,
                 "object_id": event.key,
+                "kind": _KINDS[type(event)],
+                "action": _NEW_OBJECT_ACTIONS.get(event.action, event.action),
+                "summary": sentence_of(event, titles[event.key]),
                 "raised_at_s": now_s,
                 "event": event.wire,
             }
-            | columns
-            for number, event in enumerate(events, last_number + 1)
-            for columns in _alert_columns(event)
+            for number, event in enumerate(raised, last_number + 1)
         ]
         insert_new(state.connection, alerts, rows)
         return ()
@@ -75,39 +85,7 @@ class NotifyStage(Stage):
         state.connection.execute(delete(alerts).where(old, alerts.c.number < newest))
 
 
-def _alert_columns(event: Event) -> Iterator[dict[str, Any]]:
-    """Yields the kind, action and summary of the event's alert, or nothing if it raises none."""
-    match event:
-        case ManoeuvreAlert(manoeuvre=manoeuvre):
-            size = f"{manoeuvre.delta_v_m_s:.2g} m/s"
-            summary = (
-                f"{manoeuvre.kind} manoeuvre of {size} before {manoeuvre.epoch:%Y-%m-%d %H:%M} UTC"
-            )
-            summary += ", found from tracks" if manoeuvre.burn_epoch else ""
-            summary += f", now alert {event.superseded_by}" if event.superseded_by else ""
-            yield {"kind": "manoeuvre", "action": event.action, "summary": summary}
-        case ReentryAlert(prediction=prediction):
-            margin_h = (prediction.window_end - prediction.window_start).total_seconds() / 7200
-            summary = (
-                f"re-entry on {prediction.reentry_epoch:%Y-%m-%d %H:%M} UTC ± {margin_h:,.0f} h"
-            )
-            yield {"kind": "reentry", "action": event.action, "summary": summary}
-        case BreakUpAlert(break_up=break_up):
-            count = len(break_up.fragments)
-            summary = f"break-up on {break_up.epoch:%Y-%m-%d %H:%M} UTC, with {count} fragments"
-            yield {"kind": "break-up", "action": event.action, "summary": summary}
-        case ConjunctionAlert(conjunction=one):
-            odds = "unknown" if one.probability is None else f"{one.probability:.1e}"
-            summary = (
-                f"passes {one.miss_distance_m:,.0f} m from {one.objects[1].title} "
-                f"on {one.tca:%Y-%m-%d %H:%M:%S} UTC, with a collision probability of {odds}"
-            )
-            summary += " (for screening only)" if "screening-only" in one.caveats else ""
-            yield {"kind": "conjunction", "action": event.action, "summary": summary}
-        case ObjectAssociated() if event.action in _NEW_OBJECT_ACTIONS and not event.doubt:
-            summary = f"new object {event.in_words}"
-            yield {
-                "kind": "new-object",
-                "action": _NEW_OBJECT_ACTIONS[event.action],
-                "summary": summary,
-            }
+def _raises_an_alert(event: Event) -> TypeGuard[AlertEvent]:
+    if isinstance(event, ObjectAssociated):
+        return event.action in _NEW_OBJECT_ACTIONS and not event.doubt
+    return type(event) in _KINDS

@@ -3,36 +3,28 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from sqlalchemy import Engine
+from pydantic import ValidationError
 
 from skyledger.errors import UsageError
-from skyledger.events import FrameMeasured, RadarPass, TrackMeasured
 from skyledger.runtime import health
 from skyledger.runtime.database import open_database
 from skyledger.runtime.embedded import Watcher, open_home
 from skyledger.runtime.event_log import LiveBatch
-from skyledger.runtime.inbox import Inbox
 from skyledger.runtime.ledger import Ledger
-from skyledger.runtime.metrics import REGISTRY
 from skyledger.runtime.stopping import stop_signals
-from skyledger_catalogue.settings import CatalogueSettings
 from skyledger_ingest import IngestSettings
 from skyledger_ingest.feeds.live import live_batches
 from skyledger_ingest.feeds.settings import FeedSettings
-from skyledger_web.settings import WebSettings
 
 from ..exits import DONE
 from ..pipeline import build_stages
 from ..settings import Settings
 from ..store import explaining_store_errors, store_url
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ..web_service import web_service
 
 log = logging.getLogger(__name__)
 _SIGNAL_POLL_S = 0.2
@@ -65,15 +57,37 @@ def follow(
             open_home(home, build_stages(settings), settings.runtime, watcher)
         )
         if with_web:
-            stack.enter_context(
-                _web(runner.engine, settings.feeds_folder(home), settings, should_stop)
-            )
+            folder = settings.feeds_folder(home)
+            stack.enter_context(web_service(runner.engine, folder, settings, should_stop))
         runner.follow(source(should_stop))
 
 
 def _abandon_work(_signal_number: int) -> int:
     log.warning("stopped in the middle of its work, which the next start does again")
     return DONE
+
+
+def with_celestrak(settings: Settings, groups: Sequence[str]) -> Settings:
+    """Return the settings with these groups or queries added, and the data that they need."""
+    if not groups:
+        return settings
+    feeds = settings.of(FeedSettings)
+    queries = (one if "=" in one else f"GROUP={one}" for one in groups)
+    changes = {
+        "celestrak_queries": tuple(dict.fromkeys([*feeds.celestrak_queries, *queries])),
+        "celestrak_weather": True,
+        "celestrak_satcat": True,
+    }
+    try:
+        feeds = FeedSettings.model_validate(
+            changes | feeds.model_dump(exclude_unset=True, exclude={"celestrak_queries"})
+        )
+    except ValidationError:
+        raise UsageError(
+            "--celestrak takes a group, such as active, or a query that starts with GROUP=, "
+            "CATNR=, INTDES=, NAME= or SPECIAL="
+        ) from None
+    return settings.model_copy(update={"feeds": feeds})
 
 
 def run_feeds(home: Path | None, settings: Settings, *, resume: bool) -> None:
@@ -109,7 +123,7 @@ def run_web(home: Path | None, settings: Settings) -> None:
                 extra={"port": stack.enter_context(health.serving_probes(settings.metrics))},
             )
         stack.enter_context(
-            _web(
+            web_service(
                 open_database(url, settings.runtime),
                 settings.of(FeedSettings).state_folder,
                 settings,
@@ -119,48 +133,3 @@ def run_web(home: Path | None, settings: Settings) -> None:
         while not signals:
             health.heartbeat("web")
             time.sleep(_SIGNAL_POLL_S)
-
-
-@contextmanager
-def _web(
-    engine: Engine, folder: Path | None, settings: Settings, should_stop: ShouldStop
-) -> Iterator[None]:
-    """Serve the pages, the catalogue's metrics and the webhooks while the context lasts."""
-    from skyledger_catalogue.web_backend import CatalogueBackend
-    from skyledger_web.app import bound_socket, build_app, serving
-    from skyledger_web.gauges import CatalogueGauges
-    from skyledger_web.webhooks import delivering
-
-    names = [stage.name for stage in build_stages(settings)]
-    backend = CatalogueBackend(
-        engine, settings.of(CatalogueSettings), names, _draw_pass, _draw_frame
-    )
-    web = settings.of(WebSettings)
-    if web.webhooks and folder is None:
-        raise UsageError("webhooks must remember what they sent: set feeds.state_folder")
-    with ExitStack() as stack:
-        listener = stack.enter_context(bound_socket(web))
-        REGISTRY.register(gauges := CatalogueGauges(backend))
-        stack.callback(REGISTRY.unregister, gauges)
-        if folder:
-            stack.enter_context(delivering(web.webhooks, backend, Ledger(folder)))
-        stack.enter_context(
-            serving(
-                build_app(backend, web, Inbox(folder) if folder else None, should_stop), listener
-            )
-        )
-        port = listener.getsockname()[1]
-        log.info("pages served", extra={"url": f"http://{web.host}:{port}/", "port": port})
-        yield
-
-
-def _draw_pass(event: RadarPass, track: TrackMeasured | None) -> "Figure":
-    from skyledger_radar.pictures import draw_pass  # matplotlib is loaded for the first picture
-
-    return draw_pass(event, track)
-
-
-def _draw_frame(event: FrameMeasured) -> "Figure":
-    from skyledger_optical.pictures import draw_frame
-
-    return draw_frame(event)

@@ -5,6 +5,7 @@
 - `sky_index` finds the orbits that cross a line of sight.
 - `prediction` gives one object's state and covariance, from its fitted orbit or its element set.
 - `tabulated` says which ephemeris holds when, and `trajectories` moves many objects at once.
+- `mean_orbit` gives the heights and the inclination by which an object is listed.
 - `conjunction_table` holds many close approaches as columns.
 - `meetings` finds where two fitted orbits meet, as at a burn.
 

@@ -185,6 +185,8 @@ class ObjectAssociated(Event):
     """
     norad_id: NoradId | None = None
     """This is the catalogue number on which the labels of its tracks agree."""
+    orbit: OrbitState | None = None
+    """This is the orbit that association fitted to its tracks, while the object has any."""
 
     @property
     def in_words(self) -> str:

@@ -27,6 +27,15 @@ Caveat = Literal[
     "slow",
     "co-orbiting",
 ]
+CAVEAT_MEANINGS: dict[Caveat, str] = {
+    "screening-only": "it rests on an element set, so use it to screen, and not to decide a burn",
+    "diluted": "the orbits are so uncertain that better ones might raise the risk to `at most`",
+    "covariance-mended": "a covariance was not positive definite, and was mended",
+    "covariance-missing": "an object has a covariance of zero, so the probability may be far out",
+    "curved": "the covariances bend along the orbits, so the usual 2D probability is wrong here",
+    "slow": "the encounter is not brief, so the probability is the 3D one",
+    "co-orbiting": "the objects are docked or in formation, and this is their nearest approach",
+}
 
 
 class ConjunctionObject(Record):

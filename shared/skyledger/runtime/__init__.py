@@ -4,7 +4,7 @@ A service writes against `stage`, which defines the `Stage` and the `State` that
 event passes through the other modules in this order:
 
 - `inbox` and `ledger` hold the files that feeds fetch, and the record of what was fetched.
-  `received_sensors` keeps the sensors files among them.
+  `received_sensors` keeps the sensors files among them, and `receipts` says what the others held.
 - `embedded` and `kafka` are the two runners. Each reads batches of messages (`event_log`).
 - `worker` applies a batch to one stage in one of the `transactions`. It locks a `shard`, and
   drops the events that are in `processed_ids`. `error_kinds` says whether input caused an error,
@@ -15,6 +15,7 @@ event passes through the other modules in this order:
   a stage what is new in it. `stored_weather` and `stored_tables` do the like for the space weather
   and Earth orientation.
 - `database`, `tables`, `bulk` and `migrations` are the SQL store under all of these.
+  `selection` sorts, filters and pages a query for the web service.
 - `metrics`, `health` and `logs` report on the process, and `settings` configures it.
 - `stopping` ends it on a signal. `diagnosis` checks the servers, and `backup` copies the store.
 """

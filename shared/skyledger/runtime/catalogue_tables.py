@@ -15,11 +15,13 @@ from sqlalchemy import (
     Connection,
     Date,
     DateTime,
+    Double,
     Index,
     Integer,
     Table,
     Text,
     select,
+    text,
 )
 
 from skyledger.events import CatalogueObject
@@ -56,6 +58,14 @@ manoeuvres = Table(
     Column("object_id", Text, index=True),  # `norad_id` is 0 for an object found from tracks
 )
 
+# What the list of objects shows. It is all in one index, so that a search reads no event.
+_LISTED = (
+    *(Column(name, Text) for name in ("name", "international_designator", "object_type")),
+    *(Column(name, Double) for name in ("perigee_km", "apogee_km", "inclination_deg")),
+    Column("last_epoch", DateTime),
+    Column("candidate", Boolean),
+)
+_PREDICTED = text("reentry_epoch IS NOT NULL")
 objects = Table(
     "objects",
     metadata,
@@ -66,7 +76,11 @@ objects = Table(
     Column("reentry_epoch", DateTime),
     Column("event", Text, nullable=False),
     Column("words", Text),  # the id, name and designator in capitals, for searching
-    Index("objects_search", "norad_id", "object_id", "status", "words"),
+    *_LISTED,
+    Index("objects_search", "norad_id", "object_id", "status", "words", *_LISTED),
+    Index(
+        "objects_by_reentry", "reentry_epoch", sqlite_where=_PREDICTED, postgresql_where=_PREDICTED
+    ),
 )
 
 # A row for each object that has or once had a fitted orbit. The orbit itself is in `objects`.

@@ -13,6 +13,7 @@ from tests.support.command import skyledger, wait_for
 from tests.support.deployment import WorkerProcess
 from tests.support.live import browser_page, client_of, program
 from tests.support.needs import ROOT
+from tests.support.pages import visit_every_page
 
 TOKEN = "a token of enough letters"
 
@@ -60,10 +61,9 @@ def has_data(client, query):
 
 
 def browse(url, folder):
-    with browser_page(http_credentials={"username": "any", "password": TOKEN}) as page:
-        faults = []
-        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-        page.on("request", lambda one: one.url.startswith(url) or faults.append(one.url))
+    credentials = {"username": "any", "password": TOKEN}
+    with browser_page(http_credentials=credentials, color_scheme="dark") as page:
+        visit_every_page(page, url, folder)
         page.goto(url)
         # The stages race, so no one kind of alert is sure to be among the few on the overview.
         alerts = page.evaluate("fetch('/api/alerts?limit=1000').then(reply => reply.json())")
@@ -72,19 +72,11 @@ def browse(url, folder):
         shown = page.locator("#alerts td:nth-child(2)").all_inner_texts()
         assert shown
         assert shown == summaries[: len(shown)]
-        page.screenshot(path=folder / "overview.png")
-        for name, number in (("Catalogue", 90003), ("Re-entries", 90006)):
-            page.click(f"nav >> text={name}")
-            page.wait_for_selector(f"h1 >> text={name}")
-            page.click(f"main table a >> text={number}")
-            page.wait_for_selector("main svg")
-            page.screenshot(path=folder / f"{name}.png", full_page=True)
-        for name in ("passes", "frames"):
-            page.goto(f"{url}{name}", timeout=90_000)
-            wait_for(lambda: page.evaluate("document.images[0].naturalWidth"), "a picture")
+        for path in ("objects?q=sl-&sort=-name", "tracks?q=t&sort=object_id", "alerts?q=new"):
+            page.goto(url + path)
+            assert page.locator("tbody tr").count() > 1
         page.click("nav >> text=Health")
-        assert "radar-detect" in page.inner_text("main")
-        assert faults == []
+        page.wait_for_selector("main >> text=radar-detect")
 
 
 @pytest.mark.servers

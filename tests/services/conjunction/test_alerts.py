@@ -53,7 +53,7 @@ def test_an_approach_is_raised_revised_retracted_and_raised_again(tmp_path):
     assert [one["action"] for one in alerts] == ["initial", "update", "retraction", "initial"]
     assert [one["event"]["revision"] for one in alerts] == [1, 2, 3, 4]
     assert len({(one["event"]["alert_id"], one["object_id"]) for one in alerts}) == 1
-    expected = r"passes (9|10)\d m from 7 CROSSER on 2018-01-02 0[56]:.*screening only\)"
+    expected = r"\d+ .*passes (9|10)\d m from 7 CROSSER on 2018-01-02 0[56]:.*screening only\."
     assert re.fullmatch(expected, alerts[-1]["summary"])
 
 

@@ -47,6 +47,15 @@ def test_a_stored_home_keeps_its_data_and_takes_more_input(dump, tmp_path):
     assert counts(tmp_path) == {"7": (12, 0), "8": (30, 0), "9": (1, 6), "SL-000001": (0, 6)}
     kinds = "element-sets", "manoeuvres", "reentries", "tracks", "rejects"
     assert [len(export(kind, tmp_path)) for kind in kinds] == [43, 1, 1, 12, 1]
+    with closing(sqlite3.connect(tmp_path / "skyledger.sqlite")) as store:
+        listed = store.execute("SELECT object_id, perigee_km, inclination_deg FROM objects")
+        assert set(listed) == {
+            (row["object_id"], row["perigee_km"], row["inclination_deg"])
+            for row in export("objects", tmp_path)
+        }
+        assert set(store.execute("SELECT sensor, track_id FROM tracks")) == {
+            (row["sensor"], row["track_id"]) for row in export("tracks", tmp_path)
+        }
 
     sets = sky.falling(40, norad_id=7)[12:] + sky.history(40, steps=[(15, 1e-3)], norad_id=8)[30:]
     trajectories = [one for one in high_orbits(3) if one.name in ("RELAY", "DRIFTER")]
