@@ -16,7 +16,7 @@ from . import tables
 E = TypeVar("E", bound=Event)
 
 _MAX_SENDERS = 100
-"""The most sensors or sources that are listed. Chosen to bound the metrics that they label."""
+"""The most sensors or sources by default. Chosen to bound the metrics that they label."""
 
 
 def search_objects(
@@ -94,7 +94,9 @@ def frame_by_checksum(connection: Connection, checksum: str) -> FrameMeasured | 
     return _event_by_key(connection, tables.frames, FrameMeasured, checksum)
 
 
-def latest_data_times(connection: Connection, kind: str) -> dict[str, int]:
+def latest_data_times(
+    connection: Connection, kind: str, limit: int | None = _MAX_SENDERS
+) -> dict[str, int]:
     """The time of each sender's latest data, in seconds from 1970, newest first.
 
     `kind` is "sensor" or "source".
@@ -105,4 +107,4 @@ def latest_data_times(connection: Connection, kind: str) -> dict[str, int]:
         .where(columns.kind == kind)
         .order_by(columns.revision.desc())
     )
-    return {row[0]: row[1] for row in connection.execute(query.limit(_MAX_SENDERS))}
+    return {row[0]: row[1] for row in connection.execute(query.limit(limit))}

@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from skyledger_web.views import PageSources
 
 log = logging.getLogger(__name__)
+_THREAD_TURN_S = 0.0005
+"""How long a busy stage may keep a page waiting for Python's lock, which the page needs again after
+each row that it reads. Chosen as a tenth of Python's default."""
 _PASS_DAYS = 2.0
 """An object's page lists the passes of this long. Chosen to cover tonight and tomorrow night."""
 
@@ -59,11 +62,13 @@ def web_service(
             stack.enter_context(delivering(web.webhooks, backend, Ledger(folder)))
         inbox, sources = Inbox(folder) if folder else None, _page_sources(engine, folder, settings)
         stack.enter_context(serving(build_app(backend, web, inbox, should_stop, sources), listener))
+        sources.views.warm_up()
         port = listener.getsockname()[1]
         url = f"http://{f'[{web.host}]' if ':' in web.host else web.host}:{port}/"
         log.info("pages served", extra={"url": url, "port": port})
         if sys.stdout.isatty():
             print(f"The pages are at {url}", flush=True)
+        sys.setswitchinterval(_THREAD_TURN_S)
         yield
 
 
@@ -81,7 +86,7 @@ def _page_sources(engine: Engine, folder: Path | None, settings: Settings) -> "P
 
     return PageSources(
         CatalogueViews(engine, names, _draw_pass, _draw_frame, _next_passes),
-        lambda: feed_states(feeds, Ledger(folder)) if folder else (),
+        lambda: feed_states(feeds, folder) if folder else (),
         described_sensors,
     )
 

@@ -13,12 +13,10 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from http import HTTPStatus
 from importlib.metadata import version
-from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI, Request
 from fastapi.responses import JSONResponse, PlainTextResponse, Response
-from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 
@@ -98,7 +96,6 @@ def build_app(
     app.include_router(api_routes(backend, inbox, settings.largest_upload_mib * 2**20, is_stopping))
     if sources:
         app.include_router(page_routes(backend, sources, inbox))
-    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
 
     @app.middleware("http")
     async def guard(
@@ -107,8 +104,6 @@ def build_app(
         refusal = None if request.scope["path"] in _PROBE_PATHS else _refusal(request, settings)
         response = refusal or await call_next(request)
         response.headers.update(_SECURITY_HEADERS)
-        if request.scope["path"].startswith("/static/"):
-            response.headers["Cache-Control"] = "no-cache"  # so that an upgrade shows at once
         return response
 
     def failure(request: Request, error: Exception) -> Response:

@@ -14,6 +14,9 @@ from .backend import Row
 class Views(Protocol):
     """The queries that only the pages make. They raise the same errors as those of `Backend`."""
 
+    def warm_up(self) -> None:
+        """Load the code that the pages need, so that their first reader does not wait for it."""
+
     def present(self) -> tuple[datetime, bool]:
         """Return the time to show, and whether it is the clock's or else the latest data's."""
 

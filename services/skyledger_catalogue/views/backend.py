@@ -1,6 +1,7 @@
 """Answers the pages' queries. The methods are described in the web service's `Views`."""
 
 import io
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
     from skyledger.catalogue.catalogue import Catalogue
 
+log = logging.getLogger(__name__)
 T = TypeVar("T")
 _REUSE_RATIO = 50
 """A summary is reused for this many times as long as it took to make. Chosen, so that each takes
@@ -58,6 +60,17 @@ class CatalogueViews:
                 lasts_s = _REUSE_RATIO * (time.thread_time() - started_s)
             self._summaries[name] = time.monotonic() + lasts_s, value
         return value  # type: ignore[no-any-return]
+
+    def warm_up(self) -> None:
+        try:
+            time, _ = self.present()
+            self.warnings()
+            self.positions(time)
+            self.population()
+            for row in self.objects(Selection(limit=1), None).rows:
+                self.orbit(row["object_id"], time)
+        except Exception:  # the page that meets the same fault will report it
+            log.debug("the warm-up failed", exc_info=True)
 
     def present(self) -> tuple[datetime, bool]:
         with reading(self.engine) as reader:

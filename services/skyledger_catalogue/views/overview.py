@@ -25,9 +25,9 @@ _LIVE = timedelta(days=7)
 """A catalogue whose latest data is older than this is shown as it stood then. Chosen as the span
 over which conjunctions are screened."""
 _REENTRY_NOTICE = timedelta(days=7)
-"""A re-entry needs attention once its window opens within this time. Chosen as above."""
+"""A re-entry needs attention once it is predicted within this time. Chosen as above."""
 _REENTRY_URGENT = timedelta(days=1)
-"""It is urgent within this time. Chosen, since its ground track then spans only a few orbits."""
+"""It is urgent once its window opens within this time. Chosen, since its ground track then spans only a few orbits."""
 _RECENT = timedelta(days=30)
 """A break-up or a new object needs attention for this long. Chosen as a month of follow-up."""
 _MAX_OF_A_KIND = 4
@@ -76,12 +76,12 @@ def _reentries(connection: Connection, time: datetime) -> Iterator[Row]:
     to_come = takewhile(lambda one: not one[1], CatalogueReader(connection).reentries())
     for entry, _ in to_come:
         assert entry.reentry
-        wait = entry.reentry.window_start - time
-        if wait > _REENTRY_NOTICE:
+        if entry.reentry.reentry_epoch - time > _REENTRY_NOTICE:
             return
         if entry.reentry.window_end >= time:
             text = reentry_sentence(entry.reentry, f"{entry.object_id} {entry.name or ''}".strip())
-            yield _item("reentry", entry.object_id, text, urgent=wait < _REENTRY_URGENT)
+            urgent = entry.reentry.window_start - time < _REENTRY_URGENT
+            yield _item("reentry", entry.object_id, text, urgent=urgent)
 
 
 def _break_ups(connection: Connection, time: datetime) -> Iterator[Row]:

@@ -32,7 +32,7 @@ def heard(connection: Connection) -> Iterator[Row]:
         return {row[0]: row[1] for row in connection.execute(query)}
 
     tracks, frames = counts(tables.tracks), counts(tables.frames)
-    for name, time_s in latest_data_times(connection, "sensor").items():
+    for name, time_s in latest_data_times(connection, "sensor", None).items():
         if sensor := described(connection, name):
             latest = datetime.fromtimestamp(time_s, UTC)
             numbers = {"tracks": tracks.get(name, 0), "frames": frames.get(name, 0)}

@@ -2,20 +2,29 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
-from skyledger.runtime.ledger import Ledger
+from skyledger.errors import UsageError
+from skyledger.runtime.ledger import Ledger, LedgerError
 
 from .providers import PROVIDERS
 from .settings import FeedSettings
 
 
-def feed_states(settings: FeedSettings, ledger: Ledger) -> Iterator[dict[str, Any]]:
-    """Yield each feed's name, its state, when it last brought data, and any cause of trouble.
+def feed_states(settings: FeedSettings, state_folder: Path) -> list[dict[str, Any]]:
+    """Return each feed's name, its state, when it last brought data, and any cause of trouble.
 
     On Kafka the web service may not have the feeds' settings, so a provider that the ledger knows
     is listed whether or not it is configured here.
     """
+    try:
+        return list(_states(settings, Ledger(state_folder)))
+    except (UsageError, LedgerError) as error:
+        return [_row("ledger", "failing", None, f"{str(error).rpartition(': ')[2]}.")]
+
+
+def _states(settings: FeedSettings, ledger: Ledger) -> Iterator[dict[str, Any]]:
     for kind in PROVIDERS:
         stopped, failed, downloaded = (
             ledger.get(f"{note}/{kind.name}") for note in ("stopped", "failed", "downloaded")

@@ -27,7 +27,7 @@ def plain(text: str | None) -> str:
 
 def axis(title: str, **options: Any) -> dict[str, Any]:
     return {
-        "title": {"text": title, "standoff": 8},
+        "title": {"text": title, "standoff": 8, "font": {"size": 12}},
         "gridcolor": GRID,
         "linecolor": GRID,
         "zeroline": False,

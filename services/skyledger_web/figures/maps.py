@@ -110,7 +110,7 @@ def reentry_map(points: Sequence[Row], inclination_deg: float) -> Figure:
     band: Trace = {
         "x": [-180, 180, 180, -180],
         "y": [-reach_deg, -reach_deg, reach_deg, reach_deg],
-        "name": f"Within {reach_deg:.0f}° of the equator",
+        "name": f"±{reach_deg:.0f}° latitude",
         "mode": "none",
         "fill": "toself",
         "fillcolor": BAND,
@@ -121,8 +121,8 @@ def reentry_map(points: Sequence[Row], inclination_deg: float) -> Figure:
     return _map(
         [
             band,
-            _track(points, "The window's ground track", ORANGE, 1.4),
-            _marker(points[0], "Start", GREEN),
+            _track(points, "Track", ORANGE, 1.4),
+            _marker(points[0], "Window start", GREEN),
             _marker(points[-1], "End", RED, "square"),
         ]
     )

@@ -122,7 +122,7 @@ def probabilities(history: Sequence[Row]) -> Figure | None:
     threshold = {
         "x": x_axis["range"],
         "y": [_AVOIDANCE_PROBABILITY] * 2,
-        "name": "Usual limit to manoeuvre",
+        "name": "Limit to manoeuvre",
         "mode": "lines",
         "line": {"color": QUIET, "dash": "dash", "width": 1},
         "hoverinfo": "skip",

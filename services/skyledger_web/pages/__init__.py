@@ -3,7 +3,7 @@
 - `rendering` fills a template, and `wording` formats its values.
 - `tables` sorts, filters and downloads any table, and `columns` says what each one shows.
 - `overview`, `objects`, `hazards`, `sensors` and `health` hold the routes, and `assets` serves
-  Plotly and the picture of the Earth.
+  the files that they load.
 """
 
 from fastapi import APIRouter

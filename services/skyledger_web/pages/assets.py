@@ -1,13 +1,22 @@
-"""Serves the two large files of the pages from the installed packages that hold them."""
+"""Serves the pages' scripts and styles, Plotly, and the picture of the Earth.
 
+The last two come from the installed packages that hold them. A script's address changes with its
+content, so a browser may keep it.
+"""
+
+from http import HTTPStatus
 from importlib.metadata import distribution
 from pathlib import Path
 
-from fastapi import APIRouter
+from fastapi import APIRouter, HTTPException
 from fastapi.responses import FileResponse
+
+from skyledger.events.base import content_id
 
 from ..figures.maps import natural_earth
 
+_OWN = {path.name: path for path in sorted((Path(__file__).parents[1] / "static").iterdir())}
+STATIC_PATH = f"/static/{content_id(b''.join(map(Path.read_bytes, _OWN.values())))[:12]}"
 _PLOTLY = distribution("plotly")
 PLOTLY_PATH = f"/assets/plotly-{_PLOTLY.version}.min.js"
 _FOR_A_YEAR = {"Cache-Control": "private, max-age=31536000, immutable"}
@@ -15,6 +24,12 @@ _FOR_A_YEAR = {"Cache-Control": "private, max-age=31536000, immutable"}
 
 def asset_routes() -> APIRouter:
     routes = APIRouter()
+
+    @routes.get(STATIC_PATH + "/{name}")
+    def own(name: str) -> FileResponse:
+        if name not in _OWN:
+            raise HTTPException(HTTPStatus.NOT_FOUND)
+        return FileResponse(_OWN[name], headers=_FOR_A_YEAR)
 
     @routes.get(PLOTLY_PATH)
     def plotly() -> FileResponse:

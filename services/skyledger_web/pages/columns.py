@@ -44,6 +44,7 @@ OBJECTS = (
 ALERTS = (
     Column("kind", "Kind", style="tag"),
     Column("summary", "Alert", style="prose", link=lambda row: address_of(row["kind"], row["key"])),
+    _OBJECT,
     Column("action", "Action"),
     Column("raised", "Raised"),
 )
@@ -72,8 +73,8 @@ PASSES = (
     Column("set", "Set", _SECOND),
     Column("set_azimuth_deg", "Azimuth, °", ".0f"),
     Column("along_track_sigma_s", "σ, s", ",.2f"),
-    Column("visible_from", "Visible from", "%H:%M:%S"),
-    Column("visible_until", "Until", "%H:%M:%S"),
+    Column("visible_from", "Visible from", "%m-%d %H:%M:%S"),
+    Column("visible_until", "Until", "%m-%d %H:%M:%S"),
 )
 OWN_TRACKS = (
     Column("track_id", "Track"),

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from pydantic_core import to_json
 
 from . import wording
-from .assets import PLOTLY_PATH
+from .assets import PLOTLY_PATH, STATIC_PATH
 from .tables import Tables
 
 T = TypeVar("T")
@@ -40,7 +40,11 @@ _TEMPLATES.filters |= {
     "file_name": wording.file_name,
     "as_json": as_json,
 }
-_TEMPLATES.globals |= {"address": wording.address, "plotly_path": PLOTLY_PATH}
+_TEMPLATES.globals |= {
+    "address": wording.address,
+    "plotly_path": PLOTLY_PATH,
+    "static": STATIC_PATH,
+}
 
 
 def render(name: str, code: int = HTTPStatus.OK, /, **values: Any) -> HTMLResponse:

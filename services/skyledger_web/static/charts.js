@@ -3,6 +3,7 @@ import { dataOf } from "./fetching.js";
 
 const charts = [...document.querySelectorAll(".chart")];
 const figures = new Map(charts.map((chart) => [chart, dataOf(chart)]));
+const NARROW_PIXELS = 450;
 const CONFIG = {
   responsive: true,
   displaylogo: false,
@@ -36,6 +37,7 @@ async function draw(chart) {
   try {
     const { data, layout } = themed(await figures.get(chart));
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false; // a finger must scroll
+    if (chart.clientWidth < NARROW_PIXELS) [layout.font.size, layout.xaxis.automargin] = [10, true];
     layout.uirevision = "kept"; // the reader's zoom survives a change of theme or of data
     await Plotly.react(chart, data, layout, CONFIG);
     if (!("drawn" in chart.dataset)) chart.on("plotly_click", follow);

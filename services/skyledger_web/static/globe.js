@@ -28,6 +28,7 @@ class Globe {
       const radii = (scene.path ?? scene.points).map((one) => Math.sqrt(dot(one, one)));
       const most = radii.sort((a, b) => a - b)[Math.floor((radii.length - 1) * (scene.path ? 1 : 0.8))];
       this.reach = most > 2 ? most * 0.9 : Math.max(most ?? 1, 1.15) * 1.25;
+      if (most > 2) this.latitude += 0.25; // high orbits would be seen nearly edge on
     }
     this.draw();
   }

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, func, or_
+from sqlalchemy import ColumnElement, Connection, RowMapping, Select, func, or_
 
 _MAX_TERMS = 8
 """Further words of a filter are ignored. Chosen to bound the size of the query."""
@@ -54,4 +55,12 @@ def select_page(
     if (chosen := query.selected_columns.get(selection.sort)) is not None:
         order = [(chosen.desc() if selection.descending else chosen.asc()).nulls_last(), *order]
     page = query.order_by(*order).offset(selection.offset).limit(selection.limit)
-    return total or 0, map(dict, connection.execute(page).mappings())
+    return total or 0, map(_with_time_zones, connection.execute(page).mappings())
+
+
+def _with_time_zones(row: RowMapping) -> dict[str, Any]:
+    """The tables hold UTC with no time zone."""
+    return {
+        name: value.replace(tzinfo=UTC) if isinstance(value, datetime) else value
+        for name, value in row.items()
+    }

@@ -59,7 +59,7 @@ def test_a_refusal_stops_celestrak_until_a_person_resumes_it(tmp_path, reply):
 
 def test_the_state_of_a_feed_follows_its_last_request(tmp_path):
     def state(**settings):
-        rows = feed_states(FeedSettings(**settings), Ledger(tmp_path))
+        rows = feed_states(FeedSettings(**settings), tmp_path)
         return [(row["state"], bool(row["latest"]), row["note"][:15]) for row in rows]
 
     assert (state(), state(earth_orientation=True)) == ([], [("waiting", False, "")])
@@ -69,6 +69,8 @@ def test_the_state_of_a_feed_follows_its_last_request(tmp_path):
         assert state(earth_orientation=True) == [("failing", False, "HTTPError: stat")]
         poll(tmp_path, url, [10**5], earth_orientation=True)
     assert state(earth_orientation=True) == [("working", True, "")]
+    (tmp_path / "ledger.sqlite").write_bytes(b"damaged" * 1000)
+    assert state() == [("failing", False, "file is not a d")]
 
 
 def test_queries_that_find_nothing_draw_few_errors_and_hold_up_no_other(tmp_path):
