@@ -15,6 +15,8 @@ Advance = Callable[[str, int, int], None]
 """Takes the name of a task, how much of it is done, and how much there is, or 0 if unknown."""
 
 _PERCENT = 100
+_DRAWINGS_PER_S = 4
+"""How often the bars are drawn. Chosen low, since drawing holds Python's lock against the work."""
 _LINES_PER_UPDATE = 100
 """How often the count of written lines is renewed. Chosen, so that it does not slow an export."""
 
@@ -42,10 +44,12 @@ class _Bars(Progress):
             TimeElapsedColumn(),
             console=console,
             transient=True,
+            refresh_per_second=_DRAWINGS_PER_S,
             redirect_stdout=False,  # rich would send the results to standard error
             disable=not (console.is_terminal and sys.stderr.isatty()),
         )
         self._ids: dict[str, TaskID] = {}
+        self._has_title = bool(title)
         if title:
             self.show(title, 0, 0)
 
@@ -53,15 +57,19 @@ class _Bars(Progress):
         count = f"{done:,}/{total:,}" if total else f"{done:,}" if done else ""
         if task not in self._ids:
             self._ids[task] = self.add_task(task, total=total or None, count=count)
-        self.update(self._ids[task], completed=done, total=total or None, count=count)
+        is_shown = not (self._has_title and 0 < total <= done)
+        self.update(
+            self._ids[task], completed=done, total=total or None, count=count, visible=is_shown
+        )
 
 
 @contextmanager
 def progress_bars(title: str | None = None) -> Iterator[Advance]:
     """Give a function that draws a bar for each task, if standard error is a terminal.
 
-    A title gets a line with a spinner and a clock, which move even while no task does. Print the
-    results after the context, or through `output_with_progress`.
+    A title gets a line with a spinner and a clock, which move even while no task does. Under it,
+    a finished task's bar is hidden. Print the results after the context, or through
+    `output_with_progress`.
     """
     with (bars := _Bars(title)):
         yield bars.show
