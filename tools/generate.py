@@ -16,7 +16,7 @@ from . import manifests, tables
 from .schemas import schema_files
 
 ROOT = Path(__file__).resolve().parents[1]
-_UPPER_LAYERS = ("skyledger_cli", "skyledger_demo")
+_UPPER_LAYERS = ("skyledger_api", "skyledger_cli", "skyledger_demo")
 
 
 def _service_packages() -> list[str]:

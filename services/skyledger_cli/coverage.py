@@ -12,4 +12,4 @@ def check_coverage(named: Iterable[str], with_orbits: set[str], start: datetime)
         names = ", ".join(missing)
         raise UsageError(f"the catalogue has no orbit for {names} near {start:%Y-%m-%d}")
     if not with_orbits:
-        raise UsageError(f"the catalogue has no orbit near {start:%Y-%m-%d}; check --start")
+        raise UsageError(f"the catalogue has no orbit near {start:%Y-%m-%d}; check the time")

@@ -24,6 +24,8 @@ from skyledger_ingest.feeds.settings import FeedSettings
 
 from .pipeline import SERVICES
 
+PACKAGES = "skyledger_cli", *(one.package for one in SERVICES)
+"""The packages that write logs, besides the shared one."""
 _GROUPS: dict[str, Any] = {
     name: (group, group()) for service in SERVICES for name, group in service.settings.items()
 }
@@ -89,6 +91,13 @@ def load_settings(path: Path | None, *, service: bool = False) -> Settings:
 
     `service` is true for a command that runs until it is stopped, which logs more, and as JSON.
     """
+    settings = read_settings(path)
+    configure_logs(settings.log, PACKAGES, service=service)
+    return settings
+
+
+def read_settings(path: Path | None) -> Settings:
+    """Return the settings, after using them to choose the physical data."""
     values = read_toml(path) if path else {}
     if private := [key for key in values if key.startswith("_")]:  # pydantic's own arguments
         raise UsageError(f"{path}: there is no setting {private[0]!r}")
@@ -97,9 +106,6 @@ def load_settings(path: Path | None, *, service: bool = False) -> Settings:
     except (ValidationError, SettingsError) as error:
         where = f"{path} or the environment" if path else "the environment"
         raise UsageError(f"wrong setting in {where}: {explain(error)}") from None
-    configure_logs(
-        settings.log, ["skyledger_cli", *(one.package for one in SERVICES)], service=service
-    )
     use_data_folder(settings.orekit_data)
     return settings
 

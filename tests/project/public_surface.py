@@ -31,6 +31,8 @@ def _promises(value):
     yield "exists"
     if not isinstance(value, type):
         yield from _arguments(value)
+    elif issubclass(value, Exception):
+        yield "can be caught"
     elif issubclass(value, BaseModel):
         for name, field in value.model_fields.items():
             yield f"has {name}"
@@ -44,12 +46,20 @@ def _promises(value):
             yield from (f"has {name}" for name in vars(value) if name[0] != "_")
 
 
+def _methods(name, value):
+    functions = inspect.getmembers(value, inspect.isfunction)
+    return {f"{name}.{own}": function for own, function in functions if own[0] != "_"}
+
+
 def _python():
     page = (ROOT / "docs/python.md").read_text()
     for path, cell in re.findall(r"(?m)^\| `(skyledger[\w.]*)` \| (.+) \|$", page):
         module = importlib.import_module(path)
         for name in module.__all__ if "__all__" in cell else re.findall(r"`(\w+)`", cell):
-            yield from (f"{path}.{name} {one}" for one in _promises(getattr(module, name)))
+            values = {name: getattr(module, name)}
+            values |= _methods(name, values[name]) if "their methods" in cell else {}
+            for title, value in values.items():
+                yield from (f"{path}.{title} {one}" for one in _promises(value))
 
 
 def _commands(command, name):

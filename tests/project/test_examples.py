@@ -72,10 +72,13 @@ def test_the_commands_of_a_page(call, page):
             assert call(command), command
 
 
-def test_the_python_example(call, capsys):
+def test_the_python_examples_print_what_the_page_shows(call, capsys):
     call(*commands("docs/python.md"))
-    exec(*blocks("docs/python.md", "python"), {})
-    assert capsys.readouterr().out.startswith("2025-03-07")
+    examples, shown = (blocks("docs/python.md", language) for language in ("python", "text"))
+    names = {}
+    for example, output in zip(examples, shown, strict=True):
+        exec(example, names)
+        assert capsys.readouterr() == (output, ""), example
 
 
 @pytest.mark.servers
