@@ -16,7 +16,7 @@ since the sensor's biases do not average away."""
 _ASTROMETRIC_BIAS_FRACTION = 0.2
 _MIN_TIME_BIAS_SIGMA_S = 1e-3
 """These two are the defaults of an orbit fit for a sensor's biases, as docs/sensors.md has them."""
-_DIRECTIONS_RAD = (np.arange(32) + 0.5) / 32 * math.pi / 2
+_DIRECTIONS_RAD = (np.arange(40) + 0.5) / 40 * math.pi / 2
 """The nodes of the integral over a quarter of the field. Chosen: they give a probability of 0.05 or
 more to within 0.001, however thin the ellipse."""
 

@@ -15,19 +15,19 @@ import numpy as np
 
 from skyledger.astro.arrays import Flags, Floats, Indices
 
-from .forecast import Forecast, after_tracks
+from .forecast import UNKNOWNS, Forecast, after_tracks
 from .information import in_field_probabilities
+from .opportunities import batches
 from .priorities import WEIGHTS, Priority
 
 LOSS_WEIGHT = 5.0
 """To lose an object is as bad as to let its error grow by e to this power, or 150 times. It was
 chosen."""
-MIN_WORTH = 0.05
-"""The sensor is left free before it takes a track worth less. Chosen as 5 % of one error."""
+MIN_WORTH = 0.01
+"""The sensor is left free before it takes a track worth less. It is 1 % of one error, and was
+chosen so low because a run of slight tracks may together fix a period."""
 MIN_LOSS_AVERTED = 0.25
 """An object counts as about to be lost if a track raises q by this much. It was chosen."""
-_PER_BATCH = 20_000
-"""So many opportunities are weighed at a time. Chosen to bound memory."""
 _LEAST_SIGMA_M = 1e-3
 """This keeps the logarithm finite for an ephemeris that states no error. Any tiny value serves."""
 
@@ -51,19 +51,21 @@ class Merit:
         progress: Callable[[float], None],
     ) -> None:
         self._forecast, self._rows = forecast, forecast.opportunities.rows
-        self._by_owner, count = forecast.opportunities.by_owner(), len(self._rows)
-        self._roots = np.tile(np.eye(6), (len(priorities), 1, 1))
-        self._tried, self._can_be_lost = np.zeros(len(priorities)), can_be_lost
-        self._weights = self._weights_of(priorities)
+        self._by_owner, self._can_be_lost = forecast.opportunities.by_owner, can_be_lost
+        self._roots = np.tile(np.eye(UNKNOWNS), (len(priorities), 1, 1))
+        self._tried, count = np.zeros(len(priorities)), len(self._rows)
+        self.weights = self._weights_of(priorities)
         self._first_gains, averted = np.empty(count), np.empty(count)
-        for first in range(0, count, _PER_BATCH):
-            own = np.arange(first, min(first + _PER_BATCH, count))
-            self._first_gains[own], averted[own] = self._gains(own)
-            progress(own[-1] / count)
-        self.worths = self._weights * self._rows["probability"] * self._first_gains
+        for own in batches(count):
+            self._first_gains[own], averted[own] = self._gains(np.arange(own.start, own.stop))
+            progress(own.stop / count)
         self.averts_loss = averted >= MIN_LOSS_AVERTED
-        self.is_urgent = (self._weights > 1) | self.averts_loss
-        """Whether each opportunity serves a priority, or saves an object from being lost."""
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget every track that was taken."""
+        self._roots[:], self._tried[:] = np.eye(UNKNOWNS), 0
+        self.worths = self.weights * self._rows["probability"] * self._first_gains
 
     def scores(self, indices: Indices, costs_s: Floats) -> Floats:
         """Return the worth of some tracks for each second that they take, or 0 if it is slight."""
@@ -83,11 +85,11 @@ class Merit:
         chances = self._rows["probability"][own]
         shared = np.minimum(chances, self._tried[owner])
         expected = shared * self._gains(own)[0] + (chances - shared) * self._first_gains[own]
-        self.worths[own] = self._weights[own] * expected
+        self.worths[own] = self.weights[own] * expected
 
     def outlooks(self, owners: Indices) -> tuple[Outlook, Outlook]:
         """Return these objects' outlook with no track, and with all that were taken."""
-        return self._outlook(owners, np.eye(6)), self._outlook(owners, self._roots[owners])
+        return self._outlook(owners, np.eye(UNKNOWNS)), self._outlook(owners, self._roots[owners])
 
     def _outlook(self, owners: Indices, roots: Floats) -> Outlook:
         forecast = self._forecast

@@ -3,8 +3,9 @@
 The geometry changes little within one, so a track is weighed only at its middle.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -34,7 +35,7 @@ object counts as too uncertain for any field. It was chosen."""
 _EDGE_S = 0.1
 """A track keeps this far inside its window, which is twice the error of the window's ends."""
 _PER_BATCH = 20_000
-"""So many opportunities are described at a time. Chosen to bound memory."""
+"""So many opportunities are worked on at a time. Chosen to bound memory."""
 
 OPPORTUNITY = np.dtype(
     [
@@ -68,13 +69,15 @@ class Opportunities:
     """For each object, the least at any time that kept to the other limits, or else NaN."""
 
     @classmethod
-    def of(cls, windows: Windows, mount: Mount, progress: Callable[[float], None]) -> Self:
-        rows, causes = _cut(windows, mount), windows.causes.copy()
+    def of(
+        cls, windows: Windows, mount: Mount, deadlines_s: Floats, progress: Callable[[float], None]
+    ) -> Self:
+        """No opportunity has tracks that end on both sides of its object's deadline."""
+        rows, causes = _cut(windows, mount, deadlines_s), windows.causes.copy()
         reached = np.empty(len(rows), np.int8)
-        for first in range(0, len(rows), _PER_BATCH):
-            own = slice(first, first + _PER_BATCH)
+        for own in batches(len(rows)):
             reached[own] = _describe(rows[own], windows.orbits, mount)
-            progress(min(own.stop / len(rows), 1))
+            progress(own.stop / len(rows))
         np.maximum.at(causes, rows["owner"], reached)
         sigmas_deg, within = np.full(len(causes), np.nan), rows[reached >= Cause.TOO_UNCERTAIN]
         np.fmin.at(sigmas_deg, within["owner"], within["sky_sigma_deg"])
@@ -88,14 +91,20 @@ class Opportunities:
         states = self.orbits.states(np.full(len(days), arc), days)
         return Pointings.of(self.mount.sensor, days, states)
 
+    @cached_property
     def by_owner(self) -> list[Indices]:
-        """Return the indices of each object's opportunities, in order of time."""
+        """The indices of each object's opportunities, in order of time."""
         owners = self.rows["owner"]
         ends = np.cumsum(np.bincount(owners, minlength=len(self.causes)))
         return np.split(np.argsort(owners, kind="stable"), ends)[:-1]
 
 
-def _cut(windows: Windows, mount: Mount) -> NDArray[np.void]:
+def batches(count: int) -> Iterator[slice]:
+    """Yield slices that cover so many opportunities."""
+    return (slice(first, min(first + _PER_BATCH, count)) for first in range(0, count, _PER_BATCH))
+
+
+def _cut(windows: Windows, mount: Mount, deadlines_s: Floats) -> NDArray[np.void]:
     arcs, days = windows.intervals
     firsts_s = np.ceil(days[:, 0] * DAY_S + _EDGE_S).astype(np.int64)
     starts = np.floor(days[:, 1] * DAY_S - _EDGE_S).astype(np.int64) - mount.limits.track_s
@@ -115,6 +124,11 @@ def _cut(windows: Windows, mount: Mount) -> NDArray[np.void]:
     rows["arc"], rows["owner"] = arcs[own], windows.orbits.owners[arcs[own]]
     rows["first_s"] = firsts_s[own] + numbers * starts[own] // counts[own]
     rows["last_s"] = firsts_s[own] + (numbers + 1) * starts[own] // counts[own] - 1
+    latest_s = np.floor(deadlines_s[rows["owner"]]) - mount.limits.track_s
+    is_split = (rows["first_s"] <= latest_s) & (latest_s < rows["last_s"])
+    too_late = rows[is_split]
+    rows["last_s"][is_split], too_late["first_s"] = latest_s[is_split], latest_s[is_split] + 1
+    rows = np.concatenate([rows, too_late])
     rows["days"] = (rows["first_s"] + rows["last_s"] + mount.limits.track_s) / 2 / DAY_S
     return rows
 

@@ -1,5 +1,6 @@
 """Says which objects matter more than others, and until when."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -55,6 +56,11 @@ def _own(entry: CatalogueObject, start: datetime) -> Iterator[Priority]:
         yield Priority("re-entry", reentry.reentry_epoch)
     if entry.candidate:
         yield Priority("candidate")
+
+
+def first_deadline_s(priorities: Iterable[Priority]) -> float:
+    """Return the earliest deadline in seconds since 1970, or infinity if there is none."""
+    return min((one.deadline.timestamp() for one in priorities if one.deadline), default=math.inf)
 
 
 def still_open(priorities: Iterable[Priority], time: datetime) -> tuple[Priority, ...]:

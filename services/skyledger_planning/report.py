@@ -76,7 +76,7 @@ class Report:
         """Yield the objects that have no track, or whose first comes too late for a priority."""
         first_ends = {one.object_id: one.end for one in reversed(tracks)}
         by_owner, field_deg = (
-            self.opportunities.by_owner(),
+            self.opportunities.by_owner,
             self.opportunities.mount.limits.field_deg,
         )
         for owner, (entry, own) in enumerate(zip(self.entries, by_owner, strict=True)):

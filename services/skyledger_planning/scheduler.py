@@ -1,6 +1,6 @@
 """Fills a sensor's time with tracks, greedily, and keeps each of them to the sensor's limits.
 
-First each urgent object is given its best opportunity that is still free. The time between is then
+Some objects may first be given their best opportunity that is still free. The time between is then
 filled in order, always with the track that scores most from where the sensor points.
 """
 
@@ -25,6 +25,9 @@ _MAX_TRIALS = 8
 """At one time, so many of the best tracks are tried against the limits. Chosen to bound work."""
 _MAX_START_ITERATIONS = 6
 """The start is put later so many times at most, while the object runs ahead of the slew. Chosen."""
+_MAX_RESERVE_TRIALS = 5000
+"""After so many trials no more tracks are reserved, and the rest compete for the time that is left.
+Chosen to bound the work when more objects are urgent than a sensor can serve."""
 _START = attrgetter("start_s")
 
 
@@ -55,9 +58,10 @@ class Scheduler:
     def __init__(self, opportunities: Opportunities, policy: Policy) -> None:
         self._opportunities, self._policy = opportunities, policy
         self._mount, self._track_s = opportunities.mount, opportunities.mount.limits.track_s
-        self._rows, self._by_owner = opportunities.rows, opportunities.by_owner()
+        self._rows, self._by_owner = opportunities.rows, opportunities.by_owner
         self._firsts_s, self._lasts_s = self._rows["first_s"].copy(), self._rows["last_s"].copy()
         self._is_open = np.ones(len(self._rows), bool)
+        self._reserve_trials = 0
         self.slots: list[Slot] = []
 
     def reserve(self, best_first: Indices) -> None:
@@ -65,6 +69,8 @@ class Scheduler:
         served: set[int] = set()
         owners = self._rows["owner"][best_first].tolist()
         for index, owner in zip(best_first.tolist(), owners, strict=True):
+            if self._reserve_trials > _MAX_RESERVE_TRIALS:
+                return
             if owner not in served and self._reserve(index):
                 served.add(owner)
 
@@ -79,7 +85,7 @@ class Scheduler:
             if before and now_s < before.start_s + self._track_s:
                 now_s = before.start_s + self._track_s
             elif slot := self._best_slot(now_s, before, after):
-                self._add(slot)
+                self.add(slot)
                 now_s = slot.start_s + self._track_s
             else:
                 now_s += _IDLE_STEP_S
@@ -95,8 +101,9 @@ class Scheduler:
             earliest_s = max(time_s, before.start_s + least_s) if before else time_s
             if earliest_s > min(last_s, after.start_s - least_s if after else last_s):
                 continue
+            self._reserve_trials += 1
             if slot := self._slot(index, math.ceil(earliest_s), before, after):
-                self._add(slot)
+                self.add(slot)
                 return True
         return False
 
@@ -159,7 +166,8 @@ class Scheduler:
             start_s = math.ceil(ready_s)
         return None
 
-    def _add(self, slot: Slot) -> None:
+    def add(self, slot: Slot) -> None:
+        """Put in a track that is known to fit."""
         insort(self.slots, slot, key=_START)
         own = self._by_owner[self._rows["owner"][slot.opportunity]]
         apart_s = self._track_s + MIN_REVISIT_S

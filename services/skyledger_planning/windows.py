@@ -33,9 +33,13 @@ class Orbits:
         return np.concatenate([one.owners for one in self.parts])
 
     @cached_property
-    def is_tabulated(self) -> Flags:
-        """Whether each arc is from a fitted orbit or an ephemeris, and so ends with the span."""
-        return np.concatenate([np.arange(len(one.owners)) >= len(one.rows) for one in self.parts])
+    def sources(self) -> NDArray[np.str_]:
+        """The `OrbitSource` of each arc."""
+        names = (
+            [*["element-set"] * len(part.rows), *(one.source for one in part.tabulated)]
+            for part in self.parts
+        )
+        return np.array([name for own in names for name in own], str)
 
     def states(self, arcs: Indices, days: Floats) -> Floats:
         states = np.empty((len(arcs), 6))
