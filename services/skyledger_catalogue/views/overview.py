@@ -13,6 +13,7 @@ from ..alert_sentences import (
     WATCH_PROBABILITY,
     break_up_sentence,
     conjunction_sentence,
+    may_be_thrusting,
     reentry_sentence,
 )
 from ..browsing import latest_data_times, titles_of
@@ -27,7 +28,7 @@ over which conjunctions are screened."""
 _REENTRY_NOTICE = timedelta(days=7)
 """A re-entry needs attention once it is predicted within this time. Chosen as above."""
 _REENTRY_URGENT = timedelta(days=1)
-"""It is urgent once its window opens within this time. Chosen, since its ground track then spans only a few orbits."""
+"""It is urgent once its window opens within this time. Chosen as the least useful notice."""
 _RECENT = timedelta(days=30)
 """A break-up or a new object needs attention for this long. Chosen as a month of follow-up."""
 _MAX_OF_A_KIND = 4
@@ -78,7 +79,7 @@ def _reentries(connection: Connection, time: datetime) -> Iterator[Row]:
         assert entry.reentry
         if entry.reentry.reentry_epoch - time > _REENTRY_NOTICE:
             return
-        if entry.reentry.window_end >= time:
+        if entry.reentry.window_end >= time and not may_be_thrusting(entry.reentry):
             text = reentry_sentence(entry.reentry, f"{entry.object_id} {entry.name or ''}".strip())
             urgent = entry.reentry.window_start - time < _REENTRY_URGENT
             yield _item("reentry", entry.object_id, text, urgent=urgent)
