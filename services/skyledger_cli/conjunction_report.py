@@ -4,18 +4,8 @@ import textwrap
 from collections.abc import Sequence
 
 from skyledger.events import Conjunction
-from skyledger.events.conjunctions import Caveat
+from skyledger.events.conjunctions import CAVEAT_MEANINGS
 from skyledger.formats.text.columns import print_table
-
-_MEANINGS: dict[Caveat, str] = {
-    "screening-only": "it rests on an element set, so use it to screen, and not to decide a burn",
-    "diluted": "the orbits are so uncertain that better ones might raise the risk to `at most`",
-    "covariance-mended": "a covariance was not positive definite, and was mended",
-    "covariance-missing": "an object has a covariance of zero, so the probability may be far out",
-    "curved": "the covariances bend along the orbits, so the usual 2D probability is wrong here",
-    "slow": "the encounter is not brief, so the probability is the 3D one",
-    "co-orbiting": "the objects are docked or in formation, and this is their nearest approach",
-}
 
 
 def print_conjunctions(count: int, shown: Sequence[Conjunction], *, is_stored: bool = True) -> None:
@@ -53,7 +43,7 @@ def print_conjunctions(count: int, shown: Sequence[Conjunction], *, is_stored: b
             for one in shown
         ),
     )
-    for caveat, meaning in _MEANINGS.items():
+    for caveat, meaning in CAVEAT_MEANINGS.items():
         if any(caveat in one.caveats for one in shown):
             print(textwrap.fill(f"{caveat}: {meaning}.", 100, subsequent_indent="  "))
     if is_stored:

@@ -1,5 +1,6 @@
 """Declares the commands of a live system: those that run until they are stopped, and its upkeep."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -91,14 +92,14 @@ def replay(
         from skyledger_ingest import IngestSettings, read_file
         from skyledger_ingest.feeds.replay import replay_batches
 
-        from .commands.live import follow
+        from .commands.live import follow_with_progress
         from .inputs import Inputs, choose_sensors
         from .settings import load_settings
 
         known, settings = choose_sensors(sensors, sensor), load_settings(config)
         ingest = settings.of(IngestSettings)
         events = (read_file(path, ingest, known) for path in Inputs(files or []).files)
-        follow(lambda stop: replay_batches(events, speed, stop), home, settings)
+        follow_with_progress("Replaying", partial(replay_batches, events, speed), home, settings)
 
 
 @app.command()

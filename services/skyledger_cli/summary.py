@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from skyledger.formats.text.columns import print_table, printable
+from skyledger.runtime.receipts import INPUT_NOUNS
 from skyledger_catalogue.conjunctions import ALERTED, likeliest
 from skyledger_catalogue.data_tables import table_warnings
 from skyledger_catalogue.ephemerides import waiting_labels
@@ -19,22 +20,12 @@ from .terminal import counted
 
 ROWS_SHOWN = 10
 """The most rows in a table of the summary, so that it fits on one screen."""
-_NOUNS_BY_EVENT_TYPE = (
-    ("elements-received", "element set"),
-    ("satcat-received", "SATCAT record"),
-    ("orientation-updated", "Earth-orientation table"),
-    ("ephemeris-received", "ephemeris segment"),
-    ("conjunction-received", "CDM"),
-    ("frame-received", "frame"),
-    ("track-measured", "track"),
-    ("radar-ranges", "range segment"),
-)
 
 
 def print_input(tally: Tally, files: int, seconds: float) -> None:
     read = [
         counted(tally.by_type[kind], noun)
-        for kind, noun in _NOUNS_BY_EVENT_TYPE
+        for kind, noun in INPUT_NOUNS.items()
         if tally.by_type[kind]
     ]
     if tally.voltage_seconds:

@@ -1,6 +1,7 @@
 """`skyledger demo` and `skyledger simulate sky`."""
 
 import shlex
+import sys
 import tempfile
 from pathlib import Path
 
@@ -65,7 +66,8 @@ def offer_pages(home: Path, *, serve: bool) -> None:
 
     port = _free_port(web)
     print(f"\nThe pages are served until you press Ctrl-C. To see them again, run\n  {command}")
-    print(f"Now open\nhttp://{web.host}:{port}/", flush=True)
+    if not sys.stdout.isatty():  # the web service itself tells a terminal, once it is ready
+        print(f"Now open\nhttp://{web.host}:{port}/", flush=True)
     run_web(home, _SETTINGS.with_port("web", port))
 
 

@@ -24,6 +24,7 @@ from ..exits import DONE
 from ..pipeline import build_stages
 from ..settings import Settings
 from ..store import explaining_store_errors, store_url
+from ..terminal import progress_bars
 from ..web_service import web_service
 
 log = logging.getLogger(__name__)
@@ -60,6 +61,19 @@ def follow(
             folder = settings.feeds_folder(home)
             stack.enter_context(web_service(runner.engine, folder, settings, should_stop))
         runner.follow(source(should_stop))
+
+
+def follow_with_progress(title: str, source: Source, home: Path | None, settings: Settings) -> None:
+    """Do as `follow` does, and show a terminal how many events have gone in."""
+    with progress_bars(title) as advance:
+
+        def counting(should_stop: ShouldStop) -> Iterator[LiveBatch]:
+            count = 0
+            for batch in source(should_stop):
+                advance("events", count := count + len(batch.events), 0)
+                yield batch
+
+        follow(counting, home, settings)
 
 
 def _abandon_work(_signal_number: int) -> int:

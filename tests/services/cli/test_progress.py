@@ -39,6 +39,7 @@ def test_each_command_draws_its_progress_and_erases_it_before_its_results(home, 
     sets, where, out = home.with_name("sets.tle"), ("--home", home), ("--out", tmp_path / "out")
     cases = [
         (("run", sets, "--retry-rejects", *where), "ingest: files", "The catalogue holds", 0),
+        (("replay", sets, "--speed", 10**9, *where), "Replaying", "", 0),
         (("export", "objects", *where), "Exporting objects", '{"object_id"', 0),
         (("screen", "--start", SETS[-1].epoch.date(), *where), "Screening", "Screened 1", 0),
         (("backup", *out, *where), "copying the store", "The backup is in", 0),
