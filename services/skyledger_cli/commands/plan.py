@@ -91,7 +91,10 @@ def stored_plan(
             conjunctions = _urgent_conjunctions(connection, reader.object_ids, start)
             plan = make_plan(catalogue, entries, sensor, span, conjunctions, wanted, progress)
     left_out = {one.object_id for one in plan.unscheduled if one.cause == Cause.NO_ORBIT.label}
-    check_coverage([*chosen, *wanted], {one.object_id for one in entries} - left_out, start)
+    if left_out:  # An object that has fallen does not show that the time is one with orbits.
+        fallen = {one.object_id for one in plan.unscheduled if one.cause == Cause.RE_ENTERED.label}
+        with_orbits = {one.object_id for one in entries} - left_out - fallen
+        check_coverage({*chosen, *wanted} - fallen, with_orbits, start)
     return plan
 
 

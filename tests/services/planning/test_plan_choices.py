@@ -160,6 +160,14 @@ def test_a_track_just_before_a_close_approach_is_found():
     assert next(one for one in plan.tracks if one.object_id == "SL-000009").end <= from_days(tca)
 
 
+def test_a_candidate_that_is_worth_less_than_every_other_object_still_gets_a_track():
+    entries = [geostationary(k, k / 10, sigma_m=5e4) for k in range(1, 15)]
+    entries.append(geostationary(15, 50, sigma_m=30, drift_m_day=300, candidate=True))
+    plan = plan_of(entries, (DUSK, DUSK + 6 * MINUTE))
+    assert [one.object_id for one in plan.tracks].count("SL-000015") == 1
+    assert {one.cause for one in plan.unscheduled} == {"no-time"}
+
+
 def test_a_candidates_tracks_are_separate_passes():
     entry = geostationary(1, sigma_m=2e4, drift_m_day=1e5, candidate=True)
     tracks = plan_of([entry], (DUSK, DUSK + 0.25)).tracks

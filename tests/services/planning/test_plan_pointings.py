@@ -20,7 +20,7 @@ from tests.support.passes import skyfield_view, times_of
 from tests.support.planning import radar, telescope
 
 SECOND = 1 / 86_400
-ANGLE_DEG = 0.005  # Skyfield leaves out polar motion, and rounds UT1: 40 m at 500 km
+ANGLE_DEG = 0.005  # Skyfield leaves out polar motion. This is 40 m at a range of 500 km.
 CASES = {
     "telescope": (
         telescope(
