@@ -50,6 +50,8 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.element_set_covariance
 	$(BIN)/python -m benchmarks.conjunctions
 	$(BIN)/python -m benchmarks.passes
+	$(BIN)/python -m benchmarks.planning
+	$(BIN)/python -m benchmarks.pages
 	$(BIN)/python -m benchmarks.pair_gate
 	$(BIN)/python -m benchmarks.association
 	$(BIN)/python -m benchmarks.low_orbit

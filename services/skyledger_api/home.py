@@ -33,7 +33,7 @@ from .arguments import (
     optional_file,
     utc_time,
 )
-from .calls import one_call_at_a_time, remarks_logged, root_logger_kept
+from .calls import log, one_call_at_a_time, root_logger_kept
 from .positions import positions_at
 from .records import (
     Approach,
@@ -147,8 +147,13 @@ class Home:
         site = choose_site(known, latitude_deg, longitude_deg, height_m)
         limits = choose_limits(site, min_elevation_deg, max_sun_elevation_deg)
         names, first = object_names(objects), utc_time("start", start)
-        with one_call_at_a_time, remarks_logged():
-            return stored_passes(self._path, names, site, first, hours, limits, self._settings)
+        with one_call_at_a_time:
+            found, remark = stored_passes(
+                self._path, names, site, first, hours, limits, self._settings
+            )
+        if remark:
+            log.warning("%s", remark)
+        return found
 
     def screen(
         self,

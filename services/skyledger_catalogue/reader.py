@@ -101,7 +101,8 @@ class CatalogueReader:
         columns, numbers = catalogue_tables.objects.c, _numbers(names)
         query = select(columns.object_id, columns.norad_id).where(columns.norad_id.in_(numbers))
         carriers = self.connection.execute(query.order_by(columns.object_id)).all()
-        others = [name for name in names if name not in {str(row.norad_id) for row in carriers}]
+        carried = {str(row.norad_id) for row in carriers}
+        others = [name for name in names if name not in carried]
         return CatalogueReader(self.connection, [*(row.object_id for row in carriers), *others])
 
     def launch(self, launch: str) -> Sequence[str]:

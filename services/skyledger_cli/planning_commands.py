@@ -57,11 +57,17 @@ def passes(
         from .commands.passes import choose_limits, choose_site, print_passes, stored_passes
         from .inputs import choose_sensors
         from .settings import load_settings
+        from .terminal import percent_bar
 
         site = choose_site(choose_sensors(sensors, sensor), latitude, longitude, height_m)
         first, settings = time_option("--start", start), load_settings(config)
         limits = choose_limits(site, min_elevation_deg, max_sun_elevation_deg)
-        found = stored_passes(home, objects or [], site, first, hours, limits, settings)
+        with percent_bar("Passes") as progress:
+            found, remark = stored_passes(
+                home, objects or [], site, first, hours, limits, settings, progress
+            )
+        if remark:
+            typer.echo(f"skyledger: {remark}", err=True)
         print_passes([one for one in found if one.visible_s or not visible], form.value)
 
 

@@ -1,5 +1,6 @@
 """Declares the commands of a live system: those that run until they are stopped, and its upkeep."""
 
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -43,7 +44,8 @@ def up(
         from .commands.live import run_feeds, with_celestrak
         from .settings import load_settings
 
-        settings = with_celestrak(load_settings(config, service=True), celestrak or [])
+        settings = load_settings(config, service=not sys.stderr.isatty())
+        settings = with_celestrak(settings, celestrak or [])
         run_feeds(home, settings.with_port("web", port), resume=resume)
 
 
@@ -58,7 +60,7 @@ def web(
 
         run_web(
             home,
-            load_settings(config, service=True)
+            load_settings(config, service=not sys.stderr.isatty())
             .with_port("web", port)
             .with_port("metrics", metrics_port),
         )

@@ -66,7 +66,7 @@ def web_service(
         port = listener.getsockname()[1]
         url = f"http://{f'[{web.host}]' if ':' in web.host else web.host}:{port}/"
         log.info("pages served", extra={"url": url, "port": port})
-        if sys.stdout.isatty():
+        if sys.stderr.isatty():  # the log does not show that line there
             print(f"The pages are at {url}", flush=True)
         sys.setswitchinterval(_THREAD_TURN_S)
         yield

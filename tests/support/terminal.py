@@ -2,13 +2,17 @@
 
 import os
 import pty
+import signal
 import subprocess
 import sys
 from contextlib import suppress
 
 
-def at_a_terminal(*arguments, stdout=None):
-    """Return the exit status and the terminal's text. Standard output goes there unless given."""
+def at_a_terminal(*arguments, stdout=None, interrupt_at=None):
+    """Return the exit status and the terminal's text. Standard output goes there unless given.
+
+    The process gets Ctrl-C once it has shown the text `interrupt_at`.
+    """
     ours, theirs = pty.openpty()
     process = subprocess.Popen(
         [sys.executable, *map(str, arguments)],
@@ -22,5 +26,8 @@ def at_a_terminal(*arguments, stdout=None):
     with suppress(OSError):  # the end of a terminal's output
         while chunk := os.read(ours, 4096):
             shown += chunk
+            if interrupt_at and interrupt_at.encode() in shown:
+                process.send_signal(signal.SIGINT)
+                interrupt_at = None
     os.close(ours)
     return process.wait(), shown.decode()

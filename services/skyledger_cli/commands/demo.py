@@ -66,7 +66,7 @@ def offer_pages(home: Path, *, serve: bool) -> None:
 
     port = _free_port(web)
     print(f"\nThe pages are served until you press Ctrl-C. To see them again, run\n  {command}")
-    if not sys.stdout.isatty():  # the web service itself tells a terminal, once it is ready
+    if not sys.stderr.isatty():  # the web service itself tells a terminal, once it is ready
         print(f"Now open\nhttp://{web.host}:{port}/", flush=True)
     run_web(home, _SETTINGS.with_port("web", port))
 

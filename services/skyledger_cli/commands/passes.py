@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -24,7 +24,7 @@ from skyledger_planning.passes import Pass, find_passes
 from ..coverage import check_coverage
 from ..settings import Settings
 from ..store import open_store
-from ..terminal import counted, percent_bar
+from ..terminal import counted
 
 _DEFAULT_LIMITS = Limits(min_elevation_deg=10.0, max_sun_elevation_deg=-6.0)
 """These hold for a site that states none. The mask was chosen, and the Sun's is civil twilight."""
@@ -72,8 +72,9 @@ def stored_passes(
     hours: float,
     limits: Limits,
     settings: Settings,
-) -> list[Pass]:
-    """Return the passes of these objects, or of all, and say which of them have no orbit."""
+    progress: Callable[[float], None] = lambda _share: None,
+) -> tuple[list[Pass], str]:
+    """Return the passes of these objects, or of all, and a remark if some have no orbit."""
     if not math.isfinite(hours + limits.min_elevation_deg + limits.max_sun_elevation_deg):
         raise UsageError("--hours and the limits of elevation must be numbers")
     span = to_days(start), to_days(start) + hours / 24
@@ -81,13 +82,10 @@ def stored_passes(
         reader = CatalogueReader(connection).by_id_or_number([object_id_of(one) for one in names])
         entries = still_in_orbit(reader.objects(), span[0])
         catalogue = StoredCatalogue(TrackingSettings()).refreshed(connection)
-        with percent_bar("Passes") as progress:
-            passes, left_out = find_passes(catalogue, entries, site, span, limits, progress)
+        passes, left_out = find_passes(catalogue, entries, site, span, limits, progress)
     check_coverage(reader.object_ids, {one.object_id for one in entries} - set(left_out), start)
-    if left_out:
-        count = counted(len(left_out), "object")
-        print(f"skyledger: left out {count} with no orbit near that time", file=sys.stderr)
-    return passes
+    remark = f"left out {counted(len(left_out), 'object')} with no orbit near that time"
+    return passes, remark if left_out else ""
 
 
 def print_passes(passes: Sequence[Pass], form: str) -> None:

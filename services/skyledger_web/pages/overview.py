@@ -72,7 +72,8 @@ def _troubles(
     for fault in health.faults(ready=True):
         yield item("pipeline", "urgent", f"The pipeline has a fault, so check its logs: {fault}.")
     for feed in (one for one in feeds if one["state"] in ("stopped", "failing", "missing")):
-        yield item("feed", "urgent", f"The feed {feed['name']} is {feed['state']}. {feed['note']}")
+        cause = feed["note"] or "check its settings."
+        yield item("feed", "urgent", f"The feed {feed['name']} is {feed['state']}: {cause}")
     silent = [one for one in sensors if one["state"] == "silent"]
     if len(silent) == 1:
         name, age = silent[0]["name"], relative(silent[0]["latest"], time)

@@ -19,6 +19,8 @@ _SILENT_AFTER = timedelta(days=3)
 """A sensor with no data for this long is silent, as in the rule `SkyledgerSensorSilent`."""
 _PICTURES_PER_PAGE = 6
 """The radar passes or frames on a page. They are few because each is drawn on request."""
+_FOR_A_MINUTE = {"Cache-Control": "private, max-age=60"}
+"""A picture is slow to draw, but later frames may add to it. So a browser keeps it only briefly."""
 _PICTURES_OF_A_SENSOR = 2
 """Those on a sensor's own page, which links to the rest."""
 
@@ -96,6 +98,6 @@ def sensor_routes(sources: PageSources) -> APIRouter:
             raise HTTPException(
                 HTTPStatus.NOT_FOUND, "There is no such picture, or its file has gone."
             )
-        return Response(image, media_type="image/png")
+        return Response(image, headers=_FOR_A_MINUTE, media_type="image/png")
 
     return routes

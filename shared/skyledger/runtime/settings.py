@@ -109,9 +109,9 @@ class LogSettings(Options):
 
     level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] | None = None
     """The lowest level that is logged. By default it is INFO for commands that run until they are
-    stopped, and WARNING for the others.
+    stopped, and WARNING for the others, and for `up` and `web` at a terminal.
     """
     format: Literal["json", "text"] | None = None
     """The form of the log. By default it is JSON lines for commands that run until they are
-    stopped, and text for the others.
+    stopped, and text for the others, and for `up` and `web` at a terminal.
     """

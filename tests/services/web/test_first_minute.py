@@ -11,6 +11,7 @@ from tests.support.deployment import WorkerProcess
 from tests.support.live import browser_page, client_of, replying
 from tests.support.pages import wait_until_drawn, watch_for_faults
 from tests.support.sky import element_set
+from tests.support.terminal import at_a_terminal
 
 NAME = "<img src=x> </script> %{x} =1"
 SENSOR = """[sensors."CÔTE"]
@@ -93,6 +94,13 @@ def test_the_catalogue_appears_by_itself_and_dropped_files_show_their_results(tm
             assert worker.terminate() == 0
         finally:
             worker.process.kill()
+
+
+def test_a_terminal_gets_the_address_and_progress_in_place_of_the_log(tmp_path):
+    arguments = "-m", "skyledger_cli", "up", "--home", tmp_path, "--port", 0
+    status, shown = at_a_terminal(*arguments, interrupt_at="Running until Ctrl-C")
+    assert (status, "{" in shown) == (0, False)
+    assert shown.startswith("The pages are at http://127.0.0.1:")
 
 
 def test_a_wrong_query_is_refused_before_anything_is_made(tmp_path):
