@@ -5,8 +5,9 @@ the time of the demo's sky. To it are added that sky, six years of Jason-3's ele
 screening of every object against every other. The baseline is a page with nothing on it.
 
 A page is open once it has loaded and been painted. Its charts are then drawn, from the top down.
-Each time is the median of five visits by a browser that has been to the site before. The last
-column is the page's very first visit after the server started, with all its charts.
+Each time is the median of five visits by a browser that has been to the site before. The last two
+columns are for the page's very first visit after the server started. The overview's includes
+loading Plotly for the first time.
 """
 
 import argparse
@@ -94,23 +95,23 @@ def measure(home, log):
                 page.goto(str(client.base_url.join(path)))
                 return page.wait_for_function(READ_TIMES, polling=200).json_value()
 
-            first = {path: visit(path)[2] for path in PATHS}
+            first = {path: visit(path) for path in (BASELINE, *PATHS)}
             visit("/conjunctions")
             approaches = page.inner_text(".pager span").split(" of ")[1].removesuffix(" rows")
             one_approach = page.get_attribute("tbody a", "href")
-            first[one_approach] = visit(one_approach)[2]
+            first[one_approach] = visit(one_approach)
             print(
                 f"{client.get('/api/objects').json()['total']:,} objects, {approaches} approaches"
             )
-            print(f"{'ms':40}   open  in sight  all charts  x baseline  first visit")
-            for path in (BASELINE, *first):
+            print(f"{'ms':40}   open  in sight  all charts  x baseline  first: open, all")
+            for path in first:
                 visits = [visit(path) for _ in range(VISITS)]
                 times = [statistics.median(one) for one in zip(*visits, strict=True)]
                 if path == BASELINE:
                     baseline_ms = times[0]
                 print(
                     f"{path[:40]:40} {times[0]:6.0f} {times[1]:9.0f} {times[2]:11.0f} "
-                    f"{times[0] / baseline_ms:11.1f} {first.get(path, 0):12.0f}"
+                    f"{times[0] / baseline_ms:11.1f} {first[path][0]:12.0f} {first[path][2]:4.0f}"
                 )
     finally:
         worker.terminate()

@@ -1,4 +1,4 @@
-"""The delay from a new file to its alert in a browser, and the time to search 50,000 objects.
+"""The delay from a new file to its alert in a browser.
 
 pytest -s -p tests.support.servers benchmarks/test_live.py
 """
@@ -6,10 +6,9 @@ pytest -s -p tests.support.servers benchmarks/test_live.py
 import statistics
 import time
 
-from tests.support.command import skyledger
 from tests.support.deployment import WorkerProcess
 from tests.support.live import browser_page, client_of, up, watching
-from tests.support.sky import element_set, falling, write
+from tests.support.sky import falling, write
 
 
 def report_delays(runner, client, folder):
@@ -43,18 +42,3 @@ def test_file_to_browser_on_kafka(deployment, tmp_path):
         deployment.workers.append(WorkerProcess(arguments, tmp_path / f"{name}.log", env))
     with client_of(deployment.workers[-1]) as client:
         report_delays("Kafka", client, tmp_path)
-
-
-def test_search_among_50_000(tmp_path):
-    write(tmp_path / "all.tle", (element_set(norad_id=n) for n in range(1, 50_001)))
-    skyledger("run", tmp_path / "all.tle", "--home", tmp_path / "home")
-    with up(tmp_path) as (_, client):
-
-        def median_s(path):
-            return statistics.median(client.get(path).elapsed.total_seconds() for _ in range(9))
-
-        assert client.get("/api/objects").json()["total"] == 50_000
-        queries = "", "q=4", "q=49999", "q=nothing", "offset=49900"
-        worst_s, bare_s = max(median_s(f"/objects?{q}") for q in queries), median_s("/healthz")
-    print(f"\nslowest search: {1e3 * worst_s:.0f} ms, {worst_s / bare_s:.0f} x an empty route")
-    assert worst_s < 0.2

@@ -69,6 +69,9 @@ class CatalogueViews:
             self.population()
             for row in self.objects(Selection(limit=1), None).rows:
                 self.orbit(row["object_id"], time)
+                self.passes(
+                    row["object_id"], Site(latitude_deg=0, longitude_deg=0, height_m=0), time
+                )
         except Exception:  # the page that meets the same fault will report it
             log.debug("the warm-up failed", exc_info=True)
 

@@ -17,11 +17,13 @@ from .hazards import hazard_routes
 from .health import health_routes
 from .objects import object_routes
 from .overview import overview_routes
+from .rendering import compile_templates
 from .sensors import sensor_routes
 
 
 def page_routes(backend: Backend, sources: PageSources, inbox: Inbox | None) -> APIRouter:
     """Return the routes of the pages, which are left out of the OpenAPI file."""
+    compile_templates()
     routes = APIRouter(include_in_schema=False)
     for part in (
         overview_routes(sources),

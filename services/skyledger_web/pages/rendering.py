@@ -47,6 +47,12 @@ _TEMPLATES.globals |= {
 }
 
 
+def compile_templates() -> None:
+    """Compile every template now, so that no page's first reader waits for that."""
+    for name in _TEMPLATES.list_templates():
+        _TEMPLATES.get_template(name)
+
+
 def render(name: str, code: int = HTTPStatus.OK, /, **values: Any) -> HTMLResponse:
     """Fill the template of this name, and return it with this HTTP status."""
     return HTMLResponse(_TEMPLATES.get_template(f"{name}.html").render(values), code)

@@ -57,7 +57,8 @@ async function drawInTurn(some) {
 
 if (charts.length) {
   const painted = new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
-  const loaded = painted.then(loadPlotly);
+  const opened = new Promise((resolve) => addEventListener("load", resolve));
+  const loaded = Promise.all([painted, opened]).then(loadPlotly); // its 5 MB must hold up neither
   loaded.then(() => drawInTurn(charts));
   document.addEventListener("themechange", () => loaded.then(() => drawInTurn(charts)));
   document.addEventListener("cataloguechange", async () => {

@@ -40,7 +40,8 @@ REPLACE = "so replace any prediction made before then."
         (
             "low-thrust",
             "initial",
-            f"7 RELAY began to thrust continuously {BETWEEN}, so expect it to leave its predictions.",
+            f"7 RELAY began to thrust continuously {BETWEEN}, "
+            "so expect it to leave its predictions.",
         ),
         (
             "in-plane",
