@@ -13,7 +13,7 @@ from tests.support.command import skyledger, wait_for
 from tests.support.deployment import WorkerProcess
 from tests.support.live import browser_page, client_of, program
 from tests.support.needs import ROOT
-from tests.support.pages import visit_every_page
+from tests.support.pages import PAGES, check_page, watch_for_faults
 
 TOKEN = "a token of enough letters"
 
@@ -63,8 +63,10 @@ def has_data(client, query):
 def browse(url, folder):
     credentials = {"username": "any", "password": TOKEN}
     with browser_page(http_credentials=credentials, color_scheme="dark") as page:
-        visit_every_page(page, url, folder)
+        page.set_default_timeout(90_000)
+        faults = watch_for_faults(page, url)
         page.goto(url)
+        check_page(page, PAGES["/"], folder / "overview.png")
         # The stages race, so no one kind of alert is sure to be among the few on the overview.
         alerts = page.evaluate("fetch('/api/alerts?limit=1000').then(reply => reply.json())")
         summaries = [one["summary"] for one in alerts["items"]]
@@ -72,11 +74,24 @@ def browse(url, folder):
         shown = page.locator("#alerts td:nth-child(2)").all_inner_texts()
         assert shown
         assert shown == summaries[: len(shown)]
-        for path in ("objects?q=sl-&sort=-name", "tracks?q=t&sort=object_id", "alerts?q=new"):
-            page.goto(url + path)
-            assert page.locator("tbody tr").count() > 1
+        page.goto(f"{url}sensors/TELESCOPE")
+        check_page(page, PAGES["/sensors/TELESCOPE"], folder / "sensor.png")
         page.click("nav >> text=Health")
         page.wait_for_selector("main >> text=radar-detect")
+        assert faults == []
+
+
+def ask_for_every_page(web):
+    """`test_pages.py` looks at each on SQLite, so this is for their queries on PostgreSQL."""
+    links = []
+    for path in PAGES:
+        text = web.get(path).raise_for_status().text
+        links += re.findall(r'href="(/conjunctions/[^"]+)|src="(/pictures/[^"]+)', text)
+    assert all(map(any, zip(*links, strict=True)))
+    for path in set(map("".join, links)):
+        web.get(path).raise_for_status()
+    for path in ("/objects?q=sl-&sort=-name", "/tracks?q=t&sort=object_id", "/alerts?q=new"):
+        assert web.get(path).text.count("<tr>") > 2
 
 
 @pytest.mark.servers
@@ -90,6 +105,7 @@ def test_the_demo_feed_fills_every_dashboard_and_page(deployment, tmp_path):
         for query in (target["expr"] for panel in panels for target in panel["targets"]):
             wait_for(lambda query=query: has_data(client, query), query, 400)
         deployment.wait_until_idle()
-    with client_of(workers["web"]) as web:
+    with client_of(workers["web"], auth=("any", TOKEN)) as web:
+        ask_for_every_page(web)
         browse(str(web.base_url), tmp_path)
     assert [worker.terminate() for worker in workers.values()] == [0] * len(workers)

@@ -15,9 +15,11 @@ from skyfield.framelib import itrs
 from skyledger.astro.constants import EARTH_RADIUS_M
 from skyledger.astro.time import to_days
 from skyledger.catalogue.catalogue import Catalogue
+from skyledger.events import CatalogueUpdate
 from skyledger.propagation.sgp4_model import satellite_of
-from skyledger.runtime.database import home_url, open_database
+from skyledger.runtime.database import home_url, open_database, postgresql_url
 from skyledger_catalogue.conjunctions import read_conjunctions
+from skyledger_catalogue.storing import store
 from skyledger_catalogue.views.encounters import encounter_plane
 from skyledger_catalogue.views.orbit import orbit_view, sun_direction
 from skyledger_catalogue.views.population import population, positions
@@ -86,6 +88,19 @@ def test_the_population_is_counted_and_placed_as_skyfield_places_it(tmp_path):
     assert (scene["total"], len(placed)) == (521, 520)
     expected = by_skyfield(sets[99], [NOW]).frame_xyz(itrs).m[:, 0] / EARTH_RADIUS_M
     assert placed["100"] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.servers
+def test_a_large_populations_bins_come_from_postgresql_too(deployment, monkeypatch):
+    monkeypatch.setattr("skyledger_catalogue.views.population._MAX_POINTS", 0)
+    elements = element_set(**MOLNIYA)
+    entry = entries_of([elements])[0].model_copy(update={"element_set": elements})
+    engine = open_database(postgresql_url(deployment.database_url))
+    with engine.begin() as connection:
+        store(connection, [CatalogueUpdate(revision=1, entry=entry)])
+        bins = population(connection)
+    engine.dispose()
+    assert np.argwhere(bins["counts"]).tolist() == [[42, 102]]  # 63.4° and 20,180 km
 
 
 def test_scipys_integral_over_the_drawn_encounter_plane_is_the_probability(one_sky):
