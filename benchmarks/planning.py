@@ -34,6 +34,7 @@ from skyledger.astro.time import to_days
 from skyledger.catalogue.catalogue import Catalogue
 from skyledger.formats.sensors import write_sensors
 from skyledger.propagation.cowell import propagate
+from skyledger_demo.surveillance_radar import range_and_angles
 from skyledger_demo.tracklets import FIRST_DUSK
 from skyledger_planning.forecast import LOOK_AHEAD_DAYS
 from skyledger_planning.mount import Mount
@@ -44,7 +45,7 @@ from skyledger_planning.windows import Windows
 from tests.support.command import skyledger
 
 from .measure import reference_data, run_embedded
-from .planning_sky import CASES, NIGHTS, local_view, population
+from .planning_sky import CASES, NIGHTS, population
 
 SEEDS = range(101, 106)
 """The planner was developed on seeds 1 to 3, and never on these."""
@@ -102,7 +103,7 @@ POLICIES = {
 
 
 def is_in_field(truth, sensor, days, angles_deg):
-    _, *true = local_view(truth, sensor, days + np.array([0, sensor.limits.track_s]) / DAY_S)
+    _, *true = range_and_angles(truth, sensor, days + np.array([0, sensor.limits.track_s]) / DAY_S)
     return np.degrees(erfa.seps(*true, *np.radians(angles_deg))).max() < sensor.limits.field_deg / 2
 
 
@@ -136,7 +137,7 @@ def outcome(one, sensor):
     if (predicted := propagate(one.orbit.state, days[0], days[-1])) is None:
         return True, math.inf, followed_up
     ours_m, true_m = predicted.at_each(days)[0][:, :3], one.truth.states(days)[:, :3]
-    top = local_view(one.truth, sensor, days)[2].argmax()
+    top = range_and_angles(one.truth, sensor, days)[2].argmax()
     site_m = station(sensor, days[[top]])[0][0]
     offset_deg = math.degrees(erfa.sepp(ours_m[top] - site_m, true_m[top] - site_m))
     error_km = math.sqrt(np.mean(np.sum((ours_m - true_m) ** 2, axis=1))) / 1e3

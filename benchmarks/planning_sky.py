@@ -4,26 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import erfa
 import numpy as np
 
-from skyledger.astro.constants import ARCSEC_RAD, DAY_S, EARTH_RADIUS_M
-from skyledger.astro.frames import station
-from skyledger.astro.time import from_days
+from skyledger.astro.constants import DAY_S, EARTH_RADIUS_M
 from skyledger.estimation.parameters import orbit_state
 from skyledger.events import (
     Attribution,
     CatalogueObject,
     FittedOrbit,
     ObservingLimits,
-    Sample,
     Sensor,
-    Track,
     TrackAttributed,
 )
 from skyledger.propagation.cowell import integrate
 from skyledger_catalogue.maintenance import maintain
-from skyledger_demo.surveillance_radar import SURVEILLANCE_RADAR
+from skyledger_demo.surveillance_radar import SURVEILLANCE_RADAR, radar_track, range_and_angles
 from skyledger_demo.tracklets import FIRST_DUSK, GEO_AXIS_KM, TELESCOPE, tracklet
 from skyledger_demo.trajectories import TrueTrajectory, state_from
 
@@ -37,32 +32,9 @@ CONFIRMING_TRACKS = 5
 """A new object is marked as a candidate until it has this many tracks."""
 
 
-def local_view(trajectory, sensor, days):
-    """Return the true range in metres, and azimuth and elevation in radians, with light time."""
-    sites_m, _, axes = station(sensor, days)
-    local_m = np.einsum("nij,nj->ni", axes, trajectory.lines_of_sight_m(sites_m, days))
-    from_east, elevations, ranges_m = erfa.p2s(local_m)
-    return ranges_m, math.pi / 2 - from_east, elevations
-
-
-def radar_track(trajectory, days, track_id, random):
-    sensor, days = SURVEILLANCE_RADAR, days + np.linspace(0, 30, 5) / DAY_S
-    ranges_m, *angles = local_view(trajectory, sensor, days)
-    before, after = (local_view(trajectory, sensor, days + k / DAY_S)[0] for k in (-0.1, 0.1))
-    azimuths, elevations = np.degrees(random.normal(angles, sensor.angle_sigma_arcsec * ARCSEC_RAD))
-    ranges_m = random.normal(ranges_m, sensor.range_sigma_m)
-    rates_m_s = random.normal((after - before) / 0.2, sensor.range_rate_sigma_m_s)
-    samples = (
-        Sample(
-            epoch=from_days(days[k]),
-            azimuth_deg=azimuths[k] % 360,
-            elevation_deg=elevations[k],
-            range_m=ranges_m[k],
-            range_rate_m_s=rates_m_s[k],
-        )
-        for k in range(len(days))
-    )
-    return Track(track_id=track_id, sensor=sensor, samples=tuple(samples))
+def half_minute_track(trajectory, days, track_id, random):
+    days = days + np.linspace(0, 30, 5) / DAY_S
+    return radar_track(trajectory, SURVEILLANCE_RADAR, days, track_id, random)
 
 
 def high_orbit(random):
@@ -84,13 +56,13 @@ def low_orbit(random):
 def survey_of_a_night(trajectory, dusk, random):
     """Return the times of three tracklets, 40 to 90 minutes apart, or none if it is not up."""
     days = dusk + random.uniform(0, 6) / 24 + np.arange(3) * random.uniform(40, 90) / 1440
-    return list(days) if local_view(trajectory, TELESCOPE, days)[2].min() > 0.3 else []
+    return list(days) if range_and_angles(trajectory, TELESCOPE, days)[2].min() > 0.3 else []
 
 
 def survey_of_a_day(trajectory, dusk, random):
     """Return the times of two passes in a row above 25°, or none."""
     grid = dusk + np.arange(-12 * 60, 10 * 60) / 1440
-    is_up = local_view(trajectory, SURVEILLANCE_RADAR, grid)[2] > math.radians(25)
+    is_up = range_and_angles(trajectory, SURVEILLANCE_RADAR, grid)[2] > math.radians(25)
     rises = grid[1:][is_up[1:] & ~is_up[:-1]]
     pairs = np.flatnonzero(np.diff(rises) < 0.1)
     return list(rises[random.choice(pairs) :][:2]) if len(pairs) else []
@@ -119,7 +91,7 @@ CASES = {
     ),
     "radar": Case(
         _limited(SURVEILLANCE_RADAR, field_deg=2.0, slew_rate_deg_s=3.0, max_range_km=2500),
-        *(0.5, 200, low_orbit, survey_of_a_day, radar_track),
+        *(0.5, 200, low_orbit, survey_of_a_day, half_minute_track),
     ),
 }
 

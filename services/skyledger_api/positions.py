@@ -21,12 +21,12 @@ def positions_at(
 ) -> Iterator[Position]:
     """Yield the position of each object that has an orbit at this time."""
     days = to_days(time)
+    to_itrf = gcrf_to_itrf(np.array([days]))[0]
     for entry in still_in_orbit(entries, days):
         if (found := catalogue.state(entry, days)) is None:
             continue
         state, covariance = found
-        fixed_m = gcrf_to_itrf(np.array([days]))[0] @ state[:3]
-        longitude_rad, latitude_rad, height_m = erfa.gc2gd(erfa.WGS84, fixed_m)
+        longitude_rad, latitude_rad, height_m = erfa.gc2gd(erfa.WGS84, to_itrf @ state[:3])
         axes = rtn_axes(state)
         sigmas_m = np.sqrt(np.diag(axes @ covariance[:3, :3] @ axes.T)).tolist()
         x_m, y_m, z_m, vx_m_s, vy_m_s, vz_m_s = state.tolist()

@@ -13,13 +13,12 @@ from skyledger.events import (
     ReentryPrediction,
 )
 from skyledger.events.alerts import BreakUp
+from skyledger.events.conjunctions import AVOIDANCE_PROBABILITY
 
 AlertEvent = ManoeuvreAlert | ReentryAlert | BreakUpAlert | ConjunctionAlert | ObjectAssociated
 
-AVOIDANCE_PROBABILITY = 1e-4
-"""From this probability of collision on, NASA's CARA has an operator plan a manoeuvre."""
 WATCH_PROBABILITY = 1e-7
-"""Under this probability, CARA takes no further interest in an approach."""
+"""Under this probability, NASA's CARA takes no further interest in an approach."""
 _FOIL_M2_KG = 0.3
 """Few objects but foil have a greater area-to-mass ratio. Of the 52 pieces of debris that were
 decaying in one week of July 2026, the lightest had 0.24."""

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection, Table, select
 
 from skyledger.events import Event, FrameMeasured, RadarPass, TrackMeasured
+from skyledger.events.base import title_of
 from skyledger.runtime import catalogue_tables
 from skyledger.runtime.bulk import in_chunks
 from skyledger.runtime.selection import Selection, select_page
@@ -56,7 +57,7 @@ def titles_of(connection: Connection, object_ids: Collection[str]) -> dict[str, 
             if one not in names and re.fullmatch(r"[0-9]{1,9}", one):
                 latest = select(sets.name).where(sets.norad_id == int(one))
                 names[one] = connection.scalar(latest.order_by(sets.epoch.desc()).limit(1))
-        titles |= {one: f"{one} {name}" for one, name in names.items() if name}
+        titles |= {one: title_of(one, name) for one, name in names.items()}
     return titles
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from skyledger.catalogue.mean_orbit import mean_elements, shape_fields
 from skyledger.errors import UsageError
 from skyledger.events import CatalogueObject
+from skyledger.events.base import title_of
 
 from .export.rows import Row
 from .reader import CatalogueReader
@@ -70,7 +71,7 @@ def draw_gabbard(parent: CatalogueObject, fragments: list[CatalogueObject]) -> "
         axes.scatter(periods, heights_km, 12, colour, alpha=0.7, linewidths=0, label=label)
     for period, *heights_km in gabbard_points([parent]):
         axes.scatter([period] * 2, heights_km, 110, "black", marker="+", label="Parent")
-    name = " ".join(filter(None, (parent.object_id, parent.name)))
+    name = title_of(parent.object_id, parent.name)
     axes.set_title(
         f"{len(points):,} fragments of {name}, each at its latest epoch", parse_math=False
     )

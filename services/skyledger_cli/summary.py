@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from itertools import islice
 
+from skyledger.events.base import title_of
 from skyledger.formats.text.columns import print_table, printable
 from skyledger.runtime.receipts import INPUT_NOUNS
 from skyledger_catalogue.conjunctions import ALERTED, likeliest
@@ -135,5 +136,5 @@ def _print_reasons(reader: CatalogueReader) -> None:
     if withheld:
         print("\nNo re-entry prediction for:")
     for entry in withheld:
-        label = f"{entry.object_id} {entry.name or ''}".strip()
+        label = title_of(entry.object_id, entry.name)
         print(printable(f"  {label}: {entry.no_prediction_reason}"))

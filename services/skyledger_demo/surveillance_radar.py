@@ -43,31 +43,41 @@ def radar_tracks(
 ) -> Iterator[Track]:
     """Yield a track for each pass in this span, from the time at which it clears the mask."""
     grid = np.arange(start, end, _SEARCH_STEP_S / DAY_S)
-    above = _range_and_angles(trajectory, sensor, grid)[2] > _MIN_ELEVATION_RAD
+    above = range_and_angles(trajectory, sensor, grid)[2] > _MIN_ELEVATION_RAD
     for count, rise in enumerate(grid[1:][above[1:] & ~above[:-1]], 1):
-        days = rise + _SAMPLE_OFFSETS_S / DAY_S
-        ranges_m, *angles = _range_and_angles(trajectory, sensor, days)
-        before_m, after_m = (
-            _range_and_angles(trajectory, sensor, days + k / DAY_S)[0] for k in (-0.1, 0.1)
-        )
-        azimuths, elevations = np.degrees(random.normal(angles, _ANGLE_SIGMA_ARCSEC * ARCSEC_RAD))
-        ranges_m = random.normal(ranges_m, _RANGE_SIGMA_M)
-        rates_m_s = random.normal((after_m - before_m) / 0.2, _RANGE_RATE_SIGMA_M_S)
-        samples = (
-            Sample(
-                epoch=from_days(days[k]),
-                azimuth_deg=azimuths[k] % 360,
-                elevation_deg=elevations[k],
-                range_m=ranges_m[k],
-                range_rate_m_s=rates_m_s[k],
-            )
-            for k in range(len(days))
-        )
         track_id = f"{sensor.name}-{trajectory.name}-{count}".replace(" ", "-")
-        yield Track(track_id=track_id, sensor=sensor, samples=tuple(samples))
+        yield radar_track(trajectory, sensor, rise + _SAMPLE_OFFSETS_S / DAY_S, track_id, random)
 
 
-def _range_and_angles(
+def radar_track(
+    trajectory: TrueTrajectory,
+    sensor: Sensor,
+    days: Floats,
+    track_id: str,
+    random: np.random.Generator,
+) -> Track:
+    """Return a track with a sample at each of these times, with the surveillance radar's noise."""
+    ranges_m, *angles = range_and_angles(trajectory, sensor, days)
+    before_m, after_m = (
+        range_and_angles(trajectory, sensor, days + k / DAY_S)[0] for k in (-0.1, 0.1)
+    )
+    azimuths, elevations = np.degrees(random.normal(angles, _ANGLE_SIGMA_ARCSEC * ARCSEC_RAD))
+    ranges_m = random.normal(ranges_m, _RANGE_SIGMA_M)
+    rates_m_s = random.normal((after_m - before_m) / 0.2, _RANGE_RATE_SIGMA_M_S)
+    samples = (
+        Sample(
+            epoch=from_days(days[k]),
+            azimuth_deg=azimuths[k] % 360,
+            elevation_deg=elevations[k],
+            range_m=ranges_m[k],
+            range_rate_m_s=rates_m_s[k],
+        )
+        for k in range(len(days))
+    )
+    return Track(track_id=track_id, sensor=sensor, samples=tuple(samples))
+
+
+def range_and_angles(
     trajectory: TrueTrajectory, sensor: Sensor, days: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the range in metres, and the azimuth and elevation in radians, at each time."""

@@ -12,6 +12,15 @@ from playwright.sync_api import sync_playwright
 from tests.support.deployment import WorkerProcess
 from tests.support.needs import need
 
+SENSOR = """[sensors."CÔTE"]
+kind = "telescope"
+latitude_deg = {}
+longitude_deg = 5
+height_m = 0
+angle_sigma_arcsec = 1
+"""
+"""A sensors file for the sample observations, with its latitude left open."""
+
 
 def program(name):
     """Return the path of an installed program, or skip the test."""

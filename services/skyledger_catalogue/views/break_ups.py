@@ -2,6 +2,8 @@
 
 from sqlalchemy import Connection
 
+from skyledger.events.base import title_of
+
 from ..alert_sentences import break_up_sentence
 from ..browsing import titles_of
 from ..export.rows import Row, break_up_rows
@@ -21,7 +23,7 @@ def cloud(reader: CatalogueReader) -> Row | None:
     if (parent := next(reader.objects(), None)) is None:
         return None
     fragments = fragments_of(reader, parent)
-    alerts, title = list(reader.break_ups()), f"{parent.object_id} {parent.name or ''}".strip()
+    alerts, title = list(reader.break_ups()), title_of(parent.object_id, parent.name)
     speeds_m_s = {
         one.object_id: one.delta_v_m_s for alert in alerts for one in alert.break_up.fragments
     }

@@ -6,10 +6,11 @@ from itertools import islice, takewhile
 
 from sqlalchemy import Connection, func, select
 
+from skyledger.events.base import title_of
+from skyledger.events.conjunctions import AVOIDANCE_PROBABILITY
 from skyledger.runtime.catalogue_tables import objects
 
 from ..alert_sentences import (
-    AVOIDANCE_PROBABILITY,
     WATCH_PROBABILITY,
     break_up_sentence,
     conjunction_sentence,
@@ -80,7 +81,7 @@ def _reentries(connection: Connection, time: datetime) -> Iterator[Row]:
         if entry.reentry.reentry_epoch - time > _REENTRY_NOTICE:
             return
         if entry.reentry.window_end >= time and not may_be_thrusting(entry.reentry):
-            text = reentry_sentence(entry.reentry, f"{entry.object_id} {entry.name or ''}".strip())
+            text = reentry_sentence(entry.reentry, title_of(entry.object_id, entry.name))
             urgent = entry.reentry.window_start - time < _REENTRY_URGENT
             yield _item("reentry", entry.object_id, text, urgent=urgent)
 

@@ -60,8 +60,7 @@ def follow(
         if with_web:
             folder = settings.feeds_folder(home)
             stack.enter_context(web_service(runner.engine, folder, settings, should_stop))
-            advance = stack.enter_context(progress_bars("Running until Ctrl-C"))
-            runner.watcher = Watcher(progress=advance, should_stop=should_stop)
+            runner.watcher.progress = stack.enter_context(progress_bars("Running until Ctrl-C"))
         runner.follow(source(should_stop))
 
 

@@ -17,6 +17,7 @@ from skyledger.catalogue.trajectories import still_in_orbit
 from skyledger.errors import UsageError, explain
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import Conjunction, ObservingLimits, Sensor
+from skyledger.events.base import title_of
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.text.columns import print_table, printable
 from skyledger.formats.text.rows import write_csv, write_json_lines
@@ -155,6 +156,6 @@ def _summary(plan: Plan) -> Iterator[str]:
         yield "Of those, these have priority or may be lost:"
     urgent.sort(key=lambda one: -max((WEIGHTS[kind] for kind in one.priorities), default=0))
     for one in urgent[:_MAX_NAMED]:
-        yield printable(f"  {' '.join(filter(None, (one.object_id, one.name)))}: {one.reason}")
+        yield printable(f"  {title_of(one.object_id, one.name)}: {one.reason}")
     if len(urgent) > _MAX_NAMED:
         yield f"  There are {len(urgent) - _MAX_NAMED:,} more, which --unscheduled FILE lists."

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from skyledger.events.conjunctions import AVOIDANCE_PROBABILITY
+
 from ..backend import Row
 from .layout import (
     BAND,
@@ -23,8 +25,6 @@ from .layout import (
 _CIRCLE = np.array([function(np.linspace(0, math.tau, 361)) for function in (np.cos, np.sin)])
 _PROBABILITY_FLOOR = 1e-12
 """A smaller probability is drawn at this one. Chosen, far under any on which an operator acts."""
-_AVOIDANCE_PROBABILITY = 1e-4
-"""A line marks this probability, from which NASA's CARA has an operator plan a manoeuvre."""
 
 
 def convergence(predictions: Sequence[Row]) -> Figure | None:
@@ -114,14 +114,14 @@ def probabilities(history: Sequence[Row]) -> Figure | None:
             )
     if not traces:
         return None
-    powers = [math.log10(y) for one in traces for y in (*one["y"], _AVOIDANCE_PROBABILITY)]
+    powers = [math.log10(y) for one in traces for y in (*one["y"], AVOIDANCE_PROBABILITY)]
     times = [row[key] for row in history for key in ("created", "tca")]
     if max(times) > history[-1]["tca"]:  # old data was run later, so the approach is off the scale
         times = times[::2]
     x_axis = time_axis("Time of the estimate", times)
     threshold = {
         "x": x_axis["range"],
-        "y": [_AVOIDANCE_PROBABILITY] * 2,
+        "y": [AVOIDANCE_PROBABILITY] * 2,
         "name": "Limit to manoeuvre",
         "mode": "lines",
         "line": {"color": QUIET, "dash": "dash", "width": 1},

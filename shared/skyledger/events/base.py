@@ -57,6 +57,11 @@ def content_id(content: str | bytes) -> str:
     return blake2b(data, digest_size=16).hexdigest()
 
 
+def title_of(object_id: str, name: str | None) -> str:
+    """Return an object's id, followed by its name if it has one."""
+    return f"{object_id} {name or ''}".strip()
+
+
 class Record(BaseModel):
     """A record is an immutable value. Unknown fields are ignored, so a later release may add
     some.

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from .alerts import Action
-from .base import MAX_SOURCE_CHARACTERS, Event, Label, Record, Revision, UtcTime
+from .base import MAX_SOURCE_CHARACTERS, Event, Label, Record, Revision, UtcTime, title_of
 from .ephemerides import RtnCovariance, State
 from .orbits import Triple
 from .satcat import SizeClass
@@ -14,6 +14,8 @@ MAX_HISTORY = 200
 """The most messages that an alert lists. Chosen: it is 25 a day for eight days."""
 MAX_RADIUS_M = 10_000.0
 """The largest hard-body radius. Chosen, to allow a tether and to catch a wrong unit."""
+AVOIDANCE_PROBABILITY = 1e-4
+"""From this probability of collision on, NASA's CARA has an operator plan a manoeuvre."""
 
 OrbitSource = Literal["element-set", "fitted-orbit", "ephemeris", "message"]
 RadiusSource = Literal["message", "setting", "size-class", "default"]
@@ -59,7 +61,7 @@ class ConjunctionObject(Record):
     @property
     def title(self) -> str:
         """The id, and the name if it has one."""
-        return f"{self.object_id} {self.name or ''}".strip()
+        return title_of(self.object_id, self.name)
 
 
 class ConjunctionMessage(Record):

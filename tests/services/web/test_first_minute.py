@@ -8,19 +8,12 @@ from skyledger.formats.text import ndm
 from tests.shared.formats.samples import TEXTS
 from tests.support.command import skyledger
 from tests.support.deployment import WorkerProcess
-from tests.support.live import browser_page, client_of, replying
+from tests.support.live import SENSOR, browser_page, client_of, replying
 from tests.support.pages import wait_until_drawn, watch_for_faults
 from tests.support.sky import element_set
 from tests.support.terminal import at_a_terminal
 
 NAME = "<img src=x> </script> %{x} =1"
-SENSOR = """[sensors."CÔTE"]
-kind = "telescope"
-latitude_deg = {}
-longitude_deg = 5
-height_m = 0
-angle_sigma_arcsec = 1
-"""
 DROP = """([name, text]) => {
   const dataTransfer = new DataTransfer();
   dataTransfer.items.add(new File([text], name));

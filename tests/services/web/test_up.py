@@ -9,22 +9,15 @@ from skyledger_web.app import build_app
 from skyledger_web.settings import WebSettings
 from tests.shared.formats.samples import TEXTS
 from tests.support.command import skyledger, wait_for
-from tests.support.live import replying, up
+from tests.support.live import SENSOR, replying, up
 from tests.support.sky import falling, history, write
 
 
 def upload_observations_and_their_sensor(client):
-    sensor = """[sensors."CÔTE"]
-        kind = "telescope"
-        latitude_deg = {}
-        longitude_deg = 5
-        height_m = 0
-        angle_sigma_arcsec = 1
-    """
-    wrong = client.put("/api/uploads/mine.toml", content=sensor.format(500))
+    wrong = client.put("/api/uploads/mine.toml", content=SENSOR.format(500))
     assert wrong.status_code == 400
     assert wrong.json()["detail"].startswith("mine.toml, sensor CÔTE: latitude_deg")
-    assert client.put("/api/uploads/mine.toml", content=sensor.format(50)).status_code == 202
+    assert client.put("/api/uploads/mine.toml", content=SENSOR.format(50)).status_code == 202
     assert client.put("/api/uploads/night.tdm", content=TEXTS["tdm"]).status_code == 202
     wait_for(lambda: len(client.get("/api/tracks").json()["items"]) == 3, "the uploaded tracks")
 
