@@ -9,6 +9,7 @@ is a float (`days`, `epoch`, `start`, `end`) counts UTC days since 1970.
 - `earth_orientation`: the IERS's table of the pole and UT1, and how far leap seconds are known.
 - `frames`: rotations between GCRF, ITRF and TEME, and the motion of a ground station.
 - `apsides`, `ellipse` and `elements`: Keplerian geometry and equinoctial elements.
+- `element_columns`: a sequence of element sets that also gives their numbers as arrays.
 - `lambert`: the orbit that joins two positions in a given time.
 - `refraction`: how far the atmosphere raises an elevation.
 - `sun_moon`: the positions of the Sun and Moon.

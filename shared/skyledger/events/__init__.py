@@ -5,6 +5,7 @@ UTC. The docstrings here become the descriptions in `schemas/`.
 
 - `base` defines the envelope of every event, the end-of-input marker and the reject.
 - `elements` and `satcat` carry element sets, and what else the providers say of an object.
+  `element_rows` has element sets in the form in which they are handled in bulk.
 - `weather` and `orientation` carry space weather and Earth orientation.
 - `alerts` carries manoeuvres, re-entries and break-ups.
 - `ephemerides` carries tables of states, and `conjunctions` close approaches.
