@@ -56,7 +56,7 @@ def titles_of(connection: Connection, object_ids: Collection[str]) -> dict[str, 
         for one in chunk:
             if one not in names and re.fullmatch(r"[0-9]{1,9}", one):
                 latest = select(sets.name).where(sets.norad_id == int(one))
-                names[one] = connection.scalar(latest.order_by(sets.epoch.desc()).limit(1))
+                names[one] = connection.scalar(latest.order_by(sets.epoch_us.desc()).limit(1))
         titles |= {one: title_of(one, name) for one, name in names.items()}
     return titles
 

@@ -10,8 +10,10 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter
 from sqlalchemy import Column, Connection, func, select
 
-from skyledger.events import CatalogueObject, ElementsScreened, ReentryAlert, ReentryWithheld
+from skyledger.events import CatalogueObject, ReentryAlert, ReentryWithheld
+from skyledger.events.element_rows import date_of, element_set_of, from_microseconds
 from skyledger.runtime.catalogue_tables import element_sets, manoeuvres
+from skyledger.runtime.stored_element_sets import EVENT_ID
 
 from .tables import reentries
 
@@ -28,7 +30,7 @@ def _latest_value(column: Column[Any]) -> Any:
     return (
         select(newest.c[column.name])
         .where(newest.c.norad_id == _ELEMENT_SETS.norad_id, usable)
-        .order_by(newest.c.epoch.desc())
+        .order_by(newest.c.epoch_us.desc())
         .limit(1)
         .scalar_subquery()
     )
@@ -56,21 +58,27 @@ def build_entries(
     connection: Connection, norad_ids: Sequence[int]
 ) -> Iterator[tuple[CatalogueObject, tuple[str, ...]]]:
     """Yields the entry of each object that has an element set, with the ids of its causes."""
-    histories = connection.execute(
+    summaries = (
         select(
             _ELEMENT_SETS.norad_id,
             func.count(),
             func.count().filter(_ELEMENT_SETS.outlier),
-            func.min(_ELEMENT_SETS.epoch),
-            func.max(_ELEMENT_SETS.epoch),
-            func.max(_ELEMENT_SETS.decay_date),
+            func.min(_ELEMENT_SETS.epoch_us).label("first_us"),
+            func.max(_ELEMENT_SETS.epoch_us).label("last_us"),
+            func.max(_ELEMENT_SETS.decay_day),
             _latest_value(_ELEMENT_SETS.name),
             _latest_value(_ELEMENT_SETS.international_designator),
-            _latest_value(_ELEMENT_SETS.event),
+            _latest_value(_ELEMENT_SETS.epoch_us).label("latest_us"),
         )
         .where(_ELEMENT_SETS.norad_id.in_(norad_ids))
         .group_by(_ELEMENT_SETS.norad_id)
-    ).all()
+        .subquery()
+    )
+    latest = element_sets.alias()
+    is_latest = (latest.c.norad_id == summaries.c.norad_id) & (
+        latest.c.epoch_us == summaries.c.latest_us
+    )
+    histories = connection.execute(select(summaries, latest).outerjoin(latest, is_latest)).all()
     totals = manoeuvre_totals(connection, [str(one) for one in norad_ids])
     reentry_outcomes = {
         norad_id: _REENTRY_OUTCOME.validate_json(event)
@@ -80,8 +88,9 @@ def build_entries(
             )
         )
     }
-    for norad_id, count, outliers, first, last, decay_date, name, designator, event in histories:
-        latest = ElementsScreened.model_validate_json(event) if event else None
+    for history in histories:
+        norad_id, count, outliers, first_us, last_us, decay_day, name, designator, _, *row = history
+        event_id = row[EVENT_ID]  # it is null if every element set is an outlier
         outcome = reentry_outcomes.get(norad_id)
         predicted = isinstance(outcome, ReentryAlert) and outcome.action != "retraction"
         entry = CatalogueObject(
@@ -90,15 +99,15 @@ def build_entries(
             name=name,
             international_designator=designator,
             status="in-orbit",
-            element_set=latest.element_set if latest else None,
+            element_set=element_set_of(row) if event_id else None,
             element_set_count=count,
             outlier_count=outliers,
-            first_epoch=_utc(first),
-            last_epoch=_utc(last),
+            first_epoch=from_microseconds(first_us),
+            last_epoch=from_microseconds(last_us),
             **totals.get(str(norad_id), {}),
             reentry=outcome.prediction if isinstance(outcome, ReentryAlert) and predicted else None,
             no_prediction_reason=outcome.reason if isinstance(outcome, ReentryWithheld) else None,
-            decay_date=decay_date,
+            decay_date=date_of(decay_day),
         )
-        causes = tuple(quoted.id for quoted in (latest, outcome) if quoted)
-        yield entry, causes
+        causes = (event_id.hex(),) if event_id else ()
+        yield entry, (*causes, outcome.id) if outcome else causes

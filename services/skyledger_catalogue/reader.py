@@ -24,11 +24,12 @@ from skyledger.events import (
     Reject,
     TrackMeasured,
 )
+from skyledger.events.element_rows import element_set_of, to_microseconds
 from skyledger.runtime import catalogue_tables
+from skyledger.runtime.stored_element_sets import screened_events
 
 from . import tables
 from .browsing import latest_data_times
-from .storing import column_time
 
 E = TypeVar("E", bound=Event)
 _WITHDRAWN = exists().where(
@@ -147,23 +148,23 @@ class CatalogueReader:
 
     def element_sets(self, latest: int | None = None) -> Iterator[ElementsScreened]:
         """The element sets by object and epoch, or only the `latest` so many, newest first."""
-        query = self._select_events(catalogue_tables.element_sets).order_by(
-            *catalogue_tables.element_sets.primary_key
-        )
+        table = catalogue_tables.element_sets
+        query = select(table).order_by(*table.primary_key)
         if latest:
-            query = (
-                query.order_by(None)
-                .order_by(catalogue_tables.element_sets.c.epoch.desc())
-                .limit(latest)
-            )
-        return self._events(query, ElementsScreened)
+            query = select(table).order_by(table.c.epoch_us.desc()).limit(latest)
+        if self.object_ids:
+            query = query.where(table.c.norad_id.in_(_numbers(self.object_ids)))
+        with self.connection.execute(
+            query, execution_options={"yield_per": _ROWS_PER_FETCH}
+        ) as result:
+            for rows in result.partitions():
+                yield from screened_events(self.connection, rows)
 
     def element_set(self, norad_id: int, epoch: datetime) -> ElementSet:
         """The whole of one element set, which must be in the store."""
-        columns = catalogue_tables.element_sets.c
-        own = columns.norad_id == norad_id, columns.epoch == column_time(epoch)
-        text = self.connection.execute(select(columns.event).where(*own)).scalar_one()
-        return ElementsScreened.model_validate_json(text).element_set
+        table = catalogue_tables.element_sets
+        own = table.c.norad_id == norad_id, table.c.epoch_us == to_microseconds(epoch)
+        return element_set_of(self.connection.execute(select(table).where(*own)).one())
 
     def manoeuvres(self) -> Iterator[ManoeuvreAlert]:
         """The manoeuvre alerts that were not retracted, by object and epoch."""
@@ -279,11 +280,7 @@ class CatalogueReader:
     def _select_events(self, table: Table) -> Select[Any]:
         """A query for the table's events, limited to `object_ids`."""
         query = select(table.c.event)
-        if not self.object_ids:
-            return query
-        if "object_id" in table.c:
-            return query.where(table.c.object_id.in_(self.object_ids))
-        return query.where(table.c.norad_id.in_(_numbers(self.object_ids)))
+        return query.where(table.c.object_id.in_(self.object_ids)) if self.object_ids else query
 
     def _events(self, query: Select[Any], model: type[E]) -> Iterator[E]:
         rows = self.connection.scalars(query, execution_options={"yield_per": _ROWS_PER_FETCH})

@@ -11,7 +11,6 @@ from skyledger.events import (
     BreakUpAlert,
     CatalogueObject,
     CatalogueUpdate,
-    ElementsScreened,
     Event,
     FrameMeasured,
     ManoeuvreAlert,
@@ -30,18 +29,13 @@ from skyledger.runtime.bulk import upsert
 from . import tables
 
 
-def store(connection: Connection, events: Iterable[Event], change: int | None = None) -> None:
-    """Stores each event in the row of its subject, unless that row has a higher revision.
-
-    `change` is the catalogue's change number, for the tables that keep one.
-    """
+def store(connection: Connection, events: Iterable[Event]) -> None:
+    """Stores each event in the row of its subject, unless that row has a higher revision."""
     rows: dict[Table, list[dict[str, Any]]] = {}
     for event in events:
         table, row = _row(event)
         if "revision" in table.c:
             row["revision"] = event.__dict__["revision"]
-        if "change" in table.c:
-            row["change"] = change
         if "event" in table.c:
             row["event"] = event.wire
         rows.setdefault(table, []).append(row)
@@ -55,7 +49,8 @@ def record_orbit_changes(
     """Tells the catalogue's readers that these objects' fitted orbits are new, changed or gone."""
     if not entries:
         return
-    table, change = catalogue_tables.fitted_orbits, catalogue_tables.next_change(connection, shard)
+    table = catalogue_tables.fitted_orbits
+    change = catalogue_tables.next_change(connection, shard, table)
     query = select(table.c.object_id, table.c.most_tracks)
     own = table.c.object_id.in_([entry.object_id for entry in entries])
     most = {object_id: count for object_id, count in connection.execute(query.where(own))}  # noqa: C416
@@ -106,15 +101,6 @@ def _names_of(entry: CatalogueObject) -> tuple[str | None, ...]:
 def _row(event: Event) -> tuple[Table, dict[str, Any]]:
     """The event's table, and the values of the columns that are searched."""
     match event:
-        case ElementsScreened(element_set=elements):
-            return catalogue_tables.element_sets, {
-                "norad_id": elements.norad_id,
-                "epoch": column_time(elements.epoch),
-                "outlier": event.outlier,
-                "name": elements.name,
-                "international_designator": elements.international_designator,
-                "decay_date": elements.decay_date,
-            }
         case ManoeuvreAlert(manoeuvre=manoeuvre):
             return catalogue_tables.manoeuvres, {
                 "norad_id": manoeuvre.norad_id if event.key.isdigit() else 0,

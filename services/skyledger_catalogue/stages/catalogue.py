@@ -1,7 +1,8 @@
 """The catalogue stage, which keeps one entry for each object.
 
 `process` only stores the events. `flush` then rebuilds each changed object's entry from all that
-is stored, so the order in which events arrive does not matter.
+is stored, so the order in which events arrive does not matter. An element set is in its table
+already, so its event only defers its object.
 """
 
 from collections.abc import Iterable, Sequence
@@ -20,7 +21,7 @@ from skyledger.events import (
     WeatherUpdated,
     topics,
 )
-from skyledger.runtime.catalogue_tables import fitted_orbits, next_change, objects
+from skyledger.runtime.catalogue_tables import fitted_orbits, objects
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 from skyledger.runtime.stored_tables import store_orientation
@@ -71,9 +72,8 @@ class CatalogueStage(Stage):
         events = [event for event in events if not isinstance(event, others)]
         refined = [event for event in events if isinstance(event, OrbitRefined)]
         state.records("refined", OrbitRefined).put(Entry(e.key, e, "", e.revision) for e in refined)
-        has_elements = any(isinstance(event, ElementsScreened) for event in events)
-        change = next_change(state.connection, state.shard) if has_elements else None
-        store(state.connection, (e for e in events if not isinstance(e, OrbitRefined)), change)
+        unstored = OrbitRefined | ElementsScreened
+        store(state.connection, (event for event in events if not isinstance(event, unstored)))
         state.defer(event.key for event in events)
         return ()
 

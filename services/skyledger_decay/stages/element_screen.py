@@ -1,29 +1,60 @@
 """The `element-screen` stage, which runs `screening.screen` as element sets arrive.
 
-Its state has two collections, both keyed by object. "arrivals" holds the element sets that await
-the next flush, and "history" holds the latest `ElementsScreened` event for each epoch.
+Element sets wait in `arrivals` for the next flush, which merges them into the table `element_sets`.
+This stage is the only writer of that table, and the other stages read it.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
-from skyledger.estimation.element_set_history import SETS_BEHIND, learn_scales
-from skyledger.events import (
-    ElementSet,
-    ElementsReceived,
-    ElementsScreened,
-    ErrorScales,
-    Event,
-    ManoeuvreAlert,
-    topics,
-)
+from sqlalchemy import Connection, func, select
+
+from skyledger.astro.element_columns import ElementColumns
+from skyledger.estimation.element_set_history import SETS_BEHIND, learn_scales_of_many
+from skyledger.events import Event, Manoeuvre, ManoeuvreAlert, topics
 from skyledger.events.alerts import action_for
-from skyledger.runtime.records import Entry, Records, time_item
+from skyledger.events.element_rows import (
+    EPOCH,
+    FIELDS,
+    NORAD_ID,
+    Row,
+    element_set_of,
+    to_microseconds,
+)
+from skyledger.runtime.bulk import upsert_rows
+from skyledger.runtime.catalogue_tables import element_sets, next_change
+from skyledger.runtime.records import time_item
 from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stored_element_sets import (
+    EVENT_ID,
+    OUTLIER,
+    REVISION,
+    SCALES,
+    manoeuvre_of,
+    read_histories,
+    screened_events,
+    screened_row,
+    since,
+)
 
 from ..screening import ScreeningSettings, context_sets, screen
+from .arrivals import add_arrivals, count_arrivals, earliest_arrivals, take_arrivals
 
 _UNDATED = datetime.min.replace(tzinfo=UTC)
+_BEFORE_ANY_EPOCH_US = to_microseconds(_UNDATED)
+
+
+class _Merged(NamedTuple):
+    """The part of one object's history that its arrivals can affect, with those arrivals in it."""
+
+    rows: list[Row]
+    """One row for each epoch, in order. It is the stored row unless an arrival has replaced it."""
+    stored: dict[int, Row]
+    """The stored rows, by epoch."""
+    earlier: int
+    """How many of the rows are before the earliest arrival."""
 
 
 class ElementScreenStage(Stage):
@@ -36,107 +67,114 @@ class ElementScreenStage(Stage):
     name = "element-screen"
     reads = (topics.ELEMENTS_RECEIVED,)
     writes = (topics.ELEMENTS_SCREENED, topics.MANOEUVRE_ALERTS)
+    idempotent = True
 
     def __init__(self, settings: ScreeningSettings) -> None:
         self._settings = settings
+        behind, ahead = context_sets(settings)
+        self._behind = max(behind, SETS_BEHIND)
+        self._earlier_sets = self._behind + ahead
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        arrivals = [Entry(e.key, e, e.id) for e in events if isinstance(e, ElementsReceived)]
-        state.records("arrivals", ElementsReceived).put(arrivals)
-        state.defer(entry.key for entry in arrivals)
+        state.defer(map(str, add_arrivals(state.connection, events)))
         return ()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        waiting = state.records("arrivals", ElementsReceived)
-        history = state.records("history", ElementsScreened)
-        keys = state.within_memory(keys, waiting)
-        known = history.keys(among=keys)
-        outputs = [
-            event
-            for key, arrivals in waiting.read(keys).items()
-            for event in self._rescreen(key, arrivals, history if key in known else None)
+        connection = state.connection
+        keys = state.within_memory(keys, count_arrivals(connection, list(map(int, keys))))
+        histories = self._merge_arrivals(connection, list(map(int, keys)))
+        columns = ElementColumns.of_rows([row for one in histories for row in one.rows])
+        bounds = list(accumulate((len(one.rows) for one in histories), initial=0))
+        scales = learn_scales_of_many(columns, bounds)
+        change, alerts = next_change(connection, state.shard, element_sets), list[ManoeuvreAlert]()
+        changed = [
+            list(self._rescreen(one, columns[start:end], scales[start:end], change, alerts))
+            for one, (start, end) in zip(histories, pairwise(bounds), strict=True)
         ]
-        waiting.drop(keys)
-        history.put(
-            Entry(event.key, event, time_item(event.element_set.epoch))
-            for event in outputs
-            if isinstance(event, ElementsScreened)
+        rows = [row for own in changed for row in own]
+        upsert_rows(connection, element_sets, rows)
+        # Our own stages read the table, so one event for each object is enough to wake them.
+        published = rows if state.has_other_consumers else [own[-1] for own in changed if own]
+        return [*screened_events(connection, published), *alerts]
+
+    def _merge_arrivals(self, connection: Connection, numbers: Sequence[int]) -> list[_Merged]:
+        """Only the part of a history that the arrivals can affect is read, however long it is."""
+        waiting, other = earliest_arrivals(numbers).subquery().c, element_sets.alias().c
+        start_us = (
+            select(other.epoch_us)
+            .where(other.norad_id == waiting.norad_id, other.epoch_us < waiting.epoch_us)
+            .order_by(other.epoch_us.desc())
+            .offset(self._earlier_sets - 1)
+            .limit(1)
+            .scalar_subquery()
         )
-        return outputs
+        starts = select(waiting.norad_id, func.coalesce(start_us, _BEFORE_ANY_EPOCH_US))
+        stored = read_histories(connection, since(starts))
+        return [
+            _merge(stored.get(number, []), arrivals)
+            for number, arrivals in take_arrivals(connection, numbers).items()
+        ]
 
     def _rescreen(
-        self, key: str, arrivals: list[ElementsReceived], history: Records[ElementsScreened] | None
-    ) -> Iterator[Event]:
-        """Merge one object's arrivals into its history, and yield the events for what changed.
-
-        Only the part of the history that the arrivals can affect is read, however long the rest.
-        """
-        behind, ahead = context_sets(self._settings)
-        behind = max(behind, SETS_BEHIND)
-        earliest = min(event.element_set.epoch for event in arrivals)
-        stored = history.read_from(key, time_item(earliest), behind + ahead) if history else []
-        before = {event.element_set.epoch: event for event in stored}
-        chosen: dict[datetime, ElementsReceived | ElementsScreened] = dict(before)
-        for arrival in arrivals:
-            incumbent = chosen.get(arrival.element_set.epoch)
-            if incumbent is None or _supersedes(arrival.element_set, incumbent.element_set):
-                chosen[arrival.element_set.epoch] = arrival
-        ordered = [chosen[epoch] for epoch in sorted(chosen)]
-        verdicts = screen([event.element_set for event in ordered], self._settings)
+        self,
+        history: _Merged,
+        columns: ElementColumns,
+        scales: Sequence[Row],
+        change: int,
+        alerts: list[ManoeuvreAlert],
+    ) -> Iterator[Row]:
+        """Yield one object's screened rows that are new or changed, and add to `alerts`."""
+        verdicts = screen(columns, self._settings)
         # Where the history goes further back, the first element sets read serve only as context.
-        context = behind if sum(epoch < earliest for epoch in before) == behind + ahead else 0
-        scales = _error_scales(ordered, earliest)
+        context = self._behind if history.earlier == self._earlier_sets else 0
         for k, (outlier, manoeuvre) in enumerate(verdicts[context:], context):
-            event = ordered[k]
-            old = before.get(event.element_set.epoch)
-            if (
-                old is not None
-                and old is event
-                and (old.outlier, old.manoeuvre, old.error_scales)
-                == (outlier, manoeuvre, scales[k])
-            ):
+            row = history.rows[k]
+            old = history.stored.get(row[EPOCH])
+            own_scales = row[SCALES:EVENT_ID] if k < history.earlier else scales[k]
+            previous = manoeuvre_of(old) if old else None
+            same = old is row and (row[OUTLIER], row[SCALES:EVENT_ID]) == (outlier, own_scales)
+            if same and previous == manoeuvre:
                 continue
-            new = ElementsScreened(
-                causes=old.causes if old is not None and old is event else (event.id,),
-                revision=old.revision + 1 if old else 1,
-                element_set=event.element_set,
-                source=event.source,
-                outlier=outlier,
-                manoeuvre=manoeuvre,
-                error_scales=scales[k],
-            )
+            result = outlier, manoeuvre and manoeuvre.model_dump_json(), *own_scales
+            new = screened_row(row, old[REVISION] + 1 if old else 1, result, change)
             yield new
-            previous = old.manoeuvre if old else None
-            if (action := action_for(previous, manoeuvre)) and (subject := manoeuvre or previous):
-                yield ManoeuvreAlert(
-                    causes=(new.id,),
-                    alert_id=f"manoeuvre-{key}-{time_item(subject.epoch)}",
-                    revision=new.revision,
-                    action=action,
-                    manoeuvre=subject,
-                )
+            if previous != manoeuvre:
+                alerts.extend(_alert(new, previous, manoeuvre))
 
 
-def _error_scales(
-    ordered: Sequence[ElementsReceived | ElementsScreened], earliest: datetime
-) -> list[ErrorScales | None]:
-    """Return each element set's scales. Those before the earliest arrival keep theirs."""
-    kept = [
-        event.error_scales
-        for event in ordered
-        if isinstance(event, ElementsScreened) and event.element_set.epoch < earliest
-    ]
-    return kept + learn_scales([event.element_set for event in ordered], len(kept))
+def _alert(row: Row, before: Manoeuvre | None, after: Manoeuvre | None) -> Iterator[ManoeuvreAlert]:
+    """Yield the alert for a change in the manoeuvre that a screened row shows."""
+    if (action := action_for(before, after)) and (subject := after or before):
+        yield ManoeuvreAlert(
+            causes=(row[EVENT_ID].hex(),),
+            alert_id=f"manoeuvre-{row[NORAD_ID]}-{time_item(subject.epoch)}",
+            revision=row[REVISION],
+            action=action,
+            manoeuvre=subject,
+        )
 
 
-def _supersedes(one: ElementSet, other: ElementSet) -> bool:
+def _merge(stored_rows: Sequence[Row], arrivals: Sequence[Row]) -> _Merged:
+    stored = {row[EPOCH]: row for row in stored_rows}
+    chosen = dict(stored)
+    for arrival in arrivals:
+        incumbent = chosen.setdefault(arrival[EPOCH], arrival)
+        if incumbent is not arrival and _supersedes(arrival, incumbent):
+            chosen[arrival[EPOCH]] = arrival
+    epochs = sorted(chosen)
+    earlier = epochs.index(min(row[EPOCH] for row in arrivals))
+    return _Merged([chosen[epoch] for epoch in epochs], stored, earlier)
+
+
+def _supersedes(one: Row, other: Row) -> bool:
     """Return whether `one` replaces `other`, an element set of the same epoch.
 
     The one created later wins, and then the more complete one. The order is total, so the order
-    of arrival plays no part.
+    of arrival plays no part, and an element set that is delivered again changes nothing.
     """
 
-    def rank(elements: ElementSet) -> tuple[datetime, bool, bool, int, str]:
+    def rank(row: Row) -> tuple[datetime, bool, bool, int, str]:
+        elements = element_set_of(row)
         return (
             elements.created or _UNDATED,
             elements.decay_date is not None,
@@ -145,4 +183,4 @@ def _supersedes(one: ElementSet, other: ElementSet) -> bool:
             elements.model_dump_json(),
         )
 
-    return one != other and rank(one) > rank(other)
+    return one[: len(FIELDS)] != other[: len(FIELDS)] and rank(one) > rank(other)

@@ -1,12 +1,16 @@
 """The `reentry` stage, which runs `reentry.predict` as element sets and space weather arrive.
 
-Its state has two collections keyed by object. "history" holds the recent screened element sets, and
-"standing" holds the last outcome that was published. `stored_weather` keeps the space weather.
+It reads each object's recent element sets from their table, so the event of one only defers its
+object. Its collection "standing" holds the last outcome that was published for each object, and
+`stored_weather` keeps the space weather.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 
+from sqlalchemy import ColumnElement, func, select
+
+from skyledger.astro.element_columns import ElementColumns
 from skyledger.astro.space_weather import SpaceWeather
 from skyledger.astro.time import to_days
 from skyledger.events import (
@@ -21,16 +25,26 @@ from skyledger.events import (
 )
 from skyledger.events.alerts import action_for
 from skyledger.events.base import Record, content_id
-from skyledger.runtime.records import Entry, time_item
+from skyledger.events.element_rows import EPOCH, Row, from_microseconds
+from skyledger.runtime.bulk import listed
+from skyledger.runtime.catalogue_tables import element_sets
+from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stored_element_sets import (
+    EVENT_ID,
+    MANOEUVRE,
+    OUTLIER,
+    read_histories,
+    since,
+)
 from skyledger.runtime.stored_weather import WeatherView, store_bulletins
 
 from ..reentry import ReentrySettings, Withheld
 from ..reentry.predict import predict_from, select_element_sets
 
-_OBJECTS_PER_FLUSH = 50
-"""The objects predicted in one transaction. Chosen: a prediction takes about a tenth of a second
-(`benchmarks.catalogue`), so a flush takes a few seconds at most."""
+_FITS_PER_FLUSH = 50
+"""The most objects that are fitted in one transaction. Chosen, so that a flush takes a few seconds
+at most (`benchmarks.catalogue`). Most objects need no fit."""
 
 
 class _LastOutcome(Record):
@@ -41,6 +55,9 @@ class _LastOutcome(Record):
     outcome: ReentryPrediction | Withheld | None = None
     inputs: str = ""
     """A hash of everything that the fit used. It is empty if there was no fit."""
+
+
+_NO_OUTCOME = _LastOutcome()
 
 
 class ReentryStage(Stage):
@@ -54,60 +71,74 @@ class ReentryStage(Stage):
     reads = (topics.ELEMENTS_SCREENED, topics.WEATHER_UPDATED)
     writes = (topics.REENTRY_ALERTS, topics.REENTRIES_WITHHELD)
     idempotent = True
-    keys_per_flush = _OBJECTS_PER_FLUSH
 
     def __init__(self, settings: ReentrySettings) -> None:
         self._settings = settings
         self._view: WeatherView | None = None
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
-        screened = [
-            Entry(event.key, event, time_item(event.element_set.epoch), event.revision)
-            for event in events
-            if isinstance(event, ElementsScreened)
-        ]
-        state.records("history", ElementsScreened).put(screened)
-        state.defer(entry.key for entry in screened)
+        state.defer(event.key for event in events if isinstance(event, ElementsScreened))
         if bulletins := [event for event in events if isinstance(event, WeatherUpdated)]:
             store_bulletins(state, bulletins)
             state.defer(state.records("standing", _LastOutcome).keys())
         return ()
 
     def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
-        history = state.records("history", ElementsScreened)
+        keys, histories = self._read_recent(keys, state)
         last_outcomes = state.records("standing", _LastOutcome)
-        keys = state.within_memory(keys, history)
-        previous = last_outcomes.read(keys)
+        previous = last_outcomes.by_key(keys)
         self._view = WeatherView.current(state, self._view)
         outputs: list[Event] = []
-        changed, expired_before = [], {}
-        for key, events in history.read(keys).items():
-            old = previous[key][0] if previous[key] else _LastOutcome()
-            outcome, inputs, causes = self._predict(events, old, self._view)
-            published = list(_events_for_change(int(key), old, outcome, causes))
+        changed, fits = [], 0
+        for norad_id, rows in histories.items():
+            key = str(norad_id)
+            if fits == _FITS_PER_FLUSH:
+                state.defer([key])
+                continue
+            old = previous.get(key, _NO_OUTCOME)
+            outcome, inputs, causes = self._predict(rows, old, self._view)
+            fits += inputs not in ("", old.inputs)
+            published = list(_events_for_change(norad_id, old, outcome, causes))
             if published or inputs != old.inputs:
                 revision = old.revision + len(published)
                 changed.append(
                     Entry(key, _LastOutcome(revision=revision, outcome=outcome, inputs=inputs))
                 )
             outputs += published
-            oldest = events[-1].element_set.epoch - timedelta(days=self._settings.memory_days)
-            if events[0].element_set.epoch < oldest:
-                expired_before[key] = time_item(oldest)
         last_outcomes.put(changed)
-        history.drop_before(expired_before)
         return outputs
 
+    def _read_recent(
+        self, keys: Sequence[str], state: State
+    ) -> tuple[Sequence[str], dict[int, list[Row]]]:
+        """Return the keys to flush now, and the rows that can bear on their predictions."""
+        own, other = element_sets.c, element_sets.alias().c
+        newest = select(other.epoch_us).order_by(other.epoch_us.desc()).limit(1)
+        memory_us = timedelta(days=self._settings.memory_days) // timedelta(microseconds=1)
+
+        def recent(keys: Sequence[str]) -> ColumnElement[bool]:
+            (number,) = listed(state.connection, list(map(int, keys))).c
+            any_set = newest.where(other.norad_id == number)
+            last_us = func.coalesce(
+                any_set.where(~other.outlier).scalar_subquery(), any_set.scalar_subquery()
+            )
+            return since(select(number, last_us - memory_us))
+
+        query = select(own.norad_id, func.count()).where(recent(keys)).group_by(own.norad_id)
+        counts = {str(number): count for number, count in state.connection.execute(query)}
+        keys = state.within_memory(keys, counts)
+        return keys, read_histories(state.connection, recent(keys))
+
     def _predict(
-        self, events: list[ElementsScreened], old: _LastOutcome, view: WeatherView
+        self, rows: list[Row], old: _LastOutcome, view: WeatherView
     ) -> tuple[ReentryPrediction | Withheld, str, tuple[str, ...]]:
         """Return an object's outcome, the hash of its inputs, and the ids of their events."""
-        good = [event for event in events if not event.outlier]
-        manoeuvres = [event.manoeuvre.epoch for event in events if event.manoeuvre]
-        chosen = select_element_sets([e.element_set for e in good], manoeuvres, self._settings)
+        good = [row for row in rows if not row[OUTLIER]]
+        manoeuvres = [from_microseconds(row[EPOCH]) for row in rows if row[MANOEUVRE]]
+        chosen = select_element_sets(ElementColumns.of_rows(good), manoeuvres, self._settings)
         if isinstance(chosen, Withheld):
-            return chosen, "", (events[-1].id,)
-        causes = tuple(event.id for event in good[-len(chosen.element_sets) :])
+            return chosen, "", (rows[-1][EVENT_ID].hex(),)
+        causes = tuple(row[EVENT_ID].hex() for row in good[-len(chosen.element_sets) :])
         weather = self._weather_fingerprint(chosen.element_sets, view.weather)
         inputs = content_id(repr((causes, chosen.has_manoeuvred, weather)))
         if inputs == old.inputs and old.outcome is not None:

@@ -10,8 +10,7 @@ from skyledger.events import ElementSet
 from skyledger.events.element_rows import EPOCH, FIELDS, Row, element_set_of
 
 from .arrays import Floats
-from .constants import DAY_S
-from .time import to_days
+from .time import epoch_days, to_days
 
 _END = FIELDS.index("mean_motion_dot_rev_day2") + 1
 _NUMBERS_OF = attrgetter(*FIELDS[EPOCH + 1 : _END])
@@ -40,7 +39,7 @@ class ElementColumns(Sequence[ElementSet]):
     def of_rows(cls, rows: Sequence[Row]) -> Self:
         """Return the element sets with which these rows begin."""
         numbers = _transposed([row[EPOCH:_END] for row in rows])
-        numbers[0] = numbers[0] / 1e6 / DAY_S
+        numbers[0] = epoch_days(numbers[0])
         return cls(rows, numbers)
 
     def __len__(self) -> int:

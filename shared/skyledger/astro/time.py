@@ -4,6 +4,7 @@ The count ignores leap seconds, as SGP4 does.
 """
 
 from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 from .constants import DAY_S
 
@@ -18,6 +19,11 @@ _ORIGIN = datetime(1970, 1, 1, tzinfo=UTC)
 def to_days(time: datetime) -> float:
     """Return the UTC days since 1970 of a datetime that has a time zone."""
     return time.timestamp() / DAY_S
+
+
+def epoch_days(epoch_us: Any) -> Any:
+    """Return what `to_days` does, from microseconds since 1970, as an integer or an array."""
+    return epoch_us / 1e6 / DAY_S
 
 
 def from_days(days: float) -> datetime:

@@ -51,10 +51,14 @@ Revision = Annotated[
 ]
 
 
+def content_digest(content: bytes) -> bytes:
+    """Return a 128-bit BLAKE2b hash of the content."""
+    return blake2b(content, digest_size=16).digest()
+
+
 def content_id(content: str | bytes) -> str:
-    """Return a 128-bit BLAKE2b hash of the content, as 32 hexadecimal digits."""
-    data = content.encode() if isinstance(content, str) else content
-    return blake2b(data, digest_size=16).hexdigest()
+    """Return the content's digest as 32 hexadecimal digits."""
+    return content_digest(content.encode() if isinstance(content, str) else content).hex()
 
 
 def title_of(object_id: str, name: str | None) -> str:

@@ -6,7 +6,7 @@ set of a catalogue would cost more than all else that is done with them.
 """
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from operator import attrgetter
 from typing import Any
 
@@ -30,6 +30,11 @@ def from_microseconds(count: int) -> datetime:
     return _ORIGIN + count * _MICROSECOND
 
 
+def date_of(day: int | None) -> date | None:
+    """Return the date of a count of days since 1970, if there is one."""
+    return None if day is None else _ORIGIN.date() + timedelta(day)
+
+
 def row_of(elements: ElementSet) -> tuple[Any, ...]:
     """Return the row of an element set."""
     norad_id, epoch, *plain, created, decay_date = _VALUES_OF(elements)
@@ -44,6 +49,5 @@ def element_set_of(row: Row) -> ElementSet:
     fields["epoch"] = from_microseconds(fields["epoch"])
     if fields["created"] is not None:
         fields["created"] = from_microseconds(fields["created"])
-    if fields["decay_date"] is not None:
-        fields["decay_date"] = _ORIGIN.date() + timedelta(fields["decay_date"])
+    fields["decay_date"] = date_of(fields["decay_date"])
     return ElementSet.model_validate(fields)

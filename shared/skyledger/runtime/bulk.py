@@ -3,14 +3,16 @@
 All the rows of one call must name the same columns.
 """
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection, FromClause, Integer, Table, Text, func, literal
 from sqlalchemy.dialects import postgresql, sqlite
 
 Rows = Sequence[Mapping[str, Any]]
 Columns = Mapping[str, Sequence[Any]]
+PlainRows = Sequence[Sequence[Any]]
 _Insert = postgresql.Insert | sqlite.Insert
 T = TypeVar("T")
 _MAX_KEYS_PER_STATEMENT = 10_000
@@ -21,6 +23,17 @@ def in_chunks(keys: Sequence[T]) -> Iterator[Sequence[T]]:
     """Yield the keys in parts, each few enough for one statement."""
     for start in range(0, len(keys), _MAX_KEYS_PER_STATEMENT):
         yield keys[start : start + _MAX_KEYS_PER_STATEMENT]
+
+
+def listed(connection: Connection, values: Sequence[int] | Sequence[str]) -> FromClause:
+    """Return a table whose one column has these values, of which there must be at least one.
+
+    They are sent as one parameter, since SQLAlchemy is slow to expand a list of thousands.
+    """
+    if connection.dialect.name == "sqlite":
+        return func.json_each(json.dumps(values)).table_valued("value")
+    array = literal(values, postgresql.ARRAY(Integer if isinstance(values[0], int) else Text))
+    return func.unnest(array).table_valued("value").render_derived()
 
 
 def insert_new(connection: Connection, table: Table, rows: Rows) -> None:
@@ -40,6 +53,20 @@ def upsert(connection: Connection, table: Table, rows: Rows) -> None:
 
 def upsert_columns(connection: Connection, table: Table, columns: Columns) -> None:
     """Do as `upsert` does, for at least one row, given each column's values."""
+    _execute(connection, _upsert(connection, table), columns)
+
+
+def insert_rows(connection: Connection, table: Table, rows: PlainRows) -> None:
+    """Insert rows of numbers, text and bytes, each with a value for the table's first columns."""
+    _execute_plain(connection, _insert(connection, table), rows)
+
+
+def upsert_rows(connection: Connection, table: Table, rows: PlainRows) -> None:
+    """Do as `upsert` does, for rows such as `insert_rows` takes."""
+    _execute_plain(connection, _upsert(connection, table), rows)
+
+
+def _upsert(connection: Connection, table: Table) -> _Insert:
     insert = _insert(connection, table)
     values = {
         column.name: insert.excluded[column.name]
@@ -48,11 +75,7 @@ def upsert_columns(connection: Connection, table: Table, columns: Columns) -> No
     }
     newer = insert.excluded.revision >= table.c.revision if "revision" in values else None
     key = list(table.primary_key)
-    _execute(
-        connection,
-        insert.on_conflict_do_update(index_elements=key, set_=values, where=newer),
-        columns,
-    )
+    return insert.on_conflict_do_update(index_elements=key, set_=values, where=newer)
 
 
 def _insert(connection: Connection, table: Table) -> _Insert:
@@ -62,6 +85,18 @@ def _insert(connection: Connection, table: Table) -> _Insert:
 
 def _by_column(rows: Rows) -> Columns:
     return {name: [row[name] for row in rows] for name in rows[0]}
+
+
+def _execute_plain(connection: Connection, insert: _Insert, rows: PlainRows) -> None:
+    """Run the insert for every row. SQLite takes the rows as they are."""
+    if not rows:
+        return
+    names = insert.table.c.keys()[: len(rows[0])]
+    if connection.dialect.name == "sqlite":
+        compiled = insert.compile(dialect=connection.dialect, column_keys=names)
+        connection.exec_driver_sql(str(compiled), list(rows))
+    else:
+        _execute(connection, insert, dict(zip(names, zip(*rows, strict=True), strict=True)))
 
 
 def _execute(connection: Connection, insert: _Insert, columns: Columns) -> None:

@@ -10,6 +10,7 @@ from functools import cached_property
 
 from sqlalchemy import func, select
 
+from skyledger.astro.time import epoch_days
 from skyledger.catalogue.catalogue import WINDOW_DAYS, Catalogue, window_of
 from skyledger.events import CatalogueUpdate, Event
 from skyledger.events.base import Record
@@ -17,7 +18,7 @@ from skyledger.events.base import Record
 from .catalogue_tables import element_sets, fitted_orbits
 from .records import Entry
 from .stage import State
-from .stored_catalogue import Clock, StoredCatalogue, changed_between, column_days, read_clock
+from .stored_catalogue import Clock, StoredCatalogue, changed_between, read_clock
 
 _KEY_PREFIX = "catalogue "
 
@@ -60,22 +61,24 @@ class CatalogueChanges:
         """
         own, other = element_sets.c, element_sets.alias().c
         new = (
-            select(own.norad_id, func.min(own.epoch).label("a"), func.max(own.epoch).label("z"))
+            select(
+                own.norad_id, func.min(own.epoch_us).label("a"), func.max(own.epoch_us).label("z")
+            )
             .where(changed_between(own.change, self._earlier, self._later))
             .group_by(own.norad_id)
             .subquery()
         )
         usable = (
-            select(other.epoch).where(other.norad_id == new.c.norad_id, ~other.outlier).limit(1)
+            select(other.epoch_us).where(other.norad_id == new.c.norad_id, ~other.outlier).limit(1)
         )
-        before = usable.where(other.epoch < new.c.a).order_by(other.epoch.desc())
-        after = usable.where(other.epoch > new.c.z).order_by(other.epoch)
+        before = usable.where(other.epoch_us < new.c.a).order_by(other.epoch_us.desc())
+        after = usable.where(other.epoch_us > new.c.z).order_by(other.epoch_us)
         query = select(new, before.scalar_subquery(), after.scalar_subquery())
         reach_days = self._catalogue.settings.element_set_reach_days
         return {
             str(number): (
-                column_days(earlier) if earlier else column_days(first) - reach_days,
-                column_days(later) if later else column_days(last) + reach_days,
+                epoch_days(earlier) if earlier is not None else epoch_days(first) - reach_days,
+                epoch_days(later) if later is not None else epoch_days(last) + reach_days,
             )
             for number, first, last, earlier, later in self._connection.execute(query)
         }

@@ -1,49 +1,96 @@
-"""The tables of the catalogue that other services read. `skyledger_catalogue` alone writes them.
+"""The tables of the catalogue that several services read.
 
-Each row keeps its whole event, beside the columns that are searched. Times are UTC. A change here
+`element-screen` alone writes the two of element sets, and `skyledger_catalogue` the others. Most
+rows keep their whole event, beside the columns that are searched. Times are UTC. A change here
 needs a migration.
 
 A row's `change` says when it was written, so that a reader can ask what is new. Each shard of the
-catalogue stage counts its own transactions, under its lock, so its numbers rise in the order in
-which they commit. The shard's number is in the high bits, and `catalogue_clock` has its latest.
+stage that writes a table counts its own transactions, under its lock, so its numbers rise in the
+order in which they commit. The counter's number is in the high bits, and `catalogue_clock` has its
+latest.
 """
+
+from typing import Any
 
 from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
     Connection,
-    Date,
     DateTime,
     Double,
     Index,
     Integer,
+    LargeBinary,
+    PrimaryKeyConstraint,
     Table,
     Text,
     select,
     text,
 )
 
-from skyledger.events import CatalogueObject
+from skyledger.events import CatalogueObject, ElementSet
 
 from .bulk import upsert
 from .tables import metadata
 
 _COUNTER_BITS = 40
 """The low bits of a change number. They last 35 years at a thousand transactions a second."""
+_FIRST_ORBIT_COUNTER = 1000
+"""The counters of fitted orbits follow those of element sets, of which there is one for each of at
+most this many partitions."""
 
+
+def received_columns() -> list[Column[Any]]:
+    """Return the columns of a received row, which `stored_element_sets` defines."""
+    numbers = (name for name, one in ElementSet.model_fields.items() if one.annotation is float)
+    return [
+        Column("norad_id", Integer, nullable=False),
+        Column("epoch_us", BigInteger, nullable=False),
+        *(Column(name, Double, nullable=False) for name in numbers),
+        Column("name", Text),
+        Column("international_designator", Text),
+        Column("classification", Text, nullable=False),
+        Column("element_set_number", Integer, nullable=False),
+        Column("revolution_number", Integer, nullable=False),
+        Column("created_us", BigInteger),
+        Column("decay_day", Integer),
+        Column("file_id", BigInteger, nullable=False),
+        Column("location", Text, nullable=False),  # the rest of the source, such as "line 2"
+        Column("cause_id", LargeBinary, nullable=False),
+    ]
+
+
+_SHOWS_MANOEUVRE = text("manoeuvre IS NOT NULL")
 element_sets = Table(
     "element_sets",
     metadata,
-    Column("norad_id", Integer, primary_key=True),
-    Column("epoch", DateTime, primary_key=True),
+    *received_columns(),
     Column("revision", Integer, nullable=False),
     Column("outlier", Boolean, nullable=False),
-    Column("name", Text),
-    Column("international_designator", Text),
-    Column("decay_date", Date),
-    Column("event", Text, nullable=False),
+    Column("manoeuvre", Text),  # JSON
+    Column("drift_scale", Double),  # these three are the fields of `ErrorScales`
+    Column("across_scale", Double),
+    Column("scale_count", Integer),
+    Column("event_id", LargeBinary, nullable=False),
     Column("change", BigInteger, index=True),
+    PrimaryKeyConstraint("norad_id", "epoch_us", name="element_sets_by_epoch"),
+    Index(
+        "element_sets_with_manoeuvres",
+        "norad_id",
+        "epoch_us",
+        sqlite_where=_SHOWS_MANOEUVRE,
+        postgresql_where=_SHOWS_MANOEUVRE,
+    ),
+    sqlite_with_rowid=False,
+)
+
+# The files that element sets came from. Each name is kept once, since thousands of sets share it.
+element_files = Table(
+    "element_files",
+    metadata,
+    Column("file_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("name", Text, nullable=False),
 )
 
 manoeuvres = Table(
@@ -128,8 +175,9 @@ def before_first_change(shard: int) -> int:
     return shard << _COUNTER_BITS
 
 
-def next_change(connection: Connection, shard: int) -> int:
-    """Advance the clock of a shard whose lock is held, and return the new change number."""
+def next_change(connection: Connection, shard: int, table: Table) -> int:
+    """Return a new change number for a table, in a shard of its writer whose lock is held."""
+    shard += 0 if table is element_sets else _FIRST_ORBIT_COUNTER
     columns = catalogue_clock.c
     last = connection.scalar(select(columns.change).where(columns.shard == shard))
     change = (last or before_first_change(shard)) + 1

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 from prometheus_client import write_to_textfile
-from sqlalchemy import Engine, delete, func, select
+from sqlalchemy import Engine, delete, select
 
 from skyledger.errors import UsageError
 from skyledger.events import Event
@@ -32,15 +32,14 @@ from .worker import Worker
 
 _LOG = event_log.c
 _ONE_PARTITION = Partitioning()
-_COMPACTION_INTERVAL_S = 600.0
-"""How often a live run compacts the log and expires state. It was chosen, and bounds only how long
-superseded rows stay on disk.
+_CLEAN_UP_INTERVAL_S = 600.0
+"""How often a live run expires state. It was chosen, and bounds only how long old rows stay on
+disk.
 """
 _MAX_BATCH_VOLTAGE_BYTES = 192 * 2**20
 """The voltages that end a batch. It was chosen to bound memory, and is 10 s of a 32-antenna stream
 at 20 MB/s. `benchmarks.radar` prints the peak memory.
 """
-_COMPACTED = [topic.name for topic in TOPICS.values() if topic.compacted]
 
 
 @dataclass
@@ -108,7 +107,7 @@ class EmbeddedRunner:
         was written gets an end-of-input marker. Input that never pauses is flushed between two
         batches, once it has waited for `max_wait_s`.
         """
-        topics, last_input_at_s, compacted_at_s = set[str](), time.monotonic(), -math.inf
+        topics, last_input_at_s, cleaned_at_s = set[str](), time.monotonic(), -math.inf
         for batch, ends in batches:
             if batch:
                 topics, last_input_at_s = topics | self.append(batch), time.monotonic()
@@ -121,17 +120,17 @@ class EmbeddedRunner:
                 topics = topics - ended
             self._deliver([])
             self._flush_all()
-            if time.monotonic() - compacted_at_s > _COMPACTION_INTERVAL_S:
-                self._compact()
-                compacted_at_s = time.monotonic()
+            if time.monotonic() - cleaned_at_s > _CLEAN_UP_INTERVAL_S:
+                self._clean_up()
+                cleaned_at_s = time.monotonic()
         self.end_input(topics)
         self.drain()
 
     def drain(self) -> None:
-        """Flush the stages in turn until none has anything left to do, and compact the log."""
+        """Flush the stages in turn until none has anything left to do, and expire old state."""
         self._deliver([])
         self._flush_all()
-        self._compact()
+        self._clean_up()
 
     def _flush_all(self) -> None:
         first, last = (
@@ -174,7 +173,7 @@ class EmbeddedRunner:
                 for position, topic, text in rows
             ]
             self._dispatch(batch)
-            self._commit_offset(offset, batch[-1].offset)
+            self._commit_offset(batch[-1].offset)
 
     def _dispatch(self, batch: Sequence[Delivery]) -> None:
         """Give each stage the messages of the topics that it reads."""
@@ -182,23 +181,16 @@ class EmbeddedRunner:
             names = {topic.name for topic in worker.stage.reads}
             self.watcher.written(worker.process([one for one in batch if one.topic.name in names]))
 
-    def _commit_offset(self, offset: int, new_offset: int) -> None:
-        """Advance the offset, and delete the events behind it unless their topic is compacted."""
-        read = _LOG.position.between(offset + 1, new_offset)
+    def _commit_offset(self, offset: int) -> None:
+        """Advance the offset, and delete the events behind it."""
         with self.engine.begin() as connection:
-            upsert(connection, log_offset, [{"id": 0, "position": new_offset}])
-            connection.execute(delete(event_log).where(read, _LOG.topic.not_in(_COMPACTED)))
+            upsert(connection, log_offset, [{"id": 0, "position": offset}])
+            connection.execute(delete(event_log).where(_LOG.position <= offset))
 
-    def _compact(self) -> None:
-        """Keep only the last consumed event of each key, expire state, and report the lag."""
-        with self.engine.begin() as connection:
-            offset = connection.scalar(select(log_offset.c.position)) or 0
-            latest = select(func.max(_LOG.position)).group_by(_LOG.topic, _LOG.key).correlate(None)
-            connection.execute(
-                delete(event_log).where(_LOG.position <= offset, _LOG.position.not_in(latest))
-            )
-            unread = select(_LOG.topic).where(_LOG.position > offset)
-            lags = Counter(connection.scalars(unread))
+    def _clean_up(self) -> None:
+        """Expire state, and report the lag."""
+        with self.engine.connect() as connection:
+            lags = Counter(connection.scalars(select(_LOG.topic)))
         for worker in self.workers:
             worker.clean_up(now=True)
             for topic in worker.stage.reads:
@@ -238,7 +230,10 @@ def open_home(
     try:
         engine = open_database(home_url(home), settings)
         try:
-            workers = [Worker(stage, engine, settings, _ONE_PARTITION) for stage in stages]
+            workers = [
+                Worker(stage, engine, settings, _ONE_PARTITION, has_other_consumers=False)
+                for stage in stages
+            ]
             yield EmbeddedRunner(engine, workers, settings, watcher or Watcher())
             write_to_textfile(str(home / "metrics.prom"), metrics.REGISTRY)
         finally:

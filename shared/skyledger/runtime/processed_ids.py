@@ -4,31 +4,22 @@ This is the idempotent consumer pattern. The ids are in the table `seen`, and co
 transaction as the stage's state.
 """
 
-import json
 import time
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import Connection, Text, any_, delete, func, literal, select
-from sqlalchemy.dialects.postgresql import ARRAY
+from sqlalchemy import Connection, delete, select
 
 from skyledger.astro.constants import DAY_S
 
-from .bulk import insert_new
+from .bulk import insert_new, listed
 from .tables import seen
 
 
 def among(connection: Connection, stage: str, event_ids: Iterable[str]) -> Sequence[str]:
-    """Return those of the ids that the stage has already processed.
-
-    The ids are sent as one parameter, since SQLAlchemy is slow to expand a list of thousands.
-    """
-    ids = sorted(event_ids)
-    if connection.dialect.name == "postgresql":
-        is_wanted = seen.c.event_id == any_(literal(ids, ARRAY(Text)))
-    else:
-        is_wanted = seen.c.event_id.in_(
-            select(func.json_each(json.dumps(ids)).table_valued("value"))
-        )
+    """Return those of the ids that the stage has already processed."""
+    if not (ids := sorted(event_ids)):
+        return []
+    is_wanted = seen.c.event_id.in_(select(listed(connection, ids)))
     return connection.scalars(select(seen.c.event_id).where(seen.c.stage == stage, is_wanted)).all()
 
 

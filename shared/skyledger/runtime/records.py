@@ -7,11 +7,10 @@ as an epoch. The records of a key are read in order of item name.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import accumulate
 from typing import Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel
-from sqlalchemy import Connection, bindparam, delete, func, select
+from sqlalchemy import Connection, bindparam, delete, select
 
 from skyledger.events import Event
 
@@ -27,20 +26,6 @@ _OF_KEY = _IN_COLLECTION & (_COLUMNS.key == bindparam("one_key"))
 _BEFORE = _OF_KEY & (_COLUMNS.item < bindparam("from_item"))
 _READ = select(_COLUMNS.key, _COLUMNS.value).where(_OF_KEYS).order_by(_COLUMNS.key, _COLUMNS.item)
 _READ_ALL = select(_COLUMNS.key, _COLUMNS.value).where(_IN_COLLECTION).order_by(_COLUMNS.key)
-_EARLIER_ITEM = (
-    select(_COLUMNS.item)
-    .where(_BEFORE)
-    .order_by(_COLUMNS.item.desc())
-    .limit(1)
-    .offset(bindparam("skip"))
-    .correlate(None)
-    .scalar_subquery()
-)
-_READ_FROM = (
-    select(_COLUMNS.value)
-    .where(_OF_KEY, _COLUMNS.item >= func.coalesce(_EARLIER_ITEM, ""))
-    .order_by(_COLUMNS.item)
-)
 
 
 def time_item(time: datetime) -> str:
@@ -98,29 +83,10 @@ class Records(Generic[R]):
     def _parameters_in_chunks(self, keys: Sequence[str]) -> Iterator[dict[str, object]]:
         return ({"name": self._name, "keys": chunk} for chunk in in_chunks(keys))
 
-    def read_from(self, key: str, item: str, earlier: int) -> list[R]:
-        """Return the key's records from `item` on, and up to `earlier` (at least 1) before it."""
-        parameters = {"name": self._name, "one_key": key, "from_item": item, "skip": earlier - 1}
-        return [
-            self._parse(value) for value in self._connection.scalars(_READ_FROM, parameters).all()
-        ]
-
     def keys(self, among: Sequence[str] | None = None) -> set[str]:
         """Return the keys that have a record: all of them, or only those in `among`."""
         query = select(_COLUMNS.key).where(_IN_COLLECTION if among is None else _OF_KEYS).distinct()
         return set(self._connection.scalars(query, {"name": self._name, "keys": among}))
-
-    def split(self, keys: Sequence[str], max_records: int) -> tuple[Sequence[str], Sequence[str]]:
-        """Split `keys` into the leading ones that hold at most `max_records`, and the rest.
-
-        The first part has at least one key, however many records that key holds.
-        """
-        query = select(_COLUMNS.key, func.count()).where(_OF_KEYS).group_by(_COLUMNS.key)
-        rows = self._connection.execute(query, {"name": self._name, "keys": keys})
-        counts = {key: count for key, count in rows}  # noqa: C416
-        totals = accumulate(counts.get(key, 0) for key in keys)
-        first = max(sum(total <= max_records for total in totals), 1)
-        return keys[:first], keys[first:]
 
     def any(self) -> bool:
         """Return whether the collection holds any record."""

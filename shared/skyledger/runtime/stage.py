@@ -1,8 +1,9 @@
 """The `Stage`, which is the interface between a service and the runtime, and its `State`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import ClassVar, TypeVar
 
 from pydantic import BaseModel
@@ -35,6 +36,9 @@ class State:
     """The number of the shard that the transaction holds."""
     shard_of: Callable[[str], int] = lambda _key: 0
     """Gives the shard that a key belongs to."""
+    has_other_consumers: bool = True
+    """False if only Skyledger's own stages can read the outputs. A stage may then leave out events
+    that none of them needs."""
     deferred: set[str] = field(default_factory=set)
     deferred_everywhere: set[str] = field(default_factory=set)
 
@@ -60,11 +64,15 @@ class State:
         """
         self.deferred_everywhere.add(key)
 
-    def within_memory(self, keys: Sequence[str], records: Records[R]) -> Sequence[str]:
-        """Return as many keys as can have all their records read at once, and defer the rest."""
-        now, later = records.split(keys, _MAX_RECORDS_PER_FLUSH)
-        self.defer(later)
-        return now
+    def within_memory(self, keys: Sequence[str], counts: Mapping[str, int]) -> Sequence[str]:
+        """Return as many keys as can have all their records read at once, and defer the rest.
+
+        `counts` has each key's number of records. The first key is returned however many it has.
+        """
+        totals = accumulate(counts.get(key, 0) for key in keys)
+        first = max(sum(total <= _MAX_RECORDS_PER_FLUSH for total in totals), 1)
+        self.defer(keys[first:])
+        return keys[:first]
 
 
 class Stage(ABC):

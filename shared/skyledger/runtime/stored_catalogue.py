@@ -7,19 +7,20 @@ from typing import Any, Self
 
 from sqlalchemy import Column, ColumnElement, Connection, Select, false, func, or_, select
 
-from skyledger.astro.time import from_days, to_days
+from skyledger.astro.time import epoch_days, from_days, to_days
 from skyledger.catalogue.catalogue import WINDOW_DAYS, Catalogue, IndexedTable, OrbitSummary
 from skyledger.catalogue.element_table import ElementRow, ElementTable
 from skyledger.catalogue.tabulated import Span
+from skyledger.estimation.element_set_tails import NOTHING_LEARNT
 from skyledger.estimation.settings import TrackingSettings
 from skyledger.events import (
     CatalogueObject,
     CatalogueUpdate,
-    ElementsScreened,
     Ephemeris,
     EphemerisReceived,
 )
-from skyledger.propagation.sgp4_model import MAX_PROPAGATION_DAYS
+from skyledger.events.element_rows import to_microseconds
+from skyledger.propagation.sgp4_model import MAX_PROPAGATION_DAYS, SGP4_FIELDS
 
 from .bulk import in_chunks
 from .catalogue_tables import (
@@ -38,6 +39,13 @@ from .stored_tables import use_stored_tables
 Clock = dict[int, int]
 """The latest change of each of the catalogue's shards."""
 _SETS, _ORBITS = element_sets.c, fitted_orbits.c
+_ROW_COLUMNS = (
+    *_SETS["norad_id", "international_designator", "epoch_us"],
+    *_SETS[*SGP4_FIELDS, "mean_motion_dot_rev_day2"],
+    _SETS.manoeuvre.is_not(None),
+    *map(func.coalesce, _SETS["drift_scale", "across_scale", "scale_count"], NOTHING_LEARNT),
+)
+"""The columns that give the fields of an `ElementRow`."""
 
 
 def read_clock(connection: Connection) -> Clock:
@@ -116,7 +124,7 @@ class StoredCatalogue(Catalogue):
 
     def _element_table(self, window: int, object_ids: Iterable[str] | None) -> ElementTable:
         """Read the element sets of a window, and each object's nearest on both sides of it."""
-        start, end = (_column_time(number * WINDOW_DAYS) for number in (window, window + 1))
+        start, end = (to_microseconds(from_days(k * WINDOW_DAYS)) for k in (window, window + 1))
         numbered = select(_SETS.norad_id).distinct()
         chunks: Iterable[Select[Any]] = [numbered]
         if object_ids is not None:
@@ -127,20 +135,21 @@ class StoredCatalogue(Catalogue):
 
         return ElementTable.of(row for chunk in chunks for row in self._rows(chunk, start, end))
 
-    def _rows(self, numbers: Select[Any], start: datetime, end: datetime) -> Iterator[ElementRow]:
+    def _rows(self, numbers: Select[Any], start_us: int, end_us: int) -> Iterator[ElementRow]:
         wanted, other = numbers.subquery(), element_sets.alias().c
-        usable = select(other.epoch).where(other.norad_id == wanted.c.norad_id, ~other.outlier)
-        before = usable.where(other.epoch <= start).order_by(other.epoch.desc()).limit(1)
-        after = usable.where(other.epoch >= end).order_by(other.epoch).limit(1)
+        usable = select(other.epoch_us).where(other.norad_id == wanted.c.norad_id, ~other.outlier)
+        before = usable.where(other.epoch_us <= start_us).order_by(other.epoch_us.desc()).limit(1)
+        after = usable.where(other.epoch_us >= end_us).order_by(other.epoch_us).limit(1)
         spans = select(
             wanted.c.norad_id,
-            func.coalesce(before.scalar_subquery(), start).label("first"),
-            func.coalesce(after.scalar_subquery(), end).label("last"),
+            func.coalesce(before.scalar_subquery(), start_us).label("first"),
+            func.coalesce(after.scalar_subquery(), end_us).label("last"),
         )
         span = spans.cte().prefix_with("MATERIALIZED").c
-        inside = (_SETS.norad_id == span.norad_id) & _SETS.epoch.between(span.first, span.last)
-        for text in self._connection.scalars(select(_SETS.event).where(inside, ~_SETS.outlier)):
-            yield ElementRow.screened(ElementsScreened.model_validate_json(text))
+        inside = (_SETS.norad_id == span.norad_id) & _SETS.epoch_us.between(span.first, span.last)
+        query = select(*_ROW_COLUMNS).where(inside, ~_SETS.outlier)
+        for number, designator, epoch_us, *values in self._connection.execute(query):
+            yield ElementRow(str(number), designator, (epoch_days(epoch_us), *values))
 
     def ephemerides(self, entry: CatalogueObject, span: Span) -> Sequence[Ephemeris]:
         columns, (first, last) = ephemerides.c, map(_column_time, span)

@@ -47,12 +47,19 @@ class Worker:
     """Applies batches and flushes backlogs for one stage, a transaction at a time."""
 
     def __init__(
-        self, stage: Stage, engine: Engine, settings: RuntimeSettings, partitioning: Partitioning
+        self,
+        stage: Stage,
+        engine: Engine,
+        settings: RuntimeSettings,
+        partitioning: Partitioning,
+        *,
+        has_other_consumers: bool = True,
     ) -> None:
         gc.set_threshold(max(gc.get_threshold()[0], _GC_THRESHOLD_OBJECTS))
         self.stage, self.name, self.engine = stage, stage.name, engine
         self._settings, self._partitioning = settings, partitioning
         self._sharding = partitioning if stage.sharded else Partitioning()
+        self._has_other_consumers = has_other_consumers
         self._last_shard = -1
         self._last_keys: dict[int, str] = {}
         self._cleaned_at_s, self._state_expiry_is_due = -math.inf, False
@@ -191,7 +198,13 @@ class Worker:
             return []
         try:
             with connection.begin_nested():
-                state = State(self.name, connection, shard.number, self._sharding.of_key)
+                state = State(
+                    self.name,
+                    connection,
+                    shard.number,
+                    self._sharding.of_key,
+                    self._has_other_consumers,
+                )
                 outputs = list(call(items, state))
                 shard.defer(state.deferred, state.deferred_everywhere, self._sharding)
                 return outputs

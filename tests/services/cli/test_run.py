@@ -105,7 +105,7 @@ def test_a_stopped_or_killed_run_carries_on_to_the_same_end(tmp_path):
     file, home = sky.write(tmp_path / "sets.tle", sets), tmp_path / "home"
     skyledger("run", file, "--home", tmp_path / "undisturbed")
     for number, status, rows in (
-        (signal.SIGTERM, 143, "seen"),
+        (signal.SIGTERM, 143, "element_arrivals"),
         (signal.SIGKILL, -9, "element_sets"),
     ):
         small = {"SKYLEDGER_RUNTIME__BATCH_EVENTS": "20"}
@@ -116,4 +116,4 @@ def test_a_stopped_or_killed_run_carries_on_to_the_same_end(tmp_path):
         assert count(home, rows) < len(sets)
     skyledger("run", "--home", home)
     assert final_state(home) == final_state(tmp_path / "undisturbed")
-    assert count(home, "event_log WHERE key != 'end-of-input'") == 60  # compacted: one an object
+    assert count(home, "event_log") == count(home, "element_arrivals") == 0

@@ -115,9 +115,10 @@ def test_long_histories_are_flushed_a_few_objects_at_a_time(tmp_path, monkeypatc
     skyledger("run", file, "--home", tmp_path / "at once")
     flush = ElementScreenStage.flush
     monkeypatch.setattr("skyledger.runtime.stage._MAX_RECORDS_PER_FLUSH", 100)
+    monkeypatch.setattr("skyledger_decay.stages.reentry._FITS_PER_FLUSH", 1)
     monkeypatch.setattr(
         ElementScreenStage, "flush", lambda *a: sizes.append(len(out := flush(*a))) or out
     )
     skyledger("run", file, "--home", tmp_path / "in parts")
-    assert sizes == [80, 80, 80, 40]
+    assert sizes == [2, 2, 2, 1]  # an event for each object
     assert final_state(tmp_path / "in parts") == final_state(tmp_path / "at once")

@@ -18,11 +18,21 @@ import psycopg
 import pytest
 from alembic import command
 from alembic.config import Config
+from sqlalchemy import MetaData, create_engine, select, text
 
 from skyledger.estimation.element_set_tails import OFFSET_COUNT, ErrorModel
+from skyledger.events import ElementsReceived, ElementsScreened
 from skyledger.formats.sensors import write_sensors
 from skyledger.runtime.database import MIGRATIONS, connect, home_url, open_database
+from skyledger.runtime.embedded import EmbeddedRunner
+from skyledger.runtime.event_log import Message, Partitioning, append, markers
+from skyledger.runtime.records import Entry
 from skyledger.runtime.settings import RuntimeSettings
+from skyledger.runtime.stage import State
+from skyledger.runtime.worker import Worker
+from skyledger_catalogue.reader import CatalogueReader
+from skyledger_cli.pipeline import build_stages
+from skyledger_cli.settings import Settings
 from skyledger_correlation.stages.tables import candidate_of
 from skyledger_demo.campaign import write_tracks
 from skyledger_demo.tracklets import TELESCOPE, observe
@@ -67,15 +77,79 @@ def test_a_stored_home_keeps_its_data_and_takes_more_input(dump, tmp_path):
     assert len(export("manoeuvres", tmp_path)) == 1
 
 
+def migrate_to(connection, stored_format):
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(MIGRATIONS))
+    command.upgrade(config, stored_format)
+
+
+def restore(connection, dump):
+    """Copy a SQLite dump into an empty store of either kind, and return its tables."""
+    migrate_to(connection, dump.name[:4])
+    with create_engine("sqlite://").connect() as source:
+        source.connection.executescript(gzip.decompress(dump.read_bytes()).decode())
+        (stored := MetaData()).reflect(source)
+        for table in stored.sorted_tables:
+            rows = source.execute(select(table)).mappings().all()
+            if rows and table.name not in ("alembic_version", "event_log"):
+                connection.execute(table.insert(), rows)
+    return stored.tables
+
+
+def test_element_sets_migrate_whole_with_the_work_that_was_pending(url):
+    """One element set waits for its screening, and the catalogue has yet to consume another."""
+    arrival = ElementsReceived(
+        element_set=sky.element_set(
+            norad_id=5, created=sky.START, decay_date=sky.START.date(), name="WAITING"
+        ),
+        source="a feed",
+    )
+    old = connect(url, settings := RuntimeSettings())
+    with old.begin() as connection:
+        tables = restore(connection, STORES / "0005.sql.gz")
+        sets = tables["element_sets"]
+        texts = connection.scalars(select(sets.c.event).order_by(*sets.primary_key)).all()
+        connection.execute(sets.delete().where(sets.c.norad_id == 9))
+        connection.execute(text("DELETE FROM objects WHERE object_id = '9'"))
+        connection.execute(text("UPDATE log_offset SET position = 0"))
+        append(connection, "element-screen", 0, markers([("elements.screened", 0)]))
+        append(connection, "element-screen", 0, [Message("elements.screened", 0, "9", texts[-1])])
+        State("element-screen", connection).records("arrivals", ElementsReceived).put(
+            [Entry("5", arrival, arrival.id)]
+        )
+        connection.execute(text("INSERT INTO backlog VALUES ('element-screen', 0, '5')"))
+    old.dispose()
+
+    engine = open_database(url)
+    with engine.connect() as connection:
+        migrated = list(CatalogueReader(connection).element_sets())
+        assert migrated == list(map(ElementsScreened.model_validate_json, texts))
+        assert any(event.manoeuvre for event in migrated)
+        copies = "SELECT count(*) FROM stage_state WHERE value LIKE '%elements-%'"
+        assert connection.scalar(text(copies)) == 0
+    stages = [
+        one
+        for one in build_stages(Settings(catalogue={"fit_with_orekit": False}))
+        if one.name in ("element-screen", "catalogue")
+    ]
+    workers = [Worker(stage, engine, settings, Partitioning()) for stage in stages]
+    EmbeddedRunner(engine, workers, settings).drain()
+    with engine.connect() as connection:
+        first, *others = CatalogueReader(connection).element_sets()
+        found = {one.object_id: one.element_set for one in CatalogueReader(connection).objects()}
+    engine.dispose()
+    assert (first.element_set, first.source) == (arrival.element_set, "a feed")
+    assert (first.causes, others) == ((arrival.id,), migrated)
+    assert (found["5"], found["9"]) == (arrival.element_set, migrated[-1].element_set)
+
+
 def test_a_tracks_stored_candidate_gets_the_errors_of_its_class_of_orbit(tmp_path):
     """Format 0007 had three numbers fewer in the error model, which lies before the state."""
     scalars, root, model, state = 8, (OFFSET_COUNT + 1) ** 2, len(ErrorModel._fields) - 3, 7
     numbers = np.arange(root + model + state, dtype="<f8")
     stored = struct.pack("<3d?4d", *range(scalars)) + numbers.tobytes()
     with connect(home_url(tmp_path), RuntimeSettings()).begin() as connection:
-        config = Config(attributes={"connection": connection})
-        config.set_main_option("script_location", str(MIGRATIONS))
-        command.upgrade(config, "0007")
+        migrate_to(connection, "0007")
         row = "T", "E", "7", 1, 0.0, 0.5, stored
         connection.exec_driver_sql("INSERT INTO track_candidates VALUES (?,?,?,?,?,?,?)", row)
     with open_database(home_url(tmp_path)).connect() as connection:

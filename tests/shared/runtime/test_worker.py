@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -16,6 +17,7 @@ from skyledger.runtime import tables
 from skyledger.runtime.database import open_database, postgresql_url
 from skyledger.runtime.embedded import EmbeddedRunner, Watcher
 from skyledger.runtime.event_log import Delivery, LiveBatch, Partitioning
+from skyledger.runtime.metrics import REGISTRY
 from skyledger.runtime.records import Entry
 from skyledger.runtime.settings import RuntimeSettings
 from skyledger.runtime.stage import Stage
@@ -85,9 +87,12 @@ def logged_keys(engine):
 
 
 def test_a_redelivered_event_counts_once_and_a_shard_is_flushed_at_its_own_marker(engine):
-    worker = worker_on(engine)
+    worker, labels = worker_on(engine), {"stage": "counting"}
+    repeated = partial(REGISTRY.get_sample_value, "skyledger_events_repeated_total", labels)
+    before = repeated()
     worker.process(batch(4, "a", "b", "a") + batch(5, "a"))
     worker.process(batch(4, "b", "c"))
+    assert repeated() - before == 2
     assert flushed(worker) == {}
     worker.process(marker(0))
     assert flushed(worker_on(engine)) == {"4": "3"}  # by another worker, as after a crash

@@ -38,7 +38,6 @@ def test_another_producer_with_bad_messages_and_no_marker(deployment):
 
     screen = {"stage": "element-screen"}
     assert worker.metric("skyledger_events_in_total", **screen) == 19
-    assert worker.metric("skyledger_events_repeated_total", **screen) == 4
     assert worker.metric("skyledger_events_rejected_total", **screen) == 3
     assert worker.metric("skyledger_events_out_total", topic="elements.screened") == 12
     assert worker.metric("skyledger_processing_seconds_sum", **screen) > 0
