@@ -99,9 +99,10 @@ def test_a_home_takes_one_run_at_a_time(tmp_path):
 def test_a_stopped_or_killed_run_carries_on_to_the_same_end(tmp_path):
     sets = [
         one
-        for number in range(1, 61)
+        for number in range(1, 11)
         for one in sky.history(100, steps=[(50, 1e-3)], norad_id=number)
     ]
+    sets += [sky.element_set(norad_id=number) for number in range(11, 1500)]  # for three flushes
     file, home = sky.write(tmp_path / "sets.tle", sets), tmp_path / "home"
     skyledger("run", file, "--home", tmp_path / "undisturbed")
     for number, status, rows in (
@@ -113,7 +114,7 @@ def test_a_stopped_or_killed_run_carries_on_to_the_same_end(tmp_path):
         wait_for(lambda rows=rows: count(home, rows), "the run to get under way")
         process.send_signal(number)
         assert process.wait(60) == status
-        assert count(home, rows) < len(sets)
+        assert count(home, "element_sets") < len(sets)
     skyledger("run", "--home", home)
     assert final_state(home) == final_state(tmp_path / "undisturbed")
     assert count(home, "event_log") == count(home, "element_arrivals") == 0

@@ -37,10 +37,10 @@ def test_workers_killed_midway_end_with_the_embedded_catalogue(deployment, data,
     total = len(expected["element-sets"])
     to_be_killed.wait_for("committed", count=3)
     to_be_killed.process.kill()
-    assert deployment.count("seen") < total, "the kill came too late to test anything"
-    wait_for(lambda: deployment.count("element_sets"), "the catalogue to start filling")
-    catalogue.process.kill()
     assert deployment.count("element_sets") < total, "the kill came too late to test anything"
+    wait_for(lambda: deployment.count("manoeuvres"), "the catalogue to start filling")
+    catalogue.process.kill()
+    assert deployment.work_left("catalogue"), "the kill came too late to test anything"
     deployment.serve("catalogue")
     wait_for(lambda: deployment.count("objects WHERE reentry_epoch IS NOT NULL"), "a prediction")
     skyledger("ingest", weather, env=deployment.env)  # late, so that predictions are revised
@@ -74,7 +74,8 @@ def test_outages_of_the_database_and_the_broker_are_waited_out(
         postgresql.start()
     try:
         # The second file may have been fetched in more than one batch.
-        wait_for(lambda: deployment.count("seen") > 20, "the batch in hand to be applied")
+        tables = "element_arrivals", "element_sets"
+        wait_for(lambda: sum(map(deployment.count, tables)) > 20, "the batch in hand to be applied")
     finally:
         kafka.start()
     skyledger("ingest", parts[2], env=deployment.env)
