@@ -16,9 +16,10 @@ from skyledger.propagation.mean_propagator import (
     Environment,
     levels_around,
 )
+from skyledger_decay.reentry import ReentrySettings
 from skyledger_decay.reentry.arc import Arc
 from skyledger_decay.reentry.drag_history import DragHistory
-from skyledger_decay.reentry.predict import ReentrySettings, Selection, select_element_sets
+from skyledger_decay.reentry.selection import Selection, select_element_sets
 from skyledger_decay.screening import screen
 from skyledger_ingest import read_file
 

@@ -53,8 +53,10 @@ def main() -> None:
         )[0]
 
     def building_tables() -> Floats:
+        nonlocal indices
         for table in (cached_density_table, bodies_of_date, bodies_in_gcrf):
             table.cache_clear()
+        indices = replace(indices)  # the spans of days are cached by their weather
         return with_cached_tables()
 
     runs = {

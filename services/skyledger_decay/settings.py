@@ -89,7 +89,8 @@ class ReentrySettings(Options):
     stops. It is the 0.005 % of OPERA, section 3.3."""
     numerical_days: float = Field(default=3.0, ge=0, le=30)
     """An orbit with less lifetime than this is integrated numerically, and gets a ground track.
-    Three days is a choice: the window then already spans many revolutions."""
+    Three days is a choice: the window then already spans many revolutions. Zero also turns off the
+    numerical integration of the last revolutions of an orbit that takes over a day."""
     drag_coefficient: float | None = Field(default=None, gt=0)
     """A constant drag coefficient. By default it is that of a sphere and varies with height, as in
     OPERA, section 3.3."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skyledger.astro.arrays import Floats
-from skyledger.astro.time import to_days
+from skyledger.astro.element_columns import ElementColumns
 from skyledger.events import ElementSet
-from skyledger.propagation.mean_elements import mean_elements
+from skyledger.propagation.mean_elements import mean_elements_from
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,8 @@ class Arc:
     @classmethod
     def of(cls, element_sets: Sequence[ElementSet]) -> "Arc":
         """Convert element sets, leaving out those that SGP4 cannot evaluate."""
-        pairs = [(to_days(one.epoch), mean_elements(one)) for one in element_sets]
+        rows = ElementColumns.of(element_sets).numbers.T.tolist()
+        pairs = [(row[0], mean_elements_from(row)) for row in rows]
         return cls(
             np.array([day for day, orbit in pairs if orbit is not None]),
             np.array([orbit for _, orbit in pairs if orbit is not None]),

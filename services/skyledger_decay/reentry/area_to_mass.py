@@ -44,18 +44,22 @@ def refine_by_bisection(
     """Return the ratio with which the arc's first orbit decays to the last one's semi-major axis.
 
     `tolerance` is a share of that axis. The same ratio serves for drag and radiation pressure.
-    The bracket is halved in the logarithm.
+    Each trial is the last one scaled by the observed decay over the decay that it gave. Where that
+    leaves the bracket or closes in slowly, the bracket is halved in the logarithm.
     """
     low, high = (
         max(guess_m2_kg / _BRACKET_FACTOR, MIN_AREA_TO_MASS_M2_KG),
         min(guess_m2_kg * _BRACKET_FACTOR, MAX_AREA_TO_MASS_M2_KG),
     )
-    ratio, observed_m = guess_m2_kg, arc.orbits[-1, 0]
+    ratio, last_miss_m, (first_m, observed_m) = guess_m2_kg, math.inf, arc.orbits[[0, -1], 0]
     while high / low > _MIN_BRACKET_RATIO:
         ratios = AreaToMass(ratio, ratio)
         reached_m = propagate(arc.orbits[0], arc.days[0], arc.days[-1:], ratios, environment)[0, 0]
-        if abs(reached_m - observed_m) < tolerance * observed_m:
+        if (miss_m := abs(reached_m - observed_m)) < tolerance * observed_m:
             break
         low, high = (ratio, high) if reached_m > observed_m else (low, ratio)
-        ratio = math.sqrt(low * high)
+        fall_m = first_m - reached_m
+        scaled = ratio * (first_m - observed_m) / fall_m if fall_m > 0 else high
+        is_closing = low < scaled < high and miss_m < last_miss_m / 2
+        ratio, last_miss_m = float(scaled) if is_closing else math.sqrt(low * high), miss_m
     return ratio

@@ -67,7 +67,7 @@ def descend(
     state: Floats, epoch: float, until: float, drag_m2_kg: float, environment: Environment
 ) -> tuple[Floats, float | None]:
     """Return the position every `STEP_S`, and the time at 80 km if that comes by `until`."""
-    environment.check_covers(np.array([epoch, until]))
+    environment.check_covers(epoch, until)
     tables, steps = environment.tables, int((until - epoch) * DAY_S / STEP_S)
     positions_m = _integrate(state, epoch, steps, drag_m2_kg, tables)
     reentered = len(positions_m) <= steps
@@ -118,7 +118,7 @@ def _derivative(
     height_m = radius - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sin_latitude * sin_latitude)
     hour_angle = math.atan2(y, x) - mean_sun_right_ascension(time)
     density = interpolate_density(
-        tables.log_density_cd[row], height_m, math.asin(sin_latitude), hour_angle
+        tables.log_density_cd[tables.rows[row]], height_m, math.asin(sin_latitude), hour_angle
     )
     airspeed = state[3] + EARTH_ROTATION_RAD_S * y, state[4] - EARTH_ROTATION_RAD_S * x, state[5]
     drag_per_s = (

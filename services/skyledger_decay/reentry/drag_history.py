@@ -5,12 +5,13 @@ too large for a satellite marks a descent under thrust, which gets no prediction
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats
-from skyledger.propagation.mean_propagator import Environment, drag_decay_m_day
+from skyledger.astro.arrays import Floats, Indices
+from skyledger.propagation.mean_propagator import Environment, unit_drag_changes_m
 
 from .arc import Arc
 
@@ -43,6 +44,12 @@ _MIN_UNIT_DECAY_M = 1e-9
 """The floor on the modelled decay between two element sets. It only prevents a division by zero."""
 
 
+@lru_cache
+def _pairs(count: int) -> Indices:
+    """Return the earlier indices and the later ones of every pair among `count` items."""
+    return np.array(np.triu_indices(count, 1))
+
+
 @dataclass(frozen=True)
 class DragHistory:
     """The observed semi-major axes of an arc, beside the decay that the drag model gives."""
@@ -55,24 +62,20 @@ class DragHistory:
 
     @classmethod
     def of(cls, arc: Arc, environment: Environment) -> Self:
-        """Integrate the drag along an arc, by the trapezium rule."""
-        rates_m_day = np.array(
-            [
-                drag_decay_m_day(orbit, day, 1.0, environment)
-                for day, orbit in zip(arc.days, arc.orbits, strict=True)
-            ]
+        """Integrate the drag along an arc."""
+        return cls(
+            arc.days, arc.orbits[:, 0], unit_drag_changes_m(arc.orbits, arc.days, environment)
         )
-        steps_m = np.diff(arc.days) * (rates_m_day[1:] + rates_m_day[:-1]) / 2
-        return cls(arc.days, arc.orbits[:, 0], np.append(0.0, np.cumsum(steps_m)))
 
     def area_to_mass_m2_kg(self, first: int, last: int) -> float:
         """Return the ratio that the element sets from `first` to `last`, inclusive, imply.
 
         It is the median over every pair of them, which one wrong element set barely moves.
         """
-        early, late = first + np.array(np.triu_indices(last - first + 1, 1))
+        early, late = first + _pairs(last - first + 1)
         unit_m = np.minimum(self.unit_axes_m[late] - self.unit_axes_m[early], -_MIN_UNIT_DECAY_M)
-        return float(np.median((self.axes_m[late] - self.axes_m[early]) / unit_m))
+        ratios = np.sort((self.axes_m[late] - self.axes_m[early]) / unit_m)
+        return float(ratios[(len(ratios) - 1) // 2] + ratios[len(ratios) // 2]) / 2
 
     def last_change(self) -> int:
         """Return the index of the first element set since the ratio last changed for good, or 0.

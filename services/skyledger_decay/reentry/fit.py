@@ -5,11 +5,9 @@ The standard deviations that weight the fit were chosen on the hindcasts of
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # its parts load on first use, which a short run is spared
 
 from skyledger.astro.arrays import Floats
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, J2
@@ -17,12 +15,14 @@ from skyledger.propagation.mean_propagator import AreaToMass, Environment, propa
 
 from ..settings import Element, ReentrySettings
 from .arc import Arc
+from .gauss_newton import minimise
 
+_LONGITUDE = 5  # the column of the mean longitude
 _COLUMNS: dict[Element, tuple[int, ...]] = {
     "semi-major-axis": (0,),
     "eccentricity": (1, 2),
     "plane": (3, 4),
-    "argument-of-latitude": (5,),
+    "argument-of-latitude": (_LONGITUDE,),
 }
 
 RELATIVE_AXIS_SIGMA = 5e-6
@@ -52,13 +52,6 @@ less about that ratio, and a tumbling body shows the same area to the Sun as to 
 _MAX_LOG_RATIO_CHANGE = 7
 """A trial ratio stays within a factor of 1,100 of the first estimate. Chosen, only to keep a wild
 trial step finite."""
-
-_COST_TOLERANCE = 1e-3
-"""The fit stops when a step lowers its cost by less than this share. Chosen: with a χ² of 100, that
-is a tenth of the change that moving a parameter by one sigma makes."""
-
-_MAX_EVALUATIONS = 30
-"""The most trial solutions. Chosen, to bound the time spent on an arc that does not converge."""
 
 _JACOBIAN_STEP = 1e-3
 """The finite-difference step, in sigmas of an element or in the logarithm of a ratio. Chosen: it is
@@ -112,46 +105,45 @@ def fit_orbit(
         [LOG_DRAG_PRIOR_SIGMA, LOG_RADIATION_PRIOR_SIGMA] if eccentric else [LOG_DRAG_PRIOR_SIGMA]
     )
 
+    steps = (np.eye(6) * sigmas[0])[columns]
+
     def unpack(solution: Floats) -> tuple[Floats, AreaToMass]:
-        orbit = observed[0].copy()
-        orbit[columns] += solution[: len(columns)] * sigmas[0, columns]
-        ratios = guess_m2_kg * np.exp(
-            np.clip(solution[len(columns) :], -_MAX_LOG_RATIO_CHANGE, _MAX_LOG_RATIO_CHANGE)
-        )
-        return orbit, AreaToMass(float(ratios[0]), float(ratios[-1]))
+        ratios = [
+            guess_m2_kg * math.exp(min(max(change, -_MAX_LOG_RATIO_CHANGE), _MAX_LOG_RATIO_CHANGE))
+            for change in solution[len(columns) :].tolist()
+        ]
+        return observed[0] + solution[: len(columns)] @ steps, AreaToMass(ratios[0], ratios[-1])
 
-    def differences(solution: Floats) -> Floats:
+    def residuals(solution: Floats, surroundings: Environment = environment) -> Floats:
         orbit, ratios = unpack(solution)
-        difference: Floats = propagate(orbit, days[0], days, ratios, environment) - observed
-        difference[:, 5] = np.unwrap((difference[:, 5] + math.pi) % (2 * math.pi) - math.pi)
-        return difference
-
-    def residuals(solution: Floats) -> Floats:
-        weighted = (differences(solution) / sigmas)[:, columns].ravel()
+        difference: Floats = propagate(orbit, days[0], days, ratios, surroundings) - observed
+        if _LONGITUDE in columns:
+            angles = (difference[:, _LONGITUDE] + math.pi) % (2 * math.pi) - math.pi
+            difference[:, _LONGITUDE] = np.unwrap(angles)
+        weighted = (difference / sigmas).take(columns, axis=1).ravel()
         return np.concatenate([weighted, solution[len(columns) :] / priors])
 
-    result = scipy.optimize.least_squares(
-        residuals,
-        np.zeros(len(columns) + len(priors)),
-        jac=lambda solution: _jacobian(residuals, solution),
-        loss="soft_l1",
-        x_scale="jac",
-        ftol=_COST_TOLERANCE,
-        max_nfev=_MAX_EVALUATIONS,
-    )
-    variance = np.linalg.pinv(result.jac.T @ result.jac)[len(columns), len(columns)]
+    def jacobian(solution: Floats, centre: Floats) -> Floats:
+        """Take forward differences. Those by the elements hardly depend on each day's weather."""
+        moved = solution + _JACOBIAN_STEP * np.eye(len(solution))
+        mean_air = environment.averaged()
+        mean_centre = residuals(solution, mean_air)
+        changes = [residuals(one, mean_air) - mean_centre for one in moved[: len(columns)]]
+        changes += [residuals(one) - centre for one in moved[len(columns) :]]
+        return np.array(changes).T / _JACOBIAN_STEP
+
+    solution = minimise(residuals, jacobian, np.zeros(len(columns) + len(priors)))
+    orbit, ratios = unpack(solution.parameters)
+    if 0 in columns:
+        misses_m = solution.residuals[: -len(priors) : len(columns)] * sigmas[:, 0]
+    else:
+        misses_m = propagate(orbit, days[0], days, ratios, environment)[:, 0] - observed[:, 0]
     return Fit(
-        *unpack(result.x),
-        drag_sigma=math.sqrt(variance),
-        residual_rms_m=float(np.sqrt(np.mean(differences(result.x)[:, 0] ** 2))),
+        orbit,
+        ratios,
+        drag_sigma=math.sqrt(solution.covariance[len(columns), len(columns)]),
+        residual_rms_m=math.sqrt(misses_m @ misses_m / len(days)),
     )
-
-
-def _jacobian(residuals: Callable[[Floats], Floats], point: Floats) -> Floats:
-    """Return the Jacobian of the residuals by forward differences."""
-    centre, step = residuals(point), _JACOBIAN_STEP
-    moved = [residuals(point + step * axis) for axis in np.eye(len(point))]
-    return (np.column_stack(moved) - centre[:, None]) / step
 
 
 def _newest_is_suspect(days: Floats, axes_m: Floats) -> bool:

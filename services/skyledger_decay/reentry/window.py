@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
-from skyledger.astro.space_weather import SpaceWeatherIndices
+from skyledger.astro.space_weather import Conditions, SpaceWeatherIndices
 from skyledger.astro.weather_forecast import MEAN_DAYS
 from skyledger.propagation.atmosphere import BASE_HEIGHT_M, mean_log_density
 from skyledger.propagation.mean_propagator import ECCENTRIC_ORBIT_THRESHOLD
@@ -45,6 +45,13 @@ forecast's error."""
 
 _AP_STEP = 6.0
 """The step in Ap for the same purpose. Chosen likewise."""
+
+_INDEX_ROUNDING = 5
+"""The sensitivities change slowly with the mean flux and Ap, so both are rounded to this, and
+objects share the tables of density. Chosen, as under the forecast's error in each."""
+
+_EQUINOX_DAY = 80
+"""The day of the year at which they are taken, for the same reason."""
 
 
 class Window(NamedTuple):
@@ -86,7 +93,9 @@ def weather_sigma(
         _EFFECTIVE_HEIGHT_SHARE if eccentricity < ECCENTRIC_ORBIT_THRESHOLD else 1.0
     )
     day = math.floor(epoch + lifetime_days / 2)
-    (nominal,) = indices.conditions(day, day)
+    _, flux_sfu, ap = indices.daily(day, day)[0].tolist()
+    flux_sfu, ap = (_INDEX_ROUNDING * round(one / _INDEX_ROUNDING) for one in (flux_sfu, ap))
+    nominal = Conditions(_EQUINOX_DAY, flux_sfu, flux_sfu, ap)
     # The centred 81-day mean of the flux holds forecast days too. They are half of it at first, and
     # all of it once the middle of the lifetime is 40 days ahead.
     forecast_share = 0.5 + min(lifetime_days / (2 * MEAN_DAYS), 0.5)

@@ -5,10 +5,11 @@ index Ap. They drive the density model in `propagation.atmosphere`.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,20 +20,20 @@ from skyledger.formats.space_weather import read_space_weather
 from .arrays import Floats
 from .data import data_file
 from .time import day_number, from_days, to_days
-from .weather_forecast import FLARE_SFU, MEAN_DAYS, Forecast, forecast_from
+from .weather_forecast import FLARE_SFU, MEAN_DAYS, forecast_from
 
 STALE_FORECAST_DAYS = 27
 """A provider's forecast is dropped once this many later days are observed. Chosen as one solar
 rotation, after which our own forecast has seen the whole Sun more recently.
 """
-_DAILY_FORECAST_DAYS = 3
-"""A forecast is used day by day only this far ahead. Chosen because forecasts say little about
-single days after that.
+_BLOCKS = ((3, 4), (45, 8), (135, 16))
+"""Pairs of a lead and a length in days. Beyond the lead, forecast days share their mean indices in
+blocks of that length, so that one density table serves a whole block. The leads are where forecasts
+stop saying much about single days, where providers' daily forecasts end, and where ours levels off.
+The lengths were chosen for speed, and each divides the next.
 """
-_BLOCK_DAYS = 4
-"""Later days share their mean indices in blocks of this length, so that one density table serves a
-whole block. Chosen for speed, and to be short against the 27-day solar rotation.
-"""
+_CACHED_INDICES = 64
+"""How many days' knowledge of the weather is kept. It affects only speed and memory."""
 
 
 class Conditions(NamedTuple):
@@ -46,7 +47,7 @@ class Conditions(NamedTuple):
     ap: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SpaceWeatherIndices:
     """The observed and then the forecast indices, as they were known at one time.
 
@@ -69,17 +70,19 @@ class SpaceWeatherIndices:
     def conditions(self, first_day: int, last_day: int) -> list[Conditions]:
         """Return the conditions of each day, both ends included.
 
-        Days far into the forecast share their conditions in blocks of `_BLOCK_DAYS`.
+        Days far into the forecast share their conditions in blocks, which `_BLOCKS` defines.
         """
-        start, end = (_BLOCK_DAYS * (day // _BLOCK_DAYS) for day in (first_day, last_day))
-        days = np.arange(start, end + _BLOCK_DAYS)
+        longest = _BLOCKS[-1][1]
+        start, end = (longest * (day // longest) for day in (first_day, last_day))
+        days = np.arange(start, end + longest)
         dates = days.astype("datetime64[D]")
         day_of_year = (dates - dates.astype("datetime64[Y]")).astype(float) + 1
-        rows = np.column_stack([day_of_year, self.daily(start, int(days[-1]))])
-        blocks = rows.reshape(-1, _BLOCK_DAYS, 4).mean(axis=1).round()
-        blocks[:, 0] = day_of_year[_BLOCK_DAYS // 2 :: _BLOCK_DAYS]
-        in_blocks = days > day_number(self.observed_until) + _DAILY_FORECAST_DAYS
-        rows[in_blocks] = np.repeat(blocks, _BLOCK_DAYS, axis=0)[in_blocks]
+        daily = np.column_stack([day_of_year, self.daily(start, int(days[-1]))])
+        rows, ahead = daily.copy(), days - day_number(self.observed_until)
+        for lead, length in _BLOCKS:
+            blocks = daily.reshape(-1, length, 4).mean(axis=1).round()
+            blocks[:, 0] = day_of_year[length // 2 :: length]
+            rows[ahead > lead] = np.repeat(blocks, length, axis=0)[ahead > lead]
         return [Conditions(*row) for row in rows[first_day - start : last_day - start + 1].tolist()]
 
     def daily(self, first_day: int, last_day: int) -> Floats:
@@ -118,7 +121,7 @@ class SpaceWeather:
             (day_number(day), daily.f107_sfu, daily.ap) for day, daily in sorted(observed.items())
         ]
         self._observed = np.array(rows, dtype=np.float64).reshape(-1, 3)
-        self._own_forecasts: dict[int, Forecast] = {}
+        self._indices = lru_cache(_CACHED_INDICES)(self._combine)
 
     @property
     def observed_until(self) -> date:
@@ -131,32 +134,33 @@ class SpaceWeather:
         Raises `ValueError` if no day was observed before `time`.
         """
         today = math.floor(to_days(time))
-        past = self._observed[: np.searchsorted(self._observed[:, 0], today)]
-        if not len(past):
+        if not (observed := bisect_left(self._observed[:, 0], today)):
             raise ValueError(f"no space weather was observed before {time:%Y-%m-%d}")
-        last_day = past[-1, 0]
-        mean = past[past[:, 0] > last_day - MEAN_DAYS].mean(axis=0)
-        provided = self._provider_forecast(time, last_day, mean[2])
-        if len(past) not in self._own_forecasts:
-            self._own_forecasts[len(past)] = forecast_from(past)
-        own, until = self._own_forecasts[len(past)], from_days(last_day).date()
-        days, flux, ap = np.vstack([past, provided if len(provided) else own.rows]).T.copy()
+        issued = bisect_right(self._forecasts, time, key=lambda bulletin: bulletin.issued)
+        return self._indices(observed, issued)
+
+    def _combine(self, observed: int, issued: int) -> SpaceWeatherIndices:
+        """Return the indices from this many observed days and this many issued forecasts."""
+        past = self._observed[:observed]
+        provided = _provider_rows(self._forecasts[issued - 1], past) if issued else []
+        own, until = forecast_from(past), from_days(past[-1, 0]).date()
+        days, flux, ap = np.vstack([past, provided or own.rows]).T.copy()
         return SpaceWeatherIndices(
-            days, flux, ap, until, "provider" if len(provided) else "own", own.sigmas
+            days, flux, ap, until, "provider" if provided else "own", own.sigmas
         )
 
-    def _provider_forecast(self, time: datetime, last_day: float, mean_ap: float) -> Floats:
-        """Return the provider's rows after `last_day`, or no rows if its forecast is stale."""
-        latest = next(
-            (bulletin for bulletin in reversed(self._forecasts) if bulletin.issued <= time), None
-        )
-        if latest is None or to_days(latest.issued) < last_day - STALE_FORECAST_DAYS:
-            return np.empty((0, 3))
-        rows = sorted(
-            (day_number(daily.day), daily.f107_sfu, mean_ap if daily.ap is None else daily.ap)
-            for daily in latest.days
-        )
-        return np.array([row for row in rows if row[0] > last_day]).reshape(-1, 3)
+
+def _provider_rows(forecast: WeatherBulletin, past: Floats) -> list[tuple[int, float, float]]:
+    """Return a provider's rows after the observed ones, or no rows if its forecast is stale."""
+    last_day = past[-1, 0]
+    if to_days(forecast.issued) < last_day - STALE_FORECAST_DAYS:
+        return []
+    mean_ap = past[past[:, 0] > last_day - MEAN_DAYS, 2].mean()
+    rows = sorted(
+        (day_number(daily.day), daily.f107_sfu, mean_ap if daily.ap is None else daily.ap)
+        for daily in forecast.days
+    )
+    return [row for row in rows if row[0] > last_day]
 
 
 @cache

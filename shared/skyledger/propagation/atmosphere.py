@@ -7,6 +7,7 @@ objects that see the same conditions share a table.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache, lru_cache
 
@@ -39,6 +40,8 @@ HEIGHTS_M = BASE_HEIGHT_M + (MIN_HEIGHT_M - BASE_HEIGHT_M) * np.exp(
     _LEVEL_STEP * np.arange(_LEVELS)
 )
 ALL_LEVELS = range(_LEVELS)
+_LATITUDES_DEG = np.linspace(-90, 90, _LATITUDES)
+_AREA_WEIGHTS = np.cos(np.radians(_LATITUDES_DEG))
 _CACHED_TABLES = 8192
 """Chosen to bound the cache at about 120 MB, since a table takes 15 kB."""
 
@@ -51,32 +54,31 @@ _DRAG_COEFFICIENT_CONDITIONS = Conditions(80, 145, 145, 15)
 """The drag coefficient is tabulated once, for the March equinox and a chosen moderate activity."""
 
 
-def _nrlmsise00(conditions: Conditions, heights_m: Floats) -> Floats:
-    """Run the density model, and return its output by [hour angle, latitude, height, variable].
+def _nrlmsise00(days: Sequence[Conditions], heights_m: Floats) -> Floats:
+    """Run the density model. Its output is by [day, hour angle, latitude, height, variable].
 
     The variables are pymsis's: 0 is the mass density in kg/m³, 1 to 8 are number densities in m⁻³,
     and 10 is the temperature in kelvin.
     """
-    day_of_year, f107_sfu, mean_f107_sfu, ap = conditions
-    noon = np.datetime64("2000-01-01T12:00") + np.timedelta64(int(day_of_year) - 1, "D")
+    day_of_year, f107_sfu, mean_f107_sfu, ap = np.array(days, dtype=float).T
     output: Floats = pymsis.calculate(
-        noon,
+        np.datetime64("2000-01-01T12:00") + (day_of_year - 1).astype("timedelta64[D]"),
         # At noon UT, longitude is the Sun's hour angle.
         np.arange(_HOUR_ANGLES) * 360 / _HOUR_ANGLES,
-        np.linspace(-90, 90, _LATITUDES),
+        _LATITUDES_DEG,
         heights_m / 1e3,
-        [f107_sfu],
-        [mean_f107_sfu],
-        [[ap] * 7],
+        f107_sfu,
+        mean_f107_sfu,
+        ap[:, None].repeat(7, axis=1),
         version=0,
         all_ut_effects=0,
-    )[0].astype(np.float64)
+    ).astype(np.float64)
     return output
 
 
 def levels_between(lowest_m: float, highest_m: float) -> range:
     """Return the levels that `interpolate_density` reads between these heights, four or more."""
-    below, above = np.searchsorted(HEIGHTS_M, [lowest_m, highest_m]).tolist()
+    below, above = HEIGHTS_M.searchsorted((lowest_m, highest_m)).tolist()
     return range(min(max(below - 2, 0), _LEVELS - 4), min(max(above + 2, 4), _LEVELS))
 
 
@@ -92,26 +94,37 @@ def log_density_tables(days: Sequence[Conditions], levels: range = ALL_LEVELS) -
     The model is run only at `levels`. Beyond them the density is extrapolated exponentially, so
     that a trial orbit which leaves them still meets a plausible density.
     """
-    low, top = levels[0], levels[-1]
-    tables = np.empty((len(days), _HOUR_ANGLES, _LATITUDES, _LEVELS))
-    for row, conditions in enumerate(days):
-        table, filled = cached_density_table(conditions)
-        if missing := [level for level in levels if level not in filled]:
-            table[..., missing] = np.log(_nrlmsise00(conditions, HEIGHTS_M[missing])[..., 0])
+    cached = {conditions: cached_density_table(conditions) for conditions in days}
+    lacking = defaultdict(list)
+    for conditions, (_, filled) in cached.items():
+        if not filled.issuperset(levels):
+            lacking[tuple(level for level in levels if level not in filled)].append(conditions)
+    for missing, group in lacking.items():
+        output = _nrlmsise00(group, HEIGHTS_M[list(missing)])
+        for conditions, log_density in zip(group, np.log(output[..., 0]), strict=True):
+            table, filled = cached[conditions]
+            table[..., missing] = log_density
             filled.update(missing)
-        tables[row] = table
+    tables = np.array([cached[one][0][..., levels.start : levels.stop] for one in days])
+    whole: Floats = tables.reshape(-1, len(levels)) @ _extrapolation(levels)
+    return whole.reshape(len(days), _HOUR_ANGLES, _LATITUDES, _LEVELS)
+
+
+@cache
+def _extrapolation(levels: range) -> Floats:
+    """Return the matrix that extends values at these levels to all, linearly in height."""
+    matrix = np.eye(_LEVELS)[levels]
+    low, top = levels[0], levels[-1]
     for edge, inner, beyond in ((low, low + 1, slice(low)), (top, top - 1, slice(top + 1, None))):
         steps = (HEIGHTS_M[beyond] - HEIGHTS_M[edge]) / (HEIGHTS_M[edge] - HEIGHTS_M[inner])
-        slopes = tables[..., edge, None] - tables[..., inner, None]
-        tables[..., beyond] = tables[..., edge, None] + slopes * steps
-    return tables
+        matrix[edge - low, beyond], matrix[inner - low, beyond] = 1 + steps, -steps
+    return matrix
 
 
 def mean_log_density(conditions: Conditions, height_m: float) -> float:
     """Return the mean of ln(density in kg/m³) over the globe at this height, weighted by area."""
     (table,) = log_density_tables([conditions], levels_between(height_m, height_m))
-    area_weights = np.cos(np.linspace(-math.pi / 2, math.pi / 2, _LATITUDES))
-    profile = np.average(table.mean(axis=0), axis=0, weights=area_weights)
+    profile = _AREA_WEIGHTS @ table.sum(axis=0) / (_HOUR_ANGLES * _AREA_WEIGHTS.sum())
     return float(np.interp(height_m, HEIGHTS_M, profile))
 
 
@@ -128,7 +141,7 @@ def sphere_drag_coefficients() -> Floats:
     and α = 3.6 μ / (1 + μ)² is Cook's accommodation coefficient. μ is their mass over that of the
     oxygen on the surface, and at most 1. So Cd rises with height, as helium replaces oxygen.
     """
-    output = _nrlmsise00(_DRAG_COEFFICIENT_CONDITIONS, HEIGHTS_M)[:, _LATITUDES // 2]
+    output = _nrlmsise00([_DRAG_COEFFICIENT_CONDITIONS], HEIGHTS_M)[0, :, _LATITUDES // 2]
     molecules_m3 = np.nansum(output[..., 1:9], axis=-1)
     molecular_mass = (output[..., 0] / molecules_m3).mean(axis=0) / _ATOMIC_MASS_KG
     temperature_k = output[..., 10].mean(axis=0)

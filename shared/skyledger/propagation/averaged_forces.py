@@ -25,11 +25,20 @@ from skyledger.astro.constants import (
 from skyledger.astro.ellipse import Ellipse, OrbitPoint, at_eccentric_anomaly, at_true_anomaly
 from skyledger.astro.vectors import dot, third_body_acceleration, weighted_sum
 
-from .atmosphere import MAX_HEIGHT_M, interpolate_density
+from .atmosphere import BASE_HEIGHT_M, MAX_HEIGHT_M, interpolate_density
 
 QUADRATURE_NODES = 16
 """The points of a revolution at which each force is sampled. The average is exact for the zonal
 terms to J6, whose rates are trigonometric polynomials of lower degree in the true anomaly.
+"""
+_ROUND_ORBIT_SHARE = 0.4
+"""Every second node is enough for an orbit whose height varies by less than this share of its
+perigee's height above `BASE_HEIGHT_M`. That is under three scale heights each way, for which
+King-Hele's Bessel series puts the error of the drag's average below 0.1 %.
+"""
+_ROUND_ORBIT_ECCENTRICITY = 0.05
+"""Its eccentricity must also be below this. The zonal terms that eight nodes then miss are those of
+J4 to J6 times powers of it.
 """
 REFLECTIVITY = 1.5
 """The radiation-pressure coefficient, midway between a black body's 1 and a facing mirror's 2."""
@@ -46,6 +55,16 @@ _SHADOW_BISECTIONS = 14
 _MIN_DRAG_DEPTH_M = 200e3  # the least depth
 _DRAG_DEPTH_FACTOR = 3.0  # the factor
 _DRAG_DEPTH_ORIGIN_M = 100e3  # the origin
+
+
+@compiled
+def _node_stride(ellipse: Ellipse) -> int:
+    """Return 2 if every second node gives this orbit's averages, and otherwise 1."""
+    above_base_m = ellipse.a * (1 - ellipse.e) - EARTH_RADIUS_M - BASE_HEIGHT_M
+    is_round = ellipse.e < min(
+        _ROUND_ORBIT_SHARE * above_base_m / ellipse.a, _ROUND_ORBIT_ECCENTRICITY
+    )
+    return 2 if is_round else 1
 
 
 @compiled
@@ -108,7 +127,8 @@ def zonal_acceleration(sin_latitude: float, radius_m: float) -> tuple[float, flo
 @compiled
 def add_gravity_field(rates: Floats, ellipse: Ellipse) -> None:
     """Add the Keplerian motion, J2 to J6 to first order, and Brouwer's secular terms in J2²."""
-    for k in range(QUADRATURE_NODES):
+    stride = _node_stride(ellipse)
+    for k in range(0, QUADRATURE_NODES, stride):
         point = at_true_anomaly(ellipse, _NODE_COSINES[k], _NODE_SINES[k])
         radial, polar = zonal_acceleration(point.position[2] / point.radius, point.radius)
         acceleration = weighted_sum(radial / point.radius, point.position, polar, (0.0, 0.0, 1.0))
@@ -118,7 +138,7 @@ def add_gravity_field(rates: Floats, ellipse: Ellipse) -> None:
             ellipse,
             point,
             acceleration,
-            EARTH_MU_M3_S2 / (ellipse.a * ellipse.a * ellipse.eta * QUADRATURE_NODES),
+            stride * EARTH_MU_M3_S2 / (ellipse.a * ellipse.a * ellipse.eta * QUADRATURE_NODES),
         )
 
     mean_motion, eta, cos_i = math.sqrt(EARTH_MU_M3_S2 / ellipse.a**3), ellipse.eta, ellipse.w[2]
@@ -185,16 +205,16 @@ def add_sun_and_moon(
         * REFLECTIVITY
         * area_to_mass_m2_kg
     )
-    for k in range(QUADRATURE_NODES):
+    stride = _node_stride(ellipse)
+    for k in range(0, QUADRATURE_NODES, stride):
         point = at_eccentric_anomaly(ellipse, _NODE_COSINES[k], _NODE_SINES[k])
         by_sun = third_body_acceleration(point.position, sun, SUN_MU_M3_S2)
         acceleration = weighted_sum(
             1.0, by_sun, 1.0, third_body_acceleration(point.position, moon, MOON_MU_M3_S2)
         )
         acceleration = weighted_sum(1.0, acceleration, -radiation_m_s2, to_sun)
-        _add_gauss_rates(
-            rates, ellipse, point, acceleration, point.radius / (ellipse.a * QUADRATURE_NODES)
-        )
+        weight = stride * point.radius / (ellipse.a * QUADRATURE_NODES)
+        _add_gauss_rates(rates, ellipse, point, acceleration, weight)
     _subtract_shadow(rates, ellipse, to_sun, radiation_m_s2)
 
 
@@ -242,7 +262,9 @@ def add_drag(
         if depth_m >= 2 * ellipse.a * ellipse.e
         else math.acos(1 - depth_m / (ellipse.a * ellipse.e))
     )
-    for k in range(QUADRATURE_NODES):
+    stride = _node_stride(ellipse)
+    share = stride * half_arc / (math.pi * QUADRATURE_NODES)
+    for k in range(0, QUADRATURE_NODES, stride):
         anomaly = half_arc * ((2 * k + 1) / QUADRATURE_NODES - 1)
         point = at_eccentric_anomaly(ellipse, math.cos(anomaly), math.sin(anomaly))
         x, y, z = point.position
@@ -257,10 +279,5 @@ def add_drag(
             * area_to_mass_m2_kg
             * math.sqrt(dot(relative_velocity, relative_velocity))
         )
-        _add_gauss_rates(
-            rates,
-            ellipse,
-            point,
-            relative_velocity,
-            drag_factor * point.radius / ellipse.a * half_arc / (math.pi * QUADRATURE_NODES),
-        )
+        weight = drag_factor * share * point.radius / ellipse.a
+        _add_gauss_rates(rates, ellipse, point, relative_velocity, weight)

@@ -4,20 +4,28 @@
 """
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 
 from skyledger.astro.arrays import Floats, compiled
+from skyledger.astro.element_columns import ElementColumns
 from skyledger.astro.elements import eccentric_anomaly, element_set_of, osculating
 from skyledger.events import ElementSet
 
-from .sgp4_model import satellite_of
+from .sgp4_model import satellite_from
 
 _SAMPLES = 32
 """The states that are averaged over a revolution. The number was chosen, and
 `test_mean_elements.py` holds the result within 20 m of an average over 1,000, up to e = 0.72.
 """
+_NEAR_CIRCULAR_SAMPLES = 8
+"""Enough for a near-circular orbit, whose short-period terms are of up to three times a revolution,
+and higher ones only in proportion to powers of the eccentricity.
+"""
+_NEAR_CIRCULAR_ECCENTRICITY = 0.02
+"""The eccentricity below which those are enough. It was chosen, and the same test checks it."""
 _INVERSION_ITERATIONS = 6
 """The two kinds of elements differ by terms of about the order of J2, so each iteration gains
 several digits. The number was chosen, and the same test checks the round trip.
@@ -33,18 +41,22 @@ def mean_elements(elements: ElementSet) -> Floats | None:
     by 7 km or more. So its drag-free orbit is averaged over the revolution about the epoch, in even
     steps of eccentric anomaly.
     """
-    satellite = satellite_of(elements, with_drag=False)
-    phases, weights = _revolution_samples(
-        math.radians(elements.mean_anomaly_deg), elements.eccentricity
-    )
-    offsets_days = phases / (2 * math.pi * elements.mean_motion_rev_day)
+    return mean_elements_from(ElementColumns.of([elements]).numbers[:, 0].tolist())
+
+
+def mean_elements_from(numbers: Sequence[float]) -> Floats | None:
+    """Return the same from one element set's column of `ElementColumns.numbers`."""
+    epoch, motion_rev_day, eccentricity, *angles_deg = numbers[:7]
+    satellite = satellite_from(epoch, motion_rev_day, eccentricity, *angles_deg, 0.0)
+    phases, weights = _revolution_samples(math.radians(angles_deg[-1]), eccentricity)
+    offsets_days = phases / (2 * math.pi * motion_rev_day)
     codes, positions_km, velocities_km_s = satellite.sgp4_array(
-        np.full(_SAMPLES, satellite.jdsatepoch), satellite.jdsatepochF + offsets_days
+        np.full(len(phases), satellite.jdsatepoch), satellite.jdsatepochF + offsets_days
     )
-    if np.any((codes != 0) & (codes != _SGP4_DECAYED)):
+    if not {0, _SGP4_DECAYED}.issuperset(codes.tolist()):
         return None
     mean = average_orbit(positions_km * 1e3, velocities_km_s * 1e3, phases, weights)
-    return mean if np.isfinite(mean).all() else None
+    return mean if all(map(math.isfinite, mean.tolist())) else None
 
 
 def element_set_for(orbit: Floats, epoch: datetime, norad_id: int) -> ElementSet:
@@ -69,11 +81,12 @@ def _revolution_samples(mean_anomaly: float, e: float) -> tuple[Floats, Floats]:
     """
     start = mean_anomaly % (2 * math.pi) + math.pi
     anomaly = eccentric_anomaly(start, e)
-    phases, weights = np.empty(_SAMPLES), np.empty(_SAMPLES)
-    for k in range(_SAMPLES):
-        sample_anomaly = anomaly + 2 * math.pi * (k + 0.5) / _SAMPLES
+    samples = _NEAR_CIRCULAR_SAMPLES if e < _NEAR_CIRCULAR_ECCENTRICITY else _SAMPLES
+    phases, weights = np.empty(samples), np.empty(samples)
+    for k in range(samples):
+        sample_anomaly = anomaly + 2 * math.pi * (k + 0.5) / samples
         phases[k] = sample_anomaly - e * math.sin(sample_anomaly) - start - math.pi
-        weights[k] = (1 - e * math.cos(sample_anomaly)) / _SAMPLES
+        weights[k] = (1 - e * math.cos(sample_anomaly)) / samples
     return phases, weights
 
 

@@ -10,12 +10,14 @@ orbits.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
-from skyledger.astro.arrays import Floats
+from skyledger.astro.arrays import Floats, Indices
 from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2, EARTH_RADIUS_M
-from skyledger.astro.space_weather import SpaceWeatherIndices
+from skyledger.astro.space_weather import Conditions, SpaceWeatherIndices
 from skyledger.astro.sun_moon import bodies_of_date
 
 from .atmosphere import (
@@ -28,7 +30,7 @@ from .atmosphere import (
 from .mean_integrator import (
     AreaToMass,
     EnvironmentTables,
-    add_drag_at,
+    drag_changes_m,
     integrate_mean_elements,
     mean_sun_right_ascension,
 )
@@ -39,12 +41,12 @@ __all__ = [
     "AreaToMass",
     "Environment",
     "EnvironmentTables",
-    "drag_decay_m_day",
     "levels_around",
     "mean_sun_right_ascension",
     "propagate",
     "propagate_decay",
     "reentry_time",
+    "unit_drag_changes_m",
 ]
 
 REENTRY_HEIGHT_M = 80e3
@@ -55,10 +57,14 @@ ECCENTRIC_ORBIT_THRESHOLD = 0.05
 """From this eccentricity up, an orbit ends at a perigee pass and does not spiral in. The value was
 chosen: it puts apogee about 700 km above perigee, so drag acts only near perigee.
 """
-_TABLE_SPAN_DAYS = 16
+_TABLE_SPAN_DAYS = 32
 """A search for the re-entry builds density tables this many days at a time. Chosen so that few are
-built past the re-entry.
+built past the re-entry. The spans start on multiples of this, so that objects share them.
 """
+_FINAL_SPAN_DAYS = 4
+"""The same once the lowest levels are needed. They are half of a table, and last only days."""
+_CACHED_SPANS = 512
+"""How many spans of days keep their tables. A span of forecast days takes 30 to 170 kB."""
 _HEIGHT_MARGIN_M = 35e3
 """Density is tabulated this far above apogee, and half as far below perigee. The poles lie 21 km
 below the equatorial radius, and J2 changes the radius by up to 10 km more.
@@ -89,27 +95,45 @@ class Environment:
         Without `drag_coefficient`, that of a sphere applies, which depends on height.
         """
         first, last = math.floor(start), math.floor(end)
-        log_density = log_density_tables(indices.conditions(first, last), levels)
+        rows, conditions, bodies = _days_between(first, last, indices)
+        log_density = log_density_tables(conditions, levels)
         log_density += np.log(drag_coefficient or sphere_drag_coefficients())
-        bodies = np.stack([bodies_of_date(day) for day in range(first, last + 2)])
-        return cls(EnvironmentTables(first, log_density, bodies))
+        return cls(EnvironmentTables(first, rows, log_density, bodies))
 
-    def check_covers(self, times: Floats) -> None:
+    def averaged(self) -> "Environment":
+        """Return the same days with their mean atmosphere, through which steps are far longer."""
+        rows, log_density = self.tables.rows, self.tables.log_density_cd
+        mean = log_density[rows].mean(axis=0, keepdims=True)
+        return Environment(self.tables._replace(rows=np.zeros_like(rows), log_density_cd=mean))
+
+    def check_covers(self, start: float, end: float) -> None:
         """Raise `ValueError` for a time outside the tables, which compiled code does not check."""
         first = self.tables.first_day
-        if not first <= times.min() <= times.max() < first + len(self.tables.log_density_cd):
+        if not first <= min(start, end) <= max(start, end) < first + len(self.tables.rows):
             raise ValueError("a time lies outside the span of the surroundings")
+
+
+@lru_cache(maxsize=_CACHED_SPANS)
+def _days_between(
+    first: int, last: int, indices: SpaceWeatherIndices
+) -> tuple[Indices, list[Conditions], Floats]:
+    """Return each day's row, the conditions of each row, and the Sun and Moon at each midnight."""
+    runs = [(one, len(list(run))) for one, run in groupby(indices.conditions(first, last))]
+    rows = np.repeat(np.arange(len(runs)), [length for _, length in runs])
+    bodies = np.stack([bodies_of_date(day) for day in range(first, last + 2)])
+    return rows, [conditions for conditions, _ in runs], bodies
+
+
+_recent_environment = lru_cache(maxsize=_CACHED_SPANS)(Environment.between)
 
 
 def levels_around(orbits: Floats) -> range:
     """Return the levels of a density table that these orbits, one to a row, pass through."""
-    semi_major_axes_m, eccentricities = orbits[:, 0], np.hypot(orbits[:, 1], orbits[:, 2])
-    lowest_m = (
-        (semi_major_axes_m * (1 - eccentricities)).min() - EARTH_RADIUS_M - _HEIGHT_MARGIN_M / 2
-    )
-    highest_m = (semi_major_axes_m * (1 + eccentricities)).max() - EARTH_RADIUS_M + _HEIGHT_MARGIN_M
-    may_reenter = (
-        lowest_m < _FINAL_DECAY_HEIGHT_M or eccentricities.max() >= ECCENTRIC_ORBIT_THRESHOLD
+    shapes = [(a, math.hypot(ex, ey)) for a, ex, ey in orbits[:, :3].tolist()]
+    lowest_m = min(a * (1 - e) for a, e in shapes) - EARTH_RADIUS_M - _HEIGHT_MARGIN_M / 2
+    highest_m = max(a * (1 + e) for a, e in shapes) - EARTH_RADIUS_M + _HEIGHT_MARGIN_M
+    may_reenter = lowest_m < _FINAL_DECAY_HEIGHT_M or any(
+        e >= ECCENTRIC_ORBIT_THRESHOLD for _, e in shapes
     )
     return levels_between(0.0 if may_reenter else lowest_m, highest_m)
 
@@ -117,25 +141,26 @@ def levels_around(orbits: Floats) -> range:
 def propagate(
     orbit: Floats, epoch: float, times: Floats, ratios: AreaToMass, environment: Environment
 ) -> Floats:
-    """Return the mean orbit at each of `times`, forwards or backwards, in the order given.
+    """Return the mean orbit at each of `times`, which run forwards or backwards from `epoch`.
 
     After re-entry the orbit stays as it was at `REENTRY_HEIGHT_M`.
     """
-    environment.check_covers(np.append(times, epoch))
+    environment.check_covers(epoch, times[-1])
+    visited = [float(epoch), *times.tolist()]
+    if visited != sorted(visited, reverse=visited[-1] < visited[0]):
+        raise ValueError("the times do not run one way from the epoch")
     return integrate_mean_elements(
         orbit, epoch, times, ratios, environment.tables, REENTRY_HEIGHT_M
     )[0]
 
 
-def drag_decay_m_day(
-    orbit: Floats, time: float, drag_m2_kg: float, environment: Environment
-) -> float:
-    """Return the rate of the semi-major axis that drag alone causes, which is negative."""
-    environment.check_covers(np.array([time]))
-    tables, rates = environment.tables, np.zeros(6)
-    log_density = tables.log_density_cd[math.floor(time) - tables.first_day]
-    add_drag_at(rates, orbit, log_density, time, drag_m2_kg)
-    return float(rates[0]) * DAY_S
+def unit_drag_changes_m(orbits: Floats, times: Floats, environment: Environment) -> Floats:
+    """Return the change of the semi-major axis that drag causes along these orbits, for 1 m²/kg.
+
+    `times` are in order, and each change is counted from the first. The changes are negative.
+    """
+    environment.check_covers(times[0], times[-1])
+    return drag_changes_m(orbits, times, environment.tables)
 
 
 def reentry_time(
@@ -166,10 +191,13 @@ def propagate_decay(
 
     Density tables are built only for the days and heights that the orbit reaches.
     """
-    levels = levels_around(orbit[None])
+    levels, start = levels_around(orbit[None]), math.floor(epoch)
     while epoch < until:
-        end = min(epoch + _TABLE_SPAN_DAYS, until)
-        tables = Environment.between(epoch, end, indices, drag_coefficient, levels).tables
+        span_days = _TABLE_SPAN_DAYS if levels.start else _FINAL_SPAN_DAYS
+        last_day = (epoch // span_days + 1) * span_days - 1
+        end = min(last_day + 1, until)
+        first_day = max(last_day + 1 - span_days, start)
+        tables = _recent_environment(first_day, last_day, indices, drag_coefficient, levels).tables
         floor_m = HEIGHTS_M[levels.start + 1] if levels.start else REENTRY_HEIGHT_M
         (orbit,), epoch = integrate_mean_elements(
             orbit, epoch, np.array([end]), ratios, tables, float(floor_m)

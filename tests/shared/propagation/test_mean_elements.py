@@ -42,7 +42,9 @@ def test_mean_elements_are_those_of_orekit_dsst(models):
     assert math.remainder(found[5] - expected[5], math.tau) == pytest.approx(0, abs=3e-4)
 
 
-@pytest.mark.parametrize(("motion", "e", "inclination"), [(15.0, 0.02, 51.6), (2.3, 0.72, 27.0)])
+@pytest.mark.parametrize(
+    ("motion", "e", "inclination"), [(15.0, 0.019, 97.5), (15.0, 0.02, 51.6), (2.3, 0.72, 27.0)]
+)
 def test_mean_elements_are_the_time_average_of_orekit_sgp4(models, motion, e, inclination):
     elements = sky.element_set(
         mean_motion_rev_day=motion, eccentricity=e, inclination_deg=inclination

@@ -112,14 +112,41 @@ def test_decay_agrees_with_orekit_numerical_integration(models, initial, days):
     assert perigee_km(reached) == pytest.approx(perigee_km(expected), abs=0.5)
 
 
+@pytest.mark.parametrize(
+    "initial",
+    [
+        orbit(380, 400, 51.6),
+        orbit(220, 850, 28.5),
+        orbit(200, 2000, 98.0),
+        orbit(115, 30_000, 19.0),
+    ],
+    ids=["circular", "elliptical", "eccentric", "grazing-transfer"],
+)
+def test_long_steps_give_the_decay_of_steps_of_an_hour(models, initial):
+    """The short steps are the reference, and the tests above hold their forces to Orekit's."""
+    ratios, times = AreaToMass(0.005, 0.005), START + np.arange(1, 24 * 24) / 24
+    environment = Environment.between(START, times[-1], models.STEADY).averaged()
+    expected = [initial]
+    for time in times:
+        expected += list(
+            propagate(expected[-1], time - 1 / 24, np.array([time]), ratios, environment)
+        )
+    misses = propagate(initial, START, times, ratios, environment) - expected[1:]
+    assert np.abs(misses[:, 0]).max() < 0.005 * (initial[0] - expected[-1][0])
+    assert np.abs(misses[:, 1:5]).max() < 1e-3
+
+
 def test_propagation_is_reversible_and_refuses_times_outside_the_tables(models):
     initial, ratios = orbit(300, 320, 51.6), AreaToMass(0.01, 0.01)
     environment = Environment.between(START, START + 10, models.STEADY)
-    there, back = propagate(initial, START, np.array([START + 10, START]), ratios, environment)
+    (there,) = propagate(initial, START, np.array([START + 10]), ratios, environment)
+    (back,) = propagate(there, START + 10, np.array([START]), ratios, environment)
     assert initial[0] - there[0] > 10e3
     assert back[0] == pytest.approx(initial[0], abs=1.0)
     with pytest.raises(ValueError, match="outside the span"):
         propagate(initial, START, np.array([START + 12]), ratios, environment)
+    with pytest.raises(ValueError, match="one way"):
+        propagate(initial, START, np.array([START + 12, START]), ratios, environment)
 
 
 def test_lifetime_is_inversely_proportional_to_drag_as_in_king_heles_theory(models):
