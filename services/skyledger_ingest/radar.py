@@ -1,12 +1,12 @@
 """Turns an array radar's recordings and per-beam tables into events for the radar service."""
 
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+from zlib_ng import zlib_ng
 
 from skyledger.astro.constants import LIGHT_SPEED_M_S
 from skyledger.errors import explain
@@ -67,9 +67,9 @@ def voltage_block(
         sample_count=block.count,
         lost_samples=block.lost_samples,
         datatype=block.datatype,
-        crc32=zlib.crc32(block.data),
+        crc32=zlib_ng.crc32(block.data),
         source=source,
-    ).holding(block.data, trusted=True)
+    ).holding(block.data, trusted=True, read_again=block.read_again)
 
 
 def check_band(sensor: Sensor, centre_hz: float, rate_hz: float) -> None:

@@ -1,9 +1,10 @@
 """The events of an array radar: its antennas' voltages, the echoes in them, and its ranges."""
 
-import zlib
+from collections.abc import Callable
 from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
+from zlib_ng import zlib_ng
 
 from .base import (
     MAX_CONTENT_BYTES,
@@ -114,23 +115,45 @@ class VoltageBlock(Event):
         return self.sensor.name
 
     @property
+    def size_bytes(self) -> int:
+        """The size of the samples."""
+        part_bytes = int(PART_TYPES[self.datatype][-1])
+        return self.sample_count * len(self.array.antennas_enu_m) * 2 * part_bytes
+
+    @property
     def data(self) -> bytes:
-        """The samples' bytes, once `holding` has attached them."""
-        data: bytes = self.__dict__["data"]
+        """The samples' bytes, once `holding` has attached them.
+
+        After `release` they are read again, and `OSError` is raised if they have changed.
+        """
+        data: bytes | None = self.__dict__["data"]
+        if data is None:
+            data = self.__dict__["read_again"]()
+            if zlib_ng.crc32(data) != self.crc32:
+                raise OSError(f"{self.source} changed while it was being read")
         return data
 
-    def holding(self, data: bytes, *, trusted: bool = False) -> Self:
+    def holding(
+        self, data: bytes, *, trusted: bool = False, read_again: Callable[[], bytes] | None = None
+    ) -> Self:
         """Attach the samples' bytes to this header, and return it.
 
         Raise `ValueError` if their size is wrong, or, unless they are `trusted`, their checksum.
+        `read_again` returns the same bytes from their file, if they have one.
         """
-        part_bytes = int(PART_TYPES[self.datatype][-1])
-        size = self.sample_count * len(self.array.antennas_enu_m) * 2 * part_bytes
-        if len(data) != size:
-            raise ValueError(f"{len(data)} bytes follow its header, which describes {size}")
-        if not trusted and zlib.crc32(data) != self.crc32:
+        if len(data) != self.size_bytes:
+            raise ValueError(
+                f"{len(data)} bytes follow its header, which describes {self.size_bytes}"
+            )
+        if not trusted and zlib_ng.crc32(data) != self.crc32:
             raise ValueError("its bytes do not match its crc32")
-        self.__dict__["data"] = data
+        self.__dict__.update(data=data, read_again=read_again)
+        return self
+
+    def release(self) -> Self:
+        """Free the samples' bytes if they can be read again, and return this block."""
+        if self.__dict__["read_again"]:
+            self.__dict__["data"] = None
         return self
 
     def packed(self) -> bytes:

@@ -132,6 +132,21 @@ def test_a_block_survives_the_wire_and_a_damaged_one_is_refused(short_recording)
         topics.RADAR_VOLTAGES.decode(block.packed()[:-1] + bytes([block.data[-1] ^ 1]))
 
 
+def test_a_released_block_is_read_again_unless_its_file_has_changed(short_recording):
+    path, read = short_recording
+    block = read()[1]
+    message = block.packed()
+    assert block.release().packed() == message
+    assert topics.RADAR_VOLTAGES.decode(message).release().packed() == message  # it has no file
+    samples = path.with_suffix(".sigmf-data")
+    samples.write_bytes(samples.read_bytes()[::-1])
+    with pytest.raises(OSError, match="changed while it was being read"):
+        block.packed()
+    samples.write_bytes(b"")
+    with pytest.raises(OSError, match="shrank while it was being read"):
+        block.packed()
+
+
 @pytest.mark.parametrize(
     ("old", "new", "reason"),
     [

@@ -5,13 +5,15 @@ keep their stored type. The sigmf package is not used, since it widens every sam
 hashes the whole file.
 """
 
+import errno
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,6 +98,8 @@ class SampleBlock:
     """The samples as [sample, channel, I or Q], little-endian."""
     lost_samples: int = 0
     """How many samples never arrived from a live stream, and are zeros in `data`."""
+    read_again: Callable[[], bytes] | None = None
+    """Returns `data` from its file, if it has one."""
 
 
 def is_sigmf(text: str) -> bool:
@@ -145,8 +149,8 @@ def read_sigmf(path: Path, text: str, channels: int) -> Iterator[SampleBlock | R
             "from the recording's; count it from the recording's, or remove core:offset"
         )
     datatype = _LITTLE_ENDIAN_TYPES[type_match[1]]
-    component_type = np.dtype(PART_TYPES[datatype])
-    sample_bytes = 2 * channels * component_type.itemsize
+    stored_type = np.dtype(PART_TYPES[datatype]).newbyteorder(">" if type_match[2] == "be" else "<")
+    sample_bytes = 2 * channels * stored_type.itemsize
     data_path = (
         path.with_name(Path(global_fields.dataset).name)
         if global_fields.dataset
@@ -157,33 +161,45 @@ def read_sigmf(path: Path, text: str, channels: int) -> Iterator[SampleBlock | R
         MAX_CONTENT_BYTES // sample_bytes,
     )
     ends: list[int | None] = [*(capture.sample_start for capture in captures[1:]), None]
-    with data_path.open("rb") as file:
-        file.seek(skipped * sample_bytes)
-        for (first, centre_hz), capture, end in zip(
-            _capture_starts(captures, global_fields.sample_rate), captures, ends, strict=True
-        ):
-            present = max(data_bytes - file.seek(capture.header_bytes, 1), 0) // sample_bytes
-            wanted = present if end is None else end - capture.sample_start
-            if wanted < 0:
-                raise ValueError("its captures are not in order of core:sample_start")
-            for start in range(0, min(wanted, present), block_samples):
-                count = min(block_samples, wanted - start, present - start)
-                raw = file.read(count * sample_bytes)
-                raw = (
-                    np.frombuffer(raw, component_type).byteswap().tobytes()
-                    if type_match[2] == "be"
-                    else raw
-                )
-                yield SampleBlock(
-                    global_fields.sample_rate, centre_hz, first + start, count, datatype, raw
-                )
-            if wanted > present or (
-                end is None and (data_bytes - file.tell() > 0 or data_bytes <= 0)
-            ):
-                yield Refusal(
-                    f"byte {file.tell()} of {data_path.name}", "the recording is cut short"
-                )
-                return
+    position = skipped * sample_bytes
+    for (first, centre_hz), capture, end in zip(
+        _capture_starts(captures, global_fields.sample_rate), captures, ends, strict=True
+    ):
+        position += capture.header_bytes
+        present = max(data_bytes - position, 0) // sample_bytes
+        wanted = present if end is None else end - capture.sample_start
+        if wanted < 0:
+            raise ValueError("its captures are not in order of core:sample_start")
+        for start in range(0, min(wanted, present), block_samples):
+            count = min(block_samples, wanted - start, present - start)
+            size = count * sample_bytes
+            read = partial(_read_samples, data_path.absolute(), position, size, stored_type)
+            position += size
+            yield SampleBlock(
+                global_fields.sample_rate,
+                centre_hz,
+                first + start,
+                count,
+                datatype,
+                read(),
+                read_again=read,
+            )
+        if wanted > present or (end is None and (data_bytes - position > 0 or data_bytes <= 0)):
+            yield Refusal(f"byte {position} of {data_path.name}", "the recording is cut short")
+            return
+
+
+def _read_samples(path: Path, position: int, size: int, stored_type: np.dtype[Any]) -> bytes:
+    """Return `size` bytes of a file's samples, in little-endian order."""
+    with path.open("rb") as file:
+        file.seek(position)
+        raw = file.read(size)
+    if len(raw) < size:
+        raise OSError(errno.EIO, "it shrank while it was being read", str(path))
+    little_endian = stored_type.newbyteorder("<")
+    if stored_type == little_endian:
+        return raw
+    return np.frombuffer(raw, stored_type).astype(little_endian).tobytes()
 
 
 def _capture_starts(captures: Iterable[_Capture], rate_hz: float) -> Iterator[tuple[int, float]]:
