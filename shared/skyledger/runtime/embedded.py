@@ -18,7 +18,7 @@ from prometheus_client import write_to_textfile
 from sqlalchemy import Engine, delete, select
 
 from skyledger.errors import UsageError
-from skyledger.events import Event
+from skyledger.events import Event, VoltageBlock
 from skyledger.events.topics import TOPICS, topic_of
 
 from . import health, metrics
@@ -36,9 +36,9 @@ _CLEAN_UP_INTERVAL_S = 600.0
 """How often a live run expires state. It was chosen, and bounds only how long old rows stay on
 disk.
 """
-_MAX_BATCH_VOLTAGE_BYTES = 192 * 2**20
-"""The voltages that end a batch. It was chosen to bound memory, and is 10 s of a 32-antenna stream
-at 20 MB/s. `benchmarks.radar` prints the peak memory.
+_MAX_BATCH_VOLTAGE_BYTES = 768 * 2**20
+"""The voltages that end a batch. Each commit stores the last few seconds of them, which is slow, so
+this was chosen to make commits rare. It is 40 s of a 32-antenna stream at 20 MB/s.
 """
 
 
@@ -66,8 +66,12 @@ class EmbeddedRunner:
     watcher: Watcher = field(default_factory=Watcher)
 
     def publish(self, events: Iterable[Event]) -> None:
-        """Append input to the log in batches, and then its end-of-input markers."""
+        """Append input to the log in batches, and then its end-of-input markers.
+
+        A batch's voltages wait in their file, not in memory, until their stage needs them.
+        """
         topics: set[str] = set()
+        events = (one.release() if isinstance(one, VoltageBlock) else one for one in events)
         for batch in _prefetching(
             batches(events, self.settings.batch_events, _MAX_BATCH_VOLTAGE_BYTES)
         ):

@@ -85,7 +85,7 @@ def batches(
     batch, size = list[Event](), 0
     for event in events:
         batch.append(event)
-        size += len(event.data) if isinstance(event, VoltageBlock) else 0
+        size += event.size_bytes if isinstance(event, VoltageBlock) else 0
         if len(batch) == max_events or size >= max_voltage_bytes:
             yield batch
             batch, size = [], 0
