@@ -100,6 +100,15 @@ def azimuth_elevation_deg(cosines: Floats) -> tuple[Floats, Floats]:
     return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arcsin(up))
 
 
+def real_form(weights: Complexes) -> NDArray[np.float32]:
+    """Returns the real matrix that does the work of complex weights, which BLAS multiplies faster.
+
+    It acts on pairs of real and imaginary parts. The first half of its rows give the beams' real
+    parts, and the second half their imaginary parts.
+    """
+    return np.concatenate([weights.conj(), 1j * weights.conj()]).view(np.float32)
+
+
 @dataclass(frozen=True, eq=False)
 class Aperture:
     """An antenna array at one wavelength. Arrays over antennas hold only the live ones."""
@@ -150,6 +159,11 @@ class Aperture:
         """The direction cosines of the beams that the sensors file lists."""
         sines = np.sin(np.radians(self.array.beams_deg))
         return np.ascontiguousarray((unit_vectors(sines) @ self.axes)[:, :2])
+
+    @cached_property
+    def beam_weights(self) -> Complexes:
+        """The weights that form those beams, as [beam, antenna]."""
+        return self.steering(self.beam_centres).conj().astype(np.complex64)
 
     @cached_property
     def field_widths(self) -> Floats:

@@ -132,28 +132,28 @@ def _best_line(
 
     `votes` is [frame, east, north]. `east` and `north` are the greatest displacements to try.
     """
-    row_length, flat = votes.shape[2], votes.reshape(len(votes), -1)
-    width, height = votes.shape[1] - 2 * east, row_length - 2 * north
-    total, best, found = np.empty((width - 1) * row_length + height, np.float32), -1.0, (0, 0, 0, 0)
+    frames, width, height = len(votes), votes.shape[1] - 2 * east, votes.shape[2] - 2 * north
+    strips = np.empty((frames, votes.shape[2] * width), np.float32)
+    total, best, found = np.empty(height * width, np.float32), -1.0, (0, 0, 0, 0)
     for to_east in range(-east, east + 1):
+        # Each frame is cut to the strip that these lines cross, as [north, east]. The points that
+        # one displacement to the north needs are then a single run, which is quick to sum.
+        for frame in range(frames):
+            first = east + round(to_east * time_fractions[frame])
+            for i in range(width):
+                row, column = votes[frame, first + i], strips[frame, i:]
+                for j in range(len(row)):
+                    column[np.uintp(j * width)] = row[j]
         for to_north in range(-north, north + 1):
             if (to_east / east) ** 2 + (to_north / north) ** 2 > 1:
                 continue
             total[:] = 0
-            # The gaps between rows are summed too, because one long run is quicker.
-            for frame in range(len(time_fractions)):
-                east_index = east + round(to_east * time_fractions[frame])
-                run = flat[
-                    frame,
-                    east_index * row_length + north + round(to_north * time_fractions[frame]) :,
-                ]
+            for frame in range(frames):
+                run = strips[frame, (north + round(to_north * time_fractions[frame])) * width :]
                 for k in range(len(total)):
                     total[k] += run[k]
-            for i in range(width):
-                for j in range(height):
-                    if total[i * row_length + j] > best:
-                        best, found = (
-                            total[i * row_length + j],
-                            (east + i, north + j, to_east, to_north),
-                        )
+            for k in range(len(total)):
+                if total[k] > best:
+                    best = total[k]
+                    found = (east + k % width, north + k // width, to_east, to_north)
     return found

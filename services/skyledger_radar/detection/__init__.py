@@ -9,7 +9,7 @@ The steps extend those of the Northern Cross paper, section II.II. In the order 
 - `echoes` tests each line against the detection threshold, and measures those that pass.
 - `passes` joins the echoes of successive windows.
 
-`search` runs the steps up to `echoes` on one window.
+`search` runs the steps up to `echoes` on one window. `buffers` recycles the largest arrays.
 
 A frame is one spectrum (0.1 s), and a segment is 8 frames. A window is 64 frames, and overlaps the
 next by one half-window. A cell is half a fine channel (4.8 Hz). So a slope of one cell a frame is

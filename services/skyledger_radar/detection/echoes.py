@@ -67,6 +67,10 @@ It was chosen so that one flash cannot reach the threshold.
 """
 _MIN_RUN_FRAMES = SEGMENT_FRAMES * 3 / 4
 """The fewest usable frames of an echo. It is a chosen value: most of one segment."""
+_RUN_ENDS = np.array(
+    list(combinations(range(-HALF_WINDOW_FRAMES, HALF_WINDOW_FRAMES + 1, SEGMENT_FRAMES), 2))
+)
+"""The start and the end of every run of whole segments, in frames from the window's middle."""
 _REFERENCE_CHANNELS = np.r_[-12:-1, 2:13]
 """The channels beside a line from which the local noise is estimated, as in a CFAR detector.
 
@@ -132,17 +136,14 @@ def _detection_statistic(frames: Floats, powers: Floats) -> tuple[float, Flags]:
     """Returns the detection statistic of the best run of segments, and that run's frames.
 
     The statistic is minus the logarithm of the Chernoff bound on the probability that noise gives
-    so high a mean power.
+    so high a mean power. A sub-band has at least a segment's frames, so some run is long enough.
     """
-    best = 0.0, np.zeros(len(frames), bool)
-    for start, end in combinations(
-        range(-HALF_WINDOW_FRAMES, HALF_WINDOW_FRAMES + 1, SEGMENT_FRAMES), 2
-    ):
-        if (run := (frames > start) & (frames < end)).sum() >= _MIN_RUN_FRAMES:
-            mean = max(float(np.minimum(powers[run], _MAX_FRAME_POWER).mean()), 1.0)
-            if (statistic := run.sum() * (mean - 1 - math.log(mean))) > best[0]:
-                best = statistic, run
-    return best
+    runs = (frames > _RUN_ENDS[:, :1]) & (frames < _RUN_ENDS[:, 1:])
+    runs = runs[runs.sum(axis=1) >= _MIN_RUN_FRAMES]
+    counts = runs.sum(axis=1)
+    means = np.maximum(runs @ np.minimum(powers, _MAX_FRAME_POWER) / counts, 1)
+    statistics = counts * (means - 1 - np.log(means))
+    return float(statistics.max()), runs[statistics.argmax()]
 
 
 def _is_echo(echo: EchoDetection, cells: Curve) -> bool:
@@ -202,12 +203,12 @@ class Window:
             occupied |= np.abs(other(WINDOW_FRAMES) - cells(WINDOW_FRAMES)) < half_width
         if (sub_band := extract_sub_band(self.halves, cells, occupied)) is None:
             return None
-        beam_weights = aperture.steering(aperture.beam_centres).conj().astype(np.complex64)
         # The coarsest scale takes both steps, the middle scale the second, and the finest none.
         for step in _COARSE_STEPS_CELLS[(line.scale < _COARSEST_SCALE) : 2 * (line.scale > 1)]:
-            cells = refine_curve(sub_band, cells, beam_weights @ sub_band.filtered(cells), step)
+            beams = sub_band.filtered(cells, aperture.beam_weights)
+            cells = refine_curve(sub_band, cells, beams, step)
         seconds = sub_band.frames * frame_s
-        sweep = find_sweep(aperture, seconds, sub_band.filtered(cells).sum(axis=2))
+        sweep = find_sweep(aperture, seconds, sub_band.matched(cells))
         threshold = _LOG_TRIALS - math.log(
             self.band.settings.false_passes_per_day * HALF_WINDOW_FRAMES * frame_s / DAY_S
         )
@@ -216,7 +217,7 @@ class Window:
             sweep, powers, _ = fit_direction(
                 aperture,
                 seconds,
-                sub_band.filtered(cells).sum(axis=2),
+                sub_band.matched(cells),
                 sweep,
                 _DIRECTION_ITERATIONS,
             )
@@ -244,8 +245,7 @@ class Window:
     def _tracking_beam(self, sub_band: SubBand, cells: Curve, sweep: Curve) -> Complexes:
         """Returns the filtered signal of a beam that follows the sweep, as [frame, time]."""
         weights = self.band.aperture.steering(sweep(sub_band.frames * self.band.frame_s)).conj()
-        beam: Complexes = (weights[:, None].astype(np.complex64) @ sub_band.filtered(cells))[:, 0]
-        return beam
+        return sub_band.filtered(cells, weights[:, None].astype(np.complex64))[:, 0]
 
     def _measure(
         self, sub_band: SubBand, cells: Curve, sweep: Curve, run: Flags
@@ -263,7 +263,7 @@ class Window:
             measured = cells(sub_band.frames) + math.pi * phase_moment / (phase_variance * snr)
             weights = phase_information(snr) * phase_variance
             cells = Curve.fit(sub_band.frames, measured, weights, np.array(_CUBIC_PRIOR_SIGMAS))
-        signals = sub_band.filtered(cells).sum(axis=2)
+        signals = sub_band.matched(cells)
         beams = np.abs(signals @ band.aperture.steering(band.aperture.beam_centres).conj().T) ** 2
         spectra = np.abs(np.fft.fftshift(scipy.fft.fft(beam), axes=1)) ** 2
         from_hz = band.doppler_hz(cells(sub_band.frames) - SUB_BAND_CHANNELS)

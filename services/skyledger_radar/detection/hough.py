@@ -3,6 +3,9 @@
 An echo stays in one beam for about a segment. So votes are first summed along straight lines over
 each segment of each beam, and the strongest beam's sum is kept. Those sums then vote for slightly
 curved lines through a whole window. Steeper lines are sought in the same way on coarser cells.
+
+The kernels keep a running maximum with `np.maximum`. Both `max` and a conditional compile to a
+masked store, which makes these loops two to three times slower on AMD's processors.
 """
 
 from collections.abc import Sequence
@@ -85,7 +88,9 @@ def segment_sums(votes: Votes) -> list[Votes]:
             low, median = np.percentile(
                 sums[::_NOISE_SLOPE_STRIDE, ::_NOISE_CELL_STRIDE], _NOISE_PERCENTILES
             ).tolist()
-            by_scale.append(np.maximum((sums - median) / max(median - low, _MIN_NOISE_SIGMA), 0))
+            sums -= median
+            sums /= max(median - low, _MIN_NOISE_SIGMA)
+            by_scale.append(np.maximum(sums, 0, out=sums))
         return by_scale
 
     segments = map(of_segment, votes.reshape(-1, SEGMENT_FRAMES, *votes.shape[1:]))
@@ -119,7 +124,7 @@ def _best_beam(votes: Votes, shifts: Indices) -> Votes:
             g, h = votes[6, beam, starts[6] :], votes[7, beam, starts[7] :]
             for k in range(width):
                 total = (a[k] + b[k]) + (c[k] + d[k]) + (e[k] + f[k]) + (g[k] + h[k])
-                best[k] = total if total > best[k] else best[k]
+                best[k] = np.maximum(best[k], total)
     return sums
 
 
@@ -146,33 +151,46 @@ def _curves(min_slope: float) -> tuple[Floats, Indices, Indices]:
     return shapes, np.rint(shifts).astype(np.intp), index.astype(np.intp)
 
 
+_MARGIN_CELLS = max(int(np.abs(_curves(min_slope)[1]).max()) for _, min_slope in _SCALES)
+"""The furthest that any of those lines strays from its middle cell."""
+
+
 @compiled
 def _best_curves(sums: Votes, shifts: Indices, slopes: Indices) -> tuple[Votes, NDArray[np.int32]]:
-    """Returns the best score of any line through each cell, and the index of that line's shape."""
-    width = sums.shape[2]
+    """Returns the best score of any line through each cell, and the index of that line's shape.
+
+    `sums` has `_MARGIN_CELLS` of zeros at each end, which the results leave out.
+    """
+    width = sums.shape[2] - 2 * _MARGIN_CELLS
     best, best_shape = np.zeros(width, np.float32), np.zeros(width, np.int32)
-    total = np.empty(width, np.float32)
     for curve in range(len(shifts)):
-        total[:] = 0
-        for segment in range(len(sums)):
-            shift = shifts[curve, segment]
-            row, out = (
-                sums[segment, slopes[curve, segment], max(shift, 0) :],
-                total[max(-shift, 0) :],
-            )
-            for k in range(width - abs(shift)):
-                out[k] += row[k]
+        rows, starts = slopes[curve], shifts[curve] + _MARGIN_CELLS
+        a, b = sums[0, rows[0], starts[0] :], sums[1, rows[1], starts[1] :]
+        c, d = sums[2, rows[2], starts[2] :], sums[3, rows[3], starts[3] :]
+        e, f = sums[4, rows[4], starts[4] :], sums[5, rows[5], starts[5] :]
+        g, h = sums[6, rows[6], starts[6] :], sums[7, rows[7], starts[7] :]
         for k in range(width):
-            best_shape[k] = np.int32(curve) if total[k] > best[k] else best_shape[k]
-            best[k] = total[k] if total[k] > best[k] else best[k]
+            total = a[k] + b[k] + c[k] + d[k] + e[k] + f[k] + g[k] + h[k]
+            # The index only grows, so the maximum keeps that of the last curve to beat the best.
+            best_shape[k] = max(best_shape[k], np.int32(curve if total > best[k] else 0))
+            best[k] = np.maximum(best[k], total)
     return best, best_shape
+
+
+def _joined(first: Votes, second: Votes) -> Votes:
+    """Returns the segment sums of two half-windows as one array, with a margin at each end."""
+    segments, slopes, cells = first.shape
+    joined = np.empty((2 * segments, slopes, cells + 2 * _MARGIN_CELLS), np.float32)
+    joined[:, :, :_MARGIN_CELLS] = joined[:, :, -_MARGIN_CELLS:] = 0
+    np.concatenate([first, second], out=joined[:, :, _MARGIN_CELLS:-_MARGIN_CELLS])
+    return joined
 
 
 class Accumulator:
     """The Hough accumulator of one window, made from the segment sums of its two halves."""
 
     def __init__(self, first: Sequence[Votes], second: Sequence[Votes]) -> None:
-        self._sums = [np.concatenate(pair) for pair in zip(first, second, strict=True)]
+        self._sums = [_joined(*pair) for pair in zip(first, second, strict=True)]
 
     def lines(self, count: int) -> tuple[Line | None, Floats]:
         """Returns the best line if it is bright, and the `count` best on the finest scale.
@@ -199,9 +217,12 @@ class Accumulator:
     def erase(self, cells: Curve, half_width: float) -> None:
         """Clears every sum whose line passes within `half_width` fine cells of this curve."""
         for sums, (scale, min_slope) in zip(self._sums, _SCALES, strict=True):
+            numbers = np.arange(sums.shape[2]) - _MARGIN_CELLS
             for segment, frame in zip(sums, _SEGMENT_CENTRES, strict=True):
                 divergence = (
                     np.abs(_slopes(min_slope) - cells(frame, 1) / scale) * SEGMENT_FRAMES / 2
                 )
-                distances = np.abs(np.arange(sums.shape[2]) - cells(frame) / scale)
-                segment[distances < divergence[:, None] + half_width / scale + 1] = 0
+                reach = divergence[:, None] + half_width / scale + 1
+                distances = np.abs(numbers - cells(frame) / scale)
+                near = np.flatnonzero(distances < reach.max())
+                segment[:, near] *= distances[near] >= reach

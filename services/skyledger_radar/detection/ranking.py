@@ -11,7 +11,7 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats, Indices, compiled
 
-from ..aperture import Aperture, Complexes
+from ..aperture import Aperture, real_form
 from .spectra import HALF_WINDOW_FRAMES, Spectra, Votes
 
 WINDOW_FRAMES: Floats = np.arange(0.5 - HALF_WINDOW_FRAMES, HALF_WINDOW_FRAMES)
@@ -38,28 +38,24 @@ def log_likelihoods(aperture: Aperture, halves: Sequence[Spectra | None], lines:
 
     `lines` has a row of polynomial coefficients for each line. One step takes two frames.
     """
-    beam_weights, transitions = aperture.dense_beams
+    dense_weights, transitions = aperture.dense_beams
+    beam_weights = real_form(dense_weights)
     cells = np.rint(np.vander(WINDOW_FRAMES, 3, increasing=True) @ lines.T).astype(np.intp)
-    probabilities, scores = (
-        np.ones((len(beam_weights), len(lines)), np.float32),
-        np.zeros(len(lines)),
-    )
-    signals = np.empty((beam_weights.shape[1], len(lines)), np.complex64)
+    probabilities = np.ones((len(transitions), len(lines)), np.float32)
+    signals = np.empty((len(lines), beam_weights.shape[1]), np.float32)
+    beams = np.empty((len(beam_weights), len(lines)), np.float32)
+    powers, scales = np.empty_like(probabilities), np.empty(len(lines), np.float32)
+    scores = np.zeros(len(lines))
     for step in range(0, len(cells), 2):
-        powers = np.zeros_like(probabilities)
+        powers[:] = 0
         for frame in (step, step + 1):
-            if (half := halves[frame // HALF_WINDOW_FRAMES]) and half.present[
-                frame % HALF_WINDOW_FRAMES
-            ]:
-                frame_cells = np.clip(cells[frame], 0, 2 * len(half.bandpass) - 3)
-                _gather(signals, half.antennas[frame % HALF_WINDOW_FRAMES], frame_cells)
-                clear = half.interference[frame_cells // 2] < _MAX_INTERFERENCE
-                _add_powers(
-                    powers,
-                    beam_weights @ signals,
-                    (clear / half.bandpass[frame_cells // 2]).astype(np.float32),
-                )
-        probabilities = transitions @ probabilities * np.exp(powers)
+            half, k = halves[frame // HALF_WINDOW_FRAMES], frame % HALF_WINDOW_FRAMES
+            if half and half.present[k]:
+                antennas = half.antennas[k].view(np.float32)
+                _gather(signals, scales, antennas, half.bandpass, half.interference, cells[frame])
+                _add_powers(powers, np.matmul(beam_weights, signals.T, out=beams), scales)
+        probabilities = transitions @ probabilities
+        probabilities *= np.exp(powers, out=powers)
         totals = probabilities.sum(axis=0)
         probabilities /= totals
         scores += np.log(totals)
@@ -67,23 +63,35 @@ def log_likelihoods(aperture: Aperture, halves: Sequence[Spectra | None], lines:
 
 
 @compiled
-def _gather(out: Complexes, antennas: Complexes, cells: Indices) -> None:
-    """Writes each antenna's signal at each line's cell to `out`, as [antenna, line]."""
-    for antenna in range(len(antennas)):
-        row = antennas[antenna]
-        for line in range(len(cells)):
-            k = cells[line] // 2
-            between = (row[k] - row[k + 1]) * np.float32(0.5**0.5)
-            out[antenna, line] = between if cells[line] % 2 else row[k]
+def _gather(
+    signals: Votes,
+    scales: Votes,
+    antennas: Votes,
+    bandpass: Floats,
+    interference: Floats,
+    cells: Indices,
+) -> None:
+    """Writes the antennas' signals at each line's cell, and the factor that normalises their power.
+
+    The rows of `signals` and `antennas` hold pairs of real and imaginary parts.
+    """
+    for line in range(len(cells)):
+        channel, is_between = divmod(min(max(cells[line], 0), 2 * len(antennas) - 3), 2)
+        out, row, following = signals[line], antennas[channel], antennas[channel + is_between]
+        for k in range(len(out)):
+            out[k] = (row[k] - following[k]) * np.float32(0.5**0.5) if is_between else row[k]
+        scales[line] = (interference[channel] < _MAX_INTERFERENCE) / bandpass[channel]
 
 
 @compiled
-def _add_powers(out: Votes, beams: Complexes, scales: Votes) -> None:
-    """Adds one frame's log-likelihood ratios to `out`, as [beam, line]."""
+def _add_powers(out: Votes, beams: Votes, scales: Votes) -> None:
+    """Adds one frame's log-likelihood ratios to `out`, as [beam, line].
+
+    `beams` has a row for each beam's real parts, and then one for each beam's imaginary parts.
+    """
     log_odds, max_power = np.float32(_LOG_ODDS_PER_POWER), np.float32(_MAX_FRAME_POWER)
-    for beam in range(len(beams)):
+    for beam in range(len(out)):
+        x, y, row = beams[beam], beams[len(out) + beam], out[beam]
         for line in range(len(scales)):
-            value = beams[beam, line]
-            out[beam, line] += log_odds * min(
-                (value.real**2 + value.imag**2) * scales[line], max_power
-            )
+            power = (x[line] * x[line] + y[line] * y[line]) * scales[line]
+            row[line] += log_odds * min(power, max_power)

@@ -1,6 +1,6 @@
 """Searches one window for echoes, from its blocks of voltages."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from skyledger.events import VoltageBlock
@@ -19,7 +19,7 @@ class HalfWindow(NamedTuple):
     sums: list[Votes]
 
     @classmethod
-    def of(cls, band: Band, number: int, blocks: Iterable[VoltageBlock]) -> "HalfWindow":
+    def of(cls, band: Band, number: int, blocks: Sequence[VoltageBlock]) -> "HalfWindow":
         spectra, votes = spectra_of(band, number, blocks)
         return cls(spectra, segment_sums(votes))
 

@@ -5,7 +5,7 @@ also interpolated halfway between channels, where an echo would otherwise lose 4
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -19,8 +19,9 @@ from skyledger.astro.arrays import Flags, Floats, Indices, compiled
 from skyledger.events import VoltageBlock
 from skyledger.events.radar import PART_TYPES
 
-from ..aperture import Aperture, Complexes
+from ..aperture import Aperture, Complexes, real_form
 from ..settings import RadarSettings
+from .buffers import recycled_array
 
 Votes: TypeAlias = NDArray[np.float32]
 SEGMENT_FRAMES = 8
@@ -66,8 +67,6 @@ _CHECKED_ANTENNAS = 8
 
 It was chosen as enough to rule out chance.
 """
-_CACHED_SAMPLES = 128
-"""Samples are transposed this many at a time. For 32 antennas they fill at most 32 KiB of cache."""
 _INTERFERENCE_RATIO = 1.7
 """A cell is interference if it holds this many times the bandpass in every segment.
 
@@ -133,7 +132,10 @@ class Spectra:
     """The antennas' spectra over one half-window."""
 
     antennas: Complexes
-    """The calibrated complex spectra, as [frame, antenna, channel]."""
+    """The calibrated complex spectra, as [frame, channel, antenna].
+
+    The later steps read a few channels of every antenna, which this order keeps together.
+    """
     present: Flags
     """For each frame, whether enough of its samples arrived."""
     bandpass: Floats
@@ -142,36 +144,26 @@ class Spectra:
     """For each channel, its steady power over the bandpass, which is at least 1."""
 
 
-def spectra_of(band: Band, number: int, blocks: Iterable[VoltageBlock]) -> tuple[Spectra, Votes]:
+def spectra_of(band: Band, number: int, blocks: Sequence[VoltageBlock]) -> tuple[Spectra, Votes]:
     """Returns the spectra and the votes of the half-window with this number, counted from 1970.
 
     The votes are [frame, beam, cell]. Each is a thresholded power over the bandpass, and noise
     averages 1.
     """
-    size, aperture = band.settings.fine_channels, band.aperture
-    live, cells = np.array(aperture.array.live), 2 * (len(band.channels) - 1)
-    beam_weights = aperture.steering(aperture.beam_centres).conj().astype(np.complex64)
-    antennas = np.empty((HALF_WINDOW_FRAMES, len(live), len(band.channels)), np.complex64)
-    votes = np.empty((HALF_WINDOW_FRAMES, len(beam_weights), cells), np.float32)
-    sums = np.zeros((HALF_WINDOW_FRAMES // SEGMENT_FRAMES, len(beam_weights), cells), np.float32)
+    aperture, channels = band.aperture, len(band.channels)
+    beam_weights = real_form(aperture.beam_weights)
+    shape = len(aperture.beam_centres), 2 * (channels - 1)
+    antennas = recycled_array(
+        (HALF_WINDOW_FRAMES, channels, len(aperture.calibration)), np.complex64
+    )
+    beams = np.empty((len(beam_weights), channels), np.float32)
+    votes = recycled_array((HALF_WINDOW_FRAMES, *shape), np.float32)
+    sums = np.zeros((HALF_WINDOW_FRAMES // SEGMENT_FRAMES, *shape), np.float32)
     present = np.zeros(HALF_WINDOW_FRAMES, bool)
-    parts = [
-        (
-            block.first_sample - number * HALF_WINDOW_FRAMES * size,
-            np.frombuffer(block.data, PART_TYPES[block.datatype]).reshape(block.sample_count, -1),
-        )
-        for block in blocks
-    ]
-
-    frame, gains = np.empty((len(live), size), np.complex64), aperture.calibration[:, None]
-    floats, dechirp = frame.view(np.float32), band.dechirp.view(np.float32)
-    for k in range(HALF_WINDOW_FRAMES):
-        filled = np.zeros(size, bool)
-        for offset, raw in parts:
-            if -len(raw) < offset - k * size < size:
-                _copy_samples(floats, filled, raw, offset - k * size, live, dechirp)
-        present[k] = _channelise(antennas[k], frame, filled, band.channels[0] + size // 2, gains)
-        _square_law_detect(votes[k], sums[k // SEGMENT_FRAMES], beam_weights @ antennas[k])
+    for k, (frame, filled) in enumerate(_frames(band, number, blocks)):
+        present[k] = _channelise(antennas[k], frame, filled, band.channels[0] + len(frame) // 2)
+        np.matmul(beam_weights, antennas[k].view(np.float32).T, out=beams)
+        _square_law_detect(votes[k], sums[k // SEGMENT_FRAMES], beams)
     bandpass, level = _noise_levels(
         sums, present.reshape(len(sums), -1).sum(axis=1).astype(np.float32)
     )
@@ -191,22 +183,50 @@ def spectra_of(band: Band, number: int, blocks: Iterable[VoltageBlock]) -> tuple
     ), votes
 
 
-def _channelise(
-    out: Complexes, frame: Complexes, filled: Flags, first: int, gains: Complexes
-) -> bool:
+def _frames(
+    band: Band, number: int, blocks: Sequence[VoltageBlock]
+) -> Iterator[tuple[Complexes, Flags]]:
+    """Yields each frame of a half-window as [sample, antenna], and which of its samples arrived.
+
+    Each frame overwrites the one before. A block's samples are held only while a frame needs them.
+    """
+    size, gains = band.settings.fine_channels, band.aperture.calibration
+    frame, held = np.empty((size, len(gains)), np.complex64), dict[int, Floats]()
+    for k in range(HALF_WINDOW_FRAMES):
+        start, filled = (number * HALF_WINDOW_FRAMES + k) * size, np.zeros(size, bool)
+        held = {
+            index: held[index] if index in held else _live_samples(block)
+            for index, block in enumerate(blocks)
+            if -block.sample_count < block.first_sample - start < size
+        }
+        for index, raw in held.items():
+            offset = blocks[index].first_sample - start
+            _copy_samples(frame, filled, raw, offset, band.dechirp, gains)
+        yield frame, filled
+
+
+def _live_samples(block: VoltageBlock) -> Floats:
+    """Returns a block's samples, each as a row of the live antennas' pairs of I and Q."""
+    raw = np.frombuffer(block.data, PART_TYPES[block.datatype]).reshape(block.sample_count, -1, 2)
+    if len(live := block.array.live) < raw.shape[1]:
+        raw = raw.take(live, axis=1)
+        raw.flags.writeable = False  # as the block's own bytes are, so one kernel serves both
+    return raw.reshape(block.sample_count, -1)
+
+
+def _channelise(out: Complexes, frame: Complexes, filled: Flags, first: int) -> bool:
     """Writes one frame's spectra to `out`, and returns whether the frame is usable.
 
     Each frame is scaled to its own noise, which absorbs lost packets and changes of gain.
     """
     noise = 0.0
-    if filled.mean() >= _MIN_FILLED_SHARE:
-        frame[:, ~filled] = 0
-        spectra = scipy.fft.fft(frame, overwrite_x=True)[:, first : first + out.shape[1]]
-        noise = float(
-            np.median(np.mean(np.abs(spectra[:, ::_NOISE_CHANNEL_STRIDE] * gains) ** 2, axis=0))
-        )
+    if np.count_nonzero(filled) >= _MIN_FILLED_SHARE * len(filled):
+        frame[~filled] = 0
+        spectra = scipy.fft.fft(frame, axis=0, overwrite_x=True)[first : first + len(out)]
+        sampled = spectra[::_NOISE_CHANNEL_STRIDE]
+        noise = float(np.median(np.vecdot(sampled, sampled).real)) / frame.shape[1]
     if usable := 0 < noise < math.inf:
-        np.multiply(spectra, gains * np.float32(noise**-0.5), out=out)
+        np.multiply(spectra.view(np.float32), noise**-0.5, out=out.view(np.float32))
     else:
         out[:] = 0
     return usable
@@ -214,32 +234,21 @@ def _channelise(
 
 @compiled
 def _copy_samples(
-    frame: Votes, filled: Flags, raw: Floats, offset: int, live: Indices, dechirp: Votes
+    frame: Complexes, filled: Flags, raw: Floats, offset: int, dechirp: Complexes, gains: Complexes
 ) -> None:
-    """Copies a block's samples into a frame, times `dechirp`. All hold pairs of I and Q.
+    """Copies a block's samples into a frame, times `dechirp` and each antenna's entry in `gains`.
 
     `offset` is the index in the frame of the block's first sample, and may be negative.
     """
-    last = min(offset + len(raw), len(filled))
-    for start in range(max(offset, 0), last, _CACHED_SAMPLES):
-        rows, phasors = (
-            raw[start - offset : min(start + _CACHED_SAMPLES, last) - offset],
-            dechirp[2 * start :],
-        )
-        for sample in range(len(rows)):
-            total = np.float32(0)
-            for k in range(min(len(live), _CHECKED_ANTENNAS)):
-                total += abs(np.float32(rows[sample, 2 * live[k]]))
-            filled[start + sample] = 0 < total < np.inf  # not a lost packet's zeros, nor NaN
-        for k in range(len(live)):
-            out, column = frame[k, 2 * start :], np.uintp(2 * live[k])
-            for sample in range(len(rows)):
-                i, q = (
-                    np.float32(rows[sample, column]),
-                    np.float32(rows[sample, column + np.uintp(1)]),
-                )
-                out[2 * sample] = i * phasors[2 * sample] - q * phasors[2 * sample + 1]
-                out[2 * sample + 1] = i * phasors[2 * sample + 1] + q * phasors[2 * sample]
+    antennas = len(gains)
+    for sample in range(max(offset, 0), min(offset + len(raw), len(filled))):
+        row, out, phasor = raw[sample - offset], frame[sample], dechirp[sample]
+        for k in range(antennas):
+            out[k] = complex(np.float32(row[2 * k]), np.float32(row[2 * k + 1])) * phasor * gains[k]
+        total = np.float32(0)
+        for k in range(min(antennas, _CHECKED_ANTENNAS)):
+            total += abs(np.float32(row[2 * k]))
+        filled[sample] = 0 < total < np.inf  # not a lost packet's zeros, nor NaN
 
 
 def _noise_levels(sums: Votes, counts: Votes) -> tuple[Votes, Votes]:
@@ -262,14 +271,17 @@ def _noise_levels(sums: Votes, counts: Votes) -> tuple[Votes, Votes]:
 
 
 @compiled
-def _square_law_detect(powers: Floats, sums: Floats, beams: Complexes) -> None:
-    """Writes one frame's power in each cell to `powers`, and adds it to `sums`."""
-    for beam in range(len(beams)):
-        row, out, total = beams[beam], powers[beam], sums[beam]
-        for k in range(len(row) - 1):
-            on, between = row[k], row[k] - row[k + 1]
-            out[2 * k] = on.real * on.real + on.imag * on.imag
-            out[2 * k + 1] = np.float32(0.5) * (between.real**2 + between.imag**2)
+def _square_law_detect(powers: Votes, sums: Votes, beams: Votes) -> None:
+    """Writes one frame's power in each cell to `powers`, and adds it to `sums`.
+
+    `beams` has a row for each beam's real parts, and then one for each beam's imaginary parts.
+    """
+    for beam in range(len(powers)):
+        x, y, out, total = beams[beam], beams[len(powers) + beam], powers[beam], sums[beam]
+        for k in range(len(out) // 2):
+            dx, dy = x[k] - x[k + 1], y[k] - y[k + 1]
+            out[2 * k] = x[k] * x[k] + y[k] * y[k]
+            out[2 * k + 1] = np.float32(0.5) * (dx * dx + dy * dy)
         for cell in range(len(out)):
             total[cell] += out[cell]
 

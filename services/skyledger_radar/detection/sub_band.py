@@ -54,6 +54,10 @@ _SHAPE_STEPS = 4
 
 It is a chosen value: there are then 891 trials in all.
 """
+_TRIAL_STEPS = np.array(
+    list(product(*(range(-n, n + 1) for n in (_OFFSET_STEPS, _SHAPE_STEPS, _SHAPE_STEPS))))
+)
+"""Each trial's steps in frequency, slope and curvature."""
 
 
 @dataclass(frozen=True)
@@ -67,15 +71,26 @@ class SubBand:
     series: Complexes
     """The signals, as [frame, antenna, time]."""
 
-    def filtered(self, cells: Curve) -> Complexes:
-        """Returns the series with this curve's frequency and drift removed.
+    def filtered(self, cells: Curve, weights: Complexes) -> Complexes:
+        """Returns beams with this curve's frequency and drift removed, as [frame, beam, time].
 
-        An echo on the curve is then constant within each frame, so a sum over time is its matched
-        filter.
+        `weights` is [beam, antenna], or [frame, beam, antenna] for beams that move.
         """
+        beams: Complexes = weights @ self.series * self._phasors(cells)[:, None]
+        return beams
+
+    def matched(self, cells: Curve) -> Complexes:
+        """Returns the matched filter's output for an echo on this curve, as [frame, antenna]."""
+        signals: Complexes = np.matvec(self.series, self._phasors(cells))
+        return signals
+
+    def _phasors(self, cells: Curve) -> Complexes:
+        """Returns the factors that make an echo on this curve constant within each frame."""
         offsets, slopes = cells(self.frames) - self.centres, cells(self.frames, 1) - TYPICAL_SLOPE
         cycles = (np.outer(offsets, TIME_FRACTIONS) + np.outer(slopes, TIME_FRACTIONS**2) / 2) / 2
-        return self.series * np.array(np.exp(-1j * math.tau * cycles), np.complex64)[:, None]
+        phases = np.array(math.tau * cycles, np.float32)
+        phasors: Complexes = np.cos(phases) - 1j * np.sin(phases)
+        return phasors
 
 
 def extract_sub_band(
@@ -86,7 +101,7 @@ def extract_sub_band(
     A frame is left out if it is missing, if interference lies on the curve, or if `occupied` says
     that another echo does.
     """
-    frames, centres, parts, levels = [], [], [], []
+    frames, centres, parts, scales, levels = [], [], [], [], []
     for k, channel in enumerate(np.rint(cells(WINDOW_FRAMES) / 2).astype(int)):
         half, channels = (
             halves[k // HALF_WINDOW_FRAMES],
@@ -96,15 +111,13 @@ def extract_sub_band(
         if half and inside and half.present[k % HALF_WINDOW_FRAMES] and not occupied[k]:
             frames.append(WINDOW_FRAMES[k])
             centres.append(2.0 * channel)
-            parts.append(
-                half.antennas[k % HALF_WINDOW_FRAMES, :, channels]
-                / math.sqrt(half.bandpass[channel])
-            )
+            parts.append(half.antennas[k % HALF_WINDOW_FRAMES, channels].T)
+            scales.append(half.bandpass[channel] ** -0.5)
             levels.append(half.interference[channels])
     if len(frames) < SEGMENT_FRAMES:
         return None
     spectra, core = (
-        np.array(parts),
+        np.array(parts) * np.array(scales, np.float32)[:, None, None],
         slice(SUB_BAND_CHANNELS // 2 - _CORE_CHANNELS, SUB_BAND_CHANNELS // 2 + _CORE_CHANNELS + 1),
     )
     echo_power = np.median(np.mean(np.abs(spectra[:, :, core]) ** 2, axis=1).max(axis=1))
@@ -117,7 +130,7 @@ def extract_sub_band(
     return SubBand(
         np.array(frames)[clear],
         np.array(centres)[clear],
-        scipy.fft.ifft(spectra * _HALF_SAMPLE_SHIFT),
+        scipy.fft.ifft(spectra * _HALF_SAMPLE_SHIFT, overwrite_x=True),
     )
 
 
@@ -128,11 +141,7 @@ def refine_curve(sub_band: SubBand, cells: Curve, beams: Complexes, step: float)
     """
     powers = np.abs(scipy.fft.fft(beams, _OVERSAMPLING * SUB_BAND_CHANNELS)) ** 2
     votes = np.sqrt(AMPLITUDE_KNEE_POWER + (powers.max(axis=1) if powers.ndim == 3 else powers))
-    offsets, shapes = (
-        range(-_OFFSET_STEPS, _OFFSET_STEPS + 1),
-        range(-_SHAPE_STEPS, _SHAPE_STEPS + 1),
-    )
-    changes = np.array(list(product(offsets, shapes, shapes))) * step
+    changes = _TRIAL_STEPS * step
     scales = 1 / HALF_WINDOW_FRAMES ** np.arange(3)
     shifts = (changes * scales) @ np.vander(sub_band.frames, 3, increasing=True).T
     indices = np.rint(shifts * _OVERSAMPLING / 2).astype(int) % votes.shape[1]

@@ -5,7 +5,7 @@ blocks, files or batches. Only the blocks that a later window needs are stored.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from typing import NamedTuple, TypeAlias
 
@@ -39,10 +39,10 @@ class _BufferedBlock(NamedTuple):
     lost_samples: int
 
 
-class _Search(NamedTuple):
-    """A window that a thread is searching, with the time of its middle in seconds since 1970."""
+class _Window(NamedTuple):
+    """A window whose blocks have arrived, with the time of its middle in seconds since 1970."""
 
-    found: Future[list[EchoDetection]]
+    search: Callable[[], list[EchoDetection]]
     block: VoltageBlock
     middle_s: float
 
@@ -76,7 +76,9 @@ class Stream:
         self._unsaved: dict[str, VoltageBlock] = {}
         self._half_window_samples = HALF_WINDOW_FRAMES * settings.fine_channels
         self._passes = OpenPasses(sensor, state)
-        self._threads, self._searches = threads, deque[_Search]()
+        self._threads = threads
+        self._searches = deque[tuple[_Window, Future[list[EchoDetection]]]]()
+        self._waiting: _Window | None = None
 
     def add(self, block: VoltageBlock) -> None:
         """Buffers a block, and starts the search of each window that it completes.
@@ -119,6 +121,7 @@ class Stream:
         """Searches all that is buffered, closes every pass, and empties the stream."""
         while any(one.end > self._window * self._half_window_samples for one in self._buffered):
             self._search()
+        self._start_waiting()
         self._collect(0)
         self._passes.close_before(None)
         self._newest, self._buffered, self._unsaved = None, [], {}
@@ -126,6 +129,7 @@ class Stream:
 
     def save(self) -> Iterator[RadarPass]:
         """Stores the stream, waits for its searches, and returns the passes that have closed."""
+        self._start_waiting()
         self._blobs.drop(self._stored - {one.block_id for one in self._buffered})
         self._blobs.put({name: block.packed() for name, block in self._unsaved.items()})
         saved = _StreamState(newest=self._newest, held=self._buffered, window=self._window)
@@ -151,7 +155,11 @@ class Stream:
         return sum(min(one.end, end) - max(one.first, start) for one in self._within(self._window))
 
     def _search(self) -> None:
-        """Starts the search of the next window, and drops the blocks that no later one needs."""
+        """Queues the search of the next window, and drops the blocks that no later one needs.
+
+        The search goes to the threads only after the following half-window has. Were it next in
+        line behind its own, the thread that took it would stand idle until that was ready.
+        """
         assert self._newest
         newest, number, start = self._newest, self._window, self._window * self._half_window_samples
         span = min(newest.first_sample + newest.sample_count, start + self._half_window_samples)
@@ -161,10 +169,12 @@ class Stream:
 
         band = band_of(newest, self._settings)
         halves = self._half_window(number - 1), self._half_window(number)
-        found = self._threads.submit(
-            lambda: search(band, number, *(half.result() if half else None for half in halves))
+        self._start_waiting()
+        self._waiting = _Window(
+            lambda: search(band, number, *(half.result() if half else None for half in halves)),
+            newest,
+            start / band.rate_hz,
         )
-        self._searches.append(_Search(found, newest, start / band.rate_hz))
         self._collect(self._settings.threads)
         self._window += 1
         self._buffered = [one for one in self._buffered if one.end > start]
@@ -172,10 +182,15 @@ class Stream:
             name: one for name, *_ in self._buffered if (one := self._unsaved.get(name))
         }
 
+    def _start_waiting(self) -> None:
+        if window := self._waiting:
+            self._searches.append((window, self._threads.submit(window.search)))
+        self._waiting = None
+
     def _collect(self, leaving: int) -> None:
         """Takes the results of the oldest searches, until at most `leaving` are under way."""
         while len(self._searches) > leaving:
-            found, block, middle_s = self._searches.popleft()
+            (_, block, middle_s), found = self._searches.popleft()
             for echo in found.result():
                 self._passes.add(echo, block, block.sample_rate_hz / self._settings.fine_channels)
             self._passes.close_before(middle_s)
