@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from .exits import WRONG_CALL, CommandError
+from .exits import FAILED, WRONG_CALL, CommandError
 
 Files = Annotated[
     list[Path] | None,
@@ -64,10 +64,13 @@ Config = Annotated[
 @contextmanager
 def reporting() -> Iterator[None]:
     """Turn the errors that a user can act on into one line and an exit status."""
-    from skyledger.errors import UsageError
+    from skyledger.errors import ChangedInputError, UsageError
 
     try:
         yield
+    except ChangedInputError as error:
+        print(f"skyledger: {error}", file=sys.stderr)
+        raise typer.Exit(FAILED) from None
     except (UsageError, CommandError) as error:
         print(f"skyledger: {error}", file=sys.stderr)
         raise typer.Exit(error.status if isinstance(error, CommandError) else WRONG_CALL) from None

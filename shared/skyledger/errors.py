@@ -10,6 +10,10 @@ class UsageError(Exception):
     """A wrong call, setting or deployment. The message says what to change."""
 
 
+class ChangedInputError(OSError):
+    """A file no longer holds what was read from it earlier in the same run."""
+
+
 def explain(error: Exception) -> str:
     """Say in one line what is wrong, naming each field that failed validation."""
     if not isinstance(error, ValidationError):

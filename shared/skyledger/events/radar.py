@@ -1,10 +1,13 @@
 """The events of an array radar: its antennas' voltages, the echoes in them, and its ranges."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 from zlib_ng import zlib_ng
+
+from skyledger.errors import ChangedInputError
 
 from .base import (
     MAX_CONTENT_BYTES,
@@ -124,14 +127,18 @@ class VoltageBlock(Event):
     def data(self) -> bytes:
         """The samples' bytes, once `holding` has attached them.
 
-        After `release` they are read again, and `OSError` is raised if they have changed.
+        After `release` they are read again. That raises `ChangedInputError` if they have changed.
         """
-        data: bytes | None = self.__dict__["data"]
-        if data is None:
-            data = self.__dict__["read_again"]()
-            if zlib_ng.crc32(data) != self.crc32:
-                raise OSError(f"{self.source} changed while it was being read")
-        return data
+        held: bytes | None = self.__dict__["data"]
+        if held is not None:
+            return held
+        with suppress(OSError):
+            data: bytes = self.__dict__["read_again"]()
+            if zlib_ng.crc32(data) == self.crc32:
+                return data
+        raise ChangedInputError(
+            f"the samples of {self.source} changed or became unreadable during the run"
+        )
 
     def holding(
         self, data: bytes, *, trusted: bool = False, read_again: Callable[[], bytes] | None = None

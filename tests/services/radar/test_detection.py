@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from skyledger.formats.radar.sigmf import write_sigmf
-from skyledger.runtime.embedded import open_home
+from skyledger.runtime.embedded import EmbeddedRunner, open_home
 from skyledger.runtime.metrics import REGISTRY
 from skyledger_cli.inputs import choose_sensors
 from skyledger_cli.pipeline import build_stages
@@ -129,3 +129,23 @@ def test_a_pass_cut_into_files_of_other_types_and_run_backwards_is_one_track(tmp
     assert (
         track["first_epoch"] < "2025-03-02T11:59:56" < "2025-03-02T12:00:04" < track["last_epoch"]
     )
+
+
+def test_a_recording_that_vanishes_in_a_run_stops_it_and_loses_nothing(tmp_path, monkeypatch):
+    (path,) = recording([], seconds=0.3).write(tmp_path, np.random.default_rng(6))
+    samples, moved = path.with_suffix(".sigmf-data"), tmp_path / "moved"
+    command = "run", path, "--sensors", sensors_file(tmp_path), "--home", tmp_path / "h"
+    append = EmbeddedRunner.append
+
+    def move_and_append(runner, batch):
+        samples.rename(moved)
+        return append(runner, batch)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(EmbeddedRunner, "append", move_and_append)
+        assert "became unreadable" in skyledger(*command, expect=1).stderr
+    moved.rename(samples)
+    before = counter_value("signal_seconds")
+    skyledger(*command)
+    assert counter_value("signal_seconds") - before == pytest.approx(0.3, abs=0.01)
+    assert export("rejects", tmp_path / "h") == []

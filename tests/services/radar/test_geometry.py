@@ -8,6 +8,7 @@ import pytest
 import sigmf
 
 from skyledger.astro.time import from_days, to_days
+from skyledger.errors import ChangedInputError
 from skyledger.estimation.measurements import (
     KIND,
     RANGE,
@@ -139,12 +140,10 @@ def test_a_released_block_is_read_again_unless_its_file_has_changed(short_record
     assert block.release().packed() == message
     assert topics.RADAR_VOLTAGES.decode(message).release().packed() == message  # it has no file
     samples = path.with_suffix(".sigmf-data")
-    samples.write_bytes(samples.read_bytes()[::-1])
-    with pytest.raises(OSError, match="changed while it was being read"):
-        block.packed()
-    samples.write_bytes(b"")
-    with pytest.raises(OSError, match="shrank while it was being read"):
-        block.packed()
+    for changed in (samples.read_bytes()[::-1], b""):
+        samples.write_bytes(changed)
+        with pytest.raises(ChangedInputError):
+            block.packed()
 
 
 @pytest.mark.parametrize(
