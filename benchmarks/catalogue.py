@@ -62,7 +62,8 @@ def main():
         print(
             f"{name}: {sets:,} sets and {predictions:,} predictions in {seconds:.1f} s, "
             f"{sets / seconds:,.0f} sets/s, {seconds / baseline_s:.1f} x the baseline, "
-            f"{peak_mib:.0f} MiB of memory, {disk_mib:.0f} MiB on disk"
+            f"{peak_mib:.0f} MiB of memory, {disk_mib:.0f} MiB on disk, "
+            f"{disk_mib * 2**20 / sets:.0f} bytes a set"
         )
 
 

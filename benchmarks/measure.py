@@ -47,6 +47,7 @@ def in_new_process(job, *arguments):
 def run_embedded(files, home, *, weather=None, sensors=None, sensor=None, without=(), refused=0):
     """As `skyledger run`, less the stages named in `without`. Returns the count of each event."""
     from skyledger.runtime.embedded import Watcher, open_home
+    from skyledger_cli.commands.run import process_input
     from skyledger_cli.inputs import Inputs, Tally, choose_sensors
     from skyledger_cli.pipeline import build_stages
     from skyledger_cli.settings import Settings
@@ -55,7 +56,6 @@ def run_embedded(files, home, *, weather=None, sensors=None, sensor=None, withou
     stages = [stage for stage in build_stages(settings) if stage.name not in without]
     inputs = Inputs(files, weather, choose_sensors(sensors, sensor))
     with open_home(home, stages, settings.runtime, Watcher(tally.add)) as runner:
-        runner.publish(inputs.events(settings.ingest, lambda *_: None))
-        runner.drain()
+        process_input(runner, inputs, settings)
     assert tally.refused == refused, tally.first_rejects
     return tally.by_type

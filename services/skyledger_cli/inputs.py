@@ -55,13 +55,23 @@ class Inputs:
         return list(dict.fromkeys(frame_of(metadata_path(one)) for one in files))
 
     def events(
-        self, settings: IngestSettings, progress: Callable[[str, int, int], None]
+        self,
+        settings: IngestSettings,
+        progress: Callable[[str, int, int], None],
+        batch_sets: int | None = None,
     ) -> Iterator[Event]:
-        """Yield the events of every file, and then of every reject that is tried again."""
+        """Yield the events of every file, and then of every reject that is tried again.
+
+        `batch_sets` is as for `read_file`.
+        """
         for done, path in enumerate(self.files):
             progress("ingest: files", done, len(self.files))
             yield from read_file(
-                path, settings, self.sensors, only_weather=path == self.space_weather
+                path,
+                settings,
+                self.sensors,
+                only_weather=path == self.space_weather,
+                batch_sets=batch_sets,
             )
             progress("ingest: files", done + 1, len(self.files))
         yield from retry_rejects(self.rejects, settings, self.sensors, self.mended)
@@ -89,8 +99,8 @@ class Tally:
     first_rejects: list[Reject] = field(default_factory=list)
 
     def add(self, events: Sequence[Event]) -> None:
-        self.by_type.update(event.type for event in events)
         for event in events:
+            self.by_type[event.type] += event.record_count
             if isinstance(event, WeatherUpdated):
                 self.weather_days += len(event.bulletin.days)
             elif isinstance(event, VoltageBlock):

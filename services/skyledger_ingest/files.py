@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from skyledger.events import (
     ConjunctionMessage,
@@ -28,11 +29,13 @@ from skyledger.events import (
     WeatherUpdated,
 )
 from skyledger.events.base import as_text
+from skyledger.events.element_rows import ElementBatch, Row, row_of
 from skyledger.formats.frames.sidecars import SIDECAR_SUFFIX, frame_of
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.space_weather import is_space_weather
 from skyledger.formats.text.decoding import (
     HEAD_CHARACTERS,
+    Reading,
     Refusal,
     UnreadableError,
     open_decompressed,
@@ -65,11 +68,13 @@ def read_file(
     sensors: Sensors | None = None,
     *,
     only_weather: bool = False,
+    batch_sets: int | None = None,
 ) -> Iterator[Event]:
     """Yield every event in the file, with a `Reject` for whatever cannot be read.
 
     Observations need their sensor to be in `sensors`. With `only_weather`, a file that is not space
-    weather is refused.
+    weather is refused. With `batch_sets`, which is for the embedded runner, up to that many element
+    sets come as one `ElementBatch`.
     """
     path = frame_of(path)
     name, settings = as_text(str(path)), settings or IngestSettings()
@@ -97,13 +102,13 @@ def read_file(
     if only_weather and not is_space_weather(text):
         yield _unrecognised(name, text, "CelesTrak space weather")
         return
-    events = _read_text_format(path, text, settings, sensors or Sensors())
+    events = _read_text_format(path, text, settings, sensors or Sensors(), batch_sets)
     yield next(events, None) or Reject.of(STAGE, name, "it holds no records", text)
     yield from events
 
 
 def _read_text_format(
-    path: Path, text: str, settings: IngestSettings, sensors: Sensors
+    path: Path, text: str, settings: IngestSettings, sensors: Sensors, batch_sets: int | None
 ) -> Iterator[Event]:
     name = as_text(str(path))
     if (text_format := find_format(text)) is None:
@@ -112,8 +117,28 @@ def _read_text_format(
         yield from text_format.read(path, text, sensors)
     elif isinstance(text_format, NamedFormat):
         yield from (_to_event(item, name) for item in text_format.read(text, path.name))
-    else:
+    elif batch_sets is None:
         yield from (_to_event(item, name) for item in text_format.read(text, sensors, settings))
+    elif text_format.read_rows:
+        yield from _in_batches(text_format.read_rows(text), name, batch_sets)
+    else:
+        yield from _in_batches(text_format.read(text, sensors, settings), name, batch_sets)
+
+
+def _in_batches(items: Reading[Any], name: str, max_sets: int) -> Iterator[Event]:
+    """Gather the element sets and their rows into batches. Any other item gets its own event."""
+    locations, rows = list[str](), list[Row]()
+    for item in items:
+        if isinstance(item, Refusal) or not (item[0] and isinstance(item[1], tuple | ElementSet)):
+            yield _to_event(item, name)
+            continue
+        locations.append(item[0])
+        rows.append(item[1] if isinstance(item[1], tuple) else row_of(item[1]))
+        if len(rows) == max_sets:
+            yield ElementBatch(file=f"{name}, ", locations=locations, rows=rows)
+            locations, rows = [], []
+    if rows:
+        yield ElementBatch(file=f"{name}, ", locations=locations, rows=rows)
 
 
 def _is_fits(path: Path) -> bool:

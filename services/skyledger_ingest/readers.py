@@ -19,9 +19,11 @@ from skyledger.events import (
     Track,
     WeatherBulletin,
 )
+from skyledger.events.element_rows import Row
 from skyledger.formats.earth_orientation import is_earth_orientation, read_earth_orientation
 from skyledger.formats.element_sets.omm import is_omm, read_omms
 from skyledger.formats.element_sets.tle import is_tle, read_tles
+from skyledger.formats.element_sets.tle_rows import read_tle_rows
 from skyledger.formats.orbits.cdm import is_cdm, read_cdms
 from skyledger.formats.orbits.cpf import is_cpf, read_cpf
 from skyledger.formats.orbits.oem import is_oem, read_oem
@@ -69,6 +71,8 @@ class RecordFormat:
     """The words with which its row in `docs/input.md` starts."""
     recognises: Callable[[str], bool]
     read: RecordReader
+    read_rows: Callable[[str], Reading[Row]] | None = None
+    """A quicker reader of the same element sets, for a caller that takes them in batches."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +133,7 @@ FORMATS: tuple[TextFormat, ...] = (
     # OMM comes before TLE, because Space-Track's OMMs quote the lines of the TLE.
     RecordFormat("OMM", is_omm, as_records(read_omms)),
     RecordFormat("TLEs with IOD", lambda text: is_iod(text) and is_tle(text), _read_tles_and_iod),
-    RecordFormat("TLE", is_tle, as_records(read_tles)),
+    RecordFormat("TLE", is_tle, as_records(read_tles), read_tle_rows),
     RecordFormat("SATCAT", is_satcat, as_records(read_satcat)),
     RecordFormat(
         "IERS Earth orientation", is_earth_orientation, as_records(read_earth_orientation)

@@ -5,6 +5,7 @@ from alembic.migration import MigrationContext
 from sqlalchemy import MetaData
 
 from skyledger.events import EndOfInput, Event
+from skyledger.events.element_rows import ElementBatch
 from skyledger.events.topics import TOPICS
 from skyledger.runtime.database import home_url, open_database
 from skyledger.runtime.service import Service
@@ -34,7 +35,7 @@ def test_no_two_services_take_the_same_name():
 def test_every_event_has_a_topic_of_its_own():
     carried = [topic.event for topic in TOPICS.values()]
     assert len(carried) == len(set(carried))
-    assert subclasses_of(Event) == {*carried, EndOfInput}, "see events/topics.py"
+    assert subclasses_of(Event) == {*carried, EndOfInput, ElementBatch}, "see events/topics.py"
 
 
 def test_the_compose_file_serves_every_stage_once():

@@ -25,7 +25,8 @@ _RESUME = "Nothing is lost: the same command carries on from here."
 def process_input(runner: EmbeddedRunner, inputs: Inputs, settings: Settings) -> int:
     """Pass the input through every stage, and return how many rejected keys were tried again."""
     retried_keys = retry_keys(runner.engine, inputs.rejects, settings.runtime)
-    runner.publish(inputs.events(settings.of(IngestSettings), runner.watcher.progress))
+    ingest, batch_sets = settings.of(IngestSettings), runner.settings.batch_events
+    runner.publish(inputs.events(ingest, runner.watcher.progress, batch_sets))
     if not runner.watcher.should_stop():
         delete_mended(runner.engine, inputs.mended)
     runner.drain()

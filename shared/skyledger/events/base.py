@@ -101,6 +101,11 @@ class Event(Record):
         return self.model_dump_json()
 
     @property
+    def record_count(self) -> int:
+        """How many events this counts as. Only a batch counts as more than one."""
+        return 1
+
+    @property
     @abstractmethod
     def key(self) -> str:
         """The Kafka message key. Events with one key share a partition, and so keep their order."""

@@ -8,8 +8,11 @@ set of a catalogue would cost more than all else that is done with them.
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from operator import attrgetter
-from typing import Any
+from typing import Any, Literal
 
+from pydantic import SkipValidation
+
+from .base import Event
 from .elements import ElementSet
 
 Row = Sequence[Any]
@@ -51,3 +54,25 @@ def element_set_of(row: Row) -> ElementSet:
         fields["created"] = from_microseconds(fields["created"])
     fields["decay_date"] = date_of(fields["decay_date"])
     return ElementSet.model_validate(fields)
+
+
+class ElementBatch(Event):
+    """Stands for the `ElementsReceived` events of many element sets from one file.
+
+    It is never sent or logged. The embedded runner hands it straight to its stage.
+    """
+
+    type: Literal["elements-received"] = "elements-received"
+    file: str
+    """The start of each element set's source."""
+    locations: SkipValidation[list[str]]
+    """The rest of each one's source."""
+    rows: SkipValidation[list[Any]]
+
+    @property
+    def record_count(self) -> int:
+        return len(self.rows)
+
+    @property
+    def key(self) -> str:
+        return self.id

@@ -21,6 +21,7 @@ from .association import (
 from .base import EndOfInput, Event, Reject
 from .catalogue import CatalogueUpdate, OrbitRefined
 from .conjunctions import ConjunctionAlert, ConjunctionReceived
+from .element_rows import ElementBatch
 from .elements import ElementsReceived, ElementsScreened
 from .ephemerides import EphemerisReceived
 from .optical import FrameMeasured, FrameReceived
@@ -96,6 +97,7 @@ REJECTS = Topic("rejects", Reject, "id")
 TOPICS = {topic.name: topic for topic in list(globals().values()) if isinstance(topic, Topic)}
 """Every topic above, by name."""
 _TOPIC_OF_EVENT = {topic.event: topic for topic in TOPICS.values()}
+_TOPIC_OF_EVENT[ElementBatch] = ELEMENTS_RECEIVED
 
 
 def topic_of(event: Event) -> Topic:

@@ -7,7 +7,20 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, FromClause, Integer, Table, Text, func, literal
+from pydantic_core import to_json
+from sqlalchemy import (
+    Connection,
+    FromClause,
+    Integer,
+    LargeBinary,
+    Table,
+    Text,
+    cast,
+    func,
+    literal,
+    literal_column,
+    select,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 
 Rows = Sequence[Mapping[str, Any]]
@@ -57,12 +70,15 @@ def upsert_columns(connection: Connection, table: Table, columns: Columns) -> No
 
 
 def insert_rows(connection: Connection, table: Table, rows: PlainRows) -> None:
-    """Insert rows of numbers, text and bytes, each with a value for the table's first columns."""
-    _execute_plain(connection, _insert(connection, table), rows)
+    """Do as `insert_new` does, but quicker, for tuples of numbers, text and bytes.
+
+    Each has a value for every column in turn, except one that the database numbers by itself.
+    """
+    _execute_plain(connection, _insert(connection, table).on_conflict_do_nothing(), rows)
 
 
 def upsert_rows(connection: Connection, table: Table, rows: PlainRows) -> None:
-    """Do as `upsert` does, for rows such as `insert_rows` takes."""
+    """Do as `upsert` does, for rows such as `insert_rows` takes. No two may have one key."""
     _execute_plain(connection, _upsert(connection, table), rows)
 
 
@@ -88,15 +104,27 @@ def _by_column(rows: Rows) -> Columns:
 
 
 def _execute_plain(connection: Connection, insert: _Insert, rows: PlainRows) -> None:
-    """Run the insert for every row. SQLite takes the rows as they are."""
+    """Run the insert for every row.
+
+    SQLite takes the rows as they are. PostgreSQL gets them as one JSON array, since its driver
+    would send a statement for each.
+    """
     if not rows:
         return
-    names = insert.table.c.keys()[: len(rows[0])]
+    columns = [one for one in insert.table.c if one is not insert.table.autoincrement_column]
+    names = [one.name for one in columns]
     if connection.dialect.name == "sqlite":
         compiled = insert.compile(dialect=connection.dialect, column_keys=names)
         connection.exec_driver_sql(str(compiled), list(rows))
-    else:
-        _execute(connection, insert, dict(zip(names, zip(*rows, strict=True), strict=True)))
+        return
+    array = cast(literal(to_json(rows, bytes_mode="hex").decode(), Text), postgresql.JSONB)
+    row = func.jsonb_array_elements(array).column_valued("fields")
+    fields = (row.op("->>")(literal_column(str(k))) for k in range(len(columns)))
+    values = (
+        func.decode(field, "hex") if isinstance(one.type, LargeBinary) else cast(field, one.type)
+        for one, field in zip(columns, fields, strict=True)
+    )
+    connection.execute(insert.from_select(names, select(*values)))
 
 
 def _execute(connection: Connection, insert: _Insert, columns: Columns) -> None:

@@ -10,8 +10,6 @@ order in which they commit. The counter's number is in the high bits, and `catal
 latest.
 """
 
-from typing import Any
-
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -40,32 +38,25 @@ _FIRST_ORBIT_COUNTER = 1000
 """The counters of fitted orbits follow those of element sets, of which there is one for each of at
 most this many partitions."""
 
-
-def received_columns() -> list[Column[Any]]:
-    """Return the columns of a received row, which `stored_element_sets` defines."""
-    numbers = (name for name, one in ElementSet.model_fields.items() if one.annotation is float)
-    return [
-        Column("norad_id", Integer, nullable=False),
-        Column("epoch_us", BigInteger, nullable=False),
-        *(Column(name, Double, nullable=False) for name in numbers),
-        Column("name", Text),
-        Column("international_designator", Text),
-        Column("classification", Text, nullable=False),
-        Column("element_set_number", Integer, nullable=False),
-        Column("revolution_number", Integer, nullable=False),
-        Column("created_us", BigInteger),
-        Column("decay_day", Integer),
-        Column("file_id", BigInteger, nullable=False),
-        Column("location", Text, nullable=False),  # the rest of the source, such as "line 2"
-        Column("cause_id", LargeBinary, nullable=False),
-    ]
-
-
+_NUMBERS = [name for name, one in ElementSet.model_fields.items() if one.annotation is float]
 _SHOWS_MANOEUVRE = text("manoeuvre IS NOT NULL")
+# A row is a screened row, as `stored_element_sets` defines it.
 element_sets = Table(
     "element_sets",
     metadata,
-    *received_columns(),
+    Column("norad_id", Integer, nullable=False),
+    Column("epoch_us", BigInteger, nullable=False),
+    *(Column(name, Double, nullable=False) for name in _NUMBERS),
+    Column("name", Text),
+    Column("international_designator", Text),
+    Column("classification", Text, nullable=False),
+    Column("element_set_number", Integer, nullable=False),
+    Column("revolution_number", Integer, nullable=False),
+    Column("created_us", BigInteger),
+    Column("decay_day", Integer),
+    Column("file_id", BigInteger, nullable=False),
+    Column("location", Text, nullable=False),  # the rest of the source, such as "line 2"
+    Column("cause_id", LargeBinary, nullable=False),
     Column("revision", Integer, nullable=False),
     Column("outlier", Boolean, nullable=False),
     Column("manoeuvre", Text),  # JSON

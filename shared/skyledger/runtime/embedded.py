@@ -19,6 +19,7 @@ from sqlalchemy import Engine, delete, select
 
 from skyledger.errors import UsageError
 from skyledger.events import Event, VoltageBlock
+from skyledger.events.element_rows import ElementBatch
 from skyledger.events.topics import TOPICS, topic_of
 
 from . import health, metrics
@@ -35,6 +36,10 @@ _ONE_PARTITION = Partitioning()
 _CLEAN_UP_INTERVAL_S = 600.0
 """How often a live run expires state. It was chosen, and bounds only how long old rows stay on
 disk.
+"""
+_BULK_EVENTS = 400
+"""The outputs of a flush that writes this many wait for those of the next, up to a batch, since a
+delivery costs each reader a transaction. It was chosen a little under the default keys of a flush.
 """
 _MAX_BATCH_VOLTAGE_BYTES = 768 * 2**20
 """The voltages that end a batch. Each commit stores the last few seconds of them, which is slow, so
@@ -83,13 +88,13 @@ class EmbeddedRunner:
     def append(self, batch: Sequence[Event]) -> set[str]:
         """Append one batch to the log, deliver it, and return the names of its topics.
 
-        Voltages go straight to their stage without being logged, since their file can be read
-        again.
+        Voltages and batches of element sets go straight to their one stage without being logged,
+        since their file can be read again.
         """
         logged, direct = [], []
         for event in batch:
-            if (topic := topic_of(event)).binary:
-                direct.append(Delivery(topic, 0, 0, event.wire, event))
+            if isinstance(event, VoltageBlock | ElementBatch):
+                direct.append(Delivery(topic_of(event), 0, 0, event.wire, event))
             else:
                 logged.append(_ONE_PARTITION.message(event))
         with self.engine.begin() as connection:
@@ -146,16 +151,21 @@ class EmbeddedRunner:
 
     def _flush(self, worker: Worker) -> bool:
         """Flush one stage's backlog and deliver its outputs. Return whether anything was due."""
-        done, total = 0, worker.measure_backlog()
+        done, total, waiting = 0, worker.measure_backlog(), list[Event]()
         while not self.watcher.should_stop():
             if total:
                 self.watcher.progress(f"{worker.name}: backlog", min(done, total), total)
             if (outputs := worker.flush()) is None:
                 break
-            self._deliver(outputs)
+            waiting += outputs
+            if len(outputs) < _BULK_EVENTS or len(waiting) >= self.settings.batch_events:
+                self._deliver(waiting)
+                waiting = []
             # The stages take turns, so one that is waiting for its turn still makes progress.
             health.heartbeats_of_this_thread()
             done += worker.stage.keys_per_flush
+        if waiting:
+            self._deliver(waiting)
         return done > 0
 
     def _deliver(self, written: Sequence[Event]) -> None:

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from skyledger.events import EndOfInput, Event, VoltageBlock
 from skyledger.events.topics import TOPICS, Topic, topic_of
 
-from .bulk import insert_new
+from .bulk import insert_rows
 from .tables import event_log
 
 
@@ -82,13 +82,14 @@ def batches(
     events: Iterable[Event], max_events: int, max_voltage_bytes: int
 ) -> Iterator[list[Event]]:
     """Group events into batches, each of which ends as soon as it reaches either limit."""
-    batch, size = list[Event](), 0
+    batch, count, size = list[Event](), 0, 0
     for event in events:
         batch.append(event)
+        count += event.record_count
         size += event.size_bytes if isinstance(event, VoltageBlock) else 0
-        if len(batch) == max_events or size >= max_voltage_bytes:
+        if count >= max_events or size >= max_voltage_bytes:
             yield batch
-            batch, size = [], 0
+            batch, count, size = [], 0, 0
     if batch:
         yield batch
 
@@ -103,15 +104,4 @@ def markers(partitions: Iterable[tuple[str, int]]) -> list[Message]:
 
 def append(connection: Connection, stage: str, shard: int, messages: Sequence[Message]) -> None:
     """Add messages to the `event_log` table, as written by this shard of this stage."""
-    rows = [
-        {
-            "stage": stage,
-            "shard": shard,
-            "topic": topic,
-            "partition": partition,
-            "key": key,
-            "payload": text,
-        }
-        for topic, partition, key, text in messages
-    ]
-    insert_new(connection, event_log, rows)
+    insert_rows(connection, event_log, [(stage, shard, *message) for message in messages])

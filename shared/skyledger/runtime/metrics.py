@@ -80,7 +80,10 @@ OUTAGES = Counter(
 
 def count_written(stage: str, events: Iterable[Event]) -> None:
     """Count a stage's outputs by topic, and its rejects."""
-    for topic, count in Tally(topic_of(event).name for event in events).items():
+    counts = Tally[str]()
+    for event in events:
+        counts[topic_of(event).name] += event.record_count
+    for topic, count in counts.items():
         EVENTS_OUT.labels(stage, topic).inc(count)
         if topic == REJECTS.name:
             EVENTS_REJECTED.labels(stage).inc(count)

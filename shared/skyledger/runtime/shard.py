@@ -14,7 +14,7 @@ from sqlalchemy import ColumnElement, Connection, case, delete, exists, func, or
 from skyledger.events import Event
 from skyledger.events.base import Record
 
-from .bulk import insert_new
+from .bulk import insert_new, insert_rows
 from .event_log import Partitioning, append, markers
 from .records import Entry, Records
 from .tables import backlog, shards
@@ -122,10 +122,7 @@ class Shard:
         pairs |= {
             (partitioning.of_key(key) if self._all_shards else self.number, key) for key in keys
         }
-        rows = [
-            {"stage": self._stage, "shard": number, "key": key} for number, key in sorted(pairs)
-        ]
-        insert_new(self._connection, backlog, rows)
+        insert_rows(self._connection, backlog, [(self._stage, *pair) for pair in sorted(pairs)])
         self.deferred |= keys
 
     def schedule_flush(self, at_s: float) -> None:

@@ -16,7 +16,7 @@ from sqlalchemy import ColumnElement, Connection, Select, select
 
 from skyledger.events import ElementsScreened, ErrorScales, Manoeuvre
 from skyledger.events.base import content_digest
-from skyledger.events.element_rows import NORAD_ID, Row, element_set_of
+from skyledger.events.element_rows import EPOCH, NORAD_ID, Row, element_set_of
 
 from .bulk import in_chunks, insert_new
 from .catalogue_tables import element_files, element_sets
@@ -55,8 +55,9 @@ def store_files(connection: Connection, names: Iterable[str]) -> None:
 
 def screened_row(received: Row, revision: int, result: Row, change: int) -> Row:
     """Return a row of the table. `result` has the columns from `OUTLIER` to before `EVENT_ID`."""
-    cause_id = received[CAUSE_ID]
-    event_id = content_digest(to_json((received[:CAUSE_ID], revision, result)) + cause_id)
+    # The cause's id is a hash of the element set and its source, so it stands for them here.
+    own = to_json((received[NORAD_ID], received[EPOCH], revision, result))
+    event_id = content_digest(received[CAUSE_ID] + own)
     return *received[:REVISION], revision, *result, event_id, change
 
 
@@ -102,7 +103,15 @@ def since(starts: Select[Any]) -> ColumnElement[bool]:
     return (_SETS.norad_id == number) & (_SETS.epoch_us >= start_us)
 
 
-def read_histories(connection: Connection, condition: ColumnElement[bool]) -> dict[int, list[Row]]:
-    """Return each object's screened rows that meet a condition, in order of epoch."""
-    query = select(element_sets).where(condition).order_by(*element_sets.primary_key)
-    return by_object(connection.execute(query).all())
+def read_histories(
+    connection: Connection,
+    condition: ColumnElement[bool],
+    columns: Iterable[ColumnElement[Any]] = _SETS,
+) -> dict[int, list[Row]]:
+    """Return each object's screened rows that meet a condition, in order of epoch.
+
+    Other `columns` must start as a row does. The rows come nearly in order, which Python's sort
+    profits from and SQLite's does not.
+    """
+    rows = connection.execute(select(*columns).where(condition)).all()
+    return by_object(sorted(rows, key=itemgetter(NORAD_ID, EPOCH)))

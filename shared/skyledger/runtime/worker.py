@@ -96,7 +96,10 @@ class Worker:
         written = []
         for shard in by_shard.keys() | unreadable.keys():
             written += self._process_shard(shard, by_shard[shard], unreadable[shard])
-        for topic, count in Counter(delivery.topic.name for delivery in deliveries).items():
+        counts = Counter[str]()
+        for delivery in deliveries:
+            counts[delivery.topic.name] += delivery.event.record_count if delivery.event else 1
+        for topic, count in counts.items():
             metrics.EVENTS_IN.labels(self.name, topic).inc(count)
         return written
 

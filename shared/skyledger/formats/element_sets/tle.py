@@ -5,6 +5,7 @@ or a letter in the epoch, and reads the B* `87000-10` as 0.87.
 """
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime, time, timedelta
 from functools import lru_cache
 
@@ -13,7 +14,7 @@ from skyledger.events import ElementSet
 
 from ..text.decoding import HEAD_CHARACTERS, Reading, Refusal, numbered_lines
 
-_LINE_CHARACTERS = 69
+LINE_CHARACTERS = 69
 """The length of line 1 and of line 2, with the checksum. The format fixes it."""
 _NAME_FIELD_CHARACTERS = 24
 """The format's width for a name. A line this short is a name, even if it starts with "1 "."""
@@ -98,6 +99,8 @@ _PATTERNS = {
     )
     for line, layout in _LAYOUTS.items()
 }
+SetLines = tuple[tuple[int, str] | None, tuple[int, str], tuple[int, str]]
+"""A set's name line, if it has one, and its lines 1 and 2, each with its number in the file."""
 
 
 def is_tle(text: str) -> bool:
@@ -107,7 +110,13 @@ def is_tle(text: str) -> bool:
 
 
 def read_tles(text: str) -> Reading[ElementSet]:
-    """Yield each element set, located by the number of its line 1.
+    """Yield each element set, located by the number of its line 1."""
+    for found in find_sets(text):
+        yield found if isinstance(found, Refusal) else read_set(*found)
+
+
+def find_sets(text: str) -> Iterator[SetLines | Refusal]:
+    """Yield the lines of each element set, without reading their fields.
 
     The line just above a set is its name. Other text above the first set is taken for a title, and
     stray text further down is refused. `#` starts a comment line.
@@ -120,7 +129,7 @@ def read_tles(text: str) -> Reading[ElementSet]:
             continue
         kind = line[0] if line[1:2] == " " and len(line) > _NAME_FIELD_CHARACTERS else None
         if first and kind == "2":
-            yield _read_set(name, first, (number, line))
+            yield name, first, (number, line)
             name = first = None
             continue
         if first:
@@ -145,7 +154,7 @@ def _refuse(number: int, reason: str, *lines: tuple[int, str] | None) -> Refusal
     return Refusal(f"line {number}", reason, "\n".join(line[1] for line in lines if line))
 
 
-def _read_set(
+def read_set(
     name: tuple[int, str] | None, first: tuple[int, str], second: tuple[int, str]
 ) -> tuple[str, ElementSet] | Refusal:
     """Parse one set from its numbered lines, or refuse it at the line that is at fault."""
@@ -162,10 +171,10 @@ def _read_set(
 
 def _split_fields(line: str) -> tuple[str, ...]:
     """Return a line's fields. Raises `ValueError` for a wrong length, column or checksum."""
-    extra = _LONG_ECCENTRICITY.search(line) if len(line) == _LINE_CHARACTERS + 1 else None
-    if len(line) != _LINE_CHARACTERS and not extra:
+    extra = _LONG_ECCENTRICITY.search(line) if len(line) == LINE_CHARACTERS + 1 else None
+    if len(line) != LINE_CHARACTERS and not extra:
         raise ValueError(
-            f"line {line[0]} of the set has {len(line)} characters, not {_LINE_CHARACTERS}; "
+            f"line {line[0]} of the set has {len(line)} characters, not {LINE_CHARACTERS}; "
             "was it cut, or were its spaces collapsed?"
         )
     line = line.upper()
@@ -189,7 +198,7 @@ def _first_fault(line: str) -> str:
         if not re.fullmatch(form, field := line[start : start + width], re.ASCII):
             return f"{field!r} at column {start + 1} is no valid {name or 'space'}"
         start += width
-    return f"{line[-1]!r} at column {_LINE_CHARACTERS} is no valid checksum"
+    return f"{line[-1]!r} at column {LINE_CHARACTERS} is no valid checksum"
 
 
 def _checksum(body: str) -> int:
@@ -216,10 +225,9 @@ def _element_set(name: str, line1: tuple[str, ...], line2: tuple[str, ...]) -> E
     if line2_number != number and parse_catalogue_number(line2_number) != norad_id:
         raise ValueError(f"line 1 is of object {number.strip()}, line 2 of {line2_number.strip()}")
     check_ephemeris_type(int(ephemeris_type.strip() or 0))
-    name = " ".join(name.removeprefix("0 ").split()) if len(name) <= _MAX_NAME_CHARACTERS else ""
     return ElementSet(
         norad_id=norad_id,
-        epoch=_midnight(epoch[:5]) + int(epoch[6:]) * _EPOCH_RESOLUTION,
+        epoch=midnight(epoch[:5]) + int(epoch[6:]) * _EPOCH_RESOLUTION,
         mean_motion_rev_day=float(mean_motion),
         eccentricity=float("." + eccentricity.replace(" ", "0")),
         inclination_deg=float(inclination),
@@ -229,12 +237,18 @@ def _element_set(name: str, line1: tuple[str, ...], line2: tuple[str, ...]) -> E
         bstar=_parse_implied_decimal(bstar),
         mean_motion_dot_rev_day2=float(mean_motion_dot) + 0.0,  # adding zero turns -0.0 into 0.0
         mean_motion_ddot_rev_day3=_parse_implied_decimal(mean_motion_ddot),
-        name=name or None,
-        international_designator=_long_designator(designator.strip()),
+        name=name_of(name),
+        international_designator=long_designator(designator.strip()),
         classification=classification.strip() or "U",
         element_set_number=int(set_number.strip() or 0),
         revolution_number=int(revolutions.strip() or 0),
     )
+
+
+def name_of(line: str) -> str | None:
+    """Return the name that the line above a set gives, if it gives one."""
+    words = line.removeprefix("0 ").split() if len(line) <= _MAX_NAME_CHARACTERS else ()
+    return " ".join(words) or None
 
 
 def parse_catalogue_number(field: str) -> int:
@@ -257,7 +271,7 @@ def _full_year(digits: str) -> int:
 
 
 @lru_cache(maxsize=1024)
-def _midnight(year_and_day: str) -> datetime:
+def midnight(year_and_day: str) -> datetime:
     """Return the start, in UTC, of the day that is written as YYDDD.
 
     Predictions across New Year count on, so day 366 of a common year is 1 January. Day 0 is
@@ -269,7 +283,7 @@ def _midnight(year_and_day: str) -> datetime:
     return datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=day - 1)
 
 
-def _long_designator(short: str) -> str | None:
+def long_designator(short: str) -> str | None:
     """Expand an international designator such as 98067A to 1998-067A."""
     if short[:5].isdigit() and len(short) > 5:
         return f"{_full_year(short[:2])}-{short[2:5]}{short[5:].strip()}"
@@ -304,7 +318,7 @@ def write_tle(elements: ElementSet) -> str:
         f"{elements.argument_of_perigee_deg:8.4f} {elements.mean_anomaly_deg:8.4f} "
         f"{elements.mean_motion_rev_day:11.8f}{elements.revolution_number % 100_000:5}"
     )
-    if len(line1) != _LINE_CHARACTERS - 1:
+    if len(line1) != LINE_CHARACTERS - 1:
         raise ValueError("its drag terms are too large for a TLE's columns")
     title = f"0 {elements.name}\n" if elements.name else ""
     return f"{title}{line1}{_checksum(line1)}\n{line2}{_checksum(line2)}\n"

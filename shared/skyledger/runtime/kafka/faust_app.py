@@ -3,10 +3,14 @@
 Faust's own acknowledgements are off, and offsets are committed manually, for three reasons. Faust
 acknowledges events whose handler failed, and events that it skips in a rebalance. Its commits stall
 at the gaps in a compacted topic. And one failed commit ends the app.
+
+Faust's stream takes a quarter of a millisecond for each message, which is more than most stages do.
+So the records of a fetch go through it in groups, each as the value of one message.
 """
 
 import logging
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +18,7 @@ from typing import Any
 import faust
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
+from faust.transport.drivers.aiokafka import Consumer
 
 from ..event_log import Delivery
 from ..settings import KafkaSettings, RuntimeSettings
@@ -28,6 +33,10 @@ delay that `benchmarks/test_kafka.py` measures.
 """
 _MAX_VOLTAGE_BATCH_MESSAGES = 128
 """The largest batch of voltage blocks. It was chosen to bound memory: each is up to 1 MB."""
+_MAX_GROUPS_PER_BATCH = 128
+"""A batch has up to this many groups of records. It was chosen to make their cost negligible in a
+full batch, and to let a batch of small groups hold a few fetches from every partition.
+"""
 _HEARTBEATS_PER_SESSION = 6
 """Kafka's documentation asks for at least three heartbeats in a session timeout. Twice that was
 chosen, for a process that is busy computing.
@@ -54,6 +63,7 @@ def build_app(
     max_messages = (
         min(runtime.batch_events, _MAX_VOLTAGE_BATCH_MESSAGES) if binary else runtime.batch_events
     )
+    max_groups = min(max_messages, _MAX_GROUPS_PER_BATCH)
     app = faust.App(
         group_id(kafka, stage.name),
         broker=[f"kafka://{server}" for server in kafka.bootstrap_servers.split(",")],
@@ -66,7 +76,7 @@ def build_app(
         ),
         broker_request_timeout=kafka.session_timeout_s + _REQUEST_TIMEOUT_MARGIN_S,
         consumer_auto_offset_reset="earliest",
-        stream_buffer_maxsize=max_messages,
+        stream_buffer_maxsize=max_groups,
         stream_wait_empty=False,
         key_serializer="raw",
         value_serializer="raw",
@@ -76,11 +86,12 @@ def build_app(
         datadir=scratch / stage.name,
         web_enabled=False,
     )
+    app.transport.Consumer = _grouping_consumer(max_messages // max_groups)  # type: ignore[misc]
     topics = {kafka.prefix + topic.name: topic for topic in stage.reads}
 
     async def consume(stream: Any) -> None:
-        async for events in stream.noack_take(max_messages, within=_BATCH_WAIT_S):
-            messages = [event.message for event in events]
+        async for events in stream.noack_take(max_groups, within=_BATCH_WAIT_S):
+            messages = [record for event in events for record in event.message.value]
             batch = [
                 Delivery(topics[one.topic], one.partition, one.offset, one.value or b"")
                 for one in messages
@@ -90,6 +101,23 @@ def build_app(
 
     app.agent(app.topic(*topics, acks=False), name=stage.name, concurrency=1)(consume)
     return app
+
+
+def _grouping_consumer(max_records: int) -> type[Consumer]:
+    """Return a consumer class whose messages each hold up to this many records of one partition."""
+
+    class GroupingConsumer(Consumer):
+        async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
+            fetched = await super()._getmany(active_partitions, timeout)
+            return {partition: list(grouped(records)) for partition, records in fetched.items()}
+
+    def grouped(records: Sequence[Any]) -> Iterator[Any]:
+        """A group takes the offset of its last record, by which Faust follows the partition."""
+        for start in range(0, len(records), max_records):
+            group = records[start : start + max_records]
+            yield replace(group[-1], value=group)
+
+    return GroupingConsumer
 
 
 async def _commit_offsets(app: faust.App, stage: str, offsets: dict[TopicPartition, int]) -> None:

@@ -3,9 +3,11 @@
 import asyncio
 import itertools
 import logging
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
+from typing import Any
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import (
@@ -36,8 +38,6 @@ _SEND_TIMEOUT_S = 60
 """
 _MAX_BATCH_VOLTAGE_BYTES = 8 * 2**20
 """The voltages that end a batch of input. It was chosen to be sent well within the timeout."""
-_LINGER_MS = 5
-"""The producer's `linger.ms`, which is the default of the Java producer in Kafka 4."""
 _PRODUCER_BATCH_BYTES = 2**18
 """The producer's `batch.size`. It was chosen large, so that gzip has many similar events to work
 on, and is a quarter of the 1 MiB that a broker accepts by default.
@@ -101,16 +101,19 @@ class Publisher:
         return reject
 
     async def _produce(self, messages: Sequence[Message]) -> None:
+        by_partition = defaultdict[tuple[str, int], list[Message]](list)
+        for message in messages:
+            by_partition[message.topic, message.partition].append(message)
         try:
             async with asyncio.timeout(_SEND_TIMEOUT_S):
-                prefix, acknowledgements = self._settings.prefix, []
-                for topic, partition, key, payload in messages:
+                acknowledgements = []
+                for (topic, partition), own in by_partition.items():
                     codec = None if TOPICS[topic].binary else "gzip"  # noise does not compress
                     producer = self._producers.get(codec) or await self._connect(codec)
-                    value = payload.encode() if isinstance(payload, str) else payload
-                    acknowledgements.append(
-                        await producer.send(prefix + topic, value, key.encode(), partition)
-                    )
+                    name = self._settings.prefix + topic
+                    for batch in _record_batches(producer, own):
+                        sent = await producer.send_batch(batch, name, partition=partition)
+                        acknowledgements.append(sent)
                 await asyncio.gather(*acknowledgements)
         except Exception:
             await self.close()  # an idempotent producer does not recover from a fatal error
@@ -121,7 +124,6 @@ class Publisher:
             **client_options(self._settings),
             enable_idempotence=True,
             compression_type=codec,
-            linger_ms=_LINGER_MS,
             max_request_size=_MAX_REQUEST_BYTES,
             max_batch_size=_PRODUCER_BATCH_BYTES,
         )
@@ -138,6 +140,19 @@ class Publisher:
             if not stopping.done():
                 stopping.cancel()
                 await producer.client.close()
+
+
+def _record_batches(producer: AIOKafkaProducer, messages: Sequence[Message]) -> Iterator[Any]:
+    """Pack one partition's messages in order. That is far quicker than sending each by itself."""
+    batch = producer.create_batch()
+    for _, _, key, payload in messages:
+        value = payload.encode() if isinstance(payload, str) else payload
+        if len(value) > _MAX_REQUEST_BYTES:
+            raise MessageSizeTooLargeError
+        while batch.append(key=key.encode(), value=value, timestamp=None) is None:
+            yield batch  # it is full, and an empty one takes a message of any size
+            batch = producer.create_batch()
+    yield batch
 
 
 async def publish_input(

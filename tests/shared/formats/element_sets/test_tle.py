@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from sgp4.api import Satrec
 from sgp4.io import fix_checksum
 
+from skyledger.events.element_rows import row_of
 from skyledger.formats.element_sets.tle import read_tles, write_tle
+from skyledger.formats.element_sets.tle_rows import read_tle_rows
 from skyledger.formats.text.decoding import Refusal
 from tests.support import sky
 
@@ -19,7 +21,10 @@ NAME, LINE1, LINE2 = GOOD.splitlines()
 
 
 def read(text):
+    """Return the sets and the refusals. The reader of rows must give the same, to the last bit."""
     items = list(read_tles(text))
+    as_rows = [i if isinstance(i, Refusal) else (i[0], row_of(i[1])) for i in items]
+    assert list(map(repr, read_tle_rows(text))) == list(map(repr, as_rows))
     return [i[1] for i in items if not isinstance(i, Refusal)], [
         i for i in items if isinstance(i, Refusal)
     ]
@@ -151,3 +156,21 @@ def test_an_epoch_that_rounds_up_carries_into_the_next_year():
 def test_any_damage_gives_a_set_or_a_refusal(position, text):
     sets, refused = read(GOOD[:position] + text + GOOD[position + 1 :])
     assert sets or refused
+
+
+@pytest.mark.parametrize("character", "0349 -+A")
+def test_any_character_in_any_column_is_read_alike_as_a_row(character):
+    """With the checksum corrected, each change gives another value or one that is out of range."""
+    lines = [
+        line
+        for column in range(3, 69)
+        for pair in (
+            [edited(LINE1, column, character), LINE2],
+            [LINE1, edited(LINE2, column, character)],
+        )
+        for line in pair
+    ]
+    sets, refused = read("\n".join([*lines, "A\x07BELL", LINE1, LINE2]))
+    assert sets
+    assert refused
+    assert len(sets) + len(refused) == len(lines) // 2 + 1

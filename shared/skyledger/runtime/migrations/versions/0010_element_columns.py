@@ -4,6 +4,7 @@
 events that those two have yet to consume will still wake them.
 """
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
@@ -55,8 +56,7 @@ def upgrade() -> None:
     for batch in _batches(_records("element-screen/history")):
         _store(files, sets, [_screened(row.value, change) for row in batch])
     for batch in _batches(_records("element-screen/arrivals")):
-        events = (ElementsReceived.model_validate_json(row.value) for row in batch)
-        _store(files, arrivals, [_received(event, event.id) for event in events])
+        _store(files, arrivals, [_waiting(row.value, sets) for row in batch])
     op.execute(
         "DELETE FROM stage_state WHERE collection IN"
         " ('element-screen/history', 'element-screen/arrivals', 'reentry/history')"
@@ -65,8 +65,14 @@ def upgrade() -> None:
     op.execute("DELETE FROM event_log WHERE position <= (SELECT max(position) FROM log_offset)")
 
 
-def _received_columns() -> list[Column[Any]]:
-    return [
+def _create_tables() -> tuple[Table, Table, Table]:
+    files = op.create_table(
+        "element_files",
+        Column("file_id", BigInteger, primary_key=True, autoincrement=False),
+        Column("name", Text, nullable=False),
+    )
+    sets = op.create_table(
+        "element_sets",
         Column("norad_id", Integer, nullable=False),
         Column("epoch_us", BigInteger, nullable=False),
         *(Column(name, Double, nullable=False) for name in _NUMBERS),
@@ -80,18 +86,6 @@ def _received_columns() -> list[Column[Any]]:
         Column("file_id", BigInteger, nullable=False),
         Column("location", Text, nullable=False),
         Column("cause_id", LargeBinary, nullable=False),
-    ]
-
-
-def _create_tables() -> tuple[Table, Table, Table]:
-    files = op.create_table(
-        "element_files",
-        Column("file_id", BigInteger, primary_key=True, autoincrement=False),
-        Column("name", Text, nullable=False),
-    )
-    sets = op.create_table(
-        "element_sets",
-        *_received_columns(),
         Column("revision", Integer, nullable=False),
         Column("outlier", Boolean, nullable=False),
         Column("manoeuvre", Text),
@@ -113,8 +107,11 @@ def _create_tables() -> tuple[Table, Table, Table]:
     )
     arrivals = op.create_table(
         "element_arrivals",
-        *_received_columns(),
         Column("position", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+        Column("norad_id", Integer, nullable=False),
+        Column("epoch_us", BigInteger, nullable=False),
+        Column("fields", Text, nullable=False),
+        Column("cause_id", LargeBinary, nullable=False),
     )
     op.create_index("element_arrivals_by_object", "element_arrivals", ["norad_id"])
     return files, sets, arrivals
@@ -166,6 +163,14 @@ def _received(event: ElementsReceived | ElementsScreened, cause: str) -> dict[st
     }
 
 
+def _waiting(stored: str, sets: Table) -> dict[str, Any]:
+    event = ElementsReceived.model_validate_json(stored)
+    row, names = _received(event, event.id), sets.c.keys()
+    fields = json.dumps([row[name] for name in names[: names.index("cause_id")]])
+    kept = "norad_id", "epoch_us", "cause_id", "file", "file_id"
+    return {name: row[name] for name in kept} | {"fields": fields}
+
+
 def _screened(stored: str, change: int | None) -> dict[str, Any]:
     event = ElementsScreened.model_validate_json(stored)
     scales, cause = event.error_scales, "".join(event.causes[:1])
@@ -185,7 +190,7 @@ def _store(files: Table, target: Table, rows: list[dict[str, Any]]) -> None:
     """Insert rows and the names of their files. A screened row replaces a lower revision."""
     connection = op.get_bind()
     insert_into: Any = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
-    names = {row["file_id"]: row.pop("file") for row in rows}
+    names = {row["file_id"]: row["file"] for row in rows}
     connection.execute(
         insert_into(files).on_conflict_do_nothing(),
         [{"file_id": number, "name": name} for number, name in names.items()],
@@ -197,4 +202,4 @@ def _store(files: Table, target: Table, rows: list[dict[str, Any]]) -> None:
             set_={one.name: insert.excluded[one.name] for one in target.c if not one.primary_key},
             where=insert.excluded.revision > target.c.revision,
         )
-    connection.execute(insert, rows)
+    connection.execute(insert, [{k: v for k, v in row.items() if k in target.c} for row in rows])
