@@ -98,7 +98,8 @@ class RadarOrbitStage(Stage):
             self._catalogue.refreshed(state.connection)
             others.update(_affected(passes, changes, state) if changes else ())
         state.defer(others - due)
-        yield from self._solve(due, spans, state)
+        if due:  # a run without radar passes need not load the solver
+            yield from self._solve(due, spans, state)
         if not others - due:
             yield from self._expire(spans, state)
 
