@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Table, select
 from skyledger.events import Event, FrameMeasured, RadarPass, TrackMeasured
 from skyledger.events.base import title_of
 from skyledger.runtime import catalogue_tables
-from skyledger.runtime.bulk import in_chunks
+from skyledger.runtime.bulk import in_chunks, listed
 from skyledger.runtime.selection import Selection, select_page
 
 from . import tables
@@ -53,10 +53,13 @@ def titles_of(connection: Connection, object_ids: Collection[str]) -> dict[str, 
     for chunk in in_chunks(sorted(object_ids)):
         query = select(entries.object_id, entries.name).where(entries.object_id.in_(chunk))
         names = {row.object_id: row.name for row in connection.execute(query)}
-        for one in chunk:
-            if one not in names and re.fullmatch(r"[0-9]{1,9}", one):
-                latest = select(sets.name).where(sets.norad_id == int(one))
-                names[one] = connection.scalar(latest.order_by(sets.epoch_us.desc()).limit(1))
+        if new := [
+            int(one) for one in chunk if one not in names and re.fullmatch(r"[0-9]{1,9}", one)
+        ]:
+            (number,) = listed(connection, new).c
+            latest = select(sets.name).where(sets.norad_id == number).order_by(sets.epoch_us.desc())
+            found = connection.execute(select(number, latest.limit(1).scalar_subquery()))
+            names |= {str(one): name for one, name in found}
         titles |= {one: title_of(one, name) for one, name in names.items()}
     return titles
 

@@ -7,6 +7,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ from skyledger.events import (
     TrackMeasured,
     WeatherUpdated,
 )
-from skyledger.events.base import as_text
+from skyledger.events.base import as_text, content_id
 from skyledger.events.element_rows import ElementBatch, Row, row_of
 from skyledger.formats.frames.sidecars import SIDECAR_SUFFIX, frame_of
 from skyledger.formats.sensors import Sensors
@@ -47,6 +48,7 @@ from skyledger.formats.text.limits import without_long_lines
 from .readers import InputRecord, NamedFormat, RadarFormat, find_format
 from .settings import STAGE, IngestSettings
 
+_ROW_OR_SET = tuple, ElementSet
 _EMPTY_REPLIES = ("no gp data found", "[]")  # CelesTrak's and Space-Track's
 _EMPTY_REPLY_CHARACTERS = 100
 """Only a text shorter than this can be an empty reply.
@@ -119,26 +121,33 @@ def _read_text_format(
         yield from (_to_event(item, name) for item in text_format.read(text, path.name))
     elif batch_sets is None:
         yield from (_to_event(item, name) for item in text_format.read(text, sensors, settings))
-    elif text_format.read_rows:
-        yield from _in_batches(text_format.read_rows(text), name, batch_sets)
     else:
-        yield from _in_batches(text_format.read(text, sensors, settings), name, batch_sets)
+        read_rows = text_format.read_rows
+        items = read_rows(text) if read_rows else text_format.read(text, sensors, settings)
+        yield from _in_batches(items, name, text, batch_sets)
 
 
-def _in_batches(items: Reading[Any], name: str, max_sets: int) -> Iterator[Event]:
+def _in_batches(items: Reading[Any], name: str, text: str, max_sets: int) -> Iterator[Event]:
     """Gather the element sets and their rows into batches. Any other item gets its own event."""
     locations, rows = list[str](), list[Row]()
+    text_id = cache(lambda: content_id(as_text(text)))
+
+    def batch() -> ElementBatch:
+        """Its id is a hash of the text and its place in it, which spares hashing its rows."""
+        batch_id = content_id(repr((name, text_id(), locations[0], len(rows))))
+        return ElementBatch(id=batch_id, file=f"{name}, ", locations=locations, rows=rows)
+
     for item in items:
-        if isinstance(item, Refusal) or not (item[0] and isinstance(item[1], tuple | ElementSet)):
+        if isinstance(item, Refusal) or not (item[0] and isinstance(item[1], _ROW_OR_SET)):
             yield _to_event(item, name)
             continue
         locations.append(item[0])
         rows.append(item[1] if isinstance(item[1], tuple) else row_of(item[1]))
         if len(rows) == max_sets:
-            yield ElementBatch(file=f"{name}, ", locations=locations, rows=rows)
+            yield batch()
             locations, rows = [], []
     if rows:
-        yield ElementBatch(file=f"{name}, ", locations=locations, rows=rows)
+        yield batch()
 
 
 def _is_fits(path: Path) -> bool:

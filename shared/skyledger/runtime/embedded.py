@@ -38,9 +38,11 @@ _CLEAN_UP_INTERVAL_S = 600.0
 disk.
 """
 _BULK_EVENTS = 400
-"""The outputs of a flush that writes this many wait for those of the next, up to a batch, since a
-delivery costs each reader a transaction. It was chosen a little under the default keys of a flush.
+"""The outputs of a flush that writes this many wait for those of the next, since a delivery costs
+each reader a transaction. It was chosen a little under the default keys of a flush.
 """
+_MAX_WAITING_EVENTS = 3000
+"""They are delivered once there are this many. It was chosen to hold the log to a few megabytes."""
 _MAX_BATCH_VOLTAGE_BYTES = 768 * 2**20
 """The voltages that end a batch. Each commit stores the last few seconds of them, which is slow, so
 this was chosen to make commits rare. It is 40 s of a 32-antenna stream at 20 MB/s.
@@ -93,8 +95,10 @@ class EmbeddedRunner:
         """
         logged, direct = [], []
         for event in batch:
-            if isinstance(event, VoltageBlock | ElementBatch):
+            if isinstance(event, VoltageBlock):
                 direct.append(Delivery(topic_of(event), 0, 0, event.wire, event))
+            elif isinstance(event, ElementBatch):
+                direct.append(Delivery(topic_of(event), 0, 0, event.file, event))
             else:
                 logged.append(_ONE_PARTITION.message(event))
         with self.engine.begin() as connection:
@@ -158,7 +162,7 @@ class EmbeddedRunner:
             if (outputs := worker.flush()) is None:
                 break
             waiting += outputs
-            if len(outputs) < _BULK_EVENTS or len(waiting) >= self.settings.batch_events:
+            if len(outputs) < _BULK_EVENTS or len(waiting) >= _MAX_WAITING_EVENTS:
                 self._deliver(waiting)
                 waiting = []
             # The stages take turns, so one that is waiting for its turn still makes progress.
@@ -171,7 +175,7 @@ class EmbeddedRunner:
     def _deliver(self, written: Sequence[Event]) -> None:
         """Bring every stage to the end of the log. Events just `written` are not parsed again."""
         self.watcher.written(written)
-        parsed = {event.wire: event for event in written}
+        parsed = {event.wire: event for event in written if type(event) is not ElementBatch}
         while not self.watcher.should_stop():
             with self.engine.connect() as connection:
                 offset = connection.scalar(select(log_offset.c.position)) or 0

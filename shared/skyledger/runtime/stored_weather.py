@@ -5,7 +5,7 @@ has changed.
 """
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 
 from skyledger.astro.space_weather import SpaceWeather, bundled_bulletins
@@ -77,11 +77,21 @@ class WeatherView:
         """Return the event ids of the 81 days observed before `time`, and of the last forecast."""
         today = time.date()
         since = today - timedelta(days=MEAN_DAYS)
-        observed, forecasts = [], []
-        for event in self._events:
-            bulletin = event.bulletin
-            if bulletin.kind == "forecast":
-                forecasts += [(bulletin.issued, event.id)] if bulletin.issued <= time else []
-            elif bulletin.days[-1].day >= since and bulletin.days[0].day < today:
-                observed.append(event.id)
-        return (*observed, *(event_id for _, event_id in sorted(forecasts)[-1:]))
+        observed = (one for first, last, one in self._observed if last >= since and first < today)
+        forecasts = [event_id for issued, event_id in self._forecasts if issued <= time]
+        return (*observed, *forecasts[-1:])
+
+    @cached_property
+    def _observed(self) -> list[tuple[date, date, str]]:
+        """The first day, the last day and the event's id of each bulletin of observations."""
+        return [
+            (event.bulletin.days[0].day, event.bulletin.days[-1].day, event.id)
+            for event in self._events
+            if event.bulletin.kind != "forecast"
+        ]
+
+    @cached_property
+    def _forecasts(self) -> list[tuple[datetime, str]]:
+        """The time of issue and the event's id of each forecast, in order."""
+        forecasts = (event for event in self._events if event.bulletin.kind == "forecast")
+        return sorted((event.bulletin.issued, event.id) for event in forecasts)

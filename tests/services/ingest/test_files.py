@@ -8,6 +8,7 @@ import pytest
 
 from skyledger.astro.space_weather import bundled_bulletins
 from skyledger.events import Reject
+from skyledger.events.element_rows import ElementBatch, element_set_of
 from skyledger.formats.element_sets.tle import write_tle
 from skyledger_ingest import read_file
 from tests.shared.formats.samples import ELEMENT_TEXTS as TEXTS
@@ -129,3 +130,18 @@ def test_a_bad_day_of_space_weather_is_refused_alone(read):
     assert [day.f107_sfu for day in event.bulletin.days] == [70.1, 72]
     assert reject.source.endswith(", line 3")
     assert reject.reason == "AP_AVG is missing"
+
+
+def test_batches_hold_what_single_events_would(data):
+    paths = [path for kind in ("tle", "omm") for path in (data / "formats" / kind).rglob("*.*")]
+    assert len(paths) > 50
+    for path in paths:
+        singles, batched = list(read_file(path)), list(read_file(path, batch_sets=2))
+        batches = [one for one in batched if isinstance(one, ElementBatch)]
+        assert [
+            (element_set_of(row), batch.file + location)
+            for batch in batches
+            for row, location in zip(batch.rows, batch.locations, strict=True)
+        ] == [(one.element_set, one.source) for one in singles if one.type == "elements-received"]
+        assert sum(one.record_count for one in batched) == len(singles)
+        assert len({one.id for one in batches}) == len(batches)

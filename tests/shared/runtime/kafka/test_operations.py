@@ -39,7 +39,10 @@ def test_another_producer_with_bad_messages_and_no_marker(deployment):
     screen = {"stage": "element-screen"}
     assert worker.metric("skyledger_events_in_total", **screen) == 19
     assert worker.metric("skyledger_events_rejected_total", **screen) == 3
-    assert worker.metric("skyledger_events_out_total", topic="elements.screened") == 12
+    # A flush between two fetches would have some element sets revised, and so sent twice.
+    sent = [r.value for r in consume(deployment, "elements.screened") if r.key == b"90001"]
+    assert {topics.ELEMENTS_SCREENED.decode(one).element_set for one in sent} == {*sky.history(12)}
+    assert worker.metric("skyledger_events_out_total", topic="elements.screened") == len(sent)
     assert worker.metric("skyledger_processing_seconds_sum", **screen) > 0
     wait_for(lambda: worker.metric("skyledger_lag_events") == 0, "the lag to clear")
     assert all(sample.name.startswith("skyledger_") for sample in worker.metrics())
