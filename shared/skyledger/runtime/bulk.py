@@ -74,12 +74,12 @@ def insert_rows(connection: Connection, table: Table, rows: PlainRows) -> None:
 
     Each has a value for every column in turn, except one that the database numbers by itself.
     """
-    _execute_plain(connection, _insert(connection, table).on_conflict_do_nothing(), rows)
+    _execute_plain(connection, table, _insert(connection, table).on_conflict_do_nothing(), rows)
 
 
 def upsert_rows(connection: Connection, table: Table, rows: PlainRows) -> None:
     """Do as `upsert` does, for rows such as `insert_rows` takes. No two may have one key."""
-    _execute_plain(connection, _upsert(connection, table), rows)
+    _execute_plain(connection, table, _upsert(connection, table), rows)
 
 
 def _upsert(connection: Connection, table: Table) -> _Insert:
@@ -103,7 +103,7 @@ def _by_column(rows: Rows) -> Columns:
     return {name: [row[name] for row in rows] for name in rows[0]}
 
 
-def _execute_plain(connection: Connection, insert: _Insert, rows: PlainRows) -> None:
+def _execute_plain(connection: Connection, table: Table, insert: _Insert, rows: PlainRows) -> None:
     """Run the insert for every row.
 
     SQLite takes the rows as they are. PostgreSQL gets them as one JSON array, since its driver
@@ -111,7 +111,7 @@ def _execute_plain(connection: Connection, insert: _Insert, rows: PlainRows) -> 
     """
     if not rows:
         return
-    columns = [one for one in insert.table.c if one is not insert.table.autoincrement_column]
+    columns = [one for one in table.c if one is not table.autoincrement_column]
     names = [one.name for one in columns]
     if connection.dialect.name == "sqlite":
         compiled = insert.compile(dialect=connection.dialect, column_keys=names)
