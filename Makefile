@@ -41,7 +41,7 @@ generate: .venv/installed-dev
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.catalogue
 	$(BIN)/python -m benchmarks.manoeuvres
-	$(BIN)/python -m benchmarks.starlink_alerts
+	$(BIN)/python -m benchmarks.behaviour
 	$(BIN)/python -m benchmarks.reentry
 	$(BIN)/python -m benchmarks.reentry_hindcasts
 	$(BIN)/python -m benchmarks.flux_forecast

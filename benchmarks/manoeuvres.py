@@ -9,9 +9,10 @@ storms and the final decay look like. The detectors' thresholds were chosen on a
 
 import csv
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -20,6 +21,7 @@ from skyledger.astro.arrays import Flags, Floats
 from skyledger.astro.time import to_days
 from skyledger.events import ElementSet
 from skyledger_decay.screening import ScreeningSettings, screen
+from skyledger_decay.screening.along_track import AlongTrack
 from skyledger_decay.screening.history import History
 from skyledger_decay.screening.manoeuvres import SETS_AHEAD, SETS_BEHIND, find_changes
 from skyledger_decay.screening.steps import find_steps
@@ -28,6 +30,7 @@ from .element_histories import read_history
 from .measure import reference_data
 
 SETTINGS = ScreeningSettings()
+JUMPS_ONLY = ScreeningSettings(least_confidence=1 - 1e-12)
 
 RIDGE = 0.5
 """The penalty on the weights, which is a normal prior with a sigma of 1.4 on each. Chosen."""
@@ -46,6 +49,10 @@ MATCH_AFTER_DAYS = 0.25
 """It also matches one up to this long after its `epoch`, because an element set's epoch may precede
 its last observation. Chosen."""
 
+LABEL_SLACK_DAYS = 1.0
+"""For the fit, a step is a burn even if it is dated this much further out. Chosen, so that the
+weights learn whether there was a burn, and not how well it was dated."""
+
 SAME_ALERT_SETS = 2
 """An alert that is redated by no more than this many element sets counts as the same alert."""
 
@@ -53,7 +60,8 @@ FIRST_REPLAYED_SET = 7
 """The replay starts once a history is long enough to be screened."""
 
 
-class Case(NamedTuple):
+@dataclass
+class Case:
     """One satellite's history, and the events in its operator's log."""
 
     sets: list[ElementSet]
@@ -61,11 +69,25 @@ class Case(NamedTuple):
     events: Floats
     """The times of the first and last burn of each event, in days since 1970."""
 
-    def near(self, first: int) -> Flags:
+    @cached_property
+    def examples(self) -> tuple[Floats, Flags]:
+        """The features of the steps that the weights are fitted to, and which of them are burns.
+
+        Steps beside a jump are left out. The jump detector decides those, and some are plain burns
+        that the logs lack, from which the model would learn that a large step is no burn.
+        """
+        days, axes_m = self.history.days, self.history.axes_m
+        steps = find_steps(days, axes_m, AlongTrack.of(self.history, axes_m))
+        jumps = [one.first for one in find_changes(self.history, JUMPS_ONLY)]
+        kept = np.array([all(abs(k - j) > SAME_ALERT_SETS for j in jumps) for k in steps.first])
+        real = [self.near(k, LABEL_SLACK_DAYS).any() for k in steps.first]
+        return steps.features[kept.astype(bool)], np.array(real, bool)[kept.astype(bool)]
+
+    def near(self, first: int, slack_days: float = 0.0) -> Flags:
         """Return which events an alert at element set `first` could match."""
         days = self.history.days
-        return (self.events[:, 1] >= days[first - 1] - MATCH_BEFORE_DAYS) & (
-            self.events[:, 0] <= days[first] + MATCH_AFTER_DAYS
+        return (self.events[:, 1] >= days[first - 1] - MATCH_BEFORE_DAYS - slack_days) & (
+            self.events[:, 0] <= days[first] + MATCH_AFTER_DAYS + slack_days
         )
 
     def matches(self, firsts: Sequence[int]) -> dict[int, int]:
@@ -89,11 +111,7 @@ def read_case(path: Path, log: Sequence[dict[str, str]]) -> Case:
 
 def fit_weights(cases: Sequence[Case]) -> Floats:
     """Fit the step detector's weights by ridge logistic regression, with Newton's method."""
-    steps = [find_steps(case.history) for case in cases]
-    features = np.vstack([one.features for one in steps])
-    real = np.array(
-        [case.near(k).any() for case, one in zip(cases, steps, strict=True) for k in one.first]
-    )
+    features, real = map(np.concatenate, zip(*(case.examples for case in cases), strict=True))
     weights = np.zeros(features.shape[1])
     for _ in range(NEWTON_STEPS):
         probability = expit(features @ weights)

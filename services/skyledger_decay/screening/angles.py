@@ -15,11 +15,11 @@ from .history import History
 
 
 @compiled
-def residual_angles_rad(history: History) -> tuple[Floats, Floats]:
+def residual_angles_rad(history: History, inclinations_rad: Floats) -> tuple[Floats, Floats]:
     """Return the node and the mean longitude, less what J2 and the mean motion explain.
 
     Both are unwrapped, and start from zero at the first element set. The rates are the first-order
-    secular ones in radians a day, and are integrated by the trapezium rule.
+    secular ones in radians a day, at `inclinations_rad`, and are integrated by the trapezium rule.
     """
     count = len(history.days)
     node, longitude = np.zeros(count), np.zeros(count)
@@ -31,7 +31,7 @@ def residual_angles_rad(history: History) -> tuple[Floats, Floats]:
         )
         j2_rate, cos_i = (
             0.75 * motion * J2 * (EARTH_RADIUS_M / semi_latus_rectum_m) ** 2,
-            math.cos(history.inclination_rad[j]),
+            math.cos(inclinations_rad[j]),
         )
         node_rate = -2 * j2_rate * cos_i
         longitude_rate = motion + node_rate + j2_rate * (5 * cos_i**2 - 1)

@@ -53,7 +53,7 @@ def find_outliers(history: History, settings: ScreeningSettings) -> Flags:
 def _flag_outliers(history: History, neighbours: int, sigmas: float) -> Flags:
     count = len(history.days)
     outliers = np.zeros(count, np.bool_)
-    node, longitude = residual_angles_rad(history)
+    node, longitude = residual_angles_rad(history, history.inclination_rad)
     times, values = np.empty(neighbours), np.empty(neighbours)
     for k in range(MIN_NEIGHBOURS, count - MIN_NEIGHBOURS):
         for element in range(len(_NOISE_FLOORS)):

@@ -2,7 +2,7 @@
 
 The detector takes the difference between the mean semi-major axis after each gap and the mean
 before it, on the blend that `along_track` makes. Every peak of that difference is a candidate step.
-A logistic regression on eight features then weighs the candidate. Each feature is a pure number,
+A logistic regression on seven features then weighs the candidate. Each feature is a pure number,
 so that one model serves every orbit.
 
 The weights are fitted by `benchmarks.manoeuvres`. The other constants were chosen with the same
@@ -16,24 +16,23 @@ import numpy as np
 
 from skyledger.astro.arrays import Floats, Indices, compiled
 
-from .along_track import along_track_axes, blend
-from .history import History
+from .along_track import AlongTrack, blend
+from .burn_time import burn_time
 from .robust import median_filtered, median_level, median_rate
 
 FEATURES = (
-    "log of the step in millionths of the axis, up to 1",
-    "share that lasts in the mean motion",
-    "share that lasts along the track",
+    "log of as much of the step as lasts, in millionths of the axis, up to 1",
     "natural drift over the step's sets, as a share, where the step goes with the drift",
     "log of that share, whichever way the step goes",
-    "log of the along-track scatter after the step, as a share",
+    "log of the largest departure of the along-track axis from its new level, as a share",
+    "log of the standard deviation of the burn's time, in days",
     "1 if the orbit rose, which drag cannot do",
     "log of the largest recent step the other way, as a share",
     "constant",
 )
 """The inputs of the logistic regression. Each "share" is a share of the step."""
 
-WEIGHTS = np.array([1.14, 0.86, 0.96, -0.74, -1.46, -0.87, 1.91, -0.69, -6.81])
+WEIGHTS = np.array([1.66, -1.06, -1.99, -1.34, -1.54, 2.05, -0.69, -4.5])
 """The weight of each feature in the log odds, as `benchmarks.manoeuvres` fits and prints them."""
 
 _FEATURE_COUNT = len(FEATURES)
@@ -47,6 +46,8 @@ _MEAN_SETS = 4
 """The element sets averaged on each side of a gap: about the length of the ramp after a burn."""
 _LOCAL_DRIFT_LAG_SETS = 3
 """The largest lag of the pairs that give the drift at a gap. It is short, to follow a storm."""
+_LOCAL_DRIFT_SETS = 18
+"""The element sets before a gap that give that drift: enough to outvote an earlier burn's ramp."""
 _MIN_STEP_M = 1.0
 """The smallest candidate. It equals the noise floor of the outlier test in low orbit."""
 _MAX_STORM_DECAY_DAYS = 10.0
@@ -65,6 +66,15 @@ _ABRUPT_SHARE = 0.6
 """If more than this share comes in one gap of the mean motion, the step starts no later."""
 _ABRUPT_SEARCH_SETS = 2
 """That gap is sought this far on each side of the peak."""
+_EPOCH_LEAD_DAYS = 0.2
+"""An element set may show a burn this long after its epoch, if it holds later observations."""
+_RAMP_LAG_DAYS = 0.3
+"""Element sets that are fitted over a long span show a burn as a ramp, and put its time late by
+about this much for each gap of the ramp after its first."""
+_MAX_RAMP_GAPS = 5
+"""The longest ramp that is allowed for."""
+_SLOW_RAMP_GAPS = 3
+"""The foot of a longer ramp than this lies one element set before `_ONSET_SHARE` is reached."""
 
 # Measuring what lasts.
 _LEVEL_SETS_BEFORE = 12
@@ -87,13 +97,12 @@ _MAX_CONSISTENT_SHARE = 2
 # be fitted again if one changes.
 _MIN_LOG_SIZE = -9.0  # This is below any step of `_MIN_STEP_M` in Earth orbit.
 _MAX_LOG_SIZE = 1.0  # Size adds no evidence beyond 19 m in low orbit.
-_MIN_SHARE_FEATURE = -0.5  # The level has moved the other way by half of the step.
-_MAX_SHARE_FEATURE = 1.2  # A real step lasts whole, so much more than 1 adds no evidence.
-_MAX_DRIFT_SHARE = 5.0  # By then this feature has taken 3.7 off the log odds.
+_MAX_DRIFT_SHARE = 5.0  # By then this feature alone rules the step out.
 _MIN_LOG_DRIFT = -2.0  # The drift is 0.14 of the step.
 _MAX_LOG_DRIFT = 3.0  # The drift is 20 times the step.
-_MIN_LOG_SCATTER = -4.0  # The scatter is 0.018 of the step.
-_MAX_LOG_SCATTER = 1.5  # The scatter is 4.5 times the step.
+_MAX_LOG_DEPARTURE = 2.0  # The departure is from 0.14 to 7.4 times the step.
+_MIN_LOG_SIGMA = -2.0  # The burn is dated to 3 hours, which is about the spacing of trial times.
+_MAX_LOG_SIGMA = 1.0  # It is dated to 2.7 days, which is no better than the span searched.
 _MIN_LOG_OPPOSITE = -1.5  # The opposite step is 0.22 of this one.
 _MAX_LOG_OPPOSITE = 3.0  # The opposite step is 20 times this one.
 _MIN_LOG_ARGUMENT = 1e-9  # This only keeps the logarithm of zero finite.
@@ -118,15 +127,9 @@ class Steps(NamedTuple):
         return probabilities
 
 
-def find_steps(history: History) -> Steps:
+def find_steps(days: Floats, axes_m: Floats, along_track: AlongTrack) -> Steps:
     """Return every candidate step, likely or not."""
-    # One wrong inclination would give a wrong nodal rate, and pass for a step along the track. The
-    # filtered series is delayed by one element set, so that it needs no later one.
-    inclinations_rad = median_filtered(history.inclination_rad)
-    filtered = history._replace(
-        inclination_rad=np.concatenate([inclinations_rad[:1], inclinations_rad[:-1]])
-    )
-    return Steps(*_find_steps(filtered, history.axes_m))
+    return Steps(*_find_steps(days, axes_m, *along_track))
 
 
 @compiled
@@ -165,10 +168,11 @@ def _clipped_log(share: float, low: float, high: float) -> float:
 
 
 @compiled
-def _find_steps(history: History, axes_m: Floats) -> tuple[Indices, Floats, Floats, Floats]:
+def _find_steps(
+    days: Floats, axes_m: Floats, mid_days: Floats, along_track_m: Floats, gains_m_day: Floats
+) -> tuple[Indices, Floats, Floats, Floats]:
     """Return the fields of `Steps`. Rates are in metres a day."""
-    days, count = history.days, len(axes_m)
-    mid_days, along_track_m = along_track_axes(history, axes_m)
+    count = len(axes_m)
     filtered_m, blend_days, blend_m = (
         median_filtered(axes_m),
         blend(days, mid_days),
@@ -177,7 +181,7 @@ def _find_steps(history: History, axes_m: Floats) -> tuple[Indices, Floats, Floa
     rates = np.zeros(count)
     for k in range(_MEAN_SETS, count - 1):
         rates[k] = median_rate(
-            days, axes_m, k - _LEVEL_SETS_BEFORE, k, k + _MEAN_SETS + 1, _LOCAL_DRIFT_LAG_SETS
+            days, axes_m, k - _LOCAL_DRIFT_SETS, k, k + _MEAN_SETS + 1, _LOCAL_DRIFT_LAG_SETS
         )
     differences_m = _mean_differences(
         days, blend(filtered_m, median_filtered(along_track_m)), blend_days, rates
@@ -225,14 +229,14 @@ def _find_steps(history: History, axes_m: Floats) -> tuple[Indices, Floats, Floa
         )
         lasting_m = median_level(days, axes_m, k, k + _LEVEL_SETS_AFTER, slow_rate, days[k])[0]
         lasting_m -= median_level(days, axes_m, k - _LEVEL_SETS_BEFORE, k, slow_rate, days[k])[0]
-        after_m, scatter_m = median_level(
-            mid_days, along_track_m, k, k + _LEVEL_SETS_AFTER, slow_rate, days[k]
-        )
-        before_m = median_level(
-            mid_days, along_track_m, k - _LEVEL_SETS_BEFORE, k, slow_rate, days[k]
-        )[0]
         if lasting_m / step_m < _MIN_LASTING_SHARE:
             continue
+        after_m = median_level(
+            mid_days, along_track_m, k, k + _LEVEL_SETS_AFTER, slow_rate, days[k]
+        )[0]
+        departure_m = 0.0
+        for j in range(k, min(k + _MEAN_SETS, count)):
+            departure_m = max(departure_m, abs(along_track_m[j] - after_m))
         drift_share = abs(rate / step_m) * (
             days[min(k + (_MEAN_SETS - 1), count - 1)] - days[max(k - _MEAN_SETS, 0)]
         )
@@ -240,16 +244,25 @@ def _find_steps(history: History, axes_m: Floats) -> tuple[Indices, Floats, Floa
         for j in range(max(peak - _LEVEL_SETS_BEFORE, 0), peak):
             opposite_share = max(opposite_share, -differences_m[j] / step_m)
 
+        # No element set can show a burn that it precedes.
+        burn_days, sigma_days = burn_time(days, gains_m_day, peak, slow_rate)
+        ramp_gaps = 1 / _clip(largest_share, 1 / _MAX_RAMP_GAPS, 1.0)
+        earliest_days = burn_days - _EPOCH_LEAD_DAYS - _RAMP_LAG_DAYS * (ramp_gaps - 1)
+        if ramp_gaps > _SLOW_RAMP_GAPS:
+            k = max(k - 1, peak - _MAX_ONSET_LEAD_SETS, 2)
+        while days[k] < earliest_days and k < min(peak + _ABRUPT_SEARCH_SETS, count - 1):
+            k += 1
+
         row = features[found]
-        row[0] = _clipped_log(1e6 * abs(step_m) / axes_m[k], _MIN_LOG_SIZE, _MAX_LOG_SIZE)
-        row[1] = _clip(lasting_m / step_m, _MIN_SHARE_FEATURE, _MAX_SHARE_FEATURE)
-        row[2] = _clip((after_m - before_m) / step_m, _MIN_SHARE_FEATURE, _MAX_SHARE_FEATURE)
-        row[3] = min(drift_share, _MAX_DRIFT_SHARE) if rate * step_m >= 0 else 0.0
-        row[4] = _clipped_log(drift_share, _MIN_LOG_DRIFT, _MAX_LOG_DRIFT)
-        row[5] = _clipped_log(scatter_m / abs(step_m), _MIN_LOG_SCATTER, _MAX_LOG_SCATTER)
-        row[6] = 1.0 if step_m > 0 else 0.0
-        row[7] = _clipped_log(opposite_share, _MIN_LOG_OPPOSITE, _MAX_LOG_OPPOSITE)
-        row[8] = 1.0
+        size_m = min(abs(step_m), abs(lasting_m))
+        row[0] = _clipped_log(1e6 * size_m / axes_m[k], _MIN_LOG_SIZE, _MAX_LOG_SIZE)
+        row[1] = min(drift_share, _MAX_DRIFT_SHARE) if rate * step_m >= 0 else 0.0
+        row[2] = _clipped_log(drift_share, _MIN_LOG_DRIFT, _MAX_LOG_DRIFT)
+        row[3] = _clipped_log(departure_m / abs(step_m), -_MAX_LOG_DEPARTURE, _MAX_LOG_DEPARTURE)
+        row[4] = _clipped_log(sigma_days, _MIN_LOG_SIGMA, _MAX_LOG_SIGMA)
+        row[5] = 1.0 if step_m > 0 else 0.0
+        row[6] = _clipped_log(opposite_share, _MIN_LOG_OPPOSITE, _MAX_LOG_OPPOSITE)
+        row[7] = 1.0
         firsts[found], pending[found] = k, max(k + _LEVEL_SETS_AFTER - count, 0) / _LEVEL_SETS_AFTER
         changes_m[found] = (
             lasting_m

@@ -6,7 +6,8 @@ This stage is the only writer of that table, and the other stages read it.
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import accumulate, pairwise
+from functools import partial
+from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select
@@ -21,6 +22,7 @@ from skyledger.events.element_rows import (
     NORAD_ID,
     Row,
     element_set_of,
+    from_microseconds,
     to_microseconds,
 )
 from skyledger.runtime.bulk import upsert_rows
@@ -39,7 +41,8 @@ from skyledger.runtime.stored_element_sets import (
     since,
 )
 
-from ..screening import ScreeningSettings, context_sets, screen
+from ..screening import ScreeningSettings, TrackRecord, context_sets, screen
+from ..screening.behaviour import REMEMBERED_MANOEUVRES
 from .arrivals import add_arrivals, count_arrivals, earliest_arrivals, take_arrivals
 
 _UNDATED = datetime.min.replace(tzinfo=UTC)
@@ -88,8 +91,8 @@ class ElementScreenStage(Stage):
         scales = learn_scales_of_many(columns, bounds)
         change, alerts = next_change(connection, state.shard, element_sets), list[ManoeuvreAlert]()
         changed = [
-            list(self._rescreen(one, columns[start:end], scales[start:end], change, alerts))
-            for one, (start, end) in zip(histories, pairwise(bounds), strict=True)
+            list(self._rescreen(connection, one, columns[own], scales[own], change, alerts))
+            for one, own in zip(histories, starmap(slice, pairwise(bounds)), strict=True)
         ]
         rows = [row for own in changed for row in own]
         upsert_rows(connection, element_sets, rows)
@@ -117,6 +120,7 @@ class ElementScreenStage(Stage):
 
     def _rescreen(
         self,
+        connection: Connection,
         history: _Merged,
         columns: ElementColumns,
         scales: Sequence[Row],
@@ -124,9 +128,10 @@ class ElementScreenStage(Stage):
         alerts: list[ManoeuvreAlert],
     ) -> Iterator[Row]:
         """Yield one object's screened rows that are new or changed, and add to `alerts`."""
-        verdicts = screen(columns, self._settings)
         # Where the history goes further back, the first element sets read serve only as context.
         context = self._behind if history.earlier == self._earlier_sets else 0
+        read_record = partial(_track_record, connection, history.rows[context]) if context else None
+        verdicts = screen(columns, self._settings, context, read_record)
         for k, (outlier, manoeuvre) in enumerate(verdicts[context:], context):
             row = history.rows[k]
             old = history.stored.get(row[EPOCH])
@@ -140,6 +145,22 @@ class ElementScreenStage(Stage):
             yield new
             if previous != manoeuvre:
                 alerts.extend(_alert(new, previous, manoeuvre))
+
+
+def _track_record(connection: Connection, row: Row) -> TrackRecord:
+    """Read what an object did before one of its stored element sets."""
+    stored = element_sets.c
+    earlier = stored.norad_id == row[NORAD_ID], stored.epoch_us < row[EPOCH]
+    latest = connection.scalars(
+        select(stored.manoeuvre)
+        .where(*earlier, stored.manoeuvre.is_not(None))
+        .order_by(stored.epoch_us.desc())
+        .limit(REMEMBERED_MANOEUVRES)
+    ).all()
+    first_us = connection.scalars(select(func.min(stored.epoch_us)).where(*earlier)).one()
+    return TrackRecord(
+        from_microseconds(first_us), [Manoeuvre.model_validate_json(one) for one in latest[::-1]]
+    )
 
 
 def _alert(row: Row, before: Manoeuvre | None, after: Manoeuvre | None) -> Iterator[ManoeuvreAlert]:

@@ -13,6 +13,7 @@ message. The largest cloud so far, of Fengyun 1C, has about 3,500 catalogued pie
 
 Action = Literal["initial", "update", "retraction"]
 ManoeuvreKind = Literal["in-plane", "out-of-plane", "combined", "low-thrust"]
+Behaviour = Literal["routine", "changed"]
 WithheldCause = Literal[
     "manoeuvres-too-often", "under-thrust", "too-few-element-sets", "no-fit", "beyond-horizon"
 ]
@@ -52,6 +53,12 @@ class Manoeuvre(Record):
     """If the manoeuvre was found from tracks, this is the id of their object."""
     burn_epoch: UtcTime | None = None
     """If it was found from tracks, this is when the orbits before and after it meet."""
+    behaviour: Behaviour | None = None
+    """This says whether the manoeuvre is routine station-keeping or a change of behaviour, by the
+    object's own record. It is null for one that was found from tracks, or by an earlier release.
+    """
+    behaviour_reason: str | None = None
+    """This gives the reason for `behaviour` in words."""
 
 
 class ManoeuvreAlert(Event):

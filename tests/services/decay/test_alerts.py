@@ -10,6 +10,7 @@ from skyledger.runtime.embedded import Watcher, open_home
 from skyledger.runtime.settings import RuntimeSettings
 from skyledger_cli.pipeline import build_stages
 from skyledger_cli.settings import Settings
+from skyledger_decay.screening import screen
 from skyledger_decay.stages import ElementScreenStage
 from skyledger_ingest import read_file
 from tests.support import sky
@@ -51,6 +52,15 @@ def test_a_prediction_is_updated_then_retracted_with_the_reason(tmp_path):
     (row,) = export("objects", tmp_path)
     assert (row["status"], export("reentries", tmp_path)) == ("manoeuvring", [])
     assert row["no_prediction_reason"].startswith("it manoeuvres too often: 3 times")
+
+
+def test_a_manoeuvre_is_judged_by_those_stored_long_before_it(tmp_path):
+    sets = sky.history(320, steps=[(k, -9e-4) for k in (130, 210, 300)])
+    feed(tmp_path, sets[:295])
+    alerts = [one for one in feed(tmp_path, sets[295:]) if one.type == "manoeuvre-alert"]
+    assert [one.manoeuvre for one in alerts] == [screen(sets)[300].manoeuvre]
+    exported = [row["behaviour"] for row in export("manoeuvres", tmp_path)]
+    assert exported == ["changed", "changed", "routine"]
 
 
 def test_a_late_element_set_redates_a_manoeuvre(tmp_path):

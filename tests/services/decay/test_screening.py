@@ -3,11 +3,14 @@
 import csv
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skyledger_decay.screening import ScreeningSettings, context_sets, screen
+from skyledger_decay.screening import ScreeningSettings, TrackRecord, context_sets, screen
+from skyledger_decay.screening.along_track import AlongTrack
+from skyledger_decay.screening.history import History
 from skyledger_ingest import read_file
 from tests.services.decay.histories import real_history
 from tests.support import sky
@@ -103,6 +106,26 @@ def test_neither_final_decay_nor_lunisolar_perturbation_is_a_manoeuvre(data, nam
     assert detections(real_history(data / f"reentries/{name}.tle"))[1] == {}
 
 
+def test_tiangong_1s_refitted_inclination_is_no_manoeuvre(data):
+    """The station had been out of control since 2016. Its inclination jumps on 2018-01-28."""
+    assert detections(real_history(data / "reentries/37820.tle"))[1] == {}
+
+
+def test_a_leap_second_does_not_move_the_along_track_axis(data):
+    """Jason-3 made no burn at the end of 2016, and one second of its motion is worth 45 m here."""
+    sets = real_history(data / "manoeuvres/Jason-3.tle")
+    first = next(k for k, one in enumerate(sets) if one.epoch.year == 2017)
+    history = History.of(sets[first - 3 : first + 3])
+    assert np.ptp(AlongTrack.of(history, history.axes_m).axes_m) < 3
+
+
+@pytest.mark.parametrize(("spike", "interval"), [(18, (19, 20)), (19, (18, 20)), (20, (19, 21))])
+def test_a_spike_beside_a_burn_does_not_put_the_burn_outside_its_interval(spike, interval):
+    sets = sky.history(40, steps=[(20, -1e-4)], spikes=[(spike, -3e-3)])
+    (found,) = (one.manoeuvre for one in screen(sets) if one.manoeuvre)
+    assert (found.previous_epoch, found.epoch) == tuple(sets[k].epoch for k in interval)
+
+
 def test_a_long_climb_is_one_alert():
     sets = sky.history(90, steps=[(k, -3e-3) for k in range(30, 70)])
     assert detections(sets)[1] == {30: "low-thrust"}
@@ -127,7 +150,9 @@ def test_a_verdict_depends_only_on_the_declared_context(steps, spikes, middle, m
     settings = ScreeningSettings(method=method)
     sets, (behind, ahead) = sky.history(140, steps=steps, spikes=spikes), context_sets(settings)
     nearby = sets[middle - behind : middle + ahead + 1]
-    assert screen(nearby, settings)[behind] == screen(sets, settings)[middle]
+    whole = screen(sets, settings)
+    record = TrackRecord(sets[0].epoch, [one.manoeuvre for one in whole[:middle] if one.manoeuvre])
+    assert screen(nearby, settings, behind, lambda: record)[behind] == whole[middle]
 
 
 def test_sentinel_3a_against_its_operators_log(data):
@@ -142,4 +167,4 @@ def test_sentinel_3a_against_its_operators_log(data):
         if any(m.previous_epoch - timedelta(2) <= b <= m.epoch + timedelta(0.25) for b in burns)
     ]
     assert len(real) >= 0.95 * len(found)
-    assert len(real) >= 50  # of 59 logged events
+    assert len(real) >= 54  # of 59 logged events
