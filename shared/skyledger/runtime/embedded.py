@@ -43,9 +43,9 @@ each reader a transaction. It was chosen a little under the default keys of a fl
 """
 _MAX_WAITING_EVENTS = 3000
 """They are delivered once there are this many. It was chosen to hold the log to a few megabytes."""
-_MAX_BATCH_VOLTAGE_BYTES = 768 * 2**20
+_MAX_BATCH_VOLTAGE_BYTES = 1536 * 2**20
 """The voltages that end a batch. Each commit stores the last few seconds of them, which is slow, so
-this was chosen to make commits rare. It is 40 s of a 32-antenna stream at 20 MB/s.
+this was chosen to make commits rare. It is 80 s of a 32-antenna stream at 20 MB/s.
 """
 
 
