@@ -3,6 +3,7 @@
 The steps extend those of the Northern Cross paper, section II.II. In the order that data flows:
 
 - `spectra` cuts the voltages into fine channels, forms the beams, and thresholds their powers.
+- `fourier` is the transform that it uses.
 - `hough` sums those powers along lines in time and frequency.
 - `ranking` scores the best lines again, on beams that follow a moving object.
 - `sub_band` cuts the channels about one line out of each antenna, and refines the line.

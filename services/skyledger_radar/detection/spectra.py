@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
@@ -22,6 +21,7 @@ from skyledger.events.radar import PART_TYPES
 from ..aperture import Aperture, Complexes, real_form
 from ..settings import RadarSettings
 from .buffers import recycled_array
+from .fourier import empty_samples, fourier_transform
 
 Votes: TypeAlias = NDArray[np.float32]
 SEGMENT_FRAMES = 8
@@ -191,7 +191,7 @@ def _frames(
     Each frame overwrites the one before. A block's samples are held only while a frame needs them.
     """
     size, gains = band.settings.fine_channels, band.aperture.calibration
-    frame, held = np.empty((size, len(gains)), np.complex64), dict[int, Floats]()
+    frame, held = empty_samples(size, len(gains)), dict[int, Floats]()
     for k in range(HALF_WINDOW_FRAMES):
         start, filled = (number * HALF_WINDOW_FRAMES + k) * size, np.zeros(size, bool)
         held = {
@@ -222,11 +222,11 @@ def _channelise(out: Complexes, frame: Complexes, filled: Flags, first: int) -> 
     noise = 0.0
     if np.count_nonzero(filled) >= _MIN_FILLED_SHARE * len(filled):
         frame[~filled] = 0
-        spectra = scipy.fft.fft(frame, axis=0, overwrite_x=True)[first : first + len(out)]
-        sampled = spectra[::_NOISE_CHANNEL_STRIDE]
-        noise = float(np.median(np.vecdot(sampled, sampled).real)) / frame.shape[1]
+        fourier_transform(out, frame, first)
+        sampled = out[::_NOISE_CHANNEL_STRIDE]
+        noise = float(np.median(np.vecdot(sampled, sampled).real)) / out.shape[1]
     if usable := 0 < noise < math.inf:
-        np.multiply(spectra.view(np.float32), noise**-0.5, out=out.view(np.float32))
+        out.view(np.float32)[:] *= noise**-0.5
     else:
         out[:] = 0
     return usable
