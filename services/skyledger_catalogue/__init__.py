@@ -10,6 +10,7 @@ This service is the only writer of the catalogue. In the order that data flows:
   `sensor_calibration` combines their estimates of the sensors' biases.
 - `reader`, `browsing`, `explaining` and `alerts` read the tables. `rejects` keeps its own in
   bounds, and `data_tables` warns when the data has outrun a table of physical data.
-- `alert_sentences` words each alert. `export` writes the tables out as files, and `gabbard` draws
-  a break-up. `web_backend` serves them to the API, and `views` to the pages.
+- `alert_sentences` words each alert, and `alert_severity` grades it. `export` writes the tables out
+  as files, and `gabbard` draws a break-up. `web_backend` serves them to the API, and `views` to the
+  pages.
 """

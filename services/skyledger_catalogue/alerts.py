@@ -3,9 +3,21 @@
 from typing import Any
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, select, true
+
+from skyledger.runtime.alert_filter import EVERY_ALERT, SEVERITIES, AlertFilter
 
 from .tables import alerts
+
+
+def is_wanted(wanted: AlertFilter) -> ColumnElement[bool]:
+    """Return the condition that an alert passes the filter."""
+    if wanted.severity == "notice" and not wanted.watched_only:
+        return true()
+    columns, ids = alerts.c, wanted.watch_list
+    severe = columns.severity.in_(SEVERITIES[SEVERITIES.index(wanted.severity) :])
+    watched = columns.object_id.in_(ids) | columns.other_object_id.in_(ids)
+    return severe & watched if wanted.watched_only else severe | watched
 
 
 def read_alerts(
@@ -16,6 +28,7 @@ def read_alerts(
     before: int | None = None,
     object_id: str | None = None,
     kind: str | None = None,
+    wanted: AlertFilter = EVERY_ALERT,
 ) -> list[dict[str, Any]]:
     """Up to `limit` alerts whose numbers lie between `after` and `before`, newest first.
 
@@ -24,6 +37,7 @@ def read_alerts(
     columns = alerts.c
     query = (
         select(alerts)
+        .where(is_wanted(wanted))
         .order_by(columns.number.desc() if after is None else columns.number)
         .limit(limit)
     )

@@ -1,6 +1,5 @@
 """Reads the catalogue's tables for the commands, exports and web pages. Long results stream."""
 
-import re
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,7 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Select, Table, distinct, exists, func, select
 
-from skyledger.errors import UsageError
 from skyledger.events import (
     BreakUpAlert,
     CatalogueObject,
@@ -291,10 +289,3 @@ def _numbers(names: Sequence[str]) -> list[int]:
     return [
         int(one) for one in names if one.isascii() and one.isdigit() and len(one) < _OVERFLOW_DIGITS
     ]
-
-
-def object_id_of(text: str) -> str:
-    """The id as the catalogue spells it: `00005` is `5`, and `sl-12` is `SL-000012`."""
-    if match := re.fullmatch(r"(SL-?)?0*([0-9]{1,9})", text.strip(), re.IGNORECASE):
-        return f"SL-{match[2]:0>6}" if match[1] else match[2]
-    raise UsageError(f"{text[:40]!r} is no object id, such as 25544 or SL-000012")

@@ -146,6 +146,9 @@ alerts = Table(
     Column("summary", Text, nullable=False),
     Column("raised_at_s", BigInteger, nullable=False),
     Column("event", Text, nullable=False),
+    Column("severity", Text, nullable=False, server_default="warning"),
+    Column("alert_id", Text),
+    Column("other_object_id", Text),
 )
 
 # The time of each sensor's and each source's latest data, in seconds from 1970. It is stored as

@@ -13,6 +13,8 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
 from skyledger.astro.constants import DAY_S
+from skyledger.object_ids import object_id_of
+from skyledger.runtime.alert_filter import EVERY_ALERT, AlertFilter
 from skyledger.runtime.selection import Selection
 
 from . import browsing
@@ -22,7 +24,7 @@ from .data_tables import table_warnings
 from .export import rows
 from .export.request import Request, write_export
 from .export.rows import Row
-from .reader import CatalogueReader, object_id_of
+from .reader import CatalogueReader
 from .settings import CatalogueSettings
 from .views.one_object import details
 
@@ -92,10 +94,15 @@ class CatalogueBackend:
             return list(rows.track_rows(reader, slice(offset, offset + limit)))
 
     def alerts(
-        self, limit: int, *, after: int | None = None, before: int | None = None
+        self,
+        limit: int,
+        *,
+        after: int | None = None,
+        before: int | None = None,
+        wanted: AlertFilter = EVERY_ALERT,
     ) -> list[Row]:
         with reading(self.engine) as reader:
-            return read_alerts(reader.connection, limit, after=after, before=before)
+            return read_alerts(reader.connection, limit, after=after, before=before, wanted=wanted)
 
     def export(self, kind: str, form: str, object_ids: list[str], at: str | None) -> Iterator[str]:
         """An export's text. It goes through a file, so a slow client holds no transaction open."""

@@ -9,8 +9,9 @@ from sqlalchemy.exc import DBAPIError
 
 from skyledger.errors import UsageError
 from skyledger.events import Reject
+from skyledger.object_ids import object_id_of
 from skyledger.runtime.database import home_url, open_database
-from skyledger_catalogue.reader import CatalogueReader, object_id_of
+from skyledger_catalogue.reader import CatalogueReader
 
 from .exits import CommandError
 from .settings import Settings

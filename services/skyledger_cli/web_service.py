@@ -59,7 +59,7 @@ def web_service(
         REGISTRY.register(gauges := CatalogueGauges(backend))
         stack.callback(REGISTRY.unregister, gauges)
         if folder:
-            stack.enter_context(delivering(web.webhooks, backend, Ledger(folder)))
+            stack.enter_context(delivering(web.all_webhooks(), backend, Ledger(folder)))
         inbox, sources = Inbox(folder) if folder else None, _page_sources(engine, folder, settings)
         stack.enter_context(serving(build_app(backend, web, inbox, should_stop, sources), listener))
         sources.views.warm_up()

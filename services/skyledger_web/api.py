@@ -6,14 +6,16 @@ from http import HTTPStatus
 from typing import Annotated
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Header, HTTPException, Path, Query, Request
+from fastapi import APIRouter, Depends, Header, HTTPException, Path, Query, Request
 from fastapi.responses import Response, StreamingResponse
 from pydantic import BaseModel
 from pydantic_core import to_json
 
+from skyledger.object_ids import object_id_of
+from skyledger.runtime.alert_filter import AlertFilter, Severity
 from skyledger.runtime.inbox import Inbox
 
-from .backend import Backend, Row
+from .backend import Backend, Row, alerts_after, newest_alert_number
 
 _DEFAULT_PAGE_ROWS = 100
 """The rows in a page if the client gives no limit. It was chosen to keep a reply small."""
@@ -42,6 +44,27 @@ Text = Annotated[str, Query(max_length=_MAX_QUERY_CHARACTERS, pattern=r"^[^\x00]
 Key = Annotated[str, Path(max_length=_MAX_QUERY_CHARACTERS, pattern=r"^[^\x00]*$")]
 
 
+def _alert_filter(
+    request: Request,
+    severity: Annotated[Severity, Query(description="The least severity.")] = "notice",
+    watch: Annotated[
+        list[str] | None,
+        Query(
+            max_length=_MAX_PAGE_ROWS,
+            description="Objects whose every alert is wanted. The default is `web.watch_list`.",
+        ),
+    ] = None,
+    watched_only: Annotated[
+        bool, Query(description="Take only the watched objects' alerts of that severity.")
+    ] = False,
+) -> AlertFilter:
+    watch_list = tuple(map(object_id_of, watch or ())) or request.app.state.watch_list
+    return AlertFilter(severity=severity, watch_list=watch_list, watched_only=watched_only)
+
+
+Wanted = Annotated[AlertFilter, Depends(_alert_filter)]
+
+
 class Page(BaseModel):
     """One page of a list. `next` is the address of the following page, or null on the last."""
 
@@ -55,7 +78,8 @@ def _page(
     request: Request, rows: list[Row], limit: int, total: int | None = None, **next_query: object
 ) -> Page:
     """Make a page from rows that were read with a limit of one more, to show if more follow."""
-    query = urlencode({**request.query_params, **next_query})
+    kept = [pair for pair in request.query_params.multi_items() if pair[0] not in next_query]
+    query = urlencode([*kept, *next_query.items()])
     return Page(
         items=rows[:limit],
         next=f"{request.scope['path']}?{query}" if len(rows) > limit else None,
@@ -105,14 +129,18 @@ def api_routes(
 
     @routes.get("/alerts")
     def alerts(
-        request: Request, before: AlertNumber = None, limit: Limit = _DEFAULT_PAGE_ROWS
+        request: Request,
+        wanted: Wanted,
+        before: AlertNumber = None,
+        limit: Limit = _DEFAULT_PAGE_ROWS,
     ) -> Page:
         """List the alerts, with the newest first."""
-        rows = backend.alerts(limit + 1, before=before)
+        rows = backend.alerts(limit + 1, before=before, wanted=wanted)
         return _page(request, rows, limit, before=rows[:limit][-1]["number"] if rows else 0)
 
     @routes.get("/alerts/stream", response_class=StreamingResponse)
     def stream(
+        wanted: Wanted,
         after: AlertNumber = None,
         last_event_id: Annotated[int | None, Header(ge=0, le=_MAX_ALERT_NUMBER)] = None,
     ) -> StreamingResponse:
@@ -122,17 +150,17 @@ def api_routes(
         the next alert to be raised.
         """
         start = after if last_event_id is None else last_event_id
-        start = (
-            max((row["number"] for row in backend.alerts(1)), default=0) if start is None else start
-        )
+        start = newest_alert_number(backend) if start is None else start
 
         async def events(cursor: int) -> AsyncIterator[str]:
             polls = 0
             while not is_stopping():
-                rows = await asyncio.to_thread(backend.alerts, _STREAM_BATCH_ALERTS, after=cursor)
+                rows, cursor = await asyncio.to_thread(
+                    alerts_after, backend, cursor, _STREAM_BATCH_ALERTS, wanted
+                )
                 for row in rows:
-                    cursor = row["number"]
-                    yield f"id: {cursor}\ndata: {to_json(row, ensure_ascii=True).decode()}\n\n"
+                    text = to_json(row, ensure_ascii=True).decode()
+                    yield f"id: {row['number']}\ndata: {text}\n\n"
                 if not rows:
                     if polls % _POLLS_PER_KEEP_ALIVE == 0:
                         yield ": still here\n\n"

@@ -93,6 +93,7 @@ def build_app(
     """
     # FastAPI's own pages of documentation come from a CDN, so only the OpenAPI file is served.
     app = FastAPI(title="Skyledger", version=version("skyledger"), docs_url=None, redoc_url=None)
+    app.state.watch_list = settings.watch_list
     app.include_router(api_routes(backend, inbox, settings.largest_upload_mib * 2**20, is_stopping))
     if sources:
         app.include_router(page_routes(backend, sources, inbox))

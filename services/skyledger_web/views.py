@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Protocol
 
 from skyledger.events import Sensor, Site
+from skyledger.runtime.alert_filter import AlertFilter
 from skyledger.runtime.selection import Selected, Selection
 
 from .backend import Row
@@ -23,8 +24,11 @@ class Views(Protocol):
     def counts(self) -> Row:
         """Return the number of `objects`, `from_tracks`, `manoeuvring` and `decaying`."""
 
-    def attention(self, time: datetime) -> list[Row]:
-        """Return what needs attention, each with a `kind`, a `key`, a `level` and a `text`."""
+    def attention(self, time: datetime, watched: Sequence[str]) -> list[Row]:
+        """Return what needs attention, each with a `kind`, a `key`, a `level` and a `text`.
+
+        Manoeuvres are listed only for the `watched` objects.
+        """
 
     def warnings(self) -> list[str]:
         """Return a warning for each table of physical data that the observations have outrun."""
@@ -38,8 +42,8 @@ class Views(Protocol):
     def objects(self, selection: Selection, status: str | None) -> Selected:
         """Return the objects, of one status or of all."""
 
-    def alerts(self, selection: Selection, object_id: str | None = None) -> Selected:
-        """Return the alerts, of one object or of all."""
+    def alerts(self, selection: Selection, wanted: AlertFilter) -> Selected:
+        """Return the alerts that pass a filter."""
 
     def conjunctions(
         self, selection: Selection, object_id: str | None = None, after: datetime | None = None

@@ -1,4 +1,4 @@
-"""Posts each alert to each webhook, in order and at least once.
+"""Posts to each webhook the alerts that it wants, in order and at least once.
 
 Each webhook has a thread of its own, and the number of its last alert is kept in the ledger.
 """
@@ -18,7 +18,8 @@ from skyledger.runtime import health
 from skyledger.runtime.ledger import Ledger
 from skyledger.runtime.metrics import REGISTRY
 
-from .backend import Backend
+from .backend import Backend, alerts_after, newest_alert_number
+from .settings import Webhook
 
 log = logging.getLogger(__name__)
 _ATTEMPTS = Counter(
@@ -45,17 +46,17 @@ _PERMANENT_FAILURES = (
 
 
 @contextmanager
-def delivering(urls: Sequence[str], backend: Backend, ledger: Ledger) -> Iterator[None]:
-    """Deliver alerts to these URLs until the context ends.
+def delivering(webhooks: Sequence[Webhook], backend: Backend, ledger: Ledger) -> Iterator[None]:
+    """Deliver alerts to these webhooks until the context ends.
 
     A URL that is new to the ledger starts with the next alert, and is not sent the earlier ones.
     """
     stopped = Event()
-    for position, url in enumerate(urls, 1):
-        ledger_key = f"webhook/{content_id(url)}"
+    for position, hook in enumerate(webhooks, 1):
+        ledger_key = f"webhook/{content_id(hook.url)}"
         if ledger.get(ledger_key) is None:
-            ledger.put(ledger_key, max((row["number"] for row in backend.alerts(1)), default=0))
-        deliver = partial(_keep_delivering, position, url, ledger_key, backend, ledger, stopped)
+            ledger.put(ledger_key, newest_alert_number(backend))
+        deliver = partial(_keep_delivering, position, hook, ledger_key, backend, ledger, stopped)
         health.start_thread(f"webhook {position}", deliver)
     try:
         yield
@@ -64,7 +65,7 @@ def delivering(urls: Sequence[str], backend: Backend, ledger: Ledger) -> Iterato
 
 
 def _keep_delivering(
-    position: int, url: str, ledger_key: str, backend: Backend, ledger: Ledger, stopped: Event
+    position: int, hook: Webhook, ledger_key: str, backend: Backend, ledger: Ledger, stopped: Event
 ) -> None:
     """Post alerts to one webhook until `stopped`, retrying with exponential backoff.
 
@@ -74,14 +75,18 @@ def _keep_delivering(
     with httpx.Client(timeout=_REQUEST_TIMEOUT_S) as client:
         while not stopped.wait(wait_s):
             try:
-                for alert in backend.alerts(_BATCH_ALERTS, after=int(ledger.get(ledger_key) or 0)):
+                start = int(ledger.get(ledger_key) or 0)
+                alerts, end = alerts_after(backend, start, _BATCH_ALERTS, hook)
+                for alert in alerts:
                     reply = client.post(
-                        url, json=alert, headers={"Idempotency-Key": alert["event_id"]}
+                        hook.url, json=alert, headers={"Idempotency-Key": alert["event_id"]}
                     )
                     if not (reply.is_success or reply.status_code in _PERMANENT_FAILURES):
                         raise ConnectionError(f"status {reply.status_code}")
                     _ATTEMPTS.labels("delivered" if reply.is_success else "refused").inc()
                     ledger.put(ledger_key, alert["number"])
+                if end != start:
+                    ledger.put(ledger_key, end)
                 wait_s = _POLL_S
             except (httpx.HTTPError, OSError) as error:
                 _ATTEMPTS.labels("failed").inc()

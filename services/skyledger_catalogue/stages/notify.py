@@ -1,10 +1,10 @@
 """The notify stage. The web pages, the live stream and webhooks all read its list of alerts."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeGuard
 
-from sqlalchemy import delete, func, select
+from sqlalchemy import Connection, delete, func, select
 
 from skyledger.events import (
     BreakUpAlert,
@@ -15,10 +15,12 @@ from skyledger.events import (
     ReentryAlert,
     topics,
 )
+from skyledger.runtime.alert_filter import Severity
 from skyledger.runtime.bulk import insert_new
 from skyledger.runtime.stage import Stage, State
 
 from ..alert_sentences import AlertEvent, sentence_of
+from ..alert_severity import severity_of
 from ..browsing import titles_of
 from ..tables import alerts
 
@@ -72,8 +74,13 @@ class NotifyStage(Stage):
                 "summary": sentence_of(event, titles[event.key]),
                 "raised_at_s": now_s,
                 "event": event.wire,
+                "severity": severity,
+                "alert_id": _alert_id(event),
+                "other_object_id": _other_object_id(event),
             }
-            for number, event in enumerate(raised, last_number + 1)
+            for number, (event, severity) in enumerate(
+                zip(raised, _severities(raised, state.connection), strict=True), last_number + 1
+            )
         ]
         insert_new(state.connection, alerts, rows)
         return ()
@@ -83,6 +90,38 @@ class NotifyStage(Stage):
         newest = state.connection.scalar(select(func.max(alerts.c.number))) or 0
         old = alerts.c.raised_at_s < time.time() - _RETENTION_S
         state.connection.execute(delete(alerts).where(old, alerts.c.number < newest))
+
+
+def _severities(events: Sequence[AlertEvent], connection: Connection) -> Iterator[Severity]:
+    """Yield each alert's severity, which for an update depends on the alert that it revises."""
+    updates = {_alert_id(one): one for one in events if _alert_id(one) and one.action == "update"}
+    latest: dict[str | None, AlertEvent] = {}
+    if updates:
+        columns = alerts.c
+        numbers = select(func.max(columns.number)).where(
+            columns.object_id.in_({one.key for one in updates.values()}),
+            columns.alert_id.in_(list(updates)),
+        )
+        query = select(columns.alert_id, columns.event).where(
+            columns.number.in_(numbers.group_by(columns.alert_id))
+        )
+        for alert_id, text in connection.execute(query):
+            latest[alert_id] = type(updates[alert_id]).model_validate_json(text)
+    for event in events:
+        is_revised = _alert_id(event) and event.action == "update"
+        yield severity_of(event, latest.get(_alert_id(event)) if is_revised else None)
+        latest[_alert_id(event)] = event
+
+
+def _alert_id(event: AlertEvent) -> str | None:
+    return None if isinstance(event, ObjectAssociated) else event.alert_id
+
+
+def _other_object_id(event: AlertEvent) -> str | None:
+    """Return the other object of a conjunction, or the one that a new object proved to be."""
+    if isinstance(event, ConjunctionAlert):
+        return event.conjunction.objects[1].object_id
+    return next(iter(event.others), None) if isinstance(event, ObjectAssociated) else None
 
 
 def _raises_an_alert(event: Event) -> TypeGuard[AlertEvent]:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from sqlalchemy import Engine
 
 from skyledger.events import CatalogueObject, FrameMeasured, RadarPass, Site, TrackMeasured
+from skyledger.runtime.alert_filter import AlertFilter
 from skyledger.runtime.selection import Selected, Selection
 from skyledger.runtime.shard import backlog_size
 
@@ -82,9 +83,9 @@ class CatalogueViews:
     def counts(self) -> Row:
         return self._summary("counts", lambda reader: overview.counts(reader.connection))
 
-    def attention(self, time: datetime) -> list[Row]:
+    def attention(self, time: datetime, watched: Sequence[str]) -> list[Row]:
         with reading(self.engine) as reader:
-            return list(overview.attention(reader.connection, time))
+            return list(overview.attention(reader.connection, time, watched))
 
     def warnings(self) -> list[str]:
         with reading(self.engine) as reader:
@@ -104,9 +105,9 @@ class CatalogueViews:
         with reading(self.engine) as reader:
             return _whole(browsing.search_objects(reader.connection, selection, status))
 
-    def alerts(self, selection: Selection, object_id: str | None = None) -> Selected:
+    def alerts(self, selection: Selection, wanted: AlertFilter) -> Selected:
         with reading(self.engine) as reader:
-            return _whole(lists.alerts(reader.connection, selection, object_id))
+            return _whole(lists.alerts(reader.connection, selection, wanted))
 
     def conjunctions(
         self, selection: Selection, object_id: str | None = None, after: datetime | None = None

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from pydantic_core import from_json
 from sqlalchemy import Connection, select
 
+from skyledger.runtime.alert_filter import AlertFilter
 from skyledger.runtime.selection import Selection, in_any, select_page
 
 from .. import tables
+from ..alerts import is_wanted
 from ..conjunctions import of_objects
 from ..export.rows import Row
 from ..reader import OBJECT_OF_TRACK
@@ -18,20 +19,19 @@ from ..storing import column_time
 Found = tuple[int, Iterator[Row]]
 
 
-def alerts(connection: Connection, selection: Selection, object_id: str | None) -> Found:
+def alerts(connection: Connection, selection: Selection, wanted: AlertFilter) -> Found:
     """The alerts, newest first. The `key` of each names its conjunction, or else its object."""
     columns = tables.alerts.c
     shown = columns.number, columns.kind, columns.action, columns.object_id, columns.summary
-    query = select(*shown, columns.raised_at_s.label("raised"), columns.event)
-    query = query.where(columns.object_id == object_id) if object_id else query
+    query = select(*shown, columns.severity, columns.alert_id, columns.raised_at_s.label("raised"))
+    query = query.where(is_wanted(wanted))
     matches = in_any(columns.object_id, columns.kind, columns.action, columns.summary)
     total, rows = select_page(connection, query, matches, [columns.number.desc()], selection)
     return total, map(_alert_row, rows)
 
 
 def _alert_row(row: Row) -> Row:
-    event = row.pop("event")
-    key = from_json(event)["alert_id"] if row["kind"] == "conjunction" else row["object_id"]
+    key = row["alert_id" if row["kind"] == "conjunction" else "object_id"]
     return row | {"key": key, "raised": datetime.fromtimestamp(row["raised"], UTC)}
 
 

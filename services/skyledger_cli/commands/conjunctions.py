@@ -17,10 +17,11 @@ from skyledger.events import Conjunction, ConjunctionMessage, ConjunctionReceive
 from skyledger.events.base import as_text
 from skyledger.formats.text.columns import printable
 from skyledger.formats.text.rows import write_json_lines
+from skyledger.object_ids import object_id_of
 from skyledger.runtime.stored_catalogue import StoredCatalogue
 from skyledger_catalogue.conjunctions import likeliest, store_screening
 from skyledger_catalogue.export.conjunction_rows import conjunction_row
-from skyledger_catalogue.reader import CatalogueReader, object_id_of
+from skyledger_catalogue.reader import CatalogueReader
 from skyledger_conjunction.catalogue_screen import CatalogueScreen
 from skyledger_conjunction.messages import assess_message
 from skyledger_conjunction.settings import ConjunctionSettings

@@ -53,8 +53,10 @@ def _print_entry(entry: CatalogueObject) -> None:
 def _print_manoeuvres(alerts: list[ManoeuvreAlert]) -> None:
     if burns := [alert.manoeuvre for alert in alerts]:
         print("\nManoeuvres")
-        rows = ((m.previous_epoch, m.epoch, m.kind, round(m.delta_v_m_s, 3)) for m in burns)
-        print_table(("after", "before", "kind", "m/s"), rows)
+        rows = (
+            (m.previous_epoch, m.epoch, m.kind, round(m.delta_v_m_s, 3), m.behaviour) for m in burns
+        )
+        print_table(("after", "before", "kind", "m/s", "behaviour"), rows)
 
 
 def _print_orbit(orbit: FittedOrbit) -> None:

@@ -16,8 +16,9 @@ from skyledger.events import Sensor, Site
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.text.columns import print_table
 from skyledger.formats.text.rows import write_csv, write_json_lines
+from skyledger.object_ids import object_id_of
 from skyledger.runtime.stored_catalogue import StoredCatalogue
-from skyledger_catalogue.reader import CatalogueReader, object_id_of
+from skyledger_catalogue.reader import CatalogueReader
 from skyledger_planning.pass_search import Limits
 from skyledger_planning.passes import Pass, find_passes
 

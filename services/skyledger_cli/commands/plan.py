@@ -21,9 +21,10 @@ from skyledger.events.base import title_of
 from skyledger.formats.sensors import Sensors
 from skyledger.formats.text.columns import print_table, printable
 from skyledger.formats.text.rows import write_csv, write_json_lines
+from skyledger.object_ids import object_id_of
 from skyledger.runtime.stored_catalogue import StoredCatalogue
 from skyledger_catalogue.conjunctions import ALERTED, likeliest
-from skyledger_catalogue.reader import CatalogueReader, object_id_of
+from skyledger_catalogue.reader import CatalogueReader
 from skyledger_planning.plan import make_plan
 from skyledger_planning.priorities import WEIGHTS
 from skyledger_planning.reasons import CAUSES_IN_WORDS, Cause

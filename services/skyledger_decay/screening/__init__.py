@@ -13,6 +13,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from skyledger.astro.element_columns import ElementColumns
 from skyledger.events import ElementSet, Manoeuvre
 
 from ..settings import ScreeningSettings
@@ -50,8 +51,12 @@ def screen(
     what the object did before the others. It is called only if there is a manoeuvre to judge.
     """
     settings, history = settings or ScreeningSettings(), History.of(element_sets)
-    if (history.days[1:] <= history.days[:-1]).any():
-        raise ValueError("the element sets must be in order, with one for each epoch")
+    # The stage's columns are of one object, and to read their ids would cost more than the rest.
+    is_mixed = not isinstance(element_sets, ElementColumns) and any(
+        one.norad_id != element_sets[0].norad_id for one in element_sets
+    )
+    if is_mixed or (history.days[1:] <= history.days[:-1]).any():
+        raise ValueError("the element sets must be of one object, one for each epoch, in order")
     if len(element_sets) < min(2 * MIN_NEIGHBOURS + 1, settings.window + 2):
         return [_GOOD] * len(element_sets)
     outliers = find_outliers(history, settings)

@@ -87,10 +87,10 @@ def judge_behaviour(
     if reason := _how_it_keeps_station(manoeuvre, change, history):
         return "routine", reason
     if manoeuvre.epoch - record.first_epoch > _SHORT_RECORD:
-        return "changed", "it is unlike the object's earlier manoeuvres, and moves its orbit"
+        return "changed", "it is unlike the object's earlier manoeuvres"
     if manoeuvre.delta_v_m_s < _SMALL_BURN_M_S:
         return "routine", "it is small, and the object's record is too short to show its habits"
-    return "changed", "it moves the orbit, and the object's record is too short to show its habits"
+    return "changed", "it is large, and the object's record is too short to show its habits"
 
 
 def _is_precedent(earlier: Manoeuvre, manoeuvre: Manoeuvre) -> bool:

@@ -4,6 +4,7 @@
 - `tables` sorts, filters and downloads any table, and `columns` says what each one shows.
 - `overview`, `objects`, `hazards`, `sensors` and `health` hold the routes, and `assets` serves
   the files that they load.
+- `watching` keeps the watch list.
 """
 
 from fastapi import APIRouter
@@ -19,6 +20,7 @@ from .objects import object_routes
 from .overview import overview_routes
 from .rendering import compile_templates
 from .sensors import sensor_routes
+from .watching import watch_routes
 
 
 def page_routes(backend: Backend, sources: PageSources, inbox: Inbox | None) -> APIRouter:
@@ -28,6 +30,7 @@ def page_routes(backend: Backend, sources: PageSources, inbox: Inbox | None) -> 
     for part in (
         overview_routes(sources),
         object_routes(backend, sources),
+        watch_routes(),
         hazard_routes(backend, sources.views),
         sensor_routes(sources),
         health_routes(sources, inbox),

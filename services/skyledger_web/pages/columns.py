@@ -42,6 +42,7 @@ OBJECTS = (
     Column("last_epoch", "Last data"),
 )
 ALERTS = (
+    Column("severity", "Severity", style="tag"),
     Column("kind", "Kind", style="tag"),
     Column("summary", "Alert", style="prose", link=lambda row: address_of(row["kind"], row["key"])),
     _OBJECT,
@@ -64,6 +65,8 @@ MANOEUVRES = (
     Column("semi_major_axis_change_m", "Δa, m", "+,.0f"),
     Column("inclination_change_deg", "Δi, °", "+.4f"),
     Column("confidence", "Confidence", ".2f"),
+    Column("behaviour", "Behaviour", style="tag"),
+    Column("behaviour_reason", "Why", style="prose"),
 )
 PASSES = (
     Column("rise", "Rise", _SECOND),

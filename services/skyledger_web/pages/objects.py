@@ -9,6 +9,7 @@ from fastapi import APIRouter, Cookie
 from fastapi.responses import Response
 
 from skyledger.events import Site
+from skyledger.runtime.alert_filter import AlertFilter
 
 from ..api import Key, Text
 from ..backend import Backend, Row
@@ -18,6 +19,7 @@ from . import columns
 from .rendering import found, page
 from .sensors import sensor_rows
 from .tables import FULL_PAGE_ROWS, PageTables
+from .watching import PageWatched
 from .wording import file_name
 
 _SITE_COOKIE_S = 365 * 86_400
@@ -37,6 +39,7 @@ def object_routes(backend: Backend, sources: PageSources) -> APIRouter:
     def one_object(
         name: Key,
         tables: PageTables,
+        watched: PageWatched,
         site: Text = "",
         last_site: Annotated[str, Cookie(alias="skyledger-site")] = "",
     ) -> Response:
@@ -55,13 +58,15 @@ def object_routes(backend: Backend, sources: PageSources) -> APIRouter:
         tables.add("steps", columns.STEPS, details["steps"])
         approaches = partial(views.conjunctions, object_id=object_id, after=time)
         tables.add("conjunctions", columns.CONJUNCTIONS, approaches)
-        tables.add("alerts", columns.ALERTS, partial(views.alerts, object_id=object_id), 5)
+        own = AlertFilter(watch_list=(object_id,), watched_only=True)
+        tables.add("alerts", columns.ALERTS, partial(views.alerts, wanted=own), 5)
         response = page(
             "object",
             tables,
             **details,
             time=time,
             orbit=orbit,
+            watched=watched,
             sites=list(sites),
             site_name=site_name,
             site_error=site_error,

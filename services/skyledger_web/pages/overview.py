@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from functools import partial
 
 from fastapi import APIRouter
 from fastapi.responses import Response
 
 from skyledger.runtime import health
+from skyledger.runtime.alert_filter import SEVERITIES, AlertFilter, Severity
 
 from ..backend import Row
 from ..figures.population import population
@@ -15,23 +17,24 @@ from . import columns
 from .rendering import json_response, page
 from .sensors import sensor_rows
 from .tables import FULL_PAGE_ROWS, PageTables
+from .watching import PageWatched
 from .wording import address, address_of, relative
-
-_LEVELS = "urgent", "warning", "notice"
 
 
 def overview_routes(sources: PageSources) -> APIRouter:
     routes, views = APIRouter(), sources.views
 
     @routes.get("/")
-    def overview(tables: PageTables) -> Response:
+    def overview(tables: PageTables, watched: PageWatched) -> Response:
         time, is_live = views.present()
         sensors, feeds = sensor_rows(sources, time), list(sources.feeds())
-        tables.add("alerts", columns.ALERTS, views.alerts)
+        wanted = AlertFilter(severity="warning", watch_list=watched.object_ids)
+        tables.add("alerts", columns.ALERTS, partial(views.alerts, wanted=wanted))
         tables.add("sensors", columns.SENSORS, sensors)
         tables.add("feeds", columns.FEEDS, feeds)
         items = [
-            one | {"link": address_of(one["kind"], one["key"])} for one in views.attention(time)
+            one | {"link": address_of(one["kind"], one["key"])}
+            for one in views.attention(time, watched.object_ids)
         ]
         items += _troubles(sensors, feeds, views.warnings(), time)
         return page(
@@ -42,7 +45,7 @@ def overview_routes(sources: PageSources) -> APIRouter:
             counts=views.counts(),
             sensors=sensors,
             feeds=feeds,
-            attention=sorted(items, key=lambda one: _LEVELS.index(one["level"])),
+            attention=sorted(items, key=lambda one: -SEVERITIES.index(one["level"])),
         )
 
     @routes.get("/figures/population")
@@ -54,9 +57,17 @@ def overview_routes(sources: PageSources) -> APIRouter:
         return json_response(views.positions(views.present()[0]))
 
     @routes.get("/alerts")
-    def alerts(tables: PageTables) -> Response:
-        tables.add("alerts", columns.ALERTS, views.alerts, FULL_PAGE_ROWS)
-        return page("alerts", tables)
+    def alerts(
+        tables: PageTables,
+        watched: PageWatched,
+        severity: Severity = "warning",
+        watched_only: bool = False,
+    ) -> Response:
+        wanted = AlertFilter(
+            severity=severity, watch_list=watched.object_ids, watched_only=watched_only
+        )
+        tables.add("alerts", columns.ALERTS, partial(views.alerts, wanted=wanted), FULL_PAGE_ROWS)
+        return page("alerts", tables, wanted=wanted)
 
     return routes
 

@@ -15,7 +15,8 @@ event passes through the other modules in this order:
   a stage what is new in it. `stored_weather` and `stored_tables` do the like for the space weather
   and Earth orientation. `stored_element_sets` has the rows of the element sets.
 - `database`, `tables`, `bulk` and `migrations` are the SQL store under all of these.
-  `selection` sorts, filters and pages a query for the web service.
+  `selection` sorts, filters and pages a query for the web service, and `alert_filter` says which
+  alerts it wants.
 - `metrics`, `health` and `logs` report on the process, and `settings` configures it.
 - `stopping` ends it on a signal. `diagnosis` checks the servers, and `backup` copies the store.
 """

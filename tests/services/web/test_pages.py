@@ -119,6 +119,46 @@ def test_the_overview_says_what_needs_attention_and_each_alert_what_to_do(client
     assert any(one["summary"].startswith("90006 CUBESAT is predicted") for one in alerts)
 
 
+def test_routine_alerts_are_shown_on_request_and_for_a_watched_object(client):
+    def manoeuvres(**query):
+        rows = rows_of(client, "/alerts", q="manoeuvre", **query)
+        return {(row["object_id"], row["severity"]) for row in rows if row["kind"] == "manoeuvre"}
+
+    routine = "90005", "notice"
+    assert routine in manoeuvres(severity="notice") - manoeuvres()
+    assert {row["severity"] for row in rows_of(client, "/alerts", severity="urgent")} == {"urgent"}
+    assert "watch list is empty" in client.get("/alerts?watched_only=true").text
+    try:
+        assert "Stop watching" in client.post("/objects/090005/watch", follow_redirects=True).text
+        assert routine in manoeuvres()
+        own = rows_of(client, "/alerts", severity="notice", watched_only=True)
+        assert own == rows_of(client, "/objects/90005", table="alerts") != []
+        client.post("/objects/90003/watch")
+        assert re.search(r'href="/objects/90003">.*manoeuvre.*RELAY made', client.get("/").text)
+        foreign = client.post("/objects/90001/watch", headers={"Sec-Fetch-Site": "cross-site"})
+        assert (foreign.status_code, client.post("/objects/x/watch").status_code) == (403, 400)
+        client.post("/objects/90005/watch?stop=true")
+        assert routine not in manoeuvres()
+    finally:
+        client.cookies.clear()
+
+
+def test_the_api_keeps_its_choice_of_alerts_from_page_to_page(client):
+    every = client.get("/api/alerts").json()["items"]
+    address, found = "/api/alerts?severity=urgent&watch=90005&watch=sl-1&limit=2", []
+    while address:
+        page = client.get(address).json()
+        address, found = page["next"], found + page["items"]
+    assert found == [
+        one
+        for one in every
+        if one["severity"] == "urgent"
+        or {one["object_id"], one["other_object_id"]} & {"90005", "SL-000001"}
+    ]
+    assert 2 < len(found) < len(every)
+    assert client.get("/api/alerts?watch=nonsense").status_code == 400
+
+
 def test_a_site_is_remembered_and_a_wrong_one_is_explained(client):
     path = "/objects/90007"
     assert "neither a sensor" in client.get(path, params={"site": "95, 0"}).text
