@@ -5,6 +5,7 @@ change one: it stands for the stores that users already have.
 """
 
 import gzip
+import json
 import lzma
 import re
 import sqlite3
@@ -23,6 +24,7 @@ from sqlalchemy import MetaData, create_engine, select, text
 from skyledger.estimation.element_set_tails import OFFSET_COUNT, ErrorModel
 from skyledger.events import ElementsReceived, ElementsScreened
 from skyledger.formats.sensors import write_sensors
+from skyledger.runtime.alert_filter import AlertFilter
 from skyledger.runtime.database import MIGRATIONS, connect, home_url, open_database
 from skyledger.runtime.embedded import EmbeddedRunner
 from skyledger.runtime.event_log import Message, Partitioning, append, markers
@@ -30,6 +32,7 @@ from skyledger.runtime.records import Entry
 from skyledger.runtime.settings import RuntimeSettings
 from skyledger.runtime.stage import State
 from skyledger.runtime.worker import Worker
+from skyledger_catalogue.alerts import read_alerts
 from skyledger_catalogue.reader import CatalogueReader
 from skyledger_cli.pipeline import build_stages
 from skyledger_cli.settings import Settings
@@ -141,6 +144,23 @@ def test_element_sets_migrate_whole_with_the_work_that_was_pending(url):
     assert (first.element_set, first.source) == (arrival.element_set, "a feed")
     assert (first.causes, others) == ((arrival.id,), migrated)
     assert (found["5"], found["9"]) == (arrival.element_set, migrated[-1].element_set)
+
+
+def test_stored_alerts_become_warnings_and_keep_all_else(url):
+    old = connect(url, RuntimeSettings())
+    with old.begin() as connection:
+        stored = restore(connection, STORES / "0005.sql.gz")["alerts"]
+        before = connection.execute(select(stored).order_by(stored.c.number)).mappings().all()
+    old.dispose()
+    engine = open_database(url)
+    with engine.connect() as connection:
+        after = read_alerts(connection, 10, after=0, wanted=AlertFilter(severity="warning"))
+    engine.dispose()
+    assert len(before) == 3
+    for one, migrated in zip(before, after, strict=True):
+        event = json.loads(one["event"])
+        added = {"severity": "warning", "alert_id": event.get("alert_id"), "other_object_id": None}
+        assert migrated == {**one, "event": event, **added}
 
 
 def test_a_tracks_stored_candidate_gets_the_errors_of_its_class_of_orbit(tmp_path):
