@@ -135,10 +135,10 @@ def _manoeuvre(event: ManoeuvreAlert, title: str) -> str:
         effects.append(f"changed its inclination by {one.inclination_change_deg:+.3f}°")
     size = f"{float(f'{one.delta_v_m_s:.2g}'):,g} m/s"
     kind = f"routine {one.kind}" if one.behaviour == "routine" else one.kind
-    unusual = f"and {one.behaviour_reason}, " if one.behaviour == "changed" else ""
+    effects += ["is not routine for it"] if one.behaviour == "changed" else []
     return (
         f"{title} made {'an' if kind[0] in 'io' else 'a'} {kind} manoeuvre of {size} {when}, "
-        f"{'which ' + ' and '.join(effects) + ', ' if effects else ''}{unusual}"
+        f"{'which ' + ' and '.join(effects) + ', ' if effects else ''}"
         "so replace any prediction made before then."
     )
 
