@@ -9,7 +9,18 @@ import json
 import time
 from collections.abc import Mapping, Sequence
 
-from sqlalchemy import ColumnElement, Connection, case, delete, exists, func, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    bindparam,
+    case,
+    delete,
+    exists,
+    func,
+    or_,
+    select,
+    update,
+)
 
 from skyledger.events import Event
 from skyledger.events.base import Record
@@ -17,10 +28,21 @@ from skyledger.events.base import Record
 from .bulk import insert_new, insert_rows
 from .event_log import Partitioning, append, markers
 from .records import Entry, Records
-from .tables import backlog, shards
+from .tables import backlog, event_log, shards
 
 DUE_NOW_S = 0.0
 """The due time of a backlog whose input has ended. As a Unix time, it has always passed."""
+
+
+_HAS_BACKLOG = exists().where(backlog.c.stage == shards.c.stage, backlog.c.shard == shards.c.shard)
+_GIVEN_A_BACKLOG = shards.c.due_at_s.is_(None) & _HAS_BACKLOG
+_MAY_HAVE_WORK = select(
+    exists().where(
+        shards.c.stage == bindparam("name"),
+        (shards.c.due_at_s <= bindparam("now_s")) | _GIVEN_A_BACKLOG,
+    )
+    | exists().where(event_log.c.stage == bindparam("name"))
+)
 
 
 class _Deadline(Record):
@@ -43,6 +65,11 @@ def shard_numbers(connection: Connection, stage: str) -> Sequence[int]:
 def backlog_size(connection: Connection, stage: str) -> int:
     """Return the number of keys that the stage has deferred, over all its shards."""
     return connection.scalar(select(func.count()).where(backlog.c.stage == stage)) or 0
+
+
+def may_have_work(connection: Connection, stage: str) -> bool:
+    """Return false if no shard of the stage is due, and its outbox is empty. It takes no lock."""
+    return bool(connection.scalar(_MAY_HAVE_WORK, {"name": stage, "now_s": time.time()}))
 
 
 class Shard:
@@ -90,13 +117,12 @@ class Shard:
         `caught_up_s` gives the Unix time at which each shard was last known to have no unread
         input. With it, a wait for idleness must have ended by that time.
         """
-        has_backlog = exists().where(backlog.c.stage == stage, backlog.c.shard == shards.c.shard)
         due = shards.c.due_at_s <= (time.time() if caught_up_s is None else DUE_NOW_S)
         idle = (
             (shards.c.shard == number) & (shards.c.due_at_s <= at_s)
             for number, at_s in (caught_up_s or {}).items()
         )
-        due = or_(due, *idle, shards.c.due_at_s.is_(None) & has_backlog)
+        due = or_(due, *idle, _GIVEN_A_BACKLOG)
         number = connection.scalar(
             select(shards.c.shard)
             .where(shards.c.stage == stage, due)

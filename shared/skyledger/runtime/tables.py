@@ -1,6 +1,16 @@
 """The runtime's own SQL tables. A change here needs a migration in `migrations/versions`."""
 
-from sqlalchemy import BigInteger, Column, Double, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
 
 metadata = MetaData()
 
@@ -15,6 +25,7 @@ event_log = Table(
     Column("partition", Integer, nullable=False),
     Column("key", Text, nullable=False),
     Column("payload", Text, nullable=False),
+    Index("event_log_by_writer", "stage", "shard", "position"),
     sqlite_autoincrement=True,
 )
 

@@ -27,7 +27,7 @@ from .error_kinds import is_infrastructure_failure
 from .event_log import Delivery, Partitioning
 from .failures import describe_key, reject_for
 from .settings import RuntimeSettings
-from .shard import DUE_NOW_S, Shard, backlog_size, create_shards
+from .shard import DUE_NOW_S, Shard, backlog_size, create_shards, may_have_work
 from .stage import Stage, State
 from .transactions import transaction
 
@@ -231,6 +231,13 @@ class Worker:
         if inputs or outputs:
             counts = {"inputs": inputs, "outputs": len(outputs), "seconds": round(seconds, 3)}
             log.info("committed", extra={"stage": self.name, "phase": phase, **counts})
+
+    def is_idle(self) -> bool:
+        """Return whether there is nothing to flush or publish. This is cheaper than trying."""
+        with self.engine.connect() as connection:
+            idle = not may_have_work(connection, self.name)
+        health.heartbeat(self.name)
+        return idle
 
     def measure_backlog(self) -> int:
         """Return the number of deferred keys, and set its gauge."""

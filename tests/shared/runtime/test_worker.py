@@ -107,6 +107,22 @@ def test_the_marker_is_passed_on_after_the_outputs_and_only_once(engine):
     assert logged_keys(engine)[1:] == ["end-of-input"]
 
 
+def test_a_worker_is_idle_unless_a_flush_is_due_or_its_outbox_has_events(engine):
+    worker = worker_on(engine)
+    worker.process(batch(4, "a"))
+    assert worker.is_idle()
+    worker.process(marker(0))
+    assert not worker.is_idle()
+    flushed(worker)
+    assert not worker.is_idle()
+    with engine.begin() as connection:
+        connection.execute(tables.event_log.delete())
+    assert worker.is_idle()
+    with engine.begin() as connection:  # as another shard's `defer_everywhere` does
+        connection.execute(tables.backlog.insert().values(stage="counting", shard=1, key="5"))
+    assert not worker.is_idle()
+
+
 def test_a_backlog_without_a_marker_is_flushed_when_idle(engine):
     worker = worker_on(engine, idle_s=1e-9)
     worker.process(batch(4, "a"))

@@ -187,9 +187,11 @@ class _StageRunner:
     async def _keep_flushing(self) -> None:
         """Flush backlogs as they fall due, and expire state between two flushes."""
         while not self._stopping.is_set():
-            outputs = await self._on_stage_thread(lambda: self._worker.flush(self._caught_up_s))
-            # This also publishes whatever a dead worker left in the outbox.
-            await self._on_stage_thread(self._publish_outbox)
+            outputs = None
+            if not await self._on_stage_thread(self._worker.is_idle):
+                outputs = await self._on_stage_thread(lambda: self._worker.flush(self._caught_up_s))
+                # This also publishes whatever a dead worker left in the outbox.
+                await self._on_stage_thread(self._publish_outbox)
             await self._on_stage_thread(self._worker.clean_up)
             if outputs is None:
                 with suppress(TimeoutError):

@@ -1,7 +1,8 @@
 """Keeps each element set once, in columns, where three copies of its event were kept as JSON.
 
 `element-screen`'s copy is the newest, since the catalogue's and `reentry`'s were made from it. The
-events that those two have yet to consume will still wake them.
+events that those two have yet to consume will still wake them. The embedded log loses the events
+that every stage has read, and the outbox gets an index.
 """
 
 import json
@@ -63,6 +64,7 @@ def upgrade() -> None:
     )
     op.execute("DELETE FROM seen WHERE stage = 'element-screen'")
     op.execute("DELETE FROM event_log WHERE position <= (SELECT max(position) FROM log_offset)")
+    op.create_index("event_log_by_writer", "event_log", ["stage", "shard", "position"])
 
 
 def _create_tables() -> tuple[Table, Table, Table]:
