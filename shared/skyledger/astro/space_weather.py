@@ -22,9 +22,9 @@ from .data import data_file
 from .time import day_number, from_days, to_days
 from .weather_forecast import FLARE_SFU, MEAN_DAYS, forecast_from
 
-STALE_FORECAST_DAYS = 27
-"""A provider's forecast is dropped once this many later days are observed. Chosen as one solar
-rotation, after which our own forecast has seen the whole Sun more recently.
+STALE_FORECAST_DAYS = 7
+"""A provider's forecast is dropped once this many later days are observed, since our own has then
+seen them. Chosen to let a weekly forecast serve. `benchmarks.flux_forecast` gives the cost of age.
 """
 _BLOCKS = ((3, 4), (45, 8), (135, 16))
 """Pairs of a lead and a length in days. Beyond the lead, forecast days share their mean indices in

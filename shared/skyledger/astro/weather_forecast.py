@@ -26,6 +26,12 @@ value was chosen, since active regions take days to raise the flux so far.
 """
 _FLARE_MEDIAN_DAYS = 5
 """The span of that trailing median, which is the shortest that ignores two flares."""
+EARTH_ECCENTRICITY = 0.0167
+"""The eccentricity of the Earth's orbit, which changes the flux that we receive by ±3.3 %."""
+_PERIHELION_DAY = 10_959.5
+"""The Earth's mean perihelion of 3 January 2000, in days since 1970."""
+_ANOMALISTIC_YEAR_DAYS = 365.2596
+"""The time from one perihelion to the next."""
 _MIN_FLUX_SFU = 1.0
 """Keeps the logarithm finite. The quiet Sun gives over 60 sfu."""
 _MAX_AP = 50.0
@@ -72,7 +78,7 @@ def forecast_from(observed: Floats) -> Forecast:
         sliding_window_view(np.pad(flux, (_FLARE_MEDIAN_DAYS - 1, 0), "edge"), _FLARE_MEDIAN_DAYS),
         axis=1,
     )
-    flux = np.minimum(flux, _FLARE_RATIO * running_median)
+    flux = np.minimum(flux, _FLARE_RATIO * running_median) / _nearness(days)
     series = np.log(np.maximum(flux, _MIN_FLUX_SFU)), np.minimum(ap, _MAX_AP)
     if len(past) >= _MIN_TRAINING_DAYS:
         weights = [_autoregression(one) for one in series]
@@ -83,6 +89,13 @@ def forecast_from(observed: Floats) -> Forecast:
         ]
         rows = _relaxation(past)
     return Forecast(rows, np.column_stack(list(map(_sigmas_of_means, series, weights))))
+
+
+def _nearness(days: Floats) -> Floats:
+    """Return the flux at the Earth over that at 1 au. This part of it needs no forecast."""
+    anomaly = 2 * math.pi * (days - _PERIHELION_DAY) / _ANOMALISTIC_YEAR_DAYS
+    factors: Floats = (1 - EARTH_ECCENTRICITY * np.cos(anomaly)) ** -2
+    return factors
 
 
 def _autoregression(series: Floats) -> Floats:
@@ -117,7 +130,7 @@ def _forecast_series(series: Floats, weights: Floats) -> Floats:
 def _forecast_rows(last_day: float, log_flux: Floats, ap: Floats) -> Floats:
     """Return the rows of a `Forecast`. The last holds the mean of the final solar rotation."""
     days = last_day + np.arange(1.0, _FORECAST_DAYS + 1)
-    rows = np.column_stack([days, np.exp(log_flux), np.maximum(ap, 0.0)])
+    rows = np.column_stack([days, np.exp(log_flux) * _nearness(days), np.maximum(ap, 0.0)])
     rows[-1, 1:] = rows[-_ROTATION_DAYS:, 1:].mean(axis=0)
     return rows
 

@@ -42,8 +42,8 @@ def test_the_last_forecast_issued_by_then_is_used_past_the_observations():
     assert indices.daily(DAY + 60, DAY + 60)[0].tolist() == [160, 160, 10]
 
 
-def test_a_forecast_older_than_a_solar_rotation_gives_way_to_our_own():
-    stale = bulletin(-40, 200, 200, "forecast", issued_day=-40)
+def test_a_forecast_older_than_a_week_gives_way_to_our_own():
+    stale = bulletin(-9, 200, 200, "forecast", issued_day=-9)
     assert SpaceWeather([PAST, stale]).known_at(NOON).forecast == "own"
 
 
