@@ -4,6 +4,7 @@
 - `selection` chooses the element sets to fit, or withholds the prediction.
 - `arc` converts those element sets to mean equinoctial elements.
 - `drag_history` integrates the drag along the arc, and finds where the object's drag changed.
+- `powered_descent` tells a descent under thrust, which gets no prediction, from drag.
 - `area_to_mass` makes a first estimate of the area-to-mass ratio.
 - `fit` refines the orbit and that ratio by weighted least squares, which `gauss_newton` solves.
 - `lifetime` propagates the fitted orbit to re-entry, with `descent` for the last days.

@@ -1,7 +1,6 @@
-"""The area-to-mass ratio that each segment of an arc implies, and what its changes mean.
+"""The area-to-mass ratio that each segment of an arc implies.
 
-A ratio that changes for good marks a new attitude or shape, and the fit then starts there. A ratio
-too large for a satellite marks a descent under thrust, which gets no prediction.
+A ratio that changes for good marks a new attitude or shape, and the fit then starts there.
 """
 
 from dataclasses import dataclass
@@ -28,17 +27,6 @@ over a few days, which `benchmarks.reentry_hindcasts` puts at 10 to 20 %."""
 _MIN_SEGMENT_DECAY_M = 200.0
 """The decay that the larger ratio must imply over the earlier segment. Chosen: it is six times the
 34 m by which the fit takes the semi-major axis of a low orbit to scatter."""
-
-_MAX_SATELLITE_M2_KG = 0.25
-"""A larger ratio belongs to foil or a sail, or is the effect of thrust. Chosen: it is 25 times a
-CubeSat's. `test_constellation.py` shows its effect."""
-
-_MIN_STEADY_QUOTIENT = 0.85
-"""Under drag alone, the ratio of an arc's second half is at least this multiple of its first's.
-Under constant thrust it falls, as the air thickens. Chosen; see `test_constellation.py`."""
-
-_MAX_STEADY_QUOTIENT = 1.3
-"""The upper limit of the same quotient, beyond which thrust is building up. Chosen likewise."""
 
 _MIN_UNIT_DECAY_M = 1e-9
 """The floor on the modelled decay between two element sets. It only prevents a division by zero."""
@@ -99,22 +87,3 @@ class DragHistory:
         """Return the start of the segment that ends at `last`, negative if the arc is too short."""
         by_days = int(np.searchsorted(self.days, self.days[max(last, 0)] - _MIN_SEGMENT_DAYS)) - 1
         return min(by_days, last - _MIN_SEGMENT_SETS + 1)
-
-    def is_powered_descent(self, first: int, has_manoeuvred: bool) -> bool:
-        """Return whether the decay from element set `first` on is due to thrust.
-
-        A decay so steep that the body would have to be foil is taken for thrust, unless the body
-        also behaves like foil: it has not manoeuvred, and its ratio has stayed steady.
-        """
-        last = len(self.days) - 1
-        if self.area_to_mass_m2_kg(first, last) < _MAX_SATELLITE_M2_KG:
-            return False
-        if has_manoeuvred or first:
-            return True
-        if last < 2:  # The arc has no halves to compare.
-            return False
-        early, late = (
-            self.area_to_mass_m2_kg(0, last // 2),
-            self.area_to_mass_m2_kg(last // 2, last),
-        )
-        return not _MIN_STEADY_QUOTIENT * early < late < _MAX_STEADY_QUOTIENT * early

@@ -7,7 +7,6 @@ from skyledger.astro.constants import DAY_S, EARTH_MU_M3_S2
 from skyledger.astro.space_weather import SpaceWeatherIndices
 from skyledger.events.alerts import GroundPoint
 from skyledger.propagation.mean_propagator import (
-    ECCENTRIC_ORBIT_THRESHOLD,
     AreaToMass,
     Environment,
     reentry_time,
@@ -60,10 +59,9 @@ class ReentryEstimate(NamedTuple):
 def outlasts_horizon(
     arc: Arc, guess_m2_kg: float, indices: SpaceWeatherIndices, settings: ReentrySettings
 ) -> bool:
-    """Return whether a slow decay surely outlasts the horizon, so that it need not be fitted."""
+    """Return whether a near-circular orbit surely outlasts the horizon, and need not be fitted."""
     decay_m_day = (arc.orbits[0, 0] - arc.orbits[-1, 0]) / arc.span_days
-    is_slow = 0 < decay_m_day * settings.horizon_days < _SLOW_DECAY_IN_HORIZON_M
-    if not is_slow or arc.eccentricity >= ECCENTRIC_ORBIT_THRESHOLD:
+    if not 0 < decay_m_day * settings.horizon_days < _SLOW_DECAY_IN_HORIZON_M:
         return False
     epoch, ratio = float(arc.days[-1]), _FIRST_ESTIMATE_MARGIN * guess_m2_kg
     until, ratios = epoch + settings.horizon_days, AreaToMass(ratio, ratio)

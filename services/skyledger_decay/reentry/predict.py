@@ -23,8 +23,9 @@ from ..settings import ReentrySettings
 from .arc import Arc
 from .area_to_mass import from_drag_integral, refine_by_bisection
 from .drag_history import DragHistory
-from .fit import fit_orbit
+from .fit import Fit, fit_orbit
 from .lifetime import estimate_reentry, outlasts_horizon
+from .powered_descent import powered_descent
 from .selection import Selection, Withheld, beyond_horizon, could_reenter, select_element_sets
 
 __all__ = ["Selection", "Withheld", "predict_from", "predict_reentry", "select_element_sets"]
@@ -46,32 +47,40 @@ def predict_reentry(
     return chosen if isinstance(chosen, Withheld) else predict_from(chosen, weather, settings)
 
 
+def fit_selection(
+    chosen: Selection, weather: SpaceWeather, settings: ReentrySettings
+) -> tuple[Arc, Fit] | Withheld:
+    """Return the part of the selection that drag alone explains, and the fit to it."""
+    whole, last = Arc.of(chosen.element_sets), chosen.element_sets[-1]
+    if len(whole.days) < settings.fewest_element_sets or whole.days[-1] != to_days(last.epoch):
+        return Withheld("no-fit", "SGP4 cannot evaluate its latest element sets")
+    indices, levels = weather.known_at(last.epoch), levels_around(whole.orbits)
+    environment = Environment.between(
+        whole.days[0], whole.days[-1], indices, settings.drag_coefficient, levels
+    )
+    drag = DragHistory.of(whole, environment)
+    # On an eccentric orbit, the Moon and the scatter of element sets hide any change of drag.
+    is_round = whole.eccentricity < ECCENTRIC_ORBIT_THRESHOLD
+    first = drag.last_change() if is_round else 0
+    arc, guess = whole.since(first), from_drag_integral(drag, first)
+    if first and not could_reenter(arc.days, arc.orbits[:, 0], arc.eccentricity, settings):
+        return beyond_horizon(settings)
+    if is_round and outlasts_horizon(arc, guess, indices, settings):
+        return beyond_horizon(settings)
+    if is_round and (withheld := powered_descent(chosen, whole, drag, first, environment)):
+        return withheld
+    guess = refine_by_bisection(arc, environment, guess, settings.bisection_tolerance)
+    return arc, fit_orbit(arc, environment, guess, settings)
+
+
 def predict_from(
     chosen: Selection, weather: SpaceWeather, settings: ReentrySettings
 ) -> ReentryPrediction | Withheld:
     """Fit the element sets that `select_element_sets` chose, and propagate to re-entry."""
-    arc, last = Arc.of(chosen.element_sets), chosen.element_sets[-1]
-    if len(arc.days) < settings.fewest_element_sets or arc.days[-1] != to_days(last.epoch):
-        return Withheld("no-fit", "SGP4 cannot evaluate its latest element sets")
-    epoch = float(arc.days[-1])
-    indices = weather.known_at(last.epoch)
-    environment = Environment.between(
-        arc.days[0], epoch, indices, settings.drag_coefficient, levels_around(arc.orbits)
-    )
-    drag, first = DragHistory.of(arc, environment), 0
-    # On an eccentric orbit, the Moon and the scatter of element sets hide any change of drag.
-    if arc.eccentricity < ECCENTRIC_ORBIT_THRESHOLD:
-        first = drag.last_change()
-        if drag.is_powered_descent(first, chosen.has_manoeuvred):
-            return Withheld("under-thrust", "it is sinking faster than drag would take it")
-        arc = arc.since(first)
-        if first and not could_reenter(arc.days, arc.orbits[:, 0], arc.eccentricity, settings):
-            return beyond_horizon(settings)
-    guess = from_drag_integral(drag, first)
-    if outlasts_horizon(arc, guess, indices, settings):
-        return beyond_horizon(settings)
-    guess = refine_by_bisection(arc, environment, guess, settings.bisection_tolerance)
-    fit = fit_orbit(arc, environment, guess, settings)
+    if isinstance(fitted := fit_selection(chosen, weather, settings), Withheld):
+        return fitted
+    (arc, fit), last = fitted, chosen.element_sets[-1]
+    epoch, indices = float(arc.days[-1]), weather.known_at(last.epoch)
     if (estimate := estimate_reentry(fit, epoch, indices, settings)) is None:
         return beyond_horizon(settings)
     return ReentryPrediction(

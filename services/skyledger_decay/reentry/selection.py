@@ -16,6 +16,7 @@ from skyledger.astro.element_columns import ElementColumns
 from skyledger.astro.time import to_days
 from skyledger.events import ElementSet
 from skyledger.events.alerts import WithheldCause
+from skyledger.propagation.atmosphere import MAX_HEIGHT_M
 
 from ..screening.history import History
 from ..screening.thrust import WINDOW_GAPS, under_thrust
@@ -112,13 +113,13 @@ def could_reenter(days: Floats, axes_m: Floats, e: float, settings: ReentrySetti
 
     `e` is the latest eccentricity. The test errs towards yes, and spares most objects the fit.
     """
-    half = len(days) // 2
-    rates_m_day = (axes_m[:-half] - axes_m[half:]) / (days[half:] - days[:-half])
-    if statistics.median(rates_m_day.tolist()) * settings.horizon_days > _MIN_DECAY_IN_HORIZON_M:
-        return True
+    a, half = float(axes_m[-1]), len(days) // 2
+    if (perigee_m := a * (1 - e) - EARTH_RADIUS_M) < MAX_HEIGHT_M:
+        rates_m_day = (axes_m[:-half] - axes_m[half:]) / (days[half:] - days[:-half])
+        decay_m = statistics.median(rates_m_day.tolist()) * settings.horizon_days
+        if decay_m > _MIN_DECAY_IN_HORIZON_M:
+            return True
     # The fastest that the Sun and Moon can lower a perigee: a de/dt = 15/8 a e η μ′ / (n r′³).
-    a = float(axes_m[-1])
     motion_rad_s = math.sqrt(EARTH_MU_M3_S2 / a**3)
     tide_m_s = 15 / 8 * a * e * math.sqrt(1 - e * e) * LUNISOLAR_TIDE_PER_S2 / motion_rad_s
-    perigee_m = a * (1 - e) - EARTH_RADIUS_M
     return perigee_m - tide_m_s * settings.horizon_days * DAY_S < _DECAYING_PERIGEE_HEIGHT_M

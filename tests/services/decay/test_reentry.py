@@ -192,3 +192,16 @@ def test_a_sail_that_unfolds_is_fitted_from_then_on(weather):
     prediction = predict_reentry(sets, [], weather)
     assert prediction.drag_area_to_mass_m2_kg == pytest.approx(0.04, rel=0.05)
     assert prediction.fit_span_days < 12
+
+
+def test_a_geostationary_drift_is_taken_neither_for_decay_nor_for_thrust(weather):
+    """The Earth's tesseral harmonics lower such an orbit by up to 150 m a day."""
+    sets = [
+        sky.element_set(
+            epoch=sky.START + timedelta(day),
+            mean_motion_rev_day=1.0027 + 5e-6 * day,
+            eccentricity=1e-4,
+        )
+        for day in range(16)
+    ]
+    assert predict_reentry(sets, [], weather).cause == "beyond-horizon"
