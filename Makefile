@@ -44,6 +44,8 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.behaviour
 	$(BIN)/python -m benchmarks.reentry
 	$(BIN)/python -m benchmarks.reentry_hindcasts
+	$(BIN)/python -m benchmarks.reentry_validation
+	$(BIN)/python -m benchmarks.powered_descents
 	$(BIN)/python -m benchmarks.flux_forecast
 	$(BIN)/python -m benchmarks.density_correction
 	$(BIN)/python -m benchmarks.element_set_tails

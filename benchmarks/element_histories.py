@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
 from pathlib import Path
 
 from skyledger.astro.space_weather import SpaceWeather
@@ -33,11 +34,15 @@ def is_starlink(element_set: ElementSet) -> bool:
     return "STARLINK" in (element_set.name or "")
 
 
+def screened(element_sets: Sequence[ElementSet]) -> tuple[list[ElementSet], list[datetime]]:
+    """Return the element sets that are no outliers, and the epochs of the manoeuvres."""
+    verdicts = screen(element_sets)
+    good = [one for one, verdict in zip(element_sets, verdicts, strict=True) if not verdict.outlier]
+    return good, [verdict.manoeuvre.epoch for verdict in verdicts if verdict.manoeuvre]
+
+
 def screen_and_predict(
     element_sets: Sequence[ElementSet], weather: SpaceWeather
 ) -> ReentryPrediction | Withheld:
     """Do what the two stages do: drop the outliers, note the manoeuvres, and predict."""
-    verdicts = screen(element_sets)
-    good = [one for one, verdict in zip(element_sets, verdicts, strict=True) if not verdict.outlier]
-    manoeuvre_epochs = [verdict.manoeuvre.epoch for verdict in verdicts if verdict.manoeuvre]
-    return predict_reentry(good, manoeuvre_epochs, weather)
+    return predict_reentry(*screened(element_sets), weather)
