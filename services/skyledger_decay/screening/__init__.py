@@ -11,9 +11,9 @@
 """
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-from skyledger.astro.element_columns import ElementColumns
 from skyledger.events import ElementSet, Manoeuvre
 
 from ..settings import ScreeningSettings
@@ -24,7 +24,7 @@ from .manoeuvres import SETS_AHEAD, SETS_BEHIND, find_changes
 from .opera_rule import MAX_STEP_SETS, MAX_WINDOW_STRETCH, find_changes_by_opera_rule
 from .outliers import MIN_NEIGHBOURS, find_outliers
 
-__all__ = ["ScreeningSettings", "TrackRecord", "Verdict", "context_sets", "screen"]
+__all__ = ["ScreeningSettings", "TrackRecord", "Verdict", "context_sets", "screen", "screen_latest"]
 
 
 class Verdict(NamedTuple):
@@ -39,26 +39,31 @@ _GOOD, _OUTLIER = Verdict(False, None), Verdict(True, None)
 
 
 def screen(
-    element_sets: Sequence[ElementSet],
-    settings: ScreeningSettings | None = None,
-    context: int = 0,
-    read_record: Callable[[], TrackRecord] | None = None,
+    element_sets: Sequence[ElementSet], settings: ScreeningSettings | None = None
 ) -> list[Verdict]:
     """Return a verdict for each of one object's element sets, which must be in order of epoch.
 
-    A history that is too short to judge has no outliers and no manoeuvres. If these are only the
-    latest element sets, the first `context` of them get no manoeuvre, and `read_record` must give
-    what the object did before the others. It is called only if there is a manoeuvre to judge.
+    A history that is too short to judge has no outliers and no manoeuvres.
     """
-    settings, history = settings or ScreeningSettings(), History.of(element_sets)
-    # The stage's columns are of one object, and to read their ids would cost more than the rest.
-    is_mixed = not isinstance(element_sets, ElementColumns) and any(
-        one.norad_id != element_sets[0].norad_id for one in element_sets
-    )
-    if is_mixed or (history.days[1:] <= history.days[:-1]).any():
+    if any(a.epoch >= b.epoch or a.norad_id != b.norad_id for a, b in pairwise(element_sets)):
         raise ValueError("the element sets must be of one object, one for each epoch, in order")
+    return screen_latest(element_sets, settings or ScreeningSettings(), 0, None)
+
+
+def screen_latest(
+    element_sets: Sequence[ElementSet],
+    settings: ScreeningSettings,
+    context: int,
+    read_record: Callable[[], TrackRecord] | None,
+) -> list[Verdict]:
+    """Do as `screen` does for the end of a history, whose first `context` sets get no manoeuvre.
+
+    `read_record` gives what the object did before the others, and is called only if there is a
+    manoeuvre to judge. It is None if these are all of the object's element sets.
+    """
     if len(element_sets) < min(2 * MIN_NEIGHBOURS + 1, settings.window + 2):
         return [_GOOD] * len(element_sets)
+    history = History.of(element_sets)
     outliers = find_outliers(history, settings)
     if settings.method == "paper":
         changes = find_changes_by_opera_rule(history, outliers, settings)

@@ -41,7 +41,7 @@ from skyledger.runtime.stored_element_sets import (
     since,
 )
 
-from ..screening import ScreeningSettings, TrackRecord, context_sets, screen
+from ..screening import ScreeningSettings, TrackRecord, context_sets, screen_latest
 from ..screening.behaviour import REMEMBERED_MANOEUVRES
 from .arrivals import add_arrivals, count_arrivals, earliest_arrivals, take_arrivals
 
@@ -131,7 +131,7 @@ class ElementScreenStage(Stage):
         # Where the history goes further back, the first element sets read serve only as context.
         context = self._behind if history.earlier == self._earlier_sets else 0
         read_record = partial(_track_record, connection, history.rows[context]) if context else None
-        verdicts = screen(columns, self._settings, context, read_record)
+        verdicts = screen_latest(columns, self._settings, context, read_record)
         for k, (outlier, manoeuvre) in enumerate(verdicts[context:], context):
             row = history.rows[k]
             old = history.stored.get(row[EPOCH])

@@ -8,7 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skyledger_decay.screening import ScreeningSettings, TrackRecord, context_sets, screen
+from skyledger_decay.screening import (
+    ScreeningSettings,
+    TrackRecord,
+    context_sets,
+    screen,
+    screen_latest,
+)
 from skyledger_decay.screening.along_track import AlongTrack
 from skyledger_decay.screening.history import History
 from skyledger_ingest import read_file
@@ -152,7 +158,7 @@ def test_a_verdict_depends_only_on_the_declared_context(steps, spikes, middle, m
     nearby = sets[middle - behind : middle + ahead + 1]
     whole = screen(sets, settings)
     record = TrackRecord(sets[0].epoch, [one.manoeuvre for one in whole[:middle] if one.manoeuvre])
-    assert screen(nearby, settings, behind, lambda: record)[behind] == whole[middle]
+    assert screen_latest(nearby, settings, behind, lambda: record)[behind] == whole[middle]
 
 
 def test_sentinel_3a_against_its_operators_log(data):
