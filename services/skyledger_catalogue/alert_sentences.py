@@ -19,9 +19,6 @@ AlertEvent = ManoeuvreAlert | ReentryAlert | BreakUpAlert | ConjunctionAlert | O
 
 WATCH_PROBABILITY = 1e-7
 """Under this probability, NASA's CARA takes no further interest in an approach."""
-_FOIL_M2_KG = 0.3
-"""Few objects but foil have a greater area-to-mass ratio. Of the 52 pieces of debris that were
-decaying in one week of July 2026, the lightest had 0.24."""
 _NOTABLE_HEIGHT_CHANGE_M = 10.0
 """A smaller change of semi-major axis is not mentioned. Chosen, as about an element set's noise."""
 
@@ -50,18 +47,8 @@ def sentence_of(event: AlertEvent, title: str) -> str:
     return conjunction_sentence(event.conjunction)
 
 
-def may_be_thrusting(prediction: ReentryPrediction) -> bool:
-    """Return whether the fall is so fast that an engine is a likelier cause than drag."""
-    return prediction.drag_area_to_mass_m2_kg > _FOIL_M2_KG
-
-
 def reentry_sentence(prediction: ReentryPrediction, title: str) -> str:
-    if may_be_thrusting(prediction):
-        advice = (
-            "check first that it is not under thrust, since that takes the area-to-mass ratio of "
-            f"foil, {prediction.drag_area_to_mass_m2_kg:.2g} m²/kg"
-        )
-    elif prediction.ground_track:
+    if prediction.ground_track:
         advice = "check where its ground track runs"
     else:
         advice = "keep its element sets coming to narrow that window"

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from skyledger.astro.apsides import apsis_heights_m
 from skyledger.events import ReentryAlert
 
-from ..alert_sentences import may_be_thrusting
 from ..alerts import read_alerts
 from ..explaining import Explanation, explain_object
 from ..export import rows
@@ -47,8 +46,7 @@ def details(reader: CatalogueReader) -> Row | None:
             if one["action"] != "retraction"
         ],
         "reentry": entry.reentry
-        and entry.reentry.model_dump(exclude={"ground_track"})
-        | {"may_be_thrusting": may_be_thrusting(entry.reentry)},
+        and entry.reentry.model_dump(exclude={"ground_track"}),
         "ground_track": [
             point.model_dump() for point in (entry.reentry.ground_track if entry.reentry else ())
         ],

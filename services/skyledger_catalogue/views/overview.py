@@ -16,7 +16,6 @@ from ..alert_sentences import (
     WATCH_PROBABILITY,
     break_up_sentence,
     conjunction_sentence,
-    may_be_thrusting,
     reentry_sentence,
     sentence_of,
 )
@@ -82,7 +81,7 @@ def _reentries(connection: Connection, time: datetime) -> Iterator[Row]:
         assert entry.reentry
         if (level := reentry_severity(entry.reentry, time)) == "notice":
             return
-        if entry.reentry.window_end >= time and not may_be_thrusting(entry.reentry):
+        if entry.reentry.window_end >= time:
             text = reentry_sentence(entry.reentry, title_of(entry.object_id, entry.name))
             yield _item("reentry", entry.object_id, text, level)
 

@@ -23,14 +23,14 @@ from tests.support.tracking import COMPILED_FITS
 @pytest.fixture
 def mend(monkeypatch):
     """Make the screening of object 13 fail, and return a function that mends it."""
-    screen, broken = element_screen.screen, {13}
+    screen, broken = element_screen.screen_latest, {13}
 
     def failing(element_sets, *others):
         if element_sets[0].norad_id in broken:
             raise ArithmeticError("this one breaks the stage")
         return screen(element_sets, *others)
 
-    monkeypatch.setattr(element_screen, "screen", failing)
+    monkeypatch.setattr(element_screen, "screen_latest", failing)
     return broken.clear
 
 
