@@ -22,6 +22,7 @@ from skyledger.events import (
     topics,
 )
 from skyledger.runtime.catalogue_tables import fitted_orbits, objects
+from skyledger.runtime.external_screening import store_external
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 from skyledger.runtime.stored_tables import store_orientation
@@ -64,6 +65,7 @@ class CatalogueStage(Stage):
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
         self._store_tables(events, state)
+        store_external(events, state)
         satcat = [event.record for event in events if isinstance(event, SatcatReceived)]
         state.defer(store_satcat(state.connection, satcat))
         if segments := [event for event in events if isinstance(event, EphemerisReceived)]:

@@ -45,8 +45,7 @@ def details(reader: CatalogueReader) -> Row | None:
             for one in reversed(alerts)
             if one["action"] != "retraction"
         ],
-        "reentry": entry.reentry
-        and entry.reentry.model_dump(exclude={"ground_track"}),
+        "reentry": entry.reentry and entry.reentry.model_dump(exclude={"ground_track"}),
         "ground_track": [
             point.model_dump() for point in (entry.reentry.ground_track if entry.reentry else ())
         ],

@@ -28,6 +28,7 @@ from skyledger.events.base import Record, content_id
 from skyledger.events.element_rows import EPOCH, Row, from_microseconds
 from skyledger.runtime.bulk import listed
 from skyledger.runtime.catalogue_tables import element_sets
+from skyledger.runtime.external_screening import add_external
 from skyledger.runtime.records import Entry
 from skyledger.runtime.stage import Stage, State
 from skyledger.runtime.stored_element_sets import (
@@ -77,6 +78,7 @@ class ReentryStage(Stage):
         self._view: WeatherView | None = None
 
     def process(self, events: Sequence[Event], state: State) -> Iterable[Event]:
+        add_external(events, state)
         state.defer(event.key for event in events if isinstance(event, ElementsScreened))
         if bulletins := [event for event in events if isinstance(event, WeatherUpdated)]:
             store_bulletins(state, bulletins)

@@ -13,7 +13,8 @@ event passes through the other modules in this order:
   that several services share.
 - `stored_catalogue` reads the one catalogue from `catalogue_tables`, and `catalogue_changes` tells
   a stage what is new in it. `stored_weather` and `stored_tables` do the like for the space weather
-  and Earth orientation. `stored_element_sets` has the rows of the element sets.
+  and Earth orientation. `stored_element_sets` has the rows of the element sets, and
+  `external_screening` adds those that another program has screened.
 - `database`, `tables`, `bulk` and `migrations` are the SQL store under all of these.
   `selection` sorts, filters and pages a query for the web service, and `alert_filter` says which
   alerts it wants.

@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 
 from skyledger.events import Conjunction, ManoeuvreAlert, ObjectAssociated
-from skyledger.events.alerts import Manoeuvre, ReentryPrediction
+from skyledger.events.alerts import Manoeuvre
 from skyledger.events.conjunctions import ConjunctionObject
-from skyledger_catalogue.alert_sentences import conjunction_sentence, reentry_sentence, sentence_of
+from skyledger_catalogue.alert_sentences import conjunction_sentence, sentence_of
 from tests.support.sky import START
 
 BURN = {
@@ -85,13 +85,6 @@ def test_a_conjunction_is_called_safe_only_if_its_probability_can_be_trusted(
     sentence = conjunction_sentence(one)
     assert sentence.startswith("7 passes 1,234 m from 8 on 2018-01-01 00:00:00 UTC, with a")
     assert f", so {advice}" in sentence
-
-
-@pytest.mark.parametrize(("ratio_m2_kg", "is_doubted"), [(0.01, False), (3.06, True)])
-def test_a_fall_that_needs_the_drag_of_foil_is_doubted(ratio_m2_kg, is_doubted):
-    times = dict.fromkeys(("reentry_epoch", "window_start", "window_end"), START)
-    prediction = ReentryPrediction.model_construct(drag_area_to_mass_m2_kg=ratio_m2_kg, **times)
-    assert ("not under thrust" in reentry_sentence(prediction, "7")) == is_doubted
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,13 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from skyledger.events import ElementsReceived, WeatherBulletin, WeatherDay, WeatherUpdated
+from skyledger.events import (
+    ElementsReceived,
+    ElementsScreened,
+    WeatherBulletin,
+    WeatherDay,
+    WeatherUpdated,
+)
 from skyledger.runtime.embedded import Watcher, open_home
 from skyledger.runtime.settings import RuntimeSettings
 from skyledger_cli.pipeline import build_stages
@@ -61,6 +67,17 @@ def test_a_manoeuvre_is_judged_by_those_stored_long_before_it(tmp_path):
     assert [one.manoeuvre for one in alerts] == [screen(sets)[300].manoeuvre]
     exported = [row["behaviour"] for row in export("manoeuvres", tmp_path)]
     assert exported == ["changed", "changed", "routine"]
+
+
+def test_element_sets_that_another_program_screened_are_stored_revised_and_predicted_from(tmp_path):
+    verdict = {"source": "ours, line 1", "revision": 1, "outlier": False, "manoeuvre": None}
+    events = [ElementsScreened(element_set=one, **verdict) for one in sky.falling()]
+    assert actions(feed(tmp_path, events), "reentry-alert") == [("reentry-90001", "initial")]
+    revised = verdict | {"revision": 2, "outlier": True}
+    feed(tmp_path, [ElementsScreened(element_set=events[5].element_set, **revised), events[5]])
+    rows = export("element-sets", tmp_path)
+    assert [row["outlier"] for row in rows] == [k == 5 for k in range(len(events))]
+    assert export("objects", tmp_path)[0]["status"] == "decaying"
 
 
 def test_a_late_element_set_redates_a_manoeuvre(tmp_path):
