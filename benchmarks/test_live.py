@@ -18,7 +18,7 @@ def report_delays(runner, client, folder):
     """
     delays_s = []
     with browser_page() as page:
-        page.goto(str(client.base_url))
+        page.goto(f"{client.base_url}alerts?severity=notice")
         for number in range(70_001, 70_007):
             write(folder / f"incoming/{number}.tle", falling(norad_id=number))
             started = time.perf_counter()

@@ -66,6 +66,7 @@ to e μ′ / (n² r′³). A change must exceed this multiple of that. Chosen: `
 that two Cluster satellites then raise no alert."""
 
 _TIDAL_FLOOR_REV2_DAY2 = _TIDE_MULTIPLE * LUNISOLAR_TIDE_PER_S2 * (DAY_S / (2 * math.pi)) ** 2
+"""That floor is this times the eccentricity, over the square of the revolutions a day."""
 
 
 class _Detection(NamedTuple):

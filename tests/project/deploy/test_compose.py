@@ -69,9 +69,9 @@ def browse(url, folder):
         check_page(page, PAGES["/"], folder / "overview.png")
         # The stages race, so no one kind of alert is sure to be among the few on the overview.
         alerts = page.evaluate("fetch('/api/alerts?limit=1000').then(reply => reply.json())")
-        summaries = [one["summary"] for one in alerts["items"]]
-        assert any("manoeuvre" in one for one in summaries)
-        shown = page.locator("#alerts td:nth-child(2)").all_inner_texts()
+        assert any(one["kind"] == "manoeuvre" for one in alerts["items"])
+        summaries = [one["summary"] for one in alerts["items"] if one["severity"] != "notice"]
+        shown = page.locator("#alerts td:nth-child(3)").all_inner_texts()
         assert shown
         assert shown == summaries[: len(shown)]
         page.goto(f"{url}sensors/TELESCOPE")
