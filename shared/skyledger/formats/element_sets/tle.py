@@ -29,7 +29,7 @@ _LAST_ALPHA5_NUMBER = 339_999
 """The last catalogue number that a TLE can hold, written as Z9999."""
 _LAST_YEAR = 2056
 """The last year that two digits can stand for, since 57 means 1957, the year of Sputnik 1."""
-_LAST_DAY = 366
+LAST_DAY = 366
 """The highest day of the year in an epoch, which is the length of a leap year."""
 _LAST_SGP4_EPHEMERIS_TYPE = 3
 """Published sets have type 0. Types 1 to 3 are old codes for SGP, SGP4 and SDP4."""
@@ -39,7 +39,7 @@ _MIN_EXPONENT = -9
 """The smallest power of ten that a field's one-digit exponent can hold."""
 _MAX_ECCENTRICITY_DIGITS = 9_999_999
 """The largest value of the eccentricity's seven digits, which rounding must not exceed."""
-_ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # 10 to 33, without I and O
+ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # 10 to 33, without I and O
 _EPOCH_RESOLUTION = timedelta(microseconds=864)  # the epoch's last digit is 1e-8 day
 _CHECKSUM_VALUES = bytes(
     int(char) if char in "0123456789" else int(char == "-") for char in map(chr, range(256))
@@ -253,8 +253,8 @@ def name_of(line: str) -> str | None:
 
 def parse_catalogue_number(field: str) -> int:
     """Parse five digits, or the Alpha-5 form, in which A0000 is 100000 and Z9999 is 339999."""
-    if field[0] in _ALPHA5_LETTERS:
-        return (_ALPHA5_LETTERS.index(field[0]) + 10) * 10_000 + int(field[1:])
+    if field[0] in ALPHA5_LETTERS:
+        return (ALPHA5_LETTERS.index(field[0]) + 10) * 10_000 + int(field[1:])
     return int(field)
 
 
@@ -278,7 +278,7 @@ def midnight(year_and_day: str) -> datetime:
     31 December of the year before.
     """
     year, day = _full_year(year_and_day[:2]), int(year_and_day[2:])
-    if day > _LAST_DAY:
+    if day > LAST_DAY:
         raise ValueError(f"{year} has no day {day}")
     return datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=day - 1)
 
@@ -336,7 +336,7 @@ def format_catalogue_number(norad_id: int) -> str:
         return f"{norad_id:05}"
     if norad_id > _LAST_ALPHA5_NUMBER:
         raise ValueError("a TLE holds catalogue numbers up to 339999; use OMM")
-    return f"{_ALPHA5_LETTERS[norad_id // 10_000 - 10]}{norad_id % 10_000:04}"
+    return f"{ALPHA5_LETTERS[norad_id // 10_000 - 10]}{norad_id % 10_000:04}"
 
 
 def _format_epoch(epoch: datetime) -> str:

@@ -4,10 +4,10 @@ Only a set that is laid out as providers write it, with every value in range, is
 other goes to `tle.read_set`, which accepts it or says what is wrong. So the results are the same.
 """
 
-import re
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import compress, islice, repeat
+from string import ascii_uppercase, digits
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,21 +21,35 @@ _CHUNK_SETS = 2000
 """The sets that are converted together. Chosen: their arrays then fit a processor's cache."""
 _MAX_CACHED_TEXTS = 2**17
 """Each day's file repeats the names and designators of the last. Chosen to hold a catalogue's."""
-_UNDER_100 = r"0\d\d| \d\d|  \d"
-_ANGLE = rf"(?:3[0-5]\d|[12]\d\d|{_UNDER_100})\.\d{{4}}"
-_REGULAR = re.compile(
-    r"1 ([\dA-HJ-NP-Z]\d{4})[A-Z] [ \dA-Z]{8} \d\d(?!000)(?:[0-2]\d\d|3[0-5]\d|36[0-6])\.\d{8} "
-    rf"[ +-]\.\d{{8}}(?: [ +-]\d{{5}}[+-]\d){{2}} [ 0-3] (?:\d{{4}}| \d{{3}}|  \d\d|   \d)\d\n"
-    rf"2 \1 (?:1[0-7]\d|{_UNDER_100})\.\d{{4}} {_ANGLE} \d{{7}} {_ANGLE} {_ANGLE} "
-    r"(?:1\d|[ 0](?!0\.0000)\d)\.\d{8}(?:\d{5}| \d{4}|  \d{3}|   \d\d|    \d)\d",
-    re.ASCII,
+_LAYOUT = (
+    "1 annnnc dddddddd nnnnn.nnnnnnnn s.nnnnnnnn snnnnnen snnnnnen t pppnn"
+    "2 annnn ppn.nnnn ppn.nnnn nnnnnnn ppn.nnnn ppn.nnnn pn.nnnnnnnnppppnn"
 )
-"""Lines 1 and 2 of a regular set."""
-_SECOND = tle.LINE_CHARACTERS + 1
-"""Where line 2 starts in that text."""
+"""Lines 1 and 2 of a regular set. Each letter stands for one of the characters below."""
+_CHARACTERS = {
+    "a": digits + tle.ALPHA5_LETTERS,
+    "c": ascii_uppercase,
+    "d": " " + digits + ascii_uppercase,
+    "e": "+-",
+    "n": digits,
+    "p": " " + digits,  # the spaces must come first
+    "s": " +-",
+    "t": " 0123",
+}
+_IS_ALLOWED = np.array(
+    [[chr(code) in _CHARACTERS.get(one, one) for code in range(128)] for one in _LAYOUT]
+)
+"""By column and ASCII code, whether a regular set may have that character there."""
+_PADDED = np.array([k for k in range(len(_LAYOUT)) if _LAYOUT[k : k + 2] == "pp"])
+_SECOND = tle.LINE_CHARACTERS
+"""Where line 2 starts in the layout."""
+_MOTION_RANGE_REV_DAY = 1e-4, 20
+"""A regular set's mean motion is from the first of these to under the second. They were chosen to
+lie within what `ElementSet` accepts."""
 _EPOCH_RESOLUTION_US = 864  # the epoch's last digit is 1e-8 day
 _name_of = lru_cache(_MAX_CACHED_TEXTS)(tle.name_of)
 _long_designator = lru_cache(_MAX_CACHED_TEXTS)(tle.long_designator)
+_catalogue_number = lru_cache(_MAX_CACHED_TEXTS)(tle.parse_catalogue_number)
 _Array: TypeAlias = Any
 
 
@@ -58,37 +72,56 @@ def read_tle_rows(text: str) -> Reading[Row]:
 
 def _regular_rows(sets: Sequence[tle.SetLines]) -> dict[int, Row]:
     """Return the row of each regular set whose checksums are right, by the number of its line 1."""
-    regular = [
-        (first[0], text, name)
+    candidates = [
+        (first[0], first[1] + second[1], name)
         for above, first, second in sets
-        if _REGULAR.fullmatch(text := f"{first[1]}\n{second[1]}")
+        if len(first[1]) == len(second[1]) == tle.LINE_CHARACTERS
         and ((name := _name_of(above[1]) if above else None) is None or name.isprintable())
     ]
-    if not regular:
+    if not candidates:
         return {}
-    numbers, texts, names = zip(*regular, strict=True)
+    numbers, texts, names = zip(*candidates, strict=True)
     fields = _Fields(texts)
+    motion_rev_day = fields.decimal(_SECOND + 52, _SECOND + 54, 8)
+    angles_deg = np.array(
+        [fields.decimal(_SECOND + k, _SECOND + k + 3, 4) for k in (8, 17, 34, 43)]
+    )
+    day, (slowest, fastest) = fields.whole(20, 23), _MOTION_RANGE_REV_DAY
+    is_regular = (
+        fields.fit_the_layout()
+        & fields.have_right_checksums(0)
+        & fields.have_right_checksums(_SECOND)
+        & (day > 0)
+        & (day <= tle.LAST_DAY)
+        & (motion_rev_day >= slowest)
+        & (motion_rev_day < fastest)
+        & (angles_deg < [[180], [360], [360], [360]]).all(axis=0)
+    )
+    numbers, texts, names = (
+        tuple(compress(one, is_regular.tolist())) for one in (numbers, texts, names)
+    )
+
+    def kept(values: _Array) -> Any:
+        return values[is_regular].tolist()
+
+    midnights_us = np.array([_midnight_us(text[18:23]) for text in texts], dtype=np.int64)
     columns = (
-        [tle.parse_catalogue_number(text[2:7]) for text in texts],
-        np.add(
-            [_midnight_us(text[18:23]) for text in texts],
-            fields.whole(24, 32) * _EPOCH_RESOLUTION_US,
-        ).tolist(),
-        fields.decimal(_SECOND + 52, _SECOND + 54, 8).tolist(),
-        (fields.whole(_SECOND + 26, _SECOND + 33) / 1e7).tolist(),
-        *(fields.decimal(_SECOND + k, _SECOND + k + 3, 4).tolist() for k in (8, 17, 34, 43)),
-        fields.implied_decimal(53).tolist(),
-        (fields.signs(33) * fields.whole(35, 43) / 1e8).tolist(),
-        fields.implied_decimal(44).tolist(),
+        [_catalogue_number(text[2:7]) for text in texts],
+        (midnights_us + fields.whole(24, 32)[is_regular] * _EPOCH_RESOLUTION_US).tolist(),
+        kept(motion_rev_day),
+        kept(fields.whole(_SECOND + 26, _SECOND + 33) / 1e7),
+        *map(kept, angles_deg),
+        kept(fields.implied_decimal(53)),
+        kept(fields.signs(33) * fields.whole(35, 43) / 1e8),
+        kept(fields.implied_decimal(44)),
         names,
         [_long_designator(text[9:17].strip()) for text in texts],
         [text[7] for text in texts],
-        fields.whole(64, 68).tolist(),
-        fields.whole(_SECOND + 63, _SECOND + 68).tolist(),
+        kept(fields.whole(64, 68)),
+        kept(fields.whole(_SECOND + 63, _SECOND + 68)),
     )
     rows = zip(*columns, repeat(None), repeat(None), strict=False)
-    is_right = fields.have_right_checksums(0) & fields.have_right_checksums(_SECOND)
-    return dict(compress(zip(numbers, rows, strict=True), is_right.tolist()))
+    return dict(zip(numbers, rows, strict=True))
 
 
 @lru_cache(maxsize=1024)
@@ -103,9 +136,20 @@ class _Fields:
     """
 
     def __init__(self, texts: Sequence[str]) -> None:
-        characters = np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1)
-        self._is_minus = characters == ord("-")
-        self._digits = np.where(characters - ord("0") < 10, characters - ord("0"), 0)
+        codes = np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8)
+        self._codes = codes = codes.reshape(len(texts), -1)
+        self._is_minus = codes == ord("-")
+        self._digits = (codes - ord("0")) * (codes - ord("0") < 10)
+
+    def fit_the_layout(self) -> _Array:
+        """Tell whether each character is allowed, and whether both lines are of one object."""
+        codes, starts = self._codes, np.arange(0, _IS_ALLOWED.size, _IS_ALLOWED.shape[1])
+        has_gap = (codes[:, _PADDED] != ord(" ")) & (codes[:, _PADDED + 1] == ord(" "))
+        return (
+            _IS_ALLOWED.take(starts + codes).all(axis=1)
+            & ~has_gap.any(axis=1)
+            & (codes[:, 2:7] == codes[:, _SECOND + 2 : _SECOND + 7]).all(axis=1)
+        )
 
     def whole(self, start: int, end: int) -> _Array:
         return self._digits[:, start:end] @ 10 ** np.arange(end - start)[::-1]

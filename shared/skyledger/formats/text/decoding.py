@@ -19,6 +19,8 @@ from typing import TypeAlias, TypeVar
 
 log = logging.getLogger(__name__)
 
+_SPLIT_CHARACTERS = 4096
+"""A text is split into lines this much at a time. It was chosen, and affects only speed."""
 HEAD_CHARACTERS = 200_000
 """How much of the top of a file is searched to recognise its format.
 
@@ -221,9 +223,10 @@ def numbered_lines(text: str, padding: str | None = None) -> Iterator[tuple[int,
     """
     start = number = 0
     while start < len(text):
-        end = text.find("\n", start)
+        end = text.find("\n", start + _SPLIT_CHARACTERS)
         end = len(text) if end < 0 else end
-        number += 1
-        if line := text[start:end].strip(padding):
-            yield number, line
+        for padded in text[start:end].split("\n"):
+            number += 1
+            if line := padded.strip(padding):
+                yield number, line
         start = end + 1

@@ -51,6 +51,22 @@ def test_a_published_set_of_the_space_station():
     assert write_tle(ours).splitlines()[1:] == lines
 
 
+def test_both_readers_agree_whatever_stands_in_any_column():
+    lines = [
+        "1 25544U 98067A   98066.28472222 -.00003657  11563-4  00000+0 0    10",
+        "2 25544  80.0000  60.0000 0125362 360.0000 359.7454  0.00010000    05",
+    ]
+    sets = [
+        [*lines[:k], edited(lines[k], column, character), *lines[k + 1 :]]
+        for lines in (lines, [lines[0], edited(lines[1], 35, "160")])
+        for k in (0, 1)
+        for column in range(3, 69)
+        for character in " 012349+-.AIa"
+    ]
+    accepted, refused = read("\n".join(fix_checksum(line) for one in sets for line in one))
+    assert min(len(accepted), len(refused)) > 500
+
+
 def test_a_real_catalogue_reads_as_the_sgp4_package_reads_it(data):
     text = (data / "catalogue/full-2023-10-10.3le").read_text()
     sets, refused = read(text)
