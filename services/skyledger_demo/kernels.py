@@ -6,9 +6,7 @@ the demo finds its results in numba's cache. The list affects only speed: whatev
 demo compiles on first use. `python -m tools.demo_kernels` writes it.
 """
 
-import gc
 import json
-import os
 import pkgutil
 import subprocess
 import sys
@@ -17,16 +15,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from skyledger.interpreter import collect_garbage_seldom, has_second_core
+
 KERNEL_LIST = Path(__file__).with_name("kernels.jsonl")
-_COLLECTION_THRESHOLD = 100_000
-"""The allocations between two runs of Python's garbage collector. It was chosen. With Python's
-default, collection takes 8 % of the time of compiling, and with this 2 %."""
 
 
 @contextmanager
 def compiling_ahead(kernel_list: Path = KERNEL_LIST) -> Iterator[None]:
     """Compile the listed kernels in another process while the context lasts, if it has a core."""
-    if _core_count() < 2:
+    if not has_second_core():
         yield
         return
     command = sys.executable, "-P", "-m", __name__, kernel_list
@@ -36,15 +33,6 @@ def compiling_ahead(kernel_list: Path = KERNEL_LIST) -> Iterator[None]:
             yield
         finally:
             process.kill()  # numba writes each file of its cache whole or not at all
-
-
-def _core_count() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
-def collect_garbage_seldom() -> None:
-    """Speed up imports and compiling, which make millions of objects that last."""
-    gc.set_threshold(_COLLECTION_THRESHOLD)
 
 
 def describe_type(numba_type: Any) -> Any:

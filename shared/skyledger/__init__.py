@@ -3,6 +3,7 @@
 Each part imports only those that are listed before it:
 
 - `errors` and `options`: the errors that a user can act on, and the base of all settings.
+- `interpreter`: the cores and the garbage collector of this process.
 - `object_ids`: the ids of objects, as people type them.
 - `events`: the messages that stages exchange, and their topics.
 - `astro`: constants, time, frames, orbital elements, the Sun and Moon, and space weather.

@@ -5,7 +5,8 @@ import time
 from pathlib import Path
 
 from skyledger.errors import UsageError
-from skyledger_demo.kernels import collect_garbage_seldom, compiling_ahead
+from skyledger.interpreter import collect_garbage_seldom
+from skyledger_demo.kernels import compiling_ahead
 
 from ..terminal import progress_bars
 

@@ -3,6 +3,7 @@
 A change to the table needs a migration.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,6 @@ from sqlalchemy import (
     Connection,
     Index,
     Integer,
-    LargeBinary,
     MetaData,
     Select,
     Table,
@@ -26,20 +26,21 @@ from sqlalchemy import (
 from skyledger.events import ElementsReceived, Event
 from skyledger.events.element_rows import EPOCH, NORAD_ID, ElementBatch, Row, row_of
 from skyledger.runtime.bulk import insert_rows
-from skyledger.runtime.stored_element_sets import by_object, file_id, split_source, store_files
+from skyledger.runtime.stored_element_sets import file_id, split_source, store_files
 
 metadata = MetaData()
 
 # Rows are appended, so that a snapshot of the catalogue rewrites no page but those of the index.
-# Each is read once and whole, so its fields are packed, which is twice as quick as columns.
+# Each has the element sets of one object from one batch. It is read once and whole, so they are
+# packed, which is several times as quick as columns.
 element_arrivals = Table(
     "element_arrivals",
     metadata,
     Column("position", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
     Column("norad_id", Integer, nullable=False),
-    Column("epoch_us", BigInteger, nullable=False),
-    Column("fields", Text, nullable=False),  # the row as a JSON array, without its cause
-    Column("cause_id", LargeBinary, nullable=False),
+    Column("earliest_us", BigInteger, nullable=False),
+    Column("set_count", Integer, nullable=False),
+    Column("received", Text, nullable=False),  # the rows in JSON, with each cause in hexadecimal
     Index("element_arrivals_by_object", "norad_id"),
 )
 _ARRIVALS = element_arrivals.c
@@ -48,7 +49,7 @@ _NUMBER = _ARRIVALS.norad_id
 
 def add_arrivals(connection: Connection, events: Sequence[Event]) -> set[int]:
     """Store the element sets of these events, and return their catalogue numbers."""
-    rows, files = list[Row](), set[str]()
+    by_object, files = defaultdict[int, list[Row]](list), set[str]()
     for event in events:
         if isinstance(event, ElementBatch):
             file, locations, own_rows = event.file, event.locations, event.rows
@@ -58,31 +59,43 @@ def add_arrivals(connection: Connection, events: Sequence[Event]) -> set[int]:
         else:
             continue
         files.add(file)
-        own_file, cause_id = file_id(file), bytes.fromhex(event.id)
-        rows += [
-            (row[NORAD_ID], row[EPOCH], to_json((*row, own_file, location)).decode(), cause_id)
-            for row, location in zip(own_rows, locations, strict=True)
-        ]
+        own_file, cause = file_id(file), event.id
+        for row, location in zip(own_rows, locations, strict=True):
+            by_object[row[NORAD_ID]].append((*row, own_file, location, cause))
     store_files(connection, files)
-    insert_rows(connection, element_arrivals, rows)
-    return {row[0] for row in rows}
+    packed = [
+        (number, min(row[EPOCH] for row in rows), len(rows), to_json(rows).decode())
+        for number, rows in by_object.items()
+    ]
+    insert_rows(connection, element_arrivals, packed)
+    return set(by_object)
 
 
 def count_arrivals(connection: Connection, numbers: Sequence[int]) -> dict[str, int]:
     """Return how many element sets of each of these objects are waiting, by its key."""
-    query = select(_NUMBER, func.count()).where(_NUMBER.in_(numbers)).group_by(_NUMBER)
+    query = (
+        select(_NUMBER, func.sum(_ARRIVALS.set_count)).where(_NUMBER.in_(numbers)).group_by(_NUMBER)
+    )
     return {str(number): count for number, count in connection.execute(query)}
 
 
 def earliest_arrivals(numbers: Sequence[int]) -> Select[Any]:
     """Return a query for the number and the earliest waiting epoch of each of these objects."""
-    earliest_us = func.min(_ARRIVALS.epoch_us).label("epoch_us")
+    earliest_us = func.min(_ARRIVALS.earliest_us).label("epoch_us")
     return select(_NUMBER, earliest_us).where(_NUMBER.in_(numbers)).group_by(_NUMBER)
 
 
-def take_arrivals(connection: Connection, numbers: Sequence[int]) -> dict[int, list[Row]]:
-    """Remove these objects' waiting rows, and return them in the order in which they came."""
-    query = select(_ARRIVALS.fields, _ARRIVALS.cause_id).where(_NUMBER.in_(numbers))
-    rows = connection.execute(query.order_by(_NUMBER, _ARRIVALS.position)).all()
+def read_arrivals(connection: Connection, numbers: Sequence[int]) -> dict[int, list[Row]]:
+    """Return these objects' waiting rows, in the order in which they came."""
+    query = select(_NUMBER, _ARRIVALS.received).where(_NUMBER.in_(numbers))
+    by_object = defaultdict[int, list[Row]](list)
+    for number, received in connection.execute(query.order_by(_NUMBER, _ARRIVALS.position)).all():
+        for row in from_json(received):
+            row[-1] = bytes.fromhex(row[-1])
+            by_object[number].append(tuple(row))
+    return by_object
+
+
+def drop_arrivals(connection: Connection, numbers: Sequence[int]) -> None:
+    """Delete these objects' waiting rows."""
     connection.execute(delete(element_arrivals).where(_NUMBER.in_(numbers)))
-    return by_object((*from_json(fields), cause_id) for fields, cause_id in rows)

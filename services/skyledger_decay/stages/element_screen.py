@@ -28,7 +28,7 @@ from skyledger.events.element_rows import (
 from skyledger.runtime.bulk import upsert_rows
 from skyledger.runtime.catalogue_tables import element_sets, next_change
 from skyledger.runtime.records import time_item
-from skyledger.runtime.stage import Stage, State
+from skyledger.runtime.stage import PreparingStage, State
 from skyledger.runtime.stored_element_sets import (
     EVENT_ID,
     OUTLIER,
@@ -43,7 +43,7 @@ from skyledger.runtime.stored_element_sets import (
 
 from ..screening import ScreeningSettings, TrackRecord, context_sets, screen_latest
 from ..screening.behaviour import REMEMBERED_MANOEUVRES
-from .arrivals import add_arrivals, count_arrivals, earliest_arrivals, take_arrivals
+from .arrivals import add_arrivals, count_arrivals, drop_arrivals, earliest_arrivals, read_arrivals
 
 _UNDATED = datetime.min.replace(tzinfo=UTC)
 _BEFORE_ANY_EPOCH_US = to_microseconds(_UNDATED)
@@ -60,7 +60,16 @@ class _Merged(NamedTuple):
     """How many of the rows are before the earliest arrival."""
 
 
-class ElementScreenStage(Stage):
+class _Screened(NamedTuple):
+    """The outcome of screening some objects' arrivals."""
+
+    numbers: list[int]
+    changed: list[list[Row]]
+    """Each object's rows that are new or changed, without their change number."""
+    alerts: list[ManoeuvreAlert]
+
+
+class ElementScreenStage(PreparingStage[_Screened]):
     """Screens each object's element sets for outliers and manoeuvres, and learns their errors.
 
     Element sets may arrive in any order. A late one can change the verdicts on its neighbours, and
@@ -82,19 +91,25 @@ class ElementScreenStage(Stage):
         state.defer(map(str, add_arrivals(state.connection, events)))
         return ()
 
-    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def prepare(self, keys: Sequence[str], state: State) -> _Screened:
         connection = state.connection
         keys = state.within_memory(keys, count_arrivals(connection, list(map(int, keys))))
-        histories = self._merge_arrivals(connection, list(map(int, keys)))
+        numbers, alerts = list(map(int, keys)), list[ManoeuvreAlert]()
+        histories = self._merge_arrivals(connection, numbers)
         columns = ElementColumns.of_rows([row for one in histories for row in one.rows])
         bounds = list(accumulate((len(one.rows) for one in histories), initial=0))
         scales = learn_scales_of_many(columns, bounds)
-        change, alerts = next_change(connection, state.shard, element_sets), list[ManoeuvreAlert]()
         changed = [
-            list(self._rescreen(connection, one, columns[own], scales[own], change, alerts))
+            list(self._rescreen(connection, one, columns[own], scales[own], alerts))
             for one, own in zip(histories, starmap(slice, pairwise(bounds)), strict=True)
         ]
-        rows = [row for own in changed for row in own]
+        return _Screened(numbers, changed, alerts)
+
+    def finish(self, prepared: _Screened, state: State) -> Iterable[Event]:
+        connection, (numbers, changed, alerts) = state.connection, prepared
+        drop_arrivals(connection, numbers)
+        change = next_change(connection, state.shard, element_sets)
+        rows = [(*row, change) for own in changed for row in own]
         upsert_rows(connection, element_sets, rows)
         # Our own stages read the table, so one event for each object is enough to wake them.
         published = rows if state.has_other_consumers else [own[-1] for own in changed if own]
@@ -115,7 +130,7 @@ class ElementScreenStage(Stage):
         stored = read_histories(connection, since(starts))
         return [
             _merge(stored.get(number, []), arrivals)
-            for number, arrivals in take_arrivals(connection, numbers).items()
+            for number, arrivals in read_arrivals(connection, numbers).items()
         ]
 
     def _rescreen(
@@ -124,7 +139,6 @@ class ElementScreenStage(Stage):
         history: _Merged,
         columns: ElementColumns,
         scales: Sequence[Row],
-        change: int,
         alerts: list[ManoeuvreAlert],
     ) -> Iterator[Row]:
         """Yield one object's screened rows that are new or changed, and add to `alerts`."""
@@ -141,7 +155,7 @@ class ElementScreenStage(Stage):
             if same and previous == manoeuvre:
                 continue
             result = outlier, manoeuvre and manoeuvre.model_dump_json(), *own_scales
-            new = screened_row(row, old[REVISION] + 1 if old else 1, result, change)
+            new = screened_row(row, old[REVISION] + 1 if old else 1, result)
             yield new
             if previous != manoeuvre:
                 alerts.extend(_alert(new, previous, manoeuvre))

@@ -7,14 +7,14 @@ object. Its collection "standing" holds the last outcome that was published for 
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
+from functools import lru_cache
 
 from sqlalchemy import ColumnElement, func, select
 
 from skyledger.astro.element_columns import ElementColumns
-from skyledger.astro.space_weather import SpaceWeather
+from skyledger.astro.space_weather import SpaceWeatherIndices
 from skyledger.astro.time import to_days
 from skyledger.events import (
-    ElementSet,
     ElementsScreened,
     Event,
     ReentryAlert,
@@ -25,19 +25,13 @@ from skyledger.events import (
 )
 from skyledger.events.alerts import action_for
 from skyledger.events.base import Record, content_id
-from skyledger.events.element_rows import EPOCH, Row, from_microseconds
+from skyledger.events.element_rows import EPOCH, FIELDS, Row, from_microseconds
 from skyledger.runtime.bulk import listed
 from skyledger.runtime.catalogue_tables import element_sets
 from skyledger.runtime.external_screening import add_external
 from skyledger.runtime.records import Entry
-from skyledger.runtime.stage import Stage, State
-from skyledger.runtime.stored_element_sets import (
-    EVENT_ID,
-    MANOEUVRE,
-    OUTLIER,
-    read_histories,
-    since,
-)
+from skyledger.runtime.stage import PreparingStage, State
+from skyledger.runtime.stored_element_sets import read_histories, since
 from skyledger.runtime.stored_weather import WeatherView, store_bulletins
 
 from ..reentry import ReentrySettings, Withheld
@@ -46,6 +40,12 @@ from ..reentry.predict import predict_from, select_element_sets
 _FITS_PER_FLUSH = 50
 """The most objects that are fitted in one transaction. Chosen, so that a flush takes a few seconds
 at most (`benchmarks.catalogue`). Most objects need no fit."""
+_CACHED_FINGERPRINTS = 256
+"""Objects whose element sets span the same days share one. It affects only speed and memory."""
+_SETS = element_sets.c
+_COLUMNS = *list(_SETS)[: len(FIELDS)], _SETS.outlier, _SETS.manoeuvre, _SETS.event_id
+_OUTLIER, _MANOEUVRE, _EVENT_ID = -3, -2, -1
+"""Where the last of those columns are in a row."""
 
 
 class _LastOutcome(Record):
@@ -59,9 +59,11 @@ class _LastOutcome(Record):
 
 
 _NO_OUTCOME = _LastOutcome()
+_Predicted = tuple[list[Entry[_LastOutcome]], list[Event]]
+"""The outcomes that have changed, and the events that say so."""
 
 
-class ReentryStage(Stage):
+class ReentryStage(PreparingStage[_Predicted]):
     """Predicts the re-entry of each object whose element sets or space weather have changed.
 
     It publishes an alert when a prediction is made, changes or is retracted, and the reason when a
@@ -85,10 +87,9 @@ class ReentryStage(Stage):
             state.defer(state.records("standing", _LastOutcome).keys())
         return ()
 
-    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+    def prepare(self, keys: Sequence[str], state: State) -> _Predicted:
         keys, histories = self._read_recent(keys, state)
-        last_outcomes = state.records("standing", _LastOutcome)
-        previous = last_outcomes.by_key(keys)
+        previous = state.records("standing", _LastOutcome).by_key(keys)
         self._view = WeatherView.current(state, self._view)
         outputs: list[Event] = []
         changed, fits = [], 0
@@ -107,14 +108,18 @@ class ReentryStage(Stage):
                     Entry(key, _LastOutcome(revision=revision, outcome=outcome, inputs=inputs))
                 )
             outputs += published
-        last_outcomes.put(changed)
+        return changed, outputs
+
+    def finish(self, prepared: _Predicted, state: State) -> Iterable[Event]:
+        changed, outputs = prepared
+        state.records("standing", _LastOutcome).put(changed)
         return outputs
 
     def _read_recent(
         self, keys: Sequence[str], state: State
     ) -> tuple[Sequence[str], dict[int, list[Row]]]:
         """Return the keys to flush now, and the rows that can bear on their predictions."""
-        own, other = element_sets.c, element_sets.alias().c
+        own, other = _SETS, element_sets.alias().c
         newest = select(other.epoch_us).order_by(other.epoch_us.desc()).limit(1)
         memory_us = timedelta(days=self._settings.memory_days) // timedelta(microseconds=1)
 
@@ -129,35 +134,37 @@ class ReentryStage(Stage):
         query = select(own.norad_id, func.count()).where(recent(keys)).group_by(own.norad_id)
         counts = {str(number): count for number, count in state.connection.execute(query)}
         keys = state.within_memory(keys, counts)
-        return keys, read_histories(state.connection, recent(keys))
+        return keys, read_histories(state.connection, recent(keys), _COLUMNS)
 
     def _predict(
         self, rows: list[Row], old: _LastOutcome, view: WeatherView
     ) -> tuple[ReentryPrediction | Withheld, str, tuple[str, ...]]:
         """Return an object's outcome, the hash of its inputs, and the ids of their events."""
-        good = [row for row in rows if not row[OUTLIER]]
-        manoeuvres = [from_microseconds(row[EPOCH]) for row in rows if row[MANOEUVRE]]
+        good = [row for row in rows if not row[_OUTLIER]]
+        manoeuvres = [from_microseconds(row[EPOCH]) for row in rows if row[_MANOEUVRE]]
         chosen = select_element_sets(ElementColumns.of_rows(good), manoeuvres, self._settings)
         if isinstance(chosen, Withheld):
-            return chosen, "", (rows[-1][EVENT_ID].hex(),)
-        causes = tuple(row[EVENT_ID].hex() for row in good[-len(chosen.element_sets) :])
-        weather = self._weather_fingerprint(chosen.element_sets, view.weather)
+            return chosen, "", (rows[-1][_EVENT_ID].hex(),)
+        causes = tuple(row[_EVENT_ID].hex() for row in good[-len(chosen.element_sets) :])
+        first, last = chosen.element_sets[0].epoch, chosen.element_sets[-1].epoch
+        days = int(to_days(first)), int(to_days(last) + self._settings.horizon_days)
+        weather = _weather_fingerprint(view.weather.known_at(last), *days)
         inputs = content_id(repr((causes, chosen.has_manoeuvred, weather)))
         if inputs == old.inputs and old.outcome is not None:
             return old.outcome, inputs, causes
         outcome = predict_from(chosen, view.weather, self._settings)
-        return outcome, inputs, causes + view.ids_known_at(chosen.element_sets[-1].epoch)
+        return outcome, inputs, causes + view.ids_known_at(last)
 
-    def _weather_fingerprint(self, chosen: Sequence[ElementSet], weather: SpaceWeather) -> object:
-        """Return a value that changes whenever the space weather of this prediction does."""
-        indices = weather.known_at(chosen[-1].epoch)
-        first, last = to_days(chosen[0].epoch), to_days(chosen[-1].epoch)
-        daily = indices.daily(int(first), int(last + self._settings.horizon_days))
-        return (
-            content_id(daily.tobytes() + indices.sigmas.tobytes()),
-            indices.observed_until,
-            indices.forecast,
-        )
+
+@lru_cache(maxsize=_CACHED_FINGERPRINTS)
+def _weather_fingerprint(indices: SpaceWeatherIndices, first_day: int, last_day: int) -> object:
+    """Return a value that changes whenever the space weather of these days does."""
+    daily = indices.daily(first_day, last_day)
+    return (
+        content_id(daily.tobytes() + indices.sigmas.tobytes()),
+        indices.observed_until,
+        indices.forecast,
+    )
 
 
 def _events_for_change(

@@ -106,7 +106,8 @@ def log_density_tables(days: Sequence[Conditions], levels: range = ALL_LEVELS) -
             table[..., missing] = log_density
             filled.update(missing)
     tables = np.array([cached[one][0][..., levels.start : levels.stop] for one in days])
-    whole: Floats = tables.reshape(-1, len(levels)) @ _extrapolation(levels)
+    # One product for all the days would be large enough for BLAS to keep a second core spinning.
+    whole: Floats = tables.reshape(len(days), -1, len(levels)) @ _extrapolation(levels)
     return whole.reshape(len(days), _HOUR_ANGLES, _LATITUDES, _LEVELS)
 
 

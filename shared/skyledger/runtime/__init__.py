@@ -6,6 +6,7 @@ event passes through the other modules in this order:
 - `inbox` and `ledger` hold the files that feeds fetch, and the record of what was fetched.
   `received_sensors` keeps the sensors files among them, and `receipts` says what the others held.
 - `embedded` and `kafka` are the two runners. Each reads batches of messages (`event_log`).
+  `second_process` lends the first another core.
 - `worker` applies a batch to one stage in one of the `transactions`. It locks a `shard`, and
   drops the events that are in `processed_ids`. `error_kinds` says whether input caused an error,
   and `failures` rejects a key whose flush fails, and retries it.

@@ -21,11 +21,13 @@ from skyledger.errors import UsageError
 from skyledger.events import Event, VoltageBlock
 from skyledger.events.element_rows import ElementBatch
 from skyledger.events.topics import TOPICS, topic_of
+from skyledger.interpreter import has_second_core
 
 from . import health, metrics
 from .bulk import upsert
 from .database import home_url, open_database
 from .event_log import Delivery, LiveBatch, Partitioning, append, batches
+from .second_process import SecondProcess
 from .settings import RuntimeSettings
 from .stage import Stage
 from .tables import event_log, log_offset
@@ -71,6 +73,7 @@ class EmbeddedRunner:
     workers: Sequence[Worker]
     settings: RuntimeSettings
     watcher: Watcher = field(default_factory=Watcher)
+    second_process: SecondProcess = field(default_factory=SecondProcess)
 
     def publish(self, events: Iterable[Event]) -> None:
         """Append input to the log in batches, and then its end-of-input markers.
@@ -85,6 +88,8 @@ class EmbeddedRunner:
             if self.watcher.should_stop():
                 return
             topics |= self.append(batch)
+            for worker in self.workers:  # so that it starts while the rest is read
+                self.second_process.expect(worker)
         self.end_input(topics)
 
     def append(self, batch: Sequence[Event]) -> set[str]:
@@ -152,6 +157,7 @@ class EmbeddedRunner:
         )
         while sum(map(self._flush, first)) or sum(map(self._flush, last)):
             pass
+        self.second_process.stop()
 
     def _flush(self, worker: Worker) -> bool:
         """Flush one stage's backlog and deliver its outputs. Return whether anything was due."""
@@ -159,8 +165,11 @@ class EmbeddedRunner:
         while not self.watcher.should_stop():
             if total:
                 self.watcher.progress(f"{worker.name}: backlog", min(done, total), total)
-            if (outputs := worker.flush()) is None:
+            prepared = self.second_process.prepared(worker) if done else None
+            if (outputs := worker.finish(prepared) if prepared else worker.flush()) is None:
                 break
+            if not done:  # The backlog has proved to be due.
+                self.second_process.expect(worker)
             waiting += outputs
             if len(outputs) < _BULK_EVENTS or len(waiting) >= _MAX_WAITING_EVENTS:
                 self._deliver(waiting)
@@ -168,6 +177,7 @@ class EmbeddedRunner:
             # The stages take turns, so one that is waiting for its turn still makes progress.
             health.heartbeats_of_this_thread()
             done += worker.stage.keys_per_flush
+        self.second_process.forget()
         if waiting:
             self._deliver(waiting)
         return done > 0
@@ -247,14 +257,16 @@ def open_home(
         raise UsageError(f"{home} cannot be a home: {error.strerror}") from None
     try:
         engine = open_database(home_url(home), settings)
+        second = SecondProcess(stages if settings.second_process and has_second_core() else ())
         try:
             workers = [
                 Worker(stage, engine, settings, _ONE_PARTITION, has_other_consumers=False)
                 for stage in stages
             ]
-            yield EmbeddedRunner(engine, workers, settings, watcher or Watcher())
+            yield EmbeddedRunner(engine, workers, settings, watcher or Watcher(), second)
             write_to_textfile(str(home / "metrics.prom"), metrics.REGISTRY)
         finally:
+            second.stop()
             engine.dispose()
     finally:
         lock.release()

@@ -11,10 +11,16 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from skyledger.events import EndOfInput, Event, VoltageBlock
+from skyledger.events.element_rows import ElementBatch
 from skyledger.events.topics import TOPICS, Topic, topic_of
 
 from .bulk import insert_rows
 from .tables import event_log
+
+_ROWS_PER_EVENT = 5
+"""So many element sets of an `ElementBatch` count as one event, since a row takes about a fifth of
+an event's memory. A batch then holds several snapshots of the catalogue, which are stored together.
+"""
 
 
 class Message(NamedTuple):
@@ -82,10 +88,10 @@ def batches(
     events: Iterable[Event], max_events: int, max_voltage_bytes: int
 ) -> Iterator[list[Event]]:
     """Group events into batches, each of which ends as soon as it reaches either limit."""
-    batch, count, size = list[Event](), 0, 0
+    batch, count, size = list[Event](), 0.0, 0
     for event in events:
         batch.append(event)
-        count += event.record_count
+        count += event.record_count / _ROWS_PER_EVENT if isinstance(event, ElementBatch) else 1
         size += event.size_bytes if isinstance(event, VoltageBlock) else 0
         if count >= max_events or size >= max_voltage_bytes:
             yield batch

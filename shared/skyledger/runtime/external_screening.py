@@ -40,7 +40,7 @@ def _external_rows(events: Iterable[Event], state: State) -> list[Row]:
             event.manoeuvre and event.manoeuvre.model_dump_json(),
             *((scales.drift, scales.across, scales.count) if scales else (None, None, None)),
         )
-        row = screened_row(received, event.revision, result, 0)
+        row = screened_row(received, event.revision, result)
         if row[EVENT_ID].hex() != event.id:
             rows[row[NORAD_ID], row[EPOCH]] = *row[:EVENT_ID], bytes.fromhex(event.id)
             files.add(file)

@@ -14,6 +14,10 @@ class RuntimeSettings(Options):
     """The most events in one transaction. The default was chosen to make commits rare, and the
     upper limit keeps a batch's keys under SQLite's 32,766 parameters.
     """
+    second_process: bool = True
+    """The embedded runner shares a backlog of thousands of objects' element sets with a second
+    process, which ends with that backlog. Turn this off to spare its core and its memory.
+    """
     idle_s: float = Field(default=30.0, gt=0)
     """A backlog that gets no end-of-input marker is flushed after this long without input. The
     default was chosen: a shorter wait gives earlier results and repeats more work.

@@ -67,6 +67,12 @@ def backlog_size(connection: Connection, stage: str) -> int:
     return connection.scalar(select(func.count()).where(backlog.c.stage == stage)) or 0
 
 
+def backlog_end(connection: Connection, stage: str, count: int) -> Sequence[str]:
+    """Return the last keys in the backlog of the stage's first shard, from the last backwards."""
+    keys = select(backlog.c.key).where(backlog.c.stage == stage, backlog.c.shard == 0)
+    return connection.scalars(keys.order_by(backlog.c.key.desc()).limit(count)).all()
+
+
 def may_have_work(connection: Connection, stage: str) -> bool:
     """Return false if no shard of the stage is due, and its outbox is empty. It takes no lock."""
     return bool(connection.scalar(_MAY_HAVE_WORK, {"name": stage, "now_s": time.time()}))
@@ -188,6 +194,13 @@ class Shard:
         keys = keys or self._connection.scalars(first).all()
         self._connection.execute(delete(backlog).where(self._own_backlog, backlog.c.key.in_(keys)))
         return keys
+
+    def take_keys(self, keys: Sequence[str]) -> bool:
+        """Remove these keys from the backlog and return True, but only if they are all in it."""
+        own = self._own_backlog & backlog.c.key.in_(keys)
+        if all_there := self._connection.scalar(select(func.count()).where(own)) == len(keys):
+            self._connection.execute(delete(backlog).where(own))
+        return all_there
 
     def has_backlog(self) -> bool:
         """Return whether any key of this shard is waiting for a flush."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import ClassVar, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from pydantic import BaseModel
 from sqlalchemy import Connection
@@ -16,6 +16,7 @@ from .blobs import Blobs
 from .records import Records
 
 R = TypeVar("R", bound=BaseModel)
+P = TypeVar("P")
 _MAX_RECORDS_PER_FLUSH = 20_000
 """The most records that `State.within_memory` lets one flush read. It was chosen to keep memory
 from growing with the input, which `benchmarks.scale histories` shows.
@@ -126,3 +127,22 @@ class Stage(ABC):
     def clean_up(self, state: State) -> None:
         """Drop state that has expired. It is called with every shard locked and no backlog."""
         return
+
+
+class PreparingStage(Stage, Generic[P]):
+    """A stage whose flush first computes, and only then writes.
+
+    The embedded runner may have its `second_process` do the first step for some keys. So the stage
+    and that step's result must be fit to pickle, and one key's flush must not bear on another's.
+    """
+
+    @abstractmethod
+    def prepare(self, keys: Sequence[str], state: State) -> P:
+        """Compute the flush of these keys, and write nothing. It may defer keys that it skips."""
+
+    @abstractmethod
+    def finish(self, prepared: P, state: State) -> Iterable[Event]:
+        """Store what `prepare` returned, and return the events to publish."""
+
+    def flush(self, keys: Sequence[str], state: State) -> Iterable[Event]:
+        return self.finish(self.prepare(keys, state), state)

@@ -53,12 +53,15 @@ def store_files(connection: Connection, names: Iterable[str]) -> None:
     insert_new(connection, element_files, rows)
 
 
-def screened_row(received: Row, revision: int, result: Row, change: int) -> Row:
-    """Return a row of the table. `result` has the columns from `OUTLIER` to before `EVENT_ID`."""
+def screened_row(received: Row, revision: int, result: Row) -> Row:
+    """Return a row of the table, without its change number.
+
+    `result` has the columns from `OUTLIER` to before `EVENT_ID`.
+    """
     # The cause's id is a hash of the element set and its source, so it stands for them here.
     own = to_json((received[NORAD_ID], received[EPOCH], revision, result))
     event_id = content_digest(received[CAUSE_ID] + own)
-    return *received[:REVISION], revision, *result, event_id, change
+    return *received[:REVISION], revision, *result, event_id
 
 
 def manoeuvre_of(row: Row) -> Manoeuvre | None:
@@ -89,11 +92,6 @@ def _event(row: Row, file: str) -> ElementsScreened:
     )
 
 
-def by_object(rows: Iterable[Row]) -> dict[int, list[Row]]:
-    """Group rows that are in order of catalogue number."""
-    return {number: list(own) for number, own in groupby(rows, itemgetter(NORAD_ID))}
-
-
 def since(starts: Select[Any]) -> ColumnElement[bool]:
     """Return the condition that a row is of one of some objects, and not before its start.
 
@@ -114,4 +112,5 @@ def read_histories(
     profits from and SQLite's does not.
     """
     rows = connection.execute(select(*columns).where(condition)).all()
-    return by_object(sorted(rows, key=itemgetter(NORAD_ID, EPOCH)))
+    by_object = groupby(sorted(rows, key=itemgetter(NORAD_ID, EPOCH)), itemgetter(NORAD_ID))
+    return {number: list(own) for number, own in by_object}

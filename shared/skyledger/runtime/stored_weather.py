@@ -51,6 +51,7 @@ class WeatherView:
 
     def __init__(self, version: str, events: Sequence[WeatherUpdated]) -> None:
         self._version, self._events = version, events
+        self._observed_ids: dict[date, list[str]] = {}
 
     @classmethod
     def current(cls, state: State, copy: "WeatherView | None") -> "WeatherView":
@@ -77,7 +78,10 @@ class WeatherView:
         """Return the event ids of the 81 days observed before `time`, and of the last forecast."""
         today = time.date()
         since = today - timedelta(days=MEAN_DAYS)
-        observed = (one for first, last, one in self._observed if last >= since and first < today)
+        if (observed := self._observed_ids.get(today)) is None:
+            spans = self._observed
+            observed = [one for first, last, one in spans if last >= since and first < today]
+            self._observed_ids[today] = observed
         forecasts = [event_id for issued, event_id in self._forecasts if issued <= time]
         return (*observed, *forecasts[-1:])
 

@@ -5,7 +5,6 @@ commit in one transaction, under the lock of its shard, and a runner commits its
 that.
 """
 
-import gc
 import logging
 import math
 import time
@@ -13,7 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 from sqlalchemy import Connection, Engine
@@ -21,14 +20,15 @@ from sqlalchemy import Connection, Engine
 from skyledger.astro.constants import DAY_S
 from skyledger.errors import explain
 from skyledger.events import EndOfInput, Event, Reject
+from skyledger.interpreter import collect_garbage_seldom
 
 from . import health, metrics, processed_ids
 from .error_kinds import is_infrastructure_failure
 from .event_log import Delivery, Partitioning
 from .failures import describe_key, reject_for
 from .settings import RuntimeSettings
-from .shard import DUE_NOW_S, Shard, backlog_size, create_shards, may_have_work
-from .stage import Stage, State
+from .shard import DUE_NOW_S, Shard, backlog_end, backlog_size, create_shards, may_have_work
+from .stage import PreparingStage, Stage, State
 from .transactions import transaction
 
 log = logging.getLogger(__name__)
@@ -36,11 +36,14 @@ T = TypeVar("T")
 _Input = tuple[Delivery, Event]
 _CLEAN_UP_INTERVAL_S = 3600.0
 """How often state is expired. It was chosen to be short beside retention times of days."""
-_GC_THRESHOLD_OBJECTS = 500_000
-"""The allocations between two runs of the garbage collector. At Python's default of 700, searching
-a batch for cycles takes as long as decoding it. This value was chosen to make that rare, and
-`benchmarks.catalogue` shows the throughput.
-"""
+
+
+class Prepared(NamedTuple):
+    """The outcome of `PreparingStage.prepare` for some keys."""
+
+    keys: Sequence[str]
+    result: Any
+    deferred: set[str]
 
 
 class Worker:
@@ -55,11 +58,13 @@ class Worker:
         *,
         has_other_consumers: bool = True,
     ) -> None:
-        gc.set_threshold(max(gc.get_threshold()[0], _GC_THRESHOLD_OBJECTS))
+        collect_garbage_seldom()
         self.stage, self.name, self.engine = stage, stage.name, engine
         self._settings, self._partitioning = settings, partitioning
         self._sharding = partitioning if stage.sharded else Partitioning()
         self._has_other_consumers = has_other_consumers
+        self.batches = 0
+        """How many batches the stage has been given."""
         self._last_shard = -1
         self._last_keys: dict[int, str] = {}
         self._cleaned_at_s, self._state_expiry_is_due = -math.inf, False
@@ -93,6 +98,7 @@ class Worker:
             if shard is not None and type(event) is not EndOfInput:
                 shard = self._partitioning.of_key(event.key)
             by_shard[shard].append((delivery, event))
+        self.batches += bool(by_shard)
         written = []
         for shard in by_shard.keys() | unreadable.keys():
             written += self._process_shard(shard, by_shard[shard], unreadable[shard])
@@ -172,6 +178,41 @@ class Worker:
                 self._note_last_key(shard, keys)
             self._last_shard = shard.number
         self._report("settle", started_s, len(keys), outputs)  # the released label of a flush
+        return outputs
+
+    def last_keys(self, excluded: Sequence[str]) -> list[str]:
+        """Return one flush's keys from the end of the backlog, other than these.
+
+        There are none once the next flush from the start would reach them.
+        """
+        count = self.stage.keys_per_flush
+        with self.engine.connect() as connection:
+            end = backlog_end(connection, self.name, 2 * count + len(excluded))
+        keys = sorted(set(end).difference(excluded))
+        return keys[-count:] if len(keys) > count else []
+
+    def finish(self, prepared: Prepared) -> list[Event]:
+        """Store a flush that was prepared elsewhere, unless any of its keys has been flushed since.
+
+        The shard stays due, so a later `flush` closes it.
+        """
+        stage, started_s = self.stage, time.perf_counter()
+        assert isinstance(stage, PreparingStage)
+
+        def call(keys: Sequence[str], state: State) -> Iterable[Event]:
+            if keys is not prepared.keys:  # storing failed, and the keys are being halved
+                return stage.flush(keys, state)
+            state.defer(prepared.deferred)
+            return stage.finish(prepared.result, state)
+
+        with self._transaction() as connection:
+            shard = Shard.lock(connection, self.name, 0)
+            keys = prepared.keys if shard.take_keys(prepared.keys) else ()
+            outputs = self._call_isolating_failures(
+                connection, shard, keys, call, partial(describe_key, shard.number)
+            )
+            shard.write(outputs, self._partitioning)
+        self._report("settle", started_s, len(keys), outputs)
         return outputs
 
     def _note_last_key(self, shard: Shard, keys: Sequence[str]) -> None:

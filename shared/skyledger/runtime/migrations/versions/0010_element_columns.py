@@ -111,9 +111,9 @@ def _create_tables() -> tuple[Table, Table, Table]:
         "element_arrivals",
         Column("position", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
         Column("norad_id", Integer, nullable=False),
-        Column("epoch_us", BigInteger, nullable=False),
-        Column("fields", Text, nullable=False),
-        Column("cause_id", LargeBinary, nullable=False),
+        Column("earliest_us", BigInteger, nullable=False),
+        Column("set_count", Integer, nullable=False),
+        Column("received", Text, nullable=False),
     )
     op.create_index("element_arrivals_by_object", "element_arrivals", ["norad_id"])
     return files, sets, arrivals
@@ -168,9 +168,8 @@ def _received(event: ElementsReceived | ElementsScreened, cause: str) -> dict[st
 def _waiting(stored: str, sets: Table) -> dict[str, Any]:
     event = ElementsReceived.model_validate_json(stored)
     row, names = _received(event, event.id), sets.c.keys()
-    fields = json.dumps([row[name] for name in names[: names.index("cause_id")]])
-    kept = "norad_id", "epoch_us", "cause_id", "file", "file_id"
-    return {name: row[name] for name in kept} | {"fields": fields}
+    received = json.dumps([[*(row[name] for name in names[: names.index("cause_id")]), event.id]])
+    return row | {"earliest_us": row["epoch_us"], "set_count": 1, "received": received}
 
 
 def _screened(stored: str, change: int | None) -> dict[str, Any]:
