@@ -9,7 +9,7 @@ from skyledger.events.element_rows import ElementBatch
 from skyledger.events.topics import TOPICS
 from skyledger.runtime.database import home_url, open_database
 from skyledger.runtime.service import Service
-from skyledger.runtime.stage import Stage
+from skyledger.runtime.stage import PreparingStage, Stage
 from skyledger_cli.pipeline import SERVICES, build_stages
 from skyledger_cli.settings import Settings
 from tests.support.needs import ROOT
@@ -23,7 +23,7 @@ STAGES = build_stages(Settings())
 def test_every_service_and_stage_is_wired():
     declared = sorted(service.package for service in instances_of(Service))
     assert declared == sorted(service.package for service in SERVICES), "see pipeline.py"
-    assert subclasses_of(Stage) == {type(stage) for stage in STAGES}, "see its service.py"
+    assert subclasses_of(Stage) == {PreparingStage, *map(type, STAGES)}, "see its service.py"
 
 
 def test_no_two_services_take_the_same_name():

@@ -5,11 +5,14 @@ from collections import defaultdict
 import pytest
 
 from skyledger.astro.apsides import apsis_heights_m
+from skyledger.astro.element_columns import ElementColumns
 from skyledger.astro.space_weather import SpaceWeather
+from skyledger.events.element_rows import EPOCH, FIELDS, NORAD_ID
 from skyledger_decay.reentry import Withheld, predict_reentry
 from skyledger_decay.screening import screen
 from skyledger_ingest import read_file
 
+NAME = FIELDS.index("name")
 SAILS = (69505, 69507)  # HORN-L and HORN-R
 FRAGMENTS = (29771, 31631, 34696)  # of Fengyun 1C and Iridium 33, at 0.2 to 0.3 m²/kg
 
@@ -18,11 +21,13 @@ FRAGMENTS = (29771, 31631, 34696)  # of Fengyun 1C and Iridium 33, at 0.2 to 0.3
 def histories(data):
     by_object = defaultdict(dict)
     for path in sorted((data / "catalogue/daily").iterdir()):
-        for event in read_file(path):
-            one = getattr(event, "element_set", None)
-            if one and ("STARLINK" in (one.name or "") or one.norad_id in SAILS + FRAGMENTS):
-                by_object[one.norad_id][one.epoch] = one
-    return {key: [sets[epoch] for epoch in sorted(sets)] for key, sets in by_object.items()}
+        for row in (row for batch in read_file(path, batch_sets=5000) for row in batch.rows):
+            if "STARLINK" in (row[NAME] or "") or row[NORAD_ID] in SAILS + FRAGMENTS:
+                by_object[row[NORAD_ID]][row[EPOCH]] = row
+    return {
+        key: ElementColumns.of_rows([rows[epoch] for epoch in sorted(rows)])
+        for key, rows in by_object.items()
+    }
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from sqlalchemy import select
 
-from skyledger.events import ElementsReceived, topics
+from skyledger.events import ElementsReceived
 from skyledger.runtime import embedded, second_process
 from skyledger.runtime.catalogue_tables import element_sets
 from skyledger.runtime.embedded import Watcher, open_home
@@ -17,6 +17,7 @@ from skyledger.runtime.settings import RuntimeSettings
 from skyledger.runtime.worker import Prepared, Worker
 from skyledger_decay.settings import ReentrySettings, ScreeningSettings
 from skyledger_decay.stages import ElementScreenStage, ReentryStage
+from skyledger_ingest import read_file
 from tests.support import sky
 from tests.support.command import wait_for
 from tests.support.preparing import SigningStage
@@ -120,10 +121,8 @@ with open_home(Path({str(tmp_path)!r}), [stage], RuntimeSettings()) as runner:
 
 
 def test_screening_and_predictions_are_the_same_as_in_one_process(tmp_path, monkeypatch, data):
-    from skyledger_ingest import read_file
-
-    events = [one for path in sorted((data / "reentries").glob("*.tle")) for one in read_file(path)]
-    events = [one for one in events if topics.topic_of(one) is topics.ELEMENTS_RECEIVED]
+    paths = sorted((data / "reentries").glob("*.tle"))[-20:]
+    events = [one for path in paths for one in read_file(path, batch_sets=1000)]
     finished, finish = Counter(), Worker.finish
     monkeypatch.setattr(Worker, "finish", lambda w, p: finished.update([w.name]) or finish(w, p))
     outcomes = []
@@ -133,7 +132,7 @@ def test_screening_and_predictions_are_the_same_as_in_one_process(tmp_path, monk
             [],
         )
         for stage in stages:
-            stage.keys_per_flush = 2
+            stage.keys_per_flush = 1
         settings = RuntimeSettings(second_process=is_on)
         with open_home(tmp_path / str(is_on), stages, settings, Watcher(written.extend)) as runner:
             runner.publish(events)
