@@ -3,11 +3,14 @@
     python -m benchmarks.catalogue
 
 The baseline is the least that any store must do: parse each element set with the sgp4 package, and
-insert its two lines into SQLite.
+insert its two lines into SQLite. It runs before and after each job, and the job's time is compared
+with their mean. Each line is the median of three rounds.
 """
 
 import gzip
+import os
 import sqlite3
+import statistics
 import tempfile
 from pathlib import Path
 
@@ -38,6 +41,18 @@ def pipeline(files, weather, home):
     return counts["elements-received"], counts["reentry-alert"]
 
 
+def in_one_process(files, weather, home):
+    os.environ["SKYLEDGER_RUNTIME__SECOND_PROCESS"] = "false"
+    return pipeline(files, weather, home)
+
+
+def measured(job, files, weather):
+    """Return the counts of sets and predictions, the seconds, and the MiB of memory and disk."""
+    with tempfile.TemporaryDirectory() as home:
+        counts, seconds, peak_mib = in_new_process(job, files, weather, Path(home))
+        return *counts, seconds, peak_mib, folder_mib(home)
+
+
 def count_objects(files):
     texts = (gzip.decompress(path.read_bytes()).decode() for path in files)
     return len({line[2:7] for text in texts for line in text.splitlines()[1::3]})
@@ -47,23 +62,26 @@ def main():
     data = reference_data()
     files, weather = sorted((data / "catalogue/daily").iterdir()), data / "space-weather/SW-All.csv"
     print(f"{len(files)} snapshots of {count_objects(files):,} objects")
-    with tempfile.TemporaryDirectory() as home:  # A first run, so that compiling is not timed.
-        in_new_process(pipeline, [data / "reentries/37820.tle"], weather, Path(home))
-    baseline_s = None
-    for name, job, indices in (
-        ("baseline", baseline, None),
-        ("ingest, screening and catalogue", pipeline, None),
-        ("with predictions", pipeline, weather),
-    ):
-        with tempfile.TemporaryDirectory() as home:
-            (sets, predictions), seconds, peak_mib = in_new_process(job, files, indices, Path(home))
-            disk_mib = folder_mib(home)
-        baseline_s = baseline_s or seconds
+    measured(pipeline, [data / "reentries/37820.tle"], weather)  # so that compiling is not timed
+    jobs = {
+        "ingest, screening and catalogue": (pipeline, None),
+        "with predictions": (pipeline, weather),
+        "with predictions, in one process": (in_one_process, weather),
+    }
+    runs = {"baseline": [(*measured(baseline, files, None), 1.0)]} | {name: [] for name in jobs}
+    for name, (job, indices) in 3 * list(jobs.items()):
+        run = measured(job, files, indices)
+        runs["baseline"].append((*measured(baseline, files, None), 1.0))
+        runs[name].append((*run, run[2] / statistics.mean(one[2] for one in runs["baseline"][-2:])))
+    for name, own in runs.items():
+        medians = map(statistics.median, zip(*own, strict=True))
+        sets, predictions, seconds, peak_mib, disk_mib, ratio = medians
+        ratios = [one[-1] for one in own]
         print(
-            f"{name}: {sets:,} sets and {predictions:,} predictions in {seconds:.1f} s, "
-            f"{sets / seconds:,.0f} sets/s, {seconds / baseline_s:.1f} x the baseline, "
-            f"{peak_mib:.0f} MiB of memory, {disk_mib:.0f} MiB on disk, "
-            f"{disk_mib * 2**20 / sets:.0f} bytes a set"
+            f"{name}: {sets:,.0f} sets and {predictions:,.0f} predictions in {seconds:.1f} s, "
+            f"{sets / seconds:,.0f} sets/s, {ratio:.1f} x the baseline "
+            f"({min(ratios):.1f} to {max(ratios):.1f}), {peak_mib:.0f} MiB of memory, "
+            f"{disk_mib:.0f} MiB on disk, {disk_mib * 2**20 / sets:.0f} bytes a set"
         )
 
 

@@ -35,17 +35,20 @@ def _timed(job, *arguments):
     started = time.perf_counter()
     result = job(*arguments)
     seconds = time.perf_counter() - started
-    return result, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    own, children = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    # Some imports run a brief command, which would seem to need as much memory as its parent.
+    return result, seconds, (own.ru_maxrss + children.ru_maxrss * (children.ru_utime > 1)) / 1024
 
 
 def in_new_process(job, *arguments):
-    """The job's result, its seconds with its imports, and its peak memory in MiB."""
+    """The job's result, its seconds with its imports, and the peak MiB of it and its child."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_timed, job, *arguments).result()
 
 
 def run_embedded(files, home, *, weather=None, sensors=None, sensor=None, without=(), refused=0):
     """As `skyledger run`, less the stages named in `without`. Returns the count of each event."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
     from skyledger.runtime.embedded import Watcher, open_home
     from skyledger_cli.commands.run import process_input
     from skyledger_cli.inputs import Inputs, Tally, choose_sensors

@@ -72,6 +72,7 @@ def main():
         in_new_process(detect, path, 1)  # so that compiling is not timed
         plain = _LOOP_S / in_new_process(baseline, path)[0]
         print(f"NumPy's beams and spectra: {plain:.1f} x real time")
+        times_s = []
         for loops in (2, minutes):
             (passes, seconds, _), _, peak_mib = in_new_process(detect, path, loops)
             speed = loops * _LOOP_S / seconds
@@ -79,6 +80,10 @@ def main():
                 f"radar-detect, {loops} minutes: {speed:.1f} x real time, {speed / plain:.2f} x "
                 f"NumPy, {peak_mib:.0f} MiB, {passes} passes"
             )
+            times_s.append(seconds)
+        if minutes > 2:
+            speed = (minutes - 2) * _LOOP_S / (times_s[1] - times_s[0])
+            print(f"From their difference, without the start: {speed:.1f} x real time")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ from skyledger_ingest import read_file
 from tests.support.deployment import Deployment
 from tests.support.topics import consume
 
+from .catalogue import baseline, measured
 from .measure import reference_data
 
 DAILY = sorted((reference_data() / "catalogue/daily").iterdir())
@@ -56,6 +57,7 @@ def seconds_between(deployment, source, result):
 
 
 def test_throughput_of_the_whole_pipeline(deployment, days):
+    count, _, baseline_s, *_ = measured(baseline, DAILY, None)
     start_workers(deployment, ["element-screen"], ["reentry"], ["catalogue"], sorted(OTHERS))
     start_s = [worker.metric(CPU) for worker in deployment.workers]
     ingest(deployment, days)
@@ -65,6 +67,7 @@ def test_throughput_of_the_whole_pipeline(deployment, days):
     total = sum(one.metric("skyledger_events_in_total") for one in deployment.workers)
     print(f"\n{sets:,.0f} sets in {seconds:.0f} s: {sets / seconds:,.0f} sets a second, ", end="")
     print(f"and {total / seconds:,.0f} deliveries a second over all stages")
+    print(f"  The baseline of `catalogue.py` takes {count / baseline_s:,.0f} sets a second")
     for worker, before_s in zip(deployment.workers, start_s, strict=True):
         cpu_ms = 1e3 * (worker.metric(CPU) - before_s) / sets
         memory_mib = worker.metric("skyledger_process_resident_memory_bytes") / 2**20
