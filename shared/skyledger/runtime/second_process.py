@@ -29,8 +29,8 @@ from .worker import Prepared, Worker
 
 log = logging.getLogger(__name__)
 _MIN_FLUSHES = 8
-"""The process starts only for a backlog of this many flushes. A shorter one was measured to be over
-in about the two seconds that the process takes to start."""
+"""The process starts only for a backlog of this many flushes. Chosen: a shorter one is over in
+about the two seconds that the process takes to start."""
 _QUEUED_FLUSHES = 3
 """The flushes that it is given at once. Chosen, so that it has work while the runner does one."""
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -97,11 +97,9 @@ class SecondProcess:
         if not reply_bytes:  # The stage raised, and the runner will find the key at fault.
             del self._stages[worker.name]
             return None
-        return (
-            Prepared(job.keys, *pickle.loads(reply_bytes))
-            if job.batches == worker.batches
-            else None
-        )
+        if job.batches != worker.batches:
+            return None
+        return Prepared(job.keys, *pickle.loads(reply_bytes))
 
     def forget(self) -> None:
         """Drop what was asked for. Call this whenever a stage's turn ends."""

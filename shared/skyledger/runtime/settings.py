@@ -12,7 +12,8 @@ class RuntimeSettings(Options):
 
     batch_events: int = Field(default=20_000, ge=1, le=30_000)
     """The most events in one transaction. The default was chosen to make commits rare, and the
-    upper limit keeps a batch's keys under SQLite's 32,766 parameters.
+    upper limit keeps a batch's keys under SQLite's 32,766 parameters. In `skyledger run`, five
+    element sets count as one event.
     """
     second_process: bool = True
     """The embedded runner shares a backlog of thousands of objects' element sets with a second

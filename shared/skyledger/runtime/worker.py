@@ -189,7 +189,7 @@ class Worker:
         with self.engine.connect() as connection:
             end = backlog_end(connection, self.name, 2 * count + len(excluded))
         keys = sorted(set(end).difference(excluded))
-        return keys[-count:] if len(keys) > count else []
+        return keys[-count:] if len(keys) >= 2 * count else []
 
     def finish(self, prepared: Prepared) -> list[Event]:
         """Store a flush that was prepared elsewhere, unless any of its keys has been flushed since.
