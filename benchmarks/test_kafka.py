@@ -32,9 +32,13 @@ CPU = "skyledger_process_cpu_seconds_total"
 OTHERS = {s.name for s in build_stages(Settings())} - {"element-screen", "reentry", "catalogue"}
 
 
+def snapshots(one_in):
+    return ([event for event in read_file(path) if int(event.key) % one_in == 0] for path in DAILY)
+
+
 @pytest.fixture(scope="module")
 def days():
-    return [[event for event in read_file(path) if int(event.key) % 8 == 0] for path in DAILY]
+    return list(snapshots(8))
 
 
 def ingest(deployment, days):
@@ -77,9 +81,12 @@ def test_throughput_of_the_whole_pipeline(deployment, days):
 
 
 @pytest.mark.parametrize("stage", ["element-screen", "reentry"])
-def test_a_second_worker(kafka, postgresql, tmp_path_factory, days, stage):
-    """The stage runs alone, on a backlog that is already in its topic."""
-    rates = []
+def test_a_second_worker(kafka, postgresql, tmp_path_factory, stage):
+    """The stage runs alone, on a backlog that is already in its topic.
+
+    The backlog is of half of the catalogue, so that it lasts well beyond a worker's first seconds.
+    """
+    rates, days = [], list(snapshots(2))
     for count in (1, 2):
         deployment = Deployment(kafka, postgresql, tmp_path_factory.mktemp("workers"), partitions=6)
         try:
