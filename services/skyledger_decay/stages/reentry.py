@@ -43,7 +43,9 @@ at most (`benchmarks.catalogue`). Most objects need no fit."""
 _CACHED_FINGERPRINTS = 256
 """Objects whose element sets span the same days share one. It affects only speed and memory."""
 _SETS = element_sets.c
-_COLUMNS = *list(_SETS)[: len(FIELDS)], _SETS.outlier, _SETS.manoeuvre, _SETS.event_id
+_ELEMENTS = FIELDS.index("name")
+"""A prediction needs only the fields before this one."""
+_COLUMNS = *list(_SETS)[:_ELEMENTS], _SETS.outlier, _SETS.manoeuvre, _SETS.event_id
 _OUTLIER, _MANOEUVRE, _EVENT_ID = -3, -2, -1
 """Where the last of those columns are in a row."""
 
@@ -141,8 +143,9 @@ class ReentryStage(PreparingStage[_Predicted]):
     ) -> tuple[ReentryPrediction | Withheld, str, tuple[str, ...]]:
         """Return an object's outcome, the hash of its inputs, and the ids of their events."""
         good = [row for row in rows if not row[_OUTLIER]]
+        columns = ElementColumns.of_rows([row[:_ELEMENTS] for row in good])
         manoeuvres = [from_microseconds(row[EPOCH]) for row in rows if row[_MANOEUVRE]]
-        chosen = select_element_sets(ElementColumns.of_rows(good), manoeuvres, self._settings)
+        chosen = select_element_sets(columns, manoeuvres, self._settings)
         if isinstance(chosen, Withheld):
             return chosen, "", (rows[-1][_EVENT_ID].hex(),)
         causes = tuple(row[_EVENT_ID].hex() for row in good[-len(chosen.element_sets) :])

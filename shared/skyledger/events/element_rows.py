@@ -47,12 +47,12 @@ def row_of(elements: ElementSet) -> tuple[Any, ...]:
 
 
 def element_set_of(row: Row) -> ElementSet:
-    """Return the element set with which a row begins."""
+    """Return the element set with which a row begins. A short row leaves the rest as defaults."""
     fields = dict(zip(FIELDS, row, strict=False))
     fields["epoch"] = from_microseconds(fields["epoch"])
-    if fields["created"] is not None:
+    if fields.get("created") is not None:
         fields["created"] = from_microseconds(fields["created"])
-    fields["decay_date"] = date_of(fields["decay_date"])
+    fields["decay_date"] = date_of(fields.get("decay_date"))
     return ElementSet.model_validate(fields)
 
 

@@ -1,8 +1,8 @@
 """A second process that prepares some of the embedded runner's flushes, on another core.
 
-It only reads the store, and the runner never waits for it. The runner flushes a backlog from its
-first keys, and this process prepares it from its last. If the process is slow, fails or dies, the
-runner comes to those keys itself, so the results do not depend on it.
+It changes no data in the store, and the runner never waits for it. The runner flushes a backlog
+from its first keys, and this process prepares it from its last. If the process is slow, fails or
+dies, the runner comes to those keys itself, so the results do not depend on it.
 
 It is a plain subprocess that ends when its input closes, even if the runner was killed. One from
 `multiprocessing` would run the user's main script again.
@@ -13,14 +13,16 @@ import os
 import pickle
 import subprocess
 import sys
+import time
 from collections import deque
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
+from threading import Thread
 from typing import NamedTuple
 
-from sqlalchemy import create_engine
+from sqlalchemy import Engine, create_engine
 
 from skyledger.interpreter import collect_garbage_seldom
 
@@ -35,6 +37,8 @@ _QUEUED_FLUSHES = 3
 """The flushes that it is given at once. Chosen, so that it has work while the runner does one."""
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 """Keeps the process's linear algebra off the runner's core."""
+_CHECKPOINT_INTERVAL_S = 1.0
+"""How often it copies SQLite's log into the store. Chosen: the runner writes some 20 MB in that."""
 
 
 class _Job(NamedTuple):
@@ -76,6 +80,8 @@ class SecondProcess:
         else:
             self._messenger = ThreadPoolExecutor(1, "second-process")
             self._messenger.submit(self._pipe.send, (worker.engine.url, dict(self._stages)))
+            # No one reads this reply. It has the process load its compiled code in good time.
+            self._messenger.submit(self._ask, worker.name, worker.last_keys(()))
 
     def prepared(self, worker: Worker) -> Prepared | None:
         """Return a flush of this stage that is ready, if there is one, and ask for more."""
@@ -135,7 +141,9 @@ def _serve(pipe: Connection) -> None:
     collect_garbage_seldom()
     url, pickles = pipe.recv()
     stages = {name: pickle.loads(one) for name, one in pickles.items()}
-    with create_engine(url, isolation_level="AUTOCOMMIT").connect() as connection:
+    engine = create_engine(url, isolation_level="AUTOCOMMIT")
+    Thread(target=_keep_checkpointing, args=(engine,), daemon=True).start()
+    with engine.connect() as connection:
         connection.exec_driver_sql("PRAGMA query_only = ON")
         while True:
             name, keys = pipe.recv()
@@ -144,6 +152,14 @@ def _serve(pipe: Connection) -> None:
                 result = stages[name].prepare(keys, state)
                 reply = pickle.dumps((result, state.deferred))
             pipe.send_bytes(reply)
+
+
+def _keep_checkpointing(engine: Engine) -> None:
+    """Wait for the disk in the runner's place, which would do so whenever the log was full."""
+    with engine.connect() as connection:
+        while True:
+            connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
+            time.sleep(_CHECKPOINT_INTERVAL_S)
 
 
 if __name__ == "__main__":
