@@ -32,7 +32,7 @@ metadata = MetaData()
 
 # Rows are appended, so that a snapshot of the catalogue rewrites no page but those of the index.
 # Each has the element sets of one object from one batch. It is read once and whole, so they are
-# packed, which is several times as quick as columns.
+# packed, which spares the driver a conversion of each value.
 element_arrivals = Table(
     "element_arrivals",
     metadata,

@@ -9,7 +9,7 @@ event passes through the other modules in this order:
   `second_process` lends the first another core.
 - `worker` applies a batch to one stage in one of the `transactions`. It locks a `shard`, and
   drops the events that are in `processed_ids`. `error_kinds` says whether input caused an error,
-  and `failures` rejects a key whose flush fails, and retries it.
+  and `failures` rejects the event or key at fault, and retries a key.
 - `records` and `blobs` store the stage's state. `measurement_cache` and `pools` are kinds of state
   that several services share.
 - `stored_catalogue` reads the one catalogue from `catalogue_tables`, and `catalogue_changes` tells

@@ -18,8 +18,8 @@ from .bulk import insert_rows
 from .tables import event_log
 
 _ROWS_PER_EVENT = 5
-"""So many element sets of an `ElementBatch` count as one event, since a row takes about a fifth of
-an event's memory. A batch then holds several snapshots of the catalogue, which are stored together.
+"""So many element sets of an `ElementBatch` count as one event, since a row is smaller. It was
+chosen so that a batch holds several snapshots of the catalogue, which are then stored together.
 """
 
 

@@ -38,7 +38,7 @@ _QUEUED_FLUSHES = 3
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 """Keeps the process's linear algebra off the runner's core."""
 _CHECKPOINT_INTERVAL_S = 1.0
-"""How often it copies SQLite's log into the store. Chosen: the runner writes some 20 MB in that."""
+"""How often it copies SQLite's log into the store. Chosen: about once in each few flushes."""
 
 
 class _Job(NamedTuple):

@@ -82,7 +82,7 @@ class Shard:
     """One shard of one stage, locked until the connection's transaction ends."""
 
     def __init__(self, connection: Connection, stage: str, number: int, all_shards: bool) -> None:
-        self._connection, self._stage, self.number = connection, stage, number
+        self.connection, self._stage, self.number = connection, stage, number
         self._all_shards = all_shards
         self.deferred: set[str] = set()
         """The keys that were given to `defer` in this transaction."""
@@ -141,12 +141,12 @@ class Shard:
     def write(self, events: Sequence[Event], partitioning: Partitioning) -> None:
         """Append events to the outbox, and note that their partitions are owed a marker."""
         messages = [partitioning.message(event) for event in events]
-        append(self._connection, self._stage, self.number, messages)
+        append(self.connection, self._stage, self.number, messages)
         opened = {(message.topic, message.partition) for message in messages} - self._owed_marker
         if opened:
             self._owed_marker |= opened
             unclosed = json.dumps(sorted(self._owed_marker))
-            self._connection.execute(update(shards).where(self._own).values(unclosed=unclosed))
+            self.connection.execute(update(shards).where(self._own).values(unclosed=unclosed))
 
     def defer(self, keys: set[str], everywhere: set[str], partitioning: Partitioning) -> None:
         """Add keys to the backlogs, as `State.defer` and `State.defer_everywhere` describe."""
@@ -154,7 +154,7 @@ class Shard:
         pairs |= {
             (partitioning.of_key(key) if self._all_shards else self.number, key) for key in keys
         }
-        insert_rows(self._connection, backlog, [(self._stage, *pair) for pair in sorted(pairs)])
+        insert_rows(self.connection, backlog, [(self._stage, *pair) for pair in sorted(pairs)])
         self.deferred |= keys
 
     def schedule_flush(self, at_s: float) -> None:
@@ -164,7 +164,7 @@ class Shard:
         for.
         """
         due = case((shards.c.due_at_s == DUE_NOW_S, DUE_NOW_S), else_=at_s)
-        self._connection.execute(update(shards).where(self._locked).values(due_at_s=due))
+        self.connection.execute(update(shards).where(self._locked).values(due_at_s=due))
 
     def limit_wait(self, max_wait_s: float) -> None:
         """Bring the due time forward to the deadline, if that is earlier.
@@ -177,7 +177,7 @@ class Shard:
                 deadline = _Deadline(at_s=time.time() + max_wait_s)
                 self._deadlines.put([Entry(str(number), deadline)])
             late = self._locked & (shards.c.shard == number) & (shards.c.due_at_s > deadline.at_s)
-            self._connection.execute(update(shards).where(late).values(due_at_s=deadline.at_s))
+            self.connection.execute(update(shards).where(late).values(due_at_s=deadline.at_s))
 
     def take_backlog(self, count: int, after: str | None) -> Sequence[str]:
         """Remove up to `count` keys from the backlog, and return them in order.
@@ -186,36 +186,36 @@ class Shard:
         until it is closed, so that it forwards its markers.
         """
         unscheduled = self._own & shards.c.due_at_s.is_(None)
-        self._connection.execute(update(shards).where(unscheduled).values(due_at_s=DUE_NOW_S))
+        self.connection.execute(update(shards).where(unscheduled).values(due_at_s=DUE_NOW_S))
         first = select(backlog.c.key).where(self._own_backlog).order_by(backlog.c.key).limit(count)
         keys: Sequence[str] = ()
         if after is not None:
-            keys = self._connection.scalars(first.where(backlog.c.key > after)).all()
-        keys = keys or self._connection.scalars(first).all()
-        self._connection.execute(delete(backlog).where(self._own_backlog, backlog.c.key.in_(keys)))
+            keys = self.connection.scalars(first.where(backlog.c.key > after)).all()
+        keys = keys or self.connection.scalars(first).all()
+        self.connection.execute(delete(backlog).where(self._own_backlog, backlog.c.key.in_(keys)))
         return keys
 
     def take_keys(self, keys: Sequence[str]) -> bool:
         """Remove these keys from the backlog and return True, but only if they are all in it."""
         own = self._own_backlog & backlog.c.key.in_(keys)
-        if all_there := self._connection.scalar(select(func.count()).where(own)) == len(keys):
-            self._connection.execute(delete(backlog).where(own))
+        if all_there := self.connection.scalar(select(func.count()).where(own)) == len(keys):
+            self.connection.execute(delete(backlog).where(own))
         return all_there
 
     def has_backlog(self) -> bool:
         """Return whether any key of this shard is waiting for a flush."""
-        return bool(self._connection.scalar(select(exists().where(self._own_backlog))))
+        return bool(self.connection.scalar(select(exists().where(self._own_backlog))))
 
     def forward_end_of_input(self) -> None:
         """Send an end-of-input marker to each partition that was written since the last marker.
 
         Other partitions get none, so markers cannot circle for ever in a loop of stages.
         """
-        append(self._connection, self._stage, self.number, markers(self._owed_marker))
-        self._connection.execute(update(shards).where(self._own).values(unclosed="[]"))
+        append(self.connection, self._stage, self.number, markers(self._owed_marker))
+        self.connection.execute(update(shards).where(self._own).values(unclosed="[]"))
 
     def close(self) -> None:
         """End a flush whose backlog is empty: forward the markers, and clear the due time."""
         self.forward_end_of_input()
-        self._connection.execute(update(shards).where(self._own).values(due_at_s=None))
+        self.connection.execute(update(shards).where(self._own).values(due_at_s=None))
         self._deadlines.drop([str(self.number)])

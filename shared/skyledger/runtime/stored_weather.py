@@ -77,9 +77,8 @@ class WeatherView:
     def ids_known_at(self, time: datetime) -> tuple[str, ...]:
         """Return the event ids of the 81 days observed before `time`, and of the last forecast."""
         today = time.date()
-        since = today - timedelta(days=MEAN_DAYS)
         if (observed := self._observed_ids.get(today)) is None:
-            spans = self._observed
+            since, spans = today - timedelta(days=MEAN_DAYS), self._observed
             observed = [one for first, last, one in spans if last >= since and first < today]
             self._observed_ids[today] = observed
         forecasts = [event_id for issued, event_id in self._forecasts if issued <= time]

@@ -14,18 +14,15 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from pydantic import ValidationError
 from sqlalchemy import Connection, Engine
 
 from skyledger.astro.constants import DAY_S
-from skyledger.errors import explain
-from skyledger.events import EndOfInput, Event, Reject
+from skyledger.events import EndOfInput, Event
 from skyledger.interpreter import collect_garbage_seldom
 
 from . import health, metrics, processed_ids
-from .error_kinds import is_infrastructure_failure
 from .event_log import Delivery, Partitioning
-from .failures import describe_key, reject_for
+from .failures import describe_key, isolate_failures, reject_unreadable
 from .settings import RuntimeSettings
 from .shard import DUE_NOW_S, Shard, backlog_end, backlog_size, create_shards, may_have_work
 from .stage import PreparingStage, Stage, State
@@ -34,6 +31,7 @@ from .transactions import transaction
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _Input = tuple[Delivery, Event]
+_Call = Callable[[Sequence[T], State], Iterable[Event]]
 _CLEAN_UP_INTERVAL_S = 3600.0
 """How often state is expired. It was chosen to be short beside retention times of days."""
 
@@ -90,10 +88,7 @@ class Worker:
             try:
                 event = delivery.event or delivery.topic.decode(delivery.payload)
             except ValueError as error:
-                reason = _why_unreadable(error)
-                unreadable[shard].append(
-                    Reject.of(self.name, delivery.location, reason, delivery.payload)
-                )
+                unreadable[shard].append(reject_unreadable(self.name, delivery, error))
                 continue
             if shard is not None and type(event) is not EndOfInput:
                 shard = self._partitioning.of_key(event.key)
@@ -118,11 +113,10 @@ class Worker:
         with self._transaction() as connection:
             shard = Shard.lock(connection, self.name, number)
             new_events = events if self.stage.idempotent else self._unprocessed(connection, events)
-            outputs += self._call_isolating_failures(
-                connection,
-                shard,
+            outputs += isolate_failures(
+                self.name,
                 new_events,
-                self._apply,
+                partial(self._attempt, shard, self._apply),
                 lambda pair: (pair[0].location, pair[0].payload),
             )
             shard.write(outputs, self._partitioning)
@@ -167,10 +161,7 @@ class Worker:
                 return None
             after = self._last_keys.pop(shard.number, None)
             keys = shard.take_backlog(self.stage.keys_per_flush, after)
-            outputs = self._call_isolating_failures(
-                connection, shard, keys, self.stage.flush, partial(describe_key, shard.number)
-            )
-            shard.write(outputs, self._partitioning)
+            outputs = self._flush_keys(shard, keys, self.stage.flush)
             # Closing at once keeps the next batch from joining a flush that has caught up.
             if not shard.has_backlog():
                 shard.close()
@@ -208,10 +199,7 @@ class Worker:
         with self._transaction() as connection:
             shard = Shard.lock(connection, self.name, 0)
             keys = prepared.keys if shard.take_keys(prepared.keys) else ()
-            outputs = self._call_isolating_failures(
-                connection, shard, keys, call, partial(describe_key, shard.number)
-            )
-            shard.write(outputs, self._partitioning)
+            outputs = self._flush_keys(shard, keys, call)
         self._report("settle", started_s, len(keys), outputs)
         return outputs
 
@@ -225,44 +213,26 @@ class Worker:
         if len(finished) < len(keys) or len(keys) == self.stage.keys_per_flush:
             self._last_keys[shard.number] = (finished or keys)[-1]
 
-    def _call_isolating_failures(
-        self,
-        connection: Connection,
-        shard: Shard,
-        items: Sequence[T],
-        call: Callable[[Sequence[T], State], Iterable[Event]],
-        describe: Callable[[T], tuple[str, str | bytes]],
-    ) -> list[Event]:
-        """Call the stage on the items within a savepoint, and return its outputs.
+    def _flush_keys(self, shard: Shard, keys: Sequence[str], call: _Call[str]) -> list[Event]:
+        """Call the stage on keys that were taken from the backlog, and write its outputs."""
+        describe = partial(describe_key, shard.number)
+        outputs = isolate_failures(self.name, keys, partial(self._attempt, shard, call), describe)
+        shard.write(outputs, self._partitioning)
+        return outputs
 
-        If it raises, roll back and bisect the items until the one at fault is alone, then reject
-        that one. `describe` gives the source and the payload of its reject.
-        """
-        if not items:
-            return []
-        try:
-            with connection.begin_nested():
-                state = State(
-                    self.name,
-                    connection,
-                    shard.number,
-                    self._sharding.of_key,
-                    self._has_other_consumers,
-                )
-                outputs = list(call(items, state))
-                shard.defer(state.deferred, state.deferred_everywhere, self._sharding)
-                return outputs
-        except Exception as error:
-            if is_infrastructure_failure(error):
-                raise
-            if len(items) == 1:
-                return [reject_for(self.name, *describe(items[0]), error)]
-        halves = items[: len(items) // 2], items[len(items) // 2 :]
-        return [
-            event
-            for half in halves
-            for event in self._call_isolating_failures(connection, shard, half, call, describe)
-        ]
+    def _attempt(self, shard: Shard, call: _Call[T], items: Sequence[T]) -> list[Event]:
+        """Call the stage on the items within a savepoint, so that nothing is kept if it raises."""
+        with shard.connection.begin_nested():
+            state = State(
+                self.name,
+                shard.connection,
+                shard.number,
+                self._sharding.of_key,
+                self._has_other_consumers,
+            )
+            outputs = list(call(items, state))
+            shard.defer(state.deferred, state.deferred_everywhere, self._sharding)
+            return outputs
 
     def _report(self, phase: str, started_s: float, inputs: int, outputs: list[Event]) -> None:
         """Put a committed transaction in the metrics and the log."""
@@ -303,11 +273,3 @@ class Worker:
                 if not backlog_size(connection, self.name):
                     self.stage.clean_up(State(self.name, connection))
                     self._state_expiry_is_due = False
-
-
-def _why_unreadable(error: ValueError) -> str:
-    """Return the reason for rejecting a message that could not be decoded."""
-    for failure in error.errors() if isinstance(error, ValidationError) else ():
-        if failure["loc"][-1:] == ("schema_version",):
-            return f"schema version {failure['input']!r} is not one that this release reads"
-    return explain(error)

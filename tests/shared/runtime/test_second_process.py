@@ -101,6 +101,17 @@ def test_a_reply_for_a_key_that_has_been_flushed_since_is_dropped(tmp_path):
         assert worker.measure_backlog() == 1
 
 
+def test_a_reply_that_is_older_than_the_latest_input_is_dropped(tmp_path):
+    with open_home(tmp_path, [SigningStage()], RuntimeSettings()) as runner:
+        runner.publish(received(sky.element_set(norad_id=number) for number in range(KEYS)))
+        (worker,), second = runner.workers, runner.second_process
+        second.prepared(worker)
+        asked = len(second._jobs)
+        runner.append(received([sky.element_set(norad_id=9, bstar=1e-3)]))
+        assert [second.prepared(worker) for _ in range(asked)] == asked * [None]
+        assert second.prepared(worker)
+
+
 def test_the_process_ends_when_the_runner_is_killed(tmp_path):
     script = f"""
 import os, signal

@@ -26,13 +26,12 @@ def main(folder, points, stage):
             flag_file.touch()
             os.kill(os.getpid(), signal.SIGKILL)
 
-    call_stage = Worker._call_isolating_failures
+    call_stage = Worker._attempt
     send, commit = publisher.Publisher.send, faust_app._commit_offsets
 
-    def die_before_committing(self, connection, shard, items, call, describe):
-        outputs = call_stage(self, connection, shard, items, call, describe)
-        if items:
-            reach("in-a-batch" if call == self._apply else "in-a-backlog")
+    def die_before_committing(self, shard, call, items):
+        outputs = call_stage(self, shard, call, items)
+        reach("in-a-batch" if call == self._apply else "in-a-backlog")
         return outputs
 
     async def die_around_publishing(self, messages):
@@ -45,7 +44,7 @@ def main(folder, points, stage):
         reach("unacknowledged")
         await commit(*arguments)
 
-    Worker._call_isolating_failures = die_before_committing
+    Worker._attempt = die_before_committing
     publisher.Publisher.send = die_around_publishing
     faust_app._commit_offsets = die_before_committing_offsets
     for one in build_stages(Settings()):  # no other process may do this stage's work for it
