@@ -1,4 +1,4 @@
-"""Writes many rows in one statement, in the same way on SQLite and PostgreSQL.
+"""Reads and writes many rows in one statement, in the same way on SQLite and PostgreSQL.
 
 All the rows of one call must name the same columns.
 """
@@ -13,6 +13,7 @@ from sqlalchemy import (
     FromClause,
     Integer,
     LargeBinary,
+    Select,
     Table,
     Text,
     cast,
@@ -47,6 +48,15 @@ def listed(connection: Connection, values: Sequence[int] | Sequence[str]) -> Fro
         return func.json_each(json.dumps(values)).table_valued("value")
     array = literal(values, postgresql.ARRAY(Integer if isinstance(values[0], int) else Text))
     return func.unnest(array).table_valued("value").render_derived()
+
+
+def plain_rows(connection: Connection, query: Select[Any]) -> PlainRows:
+    """Return a query's rows as the driver's tuples, which are quicker to make and to index.
+
+    Its columns must be numbers, text or bytes. SQLite gives a boolean as 0 or 1.
+    """
+    with connection.execute(query) as result:
+        return result.cursor.fetchall()
 
 
 def insert_new(connection: Connection, table: Table, rows: Rows) -> None:

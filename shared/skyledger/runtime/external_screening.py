@@ -7,12 +7,12 @@ its id, which is a hash of that row.
 from collections.abc import Iterable
 
 from skyledger.events import ElementsScreened, Event
-from skyledger.events.element_rows import EPOCH, NORAD_ID, Row, row_of
+from skyledger.events.element_rows import Row, row_of, to_microseconds
 
 from .bulk import insert_rows, upsert_rows
 from .catalogue_tables import element_sets, fitted_orbits, next_change
 from .stage import State
-from .stored_element_sets import EVENT_ID, file_id, screened_row, split_source, store_files
+from .stored_element_sets import file_id, screened_id, split_source, store_files
 
 
 def store_external(events: Iterable[Event], state: State) -> None:
@@ -33,16 +33,20 @@ def _external_rows(events: Iterable[Event], state: State) -> list[Row]:
     rows, files = dict[tuple[int, int], Row](), set[str]()
     screened = (event for event in events if isinstance(event, ElementsScreened))
     for event in sorted(screened, key=lambda one: one.revision):
-        (file, location), scales = split_source(event.source), event.error_scales
-        received = *row_of(event.element_set), file_id(file), location, _cause_id(event)
+        elements, scales, cause_id = event.element_set, event.error_scales, _cause_id(event)
         result = (
             event.outlier,
             event.manoeuvre and event.manoeuvre.model_dump_json(),
             *((scales.drift, scales.across, scales.count) if scales else (None, None, None)),
         )
-        row = screened_row(received, event.revision, result)
-        if row[EVENT_ID].hex() != event.id:
-            rows[row[NORAD_ID], row[EPOCH]] = *row[:EVENT_ID], bytes.fromhex(event.id)
+        key, event_id = (
+            (elements.norad_id, to_microseconds(elements.epoch)),
+            bytes.fromhex(event.id),
+        )
+        if screened_id(cause_id, *key, event.revision, result) != event_id:
+            file, location = split_source(event.source)
+            received = *row_of(elements), file_id(file), location, cause_id
+            rows[key] = *received, event.revision, *result, event_id
             files.add(file)
     store_files(state.connection, files)
     return [rows[key] for key in sorted(rows)]

@@ -18,7 +18,7 @@ from skyledger.events import ElementsScreened, ErrorScales, Manoeuvre
 from skyledger.events.base import content_digest
 from skyledger.events.element_rows import EPOCH, NORAD_ID, Row, element_set_of
 
-from .bulk import in_chunks, insert_new
+from .bulk import in_chunks, insert_new, plain_rows
 from .catalogue_tables import element_files, element_sets
 
 _SETS = element_sets.c
@@ -58,10 +58,18 @@ def screened_row(received: Row, revision: int, result: Row) -> Row:
 
     `result` has the columns from `OUTLIER` to before `EVENT_ID`.
     """
-    # The cause's id is a hash of the element set and its source, so it stands for them here.
-    own = to_json((received[NORAD_ID], received[EPOCH], revision, result))
-    event_id = content_digest(received[CAUSE_ID] + own)
+    event_id = screened_id(
+        received[CAUSE_ID], received[NORAD_ID], received[EPOCH], revision, result
+    )
     return *received[:REVISION], revision, *result, event_id
+
+
+def screened_id(cause_id: bytes, norad_id: int, epoch_us: int, revision: int, result: Row) -> bytes:
+    """Return the id of a screened row's event.
+
+    The cause's id is a hash of the element set and its source, so it stands for them here.
+    """
+    return content_digest(cause_id + to_json((norad_id, epoch_us, revision, result)))
 
 
 def manoeuvre_of(row: Row) -> Manoeuvre | None:
@@ -111,6 +119,6 @@ def read_histories(
     Other `columns` must start as a row does. The rows come nearly in order, which Python's sort
     profits from and SQLite's does not.
     """
-    rows = connection.execute(select(*columns).where(condition)).all()
+    rows = plain_rows(connection, select(*columns).where(condition))
     by_object = groupby(sorted(rows, key=itemgetter(NORAD_ID, EPOCH)), itemgetter(NORAD_ID))
     return {number: list(own) for number, own in by_object}

@@ -46,10 +46,10 @@ _SECOND = tle.LINE_CHARACTERS
 _MOTION_RANGE_REV_DAY = 1e-4, 20
 """A regular set's mean motion is from the first of these to under the second. They were chosen to
 lie within what `ElementSet` accepts."""
+_FIRST_CHARACTER_VALUES = np.array([_CHARACTERS["a"].find(chr(code)) for code in range(128)])
+"""By ASCII code, what the first character of a catalogue number counts in ten thousands."""
 _EPOCH_RESOLUTION_US = 864  # the epoch's last digit is 1e-8 day
 _name_of = lru_cache(_MAX_CACHED_TEXTS)(tle.name_of)
-_long_designator = lru_cache(_MAX_CACHED_TEXTS)(tle.long_designator)
-_catalogue_number = lru_cache(_MAX_CACHED_TEXTS)(tle.parse_catalogue_number)
 _Array: TypeAlias = Any
 
 
@@ -97,16 +97,16 @@ def _regular_rows(sets: Sequence[tle.SetLines]) -> dict[int, Row]:
         & (motion_rev_day < fastest)
         & (angles_deg < [[180], [360], [360], [360]]).all(axis=0)
     )
-    numbers, texts, names = (
-        tuple(compress(one, is_regular.tolist())) for one in (numbers, texts, names)
-    )
+    selectors = is_regular.tolist()
+    numbers, texts, names = (tuple(compress(one, selectors)) for one in (numbers, texts, names))
 
     def kept(values: _Array) -> Any:
         return values[is_regular].tolist()
 
-    midnights_us = np.array([_midnight_us(text[18:23]) for text in texts], dtype=np.int64)
+    dates, of_set = np.unique(fields.whole(18, 23)[is_regular], return_inverse=True)
+    midnights_us = np.array(list(map(_midnight_us, dates.tolist())), dtype=np.int64)[of_set]
     columns = (
-        [_catalogue_number(text[2:7]) for text in texts],
+        kept(fields.catalogue_numbers()),
         (midnights_us + fields.whole(24, 32)[is_regular] * _EPOCH_RESOLUTION_US).tolist(),
         kept(motion_rev_day),
         kept(fields.whole(_SECOND + 26, _SECOND + 33) / 1e7),
@@ -115,7 +115,7 @@ def _regular_rows(sets: Sequence[tle.SetLines]) -> dict[int, Row]:
         kept(fields.signs(33) * fields.whole(35, 43) / 1e8),
         kept(fields.implied_decimal(44)),
         names,
-        [_long_designator(text[9:17].strip()) for text in texts],
+        [_long_designator(text[9:17]) for text in texts],
         [text[7] for text in texts],
         kept(fields.whole(64, 68)),
         kept(fields.whole(_SECOND + 63, _SECOND + 68)),
@@ -124,9 +124,14 @@ def _regular_rows(sets: Sequence[tle.SetLines]) -> dict[int, Row]:
     return dict(zip(numbers, rows, strict=True))
 
 
+@lru_cache(maxsize=_MAX_CACHED_TEXTS)
+def _long_designator(field: str) -> str | None:
+    return tle.long_designator(field.strip())
+
+
 @lru_cache(maxsize=1024)
-def _midnight_us(year_and_day: str) -> int:
-    return to_microseconds(tle.midnight(year_and_day))
+def _midnight_us(year_and_day: int) -> int:
+    return to_microseconds(tle.midnight(f"{year_and_day:05}"))
 
 
 class _Fields:
@@ -153,6 +158,9 @@ class _Fields:
 
     def whole(self, start: int, end: int) -> _Array:
         return self._digits[:, start:end] @ 10 ** np.arange(end - start)[::-1]
+
+    def catalogue_numbers(self) -> _Array:
+        return _FIRST_CHARACTER_VALUES[self._codes[:, 2]] * 10_000 + self.whole(3, 7)
 
     def signs(self, column: int) -> _Array:
         return np.where(self._is_minus[:, column], -1, 1)
