@@ -162,14 +162,14 @@ class EmbeddedRunner:
     def _flush(self, worker: Worker) -> bool:
         """Flush one stage's backlog and deliver its outputs. Return whether anything was due."""
         done, total, waiting = 0, worker.measure_backlog(), list[Event]()
+        if is_due := bool(total) and not worker.is_idle():
+            self.second_process.expect(worker)
         while not self.watcher.should_stop():
             if total:
                 self.watcher.progress(f"{worker.name}: backlog", min(done, total), total)
-            prepared = self.second_process.prepared(worker) if done else None
+            prepared = self.second_process.prepared(worker) if is_due else None
             if (outputs := worker.finish(prepared) if prepared else worker.flush()) is None:
                 break
-            if not done:  # The backlog has proved to be due.
-                self.second_process.expect(worker)
             waiting += outputs
             if len(outputs) < _BULK_EVENTS or len(waiting) >= _MAX_WAITING_EVENTS:
                 self._deliver(waiting)

@@ -15,6 +15,8 @@ from skyledger.runtime.catalogue_tables import element_sets
 from skyledger.runtime.embedded import Watcher, open_home
 from skyledger.runtime.settings import RuntimeSettings
 from skyledger.runtime.worker import Prepared, Worker
+from skyledger_catalogue.settings import CatalogueSettings
+from skyledger_catalogue.stages.catalogue import CatalogueStage
 from skyledger_decay.settings import ReentrySettings, ScreeningSettings
 from skyledger_decay.stages import ElementScreenStage, ReentryStage
 from skyledger_ingest import read_file
@@ -131,17 +133,19 @@ with open_home(Path({str(tmp_path)!r}), [stage], RuntimeSettings()) as runner:
     wait_for(lambda: not is_running(process_id), "the second process to end")
 
 
-def test_screening_and_predictions_are_the_same_as_in_one_process(tmp_path, monkeypatch, data):
+def test_the_real_stages_do_the_same_as_in_one_process(tmp_path, monkeypatch, data):
     paths = sorted((data / "reentries").glob("*.tle"))[-20:]
     events = [one for path in paths for one in read_file(path, batch_sets=1000)]
     finished, finish = Counter(), Worker.finish
     monkeypatch.setattr(Worker, "finish", lambda w, p: finished.update([w.name]) or finish(w, p))
     outcomes = []
     for is_on in (True, False):
-        stages, written = (
-            [ElementScreenStage(ScreeningSettings()), ReentryStage(ReentrySettings())],
-            [],
-        )
+        written = []
+        stages = [
+            ElementScreenStage(ScreeningSettings()),
+            ReentryStage(ReentrySettings()),
+            CatalogueStage(CatalogueSettings()),
+        ]
         for stage in stages:
             stage.keys_per_flush = 1
         settings = RuntimeSettings(second_process=is_on)
@@ -152,4 +156,4 @@ def test_screening_and_predictions_are_the_same_as_in_one_process(tmp_path, monk
                 rows = {row[:-1] for row in connection.execute(select(element_sets))}
         outcomes.append((rows, sorted(one.wire for one in written)))
     assert outcomes[0] == outcomes[1]
-    assert min(finished["element-screen"], finished["reentry"]) > 5
+    assert min(finished[stage.name] for stage in stages) > 5
