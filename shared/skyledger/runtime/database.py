@@ -22,6 +22,9 @@ _POSTGRESQL_CONNECT_TIMEOUT_S = 10
 _KEEPALIVE_PROBES = 3
 """TCP gives a peer up after this many probes without an answer. It was chosen to outlast a lost
 packet or two. The probes fill the second half of `runtime.database_timeout_s`."""
+_PLANNER = {"plan_cache_mode": "force_custom_plan", "jit": "off"}
+"""A plan that PostgreSQL kept from when a queue's table was empty would read all of it once it is
+full. No query runs for long enough to repay the time that it takes to compile."""
 
 # These change no value. Without them, sqlite3 searches for an adapter each time that it binds one
 # of these types, which takes a third of the time of a bulk insert.
@@ -81,8 +84,8 @@ def _postgresql_engine(url: URL, timeout_s: float) -> Engine:
         "tcp_user_timeout": timeout_ms,
         "connect_timeout": _POSTGRESQL_CONNECT_TIMEOUT_S,
     }
-    server = {f"tcp_{name}": value for name, value in probes.items()}
-    server |= {"tcp_user_timeout": timeout_ms, "lock_timeout": timeout_ms}
+    server: dict[str, object] = {f"tcp_{name}": value for name, value in probes.items()}
+    server |= {"tcp_user_timeout": timeout_ms, "lock_timeout": timeout_ms, **_PLANNER}
 
     def prepare(connection: Any, _record: object) -> None:
         connection.execute(";".join(f"SET {name} = {value}" for name, value in server.items()))

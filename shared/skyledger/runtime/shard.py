@@ -33,15 +33,20 @@ from .tables import backlog, event_log, shards
 DUE_NOW_S = 0.0
 """The due time of a backlog whose input has ended. As a Unix time, it has always passed."""
 
-
-_HAS_BACKLOG = exists().where(backlog.c.stage == shards.c.stage, backlog.c.shard == shards.c.shard)
+# These ask for the least value in an index, and not whether a row exists. For `EXISTS`, PostgreSQL
+# reads the whole table if its statistics promise an early match, and a queue's are seldom true.
+_FIRST_KEY = select(func.min(backlog.c.key)).where(
+    backlog.c.stage == shards.c.stage, backlog.c.shard == shards.c.shard
+)
+_FIRST_IN_OUTBOX = select(func.min(event_log.c.shard)).where(event_log.c.stage == bindparam("name"))
+_HAS_BACKLOG = _FIRST_KEY.correlate(shards).scalar_subquery().is_not(None)
 _GIVEN_A_BACKLOG = shards.c.due_at_s.is_(None) & _HAS_BACKLOG
 _MAY_HAVE_WORK = select(
     exists().where(
         shards.c.stage == bindparam("name"),
         (shards.c.due_at_s <= bindparam("now_s")) | _GIVEN_A_BACKLOG,
     )
-    | exists().where(event_log.c.stage == bindparam("name"))
+    | _FIRST_IN_OUTBOX.scalar_subquery().is_not(None)
 )
 
 
@@ -76,6 +81,12 @@ def backlog_end(connection: Connection, stage: str, count: int) -> Sequence[str]
 def may_have_work(connection: Connection, stage: str) -> bool:
     """Return false if no shard of the stage is due, and its outbox is empty. It takes no lock."""
     return bool(connection.scalar(_MAY_HAVE_WORK, {"name": stage, "now_s": time.time()}))
+
+
+def first_shard_to_publish(connection: Connection, stage: str) -> int | None:
+    """Return the number of the stage's first shard that has events in the outbox, if any has."""
+    number: int | None = connection.scalar(_FIRST_IN_OUTBOX, {"name": stage})
+    return number
 
 
 class Shard:
@@ -204,7 +215,7 @@ class Shard:
 
     def has_backlog(self) -> bool:
         """Return whether any key of this shard is waiting for a flush."""
-        return bool(self.connection.scalar(select(exists().where(self._own_backlog))))
+        return bool(self.connection.scalar(select(_HAS_BACKLOG).where(self._own)))
 
     def forward_end_of_input(self) -> None:
         """Send an end-of-input marker to each partition that was written since the last marker.

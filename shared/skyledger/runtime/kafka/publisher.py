@@ -25,7 +25,7 @@ from skyledger.events.topics import TOPICS
 from .. import health, metrics
 from ..event_log import LiveBatch, Message, batches
 from ..settings import KafkaSettings, RuntimeSettings
-from ..shard import Shard
+from ..shard import Shard, first_shard_to_publish
 from ..tables import event_log
 from ..transactions import transaction
 from .cluster import client_options, ensure_topics, partitioning
@@ -229,14 +229,13 @@ def publish_outbox(
 
     Each shard stays locked meanwhile, so that a key's events leave in the order of their writing.
     """
-    of_stage = _OUTBOX.stage == stage
     while True:
         with transaction(engine, settings) as connection:
-            number = connection.scalar(select(_OUTBOX.shard).where(of_stage).limit(1))
+            number = first_shard_to_publish(connection, stage)
             if number is None:
                 return
             Shard.lock(connection, stage, number)
-            of_shard = of_stage & (_OUTBOX.shard == number)
+            of_shard = (_OUTBOX.stage == stage) & (_OUTBOX.shard == number)
             columns = [_OUTBOX.position, *(_OUTBOX[name] for name in Message._fields)]
             query = select(*columns).where(of_shard).order_by(_OUTBOX.position)
             if rows := connection.execute(query.limit(settings.batch_events)).all():
