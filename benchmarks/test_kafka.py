@@ -2,7 +2,7 @@
 
 pytest -s -p tests.support.servers benchmarks/test_kafka.py
 
-The input is sixteen daily snapshots of an eighth of the public catalogue. Times are the records'
+The input is sixteen daily snapshots of the public catalogue, or of a part. Times are the records'
 own timestamps, so a worker's start is not counted. `catalogue.py` measures the embedded runner.
 """
 
@@ -60,7 +60,9 @@ def seconds_between(deployment, source, result):
     return (max(last) - min(first)) / 1e3
 
 
-def test_throughput_of_the_whole_pipeline(deployment, days):
+@pytest.mark.parametrize("one_in", [8, 1])
+def test_throughput_of_the_whole_pipeline(deployment, one_in):
+    days = list(snapshots(one_in))
     count, _, baseline_s, *_ = measured(baseline, DAILY, None)
     start_workers(deployment, ["element-screen"], ["reentry"], ["catalogue"], sorted(OTHERS))
     start_s = [worker.metric(CPU) for worker in deployment.workers]
